@@ -1,0 +1,119 @@
+//! `lobster capacity`: one crawl, then steps of load until the search has its answer.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use super::session::Session;
+use crate::error::Result;
+use crate::http::FaultKind;
+use crate::interrupt;
+use crate::judge::Run;
+use crate::judge::capacity::{self, Step};
+use crate::load::{Phase, Pool};
+use crate::notation::{figure, millis};
+use crate::report::{self, Report, Terminal};
+use crate::settings::{Load, MAX_WORKERS, Pace, Settings};
+use crate::stats::Measurements;
+
+const POINTS_PER_STEP: u32 = 12;
+/// Workers for this many times the requests that the last latency keeps in flight.
+const HEADROOM: f64 = 3.0;
+
+pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
+    let session = Session::open(settings, settings.url.as_ref(), terminal)?;
+    let mut search = Climb { settings, session: &session, terminal, steps: Vec::new() };
+    let mut pool = Pool::new(&session.site, &session.plan, settings.load.shard)?;
+    // The measurements of each step that may yet be the answer, and of the last.
+    let mut kept: Vec<(f64, Measurements)> = Vec::new();
+    while let Some(rate) =
+        capacity::next_rate(&search.steps, &settings.search).filter(|_| !interrupt::requested())
+    {
+        let measured = search.take_step(&mut pool, rate)?;
+        if !measured.interrupted {
+            kept.retain(|(earlier, _)| {
+                *earlier != rate && search.steps.iter().any(|step| step.rate == *earlier && step.held)
+            });
+            kept.push((rate, measured));
+        }
+    }
+    let (steps, mut warnings) = (search.steps, pool.warnings);
+    warnings.dedup();
+    let best = capacity::best_rate(&steps);
+    let measured = kept
+        .into_iter()
+        .rfind(|(rate, _)| best.is_none_or(|best| best == *rate))
+        .map_or_else(|| session.unmeasured(), |kept| kept.1);
+    let mut report = session.close(settings, measured, warnings, terminal);
+    report.verdict = capacity::verdict(masked(steps, terminal), &settings.search, report.run());
+    Ok(report)
+}
+
+struct Climb<'a> {
+    settings: &'a Settings,
+    session: &'a Session,
+    terminal: &'a Terminal,
+    steps: Vec<Step>,
+}
+
+impl Climb<'_> {
+    fn take_step(&mut self, pool: &mut Pool, rate: f64) -> Result<Measurements> {
+        let (load, length) = (self.load_at(rate), self.settings.search.step);
+        let measured = pool.run(&load, length / POINTS_PER_STEP, &mut |phase, measured| {
+            report::show_load(self.terminal, &load, phase, measured);
+            let is_lost = matches!(phase, Phase::Measuring(_))
+                && capacity::is_hopeless(self.run(measured), rate * length.as_secs_f64());
+            if is_lost { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        if measured.interrupted {
+            return Ok(measured);
+        }
+        let step = Step::judge(rate, self.run(&measured), self.steps.first().and_then(|first| first.p50_ms));
+        let outcome = step.gave_way.as_ref().map_or("held", |gave_way| &gave_way.description);
+        self.terminal.milestone(&format!(
+            "{:>7}/s  p95 {:>9}  {outcome}",
+            figure(rate),
+            step.p95_ms.map_or("-".into(), millis)
+        ));
+        // Requests in flight are over by now, but the site may still be working on those that timed out.
+        let rest = match step.held {
+            true => Duration::ZERO,
+            false if measured.errors.count_of(FaultKind::Timeout) > 0 => length,
+            false => length / 4,
+        };
+        interrupt::sleep_until(Instant::now() + rest);
+        self.steps.push(step);
+        Ok(measured)
+    }
+
+    fn load_at(&self, rate: f64) -> Load {
+        let warmup = if self.steps.is_empty() { self.settings.load.warmup } else { Duration::ZERO };
+        let mut load = Load {
+            pace: Pace::Steady(rate),
+            duration: Some(self.settings.search.step),
+            warmup,
+            ..self.settings.load.clone()
+        };
+        if load.concurrency.is_none() {
+            let latency =
+                self.steps.iter().rfind(|step| step.held).and_then(|step| step.p95_ms).unwrap_or(0.0) / 1e3;
+            load.concurrency =
+                Some(((HEADROOM * rate * latency).ceil() as usize).clamp(load.workers(), MAX_WORKERS));
+        }
+        load
+    }
+
+    fn run<'a>(&'a self, measured: &'a Measurements) -> Run<'a> {
+        Run { settings: &self.settings.record, plan: &self.session.plan, measured }
+    }
+}
+
+/// Steps are judged before the report is masked, and they name routes.
+fn masked(mut steps: Vec<Step>, terminal: &Terminal) -> Vec<Step> {
+    let secrets = terminal.secrets();
+    let texts = steps
+        .iter_mut()
+        .flat_map(|step| &mut step.gave_way)
+        .flat_map(|gave_way| gave_way.route.iter_mut().chain([&mut gave_way.description]));
+    texts.for_each(|text| *text = secrets.mask(text));
+    steps
+}

@@ -1,0 +1,29 @@
+//! `lobster compare`: the newer run's report, judged by its regressions alone.
+
+use std::path::Path;
+
+use crate::error::{Result, refuse};
+use crate::judge::Verdict;
+use crate::report::{self, Report};
+use crate::settings::Settings;
+
+pub fn run(settings: &Settings) -> Result<Report> {
+    let (before, mut after) =
+        (load_measured(&settings.saved_runs[0])?, load_measured(&settings.saved_runs[1])?);
+    after.verdict = Verdict::default()
+        .against(before.run(), after.run(), settings.criteria.tolerance)
+        .unless_interrupted(after.run());
+    Ok(after)
+}
+
+/// Against a run without requests, nothing could ever regress.
+pub fn load_measured(path: &Path) -> Result<Report> {
+    let report = report::load(path)?;
+    if report.measured.requests() == 0 {
+        refuse!(
+            "{} has no requests to compare, as a dry run has none; give the report of a run with load",
+            path.display()
+        );
+    }
+    Ok(report)
+}

@@ -1,0 +1,117 @@
+//! The demo's pages: a catalogue, a slower search, one broken link, and links that must be left alone.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::Duration;
+
+const DEPARTMENTS: [(&str, [&str; 8]); 3] = [
+    (
+        "fishing",
+        [
+            "Lobster pot",
+            "Hand line",
+            "Landing net",
+            "Bait box",
+            "Marker buoy",
+            "Gaff",
+            "Crab gauge",
+            "Fillet knife",
+        ],
+    ),
+    (
+        "clothing",
+        ["Oilskin", "Sou'wester", "Deck boots", "Guernsey", "Watch cap", "Smock", "Waders", "Mittens"],
+    ),
+    (
+        "galley",
+        [
+            "Stock pot",
+            "Claw cracker",
+            "Oyster knife",
+            "Enamel mug",
+            "Kettle",
+            "Chowder bowl",
+            "Ladle",
+            "Sea salt",
+        ],
+    ),
+];
+const SEARCHES: [&str; 4] = ["pot", "knife", "boots", "net"];
+
+pub struct Page {
+    pub status: &'static str,
+    pub content_type: &'static str,
+    pub body: String,
+    /// Stands in for a real application's time.
+    pub work: Duration,
+}
+
+pub fn page(target: &str) -> Page {
+    let (path, query) = target.split_once('?').unwrap_or((target, ""));
+    let department = |name: &str| DEPARTMENTS.iter().position(|department| department.0 == name);
+    let found = match path.split('/').skip(1).collect::<Vec<_>>()[..] {
+        ["robots.txt"] => {
+            let body = "User-agent: *\nDisallow: /checkout\n".into();
+            return Page { status: "200 OK", content_type: "text/plain", body, work: Duration::ZERO };
+        }
+        [""] => Some((
+            2,
+            "Popular searches".into(),
+            SEARCHES.map(|word| link(&format!("/search?q={word}"), word)).concat(),
+        )),
+        ["about"] => Some((
+            1,
+            "About us".into(),
+            "Family run, on the quay. ".to_owned() + &link("/spring-sale", "Spring sale"),
+        )),
+        ["delivery"] => Some((1, "Delivery".into(), "By post, or by boat when the tide allows.".into())),
+        ["cart"] => Some((3, "Your cart".into(), link("/checkout", "Check out"))),
+        ["search"] => Some((
+            28,
+            "Results".into(),
+            listing(|_, name| name.to_lowercase().contains(query.trim_start_matches("q="))),
+        )),
+        ["departments", name] => {
+            department(name).map(|index| (6, name.into(), listing(|id, _| (id - 1) / 8 == index)))
+        }
+        ["products", id] => products().find(|product| product.0.to_string() == id).map(|(id, name)| {
+            (
+                4,
+                String::from(name),
+                format!("£{}.50 {}", 4 + id * 7 % 60, link(&format!("/cart/add/{id}"), "Add to cart")),
+            )
+        }),
+        _ => None,
+    };
+    let status = if found.is_some() { "200 OK" } else { "404 Not Found" };
+    let (millis, title, content) = found.unwrap_or((0, "Not found".into(), String::new()));
+    let departments = DEPARTMENTS.map(|(name, _)| link(&format!("/departments/{name}"), name)).concat();
+    let others = [("/cart", "Cart"), ("/delivery", "Delivery"), ("/about", "About"), ("/logout", "Sign out")]
+        .map(|(to, text)| link(to, text));
+    let body = format!(
+        "<!doctype html><title>{title} | Harbour Stores</title><nav>{}{departments}{}</nav><h1>{title}</h1><main>{content}</main>",
+        link("/", "Harbour Stores"),
+        others.concat()
+    );
+    let jitter = 0.7 + (RandomState::new().hash_one(target) % 100) as f64 / 120.0;
+    Page {
+        status,
+        content_type: "text/html; charset=utf-8",
+        body,
+        work: Duration::from_millis(millis).mul_f64(jitter),
+    }
+}
+
+fn products() -> impl Iterator<Item = (usize, &'static str)> {
+    (1..).zip(DEPARTMENTS.into_iter().flat_map(|department| department.1))
+}
+
+fn listing(is_listed: impl Fn(usize, &str) -> bool) -> String {
+    products()
+        .filter(|&(id, name)| is_listed(id, name))
+        .map(|(id, name)| link(&format!("/products/{id}"), name))
+        .collect()
+}
+
+fn link(target: &str, text: &str) -> String {
+    format!("<a href=\"{target}\">{text}</a> ")
+}

@@ -1,0 +1,32 @@
+//! The commands. Each is a short use of the stages, and ends in a report.
+
+mod capacity;
+mod compare;
+mod demo;
+mod merge;
+mod run;
+mod session;
+
+use crate::error::Result;
+use crate::report::{self, Terminal};
+use crate::settings::{Command, Settings};
+
+/// Whether the verdict is a pass.
+pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
+    report::check_outputs(&settings.output)?;
+    terminal.warn(&settings.warnings);
+    let report = match settings.command {
+        Command::Run => run::run(settings, settings.url.as_ref(), terminal),
+        Command::Demo => demo::run(settings, terminal),
+        Command::Capacity => capacity::run(settings, terminal),
+        Command::Compare => compare::run(settings),
+        Command::Merge => merge::run(settings, terminal),
+        Command::Report => {
+            report::load(&settings.saved_runs[0]).inspect(|saved| terminal.warn(&saved.plan.warnings))
+        }
+    }?;
+    terminal.clear_status();
+    terminal.warn(report.verdict.comparison.iter().flat_map(|comparison| &comparison.warnings));
+    report.publish(&settings.output, terminal)?;
+    Ok(report.verdict.passed())
+}

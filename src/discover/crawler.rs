@@ -1,0 +1,117 @@
+//! The crawl: the start URL, then a pool of threads that fetch what the frontier asks for.
+
+use std::collections::BTreeMap;
+use std::thread;
+
+use crossbeam_channel::{Receiver, Sender};
+use url::Url;
+
+use super::fetch::Fetcher;
+use super::frontier::{Frontier, Job};
+use super::page::{self, Outcome};
+use super::plan::Plan;
+use super::scope::Scope;
+use super::start::{self, Start};
+use super::{Event, seeds};
+use crate::error::{Error, Result};
+use crate::http::{Client, Site};
+use crate::interrupt;
+use crate::settings::Settings;
+
+/// How far the pool may run ahead of the oldest unfinished job, whose successors wait in memory.
+const LOOKAHEAD: usize = 512;
+
+pub fn crawl(
+    settings: &Settings,
+    site: &Site,
+    fetcher: &Fetcher,
+    scope: Scope,
+    url: &Url,
+    plan: &mut Plan,
+) -> Result<()> {
+    let mut client = site.visitor();
+    let Start { mut frontier, failure } =
+        start::visit(settings, fetcher, &mut client, scope, url, &mut plan.warnings)?;
+    if settings.discovery.follow_links && settings.discovery.max_depth > 0 {
+        if settings.discovery.sitemaps {
+            seeds::from_sitemaps(&mut frontier, fetcher, &mut client, &mut plan.warnings);
+        }
+        if frontier.queued() == 0 {
+            seeds::from_openapi(&mut frontier, fetcher, &mut client, settings, &mut plan.warnings);
+        }
+    }
+    run_pool(&mut frontier, fetcher, site, client, settings)?;
+    let why_empty =
+        failure.unwrap_or_else(|| format!("every URL was skipped: {}", frontier.skipped.summary()));
+    frontier.into_plan(plan);
+    if plan.requests.is_empty() && !interrupt::requested() {
+        return Err(Error::CannotTest(format!("nothing to load: {why_empty}")));
+    }
+    Ok(())
+}
+
+fn run_pool(
+    frontier: &mut Frontier,
+    fetcher: &Fetcher,
+    site: &Site,
+    first: Client,
+    settings: &Settings,
+) -> Result<()> {
+    let (jobs, queue) = crossbeam_channel::unbounded::<(usize, Job)>();
+    let (done, outcomes) = crossbeam_channel::unbounded();
+    thread::scope(|threads| {
+        let clients = std::iter::once(first).chain(std::iter::repeat_with(|| site.visitor()));
+        let spawn = |mut client: Client| {
+            let (queue, done) = (queue.clone(), done.clone());
+            thread::Builder::new().name("crawler".into()).spawn_scoped(threads, move || {
+                for (index, job) in queue {
+                    let outcome = page::visit(fetcher, &mut client, &job.url, &settings.discovery);
+                    let _ = done.send((index, job, outcome));
+                }
+            })
+        };
+        if clients.take(settings.discovery.crawlers).map(spawn).filter(|spawned| spawned.is_ok()).count() == 0
+        {
+            return Err(Error::CannotTest(
+                "Lobster cannot start a thread; raise `ulimit -u` or `ulimit -v`".into(),
+            ));
+        }
+        drop(done);
+        let jobs = jobs;
+        loop {
+            let wave = frontier.next_wave();
+            if wave.is_empty() {
+                return Ok(());
+            }
+            run_wave(wave, &jobs, &outcomes, frontier, fetcher);
+        }
+    })
+}
+
+fn run_wave(
+    wave: Vec<Job>,
+    jobs: &Sender<(usize, Job)>,
+    outcomes: &Receiver<(usize, Job, Outcome)>,
+    frontier: &mut Frontier,
+    fetcher: &Fetcher,
+) {
+    let size = wave.len();
+    let mut unsent = wave.into_iter().enumerate();
+    let mut send = |count| unsent.by_ref().take(count).for_each(|job| drop(jobs.send(job)));
+    send(LOOKAHEAD);
+    let mut early = BTreeMap::new();
+    for index in 0..size {
+        while !early.contains_key(&index) {
+            let Ok((finished, job, outcome)) = outcomes.recv() else { return };
+            early.insert(finished, (job, outcome));
+        }
+        if let Some((job, outcome)) = early.remove(&index) {
+            frontier.settle(job, outcome);
+        }
+        send(1);
+        (fetcher.observe)(Event::Progress {
+            found: frontier.found(),
+            waiting: size - index - 1 + frontier.queued(),
+        });
+    }
+}

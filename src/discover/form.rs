@@ -1,0 +1,225 @@
+//! HTML forms, filled in and encoded as a browser does it.
+
+use encoding_rs::Encoding;
+use url::{Url, form_urlencoded};
+
+use super::html::{Document, Event, Tag};
+use super::links::resolve;
+
+const BOUNDARY: &str = "----LobsterFormBoundary7f3a9c51e0b2";
+
+#[derive(Debug, PartialEq)]
+pub enum Role {
+    Text,
+    Password,
+    Submit,
+    Other,
+}
+
+#[derive(Debug)]
+pub struct Field {
+    pub name: String,
+    pub value: String,
+    pub role: Role,
+}
+
+#[derive(Debug)]
+pub struct Form {
+    /// `None` when the attribute is there and is no URL.
+    pub action: Option<Url>,
+    pub method: Option<String>,
+    is_multipart: bool,
+    encoding: &'static Encoding,
+    pub fields: Vec<Field>,
+}
+
+pub fn forms(document: &Document, url: &Url) -> Vec<Form> {
+    let mut reader = Reader {
+        url,
+        base: None,
+        encoding: document.encoding,
+        forms: Vec::new(),
+        is_open: false,
+        within: None,
+    };
+    let wanted = |name: &[u8]| {
+        matches!(name, b"form" | b"input" | b"button" | b"select" | b"option" | b"textarea" | b"base")
+    };
+    document.walk(wanted, |event| reader.take(event));
+    reader.forms
+}
+
+impl Form {
+    pub fn passwords(&self) -> impl Iterator<Item = &Field> {
+        self.fields.iter().filter(|field| field.role == Role::Password)
+    }
+
+    pub fn set(&mut self, name: &str, value: &str) {
+        match self.fields.iter_mut().find(|field| field.name == name) {
+            Some(field) => field.value = value.into(),
+            None => self.fields.push(Field { name: name.into(), value: value.into(), role: Role::Other }),
+        }
+    }
+
+    /// Pressing Enter submits with the first button alone.
+    fn submitted(&self) -> impl Iterator<Item = &Field> {
+        let button = self.fields.iter().position(|field| field.role == Role::Submit);
+        let is_sent =
+            move |&(index, field): &(usize, &Field)| field.role != Role::Submit || Some(index) == button;
+        self.fields
+            .iter()
+            .enumerate()
+            .filter(is_sent)
+            .map(|(_, field)| field)
+            .filter(|field| !field.name.is_empty())
+    }
+
+    pub fn query(&self) -> String {
+        let encode =
+            |text| form_urlencoded::byte_serialize(&self.encoding.encode(text).0).collect::<String>();
+        self.submitted()
+            .map(|field| format!("{}={}", encode(&field.name), encode(&field.value)))
+            .collect::<Vec<_>>()
+            .join("&")
+    }
+
+    /// The content type and the body.
+    pub fn body(&self) -> (String, Vec<u8>) {
+        if !self.is_multipart {
+            return ("application/x-www-form-urlencoded".into(), self.query().into_bytes());
+        }
+        let part = |field: &Field| {
+            let name = field.name.replace('"', "%22").replace('\r', "%0D").replace('\n', "%0A");
+            format!(
+                "--{BOUNDARY}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n{}\r\n",
+                field.value
+            )
+        };
+        let text = self.submitted().map(part).collect::<String>() + &format!("--{BOUNDARY}--\r\n");
+        (format!("multipart/form-data; boundary={BOUNDARY}"), self.encoding.encode(&text).0.into_owned())
+    }
+}
+
+/// The control whose value is still being read.
+#[derive(Clone, Copy)]
+enum Within {
+    Select {
+        has_choice: bool,
+    },
+    /// An option without a `value`, which sends its text.
+    OptionText,
+    Textarea,
+}
+
+struct Reader<'a> {
+    url: &'a Url,
+    base: Option<Url>,
+    encoding: &'static Encoding,
+    forms: Vec<Form>,
+    is_open: bool,
+    within: Option<Within>,
+}
+
+impl Reader<'_> {
+    fn take(&mut self, event: Event) {
+        match (event, self.within) {
+            (Event::Start(tag), _) if tag.name == b"base" && self.base.is_none() => {
+                self.base = tag.attribute("href").and_then(|href| self.url.join(href).ok());
+            }
+            (Event::Start(tag), _) if tag.name == b"form" && !self.is_open => self.open(tag),
+            (Event::Start(tag), Some(within)) if tag.name == b"option" => self.option(tag, within),
+            (Event::Start(tag), _) if self.is_open && tag.attribute("disabled").is_none() => {
+                self.control(tag)
+            }
+            (Event::Text(text), Some(Within::Textarea)) => self.append(text),
+            (Event::Text(text), Some(Within::OptionText)) => self.append(text.trim_ascii()),
+            (Event::End(b"form"), _) => self.is_open = false,
+            (Event::End(b"select" | b"textarea"), _) => self.within = None,
+            _ => {}
+        }
+    }
+
+    fn open(&mut self, tag: &Tag) {
+        let action = tag.attribute("action").filter(|action| !action.trim().is_empty());
+        let base = self.base.as_ref().unwrap_or(self.url);
+        self.is_open = true;
+        self.forms.push(Form {
+            action: action
+                .map_or_else(|| Some(self.url.clone()), |action| resolve(base, action, self.encoding)),
+            method: tag.attribute("method").map(|method| method.trim().to_ascii_uppercase()),
+            is_multipart: tag.has_word("enctype", "multipart/form-data"),
+            encoding: self.encoding,
+            fields: Vec::new(),
+        });
+    }
+
+    fn control(&mut self, tag: &Tag) {
+        let kind = tag.attribute("type").unwrap_or_default().trim().to_ascii_lowercase();
+        let (role, default) = match (&tag.name[..], kind.as_str()) {
+            (b"select" | b"textarea", _) => (Role::Other, ""),
+            (b"button", "" | "submit") | (b"input", "submit") => (Role::Submit, ""),
+            (b"input", "checkbox" | "radio") if tag.attribute("checked").is_some() => (Role::Other, "on"),
+            (b"input", "checkbox" | "radio" | "button" | "reset" | "file" | "image") => return,
+            (b"input", "password") => (Role::Password, ""),
+            (b"input", "" | "text" | "email" | "tel") => (Role::Text, ""),
+            (b"input", _) => (Role::Other, ""),
+            _ => return,
+        };
+        self.within = match &tag.name[..] {
+            b"select" => Some(Within::Select { has_choice: false }),
+            b"textarea" => Some(Within::Textarea),
+            _ => None,
+        };
+        let (name, value) = (
+            tag.attribute("name").unwrap_or_default().into(),
+            tag.attribute("value").unwrap_or(default).into(),
+        );
+        if let Some(form) = self.forms.last_mut() {
+            form.fields.push(Field { name, value, role });
+        }
+    }
+
+    fn option(&mut self, tag: &Tag, within: Within) {
+        self.within = Some(Within::Select { has_choice: true });
+        let is_chosen =
+            matches!(within, Within::Select { has_choice: false }) || tag.attribute("selected").is_some();
+        if let Some(value) = self.value().filter(|_| is_chosen) {
+            *value = tag.attribute("value").unwrap_or_default().into();
+            if tag.attribute("value").is_none() {
+                self.within = Some(Within::OptionText);
+            }
+        }
+    }
+
+    fn append(&mut self, text: &[u8]) {
+        if let Some(value) = self.value() {
+            *value += &String::from_utf8_lossy(text);
+        }
+    }
+
+    fn value(&mut self) -> Option<&mut String> {
+        Some(&mut self.forms.last_mut()?.fields.last_mut()?.value)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_form_sends_what_a_browser_would() {
+        let html = b"<form action=/search><input name=q></form><form method=Post><input type=hidden name=csrf value='a&amp;b'>\
+            <input name=user><input type=password name=pw><input type=checkbox name=keep checked><input type=checkbox name=no>\
+            <input name=off disabled><select name=realm><option value=1><option selected> staff </option><option>x</select>\
+            <textarea name=note>hi</textarea><button name=go value=in>Go</button><input type=submit name=cancel></form>";
+        let mut form =
+            forms(&Document::decode(html, "text/html"), &"http://shop.test/login?a".parse().unwrap())
+                .remove(1);
+        form.set("pw", "é &");
+        assert_eq!(
+            (form.action.as_ref().unwrap().as_str(), form.method.as_deref()),
+            ("http://shop.test/login?a", Some("POST"))
+        );
+        assert_eq!(form.query(), "csrf=a%26b&user=&pw=%C3%A9+%26&keep=on&realm=staff&note=hi&go=in");
+    }
+}

@@ -1,0 +1,226 @@
+//! HTML as a stream of the tags that a caller asks for, tokenized as a browser does it.
+
+use std::borrow::Cow;
+use std::convert::Infallible;
+
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use html5gum::{Emitter, State, Tokenizer};
+
+/// A page made of one tag with millions of attributes must not cost more than its own size.
+const MAX_ATTRIBUTES: usize = 256;
+const META_WITHIN: usize = 4096;
+
+#[derive(Default)]
+pub struct Tag {
+    pub name: Vec<u8>,
+    attributes: Vec<(Vec<u8>, Vec<u8>)>,
+}
+
+impl Tag {
+    /// The first of that name, as in a browser.
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        self.attributes
+            .iter()
+            .find(|(key, _)| key == name.as_bytes())
+            .and_then(|(_, value)| str::from_utf8(value).ok())
+    }
+
+    /// Whether the attribute has `word` among its space-separated words, in any case.
+    pub fn has_word(&self, name: &str, word: &str) -> bool {
+        self.attribute(name)
+            .is_some_and(|value| value.split_ascii_whitespace().any(|own| own.eq_ignore_ascii_case(word)))
+    }
+}
+
+pub enum Event<'a> {
+    Start(&'a Tag),
+    End(&'a [u8]),
+    Text(&'a [u8]),
+}
+
+pub struct Document<'a> {
+    text: Cow<'a, str>,
+    pub encoding: &'static Encoding,
+    is_xml: bool,
+}
+
+impl<'a> Document<'a> {
+    /// The encoding comes from the BOM, the header, a `meta` tag, or else the bytes themselves.
+    pub fn decode(content: &'a [u8], content_type: &str) -> Document<'a> {
+        let guess = || if str::from_utf8(content).is_ok() { UTF_8 } else { WINDOWS_1252 };
+        let declared = charset(content_type).or_else(|| meta_charset(content)).unwrap_or_else(guess);
+        let (text, encoding, _) = declared.decode(content);
+        Document { text, encoding: encoding.output_encoding(), is_xml: content_type.contains("xhtml") }
+    }
+
+    /// Only `wanted` tags are reported, and nothing inside `template`, which a browser does not show.
+    pub fn walk(&self, wanted: impl Fn(&[u8]) -> bool, visit: impl FnMut(Event)) {
+        let walker = Walker {
+            wanted,
+            visit,
+            state: WalkState { foreign: self.is_xml.into(), ..WalkState::default() },
+        };
+        let Ok(()) = Tokenizer::new_with_emitter(self.text.as_ref(), walker).finish();
+    }
+}
+
+fn charset(content_type: &str) -> Option<&'static Encoding> {
+    let lower = content_type.to_ascii_lowercase();
+    let value = lower.split_once("charset")?.1.trim_start().strip_prefix('=')?;
+    Encoding::for_label(value.split(';').next()?.trim_matches([' ', '"', '\'']).as_bytes())
+}
+
+fn meta_charset(content: &[u8]) -> Option<&'static Encoding> {
+    let text = String::from_utf8_lossy(&content[..content.len().min(META_WITHIN)]);
+    let mut found = None;
+    Document { text, encoding: UTF_8, is_xml: false }.walk(
+        |name| name == b"meta",
+        |event| {
+            if let Event::Start(tag) = event {
+                let named = tag.attribute("charset").and_then(|label| Encoding::for_label(label.as_bytes()));
+                let in_content = || {
+                    charset(tag.attribute("content").filter(|_| tag.has_word("http-equiv", "content-type"))?)
+                };
+                found = found.or(named).or_else(in_content);
+            }
+        },
+    );
+    // Bytes in which the tag could be read are not UTF-16, whatever it says.
+    found.map(Encoding::output_encoding)
+}
+
+struct Walker<W, V> {
+    wanted: W,
+    visit: V,
+    state: WalkState,
+}
+
+#[derive(Default)]
+struct WalkState {
+    tag: Tag,
+    is_end: bool,
+    is_self_closing: bool,
+    keeps_attribute: bool,
+    /// The element whose raw text is being read.
+    raw: Vec<u8>,
+    templates: usize,
+    /// Open `svg` and `math` elements, in which `<style/>` closes itself.
+    foreign: usize,
+}
+
+impl WalkState {
+    fn begin_tag(&mut self, is_end: bool) {
+        self.tag.name.clear();
+        self.tag.attributes.clear();
+        (self.is_end, self.is_self_closing) = (is_end, false);
+    }
+
+    fn attribute(&mut self) -> Option<&mut (Vec<u8>, Vec<u8>)> {
+        self.tag.attributes.last_mut().filter(|_| self.keeps_attribute)
+    }
+
+    /// What the tree builder would tell the tokenizer. `noscript` is markup: Lobster runs no scripts.
+    fn after_tag(&mut self) -> Option<State> {
+        let step = |depth: usize| if self.is_end { depth.saturating_sub(1) } else { depth + 1 };
+        match &self.tag.name[..] {
+            b"template" => self.templates = step(self.templates),
+            b"svg" | b"math" if !self.is_self_closing => self.foreign = step(self.foreign),
+            _ => {}
+        }
+        let next = match &self.tag.name[..] {
+            _ if self.is_end || self.is_self_closing && self.foreign > 0 => None,
+            b"textarea" | b"title" => Some(State::RcData),
+            b"script" => Some(State::ScriptData),
+            b"style" | b"iframe" | b"xmp" | b"noembed" | b"noframes" => Some(State::RawText),
+            b"plaintext" => Some(State::PlainText),
+            _ => None,
+        };
+        self.raw.clear();
+        if next.is_some() {
+            self.raw.extend(&self.tag.name);
+        }
+        next
+    }
+}
+
+impl<W: Fn(&[u8]) -> bool, V: FnMut(Event)> Emitter for Walker<W, V> {
+    type Token = Infallible;
+
+    fn init_start_tag(&mut self) {
+        self.state.begin_tag(false);
+    }
+
+    fn init_end_tag(&mut self) {
+        self.state.begin_tag(true);
+    }
+
+    fn push_tag_name(&mut self, part: &[u8]) {
+        self.state.tag.name.extend(part);
+    }
+
+    fn set_self_closing(&mut self) {
+        self.state.is_self_closing = true;
+    }
+
+    fn init_attribute(&mut self) {
+        let tag = &mut self.state.tag;
+        self.state.keeps_attribute = (self.wanted)(&tag.name) && tag.attributes.len() < MAX_ATTRIBUTES;
+        if self.state.keeps_attribute {
+            tag.attributes.push(Default::default());
+        }
+    }
+
+    fn push_attribute_name(&mut self, part: &[u8]) {
+        if let Some((name, _)) = self.state.attribute() {
+            name.extend(part);
+        }
+    }
+
+    fn push_attribute_value(&mut self, part: &[u8]) {
+        if let Some((_, value)) = self.state.attribute() {
+            value.extend(part);
+        }
+    }
+
+    fn emit_current_tag(&mut self) -> Option<State> {
+        let WalkState { tag, is_end, templates, .. } = &self.state;
+        if *templates == 0 && (self.wanted)(&tag.name) {
+            (self.visit)(if *is_end { Event::End(&tag.name) } else { Event::Start(tag) });
+        }
+        self.state.after_tag()
+    }
+
+    fn emit_string(&mut self, text: &[u8]) {
+        if self.state.templates == 0 && matches!(&self.state.raw[..], b"" | b"textarea") {
+            (self.visit)(Event::Text(text));
+        }
+    }
+
+    fn current_is_appropriate_end_tag_token(&mut self) -> bool {
+        self.state.is_end && !self.state.raw.is_empty() && self.state.tag.name == self.state.raw
+    }
+
+    fn should_emit_errors(&mut self) -> bool {
+        false
+    }
+
+    fn pop_token(&mut self) -> Option<Infallible> {
+        None
+    }
+
+    // Comments, doctypes and parse errors hold no links.
+    fn set_last_start_tag(&mut self, _: Option<&[u8]>) {}
+    fn emit_eof(&mut self) {}
+    fn emit_error(&mut self, _: html5gum::Error) {}
+    fn init_comment(&mut self) {}
+    fn push_comment(&mut self, _: &[u8]) {}
+    fn emit_current_comment(&mut self) {}
+    fn init_doctype(&mut self) {}
+    fn push_doctype_name(&mut self, _: &[u8]) {}
+    fn set_force_quirks(&mut self) {}
+    fn set_doctype_public_identifier(&mut self, _: &[u8]) {}
+    fn set_doctype_system_identifier(&mut self, _: &[u8]) {}
+    fn push_doctype_public_identifier(&mut self, _: &[u8]) {}
+    fn push_doctype_system_identifier(&mut self, _: &[u8]) {}
+    fn emit_current_doctype(&mut self) {}
+}

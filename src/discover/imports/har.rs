@@ -1,0 +1,128 @@
+//! A browser's HAR recording. Its headers, cookies and bodies are never even parsed.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use serde::Deserialize;
+
+use super::harvest::{Harvest, locate};
+use crate::discover::plan::Found;
+use crate::discover::skipped::Reason;
+use crate::secrets::Secrets;
+
+#[derive(Deserialize)]
+struct Har {
+    log: Log,
+}
+
+#[derive(Deserialize)]
+struct Log {
+    entries: Vec<Entry>,
+}
+
+#[derive(Deserialize)]
+struct Entry {
+    request: Request,
+    #[serde(default)]
+    response: Response,
+}
+
+#[derive(Deserialize)]
+struct Request {
+    method: String,
+    url: String,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Response {
+    /// 0 or -1 for a request that got no answer.
+    status: i64,
+    content: Content,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Content {
+    mime_type: Option<String>,
+}
+
+impl Response {
+    fn succeeded(&self) -> bool {
+        matches!(self.status, 200..300 | 304)
+    }
+
+    fn is(&self, media_type: &str) -> bool {
+        self.content.mime_type.as_ref().is_some_and(|own| own.starts_with(media_type))
+    }
+}
+
+pub fn read(text: &str, harvest: &mut Harvest) -> Result<(), String> {
+    let har: Har = serde_json::from_str(text).map_err(|error| format!("not a valid HAR file: {error}"))?;
+    let located = har.log.entries.iter().filter_map(|entry| {
+        let (origin, target) = locate(&entry.request.url)?;
+        Some((origin?, target, entry))
+    });
+    let located: Vec<_> = located.collect();
+    let main = main_origin(&located);
+    for (origin, target, Entry { request, response }) in &located {
+        let method = request.method.to_ascii_uppercase();
+        if Some(origin.as_str()) != main {
+            harvest.skipped.add(&format!("{origin}{target}"), Reason::OtherOrigin);
+        } else if !harvest.admits_method(&method, target) {
+        } else if !response.succeeded() {
+            harvest.skipped.add(target, Reason::Unsuccessful);
+        } else if response.is("text/event-stream") {
+            harvest.skipped.add(target, Reason::Stream);
+        } else if Secrets::default().mask(target) != *target {
+            harvest.skipped.add(target, Reason::Credential);
+        } else if harvest.admits_recorded(target) {
+            harvest.found.push(Found::new(&method, target.clone()));
+        }
+    }
+    Ok(())
+}
+
+/// That of the first page shown, since a CDN may have more requests; or else the busiest.
+fn main_origin<'a>(entries: &'a [(String, String, &Entry)]) -> Option<&'a str> {
+    let page =
+        entries.iter().find(|(_, _, entry)| entry.response.succeeded() && entry.response.is("text/html"));
+    let mut counts: HashMap<&str, usize> = HashMap::new();
+    entries.iter().for_each(|(origin, ..)| *counts.entry(origin).or_default() += 1);
+    page.or(entries.iter().min_by_key(|(origin, ..)| Reverse(counts[origin.as_str()])))
+        .map(|(origin, ..)| origin.as_str())
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::super::tests::{requests, survives_damage};
+
+    fn sample() -> String {
+        let entries = [
+            ("GET", "https://cdn.test/1", 200, "image/png"),
+            ("GET", "https://u:p@shop.test/", 200, "text/html"),
+            ("HEAD", "https://shop.test/ping", 204, ""),
+            ("POST", "https://shop.test/orders", 200, ""),
+            ("GET", "https://shop.test/gone", 404, ""),
+            ("GET", "https://shop.test/me?access_token=1", 200, ""),
+            ("GET", "https://shop.test/logout", 200, ""),
+            ("GET", "data:image/png,1", 200, ""),
+        ];
+        let entries = entries.map(|(method, url, status, kind)| {
+            json!({"request": {"method": method, "url": url}, "response": {"status": status, "content": {"mimeType": kind}}})
+        });
+        json!({"log": {"entries": entries}}).to_string()
+    }
+
+    #[test]
+    fn only_the_main_origins_successful_reads_are_kept() {
+        assert_eq!(requests(sample()).unwrap(), ["GET / 1", "HEAD /ping 1"]);
+    }
+
+    #[test]
+    fn a_damaged_recording_is_harmless() {
+        survives_damage(&sample(), true);
+    }
+}

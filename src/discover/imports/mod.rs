@@ -1,0 +1,263 @@
+//! Requests that the user supplies in place of a crawl. A file's kind is told from its content.
+
+mod access_log;
+mod har;
+mod harvest;
+mod list;
+pub mod openapi;
+mod saved_plan;
+
+use std::collections::{BTreeSet, HashMap};
+use std::io::Cursor;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use url::Url;
+
+pub use self::harvest::Harvest;
+use super::fetch::{Fetched, Fetcher};
+use super::plan::{Found, Plan};
+use super::scope::{Scope, target_of};
+use super::skipped::{Reason, SkipList};
+use crate::error::{Error, Result, refuse};
+use crate::http::{Body, Fault, Request, Site};
+use crate::input::{Input, MAX_JSON};
+use crate::settings::{Settings, Source, values};
+
+#[derive(Default)]
+pub struct Imports {
+    /// Each `url` is still a bare path and query.
+    found: Vec<Found>,
+    skipped: SkipList,
+    warnings: Vec<String>,
+    /// The origins named in files that may supply one.
+    origins: BTreeSet<String>,
+    /// A file that may well name production, and what it is.
+    needs_url: Option<String>,
+    /// Documents on the site, fetched after sign-in.
+    remote: Vec<Url>,
+}
+
+impl Imports {
+    pub fn read(settings: &Settings, url: Option<&Url>) -> Result<Imports> {
+        let mut imports = Imports::default();
+        match (&settings.discovery.source, url) {
+            (Source::Files(names), _) => {
+                names.iter().try_for_each(|name| imports.add_source(name, settings))?
+            }
+            (Source::One { method, body }, Some(url)) => {
+                Request::new(method, url.as_str())
+                    .map_err(|fault| Error::Usage(format!("{url}: {fault}")))?;
+                imports.found.push(harvest::with_body(
+                    Found::new(method, target_of(url.as_str()).into()),
+                    body.clone(),
+                ));
+            }
+            _ => {}
+        }
+        Ok(imports)
+    }
+
+    /// The origin that the files supply when the command line has none.
+    pub fn origin(&self) -> Result<Url> {
+        const ASK: &str = "give the URL to test, as in `lobster localhost:3000 --from FILE`";
+        let origins: Vec<&str> = self.origins.iter().map(String::as_str).take(3).collect();
+        match (&self.needs_url, &origins[..]) {
+            (Some(file), _) => refuse!("{file}, and the hosts in it may be production; {ASK}"),
+            (None, []) => refuse!("the --from file has only paths; {ASK}"),
+            (None, [origin]) => values::url(origin).map_err(Error::Usage),
+            (None, several) => {
+                refuse!("the --from file names several origins ({}); {ASK}", several.join(", "))
+            }
+        }
+    }
+
+    pub fn check_remote_origins(&self, scope: &Scope) -> Result<()> {
+        match self.remote.iter().find(|url| scope.own(url).is_none()) {
+            Some(url) => refuse!(
+                "--from {url} is not on {}, the only origin that is contacted; download it first",
+                scope.origin()
+            ),
+            None => Ok(()),
+        }
+    }
+
+    pub fn into_plan(
+        mut self,
+        plan: &mut Plan,
+        settings: &Settings,
+        site: &Site,
+        fetcher: &Fetcher,
+        scope: &Scope,
+    ) -> Result<()> {
+        for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)) {
+            match fetcher
+                .get(&mut site.visitor(), &url, openapi::MAX_SIZE, scope)
+                .map_err(|miss| miss.into_error(&url))?
+            {
+                Fetched { status: status @ 300.., .. } => {
+                    refuse!("--from {url}: the site answers {}", Fault::status(status))
+                }
+                Fetched { body: Body::Whole { content, .. }, .. } => {
+                    self.add_input(Input::new(&url, Cursor::new(content))?, None, settings)?
+                }
+                Fetched { body: Body::Cut(_), .. } => {
+                    refuse!("--from {url}: the document is over the limit of 16 MiB")
+                }
+                Fetched { body: Body::Undecodable { cause, .. }, .. } => refuse!("--from {url}: {cause}"),
+            }
+        }
+        let mut found = merge_repeats(self.found);
+        if found.len() > settings.discovery.max_urls {
+            found.sort_by_key(|found| std::cmp::Reverse(found.request.weight));
+            found
+                .drain(settings.discovery.max_urls..)
+                .for_each(|found| self.skipped.add(&found.request.url, Reason::MaxUrls));
+        }
+        found.iter_mut().for_each(|found| found.request.url.insert_str(0, scope.origin()));
+        plan.warnings.extend(self.warnings);
+        plan.skipped = self.skipped.finish(scope.origin(), &mut plan.warnings);
+        plan.arrange(found);
+        Ok(())
+    }
+
+    fn add_source(&mut self, name: &str, settings: &Settings) -> Result<()> {
+        let path = Path::new(name);
+        if !name.contains("://") || path.exists() {
+            return self.add_input(Input::open(path)?, Some(path.parent().unwrap_or(path)), settings);
+        }
+        let url = values::url(name).map_err(|cause| Error::Usage(format!("--from: {cause}")))?;
+        self.origins.insert(url.origin().ascii_serialization());
+        self.remote.push(url);
+        Ok(())
+    }
+
+    /// `folder` is where a local file lies; a document from the site has none.
+    fn add_input(&mut self, input: Input, folder: Option<&Path>, settings: &Settings) -> Result<()> {
+        let name = input.name.clone();
+        let mut harvest = Harvest::new(settings, &mut self.skipped);
+        let preview = input.preview();
+        let mut risky_kind = None;
+        if preview.starts_with(['{', '[']) && !access_log::is_log(preview) {
+            risky_kind = read_json(&input.into_text(MAX_JSON)?, &mut harvest)
+                .map_err(|cause| Error::Usage(format!("{name}: {cause}")))?;
+        } else if openapi::is_yaml(preview) {
+            refuse!(
+                "{name} is YAML, and Lobster reads OpenAPI as JSON; convert it with `yq -o=json {name} > openapi.json`"
+            );
+        } else if access_log::is_log(preview) {
+            self.warnings.extend(access_log::read(input, &mut harvest)?);
+        } else if let Some(folder) = folder {
+            list::read(input, folder, &mut harvest)?;
+        } else {
+            // A list can name methods and local files, which only the user may do.
+            refuse!(
+                "--from {name} is not an OpenAPI document in JSON; if it is a list, download and read it first"
+            );
+        }
+        let Harvest { found, origins, .. } = harvest;
+        if found.is_empty() {
+            let skipped = self.skipped.summary();
+            refuse!(
+                "{name} gives no request: {}",
+                if skipped.is_empty() { "it is empty".into() } else { format!("all are skipped: {skipped}") }
+            );
+        }
+        self.found.extend(found);
+        self.origins.extend(origins);
+        self.needs_url = self.needs_url.take().or(risky_kind.map(|kind| format!("{name} is {kind}")));
+        Ok(())
+    }
+}
+
+/// The keys that tell one kind of JSON file from another.
+#[derive(Deserialize)]
+struct Kind {
+    log: Option<IgnoredAny>,
+    format_version: Option<serde_json::Value>,
+}
+
+/// Returns what the file is, if it is of a kind that cannot supply the origin.
+fn read_json(text: &str, harvest: &mut Harvest) -> std::result::Result<Option<&'static str>, String> {
+    const KINDS: &str = "this JSON is not an OpenAPI document, a HAR file or a Lobster report";
+    let kind: Kind = serde_json::from_str(text)
+        .map_err(|error| if error.is_data() { KINDS.into() } else { format!("not valid JSON: {error}") })?;
+    if let Some(version) = kind.format_version {
+        return saved_plan::read(text, &version, harvest).map(|()| None);
+    }
+    if kind.log.is_some() {
+        return har::read(text, harvest).map(|()| Some("a HAR file"));
+    }
+    if text.len() as u64 > openapi::MAX_SIZE {
+        return Err("an OpenAPI document is limited to 16 MiB".into());
+    }
+    let document = serde_json::from_str(text).map_err(|error| format!("not valid JSON: {error}"))?;
+    if !openapi::is_document(&document) {
+        return Err(KINDS.into());
+    }
+    openapi::read(&document, harvest).map(|()| Some("an OpenAPI document"))
+}
+
+/// A request that is given again weighs more.
+fn merge_repeats(all: Vec<Found>) -> Vec<Found> {
+    let (mut merged, mut positions): (Vec<Found>, HashMap<u64, usize>) = Default::default();
+    for found in all {
+        let key = harvest::identity(&found.request);
+        match positions.get(&key) {
+            Some(&position) => {
+                merged[position].request.weight =
+                    merged[position].request.weight.saturating_add(found.request.weight)
+            }
+            None => {
+                positions.insert(key, merged.len());
+                merged.push(found);
+            }
+        }
+    }
+    merged
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `METHOD target weight` for each request of a file.
+    pub fn requests(content: impl AsRef<[u8]>) -> Result<Vec<String>> {
+        let mut imports = Imports::default();
+        imports.add_input(Input::of(content)?, Some(Path::new("")), &Settings::of("localhost"))?;
+        let line =
+            |found: Found| format!("{} {} {}", found.request.method, found.request.url, found.request.weight);
+        Ok(merge_repeats(imports.found).into_iter().map(line).collect())
+    }
+
+    /// Whatever the damage, a file gives a refusal that names it, or requests that stay on the site.
+    pub fn survives_damage(sample: &str, reads_only: bool) {
+        crate::fuzz::bytes(sample, |bytes| match requests(bytes) {
+            Err(error) => assert!(error.to_string().starts_with("sample"), "{error}"),
+            Ok(requests) => {
+                for request in requests {
+                    let (method, target) = request.split_once(' ').unwrap();
+                    assert!(
+                        target.starts_with('/') && (!reads_only || matches!(method, "GET" | "HEAD")),
+                        "{request}"
+                    );
+                }
+            }
+        });
+    }
+
+    #[test]
+    fn files_that_give_nothing_say_why() {
+        for (content, cause) in [
+            ("# nothing\n", "it is empty"),
+            ("---\nopenapi: 3.1.0\n", "yq -o=json"),
+            ("{\"name\": 1}", "not an OpenAPI document"),
+            ("{\"log\": ", "line 1"),
+            ("{\"format_version\": 9}", "format version 9"),
+        ] {
+            let message = requests(content).unwrap_err().to_string();
+            assert!(message.contains(cause), "{message}");
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! URLs that a site lists rather than links to. They count as one click from the start.
+
+use std::collections::{HashSet, VecDeque};
+use std::sync::Arc;
+
+use url::Url;
+
+use super::fetch::{Fetched, Fetcher, Miss};
+use super::frontier::{Frontier, Job};
+use super::imports::{Harvest, openapi};
+use super::scope::{Scope, target_of};
+use super::sitemap::{self, Entry};
+use super::skipped::Reason;
+use crate::http::{Body, Client, Fault, Request};
+use crate::notation::counted;
+use crate::settings::Settings;
+
+const MAX_SITEMAPS: usize = 1000;
+const MAX_NESTING: usize = 4;
+
+pub fn from_sitemaps(
+    frontier: &mut Frontier,
+    fetcher: &Fetcher,
+    client: &mut Client,
+    warnings: &mut Vec<String>,
+) {
+    let guess = format!("{}/sitemap.xml", frontier.scope.origin());
+    let mut queue: VecDeque<(String, usize)> = frontier
+        .robots
+        .sitemaps
+        .iter()
+        .filter_map(|listed| locate(listed, &guess, &frontier.scope))
+        .map(|url| (url, 1))
+        .collect();
+    let is_guess = queue.is_empty();
+    if is_guess && frontier.robots.allows(target_of(&guess)) {
+        queue.push_back((guess, 1));
+    }
+    let mut seen = HashSet::new();
+    while let Some((url, nesting)) = queue.pop_front() {
+        let read = match seen.insert(url.clone()) {
+            false => continue,
+            true if seen.len() > MAX_SITEMAPS => Err(format!("past the limit of {MAX_SITEMAPS} sitemaps")),
+            true if nesting > MAX_NESTING => Err(format!("past the limit of {MAX_NESTING} nested indexes")),
+            true => fetch(&url, sitemap::MAX_SIZE, frontier, fetcher, client),
+        };
+        let found_on: Arc<str> = url.as_str().into();
+        let outcome = match read {
+            Ok(Some(content)) => sitemap::parse(content, |entry| match entry {
+                Entry::Page(page) => {
+                    if let Some(page) = locate(page, &url, &frontier.scope) {
+                        frontier.offer(Job::new(page, Some(found_on.clone()), None));
+                    }
+                }
+                Entry::Sitemap(_) if queue.len() > MAX_SITEMAPS => {}
+                Entry::Sitemap(child) => {
+                    queue.extend(locate(child, &url, &frontier.scope).map(|child| (child, nesting + 1)))
+                }
+            }),
+            // Most sites have no /sitemap.xml.
+            Ok(None) if is_guess && nesting == 1 => Ok(()),
+            Ok(None) => Err("not found".into()),
+            Err(cause) => Err(cause),
+        };
+        if let Err(cause) = outcome {
+            if frontier.skipped.total(Reason::Sitemap) == 0 {
+                warnings.push(format!(
+                    "the sitemap {url} was not read to its end: {cause}; --no-sitemap leaves sitemaps alone"
+                ));
+            }
+            frontier.skipped.add_with_detail(&url, Reason::Sitemap, &cause);
+        }
+    }
+}
+
+/// For a site without links. The operations are crawled like links, so the same rules protect it.
+pub fn from_openapi(
+    frontier: &mut Frontier,
+    fetcher: &Fetcher,
+    client: &mut Client,
+    settings: &Settings,
+    warnings: &mut Vec<String>,
+) {
+    let url = format!("{}/openapi.json", frontier.scope.origin());
+    if !frontier.robots.allows(target_of(&url)) {
+        return;
+    }
+    let content =
+        fetch(&url, openapi::MAX_SIZE, frontier, fetcher, client).ok().flatten().unwrap_or_default();
+    let Ok(document) = serde_json::from_slice(&content) else { return };
+    let mut harvest = Harvest::new(settings, &mut frontier.skipped);
+    if openapi::read(&document, &mut harvest).is_err() {
+        return;
+    }
+    let (operations, found_on): (_, Arc<str>) = (harvest.found, url.as_str().into());
+    warnings.push(format!(
+        "the start page has no links, so {} from {url} stand in for them",
+        counted(operations.len(), "GET operation")
+    ));
+    for found in operations {
+        let url = format!("{}{}", frontier.scope.origin(), found.request.url);
+        match found.request.headers.first() {
+            Some((name, _)) => frontier.skipped.add_with_detail(
+                &url,
+                Reason::Unfilled,
+                &format!("it needs the header {name}; give it with -H"),
+            ),
+            None => frontier.offer(Job::new(url, Some(found_on.clone()), found.route)),
+        }
+    }
+}
+
+/// A staging site's sitemap often names production, so every URL is mapped onto the site under test.
+fn locate(reference: &str, base: &str, scope: &Scope) -> Option<String> {
+    let url = Url::parse(base).ok()?.join(reference).ok()?;
+    (!reference.is_empty() && matches!(url.scheme(), "http" | "https")).then(|| scope.map(&url))
+}
+
+/// `None` when the site has no such document.
+fn fetch(
+    url: &str,
+    limit: u64,
+    frontier: &Frontier,
+    fetcher: &Fetcher,
+    client: &mut Client,
+) -> Result<Option<Vec<u8>>, String> {
+    let is_allowed = |url: &String| matches!(frontier.refusal(url), None | Some(Reason::NotIncluded));
+    if matches!(frontier.refusal(url), Some(Reason::ActionLink | Reason::Excluded | Reason::LongUrl)) {
+        return Ok(None);
+    }
+    let request = Request::new("GET", url).map_err(|fault| fault.message)?;
+    match fetcher.document(client, request, limit, |next| frontier.scope.own(next).filter(is_allowed)) {
+        Ok(Fetched { status: status @ 500.., .. }) => Err(Fault::status(status).message),
+        Ok(Fetched { status: 300.., .. }) => Ok(None),
+        Ok(Fetched { body: Body::Whole { content, .. }, .. }) => Ok(Some(content)),
+        Ok(Fetched { body: Body::Cut(_), .. }) => Err(sitemap::TOO_LARGE.into()),
+        Ok(Fetched { body: Body::Undecodable { cause, .. }, .. }) => Err(cause),
+        Err(Miss::Failed(fault)) => Err(fault.message),
+        Err(Miss::Stopped) => Err("the crawl ended first".into()),
+    }
+}

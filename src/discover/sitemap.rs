@@ -1,0 +1,115 @@
+//! Sitemaps and sitemap indexes: XML or plain text, gzipped or not.
+
+use std::io::Read;
+
+use flate2::read::MultiGzDecoder;
+use quick_xml::Reader;
+use quick_xml::escape::resolve_xml_entity;
+use quick_xml::events::Event;
+
+use crate::input::{GZIP_MAGIC, MIB};
+
+/// The protocol's own limit, after decompression.
+pub const MAX_SIZE: u64 = 50 * MIB;
+pub const TOO_LARGE: &str = "over the limit of 50 MiB";
+const MAX_ELEMENT_DEPTH: usize = 32;
+
+#[derive(Debug, PartialEq)]
+pub enum Entry<'a> {
+    Page(&'a str),
+    Sitemap(&'a str),
+}
+
+/// Entries before an error are still visited.
+pub fn parse(mut content: Vec<u8>, mut visit: impl FnMut(Entry)) -> Result<(), String> {
+    if content.starts_with(GZIP_MAGIC) {
+        let packed = std::mem::take(&mut content);
+        MultiGzDecoder::new(&packed[..])
+            .take(MAX_SIZE + 1)
+            .read_to_end(&mut content)
+            .map_err(|error| error.to_string())?;
+        if content.len() as u64 > MAX_SIZE {
+            return Err(TOO_LARGE.into());
+        }
+    }
+    let (text, ..) = encoding_rs::UTF_8.decode(&content);
+    if text.trim_start().starts_with('<') {
+        return parse_xml(&text, visit);
+    }
+    let is_url = |line: &&str| line.starts_with("http://") || line.starts_with("https://");
+    text.split(['\r', '\n']).map(str::trim).filter(is_url).for_each(|url| visit(Entry::Page(url)));
+    Ok(())
+}
+
+fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
+    let mut reader = Reader::from_str(text);
+    // Many generators leave the `&` of a query unescaped.
+    reader.config_mut().allow_dangling_amp = true;
+    let (mut open, mut location): (Vec<String>, _) = (Vec::new(), String::new());
+    loop {
+        match reader.read_event().map_err(|error| format!("not valid XML: {error}"))? {
+            Event::Start(element) => {
+                open.push(element.local_name().as_ref().to_ascii_lowercase());
+                location.clear();
+                // A single-page app answers every path with its HTML.
+                if open[0] == "html" {
+                    return Ok(());
+                }
+                if open.len() > MAX_ELEMENT_DEPTH {
+                    return Err(format!("elements nested more than {MAX_ELEMENT_DEPTH} deep"));
+                }
+            }
+            Event::Text(part) => location += &part,
+            Event::CData(part) => location += &part,
+            Event::GeneralRef(name) => match (name.resolve_char_ref(), resolve_xml_entity(&name)) {
+                (Ok(Some(character)), _) => location.push(character),
+                (_, Some(entity)) => location += entity,
+                _ => location.extend(["&", &name, ";"]),
+            },
+            Event::End(_) => {
+                // The parent matters: an image's `loc` is no page.
+                match &open[..] {
+                    [.., parent, name] if name == "loc" && parent == "url" => {
+                        visit(Entry::Page(location.trim()))
+                    }
+                    [.., parent, name] if name == "loc" && parent == "sitemap" => {
+                        visit(Entry::Sitemap(location.trim()))
+                    }
+                    _ => {}
+                }
+                open.pop();
+            }
+            Event::Eof => return Ok(()),
+            _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLE: &str = "\u{feff}<?xml version='1.0'?><s:urlset><s:url><s:loc> http://h/a?b=1&amp;c=&#50;&d </s:loc>\
+        <image:image><image:loc>http://h/i.png</image:loc></image:image></s:url>\
+        <sitemap><loc><![CDATA[http://h/more.xml]]></loc></sitemap></s:urlset>";
+
+    fn entries(content: &[u8]) -> Vec<String> {
+        let mut entries = Vec::new();
+        let _ = parse(content.to_vec(), |entry| entries.push(format!("{entry:?}")));
+        entries
+    }
+
+    #[test]
+    fn xml_and_text_give_their_pages_and_indexes() {
+        assert_eq!(
+            entries(SAMPLE.as_bytes()),
+            [r#"Page("http://h/a?b=1&c=2&d")"#, r#"Sitemap("http://h/more.xml")"#]
+        );
+        assert_eq!(entries(b"ok\r\n http://h/a \r\n"), [r#"Page("http://h/a")"#]);
+    }
+
+    #[test]
+    fn any_bytes_give_no_more_entries_than_they_could_hold() {
+        crate::fuzz::bytes(SAMPLE, |bytes| assert!(entries(bytes).len() <= bytes.len() / 7));
+    }
+}

@@ -1,0 +1,35 @@
+//! The two ways in which a command ends without a verdict.
+
+use std::fmt;
+
+#[derive(Debug, PartialEq)]
+pub enum Error {
+    /// Bad arguments, config, input file or output path.
+    Usage(String),
+    /// The site could not be tested, or a report could not be written.
+    CannotTest(String),
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Error::Usage(_) => 2,
+            Error::CannotTest(_) => 3,
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (Error::Usage(message) | Error::CannotTest(message)) = self;
+        f.write_str(message)
+    }
+}
+
+/// Returns from the function with a usage error.
+macro_rules! refuse {
+    ($($message:tt)*) => { return Err($crate::error::Error::Usage(format!($($message)*))) };
+}
+pub(crate) use refuse;

@@ -1,0 +1,126 @@
+//! Why a request failed. A failed request is data, so messages are few and steady enough to group by.
+
+use std::{fmt, io};
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FaultKind {
+    Status,
+    Redirect,
+    Timeout,
+    Connect,
+    Dns,
+    Tls,
+    Protocol,
+    /// Lobster's own machine ran out of something.
+    Local,
+    /// Given up after a signal.
+    Unfinished,
+}
+
+impl fmt::Display for FaultKind {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fault {
+    pub kind: FaultKind,
+    pub message: String,
+    /// Whether it came before there was a connection to send on.
+    pub unreached: bool,
+}
+
+impl Fault {
+    pub fn new(kind: FaultKind, message: impl Into<String>) -> Fault {
+        Fault { kind, message: message.into(), unreached: false }
+    }
+
+    pub fn status(code: u16) -> Fault {
+        let reason = ureq::http::StatusCode::from_u16(code).ok().and_then(|status| status.canonical_reason());
+        Fault::new(FaultKind::Status, format!("HTTP {code} {}", reason.unwrap_or_default()).trim_end())
+    }
+
+    /// Whether the peer went away, as it may do to a connection that it thinks idle.
+    pub(super) fn is_hang_up(&self) -> bool {
+        !self.unreached && (self.kind == FaultKind::Connect || self.message == CUT_OFF)
+    }
+}
+
+const CUT_OFF: &str = "the connection closed before the response was complete";
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Fault {}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Fault {
+        let error = match error.downcast::<Fault>() {
+            Ok(fault) => return fault,
+            Err(error) => error,
+        };
+        let error = match error.downcast::<ureq::Error>() {
+            Ok(wrapped) => return wrapped.into(),
+            Err(error) => error,
+        };
+        if let Some(tls) = error.get_ref().and_then(|inner| inner.downcast_ref::<rustls::Error>()) {
+            return Fault::new(FaultKind::Tls, super::tls::explain(tls));
+        }
+        let local = |cause| Fault::new(FaultKind::Local, cause);
+        match (error.raw_os_error(), error.kind()) {
+            (Some(libc::EMFILE | libc::ENFILE), _) => {
+                local("Lobster has no file descriptors left; raise `ulimit -n`")
+            }
+            (Some(libc::EADDRNOTAVAIL | libc::EADDRINUSE), _) => local(
+                "this machine has no local port or address to connect from; lower --rate or keep connections alive",
+            ),
+            (Some(libc::ENOBUFS | libc::ENOMEM), _) | (_, io::ErrorKind::OutOfMemory) => {
+                local("this machine is out of memory for connections; lower --concurrency")
+            }
+            (_, io::ErrorKind::UnexpectedEof) => Fault::new(FaultKind::Protocol, CUT_OFF),
+            (_, io::ErrorKind::TimedOut) => Fault::new(FaultKind::Timeout, "the connection timed out"),
+            (_, io::ErrorKind::ConnectionRefused) => Fault::new(FaultKind::Connect, "connection refused"),
+            (_, io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe) => {
+                Fault::new(FaultKind::Connect, "connection reset by the site")
+            }
+            _ => Fault::new(FaultKind::Connect, error.to_string()),
+        }
+    }
+}
+
+impl From<ureq::Error> for Fault {
+    fn from(error: ureq::Error) -> Fault {
+        match error {
+            ureq::Error::Io(error) => error.into(),
+            ureq::Error::Other(inner) => match inner.downcast::<Fault>() {
+                Ok(fault) => *fault,
+                Err(other) => Fault::new(FaultKind::Protocol, other.to_string()),
+            },
+            ureq::Error::BodyStalled => Fault::new(FaultKind::Protocol, CUT_OFF),
+            ureq::Error::Protocol(cause) => {
+                Fault::new(FaultKind::Protocol, format!("the response is not valid HTTP/1.1: {cause}"))
+            }
+            other => Fault::new(FaultKind::Protocol, other.to_string()),
+        }
+    }
+}
+
+/// As `Other`, because ureq takes an I/O reset for the clean end of a close-delimited body.
+impl From<Fault> for ureq::Error {
+    fn from(fault: Fault) -> ureq::Error {
+        ureq::Error::Other(Box::new(fault))
+    }
+}
+
+impl From<Fault> for io::Error {
+    fn from(fault: Fault) -> io::Error {
+        io::Error::other(fault)
+    }
+}

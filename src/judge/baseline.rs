@@ -1,0 +1,286 @@
+//! Compares a run with a baseline. A regression is worse by more than the tolerance, by more than
+//! a floor, and by more than chance explains.
+
+use serde::{Deserialize, Serialize};
+
+use super::significance::{self, Share};
+use super::targets::{in_unit, of_responses, tally_of};
+use super::{Check, Run};
+use crate::notation::counted;
+use crate::settings::Metric::{self, P50, P95, P99, SuccessRate};
+use crate::settings::record::LOAD_KEYS;
+use crate::stats::Tally;
+
+const FLOOR_MILLIS: f64 = 5.0;
+/// In percentage points of failed requests.
+const FLOOR_FAILURES: f64 = 0.1;
+/// With fewer samples, "no regression" would mean little.
+const ENOUGH: u64 = 30;
+/// Each metric with the samples that it needs, and its part of the 2% chance of a false alarm in
+/// a comparison. That part is shared among the routes.
+const METRICS: [(Metric, u64, f64); 4] =
+    [(P50, 1, 0.014), (P95, 20, 0.002), (P99, 1000, 0.002), (SuccessRate, 1, 0.002)];
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Finding {
+    Regression,
+    /// Too few samples to rule a regression out.
+    TooFewSamples,
+    Unchanged,
+    Improved,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Change {
+    /// `None` for the whole run.
+    pub route: Option<String>,
+    pub metric: Metric,
+    pub before: Option<f64>,
+    pub after: Option<f64>,
+    pub change_percent: Option<f64>,
+    pub finding: Finding,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Comparison {
+    pub regressions: Vec<Change>,
+    /// Every metric of the whole run and of each route that both runs have.
+    pub changes: Vec<Change>,
+    pub new_routes: Vec<String>,
+    pub vanished_routes: Vec<String>,
+    pub tolerance_percent: f64,
+    pub warnings: Vec<String>,
+}
+
+struct Standard {
+    /// 1.2 for 20%.
+    ratio: f64,
+    groups: f64,
+    corrected: bool,
+}
+
+pub fn compare(before: Run, after: Run, tolerance: f64) -> Comparison {
+    let totals = (before.measured.total(), after.measured.total());
+    let shared = after
+        .plan
+        .routes
+        .iter()
+        .filter_map(|route| Some((Some(route), tally_of(before, route)?, tally_of(after, route)?)));
+    let groups: Vec<_> = std::iter::once((None, &totals.0, &totals.1)).chain(shared).collect();
+    let standard = Standard {
+        ratio: 1.0 + tolerance / 100.0,
+        groups: groups.len() as f64,
+        corrected: after.settings.is_on("latency_correction"),
+    };
+    let mut changes = Vec::new();
+    for (route, old, new) in groups {
+        let samples = old.requests.min(new.requests);
+        for (metric, _, chance) in
+            METRICS.into_iter().filter(|&(_, needed, _)| samples >= needed || needed == 1)
+        {
+            let (before, after) = (
+                of_responses(old, metric, standard.corrected),
+                of_responses(new, metric, standard.corrected),
+            );
+            let change_percent = before
+                .zip(after)
+                .filter(|(before, _)| *before > 0.0)
+                .map(|(before, after)| (after / before - 1.0) * 100.0);
+            let finding = standard.find(metric, chance, old, new);
+            changes.push(Change { route: route.cloned(), metric, before, after, change_percent, finding });
+        }
+    }
+    let only_in = |run: Run, other: Run| {
+        run.plan.routes.iter().filter(|route| !other.plan.routes.contains(route)).cloned().collect()
+    };
+    Comparison {
+        regressions: changes.iter().filter(|change| change.finding == Finding::Regression).cloned().collect(),
+        warnings: warnings(before, after, &changes),
+        changes,
+        new_routes: only_in(after, before),
+        vanished_routes: only_in(before, after),
+        tolerance_percent: tolerance,
+    }
+}
+
+impl Standard {
+    fn find(&self, metric: Metric, chance: f64, old: &Tally, new: &Tally) -> Finding {
+        let is_sure = |p: f64| p < chance / self.groups;
+        let samples =
+            |tally: &Tally| if metric == SuccessRate { tally.requests } else { tally.latency.count() };
+        match (self.worsening(metric, old, new), self.worsening(metric, new, old)) {
+            (Some(p), _) if is_sure(p) => Finding::Regression,
+            (_, Some(p)) if is_sure(p) => Finding::Improved,
+            // It looks worse, and more samples might well show that it is.
+            (Some(p), _) if p < 0.01 => Finding::TooFewSamples,
+            _ if samples(old).min(samples(new)) < ENOUGH => Finding::TooFewSamples,
+            _ => Finding::Unchanged,
+        }
+    }
+
+    /// If `new` is worse beyond the tolerance and the floor, how likely that is to be chance.
+    fn worsening(&self, metric: Metric, old: &Tally, new: &Tally) -> Option<f64> {
+        let Some(quantile) = metric.quantile() else {
+            // The tolerance applies to failures: 20% off a success rate would let one request in five fail.
+            let (before, after) = (old.error_rate()?, new.error_rate()?);
+            let failures = |tally: &Tally| Share { hits: tally.failures, total: tally.requests };
+            return (after > before * self.ratio && after - before > FLOOR_FAILURES)
+                .then(|| significance::increase(failures(old), failures(new)));
+        };
+        let (old, new) = (old.latency(self.corrected), new.latency(self.corrected));
+        let (before, after) = (old.quantile(quantile)?, new.quantile(quantile)?);
+        let between = (before * after).sqrt();
+        let [old_tail, new_tail] = [old, new]
+            .map(|histogram| Share { hits: histogram.count_above(between), total: histogram.count() });
+        let p = || {
+            if metric == P50 {
+                significance::shift(old, new)
+            } else {
+                significance::increase(old_tail, new_tail)
+            }
+        };
+        (after > before * self.ratio && after - before > FLOOR_MILLIS).then(p)
+    }
+}
+
+fn warnings(before: Run, after: Run, changes: &[Change]) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let differences = before.settings.differences(after.settings, &LOAD_KEYS);
+    if !differences.is_empty() {
+        warnings.push(format!(
+            "the baseline had different load settings, which alone can change the figures: {}",
+            differences.join(", ")
+        ));
+    }
+    if before.measured.interrupted {
+        warnings.push("the baseline is of an interrupted run".into());
+    }
+    let mut unsure: Vec<&str> = changes
+        .iter()
+        .filter(|change| change.finding == Finding::TooFewSamples)
+        .map(Change::subject)
+        .collect();
+    unsure.dedup();
+    if !unsure.is_empty() {
+        let more = if unsure.len() > 3 { format!(" and {} more", unsure.len() - 3) } else { String::new() };
+        let named = unsure[..unsure.len().min(3)].join(", ");
+        warnings.push(format!("too few samples to rule out a regression for {named}{more}; raise --duration or --rate in both runs"));
+    }
+    warnings
+}
+
+impl Change {
+    pub fn subject(&self) -> &str {
+        self.route.as_deref().unwrap_or("the whole run")
+    }
+
+    /// Before, after and the change, as text.
+    pub fn figures(&self) -> [String; 3] {
+        let shown = |value: Option<f64>| value.map_or("-".into(), |value| in_unit(self.metric, value));
+        [
+            shown(self.before),
+            shown(self.after),
+            self.change_percent.map_or("-".into(), |change| format!("{:+.0}%", change.round() + 0.0)),
+        ]
+    }
+
+    pub fn describe(&self) -> String {
+        let [before, after, change] = self.figures();
+        format!("{} {}: {before} before, {after} after ({change})", self.subject(), self.metric.name())
+    }
+}
+
+impl Comparison {
+    pub fn is_inconclusive(&self) -> bool {
+        self.changes.iter().any(|change| change.finding == Finding::TooFewSamples)
+    }
+
+    pub(super) fn check(&self) -> Check {
+        let count = self.regressions.len();
+        let description = match self
+            .regressions
+            .iter()
+            .find(|change| change.route.is_some())
+            .or(self.regressions.first())
+        {
+            Some(change) => format!("{}, such as {}", counted(count, "regression"), change.describe()),
+            None if self.is_inconclusive() => {
+                "no regression shown, but some figures have too few samples to tell".into()
+            }
+            None => "no regression against the baseline".into(),
+        };
+        Check {
+            name: "no_regression".into(),
+            target: 0.0,
+            actual: Some(count as f64),
+            passed: count == 0,
+            description,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::judge::sample::Finished;
+
+    /// Twenty routes with log-normal latencies around 30 ms. The first is `factor` times slower.
+    fn long_tailed(rng: &mut Rng, factor: f64) -> Finished {
+        let names: Vec<String> = ('a'..='t').map(|letter| format!("/{letter}")).collect();
+        let mut latency =
+            |scale: f64| 30.0 * scale * (0.6 * ((0..12).map(|_| rng.f64()).sum::<f64>() - 6.0)).exp();
+        let route = |(index, name)| {
+            (String::as_str(name), (0..200).map(|_| latency(if index == 0 { factor } else { 1.0 })).collect())
+        };
+        Finished::new("", &names.iter().enumerate().map(route).collect::<Vec<_>>())
+    }
+
+    fn findings(before: Vec<f64>, after: Vec<f64>) -> Vec<(Metric, Finding)> {
+        let [before, after] = [before, after].map(|latencies| Finished::new("", &[("/", latencies)]));
+        let changes = compare(before.run(), after.run(), 20.0).changes.into_iter();
+        changes
+            .filter(|change| change.route.is_some() && change.finding != Finding::Unchanged)
+            .map(|change| (change.metric, change.finding))
+            .collect()
+    }
+
+    #[test]
+    fn it_rarely_cries_wolf_and_names_a_route_half_as_slow_again() {
+        let (mut rng, mut false_alarms, mut named) = (Rng::with_seed(8), 0, 0);
+        for _ in 0..40 {
+            let [before, again, slower] = [1.0, 1.0, 1.5].map(|factor| long_tailed(&mut rng, factor));
+            false_alarms += usize::from(!compare(before.run(), again.run(), 20.0).regressions.is_empty());
+            named += usize::from(
+                compare(before.run(), slower.run(), 20.0)
+                    .regressions
+                    .iter()
+                    .any(|change| change.subject() == "/a"),
+            );
+        }
+        assert!(false_alarms <= 2 && named >= 38, "{false_alarms} false alarms, {named} named");
+    }
+
+    #[test]
+    fn a_change_within_the_tolerance_or_the_floor_is_none() {
+        assert_eq!(findings(vec![100.0; 500], vec![119.0; 500]), []);
+        assert_eq!(findings(vec![1.0; 500], vec![5.0; 500]), []);
+    }
+
+    #[test]
+    fn a_slower_tail_and_new_failures_are_regressions() {
+        let spoilt = |latency| [vec![10.0; 450], vec![latency; 50]].concat();
+        assert_eq!(findings(vec![10.0; 500], spoilt(900.0)), [(P95, Finding::Regression)]);
+        assert_eq!(findings(vec![10.0; 500], spoilt(-1.0)), [(SuccessRate, Finding::Regression)]);
+    }
+
+    #[test]
+    fn a_handful_of_samples_is_not_passed_off_as_no_change() {
+        assert_eq!(
+            findings(vec![10.0; 3], vec![50.0; 3]),
+            [(P50, Finding::TooFewSamples), (SuccessRate, Finding::TooFewSamples)]
+        );
+    }
+}

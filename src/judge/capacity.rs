@@ -1,0 +1,282 @@
+//! The search for the highest rate that holds: which rate to try next, and whether a step held.
+
+use serde::{Deserialize, Serialize};
+
+use super::targets::{self, in_unit, of_responses};
+use super::{Check, Run, Verdict};
+use crate::http::FaultKind;
+use crate::notation::{figure, millis};
+use crate::settings::{Metric, Search};
+use crate::stats::{Measurements, Tally};
+
+const MAX_STEPS: usize = 40;
+/// The search ends when the lowest rate that failed is this close above the highest that held.
+const PRECISION: f64 = 1.06;
+const LOWEST_RATE: f64 = 1.0;
+/// A step must send this much of its rate, and its queue may grow by no more than the rest.
+const REACHED: f64 = 0.96;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Step {
+    pub rate: f64,
+    pub achieved_rate: Option<f64>,
+    pub workers: u64,
+    pub p50_ms: Option<f64>,
+    pub p95_ms: Option<f64>,
+    pub p99_ms: Option<f64>,
+    pub success_rate: Option<f64>,
+    pub held: bool,
+    pub gave_way: Option<GaveWay>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GaveWay {
+    /// A target's key; `requests_per_second` when the rate was not kept up.
+    pub target: Metric,
+    /// The route of that target, or else the route that did worst by it.
+    pub route: Option<String>,
+    pub description: String,
+    pub limit: Limit,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Limit {
+    Site,
+    MaxRate,
+    /// Lobster's own machine.
+    Generator,
+    /// Too few workers for the site's latency.
+    Concurrency,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Capacity {
+    /// `None` when no rate held.
+    pub requests_per_second: Option<f64>,
+    /// `None` when the search was interrupted before it met a limit.
+    pub limited_by: Option<Limit>,
+    /// At the lowest rate that failed.
+    pub gave_way: Option<GaveWay>,
+    pub steps: Vec<Step>,
+}
+
+impl Step {
+    /// `unloaded` is the median latency at the first step.
+    pub fn judge(rate: f64, run: Run, unloaded: Option<f64>) -> Step {
+        let (measured, total) = (run.measured, run.measured.total());
+        let corrected = run.settings.is_on("latency_correction");
+        let [p50_ms, p95_ms, p99_ms] =
+            [0.5, 0.95, 0.99].map(|quantile| total.latency(corrected).quantile(quantile));
+        let missed_target = step_checks(run).into_iter().filter(|check| !check.passed).find_map(|check| {
+            let (route, metric) = check.subject()?;
+            Some((
+                metric,
+                route.map(Into::into).or_else(|| worst_route(run, metric)),
+                format!("{}: {}", check.name, check.description),
+            ))
+        });
+        let lagging =
+            || lag(rate, measured).map(|cause| (Metric::Throughput, worst_route(run, Metric::P95), cause));
+        let gave_way = missed_target.or_else(lagging).map(|(target, route, description)| {
+            let is_unhurried = total
+                .latency
+                .quantile(0.5)
+                .zip(unloaded.or(total.latency.min()))
+                .is_some_and(|(now, unloaded)| now < 1.5 * unloaded);
+            let limit = match measured.shortfall() {
+                _ if measured.errors.count_of(FaultKind::Local) > 0 || measured.is_cpu_bound() => {
+                    Limit::Generator
+                }
+                Some(crate::stats::Shortfall::Workers { .. })
+                    if is_unhurried && target == Metric::Throughput =>
+                {
+                    Limit::Concurrency
+                }
+                _ => Limit::Site,
+            };
+            GaveWay { target, route, description, limit }
+        });
+        let (achieved_rate, workers, success_rate) =
+            (measured.rate(), measured.generator.workers, total.success_rate());
+        Step {
+            rate,
+            achieved_rate,
+            workers,
+            p50_ms,
+            p95_ms,
+            p99_ms,
+            success_rate,
+            held: gave_way.is_none(),
+            gave_way,
+        }
+    }
+}
+
+/// The latency and success targets. A route that a short step did not reach says nothing about the rate.
+fn step_checks(run: Run) -> Vec<Check> {
+    let is_unreached = |route: Option<&str>| {
+        route.and_then(|route| targets::tally_of(run, route)).is_some_and(|tally| tally.requests == 0)
+    };
+    let mut checks = targets::check(run);
+    checks.retain(|check| {
+        check.subject().is_some_and(|(route, metric)| metric.is_about_responses() && !is_unreached(route))
+    });
+    checks
+}
+
+/// How the step fell behind its rate, if it did.
+fn lag(rate: f64, measured: &Measurements) -> Option<String> {
+    let achieved = measured.rate().unwrap_or(0.0);
+    if achieved < REACHED * rate && measured.missed > 1 {
+        return Some(format!("only {}/s of {}/s could be sent", figure(achieved), figure(rate)));
+    }
+    // A site that serves less than it is sent builds a queue, however loose the latency targets are.
+    let (early, late) = measured.timeline.first_and_last_third()?;
+    let allowed = (1.0 - REACHED) * measured.window.as_secs_f64() * 1e3 * 2.0 / 3.0;
+    let (from, to) = (early.quantile(0.5)?, late.quantile(0.5)?);
+    let is_queueing = to - from > allowed && late.mean()? - early.mean()? > allowed;
+    is_queueing.then(|| {
+        format!("requests queued up: the median latency grew from {} to {}", millis(from), millis(to))
+    })
+}
+
+fn worst_route(run: Run, metric: Metric) -> Option<String> {
+    let metric = if metric == Metric::SuccessRate { Metric::ErrorRate } else { metric };
+    let figures = run.measured.routes.iter().map(|tally| of_responses(tally, metric, false));
+    let rated = figures.zip(&run.plan.routes).filter_map(|(figure, route)| Some((figure?, route)));
+    rated.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, route)| route.clone())
+}
+
+/// Whether a step that is to send `planned` requests would miss a target even if the rest were perfect.
+pub fn is_hopeless(run: Run, planned: f64) -> bool {
+    let corrected = run.settings.is_on("latency_correction");
+    let is_lost = |total: &Tally, metric: Metric, limit: f64| match (metric, metric.quantile()) {
+        (_, Some(quantile)) => {
+            total.latency(corrected).count_above(limit) as f64 > (1.0 - quantile) * planned + 1.0
+        }
+        (Metric::Mean, _) => total.latency(corrected).total_millis() > limit * planned,
+        (Metric::SuccessRate, _) => total.failures as f64 > (100.0 - limit) / 100.0 * planned + 1.0,
+        (Metric::ErrorRate, _) => total.failures as f64 > limit / 100.0 * planned + 1.0,
+        _ => false,
+    };
+    let total = run.measured.total();
+    targets::in_force(run).each().any(|(route, metric, limit)| {
+        route
+            .map_or(Some(&total), |route| targets::tally_of(run, route))
+            .is_some_and(|tally| is_lost(tally, metric, limit))
+    })
+}
+
+/// The highest rate that held under the lowest that failed, and that failed step. A rate's last try counts.
+fn bounds(steps: &[Step]) -> (Option<f64>, Option<&Step>) {
+    let last_tries = || {
+        steps
+            .iter()
+            .enumerate()
+            .filter(|(at, step)| steps[at + 1..].iter().all(|later| later.rate != step.rate))
+            .map(|(_, step)| step)
+    };
+    let failed = last_tries().filter(|step| !step.held).min_by(|a, b| a.rate.total_cmp(&b.rate));
+    let held = last_tries().filter(|step| step.held && failed.is_none_or(|failed| step.rate < failed.rate));
+    (held.map(|step| step.rate).reduce(f64::max), failed)
+}
+
+pub fn best_rate(steps: &[Step]) -> Option<f64> {
+    bounds(steps).0
+}
+
+/// Doubles until a rate fails, halves the gap, and then tries the answer once more.
+pub fn next_rate(steps: &[Step], search: &Search) -> Option<f64> {
+    let tries = |rate: f64| steps.iter().filter(|step| step.rate == rate).count();
+    let (held, failed) = bounds(steps);
+    match (held, failed.map(|step| step.rate)) {
+        _ if steps.len() >= MAX_STEPS => None,
+        (None, None) => Some(search.first_rate),
+        (None, Some(failed)) => Some(tidy(failed / 2.0)).filter(|&rate| rate >= LOWEST_RATE),
+        (Some(held), None) if held < search.max_rate => Some(search.max_rate.min(2.0 * held)),
+        (Some(held), Some(failed)) if failed > held * PRECISION => Some(tidy(f64::midpoint(held, failed))),
+        // The only failure so far may have been a hiccup.
+        (Some(_), Some(failed))
+            if tries(failed) == 1 && steps.iter().filter(|step| !step.held).count() == 1 =>
+        {
+            Some(failed)
+        }
+        (Some(held), _) => (tries(held) < 2).then_some(held),
+    }
+}
+
+/// Three significant digits.
+fn tidy(rate: f64) -> f64 {
+    format!("{rate:.2e}").parse().unwrap_or(rate)
+}
+
+/// `run` is the step at the highest rate that held, or the last step if none did.
+pub fn verdict(steps: Vec<Step>, search: &Search, run: Run) -> Verdict {
+    let (held, failed) = bounds(&steps);
+    let gave_way = failed.and_then(|step| step.gave_way.clone());
+    let limited_by = gave_way
+        .as_ref()
+        .map(|gave_way| gave_way.limit)
+        .or((held >= Some(search.max_rate)).then_some(Limit::MaxRate));
+    let mut checks = targets::check(run);
+    checks.retain(|check| check.name != Metric::Throughput.name());
+    if let Some(&target) = run.settings.performance_targets.overall.get(&Metric::Throughput) {
+        checks.insert(0, targets::judge(None, Metric::Throughput, target, held.ok_or("no rate held".into())));
+    }
+    let description = held.map_or("no rate held".into(), |rate| {
+        format!("the targets held at {}", in_unit(Metric::Throughput, rate))
+    });
+    checks.push(Check::yes_or_no("a_rate_holds", held.is_some(), description));
+    let capacity = Capacity { requests_per_second: held, limited_by, gave_way, steps };
+    Verdict { checks, comparison: None, capacity: Some(capacity) }.unless_interrupted(run)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::judge::sample::Finished;
+
+    const SEARCH: Search = Search { first_rate: 5.0, max_rate: 10_000.0, step: Duration::from_secs(10) };
+
+    fn search(mut holds: impl FnMut(f64) -> bool) -> (Option<f64>, usize) {
+        let healthy = Step::judge(1.0, Finished::new("", &[("/", vec![1.0; 10])]).run(), None);
+        let mut steps = Vec::new();
+        while let Some(rate) = next_rate(&steps, &SEARCH) {
+            steps.push(Step { rate, held: holds(rate), ..healthy.clone() });
+        }
+        (best_rate(&steps), steps.len())
+    }
+
+    #[test]
+    fn the_search_ends_just_under_any_capacity() {
+        for capacity in [1.3, 4.9, 5.0, 37.0, 200.0, 319.0, 9999.0, 50_000.0] {
+            let (found, steps) = search(|rate| rate <= capacity);
+            let ratio = found.unwrap() / f64::min(capacity, SEARCH.max_rate);
+            assert!((0.94..=1.0).contains(&ratio) && steps <= 19, "{capacity}: {found:?} in {steps} steps");
+        }
+        assert_eq!(search(|_| false), (None, 3));
+    }
+
+    #[test]
+    fn one_hiccup_does_not_set_the_answer() {
+        let mut hiccups = 1;
+        let (found, _) = search(|rate| rate <= 200.0 && !(rate == 20.0 && std::mem::take(&mut hiccups) == 1));
+        assert_eq!(found, Some(200.0));
+    }
+
+    #[test]
+    fn a_growing_queue_fails_a_step_within_loose_targets() {
+        let run =
+            Finished::new("--target p99_response_time_ms=5000", &[("/", (0..1000).map(f64::from).collect())]);
+        assert_eq!(Step::judge(100.0, run.run(), None).gave_way.unwrap().target, Metric::Throughput);
+    }
+
+    #[test]
+    fn a_step_is_hopeless_only_when_no_ending_could_save_it() {
+        let slow = |count| Finished::new("--target p95_response_time_ms=100", &[("/", vec![200.0; count])]);
+        assert!(!is_hopeless(slow(50).run(), 1000.0) && is_hopeless(slow(60).run(), 1000.0));
+    }
+}

@@ -1,0 +1,136 @@
+//! `Measurements` become a `Verdict`. Everything here is a pure function.
+
+mod baseline;
+pub mod capacity;
+mod significance;
+mod targets;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::baseline::{Change, Comparison, Finding};
+pub use self::capacity::Capacity;
+pub use self::targets::{in_unit, throughput_warning};
+use crate::discover::Plan;
+use crate::settings::{Metric, Record};
+use crate::stats::Measurements;
+
+/// One run, as far as judging needs it.
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    pub settings: &'a Record,
+    pub plan: &'a Plan,
+    pub measured: &'a Measurements,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Verdict {
+    pub checks: Vec<Check>,
+    pub comparison: Option<Comparison>,
+    pub capacity: Option<Capacity>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Check {
+    /// A target's key, after its route if it has one; or `no_regression`, `a_rate_holds` or `run_completed`.
+    pub name: String,
+    pub target: f64,
+    pub actual: Option<f64>,
+    pub passed: bool,
+    pub description: String,
+}
+
+impl Check {
+    /// The route and the target's key, for a check that is a target.
+    pub fn subject(&self) -> Option<(Option<&str>, Metric)> {
+        let (route, name) =
+            self.name.rsplit_once(' ').map_or((None, &self.name[..]), |(route, name)| (Some(route), name));
+        Some((route, Metric::try_from(name.to_owned()).ok()?))
+    }
+
+    fn yes_or_no(name: &str, passed: bool, description: String) -> Check {
+        Check { name: name.into(), target: 1.0, actual: Some(f64::from(passed)), passed, description }
+    }
+}
+
+impl Verdict {
+    /// A dry run is judged only by the targets that a plan can meet.
+    pub fn of(run: Run) -> Verdict {
+        Verdict { checks: targets::check(run), ..Verdict::default() }.unless_interrupted(run)
+    }
+
+    /// Half a run must not pass for a whole one, in any report made from it.
+    pub fn unless_interrupted(mut self, run: Run) -> Verdict {
+        if run.measured.interrupted {
+            self.checks.push(Check::yes_or_no("run_completed", false, "the run was interrupted".into()));
+        }
+        self
+    }
+
+    /// `tolerance` is in percent.
+    pub fn against(mut self, before: Run, after: Run, tolerance: f64) -> Verdict {
+        let comparison = baseline::compare(before, after, tolerance);
+        self.checks.push(comparison.check());
+        Verdict { comparison: Some(comparison), ..self }
+    }
+
+    pub fn met(&self) -> usize {
+        self.checks.iter().filter(|check| check.passed).count()
+    }
+
+    pub fn passed(&self) -> bool {
+        self.met() == self.checks.len()
+    }
+}
+
+#[cfg(test)]
+pub mod sample {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::http::Fault;
+    use crate::settings::Settings;
+    use crate::stats::{Sample, Timing};
+
+    /// A finished run of ten seconds, for tests.
+    pub struct Finished {
+        pub settings: Record,
+        pub plan: Plan,
+        pub measured: Measurements,
+    }
+
+    impl Finished {
+        /// Each route has its latencies in milliseconds; a negative one is a failure.
+        pub fn new(flags: &str, routes: &[(&str, Vec<f64>)]) -> Finished {
+            let plan = Plan::of(&routes.iter().map(|route| route.0).collect::<Vec<_>>());
+            let mut measured = Measurements {
+                window: Duration::from_secs(10),
+                ..Measurements::new(routes.len(), routes.len())
+            };
+            for (route, (_, latencies)) in routes.iter().enumerate() {
+                for (index, &millis) in latencies.iter().enumerate() {
+                    let timing = Duration::try_from_secs_f64(millis / 1e3)
+                        .ok()
+                        .map(|latency| Timing { latency, corrected: latency * 2 });
+                    let (status, fault) =
+                        if timing.is_some() { (200, None) } else { (500, Some(Fault::status(500))) };
+                    let sent = measured.window * index as u32 / latencies.len() as u32;
+                    measured.record(Sample {
+                        url: route,
+                        route,
+                        sent,
+                        timing,
+                        status: Some(status),
+                        body_length: Some(2),
+                        fault,
+                    });
+                }
+            }
+            measured.planned_rate = measured.rate();
+            Finished { settings: Settings::of(format!("localhost {flags}").trim()).record, plan, measured }
+        }
+
+        pub fn run(&self) -> Run<'_> {
+            Run { settings: &self.settings, plan: &self.plan, measured: &self.measured }
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! Judges a run against its targets.
+
+use super::{Check, Run};
+use crate::notation::{self, figure, nearest};
+use crate::settings::Metric::{self, *};
+use crate::settings::Targets;
+use crate::stats::Tally;
+
+const DEFAULTS: [(Metric, f64); 5] =
+    [(Mean, 50.0), (P95, 100.0), (P99, 200.0), (SuccessRate, 99.0), (ErrorRate, 1.0)];
+
+pub fn check(run: Run) -> Vec<Check> {
+    let is_dry = run.settings.is_on("dry_run");
+    let total = run.measured.total();
+    let targets = in_force(run);
+    let applicable = targets.each().filter(|&(_, metric, _)| !is_dry || matches!(metric, BrokenLinks | Urls));
+    applicable
+        .map(|(route, metric, limit)| judge(route, metric, limit, measure(run, &total, route, metric)))
+        .collect()
+}
+
+pub fn in_force(run: Run) -> Targets {
+    let mut targets = run.settings.performance_targets.clone();
+    let shards = run.settings.shard().map_or(1.0, |shard| shard.count as f64);
+    if targets.is_empty() {
+        targets.overall.extend(DEFAULTS);
+        targets.overall.insert(
+            Throughput,
+            run.measured.planned_rate.map_or(100.0, |rate| f64::min(100.0, rate * shards * 95.0 / 100.0)),
+        );
+    } else if !targets.overall.contains_key(&ErrorRate) {
+        targets.overall.entry(SuccessRate).or_insert(99.0);
+    }
+    // A shard answers for its share, in the whole requests that it can send.
+    let seconds = run.measured.window.as_secs_f64();
+    if let Some(rate) = targets.overall.get_mut(&Throughput).filter(|_| shards > 1.0 && seconds > 0.0) {
+        *rate = (*rate / shards * seconds).floor() / seconds;
+    }
+    targets
+}
+
+/// The figure, or why there is none.
+fn measure(run: Run, total: &Tally, route: Option<&str>, metric: Metric) -> Result<f64, String> {
+    let tally = match route {
+        None => total,
+        Some(route) => tally_of(run, route).ok_or_else(|| {
+            let near = nearest(route, run.plan.routes.iter().map(String::as_str));
+            format!(
+                "this run has no such route{}",
+                near.map(|near| format!("; the nearest is {near}")).unwrap_or_default()
+            )
+        })?,
+    };
+    let figure = match metric {
+        Throughput => run.measured.rate().filter(|_| total.requests > 0),
+        Urls => Some(run.plan.requests.len() as f64),
+        BrokenLinks => {
+            Some(run.plan.broken_links.as_ref().ok_or("no crawl looked for broken links")?.len() as f64)
+        }
+        _ => of_responses(tally, metric, run.settings.is_on("latency_correction")),
+    };
+    figure.ok_or_else(|| {
+        if tally.requests == 0 { "no request was sent" } else { "no request succeeded" }.into()
+    })
+}
+
+pub fn tally_of<'a>(run: Run<'a>, route: &str) -> Option<&'a Tally> {
+    run.measured.routes.get(run.plan.routes.iter().position(|name| name == route)?)
+}
+
+pub fn of_responses(tally: &Tally, metric: Metric, corrected: bool) -> Option<f64> {
+    match metric {
+        SuccessRate => tally.success_rate(),
+        ErrorRate => tally.error_rate(),
+        Mean => tally.latency(corrected).mean(),
+        _ => tally.latency(corrected).quantile(metric.quantile()?),
+    }
+}
+
+pub fn judge(route: Option<&str>, metric: Metric, limit: f64, actual: Result<f64, String>) -> Check {
+    // Equal is met, and a decimal such as 99.9 must not miss by the last bit of a division.
+    let slack = limit * 1e-12;
+    let passed = actual.as_ref().is_ok_and(|&actual| {
+        if metric.is_floor() { actual >= limit - slack } else { actual <= limit + slack }
+    });
+    let wanted =
+        format!("{} {}", if metric.is_floor() { "at least" } else { "at most" }, in_unit(metric, limit));
+    let description = match &actual {
+        Ok(actual) => format!("wanted {wanted}, measured {}", in_unit(metric, *actual)),
+        Err(cause) => format!("wanted {wanted}, but {cause}"),
+    };
+    let name = route.map_or_else(|| metric.name().into(), |route| format!("{route} {}", metric.name()));
+    Check { name, target: limit, actual: actual.ok(), passed, description }
+}
+
+pub fn in_unit(metric: Metric, value: f64) -> String {
+    match metric {
+        Throughput => format!("{}/s", figure(value)),
+        SuccessRate | ErrorRate => notation::percent(value),
+        BrokenLinks | Urls => notation::count(value as u64),
+        Mean | P50 | P95 | P99 => notation::millis(value),
+    }
+}
+
+pub fn throughput_warning(targets: &Targets, planned_rate: Option<f64>) -> Option<String> {
+    let (target, rate) = (*targets.overall.get(&Throughput)?, planned_rate?);
+    (target > rate).then(|| {
+        format!("the requests_per_second target of {} cannot be met at a rate of {}; raise --rate or lower the target", figure(target), figure(rate))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::judge::sample::Finished;
+
+    fn outcomes(flags: &str, latencies: Vec<f64>) -> Vec<String> {
+        let checks = check(Finished::new(flags, &[("/search", latencies)]).run());
+        checks
+            .iter()
+            .map(|check| format!("{} {}", if check.passed { "pass" } else { "FAIL" }, check.name))
+            .collect()
+    }
+
+    #[test]
+    fn a_target_is_met_when_equal() {
+        let one_in_a_hundred = [vec![50.0; 99], vec![-1.0]].concat();
+        let outcomes = outcomes("", one_in_a_hundred);
+        assert!(
+            outcomes.len() == 6 && outcomes.iter().all(|outcome| outcome.starts_with("pass")),
+            "{outcomes:?}"
+        );
+    }
+
+    #[test]
+    fn named_targets_replace_the_defaults_except_success() {
+        assert_eq!(
+            outcomes("--target min_urls=1", vec![900.0, -1.0]),
+            ["FAIL success_rate", "pass min_urls"]
+        );
+        assert_eq!(outcomes("--target error_rate=50", vec![900.0, -1.0]), ["pass error_rate"]);
+    }
+
+    #[test]
+    fn a_target_with_no_samples_fails() {
+        let flags = "--target p95_response_time_ms=9 --target error_rate=100 --target max_broken_links=0";
+        assert_eq!(
+            outcomes(flags, vec![-1.0]),
+            ["FAIL p95_response_time_ms", "pass error_rate", "FAIL max_broken_links"]
+        );
+    }
+
+    #[test]
+    fn latency_correction_applies_to_routes_too() {
+        let flags = "--target /search:p50_response_time_ms=15";
+        assert_eq!(outcomes(flags, vec![10.0])[1], "pass /search p50_response_time_ms");
+        assert_eq!(
+            outcomes(&format!("{flags} --latency-correction"), vec![10.0])[1],
+            "FAIL /search p50_response_time_ms"
+        );
+    }
+
+    #[test]
+    fn a_target_for_no_route_fails_and_names_the_nearest() {
+        let checks = check(
+            Finished::new("--target /serch:error_rate=1", &[("/", vec![1.0]), ("/search", vec![1.0])]).run(),
+        );
+        assert!(!checks[1].passed && checks[1].description.ends_with("the nearest is /search"), "{checks:?}");
+    }
+}

@@ -1,0 +1,91 @@
+//! Closes the books on a load: its window, what was missed, and what the user should know.
+
+use std::time::Duration;
+
+use super::pacer::Pacer;
+use super::worker::Activity;
+use crate::http::FaultKind;
+use crate::interrupt;
+use crate::notation::{count, counted, figure, percent};
+use crate::settings::{Load, MAX_WORKERS};
+use crate::stats::{Generator, Measurements, Shortfall};
+
+pub fn close(measured: &mut Measurements, pacer: &Pacer, load: &Load, workers: &[Activity], cpu_share: f64) {
+    let sent = measured.requests();
+    let is_counted_out = load.requests.is_some_and(|requests| sent >= load.shard.share(requests));
+    let open = pacer.end().saturating_sub(load.warmup);
+    let window = if is_counted_out || workers.is_empty() {
+        counted_window(pacer, sent, workers).min(open)
+    } else {
+        open
+    };
+    measured.window = window;
+    measured.interrupted = interrupt::requested();
+    if let Some(last_moment) = window.checked_sub(Duration::from_nanos(1)) {
+        measured.timeline.at(last_moment);
+    }
+    if let Some(schedule) = pacer.schedule() {
+        let due = if is_counted_out { pacer.reached() } else { schedule.due_before(window) };
+        measured.missed = due.saturating_sub(sent);
+        measured.planned_rate = Some(schedule.mean_rate(window));
+        let interval = measured.timeline.interval;
+        let due_before = |index: usize| schedule.due_before(window.min(interval * index as u32));
+        for (index, point) in measured.timeline.points.iter_mut().enumerate() {
+            point.planned = due_before(index + 1) - due_before(index);
+        }
+    }
+    let busy: f64 = workers.iter().map(|worker| worker.busy.as_secs_f64()).sum();
+    measured.generator = Generator {
+        workers: workers.len() as u64,
+        cpu_share,
+        busy_share: (busy / (workers.len() as f64 * window.as_secs_f64()).max(1e-9)).min(1.0),
+        paused_seconds: pacer.paused().min(window).as_secs_f64(),
+    };
+}
+
+/// A count ends at no set time. Paced, the window closes when the next request would have gone.
+/// Unlimited, all may start at once, so it closes when the last one ends.
+fn counted_window(pacer: &Pacer, sent: u64, workers: &[Activity]) -> Duration {
+    let latest = |time: fn(&Activity) -> Duration| workers.iter().map(time).max().unwrap_or_default();
+    let Some(schedule) = pacer.schedule() else { return latest(|worker| worker.last_done) };
+    let as_sent = latest(|worker| worker.last_sent).mul_f64(sent as f64 / (sent as f64 - 1.0).max(1.0));
+    schedule.due(pacer.reached()).unwrap_or(Duration::MAX).max(as_sent)
+}
+
+pub fn warnings(measured: &Measurements) -> Vec<String> {
+    let mut warnings = Vec::from_iter(shortfall(measured));
+    if let local @ 1.. = measured.errors.count_of(FaultKind::Local) {
+        warnings.push(format!(
+            "{} failed on Lobster's side (kind local); that is no fault of the site",
+            counted(local, "request")
+        ));
+    }
+    warnings
+}
+
+fn shortfall(measured: &Measurements) -> Option<String> {
+    let generator = &measured.generator;
+    let workers = counted(generator.workers, "worker");
+    let more =
+        |needed: u64| format!("--concurrency {}", needed.max(generator.workers + 1).min(MAX_WORKERS as u64));
+    let cause = match measured.shortfall()? {
+        Shortfall::Throttled => format!(
+            "the site answered 429 and the load paused for {} s; lower --rate, or lift the site's rate limit",
+            figure(generator.paused_seconds)
+        ),
+        Shortfall::Cpu => format!(
+            "Lobster itself used {} of this machine's CPU; lower --rate, or spread the load with --shard",
+            percent((100.0 * generator.cpu_share).round())
+        ),
+        Shortfall::Workers { needed } => format!("{workers} cannot keep up at the site's latency; try {}", more(needed)),
+        Shortfall::SlowSite { needed } => {
+            format!("the site was slow and kept {workers} waiting; lower --rate, or press on with {}", more(needed))
+        }
+        Shortfall::Stall => "for a while the site stalled every worker, or this machine was busy; a higher --concurrency rides that out".into(),
+    };
+    let (rate, planned) = (figure(measured.rate()?), figure(measured.planned_rate?));
+    Some(format!(
+        "the rate was not reached: {rate} requests a second of {planned}, with {} missed; {cause}",
+        count(measured.missed)
+    ))
+}

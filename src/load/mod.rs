@@ -1,0 +1,43 @@
+//! A `Plan` becomes `Measurements`: workers drain a channel of requests through one pacer.
+
+mod account;
+mod pacer;
+mod pool;
+mod rotation;
+mod schedule;
+mod worker;
+
+use std::time::{Duration, Instant};
+
+pub use self::account::warnings;
+pub use self::pool::Pool;
+use self::schedule::Schedule;
+use crate::settings::{Load, Shard};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Phase {
+    /// For `--start-at`; the time left.
+    Waiting(Duration),
+    /// The time left.
+    Warmup(Duration),
+    /// The time so far.
+    Measuring(Duration),
+    /// Past the deadline, for requests in flight.
+    Finishing,
+}
+
+impl Phase {
+    fn at(start: Instant, now: Instant, warmup: Duration, end: Duration) -> Phase {
+        match now.checked_duration_since(start) {
+            None => Phase::Waiting(start - now),
+            Some(offset) if offset >= end => Phase::Finishing,
+            Some(offset) if offset < warmup => Phase::Warmup(warmup - offset),
+            Some(offset) => Phase::Measuring(offset - warmup),
+        }
+    }
+}
+
+/// The mean rate over all shards; `None` when unlimited.
+pub fn planned_rate(load: &Load) -> Option<f64> {
+    Some(Schedule::new(&load.pace, Shard::WHOLE)?.mean_rate(load.duration.unwrap_or_default()))
+}

@@ -1,0 +1,204 @@
+//! The worker pool. Its connections stay open from one load to the next.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, OnceLock};
+use std::thread::{self, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+use jiff::Timestamp;
+
+use super::pacer::Pacer;
+use super::rotation::Rotation;
+use super::worker::{Activity, Shift, lock};
+use super::{Phase, account};
+use crate::discover::{Plan, PlannedRequest};
+use crate::error::{Error, Result};
+use crate::http::{Client, Fault, Request, Site};
+use crate::notation::{self, count};
+use crate::settings::{Load, Shard};
+use crate::stats::{Measurements, Timeline};
+use crate::{interrupt, os};
+
+const STACK_SIZE: usize = 256 * 1024;
+/// Descriptors kept for the standard streams, signals, name lookups and reports.
+const SPARE_DESCRIPTORS: usize = 12;
+const WATCH_EVERY: Duration = Duration::from_millis(50);
+/// Time for each worker to wake and reserve its first turn before that is due.
+const WAKE_EACH: Duration = Duration::from_micros(30);
+
+/// Called on the main thread while the load runs. It may end the load early.
+pub type Watch<'a> = &'a mut dyn FnMut(Phase, &Measurements) -> ControlFlow<()>;
+
+pub struct Pool<'a> {
+    site: &'a Site,
+    plan: &'a Plan,
+    requests: Vec<Request>,
+    rotation: Rotation,
+    clients: Vec<Client>,
+    paused_until: Instant,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Pool<'a> {
+    pub fn new(site: &'a Site, plan: &'a Plan, shard: Shard) -> Result<Pool<'a>> {
+        let prepare = |planned: &PlannedRequest| {
+            prepare(planned).map_err(|fault| Error::CannotTest(format!("{}: {fault}", planned.url)))
+        };
+        // Shards begin at different places, or they would ask for the same page at the same moment.
+        let first = (plan.requests.len() as u64 * (shard.number - 1) / shard.count) as usize;
+        Ok(Pool {
+            site,
+            plan,
+            requests: plan.requests.iter().map(prepare).collect::<Result<_>>()?,
+            rotation: Rotation::new(plan.requests.iter().map(|request| request.weight), first),
+            clients: Vec::new(),
+            paused_until: Instant::now(),
+            warnings: Vec::new(),
+        })
+    }
+
+    /// `interval` is the timeline's finest.
+    pub fn run(&mut self, load: &Load, interval: Duration, watch: Watch) -> Result<Measurements> {
+        let wanted = self.affordable(load.workers());
+        self.clients.resize_with(wanted, || self.site.worker());
+        let measured = Measurements {
+            timeline: Timeline::new(interval),
+            ..Measurements::new(self.plan.routes.len(), self.requests.len())
+        };
+        let shift = Shift {
+            plan: self.plan,
+            requests: &self.requests,
+            rotation: &self.rotation,
+            respect_429: load.respect_429,
+            warmup: load.warmup,
+            start: OnceLock::new(),
+            stopped: false.into(),
+            pacer: Mutex::new(Pacer::new(load)),
+            measured: Mutex::new(measured),
+        };
+        let (alive, all_done) = crossbeam_channel::bounded::<()>(0);
+        let (start, activities, cpu_share) = thread::scope(|threads| {
+            let workers = self.clients.iter_mut().map_while(|client| {
+                let (shift, alive) = (&shift, alive.clone());
+                let work = move || {
+                    let _alive = alive;
+                    shift.work(client)
+                };
+                thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(threads, work).ok()
+            });
+            let workers: Vec<_> = workers.collect();
+            drop(alive);
+            let start = begin(&shift, load, workers.len(), self.paused_until, &mut self.warnings);
+            let cpu_share = supervise(&shift, load, start, &workers, &all_done, watch);
+            (
+                start,
+                workers.into_iter().filter_map(|worker| worker.join().ok()).collect::<Vec<_>>(),
+                cpu_share,
+            )
+        });
+        let (pacer, mut measured) = (lock(&shift.pacer), lock(&shift.measured).clone());
+        self.paused_until = start + pacer.paused_until();
+        account::close(&mut measured, &pacer, load, &activities, cpu_share);
+        self.check_threads(activities.len(), wanted).map(|()| measured)
+    }
+
+    /// More workers than descriptors would only measure Lobster's own failures.
+    fn affordable(&mut self, workers: usize) -> usize {
+        let limit = os::raise_descriptor_limit();
+        let most = limit.saturating_sub(SPARE_DESCRIPTORS).max(1);
+        if workers > most {
+            self.warnings.push(format!(
+                "Lobster may open only {} file descriptors, so it runs {} workers and not {}; raise `ulimit -n` or lower --concurrency",
+                count(limit as u64),
+                count(most as u64),
+                count(workers as u64)
+            ));
+        }
+        workers.min(most)
+    }
+
+    fn check_threads(&mut self, started: usize, wanted: usize) -> Result<()> {
+        let message = format!(
+            "Lobster could start only {started} of {wanted} worker threads; raise `ulimit -u` or `ulimit -v`, or lower --concurrency"
+        );
+        match started {
+            0 => return Err(Error::CannotTest(message)),
+            _ if started < wanted => self.warnings.push(message),
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn prepare(planned: &PlannedRequest) -> std::result::Result<Request, Fault> {
+    let request = Request::new(&planned.method, &planned.url)?;
+    let request = planned
+        .headers
+        .iter()
+        .try_fold(request, |request, (name, value)| request.with_header(name, value))?;
+    Ok(planned.body.iter().fold(request, |request, body| request.with_body(body.clone())))
+}
+
+/// Fixes time zero and lets the workers go.
+fn begin(
+    shift: &Shift,
+    load: &Load,
+    workers: usize,
+    paused_until: Instant,
+    warnings: &mut Vec<String>,
+) -> Instant {
+    let (now, clock) = (Instant::now(), Timestamp::now());
+    let mut wait = WAKE_EACH * workers as u32;
+    if let Some(until_start) = load.start_at.map(|start_at| start_at.duration_since(clock)) {
+        wait = until_start.try_into().unwrap_or(wait);
+        if until_start.as_millis() < -50 {
+            let late =
+                notation::duration(Duration::from_millis(until_start.as_millis().unsigned_abs() as u64));
+            warnings.push(format!(
+                "the load began {late} late for --start-at; set a later time, or skip the crawl with --from"
+            ));
+        }
+    }
+    lock(&shift.measured).started_at = clock.saturating_add(wait + load.warmup).unwrap_or(clock);
+    lock(&shift.pacer).pause_until(paused_until.saturating_duration_since(now + wait));
+    *shift.start.get_or_init(|| now + wait)
+}
+
+/// Watches until the load's time is over and every worker is done. Returns Lobster's CPU share.
+fn supervise(
+    shift: &Shift,
+    load: &Load,
+    start: Instant,
+    workers: &[ScopedJoinHandle<Activity>],
+    all_done: &Receiver<()>,
+    watch: Watch,
+) -> f64 {
+    let mut cpu_from = (Instant::now(), os::cpu_time());
+    loop {
+        let is_idle = all_done.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Disconnected);
+        let now = Instant::now();
+        let (offset, end) = (now.saturating_duration_since(start), lock(&shift.pacer).end());
+        let phase = Phase::at(start, now, load.warmup, end);
+        if matches!(phase, Phase::Waiting(_) | Phase::Warmup(_)) {
+            cpu_from = (now, os::cpu_time());
+        }
+        let measured = lock(&shift.measured);
+        let is_counted_out =
+            load.requests.is_some_and(|requests| measured.requests() >= load.shard.share(requests));
+        let must_stop = watch(phase, &measured).is_break() || interrupt::requested();
+        drop(measured);
+        if must_stop && !shift.stopped.swap(true, Relaxed) {
+            lock(&shift.pacer).stop(offset);
+            workers.iter().for_each(|worker| worker.thread().unpark());
+        }
+        if is_idle && (must_stop || is_counted_out || offset >= end || workers.is_empty()) {
+            let available = cpu_from.0.elapsed().as_secs_f64() * os::cores() as f64;
+            return ((os::cpu_time() - cpu_from.1).as_secs_f64() / available.max(0.1)).min(1.0);
+        }
+        if is_idle {
+            thread::sleep((end - offset).min(WATCH_EVERY));
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The one worker loop: take a turn, take a request, send it, record it.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::pacer::{Pacer, Turn};
+use super::rotation::Rotation;
+use crate::discover::Plan;
+use crate::http::{Client, Fault, FaultKind, Request, Response};
+use crate::interrupt;
+use crate::notation::shorten;
+use crate::stats::{Measurements, Sample, Timing};
+
+/// Samples that a worker holds back while others are recording, before it waits for its turn.
+const MOST_HELD: usize = 64;
+
+/// What the workers of one load share.
+pub struct Shift<'a> {
+    pub plan: &'a Plan,
+    pub requests: &'a [Request],
+    pub rotation: &'a Rotation,
+    pub respect_429: bool,
+    pub warmup: Duration,
+    /// Set once every worker is running, so that starting threads is no part of the load.
+    pub start: OnceLock<Instant>,
+    pub stopped: AtomicBool,
+    pub pacer: Mutex<Pacer>,
+    pub measured: Mutex<Measurements>,
+}
+
+/// Of measured requests, as offsets from the end of the warm-up.
+#[derive(Clone, Copy, Default)]
+pub struct Activity {
+    pub busy: Duration,
+    pub last_sent: Duration,
+    pub last_done: Duration,
+}
+
+/// What the pacer needs to know of a request.
+struct Answer {
+    sent: Duration,
+    /// For a 429, with its `Retry-After`.
+    refusal: Option<Option<Duration>>,
+}
+
+struct Exchange {
+    status: Option<u16>,
+    body_length: Option<u64>,
+    fault: Option<Fault>,
+    refusal: Option<Option<Duration>>,
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Shift<'_> {
+    pub fn work(&self, client: &mut Client) -> Activity {
+        let start = *self.start.wait();
+        let (mut activity, mut held, mut answer) = (Activity::default(), Vec::new(), None);
+        while let Some((turn, sent_at)) = self.await_turn(start, answer.take()) {
+            let Some(url) = self.rotation.next() else { break };
+            let Exchange { status, body_length, fault, refusal } = self.exchange(client, url, sent_at);
+            let (sent, latency) = (sent_at.saturating_duration_since(start), sent_at.elapsed());
+            answer = Some(Answer { sent, refusal });
+            if turn.is_measured {
+                let is_timed = fault.as_ref().is_none_or(|fault| fault.kind == FaultKind::Timeout);
+                let timing =
+                    is_timed.then(|| Timing { latency, corrected: latency + sent.saturating_sub(turn.due) });
+                let sent = sent.saturating_sub(self.warmup);
+                activity =
+                    Activity { busy: activity.busy + latency, last_sent: sent, last_done: sent + latency };
+                held.push(Sample {
+                    url,
+                    route: self.plan.requests[url].route,
+                    sent,
+                    timing,
+                    status,
+                    body_length,
+                    fault,
+                });
+                self.record(&mut held, MOST_HELD);
+            }
+        }
+        self.record(&mut held, 0);
+        activity
+    }
+
+    /// Returns the turn and the time at which it is taken.
+    fn await_turn(&self, start: Instant, mut answer: Option<Answer>) -> Option<(Turn, Instant)> {
+        let is_stopped = || self.stopped.load(Relaxed) || interrupt::requested();
+        while !is_stopped() {
+            let mut pacer = lock(&self.pacer);
+            let now = Instant::now();
+            let offset = now.saturating_duration_since(start);
+            match answer.take() {
+                Some(Answer { sent, refusal: Some(retry_after) }) => {
+                    pacer.note_429(sent, offset, retry_after)
+                }
+                Some(Answer { sent, refusal: None }) => pacer.note_served(sent),
+                None => {}
+            }
+            let turn = pacer.reserve(offset)?;
+            drop(pacer);
+            let due = start + turn.due;
+            if due <= now {
+                return Some((turn, now));
+            }
+            while let Some(wait) = due.checked_duration_since(Instant::now()).filter(|_| !is_stopped()) {
+                thread::park_timeout(wait);
+            }
+            let now = Instant::now();
+            if !is_stopped() && lock(&self.pacer).confirm(turn, now - start) {
+                return Some((turn, now));
+            }
+        }
+        None
+    }
+
+    fn exchange(&self, client: &mut Client, url: usize, now: Instant) -> Exchange {
+        let failed =
+            |fault, refusal| Exchange { status: None, body_length: None, fault: Some(fault), refusal };
+        let mut response = match client.send(&self.requests[url], now, None) {
+            Ok(response) => response,
+            Err(fault) => return failed(fault, None),
+        };
+        let refusal = (response.status == 429 && self.respect_429).then(|| response.retry_after());
+        match response.drain(u64::MAX) {
+            Err(fault) => failed(fault, refusal),
+            Ok(length) => {
+                let fault = objection(&response, self.plan.requests[url].crawled.is_some());
+                Exchange { status: Some(response.status), body_length: Some(length), fault, refusal }
+            }
+        }
+    }
+
+    /// Waiting for the lock would be a thread switch, so a worker waits only once it holds `most`.
+    fn record(&self, held: &mut Vec<Sample>, most: usize) {
+        let measured =
+            if held.len() >= most { Some(lock(&self.measured)) } else { self.measured.try_lock().ok() };
+        if let Some(mut measured) = measured {
+            held.drain(..).for_each(|sample| measured.record(sample));
+        }
+    }
+}
+
+/// A redirect where the crawl saw a page is most often an expired sign-in, which must not pass.
+fn objection(response: &Response, was_crawled: bool) -> Option<Fault> {
+    match response.status {
+        200..300 | 304 => None,
+        300..400 if !was_crawled => None,
+        status @ 300..400 => {
+            let location = response.header("location").unwrap_or_default();
+            // The query often differs every time, and would split one cause into thousands.
+            let location = shorten(location.split('?').next().unwrap_or_default(), 200);
+            Some(Fault::new(
+                FaultKind::Redirect,
+                format!("HTTP {status} to {location} where the crawl saw a page; has the sign-in expired?"),
+            ))
+        }
+        status => Some(Fault::status(status)),
+    }
+}

@@ -1,0 +1,57 @@
+//! Lobster crawls a web application, load-tests every page it finds, and judges the result.
+
+mod commands;
+mod discover;
+mod error;
+#[cfg(test)]
+mod fuzz;
+mod http;
+mod input;
+mod interrupt;
+mod judge;
+mod load;
+mod notation;
+mod os;
+mod report;
+mod secrets;
+mod settings;
+mod stats;
+
+use std::env;
+use std::process::ExitCode;
+
+use crate::error::{Error, Result};
+use crate::report::Terminal;
+use crate::settings::{Invocation, Output};
+
+fn main() -> ExitCode {
+    os::limit_heaps();
+    os::raise_descriptor_limit();
+    let mut terminal = Terminal::new(&Output::default(), Default::default());
+    let passed = read_invocation().and_then(|invocation| match invocation {
+        Invocation::Print(text) => report::print(&text).map(|()| true),
+        Invocation::Execute(settings) => {
+            terminal = Terminal::new(&settings.output, settings.secrets.clone());
+            commands::execute(&settings, &terminal)
+        }
+    });
+    let code = match passed {
+        Ok(true) => 0,
+        Ok(false) => 1,
+        Err(error) => {
+            terminal.error(&error);
+            error.exit_code()
+        }
+    };
+    ExitCode::from(interrupt::exit_code().unwrap_or(code))
+}
+
+fn read_invocation() -> Result<Invocation> {
+    let arguments = env::args_os().skip(1).map(|argument| argument.into_string());
+    let arguments = arguments.collect::<std::result::Result<Vec<_>, _>>();
+    let arguments = arguments
+        .map_err(|_| Error::Usage("an argument is not valid UTF-8; check the shell's locale".into()))?;
+    let variables =
+        env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+    settings::read(&arguments, &variables.collect())
+}

@@ -1,0 +1,76 @@
+//! The OS calls that the standard library lacks. All of Lobster's `unsafe` is here.
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::time::Duration;
+
+/// Raises the soft limit on open files as far as it goes, and returns it.
+pub fn raise_descriptor_limit() -> usize {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: getrlimit writes to the one struct that it is given.
+    if unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) } != 0 {
+        return usize::MAX;
+    }
+    // macOS reports no hard limit, and then refuses anything over 10,240.
+    for wanted in [limit.rlim_max.min(1 << 20), 10_240] {
+        let raised = libc::rlimit { rlim_cur: wanted, ..limit };
+        // SAFETY: setrlimit reads the one struct that it is given.
+        if wanted > limit.rlim_cur && unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } == 0 {
+            limit = raised;
+        }
+    }
+    usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
+}
+
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// glibc makes eight heaps a core and reserves 64 MB of address space for each.
+pub fn limit_heaps() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: mallopt takes two integers, and is called before any other thread starts.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, cores().min(64) as i32);
+    }
+}
+
+/// CPU time used by this process so far.
+pub fn cpu_time() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: clock_gettime writes to the one struct that it is given.
+    unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time) };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+/// The width of a terminal, or `None` for a pipe or file.
+pub fn terminal_width(stream: &impl AsRawFd) -> Option<usize> {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: TIOCGWINSZ writes to the one winsize that it is given.
+    let status = unsafe { libc::ioctl(stream.as_raw_fd(), libc::TIOCGWINSZ, &mut size) };
+    (status == 0).then_some(if size.ws_col == 0 { 80 } else { size.ws_col.into() })
+}
+
+#[derive(Clone, Copy)]
+pub enum Ready {
+    ToRead,
+    ToWrite,
+}
+
+/// Whether `socket` becomes ready, or fails, within `wait`.
+pub fn poll(socket: &impl AsRawFd, ready: Ready, wait: Duration) -> io::Result<bool> {
+    let events = match ready {
+        Ready::ToRead => libc::POLLIN,
+        Ready::ToWrite => libc::POLLOUT,
+    };
+    let mut watched = libc::pollfd { fd: socket.as_raw_fd(), events, revents: 0 };
+    let millis = i32::try_from(wait.as_micros().div_ceil(1000)).unwrap_or(i32::MAX);
+    // SAFETY: poll is given one pollfd and told that there is one.
+    match unsafe { libc::poll(&mut watched, 1, millis) } {
+        -1 => match io::Error::last_os_error() {
+            error if error.kind() == io::ErrorKind::Interrupted => Ok(false),
+            error => Err(error),
+        },
+        count => Ok(count > 0),
+    }
+}

@@ -1,0 +1,75 @@
+//! What is shown while Lobster works.
+
+use std::time::Duration;
+
+use super::Terminal;
+use crate::discover::Event;
+use crate::load::Phase;
+use crate::notation::{self, count, counted, figure, millis};
+use crate::settings::{Load, Verbosity};
+use crate::stats::Measurements;
+
+const BAR_WIDTHS: std::ops::RangeInclusive<usize> = 6..=30;
+/// The figures shown are those of about this much of the latest load.
+const RECENT: Duration = Duration::from_secs(3);
+
+pub fn show_discovery(terminal: &Terminal, event: Event) {
+    match event {
+        Event::Progress { found, waiting } => {
+            terminal.status(|_| {
+                format!("Crawling: {} found, {} to fetch", counted(found, "URL"), count(waiting as u64))
+            });
+        }
+        Event::Exchange { request, outcome, elapsed } if terminal.verbosity == Verbosity::Verbose => {
+            let outcome = outcome.map_or_else(|fault| fault.to_string(), |status| status.to_string());
+            terminal.note(&format!(
+                "{} {} -> {outcome} in {}",
+                request.method(),
+                request.url(),
+                millis(elapsed.as_secs_f64() * 1e3)
+            ));
+        }
+        Event::Exchange { .. } => {}
+        Event::SessionCookie(value) => terminal.hide_cookie(value),
+    }
+}
+
+pub fn show_load(terminal: &Terminal, load: &Load, phase: Phase, measured: &Measurements) {
+    terminal.status(|width| match phase {
+        Phase::Waiting(left) => format!("Starting in {}", clock(left)),
+        Phase::Warmup(left) => format!("Warming up, {} left", clock(left)),
+        Phase::Measuring(elapsed) => measuring(load, elapsed, measured, width),
+        Phase::Finishing => "Waiting for the requests in flight".into(),
+    });
+}
+
+fn measuring(load: &Load, elapsed: Duration, measured: &Measurements, width: Option<usize>) -> String {
+    let by_time = load.duration.map_or(0.0, |duration| elapsed.div_duration_f64(duration));
+    let by_count = load
+        .requests
+        .map_or(0.0, |requests| measured.requests() as f64 / load.shard.share(requests).max(1) as f64);
+    let done = by_time.max(by_count).min(1.0);
+    let left =
+        Duration::try_from_secs_f64(elapsed.as_secs_f64() * (1.0 - done) / done).map_or("?".into(), clock);
+
+    let timeline = &measured.timeline;
+    let first = elapsed.saturating_sub(RECENT).div_duration_f64(timeline.interval) as u32;
+    let recent = timeline.recent(timeline.points.len().saturating_sub(first as usize));
+    let rate = recent.requests as f64 / (elapsed - timeline.interval * first).as_secs_f64().max(0.1);
+    let p95 = recent.latency.quantile(0.95).map_or("-".into(), millis);
+    let errors = counted(measured.routes.iter().map(|route| route.failures).sum::<u64>(), "error");
+    let figures = format!("{left} left  {}/s  p95 {p95}  {errors}", figure(rate));
+
+    // The bar keeps its width while the figures beside it change theirs.
+    match width.map(|width| width.saturating_sub(52).min(*BAR_WIDTHS.end())) {
+        Some(cells) if BAR_WIDTHS.contains(&cells) => {
+            let filled = (done * cells as f64).round() as usize;
+            format!("{}{} {:>3.0}%  {figures}", "█".repeat(filled), "░".repeat(cells - filled), done * 100.0)
+        }
+        _ => format!("{:.0}%  {figures}", done * 100.0),
+    }
+}
+
+fn clock(time: Duration) -> String {
+    notation::duration(Duration::from_secs(time.as_secs_f64().ceil() as u64))
+}

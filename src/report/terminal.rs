@@ -1,0 +1,162 @@
+//! The standard streams. Results go to stdout, all else to stderr, and a closed pipe ends quietly.
+
+use std::env;
+use std::io::{self, BufWriter, Write};
+use std::os::fd::AsRawFd;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::table::Tone;
+use crate::error::{Error, Result};
+use crate::notation::{printable, shorten};
+use crate::os;
+use crate::secrets::Secrets;
+use crate::settings::{Output, Verbosity};
+
+const REDRAW_EVERY: Duration = Duration::from_millis(100);
+const LOG_EVERY: Duration = Duration::from_secs(10);
+const ERASE_LINE: &str = "\r\x1b[K";
+
+#[derive(Clone, Copy, Default)]
+pub struct Style {
+    /// `None` for a pipe, a file or a terminal that takes no control codes.
+    pub width: Option<usize>,
+    pub colour: bool,
+}
+
+impl Style {
+    pub fn of_stdout() -> Style {
+        Style::of(&io::stdout())
+    }
+
+    pub fn of_stderr() -> Style {
+        Style::of(&io::stderr())
+    }
+
+    fn of(stream: &impl AsRawFd) -> Style {
+        let width =
+            os::terminal_width(stream).filter(|_| env::var_os("TERM").is_none_or(|term| term != "dumb"));
+        Style {
+            width,
+            colour: width.is_some() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
+        }
+    }
+
+    /// The text, made harmless and coloured.
+    pub fn paint(self, text: &str, tone: Tone) -> String {
+        let code = match tone {
+            Tone::Good => "1;32",
+            Tone::Bad => "1;31",
+            Tone::Warn => "1;33",
+            Tone::Faint => "2",
+            Tone::Strong => "1",
+            Tone::Plain => "",
+        };
+        if self.colour && !code.is_empty() {
+            format!("\x1b[{code}m{}\x1b[0m", printable(text))
+        } else {
+            printable(text)
+        }
+    }
+}
+
+/// Stderr, shared by every thread. All that goes through it is masked.
+pub struct Terminal {
+    pub verbosity: Verbosity,
+    shows_progress: bool,
+    state: Mutex<State>,
+}
+
+struct State {
+    secrets: Secrets,
+    last_status: Instant,
+    has_status_line: bool,
+}
+
+impl Terminal {
+    pub fn new(output: &Output, secrets: Secrets) -> Terminal {
+        let state = Mutex::new(State { secrets, last_status: Instant::now(), has_status_line: false });
+        Terminal { verbosity: output.verbosity, shows_progress: output.progress, state }
+    }
+
+    pub fn secrets(&self) -> Secrets {
+        self.state().secrets.clone()
+    }
+
+    pub fn hide_cookie(&self, value: &str) {
+        self.state().secrets.add_if_token(value);
+    }
+
+    pub fn error(&self, error: &Error) {
+        self.line("error: ", Tone::Bad, &error.to_string());
+    }
+
+    pub fn warn<'a>(&self, warnings: impl IntoIterator<Item = &'a String>) {
+        for warning in warnings.into_iter().filter(|_| self.verbosity != Verbosity::Quiet) {
+            self.line("warning: ", Tone::Warn, warning);
+        }
+    }
+
+    pub fn note(&self, text: &str) {
+        self.line("", Tone::Plain, text);
+    }
+
+    /// A line that stays, unless progress is turned off.
+    pub fn milestone(&self, text: &str) {
+        if self.shows_progress {
+            self.note(text);
+        }
+    }
+
+    /// Progress: redrawn in place on a terminal, and a plain line now and then in a log.
+    /// `describe` is given the width of the terminal.
+    pub fn status(&self, describe: impl FnOnce(Option<usize>) -> String) {
+        let mut state = self.state();
+        let waited = state.last_status.elapsed();
+        if !self.shows_progress || waited < REDRAW_EVERY {
+            return;
+        }
+        let text = match Style::of_stderr().width {
+            // One column is left free, or some terminals would wrap and the line could not be erased.
+            Some(width) => format!("{ERASE_LINE}{}", shorten(&describe(Some(width - 1)), width - 1)),
+            None if waited >= LOG_EVERY => describe(None) + "\n",
+            None => return,
+        };
+        (state.last_status, state.has_status_line) = (Instant::now(), !text.ends_with('\n'));
+        let _ = io::stderr().write_all(text.as_bytes());
+    }
+
+    pub fn clear_status(&self) {
+        self.show("");
+    }
+
+    /// Text that is already masked and made harmless.
+    pub(super) fn show(&self, text: &str) {
+        let mut state = self.state();
+        let erase = if std::mem::take(&mut state.has_status_line) { ERASE_LINE } else { "" };
+        let _ = io::stderr().write_all(format!("{erase}{text}").as_bytes());
+    }
+
+    fn line(&self, prefix: &str, tone: Tone, text: &str) {
+        let text = printable(&self.state().secrets.mask(text));
+        self.show(&format!("{}{text}\n", Style::of_stderr().paint(prefix, tone)));
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub fn print(text: &str) -> Result<()> {
+    stream(|out| out.write_all(text.as_bytes()))
+}
+
+pub fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    match write(&mut out).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::CannotTest(format!("cannot write to stdout: {error}")))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,256 @@
+//! Credentials from flags, stdin, the environment, the config file and the URL.
+
+use std::io;
+use std::path::Path;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use percent_encoding::percent_decode_str;
+use url::Url;
+
+use super::Environment;
+use super::cookie_file::{self, SavedCookie};
+use super::given::{Given, Layer, Parsed, Slot};
+use super::headers::Header;
+use super::options::Options;
+use super::values::wanted;
+use crate::error::{Error, Result, refuse};
+use crate::input::{self, Input, MIB};
+use crate::secrets::Secrets;
+
+/// The secrets that a config file can hold and no flag can.
+#[derive(Default)]
+pub struct FileSecrets {
+    pub password: Option<Given>,
+    pub token: Option<Given>,
+    pub cookies: Vec<Given>,
+}
+
+#[derive(Default)]
+pub struct Credentials {
+    pub headers: Vec<Header>,
+    /// Each as in a `Cookie` header.
+    pub cookies: Vec<String>,
+    pub cookie_file: Option<Vec<SavedCookie>>,
+    pub login: Option<Login>,
+}
+
+pub struct Login {
+    /// A URL, or a path on the site.
+    pub page: String,
+    pub username: Option<String>,
+    pub password: String,
+    pub username_field: Option<String>,
+    pub password_field: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum AuthType {
+    Basic,
+    Bearer,
+    Cookie,
+    Header,
+}
+
+/// Everything on offer, each from its strongest layer.
+pub(super) struct Offered {
+    password: Option<Given>,
+    token: Option<Given>,
+    cookies: Vec<Given>,
+    in_url: Option<(String, String)>,
+}
+
+impl Offered {
+    /// Takes `user:password@` out of `url`.
+    pub fn gather(
+        options: &Options,
+        file: FileSecrets,
+        environment: &Environment,
+        url: Option<&mut Url>,
+    ) -> Result<Offered> {
+        let variable = |name: &str| {
+            let text = environment.get(name)?.trim_end_matches(['\r', '\n']);
+            (!text.is_empty()).then(|| Given {
+                text: text.into(),
+                place: name.into(),
+                layer: Layer::Environment,
+            })
+        };
+        let (password, token) = (options.auth_password_stdin.is_on()?, options.auth_token_stdin.is_on()?);
+        let lists = options.from.iter().chain(&options.config).filter(|given| given.text == "-").count();
+        if usize::from(password) + usize::from(token) + lists > 1 {
+            refuse!(
+                "stdin can be read only once; pass the secret in LOBSTER_AUTH_PASSWORD or LOBSTER_AUTH_TOKEN"
+            );
+        }
+        let password = password.then(|| from_stdin("--auth-password-stdin")).transpose()?;
+        let token = token.then(|| from_stdin("--auth-token-stdin")).transpose()?;
+        Ok(Offered {
+            password: password.or(variable("LOBSTER_AUTH_PASSWORD")).or(file.password),
+            token: token.or(variable("LOBSTER_AUTH_TOKEN")).or(file.token),
+            cookies: file.cookies.into_iter().chain(variable("LOBSTER_AUTH_COOKIE")).collect(),
+            in_url: url.and_then(take_userinfo),
+        })
+    }
+
+    pub fn choose(
+        self,
+        options: &Options,
+        secrets: &mut Secrets,
+        warnings: &mut Vec<String>,
+    ) -> Result<Credentials> {
+        self.password.iter().chain(&self.token).for_each(|given| secrets.add(&given.text));
+        let mut credentials = Credentials {
+            headers: options.auth_header.each(Header::parse)?,
+            cookies: self.cookies.each(cookie)?,
+            cookie_file: options
+                .cookie_file
+                .text()
+                .map(|path| cookie_file::read(Input::open(Path::new(path))?))
+                .transpose()?,
+            login: options.login_url.text().map(|page| self.login(page, options)).transpose()?,
+        };
+        let named = options.auth_type.one(auth_type)?.flatten();
+        let account = self.account(options, named == Some(AuthType::Basic) || credentials.login.is_none());
+        match named.map_or_else(|| self.infer(account.is_some()), |named| Ok(Some(named)))? {
+            Some(AuthType::Basic) => {
+                let Some((username, password)) = account else {
+                    refuse!("basic auth needs --auth-username, and {PASSWORD_SOURCES}");
+                };
+                credentials.headers.push(Header {
+                    name: "authorization".into(),
+                    value: basic(&username, &password, secrets),
+                });
+            }
+            Some(AuthType::Bearer) => {
+                let Some(token) = &self.token else {
+                    refuse!(
+                        "bearer auth needs a token in LOBSTER_AUTH_TOKEN, --auth-token-stdin or the config's auth.token"
+                    );
+                };
+                credentials.headers.push(token.parse(bearer)?);
+            }
+            Some(AuthType::Cookie) if credentials.cookies.is_empty() && credentials.cookie_file.is_none() => {
+                refuse!("cookie auth needs LOBSTER_AUTH_COOKIE, --cookie-file or the config's auth.cookies");
+            }
+            Some(AuthType::Header) if credentials.headers.is_empty() => {
+                refuse!("header auth needs --auth-header 'Name: value' or the config's auth.headers");
+            }
+            None if credentials.login.is_none() => self.check_nothing_is_half_given(options, warnings)?,
+            _ => {}
+        }
+        Ok(credentials)
+    }
+
+    /// With a sign-in form, the user name and password are the form's, and only the URL's are for basic auth.
+    fn account(&self, options: &Options, beyond_url: bool) -> Option<(String, String)> {
+        let password = self.password.as_ref().filter(|_| beyond_url).map(|given| given.text.clone());
+        match (options.auth_username.text().zip(password.clone()), self.in_url.clone()) {
+            (Some((username, password)), _) => Some((username.into(), password)),
+            (None, Some((username, own))) if own.is_empty() => Some((username, password.unwrap_or_default())),
+            (None, in_url) => in_url,
+        }
+    }
+
+    fn infer(&self, has_account: bool) -> Result<Option<AuthType>> {
+        match (has_account, &self.token) {
+            (true, Some(token)) => {
+                Err(token.refuse("there is a password too; choose with --auth-type basic or bearer"))
+            }
+            (true, None) => Ok(Some(AuthType::Basic)),
+            (false, token) => Ok(token.as_ref().map(|_| AuthType::Bearer)),
+        }
+    }
+
+    /// A run that silently goes unauthenticated would test the wrong pages.
+    fn check_nothing_is_half_given(&self, options: &Options, warnings: &mut Vec<String>) -> Result<()> {
+        match &self.password {
+            None if options.auth_username.text().is_some() => {
+                refuse!("--auth-username needs {PASSWORD_SOURCES}")
+            }
+            Some(given) if given.layer == Layer::Environment => {
+                warnings.push(format!(
+                    "{} is set but not used, because there is no --auth-username",
+                    given.place
+                ));
+            }
+            Some(given) => return Err(given.refuse("a password needs --auth-username")),
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn login(&self, page: &str, options: &Options) -> Result<Login> {
+        let Some(password) = &self.password else { refuse!("--login-url needs {PASSWORD_SOURCES}") };
+        Ok(Login {
+            page: page.into(),
+            username: options.auth_username.text().map(Into::into),
+            password: password.text.clone(),
+            username_field: options.login_username_field.text().map(Into::into),
+            password_field: options.login_password_field.text().map(Into::into),
+        })
+    }
+}
+
+const PASSWORD_SOURCES: &str =
+    "a password in LOBSTER_AUTH_PASSWORD, --auth-password-stdin or the config's auth.password";
+
+fn auth_type(text: &str) -> Parsed<Option<AuthType>> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "" => Ok(None),
+        "basic" => Ok(Some(AuthType::Basic)),
+        "bearer" => Ok(Some(AuthType::Bearer)),
+        "cookie" => Ok(Some(AuthType::Cookie)),
+        "header" => Ok(Some(AuthType::Header)),
+        _ => wanted(text, "basic, bearer, cookie or header"),
+    }
+}
+
+/// The value of a basic `Authorization` header.
+pub(super) fn basic(username: &str, password: &str, secrets: &mut Secrets) -> String {
+    let encoded = STANDARD.encode(format!("{username}:{password}"));
+    secrets.add(password);
+    secrets.add(&encoded);
+    format!("Basic {encoded}")
+}
+
+fn bearer(token: &str) -> Parsed<Header> {
+    let token = input::trim(token);
+    Header::new("authorization", &format!("Bearer {}", token.strip_prefix("Bearer ").unwrap_or(token)))
+}
+
+fn cookie(text: &str) -> Parsed<String> {
+    if !text.contains('=') {
+        return Err("a cookie is written name=value".into());
+    }
+    Ok(Header::new("cookie", text)?.value)
+}
+
+pub(super) fn take_userinfo(url: &mut Url) -> Option<(String, String)> {
+    let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let userinfo = (decode(url.username()), decode(url.password().unwrap_or_default()));
+    url.set_username("").and(url.set_password(None)).ok()?;
+    (userinfo != Default::default()).then_some(userinfo)
+}
+
+/// The first line. A terminal gives it on Enter; a pipe may hold it as PowerShell writes text.
+fn from_stdin(place: &str) -> Result<Given> {
+    use io::{BufRead, Read};
+    let mut line = Vec::new();
+    let read = io::stdin().lock().take(MIB).read_until(b'\n', &mut line);
+    read.map_err(|error| Error::Usage(format!("{place}: cannot read stdin: {error}")))?;
+    // In little-endian UTF-16 the line ends in the middle of its last character.
+    if line.contains(&0) && line.len() % 2 == 1 {
+        line.push(0);
+    }
+    // Spaces may be part of a password, so only the line ending goes.
+    let mut text = String::new();
+    Input::new(place, io::Cursor::new(line))?.each_line(|line| {
+        text += line.text.map_err(|cause| Error::Usage(format!("{place}: {cause}")))?;
+        Ok(())
+    })?;
+    if text.is_empty() {
+        refuse!("{place}: stdin is empty; pipe the secret in");
+    }
+    Ok(Given { text, place: place.into(), layer: Layer::Flag })
+}

@@ -1,0 +1,51 @@
+//! Why a run did not send the rate that was planned.
+
+use super::Measurements;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Shortfall {
+    /// The site asked for pauses.
+    Throttled,
+    /// Lobster's own CPU.
+    Cpu,
+    /// Every worker was busy, and the site's latency was steady.
+    Workers { needed: u64 },
+    /// Every worker was busy, with responses that were slow or getting slower.
+    SlowSite { needed: u64 },
+    /// The workers had time to spare, except for a while.
+    Stall,
+}
+
+/// A generator that shares its cores with the site cannot get much more than this.
+const CPU_BOUND: f64 = 0.5;
+
+impl Measurements {
+    pub fn is_cpu_bound(&self) -> bool {
+        self.generator.cpu_share >= CPU_BOUND
+    }
+
+    /// `None` when the rate was reached, to within 1%.
+    pub fn shortfall(&self) -> Option<Shortfall> {
+        let (rate, seconds, sent) = (self.planned_rate?, self.window.as_secs_f64(), self.requests() as f64);
+        if rate * seconds - sent < (0.01 * rate * seconds).max(1.5) {
+            return None;
+        }
+        let generator = &self.generator;
+        let seconds_each = generator.busy_share * generator.workers as f64 * seconds / sent.max(1.0);
+        let needed = (1.25 * rate * seconds_each).ceil() as u64;
+        Some(match () {
+            () if generator.paused_seconds > 0.0 => Shortfall::Throttled,
+            () if self.is_cpu_bound() => Shortfall::Cpu,
+            () if generator.busy_share < 0.8 => Shortfall::Stall,
+            () if seconds_each > 1.0 || self.latency_climb().is_some() => Shortfall::SlowSite { needed },
+            () => Shortfall::Workers { needed },
+        })
+    }
+
+    /// The median latency of the first and the last third, if it rose by half and by 5 ms or more.
+    pub fn latency_climb(&self) -> Option<(f64, f64)> {
+        let (early, late) = self.timeline.first_and_last_third()?;
+        let (early, late) = (early.quantile(0.5)?, late.quantile(0.5)?);
+        (late > 1.5 * early && late - early >= 5.0).then_some((early, late))
+    }
+}

@@ -1,0 +1,89 @@
+//! Counters for a group of requests, and for one URL.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::histogram::Histogram;
+
+/// The two latencies of a success or a timeout. Other failures have none: they would flatter the site.
+#[derive(Clone, Copy)]
+pub struct Timing {
+    pub latency: Duration,
+    /// From when the request was due.
+    pub corrected: Duration,
+}
+
+/// A route, or the whole run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    pub requests: u64,
+    pub failures: u64,
+    pub latency: Histogram,
+    pub corrected_latency: Histogram,
+}
+
+impl Default for Tally {
+    fn default() -> Tally {
+        Tally { requests: 0, failures: 0, latency: Histogram::fine(), corrected_latency: Histogram::fine() }
+    }
+}
+
+impl Tally {
+    pub fn record(&mut self, failed: bool, timing: Option<Timing>) {
+        self.requests += 1;
+        self.failures += u64::from(failed);
+        if let Some(timing) = timing {
+            self.latency.record(timing.latency);
+            self.corrected_latency.record(timing.corrected);
+        }
+    }
+
+    pub fn merge(&mut self, other: &Tally) {
+        self.requests += other.requests;
+        self.failures += other.failures;
+        self.latency.merge(&other.latency);
+        self.corrected_latency.merge(&other.corrected_latency);
+    }
+
+    pub fn latency(&self, corrected: bool) -> &Histogram {
+        if corrected { &self.corrected_latency } else { &self.latency }
+    }
+
+    pub fn success_rate(&self) -> Option<f64> {
+        self.percent(self.requests - self.failures)
+    }
+
+    pub fn error_rate(&self) -> Option<f64> {
+        self.percent(self.failures)
+    }
+
+    /// Multiplies first, so that 99 of 100 is exactly 99 and meets a target of 99.
+    fn percent(&self, part: u64) -> Option<f64> {
+        (self.requests > 0).then(|| part as f64 * 100.0 / self.requests as f64)
+    }
+}
+
+/// Plain counters, because there may be 100,000 URLs.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct UrlTally {
+    pub requests: u64,
+    pub failures: u64,
+    /// The requests that have a latency, and the sum of those in nanoseconds.
+    pub timed: u64,
+    pub total_nanos: u64,
+    /// The highest seen, which is the worst and does not depend on order.
+    pub status: Option<u16>,
+    pub largest_body: Option<u64>,
+}
+
+impl UrlTally {
+    pub fn merge(&mut self, other: &UrlTally) {
+        self.requests += other.requests;
+        self.failures += other.failures;
+        self.timed += other.timed;
+        self.total_nanos = self.total_nanos.saturating_add(other.total_nanos);
+        self.status = self.status.max(other.status);
+        self.largest_body = self.largest_body.max(other.largest_body);
+    }
+}
