@@ -2,7 +2,8 @@
 
 use std::io;
 use std::os::fd::AsRawFd;
-use std::time::Duration;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
 
 /// Raises the soft limit on open files as far as it goes, and returns it.
 pub fn raise_descriptor_limit() -> usize {
@@ -22,8 +23,11 @@ pub fn raise_descriptor_limit() -> usize {
     usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
 }
 
-pub fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
+fn cores() -> usize {
+    // Asking reads several cgroup files.
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
 }
 
 /// glibc makes eight heaps a core and reserves 64 MB of address space for each.
@@ -35,8 +39,26 @@ pub fn limit_heaps() {
     }
 }
 
-/// CPU time used by this process so far.
-pub fn cpu_time() -> Duration {
+/// Measures this process's use of the CPU from a moment on.
+#[derive(Clone, Copy)]
+pub struct CpuMeter {
+    since: Instant,
+    used: Duration,
+}
+
+impl CpuMeter {
+    pub fn start() -> CpuMeter {
+        CpuMeter { since: Instant::now(), used: cpu_time() }
+    }
+
+    /// Of all the cores that it may use. A burst shorter than `at_least` is spread over that time.
+    pub fn share(self, at_least: Duration) -> f64 {
+        let available = self.since.elapsed().max(at_least) * cores() as u32;
+        cpu_time().saturating_sub(self.used).div_duration_f64(available).min(1.0)
+    }
+}
+
+fn cpu_time() -> Duration {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: clock_gettime writes to the one struct that it is given.
     unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time) };

@@ -45,7 +45,7 @@ pub fn forms(document: &Document, url: &Url) -> Vec<Form> {
     let wanted = |name: &[u8]| {
         matches!(name, b"form" | b"input" | b"button" | b"select" | b"option" | b"textarea" | b"base")
     };
-    document.walk(wanted, |event| reader.take(event));
+    document.walk(&wanted, &mut |event| reader.take(event));
     reader.forms
 }
 

@@ -54,7 +54,7 @@ impl<'a> Document<'a> {
     }
 
     /// Only `wanted` tags are reported, and nothing inside `template`, which a browser does not show.
-    pub fn walk(&self, wanted: impl Fn(&[u8]) -> bool, visit: impl FnMut(Event)) {
+    pub fn walk(&self, wanted: &dyn Fn(&[u8]) -> bool, visit: &mut dyn FnMut(Event)) {
         let walker = Walker {
             wanted,
             visit,
@@ -73,25 +73,22 @@ fn charset(content_type: &str) -> Option<&'static Encoding> {
 fn meta_charset(content: &[u8]) -> Option<&'static Encoding> {
     let text = String::from_utf8_lossy(&content[..content.len().min(META_WITHIN)]);
     let mut found = None;
-    Document { text, encoding: UTF_8, is_xml: false }.walk(
-        |name| name == b"meta",
-        |event| {
-            if let Event::Start(tag) = event {
-                let named = tag.attribute("charset").and_then(|label| Encoding::for_label(label.as_bytes()));
-                let in_content = || {
-                    charset(tag.attribute("content").filter(|_| tag.has_word("http-equiv", "content-type"))?)
-                };
-                found = found.or(named).or_else(in_content);
-            }
-        },
-    );
+    Document { text, encoding: UTF_8, is_xml: false }.walk(&|name| name == b"meta", &mut |event| {
+        if let Event::Start(tag) = event {
+            let named = tag.attribute("charset").and_then(|label| Encoding::for_label(label.as_bytes()));
+            let in_content =
+                || charset(tag.attribute("content").filter(|_| tag.has_word("http-equiv", "content-type"))?);
+            found = found.or(named).or_else(in_content);
+        }
+    });
     // Bytes in which the tag could be read are not UTF-16, whatever it says.
     found.map(Encoding::output_encoding)
 }
 
-struct Walker<W, V> {
-    wanted: W,
-    visit: V,
+/// Not generic, because each copy of the tokenizer would add 100 KB to the binary.
+struct Walker<'a> {
+    wanted: &'a dyn Fn(&[u8]) -> bool,
+    visit: &'a mut dyn FnMut(Event),
     state: WalkState,
 }
 
@@ -143,7 +140,7 @@ impl WalkState {
     }
 }
 
-impl<W: Fn(&[u8]) -> bool, V: FnMut(Event)> Emitter for Walker<W, V> {
+impl Emitter for Walker<'_> {
     type Token = Infallible;
 
     fn init_start_tag(&mut self) {

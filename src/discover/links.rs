@@ -42,7 +42,7 @@ pub fn from_html(document: &Document, url: &Url, assets: bool) -> Findings {
             b"a" | b"area" | b"frame" | b"iframe" | b"meta" | b"base" | b"script" | b"noscript" | b"input"
         ) || assets && matches!(name, b"link" | b"img" | b"source")
     };
-    document.walk(wanted, |event| page.take(event));
+    document.walk(&wanted, &mut |event| page.take(event));
     let base = page.base.and_then(|base| url.join(&base).ok()).unwrap_or_else(|| url.clone());
     let resolve = |(reference, is_action): (String, bool)| {
         Some(Link { is_action, ..Link::new(resolve(&base, &reference, document.encoding)?)? })

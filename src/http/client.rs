@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use ureq::Agent;
 use ureq::config::AutoHeaderValue;
-use ureq::http::header::{COOKIE, SET_COOKIE, TRANSFER_ENCODING};
+use ureq::http::header::{COOKIE, HOST, SET_COOKIE, TRANSFER_ENCODING};
 use ureq::http::{self, HeaderMap, HeaderName, HeaderValue, Method, Uri};
 
 use super::fault::{Fault, FaultKind};
@@ -105,6 +105,7 @@ impl Client {
             dialer: site.dialer.clone(),
             deadline: Deadline::new(now),
             signals: Signals::default(),
+            is_cpu_bound: site.is_cpu_bound.clone(),
         });
         let config = Agent::config_builder()
             .http_status_as_error(false)
@@ -133,6 +134,7 @@ impl Client {
         now: Instant,
         cutoff: Option<Instant>,
     ) -> Result<Response<'_>, Fault> {
+        self.name_host(&request.uri);
         let deadline = now + self.site.timeout;
         self.link.deadline.set(cutoff.map_or(deadline, |cutoff| cutoff.min(deadline)));
         let may_repeat = request.method.is_idempotent();
@@ -159,6 +161,16 @@ impl Client {
             .is_some_and(|value| value.as_bytes().to_ascii_lowercase().ends_with(b"chunked"));
         self.link.signals.chunked.store(is_chunked && response.version() == http::Version::HTTP_11, Relaxed);
         Ok(Response::new(response, &mut self.scratch))
+    }
+
+    /// Left to ureq, the `Host` header would be parsed and formatted anew for every request.
+    fn name_host(&mut self, uri: &Uri) {
+        let host = uri.authority().map_or("", |authority| authority.as_str());
+        let is_named = self.headers.get(HOST).is_some_and(|named| named == host)
+            || self.site.headers.0.contains_key(HOST);
+        if !is_named && let Ok(value) = host.parse() {
+            self.headers.insert(HOST, value);
+        }
     }
 
     fn attempt(&self, request: &Request) -> Result<http::Response<ureq::Body>, Fault> {

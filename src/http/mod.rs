@@ -15,6 +15,7 @@ mod tls;
 mod transport;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use url::Url;
@@ -35,6 +36,7 @@ pub struct Site {
     dialer: Arc<Dialer>,
     headers: Arc<client::Headers>,
     timeout: Duration,
+    is_cpu_bound: Arc<AtomicBool>,
     pub cookies: SharedCookies,
 }
 
@@ -68,6 +70,7 @@ impl Site {
             dialer: Arc::new(Dialer::new(network)?),
             headers: Arc::new(client::Headers::new(&network.headers)?),
             timeout: network.timeout,
+            is_cpu_bound: Arc::default(),
             cookies: SharedCookies::new(jar),
         })
     }
@@ -80,6 +83,11 @@ impl Site {
     /// A client with its own copy of the cookies, for the load.
     pub fn worker(&self) -> Client {
         Client::new(Site { cookies: SharedCookies::new(self.cookies.lock().clone()), ..self.clone() })
+    }
+
+    /// Tells the clients whether Lobster's own threads are queueing for the CPU.
+    pub fn set_cpu_bound(&self, is_cpu_bound: bool) {
+        self.is_cpu_bound.store(is_cpu_bound, Ordering::Relaxed);
     }
 
     /// Opens a connection and closes it, to learn that the site is there without sending a request.

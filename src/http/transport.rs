@@ -1,9 +1,10 @@
 //! Lobster's connections, in the form that ureq takes them. ureq's own set socket options and
 //! probe the peer on every request, and its resolver starts a thread for each.
 
-use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use std::{fmt, thread};
 
 use ureq::config::Config;
 use ureq::http::Uri;
@@ -17,12 +18,17 @@ use super::fault::{Fault, FaultKind};
 use super::framing;
 use super::socket::Deadline;
 
+/// A read that takes longer found no response waiting, so the site is too slow for yielding to pay.
+const HAD_TO_SLEEP: Duration = Duration::from_millis(1);
+const REQUESTS_BETWEEN_TRIES: u8 = 8;
+
 /// What a client and its connection tell each other, past ureq. One thread uses both; the atomics
 /// are there because ureq wants `Sync`.
 pub struct Link {
     pub dialer: Arc<Dialer>,
     pub deadline: Deadline,
     pub signals: Signals,
+    pub is_cpu_bound: Arc<AtomicBool>,
 }
 
 #[derive(Default)]
@@ -59,7 +65,14 @@ impl Connector for Connect {
             Url::parse(&details.uri.to_string()).map_err(|error| ureq::Error::BadUri(error.to_string()))?;
         let stream = link.dialer.dial(&url, &link.deadline)?;
         let origin = url.origin().ascii_serialization();
-        Ok(Some(Connection { link, stream, origin, buffers: Growing::default(), awaits_head: false }))
+        Ok(Some(Connection {
+            link,
+            stream,
+            origin,
+            buffers: Growing::default(),
+            awaits_head: false,
+            yield_after: 0,
+        }))
     }
 }
 
@@ -79,6 +92,8 @@ pub struct Connection {
     origin: String,
     buffers: Growing,
     awaits_head: bool,
+    /// Requests to let pass before yielding is tried again.
+    yield_after: u8,
 }
 
 impl Connection {
@@ -99,7 +114,23 @@ impl Connection {
         Ok(length > 0)
     }
 
+    /// With the CPU full of workers, the response is there once the others have had their turn, and
+    /// a yield costs much less than sleeping and being woken. With CPU to spare it could only add latency.
+    fn yield_for_response(&mut self) -> Result<(), Fault> {
+        self.yield_after = self.yield_after.saturating_sub(1);
+        if self.yield_after == 0 && self.link.is_cpu_bound.load(Relaxed) {
+            thread::yield_now();
+            let resumed = Instant::now();
+            self.fill()?;
+            if resumed.elapsed() > HAD_TO_SLEEP {
+                self.yield_after = REQUESTS_BETWEEN_TRIES;
+            }
+        }
+        Ok(())
+    }
+
     fn await_head(&mut self) -> Result<(), Fault> {
+        self.yield_for_response()?;
         while !self.buffers.settle_head() {
             if !framing::may_be_http(self.buffers.input()) {
                 return Err(Fault::new(

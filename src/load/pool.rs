@@ -16,10 +16,11 @@ use super::{Phase, account};
 use crate::discover::{Plan, PlannedRequest};
 use crate::error::{Error, Result};
 use crate::http::{Client, Fault, Request, Site};
+use crate::interrupt;
 use crate::notation::{self, count};
+use crate::os::{self, CpuMeter};
 use crate::settings::{Load, Shard};
-use crate::stats::{Measurements, Timeline};
-use crate::{interrupt, os};
+use crate::stats::{CPU_BOUND, Measurements, Timeline};
 
 const STACK_SIZE: usize = 256 * 1024;
 /// Descriptors kept for the standard streams, signals, name lookups and reports.
@@ -68,6 +69,7 @@ impl<'a> Pool<'a> {
             ..Measurements::new(self.plan.routes.len(), self.requests.len())
         };
         let shift = Shift {
+            site: self.site,
             plan: self.plan,
             requests: &self.requests,
             rotation: &self.rotation,
@@ -175,14 +177,16 @@ fn supervise(
     all_done: &Receiver<()>,
     watch: Watch,
 ) -> f64 {
-    let mut cpu_from = (Instant::now(), os::cpu_time());
+    let mut measured_cpu = CpuMeter::start();
     loop {
+        let recent_cpu = CpuMeter::start();
         let is_idle = all_done.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Disconnected);
+        shift.site.set_cpu_bound(recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
         let now = Instant::now();
         let (offset, end) = (now.saturating_duration_since(start), lock(&shift.pacer).end());
         let phase = Phase::at(start, now, load.warmup, end);
         if matches!(phase, Phase::Waiting(_) | Phase::Warmup(_)) {
-            cpu_from = (now, os::cpu_time());
+            measured_cpu = CpuMeter::start();
         }
         let measured = lock(&shift.measured);
         let is_counted_out =
@@ -194,8 +198,7 @@ fn supervise(
             workers.iter().for_each(|worker| worker.thread().unpark());
         }
         if is_idle && (must_stop || is_counted_out || offset >= end || workers.is_empty()) {
-            let available = cpu_from.0.elapsed().as_secs_f64() * os::cores() as f64;
-            return ((os::cpu_time() - cpu_from.1).as_secs_f64() / available.max(0.1)).min(1.0);
+            return measured_cpu.share(WATCH_EVERY);
         }
         if is_idle {
             thread::sleep((end - offset).min(WATCH_EVERY));

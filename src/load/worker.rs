@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::pacer::{Pacer, Turn};
 use super::rotation::Rotation;
 use crate::discover::Plan;
-use crate::http::{Client, Fault, FaultKind, Request, Response};
+use crate::http::{Client, Fault, FaultKind, Request, Response, Site};
 use crate::interrupt;
 use crate::notation::shorten;
 use crate::stats::{Measurements, Sample, Timing};
@@ -18,6 +18,7 @@ const MOST_HELD: usize = 64;
 
 /// What the workers of one load share.
 pub struct Shift<'a> {
+    pub site: &'a Site,
     pub plan: &'a Plan,
     pub requests: &'a [Request],
     pub rotation: &'a Rotation,

@@ -17,7 +17,7 @@ pub enum Shortfall {
 }
 
 /// A generator that shares its cores with the site cannot get much more than this.
-const CPU_BOUND: f64 = 0.5;
+pub const CPU_BOUND: f64 = 0.5;
 
 impl Measurements {
     pub fn is_cpu_bound(&self) -> bool {
