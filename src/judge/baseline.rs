@@ -14,12 +14,15 @@ use crate::stats::Tally;
 const FLOOR_MILLIS: f64 = 5.0;
 /// In percentage points of failed requests.
 const FLOOR_FAILURES: f64 = 0.1;
+/// Requests are not independent: one pause of a shared machine delays all that are in flight.
+/// The tail is not blamed for this much of the run.
+const HICCUP_SECONDS: f64 = 0.2;
 /// With fewer samples, "no regression" would mean little.
 const ENOUGH: u64 = 30;
 /// Each metric with the samples that it needs, and its part of the 2% chance of a false alarm in
 /// a comparison. That part is shared among the routes.
 const METRICS: [(Metric, u64, f64); 4] =
-    [(P50, 1, 0.014), (P95, 20, 0.002), (P99, 1000, 0.002), (SuccessRate, 1, 0.002)];
+    [(P50, 0, 0.014), (P95, 20, 0.002), (P99, 1000, 0.002), (SuccessRate, 0, 0.002)];
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -57,6 +60,8 @@ struct Standard {
     /// 1.2 for 20%.
     ratio: f64,
     groups: f64,
+    /// The share of the run that one hiccup covers.
+    hiccup: f64,
     corrected: bool,
 }
 
@@ -71,25 +76,14 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> Comparison {
     let standard = Standard {
         ratio: 1.0 + tolerance / 100.0,
         groups: groups.len() as f64,
+        hiccup: HICCUP_SECONDS / after.measured.window.as_secs_f64(),
         corrected: after.settings.is_on("latency_correction"),
     };
     let mut changes = Vec::new();
     for (route, old, new) in groups {
         let samples = old.requests.min(new.requests);
-        for (metric, _, chance) in
-            METRICS.into_iter().filter(|&(_, needed, _)| samples >= needed || needed == 1)
-        {
-            let (before, after) = (
-                of_responses(old, metric, standard.corrected),
-                of_responses(new, metric, standard.corrected),
-            );
-            let change_percent = before
-                .zip(after)
-                .filter(|(before, _)| *before > 0.0)
-                .map(|(before, after)| (after / before - 1.0) * 100.0);
-            let finding = standard.find(metric, chance, old, new);
-            changes.push(Change { route: route.cloned(), metric, before, after, change_percent, finding });
-        }
+        let metrics = METRICS.into_iter().filter(|&(_, needed, _)| samples >= needed);
+        changes.extend(metrics.map(|(metric, _, chance)| standard.change(route, metric, chance, old, new)));
     }
     let only_in = |run: Run, other: Run| {
         run.plan.routes.iter().filter(|route| !other.plan.routes.contains(route)).cloned().collect()
@@ -105,22 +99,49 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> Comparison {
 }
 
 impl Standard {
+    fn change(
+        &self,
+        route: Option<&String>,
+        metric: Metric,
+        chance: f64,
+        old: &Tally,
+        new: &Tally,
+    ) -> Change {
+        let [before, after] = [old, new].map(|tally| of_responses(tally, metric, self.corrected));
+        let ratio = before.zip(after).map(|(before, after)| after / before).filter(|ratio| ratio.is_finite());
+        let change_percent = ratio.map(|ratio| (ratio - 1.0) * 100.0);
+        Change {
+            route: route.cloned(),
+            metric,
+            before,
+            after,
+            change_percent,
+            finding: self.find(metric, chance, old, new),
+        }
+    }
+
     fn find(&self, metric: Metric, chance: f64, old: &Tally, new: &Tally) -> Finding {
-        let is_sure = |p: f64| p < chance / self.groups;
+        let is_sure = |from, to| {
+            self.worsening(metric, from, to, self.hiccup).is_some_and(|p| p < chance / self.groups)
+        };
+        // It looks worse, and more samples might well show that it is.
+        let is_suspect = || self.worsening(metric, old, new, 0.0).is_some_and(|p| p < 0.01);
         let samples =
             |tally: &Tally| if metric == SuccessRate { tally.requests } else { tally.latency.count() };
-        match (self.worsening(metric, old, new), self.worsening(metric, new, old)) {
-            (Some(p), _) if is_sure(p) => Finding::Regression,
-            (_, Some(p)) if is_sure(p) => Finding::Improved,
-            // It looks worse, and more samples might well show that it is.
-            (Some(p), _) if p < 0.01 => Finding::TooFewSamples,
-            _ if samples(old).min(samples(new)) < ENOUGH => Finding::TooFewSamples,
-            _ => Finding::Unchanged,
+        if is_sure(old, new) {
+            Finding::Regression
+        } else if is_sure(new, old) {
+            Finding::Improved
+        } else if is_suspect() || samples(old).min(samples(new)) < ENOUGH {
+            Finding::TooFewSamples
+        } else {
+            Finding::Unchanged
         }
     }
 
     /// If `new` is worse beyond the tolerance and the floor, how likely that is to be chance.
-    fn worsening(&self, metric: Metric, old: &Tally, new: &Tally) -> Option<f64> {
+    /// `excused` is the share of its requests that may be in the tail for no reason.
+    fn worsening(&self, metric: Metric, old: &Tally, new: &Tally, excused: f64) -> Option<f64> {
         let Some(quantile) = metric.quantile() else {
             // The tolerance applies to failures: 20% off a success rate would let one request in five fail.
             let (before, after) = (old.error_rate()?, new.error_rate()?);
@@ -130,17 +151,16 @@ impl Standard {
         };
         let (old, new) = (old.latency(self.corrected), new.latency(self.corrected));
         let (before, after) = (old.quantile(quantile)?, new.quantile(quantile)?);
+        if after <= before * self.ratio || after - before <= FLOOR_MILLIS {
+            return None;
+        }
+        if metric == P50 {
+            return Some(significance::shift(old, new));
+        }
         let between = (before * after).sqrt();
-        let [old_tail, new_tail] = [old, new]
-            .map(|histogram| Share { hits: histogram.count_above(between), total: histogram.count() });
-        let p = || {
-            if metric == P50 {
-                significance::shift(old, new)
-            } else {
-                significance::increase(old_tail, new_tail)
-            }
-        };
-        (after > before * self.ratio && after - before > FLOOR_MILLIS).then(p)
+        let hits = new.count_above(between).saturating_sub((excused * new.count() as f64) as u64);
+        let old_tail = Share { hits: old.count_above(between), total: old.count() };
+        Some(significance::increase(old_tail, Share { hits, total: new.count() }))
     }
 }
 
@@ -274,6 +294,12 @@ mod tests {
         let spoilt = |latency| [vec![10.0; 450], vec![latency; 50]].concat();
         assert_eq!(findings(vec![10.0; 500], spoilt(900.0)), [(P95, Finding::Regression)]);
         assert_eq!(findings(vec![10.0; 500], spoilt(-1.0)), [(SuccessRate, Finding::Regression)]);
+    }
+
+    #[test]
+    fn one_hiccup_is_no_regression() {
+        let with_hiccup = [vec![10.0; 1975], vec![150.0; 25]].concat();
+        assert_eq!(findings(vec![10.0; 2000], with_hiccup), [(P99, Finding::TooFewSamples)]);
     }
 
     #[test]
