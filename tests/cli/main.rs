@@ -1,0 +1,11 @@
+//! The binary, run against sites served on loopback from this process.
+
+mod access;
+mod basics;
+mod discovery;
+mod engine;
+mod gates;
+mod imports;
+mod limits;
+mod reports;
+mod support;

@@ -1,0 +1,11 @@
+mod run;
+mod site;
+
+pub use run::{Finished, Folder, Lobster, lobster};
+pub use site::{Reply, Site, html, links, ok, raw, redirect, status};
+
+pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut encoder, bytes.as_ref()).unwrap();
+    encoder.finish().unwrap()
+}
