@@ -1,0 +1,6 @@
+import { createRequire } from "node:module";
+
+const require = createRequire(new URL("../target/node/", import.meta.url));
+
+// tsc checks names, against the browser's own declarations.
+export default [require("@eslint/js").configs.recommended, { rules: { "no-undef": "off" } }];

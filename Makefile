@@ -1,0 +1,52 @@
+HOST := $(shell rustc -vV | sed -n 's/^host: //p')
+# Without relocation and unwinding tables, which would take the binary past 6 MB.
+STATIC := -C target-feature=+crt-static -C relocation-model=static -C force-unwind-tables=no
+VENV := target/venv
+NODE := target/node
+
+.PHONY: build demo test static e2e bench lint packages
+
+build:
+	cargo build --release --locked
+
+# The debug build is the one that `make test` needs too, and is quick enough for the sample shop.
+demo:
+	cargo run --locked -- demo
+
+test:
+	cargo test --locked
+
+# With --target the flags reach Lobster alone, and not the proc macros, which cannot be static.
+static:
+	RUSTFLAGS="$(STATIC)" cargo build --release --locked --target $(HOST)
+	install -D target/$(HOST)/release/lobster dist/lobster
+
+e2e: static packages $(VENV)/installed
+	$(VENV)/bin/pytest tests/e2e
+
+# ONLY=engine, crawl, imports, gates or soak runs that part alone.
+bench: static
+	.ci/packages hey wrk
+	cd tests && python3 -m bench $(ONLY)
+
+lint: packages $(VENV)/installed $(NODE)/installed
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	$(VENV)/bin/ruff format --check tests
+	$(VENV)/bin/ruff check tests
+	cd tests && ../$(VENV)/bin/mypy bench
+	shellcheck .ci/run .ci/packages docs/examples/*.sh
+	$(NODE)/node_modules/.bin/eslint --config .ci/eslint.config.mjs templates
+	$(NODE)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 templates/report.js
+
+packages:
+	.ci/packages
+
+$(VENV)/installed: tests/requirements.txt | packages
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --requirement $<
+	touch $@
+
+$(NODE)/installed: | packages
+	npm install --silent --no-audit --no-fund --prefix $(NODE) eslint@9 @eslint/js@9 typescript@5
+	touch $@

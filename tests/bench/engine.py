@@ -1,0 +1,104 @@
+"""The load engine beside wrk and hey, with nginx on one core and the client on another."""
+
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+from rig.lobster import Finished, lobster, run
+from rig.nginx import issue_certificates, nginx
+from rig.processes import Word, scratch
+
+from .goals import Goals
+
+ROUNDS, SECONDS, CONNECTIONS = 7, 3, 64
+CORES = sorted(os.sched_getaffinity(0))
+SERVER_CORE, CLIENT_CORE = ["taskset", "-c", str(CORES[0])], ["taskset", "-c", str(CORES[-1])]
+PAGE = f'location / {{ return 200 "{"x" * 1024}"; }}'
+
+
+@dataclass
+class Result:
+    rate: float
+    micros_each: float
+    peak_mb: float
+
+
+def measure(goals: Goals) -> None:
+    with nginx(PAGE, log=False, prefix=SERVER_CORE) as site:
+        race(goals, "http", site.url)
+        memory(goals, site.url)
+    with (
+        scratch() as folder,
+        nginx(PAGE, certificates=issue_certificates(folder), log=False, prefix=SERVER_CORE) as site,
+    ):
+        race(goals, "https", site.url)
+    for rate, seconds in [(0.1, 30), (10, 5), (1000, 5), (20_000, 5)]:
+        pacing(goals, rate, seconds)
+
+
+def flood(url: str, seconds: int, workers: int, *more: Word) -> Finished:
+    flags = f"--rate 0 --duration {seconds} --concurrency {workers} --insecure-skip-verify".split()
+    source = more or ("--method", "GET")
+    return lobster(url, *flags, *source, "--target", "error_rate=0", prefix=CLIENT_CORE).exits(0)
+
+
+def result(finished: Finished, rate: float) -> Result:
+    return Result(rate, finished.cpu_seconds / (rate * SECONDS) * 1e6, finished.peak_mb)
+
+
+def peer(command: str, url: str) -> Result:
+    finished = run([*CLIENT_CORE, *command.split(), url + "/"]).exits(0)
+    return result(finished, float(re.findall(r"Requests/sec:\s+([\d.]+)", finished.out)[0]))
+
+
+def race(goals: Goals, scheme: str, url: str) -> None:
+    rounds = []
+    for _ in range(ROUNDS):
+        wrk = peer(f"wrk -t1 -c{CONNECTIONS} -d{SECONDS}s", url)
+        own = flood(url, SECONDS, CONNECTIONS)
+        hey = peer(f"hey -cpus 1 -c {CONNECTIONS} -z {SECONDS}s", url)
+        rounds.append({"wrk": wrk, "lobster": result(own, own.report["requests_per_second"]), "hey": hey})
+    for name in rounds[0]:
+        goals.note(f"{scheme} {name}: requests a second", median(r[name].rate for r in rounds))
+        goals.note(f"{scheme} {name}: CPU per request, µs", median(r[name].micros_each for r in rounds))
+        goals.note(f"{scheme} {name}: peak memory, MB", median(r[name].peak_mb for r in rounds))
+    for name, goal in [("wrk", 0.55), ("hey", 1.3)]:
+        ratio = median(r["lobster"].rate / r[name].rate for r in rounds)
+        goals.at_least(f"{scheme}: Lobster's rate over {name}'s", ratio, goal)
+
+
+def memory(goals: Goals, url: str) -> None:
+    short, long = flood(url, 2, 64), flood(url, 20, 64)
+    goals.at_most("64 workers for 2 s: peak memory, MB", short.peak_mb, 20)
+    goals.at_most("64 workers for 20 s: peak memory, MB", long.peak_mb, min(20, round(short.peak_mb + 1, 1)))
+    with scratch() as folder:
+        wide = flood(url, 5, 256, "--from", many_urls(folder))
+    goals.at_most("256 workers, 10,000 URLs in 200 routes: peak memory, MB", wide.peak_mb, 64)
+    crowd = flood(url, 5, 2000)
+    goals.at_least("2,000 workers: workers that ran", crowd.report["generator"]["workers"], 2000)
+    goals.note("2,000 workers: peak memory, MB", crowd.peak_mb)
+
+
+def many_urls(folder: Path) -> Path:
+    listing = folder / "urls.txt"
+    listing.write_text("".join(f"/items/{number}?key{number % 200}=1\n" for number in range(10_000)))
+    return listing
+
+
+def pacing(goals: Goals, rate: float, seconds: int) -> None:
+    """As the server saw it: the total, and the worst whole second."""
+    with scratch() as folder:
+        log = folder / "times.log"
+        with nginx(f"{PAGE} access_log {log} times buffer=1m;", prefix=SERVER_CORE) as site:
+            lobster(site.url, "--method", "GET", "--rate", rate, "--duration", seconds, prefix=CLIENT_CORE)
+        times = [float(line) for line in log.read_text().split()]
+    goals.at_most(f"pacing at {rate:g}/s: error in the total, %", abs(len(times) / rate / seconds - 1) * 100, 1)
+    if rate >= 1000:
+        counts = Counter(int(time - times[0]) for time in times)
+        worst = max(abs(counts[second] / rate - 1) for second in range(seconds))
+    else:
+        worst = max(abs((time - times[0]) - number / rate) for number, time in enumerate(times)) / seconds
+    goals.at_most(f"pacing at {rate:g}/s: worst unevenness, %", worst * 100, 1)

@@ -1,0 +1,1 @@
+"""Real programs on loopback, for the end-to-end tests and the benchmarks."""
