@@ -99,6 +99,11 @@ impl<'a> Frontier<'a> {
         self.known.insert(fingerprint(from), Known::Redirect(Box::new((to.into(), sets_cookie))));
     }
 
+    /// An API often has no page at its root, and nothing links there.
+    pub fn excuse_start(&mut self) {
+        self.broken.retain(|link| link.found_on.is_some());
+    }
+
     /// Queues a URL of this site for the next level, unless it is known or ruled out.
     pub fn offer(&mut self, job: Job) {
         let key = fingerprint(&job.url);

@@ -97,6 +97,7 @@ pub fn from_openapi(
         "the start page has no links, so {} from {url} stand in for them",
         counted(operations.len(), "GET operation")
     ));
+    frontier.excuse_start();
     for found in operations {
         let url = format!("{}{}", frontier.scope.origin(), found.request.url);
         match found.request.headers.first() {

@@ -39,7 +39,9 @@ def generate(folder: Path, pages: int) -> Path:
     """Pages of 3 KB, each with ten links to new pages and ten to pages all over the site."""
     (folder / "p").mkdir()
     for page in range(pages):
-        targets = [10 * page + k for k in range(1, 11)] + [(page * 7919 + k * 104_729) % pages for k in range(10)]
+        targets = [10 * page + k for k in range(1, 11)] + [
+            (page * 7919 + k * 104_729) % pages for k in range(10)
+        ]
         links = "".join(f'<li><a href="/p/{to}.html">Page {to}</a>' for to in targets if 0 < to < pages)
         path = folder / (f"p/{page}.html" if page else "index.html")
         path.write_text(f"<!doctype html><title>{page}</title><ul>{links}</ul>" + "<p>Some text." * 200)

@@ -95,7 +95,9 @@ def pacing(goals: Goals, rate: float, seconds: int) -> None:
         with nginx(f"{PAGE} access_log {log} times buffer=1m;", prefix=SERVER_CORE) as site:
             lobster(site.url, "--method", "GET", "--rate", rate, "--duration", seconds, prefix=CLIENT_CORE)
         times = [float(line) for line in log.read_text().split()]
-    goals.at_most(f"pacing at {rate:g}/s: error in the total, %", abs(len(times) / rate / seconds - 1) * 100, 1)
+    goals.at_most(
+        f"pacing at {rate:g}/s: error in the total, %", abs(len(times) / rate / seconds - 1) * 100, 1
+    )
     if rate >= 1000:
         counts = Counter(int(time - times[0]) for time in times)
         worst = max(abs(counts[second] / rate - 1) for second in range(seconds))

@@ -25,7 +25,9 @@ def measure(goals: Goals) -> None:
         with site(limited, capacity) as url:
             search = lobster("capacity", url, "--step-duration", "3s", "--target", "p95_response_time_ms=250")
         found = search.exits(0).report["capacity"]["requests_per_second"]
-        goals.at_most(f"capacity {capacity}/s, found {found:g}/s: error, %", abs(found / capacity - 1) * 100, 10)
+        goals.at_most(
+            f"capacity {capacity}/s, found {found:g}/s: error, %", abs(found / capacity - 1) * 100, 10
+        )
 
 
 def regressed(url: str, baseline: Path) -> set[str | None]:

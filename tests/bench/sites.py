@@ -35,7 +35,9 @@ def limited(rate: float) -> Behaviour:
 
 def unreliable(share: float) -> Behaviour:
     """Resets `share` of the requests, and stalls as many."""
-    return lambda path: random.choices([None, 30, 0.002], [share, share, 1 - 2 * share])[0] if path in ROUTES else 0
+    return lambda path: (
+        random.choices([None, 30, 0.002], [share, share, 1 - 2 * share])[0] if path in ROUTES else 0
+    )
 
 
 async def serve(port: int, behaviour: Behaviour) -> None:

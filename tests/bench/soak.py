@@ -40,7 +40,10 @@ def measure(goals: Goals) -> None:
         total + report["missed_requests"] - RATE * SECONDS,
         total - report["successful_requests"] - failed,
         failed - sum(error["count"] for error in report["errors"]),
-        *(total - sum(row["requests"] for row in report[rows]) for rows in ("routes", "url_validations", "timeline")),
+        *(
+            total - sum(row["requests"] for row in report[rows])
+            for rows in ("routes", "url_validations", "timeline")
+        ),
     ]
     goals.at_most("counts that do not add up", sum(gap != 0 for gap in gaps), 0)
 

@@ -56,7 +56,9 @@ def test_django_admin_is_signed_in_to_crawled_loaded_and_left_unchanged(folder):
     assert routes["/admin/auth/user/{id}/change/"]["urls"] == 25
     # A lost session would have turned every later answer into a redirect.
     assert report["status_codes"] == {"200": 300}
-    assert any(row["url"].endswith("/delete/") and row["reason"] == "action link" for row in report["skipped"])
+    assert any(
+        row["url"].endswith("/delete/") and row["reason"] == "action link" for row in report["skipped"]
+    )
     assert dump(folder / "db.sqlite3") == before
 
 

@@ -49,7 +49,11 @@ def test_the_html_report_reads_on_a_phone_without_scripts(browser, folder):
 def test_a_junit_parser_reads_a_case_for_each_target(folder):
     (suite,) = JUnitXml.fromfile(str(convert(folder / "run.xml")))
     results = {case.name: case.is_passed for case in suite}
-    assert results == {"success_rate": True, "max_broken_links": False, "/search?q p95_response_time_ms": False}
+    assert results == {
+        "success_rate": True,
+        "max_broken_links": False,
+        "/search?q p95_response_time_ms": False,
+    }
     assert (suite.tests, suite.failures) == (3, 2)
 
 

@@ -50,7 +50,9 @@ def test_a_self_signed_certificate_can_be_its_own_authority(folder):
 
 def test_a_client_certificate_is_presented(keys):
     trust = ("--ca-cert", keys / "ca.pem")
-    with nginx(f"{PAGE} ssl_verify_client on; ssl_client_certificate {keys}/ca.pem;", certificates=keys) as site:
+    with nginx(
+        f"{PAGE} ssl_verify_client on; ssl_client_certificate {keys}/ca.pem;", certificates=keys
+    ) as site:
         assert "--client-cert" in lobster(site.url, *LOAD, *trust).exits(3).err
         identity = ("--client-cert", keys / "client.pem", "--client-key")
         lobster(site.url, *LOAD, *trust, *identity, keys / "client.key").exits(0)
@@ -59,9 +61,14 @@ def test_a_client_certificate_is_presented(keys):
 
 def test_resolve_keeps_sni_and_host_and_http_may_move_to_https(keys):
     named = 'if ($ssl_server_name = $host) { return 200 "ok"; } return 421;'
-    with nginx(named, certificates=keys) as secure, nginx(f"return 301 https://$host:{secure.port}/;") as plain:
+    with (
+        nginx(named, certificates=keys) as secure,
+        nginx(f"return 301 https://$host:{secure.port}/;") as plain,
+    ):
         pins = [f"--resolve=shop.test:{site.port}:127.0.0.1" for site in (plain, secure)]
-        report = lobster(f"shop.test:{plain.port}", *LOAD, *pins, "--ca-cert", keys / "ca.pem").exits(0).report
+        report = (
+            lobster(f"shop.test:{plain.port}", *LOAD, *pins, "--ca-cert", keys / "ca.pem").exits(0).report
+        )
     assert [row["url"] for row in report["url_validations"]] == [f"https://shop.test:{secure.port}/"]
 
 

@@ -40,7 +40,9 @@ def nginx(
 ) -> Iterator[Nginx]:
     port = free_port()
     if certificates:
-        directives += f"ssl_certificate {certificates}/server.pem; ssl_certificate_key {certificates}/server.key;"
+        directives += (
+            f"ssl_certificate {certificates}/server.pem; ssl_certificate_key {certificates}/server.key;"
+        )
     with scratch() as home:
         kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
         config = CONFIG.format(
@@ -54,7 +56,9 @@ def nginx(
         (home / "nginx.conf").write_text(config)
         program = shutil.which("nginx") or "/usr/sbin/nginx"
         with server([*prefix, program, "-e", "stderr", "-c", home / "nginx.conf"], port):
-            yield Nginx(f"{'https' if certificates else 'http'}://127.0.0.1:{port}", port, home / "access.log")
+            yield Nginx(
+                f"{'https' if certificates else 'http'}://127.0.0.1:{port}", port, home / "access.log"
+            )
 
 
 def issue_certificates(folder: Path) -> Path:
