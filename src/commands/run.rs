@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::interrupt;
 use crate::judge::{self, Verdict};
 use crate::load::{self, Pool};
-use crate::notation::counted;
+use crate::notation::{count, counted};
 use crate::report::{self, Report, Terminal};
 use crate::settings::Settings;
 use crate::stats::{Measurements, TIMELINE_INTERVAL};
@@ -66,7 +66,7 @@ fn apply_load(
     {
         let of_all = format!(
             "{} of {}",
-            crate::notation::count(unreached as u64),
+            count(unreached as u64),
             counted(plan.requests.len(), "URL")
         );
         warnings

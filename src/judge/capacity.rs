@@ -7,7 +7,7 @@ use super::{Check, Run, Verdict};
 use crate::http::FaultKind;
 use crate::notation::{figure, millis};
 use crate::settings::{Metric, Search};
-use crate::stats::{Measurements, Tally};
+use crate::stats::{Measurements, Shortfall, Tally};
 
 const MAX_STEPS: usize = 40;
 /// The search ends when the lowest rate that failed is this close above the highest that held.
@@ -88,7 +88,7 @@ impl Step {
                 _ if measured.errors.count_of(FaultKind::Local) > 0 || measured.is_cpu_bound() => {
                     Limit::Generator
                 }
-                Some(crate::stats::Shortfall::Workers { .. })
+                Some(Shortfall::Workers { .. })
                     if is_unhurried && target == Metric::Throughput =>
                 {
                     Limit::Concurrency
