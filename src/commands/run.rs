@@ -64,11 +64,7 @@ fn apply_load(
     if let unreached @ 1.. = measured.urls.iter().filter(|url| url.requests == 0).count()
         && !measured.interrupted
     {
-        let of_all = format!(
-            "{} of {}",
-            count(unreached as u64),
-            counted(plan.requests.len(), "URL")
-        );
+        let of_all = format!("{} of {}", count(unreached as u64), counted(plan.requests.len(), "URL"));
         warnings
             .push(format!("the load did not reach {of_all}; raise --duration or --rate to cover them all"));
     }

@@ -88,9 +88,7 @@ impl Step {
                 _ if measured.errors.count_of(FaultKind::Local) > 0 || measured.is_cpu_bound() => {
                     Limit::Generator
                 }
-                Some(Shortfall::Workers { .. })
-                    if is_unhurried && target == Metric::Throughput =>
-                {
+                Some(Shortfall::Workers { .. }) if is_unhurried && target == Metric::Throughput => {
                     Limit::Concurrency
                 }
                 _ => Limit::Site,

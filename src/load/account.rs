@@ -10,6 +10,9 @@ use crate::notation::{count, counted, figure, percent};
 use crate::settings::{Load, MAX_WORKERS};
 use crate::stats::{Generator, Measurements, Shortfall};
 
+/// From this share of the CPU on, responses queue for a worker to read them.
+const CPU_FULL: f64 = 0.8;
+
 pub fn close(measured: &mut Measurements, pacer: &Pacer, load: &Load, workers: &[Activity], cpu_share: f64) {
     let sent = measured.requests();
     let is_counted_out = load.requests.is_some_and(|requests| sent >= load.shard.share(requests));
@@ -53,7 +56,7 @@ fn counted_window(pacer: &Pacer, sent: u64, workers: &[Activity]) -> Duration {
 }
 
 pub fn warnings(measured: &Measurements) -> Vec<String> {
-    let mut warnings = Vec::from_iter(shortfall(measured));
+    let mut warnings = Vec::from_iter(shortfall(measured).or_else(|| inflated_latency(measured)));
     if let local @ 1.. = measured.errors.count_of(FaultKind::Local) {
         warnings.push(format!(
             "{} failed on Lobster's side (kind local); that is no fault of the site",
@@ -61,6 +64,17 @@ pub fn warnings(measured: &Measurements) -> Vec<String> {
         ));
     }
     warnings
+}
+
+/// An unlimited rate is meant to fill the CPU, so only a paced load is told.
+fn inflated_latency(measured: &Measurements) -> Option<String> {
+    let share = measured.generator.cpu_share;
+    (measured.planned_rate.is_some() && share >= CPU_FULL).then(|| {
+        format!(
+            "Lobster itself used {} of this machine's CPU, so the latencies include its own delays; lower --rate, or spread the load with --shard",
+            percent((100.0 * share).round())
+        )
+    })
 }
 
 fn shortfall(measured: &Measurements) -> Option<String> {
@@ -88,4 +102,20 @@ fn shortfall(measured: &Measurements) -> Option<String> {
         "the rate was not reached: {rate} requests a second of {planned}, with {} missed; {cause}",
         count(measured.missed)
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rate_that_took_all_the_cpu_to_reach_casts_doubt_on_latency() {
+        let warned = |planned_rate, cpu_share| {
+            let generator = Generator { cpu_share, ..Generator::default() };
+            warnings(&Measurements { planned_rate, generator, ..Measurements::new(1, 1) }).concat()
+        };
+        assert!(warned(Some(20_000.0), 0.95).contains("95% of this machine's CPU, so the latencies"));
+        assert_eq!(warned(Some(20_000.0), 0.6), "");
+        assert_eq!(warned(None, 0.95), "");
+    }
 }
