@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # One run from several machines, with GNU parallel over ssh:
 #   shards.sh hosts.txt URL [options of the run]
-# hosts.txt has one ssh login a line. Each machine needs `lobster` and a synchronised clock.
+# hosts.txt has one ssh login a line. Each machine needs `lobster`, rsync and a synchronised clock.
 # The shards' reports, and the merged run.json and run.html, are left in the working folder.
 set -euo pipefail
 

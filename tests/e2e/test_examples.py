@@ -66,8 +66,7 @@ def test_a_packaged_crate_installs_and_runs_the_demo(folder):
     (archive,) = (folder / "package").glob("*.crate")
     shutil.unpack_archive(archive, folder, "gztar")
     # A debug build, which takes a third of the time and shows as well that no file is missing.
-    run(["cargo", "install", "--locked", "--debug", "--path", folder / archive.stem, "--root", folder]).exits(
-        0
-    )
+    install = ["cargo", "install", "--locked", "--debug", "--path", folder / archive.stem]
+    run([*install, "--root", folder]).exits(0)
     run([folder / "bin/lobster", "demo", "--duration", "1s", "--target", "error_rate=0"], cwd=folder).exits(0)
     assert "/products/{id}" in (folder / "lobster-demo.html").read_text()

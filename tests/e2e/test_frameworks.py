@@ -51,7 +51,7 @@ def test_django_admin_is_signed_in_to_crawled_loaded_and_left_unchanged(folder):
     with server([*manage, "runserver", "--noreload", f"127.0.0.1:{port}"], port):
         assert "sign-in failed" in lobster(*flags, env={"LOBSTER_AUTH_PASSWORD": "wrong"}).exits(3).err
         password = {"LOBSTER_AUTH_PASSWORD": "correct horse"}
-        report = lobster(*flags, "--requests", 300, "--max-urls", 250, env=password).exits(0).report
+        report = lobster(*flags, "--requests", 300, env=password).exits(0).report
     routes = {route["route"]: route for route in report["routes"]}
     assert routes["/admin/auth/user/{id}/change/"]["urls"] == 25
     # A lost session would have turned every later answer into a redirect.
