@@ -79,6 +79,21 @@ fn mask_userinfo(word: &str) -> String {
     }
 }
 
+/// Whether a query key, in lower case and without separators, holds a token against request forgery.
+pub fn is_csrf_name(name: &str) -> bool {
+    const WITHIN: &[&str] = &[
+        "csrf",
+        "xsrf",
+        "wpnonce",
+        "sesskey",
+        "sectok",
+        "authenticitytoken",
+        "requesttoken",
+        "requestverification",
+    ];
+    name == "formkey" || WITHIN.iter().any(|part| name.contains(part))
+}
+
 /// Whether a query key or header of this name holds a credential.
 pub fn is_secret_name(name: &str) -> bool {
     const WITHIN: &[&str] = &[
@@ -94,7 +109,6 @@ pub fn is_secret_name(name: &str) -> bool {
         "credential",
         "sessionid",
         "sessid",
-        "sesskey",
         "authorization",
         "cookie",
         "nonce",
@@ -105,6 +119,7 @@ pub fn is_secret_name(name: &str) -> bool {
         name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|w| !w.is_empty()).collect();
     let joined = words.concat();
     WITHIN.iter().any(|part| joined.contains(part))
+        || is_csrf_name(&joined)
         || words.last().is_some_and(|word| LAST_WORD.contains(word))
 }
 
@@ -120,6 +135,13 @@ mod tests {
             masked,
             "see http://REDACTED@h/a;jsessionid=REDACTED?api_key=REDACTED&author=b&X-Token=REDACTED, then"
         );
+    }
+
+    #[test]
+    fn csrf_tokens_are_masked_under_any_framework_s_name() {
+        for key in ["sectok", "_xsrf", "sesskey", "form_key", "csrf"] {
+            assert_eq!(Secrets::default().mask(&format!("/a?{key}=c1")), format!("/a?{key}=REDACTED"));
+        }
     }
 
     #[test]

@@ -3,6 +3,8 @@
 
 use percent_encoding::percent_decode_str;
 
+use crate::secrets::is_csrf_name;
+
 /// With separators removed, so `sign_out`, `sign-out` and `signOut` are all `signout`.
 const SIGN_OUT: &[&str] = &[
     "logout",
@@ -33,6 +35,7 @@ const DESTRUCTIVE: &[&str] = &[
     "unpublish",
     "unfollow",
     "unlike",
+    "unwatch",
     "upvote",
     "downvote",
     "flush",
@@ -57,6 +60,8 @@ const AMBIGUOUS: &[&str] = &[
     "unlock",
     "publish",
     "restore",
+    "revert",
+    "rollback",
     "untrash",
     "spam",
     "toggle",
@@ -157,9 +162,6 @@ const DISPATCH_KEYS: &[&str] = &[
     "controller",
     "handler",
 ];
-/// Frameworks put these in a link only to guard a change.
-const GUARD_KEYS: &[&str] =
-    &["wpnonce", "sesskey", "csrf", "csrftoken", "authenticitytoken", "csrfmiddlewaretoken", "formkey"];
 const SCRIPTS: &[&str] = &["php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "cfm", "json"];
 
 pub fn is_action(target: &str) -> bool {
@@ -200,7 +202,8 @@ fn is_action_pair(key: &str, value: &str) -> bool {
     let commands =
         || value.split(['/', '.']).map(words).any(|words| is_sign_out(&words) || is_command(&words, true));
     let is_page_name = matches!(key.as_str(), "title" | "page" | "p" | "view");
-    one_of(&key, GUARD_KEYS)
+    // Frameworks put a CSRF token in a link only to guard a change.
+    is_csrf_name(&key) && !value.is_empty()
         || is_sign_out(&key_words)
         || is_command(&key_words, false)
         || one_of(&key, DISPATCH_KEYS) && (commands() || value.contains('/') && is_action_path(value, false))
@@ -274,7 +277,8 @@ mod tests {
             /posts/7/delete /admin/auth/user/1/delete/ /deleteUser?id=3 /delete-account /user_delete.php /deleteitem \
             /delete_widget/3 /item?action=remove&id=3 /post.php?post=1&action=trash /p?_method=DELETE /list?delete=5 \
             /unsubscribe/abc /?add-to-cart=5 /cart/add/5 /add-to-cart/9 /cart?remove_item=ab /index.php?route=account/logout \
-            /orders/12/cancel /cache/clear /vote?id=1 /x?_wpnonce=1 /index.php?route=checkout/cart/add /logout;jsessionid=1";
+            /orders/12/cancel /cache/clear /vote?id=1 /x?_wpnonce=1 /index.php?route=checkout/cart/add /logout;jsessionid=1 \
+            /doku.php?fn=x&sectok=c1 /x?_xsrf=1 /x?YII_CSRF_TOKEN=1 /x?requesttoken=1 /w/index.php?title=A&action=rollback";
         for target in targets.split_whitespace() {
             assert!(is_action(target), "{target}");
         }
@@ -285,7 +289,8 @@ mod tests {
         let targets = "/ /blog/how-to-delete-a-branch /docs/sql-delete.html /lang_delete.html /docs/delete.html /cart \
             /blog/why-logout-matters /search?q=delete /login?next=/logout /blog/remove-image-backgrounds-fast /subscribe \
             /cancellation-policy /deleted-scenes /docs/sql-delete /news?action=view /img/logout.png /js/delete.js /delhi \
-            /admin/auth/user/add/ /blog/2024/how-to-add-to-cart-in-react /archive/2024 /products/7 /list?sort=drop";
+            /admin/auth/user/add/ /blog/2024/how-to-add-to-cart-in-react /archive/2024 /products/7 /list?sort=drop \
+            /doku.php?do=login&sectok= /sql/rollback /wiki?id=csrf";
         for target in targets.split_whitespace() {
             assert!(!is_action(target), "{target}");
         }
