@@ -1,6 +1,8 @@
 //! Compares a run with a baseline. A regression is worse by more than the tolerance, by more than
 //! a floor, and by more than chance explains.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::significance::{self, Share};
@@ -212,18 +214,31 @@ impl Change {
 }
 
 impl Comparison {
-    pub fn is_inconclusive(&self) -> bool {
+    fn is_inconclusive(&self) -> bool {
         self.changes.iter().any(|change| change.finding == Finding::TooFewSamples)
+    }
+
+    /// A route's regression says more than the whole run's, which it may well have caused.
+    fn telling_regression(&self) -> Option<&Change> {
+        self.regressions.iter().find(|change| change.route.is_some()).or(self.regressions.first())
+    }
+
+    /// What a verdict of one line should add about the baseline.
+    pub fn remark(&self) -> Option<String> {
+        let routes: BTreeSet<_> =
+            self.regressions.iter().filter_map(|change| change.route.as_ref()).collect();
+        match self.telling_regression() {
+            Some(_) if routes.len() > 1 => Some(format!("{} routes regressed", routes.len())),
+            Some(change) => Some(format!("{} regressed", change.route.as_deref().unwrap_or("the whole run"))),
+            None => self
+                .is_inconclusive()
+                .then(|| "the baseline comparison has too few samples for some figures".into()),
+        }
     }
 
     pub(super) fn check(&self) -> Check {
         let count = self.regressions.len();
-        let description = match self
-            .regressions
-            .iter()
-            .find(|change| change.route.is_some())
-            .or(self.regressions.first())
-        {
+        let description = match self.telling_regression() {
             Some(change) => format!("{}, such as {}", counted(count, "regression"), change.describe()),
             None if self.is_inconclusive() => {
                 "no regression shown, but some figures have too few samples to tell".into()

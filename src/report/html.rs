@@ -88,6 +88,9 @@ fn tiles(report: &Report) -> String {
         return String::new();
     }
     let shown = |value: Option<f64>, write: fn(f64) -> String| value.map_or("-".into(), write);
+    let beside = |name: &str, value: Option<f64>| {
+        value.map_or("no request succeeded".into(), |value| format!("{name} {}", millis(value)))
+    };
     let missed =
         if measured.missed > 0 { format!(", {} missed", count(measured.missed)) } else { String::new() };
     let tiles = [
@@ -97,15 +100,11 @@ fn tiles(report: &Report) -> String {
             format!("{} sent{missed}", count(total.requests)),
         ),
         ("Success", shown(total.success_rate(), percent), format!("{} failed", count(total.failures))),
-        (
-            "Median latency",
-            shown(total.latency.quantile(0.5), millis),
-            format!("mean {}", shown(total.latency.mean(), millis)),
-        ),
+        ("Median latency", shown(total.latency.quantile(0.5), millis), beside("mean", total.latency.mean())),
         (
             "p95 latency",
             shown(total.latency.quantile(0.95), millis),
-            format!("p99 {}", shown(total.latency.quantile(0.99), millis)),
+            beside("p99", total.latency.quantile(0.99)),
         ),
     ];
     tiles

@@ -135,7 +135,9 @@ impl Report {
             _ if met == all => format!("all {all} targets met"),
             _ => format!("{} of {} missed", all - met, counted(all, "target")),
         };
-        match self.verdict.capacity.as_ref().map(|capacity| capacity.requests_per_second) {
+        let capacity = self.verdict.capacity.as_ref().map(|capacity| capacity.requests_per_second);
+        let remark = self.verdict.comparison.as_ref().and_then(|comparison| comparison.remark());
+        match capacity {
             Some(None) => "no rate held".into(),
             Some(Some(rate)) if met == all => {
                 format!("the targets hold at {} requests a second", figure(rate))
@@ -143,15 +145,7 @@ impl Report {
             Some(Some(rate)) => {
                 format!("the highest rate that held is {} requests a second; {targets}", figure(rate))
             }
-            None if self
-                .verdict
-                .comparison
-                .as_ref()
-                .is_some_and(|comparison| comparison.is_inconclusive()) =>
-            {
-                format!("{targets}; the baseline comparison has too few samples for some figures")
-            }
-            None => targets,
+            None => std::iter::once(targets).chain(remark).collect::<Vec<_>>().join("; "),
         }
     }
 

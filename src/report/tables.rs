@@ -313,6 +313,9 @@ pub fn steps(report: &Report) -> Table {
             .map(|rate| Cell::figure(rate, |rate| format!("{}/s", figure(rate))));
         let result = match &step.gave_way {
             None => Cell::text("held").toned(Tone::Good),
+            Some(gave_way) if gave_way.target == Metric::Throughput => {
+                Cell::text("fell behind").toned(Tone::Bad)
+            }
             Some(gave_way) => Cell::text(format!("missed {}", gave_way.target.name())).toned(Tone::Bad),
         };
         let latencies = [step.p50_ms, step.p95_ms, step.p99_ms].map(Cell::millis);
