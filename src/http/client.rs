@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use ureq::Agent;
 use ureq::config::AutoHeaderValue;
-use ureq::http::header::{COOKIE, HOST, SET_COOKIE, TRANSFER_ENCODING};
+use ureq::http::header::{COOKIE, HOST, InvalidHeaderValue, SET_COOKIE, TRANSFER_ENCODING};
 use ureq::http::{self, HeaderMap, HeaderName, HeaderValue, Method, Uri};
 
 use super::fault::{Fault, FaultKind};
@@ -39,7 +39,7 @@ impl Request {
     }
 
     pub fn with_header(mut self, name: &str, value: &str) -> Result<Request, Fault> {
-        self.headers.push((name.parse().map_err(unsendable)?, value.parse().map_err(unsendable)?));
+        self.headers.push((name.parse().map_err(unsendable)?, header_value(value).map_err(unsendable)?));
         Ok(self)
     }
 
@@ -62,6 +62,11 @@ impl Request {
     }
 }
 
+/// From bytes, because the `str` conversions refuse the UTF-8 that sites put in cookies.
+fn header_value(text: &str) -> Result<HeaderValue, InvalidHeaderValue> {
+    HeaderValue::from_bytes(text.as_bytes())
+}
+
 fn unsendable(cause: impl std::fmt::Display) -> Fault {
     Fault::new(FaultKind::Local, format!("the request cannot be sent: {cause}"))
 }
@@ -73,7 +78,7 @@ impl Headers {
     pub fn new(headers: &[Header]) -> Result<Headers, Error> {
         let mut map = HeaderMap::new();
         for header in headers.iter().filter(|header| header.name != "cookie") {
-            let added = match (header.name.parse::<HeaderName>(), header.value.parse()) {
+            let added = match (header.name.parse::<HeaderName>(), header_value(&header.value)) {
                 (Ok(name), Ok(value)) => map.try_append(name, value).is_ok(),
                 _ => false,
             };
@@ -199,7 +204,7 @@ impl Client {
         }
         let is_https = request.uri.scheme() == Some(&http::uri::Scheme::HTTPS);
         let cookies = self.site.cookies.lock().header(request.uri.path(), is_https, date::now);
-        if let Some(value) = cookies.and_then(|cookies| cookies.try_into().ok()) {
+        if let Some(value) = cookies.and_then(|cookies| header_value(&cookies).ok()) {
             headers.insert(COOKIE, value);
         }
         headers

@@ -77,6 +77,14 @@ fn credentials_from_every_source_reach_the_site() {
 }
 
 #[test]
+fn cookies_and_headers_outside_ascii_are_sent() {
+    let site = Site::new(|_| ok().header("Set-Cookie: name=José").header("Set-Cookie: sid=7"));
+    site.load("-H X-Team:Köln").exits(0);
+    let last = site.hits().pop().unwrap();
+    assert_eq!((last.header("cookie"), last.header("x-team")), ("sid=7; name=José", "Köln"));
+}
+
+#[test]
 fn credentials_that_are_half_given_or_ambiguous_are_refused() {
     let site = Site::linking(&[]);
     site.load("--auth-username ann").exits(2).says("LOBSTER_AUTH_PASSWORD");
