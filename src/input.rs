@@ -1,5 +1,6 @@
 //! The one reader for every text file: gzip, byte-order marks, UTF-16 and all line endings.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
@@ -7,6 +8,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
+use percent_encoding::{CONTROLS, percent_encode};
 
 use crate::error::{Error, Result, refuse};
 use crate::notation;
@@ -30,8 +32,27 @@ pub struct Input {
 
 pub struct Line<'a> {
     pub number: u64,
-    /// Without its ending. `Err` says why the line cannot be read.
-    pub text: std::result::Result<&'a str, &'static str>,
+    /// Without its ending.
+    bytes: &'a [u8],
+}
+
+impl Line<'_> {
+    /// `Err` says why the line cannot be read.
+    pub fn text(&self) -> std::result::Result<&str, &'static str> {
+        if self.bytes.len() > MAX_LINE {
+            return Err("the line is over the limit of 64 KiB");
+        }
+        str::from_utf8(self.bytes).or(Err(NOT_UTF8))
+    }
+
+    /// For a log, which holds whatever bytes clients sent: those become `%HH`, as in a URL.
+    pub fn escaped(&self) -> Option<Cow<'_, str>> {
+        match self.text() {
+            Ok(text) => Some(text.into()),
+            Err(NOT_UTF8) => Some(percent_encode(self.bytes, CONTROLS).into()),
+            Err(_) => None,
+        }
+    }
 }
 
 const NOT_UTF8: &str = "not UTF-8 or UTF-16 text; save the file as UTF-8";
@@ -86,12 +107,7 @@ impl Input {
                     self.line_number
                 );
             }
-            let text = match str::from_utf8(&line) {
-                _ if line.len() > MAX_LINE => Err("the line is over the limit of 64 KiB"),
-                Ok(text) => Ok(text),
-                Err(_) => Err(NOT_UTF8),
-            };
-            visit(Line { number: self.line_number, text })?;
+            visit(Line { number: self.line_number, bytes: &line })?;
         }
         Ok(())
     }
@@ -197,7 +213,7 @@ mod tests {
     fn lines(bytes: &[u8]) -> Vec<String> {
         let mut lines = Vec::new();
         let visit = |line: Line| {
-            lines.push(line.text.unwrap_or("?").to_owned());
+            lines.push(line.text().unwrap_or("?").to_owned());
             Ok(())
         };
         Input::of(bytes).unwrap().each_line(visit).unwrap();

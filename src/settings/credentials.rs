@@ -246,7 +246,7 @@ fn from_stdin(place: &str) -> Result<Given> {
     // Spaces may be part of a password, so only the line ending goes.
     let mut text = String::new();
     Input::new(place, io::Cursor::new(line))?.each_line(|line| {
-        text += line.text.map_err(|cause| Error::Usage(format!("{place}: {cause}")))?;
+        text += line.text().map_err(|cause| Error::Usage(format!("{place}: {cause}")))?;
         Ok(())
     })?;
     if text.is_empty() {

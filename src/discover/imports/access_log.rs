@@ -30,9 +30,9 @@ pub fn read(input: Input, harvest: &mut Harvest) -> Result<Option<String>> {
         Table { kept: FEWEST_KEPT.max(2 * harvest.settings.discovery.max_urls), ..Table::default() };
     let (mut strange, mut first_strange) = (0_u64, None);
     input.each_line(|line| {
-        match line.text.map(|text| (parse(text), crate::input::trim(text))) {
-            Ok((Some(record), _)) => table.add(&record, line.number, harvest),
-            Ok((None, "")) => {}
+        match line.escaped().as_deref().map(|text| (parse(text), crate::input::trim(text))) {
+            Some((Some(record), _)) => table.add(&record, line.number, harvest),
+            Some((None, "")) => {}
             _ => {
                 strange += 1;
                 first_strange.get_or_insert(line.number);
@@ -148,6 +148,12 @@ mod tests {
     #[test]
     fn successful_gets_keep_their_proportions() {
         assert_eq!(requests(sample()).unwrap(), ["GET /caf%C3%A9 2", "GET /a 1"]);
+    }
+
+    #[test]
+    fn bytes_that_are_not_utf8_lose_no_line() {
+        let latin1: Vec<u8> = line("GET /café", 200).replace("ann", "zoë").chars().map(|c| c as u8).collect();
+        assert_eq!(requests(latin1).unwrap(), ["GET /caf%E9 1"]);
     }
 
     #[test]

@@ -36,8 +36,8 @@ struct Request {
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Response {
-    /// 0 or -1 for a request that got no answer.
-    status: i64,
+    /// 0, -1 or null for a request that got no answer.
+    status: Option<i64>,
     content: Content,
 }
 
@@ -49,7 +49,7 @@ struct Content {
 
 impl Response {
     fn succeeded(&self) -> bool {
-        matches!(self.status, 200..300 | 304)
+        matches!(self.status, Some(200..300 | 304))
     }
 
     fn is(&self, media_type: &str) -> bool {
@@ -119,6 +119,11 @@ mod tests {
     #[test]
     fn only_the_main_origins_successful_reads_are_kept() {
         assert_eq!(requests(sample()).unwrap(), ["GET / 1", "HEAD /ping 1"]);
+    }
+
+    #[test]
+    fn a_request_without_an_answer_does_not_spoil_the_recording() {
+        assert_eq!(requests(sample().replace("404", "null")).unwrap().len(), 2);
     }
 
     #[test]

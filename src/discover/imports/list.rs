@@ -18,7 +18,7 @@ pub fn read(input: Input, folder: &Path, harvest: &mut Harvest) -> Result<()> {
     let name = input.name.clone();
     let mut list = List { harvest, folder, bodies: HashMap::new(), positions: HashMap::new() };
     input.each_line(|line| {
-        let added = match line.text {
+        let added = match line.text() {
             _ if line.number > MAX_LINES => Err("a list is limited to 1,000,000 lines".into()),
             Ok(text) => list.add(text),
             Err(cause) => Err(cause.into()),
