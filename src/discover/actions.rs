@@ -12,6 +12,7 @@ const SIGN_OUT: &[&str] = &[
     "signout",
     "signoff",
     "endsession",
+    "jspringsecuritylogout",
     "disconnect",
     "deconnexion",
     "abmelden",
@@ -122,6 +123,7 @@ const OBJECTS: &[&str] = &[
     "confirm",
     "email",
     "newsletter",
+    "read",
 ];
 const CARTS: &[&str] =
     &["cart", "basket", "bag", "wishlist", "favorites", "favourites", "compare", "trolley"];
@@ -161,6 +163,7 @@ const DISPATCH_KEYS: &[&str] = &[
     "r",
     "controller",
     "handler",
+    "wcajax",
 ];
 const SCRIPTS: &[&str] = &["php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "cfm", "json"];
 
@@ -278,6 +281,7 @@ mod tests {
             /delete_widget/3 /item?action=remove&id=3 /post.php?post=1&action=trash /p?_method=DELETE /list?delete=5 \
             /unsubscribe/abc /?add-to-cart=5 /cart/add/5 /add-to-cart/9 /cart?remove_item=ab /index.php?route=account/logout \
             /orders/12/cancel /cache/clear /vote?id=1 /x?_wpnonce=1 /index.php?route=checkout/cart/add /logout;jsessionid=1 \
+            /j_spring_security_logout /?wc-ajax=add_to_cart /mark-all-read \
             /doku.php?fn=x&sectok=c1 /x?_xsrf=1 /x?YII_CSRF_TOKEN=1 /x?requesttoken=1 /w/index.php?title=A&action=rollback";
         for target in targets.split_whitespace() {
             assert!(is_action(target), "{target}");
@@ -290,7 +294,7 @@ mod tests {
             /blog/why-logout-matters /search?q=delete /login?next=/logout /blog/remove-image-backgrounds-fast /subscribe \
             /cancellation-policy /deleted-scenes /docs/sql-delete /news?action=view /img/logout.png /js/delete.js /delhi \
             /admin/auth/user/add/ /blog/2024/how-to-add-to-cart-in-react /archive/2024 /products/7 /list?sort=drop \
-            /doku.php?do=login&sectok= /sql/rollback /wiki?id=csrf";
+            /doku.php?do=login&sectok= /sql/rollback /spring-security-logout /wiki?id=csrf";
         for target in targets.split_whitespace() {
             assert!(!is_action(target), "{target}");
         }

@@ -7,7 +7,7 @@ use quick_xml::Reader;
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::Event;
 
-use crate::input::{GZIP_MAGIC, MIB};
+use crate::input::{GZIP_MAGIC, MIB, trim};
 
 /// The protocol's own limit, after decompression.
 pub const MAX_SIZE: u64 = 50 * MIB;
@@ -33,8 +33,10 @@ pub fn parse(mut content: Vec<u8>, mut visit: impl FnMut(Entry)) -> Result<(), S
         }
     }
     let (text, ..) = encoding_rs::UTF_8.decode(&content);
-    if text.trim_start().starts_with('<') {
-        return parse_xml(&text, visit);
+    // Templates leave blank lines and byte-order marks ahead of the declaration.
+    let text = trim(&text);
+    if text.starts_with('<') {
+        return parse_xml(text, visit);
     }
     let is_url = |line: &&str| line.starts_with("http://") || line.starts_with("https://");
     text.split(['\r', '\n']).map(str::trim).filter(is_url).for_each(|url| visit(Entry::Page(url)));
@@ -79,7 +81,8 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                 }
                 open.pop();
             }
-            Event::Eof => return Ok(()),
+            Event::Eof if open.is_empty() => return Ok(()),
+            Event::Eof => return Err("the XML is cut off".into()),
             _ => {}
         }
     }
@@ -106,6 +109,12 @@ mod tests {
             [r#"Page("http://h/a?b=1&c=2&d")"#, r#"Sitemap("http://h/more.xml")"#]
         );
         assert_eq!(entries(b"ok\r\n http://h/a \r\n"), [r#"Page("http://h/a")"#]);
+    }
+
+    #[test]
+    fn padding_in_front_is_ignored_and_a_missing_end_is_not() {
+        assert_eq!(entries(format!("\r\n{SAMPLE}").as_bytes()), entries(SAMPLE.as_bytes()));
+        assert_eq!(parse(b"<urlset><url>".into(), |_| {}), Err("the XML is cut off".into()));
     }
 
     #[test]

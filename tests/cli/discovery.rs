@@ -35,6 +35,13 @@ fn depth_is_the_shortest_click_path_and_a_redirect_is_no_click() {
 }
 
 #[test]
+fn a_redirect_in_a_legacy_encoding_keeps_its_bytes() {
+    let moved = raw(*b"HTTP/1.1 302 Found\r\nLocation: /caf\xe9\r\nContent-Length: 0\r\n\r\n");
+    let site = Site::new(move |hit| if hit.path == "/" { moved.clone() } else { ok() });
+    assert_eq!(site.crawl("").exits(0).planned(), ["/caf%E9"]);
+}
+
+#[test]
 fn scope_robots_and_the_action_rule_apply_to_every_hop() {
     let other = Site::linking(&[]);
     let away = format!("{}/x", other.url);
