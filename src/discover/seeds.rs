@@ -12,7 +12,6 @@ use super::scope::{Scope, target_of};
 use super::sitemap::{self, Entry};
 use super::skipped::Reason;
 use crate::http::{Body, Client, Fault, Request};
-use crate::input::trim;
 use crate::notation::counted;
 use crate::settings::Settings;
 
@@ -88,7 +87,7 @@ pub fn from_openapi(
     }
     let content =
         fetch(&url, openapi::MAX_SIZE, frontier, fetcher, client).ok().flatten().unwrap_or_default();
-    let Ok(document) = serde_json::from_str(trim(&String::from_utf8_lossy(&content))) else { return };
+    let Ok(document) = openapi::parse(&String::from_utf8_lossy(&content)) else { return };
     let mut harvest = Harvest::new(settings, &mut frontier.skipped);
     if openapi::read(&document, &mut harvest).is_err() {
         return;

@@ -60,6 +60,14 @@ fn a_page_past_a_limit_is_skipped_and_the_crawl_goes_on() {
 }
 
 #[test]
+fn a_large_json_page_of_small_objects_is_read_in_little_memory() {
+    let page = format!(r#"[{}{{"links": {{"next": "/2"}}}}]"#, r#"{"a":0},"#.repeat(MIB));
+    let site =
+        Site::new(move |hit| if hit.path == "/" { Reply::new(200, "application/json", &page) } else { ok() });
+    assert_eq!(site.crawl("").ulimit("-v 300000").exits(0).planned(), ["/", "/2"]);
+}
+
+#[test]
 fn robots_and_sitemaps_past_their_limits_are_cut_short() {
     let site = Site::with_indexes(|hit| match &*hit.path {
         "/robots.txt" => html(format!(

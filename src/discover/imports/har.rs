@@ -10,6 +10,8 @@ use crate::discover::plan::Found;
 use crate::discover::skipped::Reason;
 use crate::secrets::Secrets;
 
+const MAX_ENTRIES: usize = 200_000;
+
 #[derive(Deserialize)]
 struct Har {
     log: Log,
@@ -59,6 +61,9 @@ impl Response {
 
 pub fn read(text: &str, harvest: &mut Harvest) -> Result<(), String> {
     let har: Har = serde_json::from_str(text).map_err(|error| format!("not a valid HAR file: {error}"))?;
+    if har.log.entries.len() > MAX_ENTRIES {
+        return Err("a HAR file is limited to 200,000 entries; record a shorter visit".into());
+    }
     let located = har.log.entries.iter().filter_map(|entry| {
         let (origin, target) = locate(&entry.request.url)?;
         Some((origin?, target, entry))

@@ -189,10 +189,7 @@ fn read_json(text: &str, harvest: &mut Harvest) -> std::result::Result<Option<&'
     if kind.log.is_some() {
         return har::read(text, harvest).map(|()| Some("a HAR file"));
     }
-    if text.len() as u64 > openapi::MAX_SIZE {
-        return Err("an OpenAPI document is limited to 16 MiB".into());
-    }
-    let document = serde_json::from_str(text).map_err(|error| format!("not valid JSON: {error}"))?;
+    let document = openapi::parse(text)?;
     if !openapi::is_document(&document) {
         return Err(KINDS.into());
     }
@@ -249,12 +246,18 @@ mod tests {
 
     #[test]
     fn files_that_give_nothing_say_why() {
+        const ENTRY: &str = r#"{"request": {"method": "", "url": ""}}"#;
         for (content, cause) in [
             ("# nothing\n", "it is empty"),
             ("---\nopenapi: 3.1.0\n", "yq -o=json"),
             ("{\"name\": 1}", "not an OpenAPI document"),
             ("{\"log\": ", "line 1"),
             ("{\"format_version\": 9}", "format version 9"),
+            (&format!(r#"{{"openapi": [{}0]}}"#, "{},".repeat(400_000)), "400,000 objects"),
+            (
+                &format!(r#"{{"log": {{"entries": [{}]}}}}"#, vec![ENTRY; 200_001].join(",")),
+                "200,000 entries",
+            ),
         ] {
             let message = requests(content).unwrap_err().to_string();
             assert!(message.contains(cause), "{message}");

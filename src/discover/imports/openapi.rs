@@ -6,18 +6,29 @@ use serde_json::Value;
 use super::harvest::{Harvest, locate};
 use crate::discover::plan::Found;
 use crate::discover::skipped::Reason;
-use crate::input::MIB;
+use crate::input::{MIB, trim};
 use crate::secrets::is_secret_name;
 use crate::settings::Header;
 use crate::settings::values::MAX_URL_LENGTH;
 
 pub const MAX_SIZE: u64 = 16 * MIB;
+/// An object takes over 600 bytes once parsed, however short it is.
+const MAX_CONTAINERS: usize = 400_000;
 /// A longer chain of `$ref`s is taken for a cycle.
 const MAX_REFERENCES: usize = 32;
 /// Schemas looked at for one value, which bounds cycles and documents that branch without end.
 const MAX_SCHEMAS: usize = 64;
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 const WRITES: [&str; 4] = ["post", "put", "patch", "delete"];
+
+pub fn parse(text: &str) -> Result<Value, String> {
+    if text.len() as u64 > MAX_SIZE
+        || memchr::memchr2_iter(b'{', b'[', text.as_bytes()).count() > MAX_CONTAINERS
+    {
+        return Err("an OpenAPI document is limited to 16 MiB, and to 400,000 objects and lists".into());
+    }
+    serde_json::from_str(trim(text)).map_err(|error| format!("not valid JSON: {error}"))
+}
 
 pub fn is_document(document: &Value) -> bool {
     document.get("openapi").or(document.get("swagger")).is_some()
