@@ -20,6 +20,8 @@ use crate::settings::Settings;
 
 /// How far the pool may run ahead of the oldest unfinished job, whose successors wait in memory.
 const LOOKAHEAD: usize = 512;
+/// And how many links those may hold between them, at about 150 bytes each.
+const MAX_HELD_LINKS: usize = 100_000;
 
 pub fn crawl(
     settings: &Settings,
@@ -83,7 +85,7 @@ fn run_pool(
             if wave.is_empty() {
                 return Ok(());
             }
-            run_wave(wave, &jobs, &outcomes, frontier, fetcher);
+            run_wave(wave, &jobs, &outcomes, frontier, fetcher, 2 * settings.discovery.crawlers);
         }
     })
 }
@@ -94,21 +96,29 @@ fn run_wave(
     outcomes: &Receiver<(usize, Job, Outcome)>,
     frontier: &mut Frontier,
     fetcher: &Fetcher,
+    most_in_flight: usize,
 ) {
     let size = wave.len();
     let mut unsent = wave.into_iter().enumerate();
-    let mut send = |count| unsent.by_ref().take(count).for_each(|job| drop(jobs.send(job)));
-    send(LOOKAHEAD);
-    let mut early = BTreeMap::new();
+    let (mut early, mut in_flight, mut held_links) = (BTreeMap::new(), 0, 0);
     for index in 0..size {
         while !early.contains_key(&index) {
+            let has_room = in_flight + early.len() < LOOKAHEAD && held_links < MAX_HELD_LINKS;
+            if (in_flight == 0 || has_room && in_flight < most_in_flight)
+                && let Some(job) = unsent.next()
+            {
+                in_flight += usize::from(jobs.send(job).is_ok());
+                continue;
+            }
             let Ok((finished, job, outcome)) = outcomes.recv() else { return };
+            in_flight -= 1;
+            held_links += outcome.links();
             early.insert(finished, (job, outcome));
         }
         if let Some((job, outcome)) = early.remove(&index) {
+            held_links -= outcome.links();
             frontier.settle(job, outcome);
         }
-        send(1);
         (fetcher.observe)(Event::Progress {
             found: frontier.found(),
             waiting: size - index - 1 + frontier.queued(),

@@ -32,6 +32,12 @@ pub enum Outcome {
     Stopped,
 }
 
+impl Outcome {
+    pub fn links(&self) -> usize {
+        if let Outcome::Page(page) = self { page.findings.links.len() } else { 0 }
+    }
+}
+
 #[derive(Default)]
 pub struct Page {
     pub crawled: Crawled,

@@ -68,6 +68,20 @@ fn a_large_json_page_of_small_objects_is_read_in_little_memory() {
 }
 
 #[test]
+fn pages_full_of_links_do_not_pile_up_behind_a_slow_one() {
+    let full = links((0..20_000).map(|number| format!("/?{number}")));
+    let site = Site::new(move |hit| match &*hit.path {
+        "/" => links((0..30).map(|number| format!("/{number}"))),
+        "/0" => ok().after(3000),
+        _ => full.clone(),
+    });
+    assert_eq!(site.crawl("--crawl-concurrency 2 --max-depth 1").exits(0).planned().len(), 31);
+    let hits = site.hits();
+    let slow = hits.iter().find(|hit| hit.path == "/0").unwrap().time;
+    assert!(hits.iter().filter(|hit| (hit.time - slow).as_millis() < 3000).count() <= 10);
+}
+
+#[test]
 fn robots_and_sitemaps_past_their_limits_are_cut_short() {
     let site = Site::with_indexes(|hit| match &*hit.path {
         "/robots.txt" => html(format!(
