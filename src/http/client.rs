@@ -110,7 +110,7 @@ impl Client {
             dialer: site.dialer.clone(),
             deadline: Deadline::new(now),
             signals: Signals::default(),
-            is_cpu_bound: site.is_cpu_bound.clone(),
+            may_yield: site.may_yield.clone(),
         });
         let config = Agent::config_builder()
             .http_status_as_error(false)

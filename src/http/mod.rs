@@ -36,7 +36,7 @@ pub struct Site {
     dialer: Arc<Dialer>,
     headers: Arc<client::Headers>,
     timeout: Duration,
-    is_cpu_bound: Arc<AtomicBool>,
+    may_yield: Arc<AtomicBool>,
     pub cookies: SharedCookies,
 }
 
@@ -70,7 +70,7 @@ impl Site {
             dialer: Arc::new(Dialer::new(network)?),
             headers: Arc::new(client::Headers::new(&network.headers)?),
             timeout: network.timeout,
-            is_cpu_bound: Arc::default(),
+            may_yield: Arc::default(),
             cookies: SharedCookies::new(jar),
         })
     }
@@ -85,9 +85,9 @@ impl Site {
         Client::new(Site { cookies: SharedCookies::new(self.cookies.lock().clone()), ..self.clone() })
     }
 
-    /// Tells the clients whether Lobster's own threads are queueing for the CPU.
-    pub fn set_cpu_bound(&self, is_cpu_bound: bool) {
-        self.is_cpu_bound.store(is_cpu_bound, Ordering::Relaxed);
+    /// Lets the clients yield the CPU before they read a response.
+    pub fn set_may_yield(&self, may_yield: bool) {
+        self.may_yield.store(may_yield, Ordering::Relaxed);
     }
 
     /// Opens a connection and closes it, to learn that the site is there without sending a request.

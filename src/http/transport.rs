@@ -28,7 +28,7 @@ pub struct Link {
     pub dialer: Arc<Dialer>,
     pub deadline: Deadline,
     pub signals: Signals,
-    pub is_cpu_bound: Arc<AtomicBool>,
+    pub may_yield: Arc<AtomicBool>,
 }
 
 #[derive(Default)]
@@ -118,7 +118,7 @@ impl Connection {
     /// a yield costs much less than sleeping and being woken. With CPU to spare it could only add latency.
     fn yield_for_response(&mut self) -> Result<(), Fault> {
         self.yield_after = self.yield_after.saturating_sub(1);
-        if self.yield_after == 0 && self.link.is_cpu_bound.load(Relaxed) {
+        if self.yield_after == 0 && self.link.may_yield.load(Relaxed) {
             thread::yield_now();
             let resumed = Instant::now();
             self.fill()?;

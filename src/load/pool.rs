@@ -19,7 +19,7 @@ use crate::http::{Client, Fault, Request, Site};
 use crate::interrupt;
 use crate::notation::{self, count};
 use crate::os::{self, CpuMeter};
-use crate::settings::{Load, Shard};
+use crate::settings::{Load, Pace, Shard};
 use crate::stats::{CPU_BOUND, Measurements, Timeline};
 
 const STACK_SIZE: usize = 256 * 1024;
@@ -181,7 +181,9 @@ fn supervise(
     loop {
         let recent_cpu = CpuMeter::start();
         let is_idle = all_done.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Disconnected);
-        shift.site.set_cpu_bound(recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
+        // Under a pace, workers that wake to send would keep passing those that have yielded.
+        let is_unlimited = matches!(load.pace, Pace::Unlimited);
+        shift.site.set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
         let now = Instant::now();
         let (offset, end) = (now.saturating_duration_since(start), lock(&shift.pacer).end());
         let phase = Phase::at(start, now, load.warmup, end);
