@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::{compare, run};
 use crate::error::{Result, refuse};
+use crate::load;
 use crate::notation;
 use crate::report::{self, Report, Terminal};
 use crate::settings::record::LOAD_KEYS;
@@ -117,6 +118,7 @@ fn join(mut parts: Vec<Part>) -> Report {
         whole.measured.merge(&report.measured, skew);
     }
     whole.plan.warnings = warnings;
+    whole.plan.warnings.extend(load::unreached(&whole.measured));
     if !skew.is_zero() {
         let skew = notation::duration(Duration::from_millis(skew.as_millis() as u64));
         whole.plan.warnings.push(format!("the shards began up to {skew} apart, so the rate is taken over their whole span; line them up with --start-at"));

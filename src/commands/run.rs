@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::interrupt;
 use crate::judge::{self, Verdict};
 use crate::load::{self, Pool};
-use crate::notation::{count, counted};
+use crate::notation::counted;
 use crate::report::{self, Report, Terminal};
 use crate::settings::Settings;
 use crate::stats::{Measurements, TIMELINE_INTERVAL};
@@ -61,12 +61,7 @@ fn apply_load(
     })?;
     let mut warnings = pool.warnings;
     warnings.extend(load::warnings(&measured));
-    if let unreached @ 1.. = measured.urls.iter().filter(|url| url.requests == 0).count()
-        && !measured.interrupted
-    {
-        let of_all = format!("{} of {}", count(unreached as u64), counted(plan.requests.len(), "URL"));
-        warnings
-            .push(format!("the load did not reach {of_all}; raise --duration or --rate to cover them all"));
-    }
+    // What one shard leaves out, another may reach.
+    warnings.extend(load::unreached(&measured).filter(|_| load.shard.count == 1));
     Ok((measured, warnings))
 }

@@ -66,6 +66,14 @@ pub fn warnings(measured: &Measurements) -> Vec<String> {
     warnings
 }
 
+pub fn unreached(measured: &Measurements) -> Option<String> {
+    let unreached = measured.urls.iter().filter(|url| url.requests == 0).count();
+    (unreached > 0 && !measured.interrupted).then(|| {
+        let (some, all) = (count(unreached as u64), counted(measured.urls.len(), "URL"));
+        format!("the load did not reach {some} of {all}; raise --duration or --rate to cover them all")
+    })
+}
+
 /// An unlimited rate is meant to fill the CPU, so only a paced load is told.
 fn inflated_latency(measured: &Measurements) -> Option<String> {
     let share = measured.generator.cpu_share;

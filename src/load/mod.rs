@@ -9,7 +9,7 @@ mod worker;
 
 use std::time::{Duration, Instant};
 
-pub use self::account::warnings;
+pub use self::account::{unreached, warnings};
 pub use self::pool::Pool;
 use self::schedule::Schedule;
 use crate::settings::{Load, Shard};

@@ -138,6 +138,16 @@ fn shards_share_the_load_and_merge_into_one_run() {
 }
 
 #[test]
+fn only_urls_that_no_shard_reached_are_warned_of() {
+    for (pages, is_warned) in [(29, false), (59, true)] {
+        let site = Site::new(move |_| links((0..pages).map(|number| format!("/p/{number}"))));
+        let parts = shards(&site, "");
+        let whole = merge(&parts.iter().collect::<Vec<_>>(), "").exits(0);
+        assert_eq!(whole.err.contains("did not reach"), is_warned, "{}", whole.err);
+    }
+}
+
+#[test]
 fn a_missing_repeated_or_foreign_shard_is_refused_by_name() {
     let site = Site::linking(&[]);
     let (own, late) = (shards(&site, ""), shards(&site, "--start-at 2020-01-01T00:00:00Z"));
