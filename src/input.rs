@@ -8,7 +8,6 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
-use percent_encoding::{CONTROLS, percent_encode};
 
 use crate::error::{Error, Result, refuse};
 use crate::notation;
@@ -45,13 +44,9 @@ impl Line<'_> {
         str::from_utf8(self.bytes).or(Err(NOT_UTF8))
     }
 
-    /// For a log, which holds whatever bytes clients sent: those become `%HH`, as in a URL.
+    /// For a log, which holds whatever bytes clients sent. `None` for a line over the limit.
     pub fn escaped(&self) -> Option<Cow<'_, str>> {
-        match self.text() {
-            Ok(text) => Some(text.into()),
-            Err(NOT_UTF8) => Some(percent_encode(self.bytes, CONTROLS).into()),
-            Err(_) => None,
-        }
+        (self.bytes.len() <= MAX_LINE).then(|| notation::escaped(self.bytes))
     }
 }
 

@@ -1,6 +1,9 @@
 //! How figures and foreign text are written for people.
 
+use std::borrow::Cow;
 use std::time::Duration;
+
+use percent_encoding::{CONTROLS, percent_encode};
 
 /// As Go prints a duration, which the JSON format and the flags share: `2m0s`, `1.5s`, `18.7ms`.
 pub fn duration(value: Duration) -> String {
@@ -16,6 +19,16 @@ pub fn duration(value: Duration) -> String {
         _ if whole < 3600 => format!("{}m{}s", whole / 60, rest()),
         _ => format!("{}h{}m{}s", whole / 3600, whole / 60 % 60, rest()),
     }
+}
+
+/// Bytes as text. If they are not UTF-8, those outside ASCII become `%HH`, so a URL keeps its meaning.
+pub fn escaped(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| percent_encode(bytes, CONTROLS).into(), Cow::from)
+}
+
+/// A share from 0 to 1, in whole percent.
+pub fn share(value: f64) -> String {
+    percent((100.0 * value).round())
 }
 
 /// At most `places` decimals, without trailing zeros.

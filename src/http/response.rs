@@ -4,11 +4,11 @@ use std::io::{self, Read};
 use std::time::Duration;
 
 use flate2::read::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
-use percent_encoding::{CONTROLS, percent_encode};
 use ureq::http::{self, HeaderMap};
 
 use super::date;
 use super::fault::Fault;
+use crate::notation::escaped;
 
 const LONGEST_RETRY_AFTER: u64 = 24 * 3600;
 
@@ -43,10 +43,7 @@ impl<'a> Response<'a> {
 
     pub fn headers(&self, name: &str) -> impl Iterator<Item = String> {
         // A `Location` in a legacy encoding must keep its bytes, as it does in a browser.
-        let text = |bytes| {
-            str::from_utf8(bytes).map_or_else(|_| percent_encode(bytes, CONTROLS).to_string(), Into::into)
-        };
-        self.headers.get_all(name).iter().map(move |value| text(value.as_bytes()))
+        self.headers.get_all(name).iter().map(|value| escaped(value.as_bytes()).into_owned())
     }
 
     pub fn header(&self, name: &str) -> Option<String> {

@@ -218,18 +218,14 @@ impl Comparison {
         self.changes.iter().any(|change| change.finding == Finding::TooFewSamples)
     }
 
-    /// A route's regression says more than the whole run's, which it may well have caused.
-    fn telling_regression(&self) -> Option<&Change> {
-        self.regressions.iter().find(|change| change.route.is_some()).or(self.regressions.first())
-    }
-
     /// What a verdict of one line should add about the baseline.
     pub fn remark(&self) -> Option<String> {
         let routes: BTreeSet<_> =
             self.regressions.iter().filter_map(|change| change.route.as_ref()).collect();
-        match self.telling_regression() {
-            Some(_) if routes.len() > 1 => Some(format!("{} routes regressed", routes.len())),
-            Some(change) => Some(format!("{} regressed", change.route.as_deref().unwrap_or("the whole run"))),
+        match routes.first() {
+            Some(route) if routes.len() == 1 => Some(format!("{route} regressed")),
+            Some(_) => Some(format!("{} routes regressed", routes.len())),
+            None if !self.regressions.is_empty() => Some("the whole run regressed".into()),
             None => self
                 .is_inconclusive()
                 .then(|| "the baseline comparison has too few samples for some figures".into()),
@@ -238,7 +234,9 @@ impl Comparison {
 
     pub(super) fn check(&self) -> Check {
         let count = self.regressions.len();
-        let description = match self.telling_regression() {
+        // A route's regression says more than the whole run's, which it may well have caused.
+        let of_a_route = self.regressions.iter().find(|change| change.route.is_some());
+        let description = match of_a_route.or(self.regressions.first()) {
             Some(change) => format!("{}, such as {}", counted(count, "regression"), change.describe()),
             None if self.is_inconclusive() => {
                 "no regression shown, but some figures have too few samples to tell".into()

@@ -6,7 +6,7 @@ use super::pacer::Pacer;
 use super::worker::Activity;
 use crate::http::FaultKind;
 use crate::interrupt;
-use crate::notation::{count, counted, figure, percent};
+use crate::notation::{count, counted, figure, share};
 use crate::settings::{Load, MAX_WORKERS};
 use crate::stats::{Generator, Measurements, Shortfall};
 
@@ -76,13 +76,15 @@ pub fn unreached(measured: &Measurements) -> Option<String> {
 
 /// An unlimited rate is meant to fill the CPU, so only a paced load is told.
 fn inflated_latency(measured: &Measurements) -> Option<String> {
-    let share = measured.generator.cpu_share;
-    (measured.planned_rate.is_some() && share >= CPU_FULL).then(|| {
-        format!(
-            "Lobster itself used {} of this machine's CPU, so the latencies include its own delays; lower --rate, or spread the load with --shard",
-            percent((100.0 * share).round())
-        )
-    })
+    (measured.planned_rate.is_some() && measured.generator.cpu_share >= CPU_FULL)
+        .then(|| own_cpu(&measured.generator, ", so the latencies include its own delays"))
+}
+
+fn own_cpu(generator: &Generator, effect: &str) -> String {
+    format!(
+        "Lobster itself used {} of this machine's CPU{effect}; lower --rate, or spread the load with --shard",
+        share(generator.cpu_share)
+    )
 }
 
 fn shortfall(measured: &Measurements) -> Option<String> {
@@ -95,10 +97,7 @@ fn shortfall(measured: &Measurements) -> Option<String> {
             "the site answered 429 and the load paused for {} s; lower --rate, or lift the site's rate limit",
             figure(generator.paused_seconds)
         ),
-        Shortfall::Cpu => format!(
-            "Lobster itself used {} of this machine's CPU; lower --rate, or spread the load with --shard",
-            percent((100.0 * generator.cpu_share).round())
-        ),
+        Shortfall::Cpu => own_cpu(generator, ""),
         Shortfall::Workers { needed } => format!("{workers} cannot keep up at the site's latency; try {}", more(needed)),
         Shortfall::SlowSite { needed } => {
             format!("the site was slow and kept {workers} waiting; lower --rate, or press on with {}", more(needed))

@@ -177,12 +177,12 @@ fn supervise(
     all_done: &Receiver<()>,
     watch: Watch,
 ) -> f64 {
+    // Under a pace, workers that wake to send would keep passing those that have yielded.
+    let is_unlimited = matches!(load.pace, Pace::Unlimited);
     let mut measured_cpu = CpuMeter::start();
     loop {
         let recent_cpu = CpuMeter::start();
         let is_idle = all_done.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Disconnected);
-        // Under a pace, workers that wake to send would keep passing those that have yielded.
-        let is_unlimited = matches!(load.pace, Pace::Unlimited);
         shift.site.set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
         let now = Instant::now();
         let (offset, end) = (now.saturating_duration_since(start), lock(&shift.pacer).end());

@@ -1,7 +1,7 @@
 //! Advice drawn from one run's own figures. Where they show nothing, there is none.
 
 use super::{Report, tables};
-use crate::notation::{bytes, counted, millis, percent};
+use crate::notation::{self, bytes, counted, millis};
 
 const LARGE_PAGE: u64 = 100 * 1024;
 
@@ -39,7 +39,7 @@ fn tail_owner(report: &Report) -> Option<String> {
     let (own, tail) = (tally.latency.count_above(slow) as f64, all.count_above(slow) as f64);
     let traffic = tally.latency.count() as f64 / all.count() as f64;
     (own >= 10.0 && tail >= 0.01 * all.count() as f64 && own >= 0.6 * tail && own / tail >= 1.5 * traffic).then(|| {
-        let [share, traffic] = [own / tail, traffic].map(|share| percent((100.0 * share).round()));
+        let [share, traffic] = [own / tail, traffic].map(notation::share);
         format!("{route} owns the tail: it is {traffic} of the requests and {share} of those slower than {}. Speed it up first.", millis(slow))
     })
 }
@@ -73,7 +73,7 @@ fn uncompressed(report: &Report) -> Option<String> {
 
 fn generator_bound(report: &Report) -> Option<String> {
     report.measured.is_cpu_bound().then(|| {
-        let share = percent((100.0 * report.measured.generator.cpu_share).round());
+        let share = notation::share(report.measured.generator.cpu_share);
         format!("Lobster used {share} of its machine's CPU, so the generator may be the limit here. Give it more cores, or use --shard.")
     })
 }

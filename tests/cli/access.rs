@@ -107,9 +107,8 @@ fn no_secret_is_in_any_output() {
             links(["/bad?token=hush-2", "/gone?x=hush-token-1", "/logout?api_key=hush-4", "/s/hush-cookie-5"])
         }
     });
-    let outputs = "--output run.json --output run.html --output run.md --output run.xml";
     let run = lobster(format!(
-        "{}/?api_key=hush-6 --requests 9 --rate 0 --verbose -H X-Tenant:hush-7 {outputs}",
+        "{}/?api_key=hush-6 --requests 9 --rate 0 --verbose -H X-Tenant:hush-7 {ALL_OUTPUTS}",
         site.url
     ))
     .env("LOBSTER_AUTH_TOKEN", "hush-token-1")

@@ -10,8 +10,7 @@ fn shop(search_millis: u64) -> Site {
 fn a_regression_fails_the_run_and_shows_in_every_format() {
     let flags = "--requests 120 --concurrency 20 --tolerance 100";
     let before = shop(0).load(flags).exits(0);
-    let outputs = "--output run.json --output run.html --output run.xml --output run.md";
-    let after = shop(300).load(&format!("{flags} --baseline {} {outputs}", before.saved())).exits(1);
+    let after = shop(300).load(&format!("{flags} --baseline {} {ALL_OUTPUTS}", before.saved())).exits(1);
     assert!(after.out.ends_with(" regressed\n"), "{}", after.out);
     assert!(
         after

@@ -6,7 +6,6 @@ use crate::support::*;
 
 /// Written by the first release. It must open whole in every later one, so it is never regenerated.
 const FORMAT_1: &str = include_str!("../fixtures/format-1.json");
-const ALL: &str = "--output run.json --output run.html --output run.xml --output run.md";
 
 /// Whether every field of `old` is in `new`, with the same value.
 fn holds(new: &Value, old: &Value) -> bool {
@@ -23,7 +22,7 @@ fn holds(new: &Value, old: &Value) -> bool {
 
 #[test]
 fn a_format_1_report_opens_whole_everywhere() {
-    let run = lobster(format!("report old.json {ALL}")).file("old.json", FORMAT_1).exits(1);
+    let run = lobster(format!("report old.json {ALL_OUTPUTS}")).file("old.json", FORMAT_1).exits(1);
     assert!(holds(&run.report, &serde_json::from_str(FORMAT_1).unwrap()));
     assert!(["run.html", "run.xml", "run.md"].iter().all(|name| run.folder.read(name).contains("/search?q")));
     lobster("compare old.json old.json").file("old.json", FORMAT_1).exits(0);
@@ -61,7 +60,7 @@ fn a_route_has_its_own_targets() {
 #[test]
 fn text_from_the_site_stays_text_in_every_format() {
     let site = Site::under_load(redirect("/</script><img src=x>{{style}}]]>[a](b)|\u{9b}2J\u{202e}"));
-    let run = site.load(&format!("{ALL} --verbose --user-agent <b>")).exits(1);
+    let run = site.load(&format!("{ALL_OUTPUTS} --verbose --user-agent <b>")).exits(1);
     let texts = [
         run.out.clone(),
         run.err.clone(),
