@@ -65,11 +65,9 @@ fn broken_links_are_reported_with_their_page_and_not_loaded() {
 
 #[test]
 fn a_site_that_cannot_be_tested_is_exit_3_with_a_remedy() {
-    let closed = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
-    closed.bind(&"127.0.0.1:0".parse::<std::net::SocketAddr>().unwrap().into()).unwrap();
-    let address = closed.local_addr().unwrap().as_socket().unwrap();
+    let closed = ClosedPort::new();
     for flags in ["", "--method GET"] {
-        lobster(format!("{address} {flags}"))
+        lobster(format!("127.0.0.1:{} {flags}", closed.port))
             .exits(3)
             .says("connection refused; check that the server is running");
     }

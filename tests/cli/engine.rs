@@ -132,8 +132,11 @@ fn each_worker_keeps_its_own_cookies_up_to_date() {
 
 #[test]
 fn a_localhost_that_listens_on_ipv6_alone_is_found() {
+    // Each family has its own ports, so the IPv4 one is held: another test's site could have it.
+    let closed = ClosedPort::new();
     // Some containers have no IPv6, and there IPv4 alone is the case to cover.
-    let listener = TcpListener::bind("[::1]:0").or_else(|_| TcpListener::bind("127.0.0.1:0")).unwrap();
+    let listener =
+        TcpListener::bind(("::1", closed.port)).or_else(|_| TcpListener::bind("127.0.0.1:0")).unwrap();
     let site = Site::on(listener, |_| ok());
     lobster(format!("localhost:{} --method GET --requests 5 --rate 0 --target error_rate=0", site.port))
         .exits(0);

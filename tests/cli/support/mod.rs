@@ -2,7 +2,7 @@ mod run;
 mod site;
 
 pub use run::{Finished, Folder, Lobster, lobster};
-pub use site::{Reply, Site, html, links, ok, raw, redirect, status};
+pub use site::{ClosedPort, Reply, Site, html, links, ok, raw, redirect, status};
 
 pub const ALL_OUTPUTS: &str = "--output run.json --output run.html --output run.xml --output run.md";
 

@@ -1,7 +1,7 @@
 //! A scripted site on a free loopback port.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
 use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
@@ -95,6 +95,20 @@ pub fn redirect(to: &str) -> Reply {
 
 pub fn links(targets: impl IntoIterator<Item = impl std::fmt::Display>) -> Reply {
     html(targets.into_iter().map(|target| format!("<a href=\"{target}\">x</a>")).collect::<String>())
+}
+
+/// An IPv4 loopback port that refuses connections, and that nothing else can take meanwhile.
+pub struct ClosedPort {
+    pub port: u16,
+    _held: socket2::Socket,
+}
+
+impl ClosedPort {
+    pub fn new() -> ClosedPort {
+        let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
+        socket.bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into()).unwrap();
+        ClosedPort { port: socket.local_addr().unwrap().as_socket().unwrap().port(), _held: socket }
+    }
 }
 
 type Answer = dyn Fn(&Hit) -> Reply + Send + Sync;
