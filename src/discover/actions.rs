@@ -3,169 +3,8 @@
 
 use percent_encoding::percent_decode_str;
 
+use super::action_words::*;
 use crate::secrets::is_csrf_name;
-
-/// With separators removed, so `sign_out`, `sign-out` and `signOut` are all `signout`.
-const SIGN_OUT: &[&str] = &[
-    "logout",
-    "logoff",
-    "signout",
-    "signoff",
-    "endsession",
-    "jspringsecuritylogout",
-    "disconnect",
-    "deconnexion",
-    "abmelden",
-    "cerrarsesion",
-];
-/// Verbs that are actions wherever they stand alone.
-const DESTRUCTIVE: &[&str] = &[
-    "delete",
-    "del",
-    "destroy",
-    "remove",
-    "erase",
-    "purge",
-    "trash",
-    "wipe",
-    "truncate",
-    "unsubscribe",
-    "optout",
-    "revoke",
-    "deactivate",
-    "unpublish",
-    "unfollow",
-    "unlike",
-    "unwatch",
-    "upvote",
-    "downvote",
-    "flush",
-    "shutdown",
-    "reboot",
-    "impersonate",
-];
-/// Verbs that are also the names of ordinary pages; they are actions when applied to something.
-const AMBIGUOUS: &[&str] = &[
-    "cancel",
-    "clear",
-    "empty",
-    "reset",
-    "disable",
-    "enable",
-    "activate",
-    "approve",
-    "reject",
-    "ban",
-    "block",
-    "lock",
-    "unlock",
-    "publish",
-    "restore",
-    "revert",
-    "rollback",
-    "untrash",
-    "spam",
-    "toggle",
-    "vote",
-    "like",
-    "follow",
-    "subscribe",
-    "close",
-    "accept",
-    "decline",
-    "confirm",
-    "restart",
-    "stop",
-    "kill",
-    "drop",
-    "refund",
-    "resend",
-    "duplicate",
-    "mark",
-];
-const OBJECTS: &[&str] = &[
-    "account",
-    "user",
-    "profile",
-    "member",
-    "item",
-    "post",
-    "comment",
-    "message",
-    "order",
-    "product",
-    "record",
-    "entry",
-    "file",
-    "image",
-    "photo",
-    "page",
-    "task",
-    "todo",
-    "note",
-    "row",
-    "session",
-    "subscription",
-    "address",
-    "cart",
-    "basket",
-    "bag",
-    "wishlist",
-    "cache",
-    "data",
-    "all",
-    "selected",
-    "me",
-    "my",
-    "now",
-    "id",
-    "do",
-    "confirm",
-    "email",
-    "newsletter",
-    "read",
-];
-const CARTS: &[&str] =
-    &["cart", "basket", "bag", "wishlist", "favorites", "favourites", "compare", "trolley"];
-const CART_VERBS: &[&str] = &["add", "additem", "change", "update", "clear", "empty", "remove"];
-/// What may stand beside a sign-out word without making it an article.
-const SIGN_OUT_COMPANY: &[&str] = &[
-    "wp",
-    "special",
-    "customer",
-    "admin",
-    "auth",
-    "sso",
-    "saml",
-    "oauth",
-    "oidc",
-    "force",
-    "global",
-    "everywhere",
-];
-/// Query keys whose value names what to do.
-const DISPATCH_KEYS: &[&str] = &[
-    "action",
-    "act",
-    "a",
-    "do",
-    "op",
-    "operation",
-    "cmd",
-    "command",
-    "task",
-    "mode",
-    "method",
-    "func",
-    "function",
-    "event",
-    "route",
-    "r",
-    "controller",
-    "handler",
-    "wcajax",
-];
-const SCRIPTS: &[&str] = &["php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "cfm", "json"];
 
 pub fn is_action(target: &str) -> bool {
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
@@ -187,13 +26,21 @@ fn is_action_path(path: &str, names_a_record: bool) -> bool {
         let is_script = SCRIPTS.contains(&extension.as_str());
         let is_file = !is_script && (1..=5).contains(&extension.len());
         let words = words(if is_script || is_file { stem } else { segment });
+        let joined = words.concat();
         let before =
             index.checked_sub(1).map(|before| segments[before].to_ascii_lowercase()).unwrap_or_default();
         let has_subject = names_a_record || is_id(index + 1) || (index > 0 && is_id(index - 1));
-        let is_cart_change = one_of(&before, CARTS) && one_of(&words.concat(), CART_VERBS);
+        let is_cart_change = one_of(&before, CARTS) && one_of(&joined, CART_VERBS)
+            || has_subject && one_of(&joined, QUICK_BUY);
+        let ends_session = index + 1 == segments.len()
+            && match one_of(&before, SESSIONS) {
+                true => one_of(&joined, LEAVING) || one_of(&joined, SINGLE_LOGOUT),
+                false => (index == 0 || is_script) && one_of(&joined, LEAVING),
+            };
         let follows_object = is_object(&before) && words.len() == 1;
         // A static file such as `delete.html` is a manual's page, unless it is told what to delete.
         is_sign_out(&words) && (!is_file || extension.starts_with("htm"))
+            || ends_session && !is_file
             || is_cart_change
             || (!is_file || names_a_record) && is_command(&words, has_subject || is_script || follows_object)
     })
@@ -202,8 +49,12 @@ fn is_action_path(path: &str, names_a_record: bool) -> bool {
 fn is_action_pair(key: &str, value: &str) -> bool {
     let key_words = words(key);
     let key = key_words.concat();
-    let commands =
-        || value.split(['/', '.']).map(words).any(|words| is_sign_out(&words) || is_command(&words, true));
+    let commands = || {
+        value
+            .split(['/', '.'])
+            .map(words)
+            .any(|words| is_sign_out(&words) || one_of(&words.concat(), LEAVING) || is_command(&words, true))
+    };
     let is_page_name = matches!(key.as_str(), "title" | "page" | "p" | "view");
     // Frameworks put a CSRF token in a link only to guard a change.
     is_csrf_name(&key) && !value.is_empty()
@@ -282,7 +133,9 @@ mod tests {
             /unsubscribe/abc /?add-to-cart=5 /cart/add/5 /add-to-cart/9 /cart?remove_item=ab /index.php?route=account/logout \
             /orders/12/cancel /cache/clear /vote?id=1 /x?_wpnonce=1 /index.php?route=checkout/cart/add /logout;jsessionid=1 \
             /j_spring_security_logout /?wc-ajax=add_to_cart /mark-all-read \
-            /doku.php?fn=x&sectok=c1 /x?_xsrf=1 /x?YII_CSRF_TOKEN=1 /x?requesttoken=1 /w/index.php?title=A&action=rollback";
+            /doku.php?fn=x&sectok=c1 /x?_xsrf=1 /x?YII_CSRF_TOKEN=1 /x?requesttoken=1 /w/index.php?title=A&action=rollback \
+            /exit /account/exit /forum/exit.php /index.php?do=exit /saml/slo /users/saml/sls/ /buy-now/3 /quick_buy?id=3 \
+            /uitloggen /fr/d%C3%A9connexion /se-deconnecter /articles/3/supprimer /eliminar.php?id=3 /users/7/suspend";
         for target in targets.split_whitespace() {
             assert!(is_action(target), "{target}");
         }
@@ -294,7 +147,8 @@ mod tests {
             /blog/why-logout-matters /search?q=delete /login?next=/logout /blog/remove-image-backgrounds-fast /subscribe \
             /cancellation-policy /deleted-scenes /docs/sql-delete /news?action=view /img/logout.png /js/delete.js /delhi \
             /admin/auth/user/add/ /blog/2024/how-to-add-to-cart-in-react /archive/2024 /products/7 /list?sort=drop \
-            /doku.php?do=login&sectok= /sql/rollback /spring-security-logout /wiki?id=csrf";
+            /doku.php?do=login&sectok= /sql/rollback /spring-security-logout /wiki?id=csrf \
+            /docs/exit /exit.html /exit/interviews /exit-strategy /slo /slo/novice /monitoring/slo /buy-now /buy/12345 /docs/suspend";
         for target in targets.split_whitespace() {
             assert!(!is_action(target), "{target}");
         }

@@ -1,5 +1,6 @@
 //! Settings become a `Plan`: by a crawl, from files, or from the one request given.
 
+mod action_words;
 mod actions;
 mod crawler;
 mod fetch;
