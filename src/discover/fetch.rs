@@ -29,6 +29,16 @@ struct Turns {
     backoff: Backoff,
 }
 
+/// When the crawl must end, whatever is left to do.
+#[derive(Clone, Copy)]
+pub struct Cutoff(pub Instant);
+
+impl Cutoff {
+    pub fn has_come(self) -> bool {
+        interrupt::requested() || Instant::now() >= self.0
+    }
+}
+
 pub enum Miss {
     Failed(Fault),
     /// The crawl's time is up, or a signal came.
@@ -58,8 +68,8 @@ impl<'a> Fetcher<'a> {
         }
     }
 
-    pub fn is_over(&self) -> bool {
-        interrupt::requested() || self.began.elapsed() >= self.timeout
+    pub fn cutoff(&self) -> Cutoff {
+        Cutoff(self.began + self.timeout)
     }
 
     /// One hop. `read` is given any response but a 429 that is worth another try.
@@ -72,7 +82,7 @@ impl<'a> Fetcher<'a> {
         let mut retries = if self.respect_429 { RETRIES_AFTER_429 } else { 0 };
         loop {
             let sent = self.await_turn().ok_or(Miss::Stopped)?;
-            let response = client.send(request, self.began + sent, Some(self.began + self.timeout));
+            let response = client.send(request, self.began + sent, Some(self.cutoff().0));
             let outcome = response.as_ref().map(|response| response.status);
             (self.observe)(Event::Exchange { request, outcome, elapsed: self.began.elapsed() - sent });
             let mut response = response.map_err(|fault| self.miss(fault))?;
@@ -124,8 +134,8 @@ impl<'a> Fetcher<'a> {
     }
 
     fn miss(&self, fault: Fault) -> Miss {
-        let is_cut_short =
-            fault.kind == FaultKind::Unfinished || fault.kind == FaultKind::Timeout && self.is_over();
+        let is_cut_short = fault.kind == FaultKind::Unfinished
+            || fault.kind == FaultKind::Timeout && self.cutoff().has_come();
         if is_cut_short { Miss::Stopped } else { Miss::Failed(fault) }
     }
 
@@ -145,7 +155,7 @@ impl<'a> Fetcher<'a> {
         loop {
             let mut turns = self.turns.lock().unwrap_or_else(PoisonError::into_inner);
             let (now, turn) = (self.began.elapsed(), turns.next.max(turns.backoff.until()));
-            if turn >= self.timeout || self.is_over() {
+            if turn >= self.timeout || self.cutoff().has_come() {
                 return None;
             }
             if turn <= now {

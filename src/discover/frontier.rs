@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::fetch::MAX_REDIRECTS;
+use super::fetch::{Cutoff, MAX_REDIRECTS};
 use super::links::Link;
 use super::page::{Outcome, Page};
 use super::plan::{BrokenLink, Crawled, Found, Plan};
@@ -49,6 +49,7 @@ pub struct Frontier<'a> {
     pub scope: Scope,
     pub robots: Robots,
     pub skipped: SkipList,
+    cutoff: Cutoff,
     known: HashMap<u64, Known>,
     depth: u32,
     next_level: Vec<Job>,
@@ -68,12 +69,13 @@ impl Job {
 }
 
 impl<'a> Frontier<'a> {
-    pub fn new(settings: &'a Discovery, scope: Scope, robots: Robots) -> Frontier<'a> {
+    pub fn new(settings: &'a Discovery, scope: Scope, robots: Robots, cutoff: Cutoff) -> Frontier<'a> {
         Frontier {
             settings,
             scope,
             robots,
             skipped: SkipList::default(),
+            cutoff,
             known: HashMap::new(),
             depth: 0,
             next_level: Vec::new(),
@@ -147,10 +149,7 @@ impl<'a> Frontier<'a> {
                 self.add_broken(job, status);
             }
             Outcome::Skipped(reason) => self.leave_out(&job, reason),
-            Outcome::Stopped => self.leave_out(
-                &job,
-                if interrupt::requested() { Reason::Interrupted } else { Reason::CrawlTimeout },
-            ),
+            Outcome::Stopped => self.leave_out(&job, why_stopped()),
             Outcome::Redirect { to, status, sets_cookie } => {
                 let to = self.scope.own(&to).unwrap_or_else(|| to.into());
                 self.note_redirect(&job.url, &to, sets_cookie);
@@ -207,6 +206,8 @@ impl<'a> Frontier<'a> {
         };
         scope::refused(self.settings, target)
             .or_else(|| scope::is_trap(target).then_some(Reason::Trap))
+            // Thousands of rules against a page of endless links would outlast the cutoff by minutes.
+            .or_else(|| self.cutoff.has_come().then(why_stopped))
             .or_else(|| (!self.robots.allows(target)).then_some(Reason::Robots))
     }
 
@@ -311,6 +312,30 @@ impl<'a> Frontier<'a> {
         self.skipped.add(&job.url, reason);
         if let Some(chain) = &job.chain {
             self.skipped.add(&chain.link, Reason::RedirectsToSkipped);
+        }
+    }
+}
+
+fn why_stopped() -> Reason {
+    if interrupt::requested() { Reason::Interrupted } else { Reason::CrawlTimeout }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, Instant};
+
+    use super::*;
+    use crate::settings::Settings;
+
+    #[test]
+    fn past_the_cutoff_no_link_is_matched_against_robots_txt() {
+        let settings = Settings::of("localhost").discovery;
+        for (seconds_left, reason) in [(3600, Reason::Robots), (0, Reason::CrawlTimeout)] {
+            let scope = Scope::new(&"http://localhost".parse().unwrap(), None);
+            let robots = Robots::parse(b"User-agent: *\nDisallow: /a", "Lobster");
+            let cutoff = Cutoff(Instant::now() + Duration::from_secs(seconds_left));
+            let frontier = Frontier::new(&settings, scope, robots, cutoff);
+            assert_eq!(frontier.refusal("http://localhost/a"), Some(reason));
         }
     }
 }

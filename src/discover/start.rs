@@ -35,7 +35,7 @@ pub fn visit<'a>(
 ) -> Result<Start<'a>> {
     let mut url = scope.map(start);
     let robots = fetch_robots(settings, fetcher, client, &scope, warnings)?;
-    let mut frontier = Frontier::new(&settings.discovery, scope, robots);
+    let mut frontier = Frontier::new(&settings.discovery, scope, robots, fetcher.cutoff());
     for hop in 0..=MAX_REDIRECTS {
         if !frontier.robots.allows(target_of(&url)) {
             return Err(Error::CannotTest(format!("robots.txt disallows {url}; {IGNORE_ROBOTS}")));
