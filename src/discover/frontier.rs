@@ -7,7 +7,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::fetch::{Cutoff, MAX_REDIRECTS};
-use super::links::Link;
+use super::links::{Link, LinkKind};
+use super::oddities::Oddities;
 use super::page::{Outcome, Page};
 use super::plan::{BrokenLink, Crawled, Found, Plan};
 use super::robots::Robots;
@@ -15,7 +16,6 @@ use super::scope::{self, Scope, target_of};
 use super::share::allot;
 use super::skipped::{Reason, SkipList, fingerprint};
 use crate::interrupt;
-use crate::notation::counted;
 use crate::settings::Discovery;
 
 /// A link on its way to a final URL.
@@ -25,6 +25,7 @@ pub struct Job {
     /// Rare, so boxed: a level may hold 100,000 jobs.
     chain: Option<Box<Chain>>,
     route: Option<Box<str>>,
+    is_asset: bool,
 }
 
 struct Chain {
@@ -58,13 +59,12 @@ pub struct Frontier<'a> {
     spent: usize,
     pages: Vec<Found>,
     broken: Vec<BrokenLink>,
-    shells: Vec<Arc<str>>,
-    unread: Vec<String>,
+    oddities: Oddities,
 }
 
 impl Job {
     pub fn new(url: String, found_on: Option<Arc<str>>, route: Option<String>) -> Job {
-        Job { url, found_on, chain: None, route: route.map(Into::into) }
+        Job { url, found_on, chain: None, route: route.map(Into::into), is_asset: false }
     }
 }
 
@@ -83,8 +83,7 @@ impl<'a> Frontier<'a> {
             spent: 1,
             pages: Vec::new(),
             broken: Vec::new(),
-            shells: Vec::new(),
-            unread: Vec::new(),
+            oddities: Oddities::default(),
         }
     }
 
@@ -180,19 +179,7 @@ impl<'a> Frontier<'a> {
         for found in self.pages.extract_if(.., |_| kept.next() == Some(false)) {
             self.skipped.add(&found.request.url, Reason::MaxUrls);
         }
-        if let Some(first) = self.shells.first() {
-            plan.warnings.push(format!(
-                "{first} is an empty JavaScript shell ({} in all), and Lobster runs no scripts; to test the requests \
-                 that the app makes, give --from a HAR file, an OpenAPI document or a list",
-                counted(self.shells.len(), "such page")
-            ));
-        }
-        if let Some(first) = self.unread.first() {
-            plan.warnings.push(format!(
-                "the links of {} were skipped; the first is {first}",
-                counted(self.unread.len(), "page")
-            ));
-        }
+        plan.warnings.extend(self.oddities.warnings());
         plan.skipped = self.skipped.finish(self.scope.origin(), &mut plan.warnings);
         plan.broken_links = Some(self.broken);
         drop(self.known);
@@ -273,8 +260,7 @@ impl<'a> Frontier<'a> {
             return;
         }
         let url: Arc<str> = job.url.as_str().into();
-        self.shells.extend(page.findings.is_shell.then(|| url.clone()));
-        self.unread.extend(page.unread.map(|cause| format!("{url}: {cause}")));
+        self.oddities.note(&url, &page, job.is_asset);
         let mut found = Found { route: job.route.map(Into::into), ..Found::new("GET", job.url) };
         found.request.crawled = Some(Crawled { depth: self.depth, ..page.crawled });
         self.pages.push(found);
@@ -286,13 +272,16 @@ impl<'a> Frontier<'a> {
     fn follow(&mut self, link: Link, found_on: &Arc<str>) {
         match self.scope.own(&link.url) {
             None => self.skipped.add(link.url.as_str(), Reason::OtherOrigin),
-            Some(url) if link.is_action && !self.settings.follow_action_links => {
+            Some(url) if link.kind == LinkKind::Action && !self.settings.follow_action_links => {
                 // Rails deletes a record at the URL that shows it, and another link may show it.
                 if !self.known.contains_key(&fingerprint(&url)) {
                     self.skipped.add(&url, Reason::ActionLink);
                 }
             }
-            Some(url) => self.offer(Job::new(url, Some(found_on.clone()), None)),
+            Some(url) => self.offer(Job {
+                is_asset: link.kind == LinkKind::Asset,
+                ..Job::new(url, Some(found_on.clone()), None)
+            }),
         }
     }
 

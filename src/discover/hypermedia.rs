@@ -5,7 +5,7 @@ use std::fmt;
 use serde::de::{DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 use url::Url;
 
-use super::links::Link;
+use super::links::{Link, LinkKind};
 
 /// Relations that name no page of the site.
 const HINTS: [&str; 8] =
@@ -118,7 +118,7 @@ impl<'de> Visitor<'de> for Walk<'_> {
         if is_templated {
             self.links.truncate(first_new);
         } else if is_action {
-            self.links[first_new..].iter_mut().for_each(|link| link.is_action = true);
+            self.links[first_new..].iter_mut().for_each(|link| link.kind = LinkKind::Action);
         }
         Ok(false)
     }
@@ -157,7 +157,7 @@ mod tests {
     }"#;
 
     fn targets(links: &[Link]) -> Vec<(&str, bool)> {
-        links.iter().map(|link| (target_of(link.url.as_str()), link.is_action)).collect()
+        links.iter().map(|link| (target_of(link.url.as_str()), link.kind == LinkKind::Action)).collect()
     }
 
     #[test]

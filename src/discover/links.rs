@@ -16,14 +16,22 @@ const SHELL_TEXT: usize = 30;
 pub struct Link {
     /// Always http or https, without a fragment.
     pub url: Url,
+    pub kind: LinkKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Hash)]
+pub enum LinkKind {
+    Page,
+    /// A script, style or image.
+    Asset,
     /// The page says that a click sends something other than GET, as Rails links do.
-    pub is_action: bool,
+    Action,
 }
 
 impl Link {
     pub fn new(mut url: Url) -> Option<Link> {
         url.set_fragment(None);
-        matches!(url.scheme(), "http" | "https").then_some(Link { url, is_action: false })
+        matches!(url.scheme(), "http" | "https").then_some(Link { url, kind: LinkKind::Page })
     }
 }
 
@@ -44,8 +52,8 @@ pub fn from_html(document: &Document, url: &Url, assets: bool) -> Findings {
     };
     document.walk(&wanted, &mut |event| page.take(event));
     let base = page.base.and_then(|base| url.join(&base).ok()).unwrap_or_else(|| url.clone());
-    let resolve = |(reference, is_action): (String, bool)| {
-        Some(Link { is_action, ..Link::new(resolve(&base, &reference, document.encoding)?)? })
+    let resolve = |(reference, kind): (String, LinkKind)| {
+        Some(Link { kind, ..Link::new(resolve(&base, &reference, document.encoding)?)? })
     };
     let links: Vec<Link> = page.references.into_iter().filter_map(resolve).collect();
     let is_shell = page.has_script && !page.has_anchor && page.text < SHELL_TEXT && !page.asks_for_password;
@@ -66,7 +74,7 @@ pub fn resolve(base: &Url, reference: &str, encoding: &'static Encoding) -> Opti
 struct Reader {
     assets: bool,
     base: Option<String>,
-    references: Vec<(String, bool)>,
+    references: Vec<(String, LinkKind)>,
     seen: HashSet<u64>,
     has_script: bool,
     has_anchor: bool,
@@ -93,11 +101,12 @@ impl Reader {
                 let sends =
                     |name| tag.attribute(name).is_some_and(|method| !method.eq_ignore_ascii_case("get"));
                 self.has_anchor |= !self.in_noscript;
-                self.add(tag.attribute("href"), sends("data-method") || sends("data-turbo-method"));
+                let is_action = sends("data-method") || sends("data-turbo-method");
+                self.add(tag.attribute("href"), if is_action { LinkKind::Action } else { LinkKind::Page });
             }
-            b"frame" | b"iframe" => self.add(tag.attribute("src"), false),
+            b"frame" | b"iframe" => self.add(tag.attribute("src"), LinkKind::Page),
             b"meta" if tag.has_word("http-equiv", "refresh") => {
-                self.add(tag.attribute("content").and_then(refresh_target), false)
+                self.add(tag.attribute("content").and_then(refresh_target), LinkKind::Page)
             }
             b"base" if self.base.is_none() => self.base = tag.attribute("href").map(Into::into),
             b"input" => self.asks_for_password |= tag.has_word("type", "password"),
@@ -105,24 +114,24 @@ impl Reader {
             b"link"
                 if ["stylesheet", "icon", "modulepreload"].iter().any(|kind| tag.has_word("rel", kind)) =>
             {
-                self.add(tag.attribute("href"), false);
+                self.add(tag.attribute("href"), LinkKind::Asset);
             }
             name @ (b"script" | b"img" | b"source") => {
                 self.has_script |= name == b"script";
                 // The `src` of a `source` is audio or video.
-                self.add(tag.attribute("src").filter(|_| self.assets && name != b"source"), false);
+                self.add(tag.attribute("src").filter(|_| self.assets && name != b"source"), LinkKind::Asset);
                 srcset(tag.attribute("srcset").unwrap_or_default())
-                    .for_each(|image| self.add(Some(image), false));
+                    .for_each(|image| self.add(Some(image), LinkKind::Asset));
             }
             _ => {}
         }
     }
 
     /// Resolving costs far more than hashing, and a manual's page links to the same few files many times.
-    fn add(&mut self, reference: Option<&str>, is_action: bool) {
+    fn add(&mut self, reference: Option<&str>, kind: LinkKind) {
         let reference = reference.and_then(|text| text.split('#').next()).unwrap_or_default();
-        if !reference.trim_ascii().is_empty() && self.seen.insert(fingerprint((reference, is_action))) {
-            self.references.push((reference.into(), is_action));
+        if !reference.trim_ascii().is_empty() && self.seen.insert(fingerprint((reference, kind))) {
+            self.references.push((reference.into(), kind));
         }
     }
 }

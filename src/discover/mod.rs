@@ -11,6 +11,7 @@ mod hypermedia;
 mod imports;
 mod links;
 mod login;
+mod oddities;
 mod page;
 mod plan;
 mod robots;

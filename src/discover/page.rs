@@ -42,6 +42,8 @@ impl Outcome {
 pub struct Page {
     pub crawled: Crawled,
     pub findings: Findings,
+    /// It succeeded, and says that it is HTML.
+    pub is_html: bool,
     /// Why its links could not be read.
     pub unread: Option<String>,
 }
@@ -74,9 +76,9 @@ fn classify(response: &mut Response, url: &Url, settings: &Discovery) -> Result<
     if response.declared_length().is_some_and(|length| length > MAX_SIZE) {
         return Ok(Outcome::Skipped(Reason::LargeBody));
     }
-    let mut page = Page::default();
-    let has_links = status < 300
-        && (matches!(media_type, "" | "text/html" | "application/xhtml+xml") || media_type.ends_with("json"));
+    let is_html = status < 300 && matches!(media_type, "text/html" | "application/xhtml+xml");
+    let has_links = is_html || status < 300 && (media_type.is_empty() || media_type.ends_with("json"));
+    let mut page = Page { is_html, ..Page::default() };
     let length = match has_links.then(|| response.read(MAX_SIZE)).transpose()? {
         Some(Body::Cut(_)) => u64::MAX,
         Some(Body::Undecodable { cause, length }) => {

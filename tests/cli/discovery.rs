@@ -184,3 +184,12 @@ fn an_empty_shell_and_a_sign_in_wall_are_warned_of() {
         Site::new(|hit| if hit.path == "/" { redirect("/login") } else { html("<input type=password>") });
     walled.crawl("").exits(0).says("only public pages");
 }
+
+#[test]
+fn an_asset_that_answers_with_a_page_is_warned_of() {
+    let site = Site::new(|hit| match &*hit.path {
+        "/app.js" => Reply::new(200, "text/javascript", ""),
+        _ => html("<a href=/about>About</a><script src=/app.js></script><img src=/gone.png>"),
+    });
+    site.crawl("--assets").exits(0).says("/gone.png is linked as").says("1 such asset in all");
+}
