@@ -12,7 +12,8 @@ use super::scope::{Scope, target_of};
 use super::sitemap::{self, Entry};
 use super::skipped::Reason;
 use crate::http::{Body, Client, Fault, Request};
-use crate::notation::counted;
+use crate::input::trim;
+use crate::notation::{bytes, counted};
 use crate::settings::Settings;
 
 const MAX_SITEMAPS: usize = 1000;
@@ -85,9 +86,18 @@ pub fn from_openapi(
     if !frontier.robots.allows(target_of(&url)) {
         return;
     }
-    let content =
-        fetch(&url, openapi::MAX_SIZE, frontier, fetcher, client).ok().flatten().unwrap_or_default();
-    let Ok(document) = openapi::parse(&String::from_utf8_lossy(&content)) else { return };
+    let parsed = fetch(&url, openapi::MAX_SIZE, frontier, fetcher, client).and_then(|content| {
+        let text = String::from_utf8_lossy(content.as_deref().unwrap_or_default());
+        // Many sites answer every path with a page, and that is no fault.
+        trim(&text).starts_with('{').then(|| openapi::parse(&text)).transpose()
+    });
+    let document = match parsed {
+        Ok(Some(document)) => document,
+        Ok(None) => return,
+        Err(cause) => {
+            return warnings.push(format!("the start page has no links, and {url} cannot stand in for them: {cause}; list the URLs with --from"));
+        }
+    };
     let mut harvest = Harvest::new(settings, &mut frontier.skipped);
     if openapi::read(&document, &mut harvest).is_err() {
         return;
@@ -134,7 +144,7 @@ fn fetch(
         Ok(Fetched { status: status @ 500.., .. }) => Err(Fault::status(status).message),
         Ok(Fetched { status: 300.., .. }) => Ok(None),
         Ok(Fetched { body: Body::Whole { content, .. }, .. }) => Ok(Some(content)),
-        Ok(Fetched { body: Body::Cut(_), .. }) => Err(sitemap::TOO_LARGE.into()),
+        Ok(Fetched { body: Body::Cut(_), .. }) => Err(format!("over the limit of {}", bytes(limit))),
         Ok(Fetched { body: Body::Undecodable { cause, .. }, .. }) => Err(cause),
         Err(Miss::Failed(fault)) => Err(fault.message),
         Err(Miss::Stopped) => Err("the crawl ended first".into()),

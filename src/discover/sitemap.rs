@@ -11,7 +11,7 @@ use crate::input::{GZIP_MAGIC, MIB, trim};
 
 /// The protocol's own limit, after decompression.
 pub const MAX_SIZE: u64 = 50 * MIB;
-pub const TOO_LARGE: &str = "over the limit of 50 MiB";
+const TOO_LARGE: &str = "over the limit of 50 MiB";
 const MAX_ELEMENT_DEPTH: usize = 32;
 
 #[derive(Debug, PartialEq)]

@@ -103,6 +103,20 @@ fn robots_and_sitemaps_past_their_limits_are_cut_short() {
 }
 
 #[test]
+fn an_openapi_document_that_the_crawl_finds_and_cannot_read_is_warned_of() {
+    let serving = |document: Reply| {
+        Site::with_indexes(move |hit| if hit.path == "/openapi.json" { document.clone() } else { ok() })
+    };
+    for (document, cause) in [
+        (html(bomb("{", 20)).header("Content-Encoding: gzip"), "limit of 16 MiB"),
+        (html(r#"{"openapi": "3.0.0", "pa"#), "not valid JSON"),
+    ] {
+        serving(document).crawl("").exits(0).says("/openapi.json cannot stand in").says(cause);
+    }
+    assert!(!serving(ok()).crawl("").exits(0).err.contains("openapi"));
+}
+
+#[test]
 fn endless_response_headers_fail_the_request() {
     let site = Site::under_load(raw(format!("HTTP/1.1 200 OK\r\nX: {}", "x".repeat(MIB))));
     assert!(site.load("--requests 2").ulimit(MEMORY).exits(1).out.contains("limit of 512 KiB"));
