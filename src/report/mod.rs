@@ -92,6 +92,7 @@ impl Report {
     /// Writes every file and then the summary. One that fails costs none of the others.
     pub fn publish(&self, output: &Output, terminal: &Terminal) -> Result<()> {
         let (written, mut failures) = files::write_all(self, output);
+        terminal.warn(&files::size_warnings(output));
         let printed = match output.verbosity {
             _ if output.json_on_stdout => terminal::stream(|out| json::write(self, out)),
             verbosity if self.is_dry_run() => {

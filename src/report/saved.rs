@@ -5,6 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
 use super::Report;
 use super::json::{Document, UrlRow};
@@ -40,6 +41,7 @@ fn parse(text: &str) -> Checked<Report> {
         serde_json::from_str(text).map_err(|error| format!("{NOT_A_REPORT} ({error})"))?;
     check_format_version(&versioned.format_version.ok_or(NOT_A_REPORT)?)?;
     let damaged = |cause: String| format!("the report is damaged: {cause}");
+    check_histogram_count(text).map_err(damaged)?;
     let document: Document = serde_json::from_str(text).map_err(|error| damaged(error.to_string()))?;
     check_counts(&document).map_err(damaged)?;
     let (plan, measured) = (plan(&document).map_err(damaged)?, measurements(&document).map_err(damaged)?);
@@ -51,12 +53,30 @@ fn parse(text: &str) -> Checked<Report> {
     Ok(Report { tool_version: document.tool_version, settings: document.settings, plan, measured, verdict })
 }
 
+/// Before they are read, since a histogram can take five hundred times the size of its text.
+fn check_histogram_count(text: &str) -> Checked<()> {
+    #[derive(Deserialize)]
+    struct Outline {
+        histograms: Lists,
+    }
+    #[derive(Deserialize)]
+    struct Lists {
+        routes: Vec<IgnoredAny>,
+        timeline: Vec<IgnoredAny>,
+    }
+    let Outline { histograms } = serde_json::from_str(text).map_err(|error| error.to_string())?;
+    if histograms.routes.len() > MAX_ROUTES || histograms.timeline.len() > MAX_POINTS {
+        return Err(format!("it has over {MAX_ROUTES} routes or {MAX_POINTS} points in time"));
+    }
+    Ok(())
+}
+
 /// Everything that the arithmetic on measurements takes for granted.
 fn check_counts(document: &Document) -> Checked<()> {
     let (routes, points, urls) =
         (&document.histograms.routes, &document.histograms.timeline, &document.url_validations);
-    if routes.len() != document.routes.len() || routes.len() > MAX_ROUTES || points.len() > MAX_POINTS {
-        return Err("its histograms do not fit its routes or its timeline".into());
+    if routes.len() != document.routes.len() {
+        return Err("its histograms do not fit its routes".into());
     }
     let total = document.total_requests;
     let sum = |counts: &mut dyn Iterator<Item = u64>| counts.fold(0, u64::saturating_add);

@@ -39,6 +39,16 @@ fn a_file_past_its_limit_is_refused() {
 }
 
 #[test]
+fn a_saved_report_of_endless_histograms_is_refused_before_they_fill_the_memory() {
+    let top = 1u64 << 55;
+    let wide = serde_json::json!({"digits": 2, "sum_ns": top, "min_ns": top, "max_ns": top, "counts": "1"});
+    let point = serde_json::json!({"requests": 1, "failures": 0, "planned": 0, "latency": wide});
+    let mut report = Site::linking(&[]).load("").exits(0).report;
+    report["histograms"]["timeline"] = vec![point; 30_000].into();
+    lobster("report f").file("f", report.to_string()).ulimit(MEMORY).exits(2).says("600 points");
+}
+
+#[test]
 fn a_page_past_a_limit_is_skipped_and_the_crawl_goes_on() {
     let long = format!("/{}", "a".repeat(9000));
     let site = Site::new(move |hit| match &*hit.path {
