@@ -25,7 +25,7 @@ pub use self::client::{Client, Request};
 pub use self::cookies::{CookieJar, SharedCookies};
 use self::dial::Dialer;
 pub use self::fault::{Fault, FaultKind};
-pub use self::response::{Body, Response};
+pub use self::response::{Body, Response, is_success};
 use self::socket::Deadline;
 use crate::error::{Error, Result};
 use crate::settings::{Credentials, Network};

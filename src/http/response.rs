@@ -12,6 +12,11 @@ use crate::notation::escaped;
 
 const LONGEST_RETRY_AFTER: u64 = 24 * 3600;
 
+/// A 304 counts, since it answers a conditional request in full.
+pub fn is_success(status: u16) -> bool {
+    matches!(status, 200..300 | 304)
+}
+
 /// Dropping it before the body's end closes the connection.
 pub struct Response<'a> {
     pub status: u16,

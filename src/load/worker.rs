@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::pacer::{Pacer, Turn};
 use super::rotation::Rotation;
 use crate::discover::Plan;
-use crate::http::{Client, Fault, FaultKind, Request, Response, Site};
+use crate::http::{Client, Fault, FaultKind, Request, Response, Site, is_success};
 use crate::interrupt;
 use crate::notation::shorten;
 use crate::stats::{Measurements, Sample, Timing};
@@ -150,7 +150,7 @@ impl Shift<'_> {
 /// A redirect where the crawl saw a page is most often an expired sign-in, which must not pass.
 fn objection(response: &Response, was_crawled: bool) -> Option<Fault> {
     match response.status {
-        200..300 | 304 => None,
+        status if is_success(status) => None,
         300..400 if !was_crawled => None,
         status @ 300..400 => {
             let location = response.header("location").unwrap_or_default();

@@ -7,6 +7,7 @@ use super::harvest::{Harvest, locate};
 use crate::discover::plan::Found;
 use crate::discover::skipped::Reason;
 use crate::error::Result;
+use crate::http::is_success;
 use crate::input::Input;
 use crate::notation::{count, counted};
 
@@ -86,7 +87,7 @@ struct Row {
 
 impl Table {
     fn add(&mut self, record: &Record, line: u64, harvest: &mut Harvest) {
-        let is_wanted = record.method == "GET" && matches!(record.status, 200..300 | 304);
+        let is_wanted = record.method == "GET" && is_success(record.status);
         // The usual line is already in its normal form, and needs no parsing.
         if let Some(row) = self.rows.get_mut(record.target).filter(|_| record.method == "GET") {
             row.hits += u64::from(is_wanted);

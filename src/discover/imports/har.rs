@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::harvest::{Harvest, locate};
 use crate::discover::plan::Found;
 use crate::discover::skipped::Reason;
+use crate::http::is_success;
 use crate::secrets::Secrets;
 
 const MAX_ENTRIES: usize = 200_000;
@@ -51,7 +52,7 @@ struct Content {
 
 impl Response {
     fn succeeded(&self) -> bool {
-        matches!(self.status, Some(200..300 | 304))
+        self.status.and_then(|status| status.try_into().ok()).is_some_and(is_success)
     }
 
     fn is(&self, media_type: &str) -> bool {
