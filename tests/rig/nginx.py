@@ -1,6 +1,7 @@
 """nginx with one worker, and certificates for it."""
 
 import shutil
+import socket
 import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -31,6 +32,10 @@ class Nginx:
     access_log: Path
 
     def requests(self) -> list[str]:
+        # nginx logs after it answers. Once its one worker has closed an idle connection, it has caught up.
+        with socket.create_connection(("127.0.0.1", self.port), timeout=30) as idle:
+            idle.shutdown(socket.SHUT_WR)
+            idle.recv(1)
         return self.access_log.read_text().splitlines()
 
 
