@@ -13,6 +13,8 @@ use crate::input::{GZIP_MAGIC, MIB, trim};
 pub const MAX_SIZE: u64 = 50 * MIB;
 const TOO_LARGE: &str = "over the limit of 50 MiB";
 const MAX_ELEMENT_DEPTH: usize = 32;
+/// What a page begins with. The `html` tag is optional, and minifiers drop it.
+const HTML_OPENINGS: [&str; 9] = ["html", "head", "body", "meta", "title", "link", "script", "style", "div"];
 
 #[derive(Debug, PartialEq)]
 pub enum Entry<'a> {
@@ -54,7 +56,7 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                 open.push(element.local_name().as_ref().to_ascii_lowercase());
                 location.clear();
                 // A single-page app answers every path with its HTML.
-                if open[0] == "html" {
+                if HTML_OPENINGS.contains(&open[0].as_str()) {
                     return Ok(());
                 }
                 if open.len() > MAX_ELEMENT_DEPTH {
@@ -115,6 +117,13 @@ mod tests {
     fn padding_in_front_is_ignored_and_a_missing_end_is_not() {
         assert_eq!(entries(format!("\r\n{SAMPLE}").as_bytes()), entries(SAMPLE.as_bytes()));
         assert_eq!(parse(b"<urlset><url>".into(), |_| {}), Err("the XML is cut off".into()));
+    }
+
+    #[test]
+    fn a_page_in_place_of_a_sitemap_is_no_error() {
+        for page in ["<html><br>", "<!doctype html><meta charset=utf-8>", "<div id=app></div><link href=a>"] {
+            assert_eq!(parse(page.into(), |_| {}), Ok(()), "{page}");
+        }
     }
 
     #[test]
