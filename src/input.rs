@@ -161,7 +161,7 @@ fn read_limited(name: &str, source: impl Read, limit: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     source.read_to_end(&mut bytes).map_err(|error| unreadable(name, &error))?;
     if source.into_inner().read(&mut [0]).is_ok_and(|more| more > 0) {
-        refuse!("{name}: the file is over the limit of {}", notation::bytes(limit));
+        refuse!("{name}: the file is {}", notation::over_the_limit(limit));
     }
     Ok(bytes)
 }

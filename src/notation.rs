@@ -79,6 +79,10 @@ pub fn bytes(value: u64) -> String {
     }
 }
 
+pub fn over_the_limit(size: u64) -> String {
+    format!("over the limit of {}", bytes(size))
+}
+
 /// Replaces what could drive a terminal, reorder text or make XML invalid.
 pub fn printable(text: &str) -> String {
     let is_unsafe = |c: char| {

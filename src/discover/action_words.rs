@@ -26,7 +26,7 @@ pub const SIGN_OUT: &[&str] = &[
     "loggut",
     "logud",
 ];
-/// These sign out only at the root, as a script, or under one of `SESSIONS`: `/docs/exit` is a page.
+/// In a path, these sign out only at the root, as a script, or under one of `SESSIONS`: `/docs/exit` is a page.
 pub const LEAVING: &[&str] = &["exit", "quit", "sair", "salir", "esci"];
 /// SAML's single logout, under one of `SESSIONS` alone: `/slo/` is also a Slovenian edition.
 pub const SINGLE_LOGOUT: &[&str] = &["slo", "sls"];

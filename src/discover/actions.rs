@@ -32,15 +32,11 @@ fn is_action_path(path: &str, names_a_record: bool) -> bool {
         let has_subject = names_a_record || is_id(index + 1) || (index > 0 && is_id(index - 1));
         let is_cart_change = one_of(&before, CARTS) && one_of(&joined, CART_VERBS)
             || has_subject && one_of(&joined, QUICK_BUY);
-        let ends_session = index + 1 == segments.len()
-            && match one_of(&before, SESSIONS) {
-                true => one_of(&joined, LEAVING) || one_of(&joined, SINGLE_LOGOUT),
-                false => (index == 0 || is_script) && one_of(&joined, LEAVING),
-            };
+        let is_last = index + 1 == segments.len();
         let follows_object = is_object(&before) && words.len() == 1;
         // A static file such as `delete.html` is a manual's page, unless it is told what to delete.
         is_sign_out(&words) && (!is_file || extension.starts_with("htm"))
-            || ends_session && !is_file
+            || is_last && !is_file && ends_session(&joined, &before, index == 0 || is_script)
             || is_cart_change
             || (!is_file || names_a_record) && is_command(&words, has_subject || is_script || follows_object)
     })
@@ -71,6 +67,13 @@ fn is_sign_out(words: &[String]) -> bool {
         .map(String::as_str)
         .collect();
     one_of(&rest, SIGN_OUT) || one_of(&words.concat(), SIGN_OUT)
+}
+
+/// For words that sign out only in the right place. `stands_alone`: at the root, or as a script.
+fn ends_session(word: &str, before: &str, stands_alone: bool) -> bool {
+    let is_under_session = one_of(before, SESSIONS);
+    one_of(word, LEAVING) && (is_under_session || stands_alone)
+        || one_of(word, SINGLE_LOGOUT) && is_under_session
 }
 
 /// `has_subject`: the URL says elsewhere what the verb is applied to.

@@ -193,7 +193,7 @@ impl<'a> Frontier<'a> {
         };
         scope::refused(self.settings, target)
             .or_else(|| scope::is_trap(target).then_some(Reason::Trap))
-            // Thousands of rules against a page of endless links would outlast the cutoff by minutes.
+            // Thousands of rules against a page of endless links would run on long past the cutoff.
             .or_else(|| self.cutoff.has_come().then(why_stopped))
             .or_else(|| (!self.robots.allows(target)).then_some(Reason::Robots))
     }

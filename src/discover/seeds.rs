@@ -13,7 +13,7 @@ use super::sitemap::{self, Entry};
 use super::skipped::Reason;
 use crate::http::{Body, Client, Fault, Request};
 use crate::input::trim;
-use crate::notation::{bytes, counted};
+use crate::notation::{counted, over_the_limit};
 use crate::settings::Settings;
 
 const MAX_SITEMAPS: usize = 1000;
@@ -144,7 +144,7 @@ fn fetch(
         Ok(Fetched { status: status @ 500.., .. }) => Err(Fault::status(status).message),
         Ok(Fetched { status: 300.., .. }) => Ok(None),
         Ok(Fetched { body: Body::Whole { content, .. }, .. }) => Ok(Some(content)),
-        Ok(Fetched { body: Body::Cut(_), .. }) => Err(format!("over the limit of {}", bytes(limit))),
+        Ok(Fetched { body: Body::Cut(_), .. }) => Err(over_the_limit(limit)),
         Ok(Fetched { body: Body::Undecodable { cause, .. }, .. }) => Err(cause),
         Err(Miss::Failed(fault)) => Err(fault.message),
         Err(Miss::Stopped) => Err("the crawl ended first".into()),

@@ -8,10 +8,10 @@ use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::Event;
 
 use crate::input::{GZIP_MAGIC, MIB, trim};
+use crate::notation::over_the_limit;
 
 /// The protocol's own limit, after decompression.
 pub const MAX_SIZE: u64 = 50 * MIB;
-const TOO_LARGE: &str = "over the limit of 50 MiB";
 const MAX_ELEMENT_DEPTH: usize = 32;
 /// What a page begins with. The `html` tag is optional, and minifiers drop it.
 const HTML_OPENINGS: [&str; 9] = ["html", "head", "body", "meta", "title", "link", "script", "style", "div"];
@@ -31,7 +31,7 @@ pub fn parse(mut content: Vec<u8>, mut visit: impl FnMut(Entry)) -> Result<(), S
             .read_to_end(&mut content)
             .map_err(|error| error.to_string())?;
         if content.len() as u64 > MAX_SIZE {
-            return Err(TOO_LARGE.into());
+            return Err(over_the_limit(MAX_SIZE));
         }
     }
     let (text, ..) = encoding_rs::UTF_8.decode(&content);

@@ -23,6 +23,7 @@ use super::skipped::{Reason, SkipList};
 use crate::error::{Error, Result, refuse};
 use crate::http::{Body, Fault, Request, Site};
 use crate::input::{Input, MAX_JSON};
+use crate::notation::over_the_limit;
 use crate::settings::{Settings, Source, values};
 
 #[derive(Default)]
@@ -103,7 +104,7 @@ impl Imports {
                     self.add_input(Input::new(&url, Cursor::new(content))?, None, settings)?
                 }
                 Fetched { body: Body::Cut(_), .. } => {
-                    refuse!("--from {url}: the document is over the limit of 16 MiB")
+                    refuse!("--from {url}: the document is {}", over_the_limit(openapi::MAX_SIZE))
                 }
                 Fetched { body: Body::Undecodable { cause, .. }, .. } => refuse!("--from {url}: {cause}"),
             }
