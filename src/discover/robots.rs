@@ -186,11 +186,13 @@ mod tests {
     }
 
     #[test]
-    fn any_bytes_give_rules_that_leave_robots_txt_itself_open() {
+    fn no_damage_before_a_rule_can_hide_it() {
         crate::fuzz::bytes(SAMPLE, |bytes| {
-            let robots = Robots::parse(bytes, "Lobster");
-            robots.allows(&String::from_utf8_lossy(bytes));
-            assert!(robots.allows("/robots.txt"));
+            let content =
+                [bytes, b"\nUser-agent: Lobster\nDisallow: /a/closed/door/with/a/long/name"].concat();
+            let robots = Robots::parse(&content, "Lobster");
+            let target = format!("/a/closed/door/with/a/long/name{}", String::from_utf8_lossy(bytes));
+            assert!(!robots.allows(&target), "{bytes:?}");
         });
     }
 }

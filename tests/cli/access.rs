@@ -183,8 +183,9 @@ fn a_host_header_replaces_the_default_and_its_links_are_the_sites_own() {
 
 #[test]
 fn resolve_and_a_unix_socket_keep_the_host_name() {
-    let site = Site::linking(&[]);
-    lobster(format!("shop.localhost:{0} --resolve shop.localhost:{0}:127.0.0.1 --dry-run", site.port))
+    // A name under localhost leads to 127.0.0.1 by itself, so the site listens elsewhere.
+    let site = Site::on(std::net::TcpListener::bind("127.0.0.2:0").unwrap(), |_| ok());
+    lobster(format!("shop.localhost:{0} --resolve shop.localhost:{0}:127.0.0.2 --dry-run", site.port))
         .exits(0);
     assert_eq!(site.seen(|hit| hit.header("host").into()), [format!("shop.localhost:{}", site.port)]);
 

@@ -17,16 +17,14 @@ fn a_regression_fails_the_run_and_shows_in_every_format() {
             .rows("/comparison/regressions", &["route", "metric"])
             .contains(&"/search p50_response_time_ms".into())
     );
-    for text in [
-        after.out.clone(),
-        after.folder.read("run.html"),
-        after.folder.read("run.xml"),
-        after.folder.read("run.md"),
+    for (text, mark) in [
+        (after.out.clone(), "REGRESSION"),
+        (after.folder.read("run.html"), "REGRESSION"),
+        (after.folder.read("run.xml"), "regression: "),
+        (after.folder.read("run.md"), "REGRESSION"),
     ] {
-        assert!(
-            text.contains("/search") && text.to_lowercase().contains("before") && text.contains('+'),
-            "{text}"
-        );
+        let names_it = |line: &str| line.contains("/search") && line.contains("p50") && line.contains(mark);
+        assert!(text.lines().any(names_it), "{text}");
     }
     lobster(format!("compare {} {}", before.saved(), after.saved())).exits(1);
     lobster(format!("compare {0} {0}", after.saved())).exits(0);

@@ -7,5 +7,7 @@ mod engine;
 mod gates;
 mod imports;
 mod limits;
+mod released;
 mod reports;
+mod snapshots;
 mod support;

@@ -1,8 +1,11 @@
 mod run;
 mod site;
+mod tls;
 
 pub use run::{Finished, Folder, Lobster, lobster};
 pub use site::{ClosedPort, Reply, Site, html, links, ok, raw, redirect, status};
+
+pub use tls::Identity;
 
 pub const ALL_OUTPUTS: &str = "--output run.json --output run.html --output run.xml --output run.md";
 

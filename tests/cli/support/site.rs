@@ -141,6 +141,20 @@ impl Site {
         Site { url: format!("http://127.0.0.1:{port}"), port, log }
     }
 
+    pub fn over_tls(
+        identity: &super::Identity,
+        answer: impl Fn(&Hit) -> Reply + Send + Sync + 'static,
+    ) -> Site {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let port = listener.local_addr().unwrap().port();
+        let config = identity.server_config();
+        let next = move || {
+            let connection = rustls::ServerConnection::new(config.clone()).unwrap();
+            listener.accept().map(|accepted| rustls::StreamOwned::new(connection, accepted.0))
+        };
+        Site { url: format!("https://127.0.0.1:{port}"), port, log: accept(next, Arc::new(answer), |_| {}) }
+    }
+
     pub fn on_socket(path: &Path, answer: impl Fn(&Hit) -> Reply + Send + Sync + 'static) -> Site {
         let listener = UnixListener::bind(path).unwrap();
         let log = accept(move || listener.accept().map(|accepted| accepted.0), Arc::new(answer), |_| {});
