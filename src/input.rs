@@ -12,10 +12,8 @@ use flate2::read::MultiGzDecoder;
 use crate::error::{Error, Result, refuse};
 use crate::notation;
 
-/// Of the JSON report.
-pub const FORMAT_VERSION: u32 = 1;
 pub const MIB: u64 = 1 << 20;
-/// For HAR files and saved runs.
+/// This is the limit on a JSON file that is read whole.
 pub const MAX_JSON: u64 = 128 * MIB;
 const MAX_LINE: usize = 64 * 1024;
 pub const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
@@ -74,6 +72,11 @@ impl Input {
     /// The start of the text, for telling its kind.
     pub fn preview(&self) -> &str {
         trim(&self.preview)
+    }
+
+    /// Gives the text as a stream.
+    pub fn into_reader(self) -> impl Read {
+        self.reader
     }
 
     /// The whole text, with `\n` line endings.
@@ -137,17 +140,6 @@ pub fn trim(text: &str) -> &str {
 
 fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a')
-}
-
-/// Saved runs are read both as plans and as results, and both refuse a later format by name.
-pub fn check_format_version(version: &serde_json::Value) -> std::result::Result<(), String> {
-    if *version == FORMAT_VERSION {
-        return Ok(());
-    }
-    let version = notation::shorten(&version.to_string(), 40);
-    Err(format!(
-        "the report has format version {version}, and this Lobster reads format {FORMAT_VERSION}; upgrade Lobster"
-    ))
 }
 
 /// A file that is not text, byte for byte.

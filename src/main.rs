@@ -1,8 +1,12 @@
 //! Lobster crawls a web application, load-tests every page it finds, and judges the result.
 
+mod auth;
+mod cli;
 mod commands;
 mod discover;
 mod error;
+mod extract;
+mod fingerprint;
 #[cfg(test)]
 mod fuzz;
 mod http;
@@ -12,26 +16,33 @@ mod judge;
 mod load;
 mod notation;
 mod os;
+mod pattern;
+mod plan;
 mod report;
+mod saved;
 mod secrets;
 mod settings;
 mod stats;
+mod sync;
+mod warning;
 
 use std::env;
 use std::process::ExitCode;
 
+use crate::cli::Invocation;
 use crate::error::{Error, Result};
 use crate::report::Terminal;
-use crate::settings::{Invocation, Output};
+use crate::settings::{Output, Settings};
 
 fn main() -> ExitCode {
     os::limit_heaps();
     os::raise_descriptor_limit();
-    let mut terminal = Terminal::new(&Output::default(), Default::default());
+    let mut terminal = Terminal::new(&Output::default());
     let passed = read_invocation().and_then(|invocation| match invocation {
         Invocation::Print(text) => report::print(&text).map(|()| true),
-        Invocation::Execute(settings) => {
-            terminal = Terminal::new(&settings.output, settings.secrets.clone());
+        Invocation::Execute(words) => {
+            let settings = Settings::new(*words)?;
+            terminal = Terminal::new(&settings.output);
             commands::execute(&settings, &terminal)
         }
     });
@@ -53,5 +64,5 @@ fn read_invocation() -> Result<Invocation> {
         .map_err(|_| Error::Usage("an argument is not valid UTF-8; check the shell's locale".into()))?;
     let variables =
         env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-    settings::read(&arguments, &variables.collect())
+    cli::read(&arguments, variables.collect())
 }

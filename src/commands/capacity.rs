@@ -11,7 +11,8 @@ use crate::judge::Run;
 use crate::judge::capacity::{self, Step};
 use crate::load::{Phase, Pool};
 use crate::notation::{figure, millis};
-use crate::report::{self, Report, Terminal};
+use crate::report::{self, Terminal};
+use crate::saved::Report;
 use crate::settings::{Load, MAX_WORKERS, Pace, Settings};
 use crate::stats::Measurements;
 
@@ -21,7 +22,7 @@ const HEADROOM: f64 = 3.0;
 
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let session = Session::open(settings, settings.url.as_ref(), terminal)?;
-    let mut search = Climb { settings, session: &session, terminal, steps: Vec::new() };
+    let mut search = Search { settings, session: &session, terminal, steps: Vec::new() };
     let mut pool = Pool::new(&session.site, &session.plan, settings.load.shard)?;
     // The measurements of each step that may yet be the answer, and of the last.
     let mut kept: Vec<(f64, Measurements)> = Vec::new();
@@ -43,19 +44,19 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
         .into_iter()
         .rfind(|(rate, _)| best.is_none_or(|best| best == *rate))
         .map_or_else(|| session.unmeasured(), |kept| kept.1);
-    let mut report = session.close(settings, measured, warnings, terminal);
-    report.verdict = capacity::verdict(masked(steps, terminal), &settings.search, report.run());
-    Ok(report)
+    terminal.warn(&warnings);
+    let report = session.close(settings, measured, &warnings);
+    Report { verdict: capacity::verdict(steps, &settings.search, report.run()), ..report }.masked()
 }
 
-struct Climb<'a> {
+struct Search<'a> {
     settings: &'a Settings,
     session: &'a Session,
     terminal: &'a Terminal,
     steps: Vec<Step>,
 }
 
-impl Climb<'_> {
+impl Search<'_> {
     fn take_step(&mut self, pool: &mut Pool, rate: f64) -> Result<Measurements> {
         let (load, length) = (self.load_at(rate), self.settings.search.step);
         let measured = pool.run(&load, length / POINTS_PER_STEP, &mut |phase, measured| {
@@ -105,15 +106,4 @@ impl Climb<'_> {
     fn run<'a>(&'a self, measured: &'a Measurements) -> Run<'a> {
         Run { settings: &self.settings.record, plan: &self.session.plan, measured }
     }
-}
-
-/// Steps are judged before the report is masked, and they name routes.
-fn masked(mut steps: Vec<Step>, terminal: &Terminal) -> Vec<Step> {
-    let secrets = terminal.secrets();
-    let texts = steps
-        .iter_mut()
-        .flat_map(|step| &mut step.gave_way)
-        .flat_map(|gave_way| gave_way.route.iter_mut().chain([&mut gave_way.description]));
-    texts.for_each(|text| *text = secrets.mask(text));
-    steps
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::error::{Result, refuse};
 use crate::judge::Verdict;
-use crate::report::{self, Report};
+use crate::saved::{self, Report};
 use crate::settings::Settings;
 
 pub fn run(settings: &Settings) -> Result<Report> {
@@ -18,7 +18,7 @@ pub fn run(settings: &Settings) -> Result<Report> {
 
 /// Against a run without requests, nothing could ever regress.
 pub fn load_measured(path: &Path) -> Result<Report> {
-    let report = report::load(path)?;
+    let report = saved::load(path)?;
     if report.measured.requests() == 0 {
         refuse!(
             "{} has no requests to compare, as a dry run has none; give the report of a run with load",

@@ -8,9 +8,10 @@ use super::{compare, run};
 use crate::error::{Result, refuse};
 use crate::load;
 use crate::notation;
-use crate::report::{self, Report, Terminal};
-use crate::settings::record::LOAD_KEYS;
+use crate::report::Terminal;
+use crate::saved::{self, Report};
 use crate::settings::{Settings, Shard};
+use crate::warning::Warning;
 
 /// Shards that start this close together count as simultaneous.
 const SIMULTANEOUS: Duration = Duration::from_secs(1);
@@ -23,26 +24,22 @@ struct Part<'a> {
 
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let baseline = settings.criteria.baseline.as_deref().map(compare::load_measured).transpose()?;
-    let mut whole = join(read_parts(settings)?);
-    if !settings.criteria.targets.is_empty() {
-        whole.settings.performance_targets = settings.criteria.targets.clone();
-    }
-    if settings.criteria.latency_correction {
-        whole.settings.options.insert("latency_correction".into(), true.into());
-    }
-    terminal.warn(&whole.plan.warnings);
-    run::judge(&mut whole, baseline.as_ref(), settings);
-    Ok(whole)
+    let whole = join(read_parts(settings)?, settings);
+    terminal.warn(&whole.warnings);
+    Ok(run::judged(whole, baseline.as_ref(), settings))
 }
 
 /// Every shard of one run, each once.
 fn read_parts(settings: &Settings) -> Result<Vec<Part<'_>>> {
     let mut parts: BTreeMap<u64, Part> = BTreeMap::new();
     for path in &settings.saved_runs {
-        let report = report::load(path)?;
-        let Some(shard) = report.settings.shard().filter(|_| !report.is_dry_run()) else {
+        let report = saved::load(path)?;
+        let Some(shard) = report.settings.shard else {
             refuse!("{} is not a shard; only loads run with --shard I/N can be merged", path.display());
         };
+        if report.settings.is_dry_run {
+            refuse!("{} is not a shard but a dry run, which has no load to merge", path.display());
+        }
         let part = Part { path, shard, report };
         if let Some((first, difference)) =
             parts.values().next().and_then(|first| Some((first, difference(&part, first)?)))
@@ -77,12 +74,10 @@ fn difference(part: &Part, other: &Part) -> Option<String> {
         let plan = &report.plan;
         plan.requests
             .iter()
-            .map(|request| (request.method.clone(), request.url.clone(), request.route))
+            .map(|request| (request.method.clone(), request.target.clone(), request.route))
             .collect::<Vec<_>>()
     };
-    let flags = own
-        .settings
-        .differences(&theirs.settings, &[&LOAD_KEYS[..], &["start_at", "latency_correction"]].concat());
+    let flags = own.settings.shard_differences(&theirs.settings);
     Some(match () {
         () if part.shard.count != other.shard.count => {
             format!("it is shard {}, and that is shard {}", part.shard, other.shard)
@@ -91,9 +86,7 @@ fn difference(part: &Part, other: &Part) -> Option<String> {
             format!("it tested {}, and that {}", own.plan.base_url, theirs.plan.base_url)
         }
         () if !flags.is_empty() => flags.join(", "),
-        () if own.settings.performance_targets != theirs.settings.performance_targets => {
-            "their targets differ".into()
-        }
+        () if own.settings.targets != theirs.settings.targets => "their targets differ".into(),
         () if own.plan.routes != theirs.plan.routes || requests(own) != requests(theirs) => {
             "they loaded different URLs; save one plan with --dry-run, and give it to every shard with --from"
                 .into()
@@ -102,7 +95,7 @@ fn difference(part: &Part, other: &Part) -> Option<String> {
     })
 }
 
-fn join(mut parts: Vec<Part>) -> Report {
+fn join(mut parts: Vec<Part>, settings: &Settings) -> Report {
     parts.sort_by_key(|part| part.report.measured.started_at);
     let warnings = warnings(&parts);
     let mut whole = parts.remove(0).report;
@@ -117,29 +110,27 @@ fn join(mut parts: Vec<Part>) -> Report {
         };
         whole.measured.merge(&report.measured, skew);
     }
-    whole.plan.warnings = warnings;
-    whole.plan.warnings.extend(load::unreached(&whole.measured));
+    whole.warnings = warnings;
+    whole.warnings.extend(load::unreached(&whole.measured).map(|warning| warning.to_string()));
     if !skew.is_zero() {
         let skew = notation::duration(Duration::from_millis(skew.as_millis() as u64));
-        whole.plan.warnings.push(format!("the shards began up to {skew} apart, so the rate is taken over their whole span; line them up with --start-at"));
+        whole.warnings.push(Warning::ShardSkew { skew }.to_string());
     }
-    whole.settings.options.retain(|key, _| key != "shard" && key != "start_at");
-    whole.settings.options.insert("concurrency".into(), whole.measured.generator.workers.into());
+    whole.settings = whole.settings.merged(&settings.criteria, whole.measured.generator.workers);
     whole
 }
 
 /// One that every shard gave is said once.
 fn warnings(parts: &[Part]) -> Vec<String> {
-    let is_common = |warning: &String| parts.iter().all(|part| part.report.plan.warnings.contains(warning));
+    let is_common = |warning: &String| parts.iter().all(|part| part.report.warnings.contains(warning));
     let common = parts
         .iter()
         .take(1)
-        .flat_map(|part| &part.report.plan.warnings)
+        .flat_map(|part| &part.report.warnings)
         .filter(|warning| is_common(warning))
         .cloned();
     let own = parts.iter().flat_map(|part| {
         part.report
-            .plan
             .warnings
             .iter()
             .filter(|warning| !is_common(warning))

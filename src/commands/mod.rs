@@ -7,9 +7,11 @@ mod merge;
 mod run;
 mod session;
 
+use crate::cli::Command;
 use crate::error::Result;
 use crate::report::{self, Terminal};
-use crate::settings::{Command, Settings};
+use crate::saved;
+use crate::settings::Settings;
 
 /// Whether the verdict is a pass.
 pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
@@ -22,11 +24,11 @@ pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
         Command::Compare => compare::run(settings),
         Command::Merge => merge::run(settings, terminal),
         Command::Report => {
-            report::load(&settings.saved_runs[0]).inspect(|saved| terminal.warn(&saved.plan.warnings))
+            saved::load(&settings.saved_runs[0]).inspect(|saved| terminal.warn(&saved.warnings))
         }
     }?;
     terminal.clear_status();
     terminal.warn(report.verdict.comparison.iter().flat_map(|comparison| &comparison.warnings));
-    report.publish(&settings.output, terminal)?;
+    report::publish(&report, &settings.output, terminal)?;
     Ok(report.verdict.passed())
 }

@@ -11,9 +11,11 @@ use crate::interrupt;
 use crate::judge::{self, Verdict};
 use crate::load::{self, Pool};
 use crate::notation::counted;
-use crate::report::{self, Report, Terminal};
+use crate::report::{self, Terminal};
+use crate::saved::Report;
 use crate::settings::Settings;
 use crate::stats::{Measurements, TIMELINE_INTERVAL};
+use crate::warning::Warning;
 
 pub fn run(settings: &Settings, url: Option<&Url>, terminal: &Terminal) -> Result<Report> {
     let is_dry = settings.discovery.dry_run;
@@ -24,30 +26,31 @@ pub fn run(settings: &Settings, url: Option<&Url>, terminal: &Terminal) -> Resul
             .filter(|_| !is_dry);
     terminal.warn(&unmeetable);
 
-    let mut session = Session::open(settings, url, terminal)?;
-    session.plan.warnings.extend(unmeetable);
+    let session = Session::open(settings, url, terminal)?;
     let (measured, warnings) = match is_dry || interrupt::requested() {
         true => (session.unmeasured(), Vec::new()),
         false => apply_load(settings, &session, terminal)?,
     };
-    let mut report = session.close(settings, measured, warnings, terminal);
-    judge(&mut report, baseline.as_ref(), settings);
-    Ok(report)
+    terminal.warn(&warnings);
+    let warnings = Vec::from_iter(unmeetable.into_iter().chain(warnings));
+    let report = session.close(settings, measured, &warnings).masked()?;
+    Ok(judged(report, baseline.as_ref(), settings))
 }
 
-pub fn judge(report: &mut Report, baseline: Option<&Report>, settings: &Settings) {
-    let verdict = Verdict::of(report.run());
-    report.verdict = match baseline {
-        Some(baseline) => verdict.against(baseline.run(), report.run(), settings.criteria.tolerance),
-        None => verdict,
-    };
+/// Gives the report its verdict.
+pub fn judged(report: Report, baseline: Option<&Report>, settings: &Settings) -> Report {
+    let mut verdict = Verdict::of(report.run());
+    if let Some(baseline) = baseline {
+        verdict = verdict.against(baseline.run(), report.run(), settings.criteria.tolerance);
+    }
+    Report { verdict, ..report }
 }
 
 fn apply_load(
     settings: &Settings,
     session: &Session,
     terminal: &Terminal,
-) -> Result<(Measurements, Vec<String>)> {
+) -> Result<(Measurements, Vec<Warning>)> {
     let (load, plan) = (&settings.load, &session.plan);
     terminal.milestone(&format!(
         "Loading {} in {}",
@@ -62,6 +65,9 @@ fn apply_load(
     let mut warnings = pool.warnings;
     warnings.extend(load::warnings(&measured));
     // What one shard leaves out, another may reach.
-    warnings.extend(load::unreached(&measured).filter(|_| load.shard.count == 1));
+    if load.shard.count == 1 {
+        warnings.extend(load::unreached(&measured));
+    }
+    warnings.extend(session.site.address_warnings());
     Ok((measured, warnings))
 }

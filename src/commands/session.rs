@@ -1,52 +1,54 @@
-//! What `run` and `capacity` share: finding the plan, and turning measurements into a report.
+//! A session is what the commands that send share: a site, its plan, and the warnings so far.
 
 use url::Url;
 
-use crate::discover::{Discovery, Plan};
+use crate::discover::{Discovered, Discovery};
 use crate::error::Result;
-use crate::http::Site;
+use crate::http::{Fetcher, Site};
 use crate::interrupt;
-use crate::report::{self, Report, Terminal};
+use crate::plan::Plan;
+use crate::report::{self, Terminal};
+use crate::saved::Report;
 use crate::settings::Settings;
 use crate::stats::Measurements;
+use crate::warning::{self, Warning};
 
+/// A session begins with discovery and ends in a report.
 pub struct Session {
     pub site: Site,
     pub plan: Plan,
+    warnings: Vec<Warning>,
 }
 
 impl Session {
+    /// Finds the plan. Without a URL, a `--from` file must supply the origin.
     pub fn open(settings: &Settings, url: Option<&Url>, terminal: &Terminal) -> Result<Session> {
         let discovery = Discovery::prepare(settings, url)?;
-        let mut warnings = Vec::new();
-        let site = Site::new(&settings.network, &settings.credentials, &discovery.url, &mut warnings)?;
-        terminal.warn(&warnings);
+        let (site, of_site) = Site::new(&settings.network, &settings.credentials, &discovery.url)?;
+        terminal.warn(&of_site);
         // Until here nothing has been sent, so a signal has nothing to save.
         interrupt::listen();
-        let mut plan = discovery.run(&site, &|event| report::show_discovery(terminal, event))?;
-        terminal.warn(&plan.warnings);
-        plan.warnings.splice(..0, settings.warnings.iter().cloned().chain(warnings));
-        Ok(Session { site, plan })
+        let log = |exchange: crate::http::Exchange| report::show_exchange(terminal, exchange);
+        let progress = |found, waiting| report::show_crawl(terminal, found, waiting);
+        let Discovered { plan, warnings } = discovery.run(&site, &Fetcher::new(settings, &log), &progress)?;
+        terminal.warn(&warnings);
+        Ok(Session { site, plan, warnings: [settings.warnings.clone(), of_site, warnings].concat() })
     }
 
-    /// The measurements of no load at all.
+    /// Gives the measurements of no load at all.
     pub fn unmeasured(&self) -> Measurements {
         Measurements::new(self.plan.routes.len(), self.plan.requests.len())
     }
 
-    /// The report is masked and not yet judged. `warnings` are the load's.
-    pub fn close(
-        mut self,
-        settings: &Settings,
-        measured: Measurements,
-        warnings: Vec<String>,
-        terminal: &Terminal,
-    ) -> Report {
-        terminal.warn(&warnings);
-        self.plan.warnings.extend(warnings);
-        let mut report = Report::new(settings.record.clone(), self.plan, measured);
-        report.measured.interrupted |= interrupt::requested();
-        report.mask(&terminal.secrets());
-        report
+    /// Makes the report, which is not yet masked or judged. `later` are the warnings since discovery.
+    pub fn close(self, settings: &Settings, measured: Measurements, later: &[Warning]) -> Report {
+        let measured =
+            Measurements { interrupted: measured.interrupted || interrupt::requested(), ..measured };
+        Report::new(
+            settings.record.clone(),
+            self.plan,
+            measured,
+            warning::texts(self.warnings.iter().chain(later)),
+        )
     }
 }

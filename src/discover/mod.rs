@@ -1,60 +1,25 @@
-//! Settings become a `Plan`: by a crawl, from files, or from the one request given.
+//! Discovery turns settings into a plan: by a crawl, from files, or from the one request given.
 
-mod action_words;
-mod actions;
-mod crawler;
-mod fetch;
-mod form;
-mod frontier;
-mod html;
-mod hypermedia;
+mod crawl;
 mod imports;
-mod links;
-mod login;
-mod oddities;
-mod page;
-mod plan;
-mod robots;
-mod routes;
-mod scope;
-mod seeds;
-mod share;
-mod sitemap;
-mod skipped;
-mod start;
-
-use std::time::Duration;
+mod safety;
 
 use url::Url;
 
-use self::fetch::Fetcher;
 use self::imports::Imports;
-pub use self::plan::{BrokenLink, Crawled, Plan, PlannedRequest};
-pub use self::routes::MAX_ROUTES;
-use self::scope::Scope;
-pub use self::scope::target_of;
-pub use self::skipped::{Skipped, SkippedUrl};
-use crate::error::Result;
-use crate::http::{Fault, Request, Site};
-use crate::interrupt;
-use crate::settings::{Settings, Source};
+use self::safety::Scope;
+use crate::cli::values;
+use crate::error::{Result, refuse};
+use crate::http::{self, Fetcher, Site};
+use crate::plan::Plan;
+use crate::settings::{Login, Settings, Source};
+use crate::warning::Warning;
+use crate::{auth, interrupt};
 
-/// What discovery has to say while it works.
-pub enum Event<'a> {
-    Exchange {
-        request: &'a Request,
-        outcome: std::result::Result<u16, &'a Fault>,
-        elapsed: Duration,
-    },
-    Progress {
-        found: usize,
-        waiting: usize,
-    },
-    /// The value of a cookie from sign-in or a cookie file, which no output may show.
-    SessionCookie(&'a str),
-}
+/// This is told how many URLs are found, and how many are still to fetch.
+pub type Progress<'a> = &'a dyn Fn(usize, usize);
 
-/// Discovery with its files read and nothing yet sent.
+/// A discovery has its files read and nothing yet sent.
 pub struct Discovery<'a> {
     settings: &'a Settings,
     /// Given by the user, or supplied by a file.
@@ -62,41 +27,62 @@ pub struct Discovery<'a> {
     imports: Imports,
 }
 
+/// This is what discovery hands on.
+#[derive(Default)]
+pub struct Discovered {
+    pub plan: Plan,
+    pub warnings: Vec<Warning>,
+}
+
 impl<'a> Discovery<'a> {
+    /// Reads the files that the settings name.
     pub fn prepare(settings: &'a Settings, url: Option<&Url>) -> Result<Discovery<'a>> {
         let imports = Imports::read(settings, url)?;
         Ok(Discovery { settings, url: url.cloned().map_or_else(|| imports.origin(), Ok)?, imports })
     }
 
-    /// After a signal, the plan holds what was found until then, which may be nothing.
-    pub fn run(self, site: &Site, observe: &(dyn Fn(Event) + Sync)) -> Result<Plan> {
-        let mut plan = Plan { base_url: self.url.to_string(), ..Plan::default() };
-        let fetcher = Fetcher::new(self.settings, observe);
-        match self.fill(&mut plan, site, &fetcher) {
-            Err(error) if !interrupt::requested() => Err(error),
-            _ => Ok(plan),
-        }
+    /// Signs in and finds the plan. After a signal it holds what was found until then, which may be nothing.
+    pub fn run(self, site: &Site, fetcher: &Fetcher, progress: Progress) -> Result<Discovered> {
+        let base_url = self.url.to_string();
+        let Discovered { plan, warnings } = match self.find(site, fetcher, progress) {
+            Err(_) if interrupt::requested() => Discovered::default(),
+            result => result?,
+        };
+        Ok(Discovered { plan: Plan { base_url, ..plan }, warnings })
     }
 
-    fn fill(self, plan: &mut Plan, site: &Site, fetcher: &Fetcher) -> Result<()> {
+    fn find(self, site: &Site, fetcher: &Fetcher, progress: Progress) -> Result<Discovered> {
         let Discovery { settings, url, imports } = self;
-        let mut scope = Scope::new(&url, settings.network.header("host"));
+        let mut scope = Scope::new(&url, settings);
         imports.check_remote_origins(&scope)?;
         if let Some(login) = &settings.credentials.login {
-            let page = login::page_url(login, &url, &mut scope)?;
-            login::sign_in(login, &page, site, fetcher, &mut scope, &settings.discovery)?;
+            let page = page_url(login, &url, &mut scope)?;
+            auth::form::sign_in(login, &page, site, fetcher, &mut |url| scope.redirect_or_move(url).ok())?;
         }
-        site.cookies.lock().values().for_each(|value| (fetcher.observe)(Event::SessionCookie(value)));
         if matches!(settings.discovery.source, Source::Crawl) {
-            return crawler::crawl(settings, site, fetcher, scope, &url, plan);
+            return crawl::crawl(settings, site, fetcher, scope, &url, progress);
         }
-        imports.into_plan(plan, settings, site, fetcher, &scope)?;
+        let discovered = imports.into_plan(settings, site, fetcher, &scope)?;
         // Without a crawl, nothing has yet shown that the site is there.
-        match Url::parse(scope.origin()) {
-            Ok(origin) if !settings.discovery.dry_run => {
-                site.reach(&origin).map_err(|fault| fetch::unreachable(scope.origin(), &fault))
-            }
-            _ => Ok(()),
+        if let Ok(origin) = Url::parse(scope.origin())
+            && !settings.discovery.dry_run
+        {
+            site.reach(&origin).map_err(|fault| http::unreachable(scope.origin(), &fault))?;
         }
+        Ok(discovered)
+    }
+}
+
+/// The sign-in page, which must be on the site: the password goes nowhere else.
+fn page_url(login: &Login, start: &Url, scope: &mut Scope) -> Result<String> {
+    let names_host =
+        login.page.contains("://") || login.page.split('/').next().is_some_and(|first| first.contains(':'));
+    let url = if names_host { values::url(&login.page).ok() } else { start.join(&login.page).ok() };
+    match url.and_then(|url| scope.follow(&url)) {
+        Some(url) => Ok(url),
+        None => refuse!(
+            "--login-url must be a page of {}; for a separate sign-in service use --cookie-file",
+            scope.origin()
+        ),
     }
 }

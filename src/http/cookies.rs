@@ -1,7 +1,6 @@
-//! Cookies by RFC 6265, for one site: Lobster talks to one origin, so only path, expiry and
-//! `Secure` decide what is sent.
+//! Cookies are kept as RFC 6265 has them, byte for byte, for the one site that Lobster talks to.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use url::Url;
 
@@ -12,15 +11,26 @@ const MAX_COOKIES: usize = 180;
 const MAX_COOKIE_SIZE: usize = 8 * 1024;
 
 #[derive(Clone, Debug, PartialEq)]
+enum Owner {
+    Host,
+    Domain(String),
+    /// The user gave it without a domain, so the site's cookie of that name replaces it whatever its own.
+    Unknown,
+}
+
+#[derive(Clone, PartialEq)]
 struct Cookie {
-    name: String,
-    value: String,
-    path: String,
+    /// `name=value`, as it is sent.
+    pair: Vec<u8>,
+    name_length: usize,
+    owner: Owner,
+    path: Vec<u8>,
     secure: bool,
     expires: Option<i64>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+/// A jar holds the cookies of one visitor.
+#[derive(Clone, PartialEq)]
 pub struct CookieJar {
     /// Longest path first, as they are sent.
     cookies: Vec<Cookie>,
@@ -31,7 +41,7 @@ pub struct CookieJar {
 }
 
 impl CookieJar {
-    pub fn new(url: &Url, host_header: Option<&str>) -> CookieJar {
+    pub(super) fn new(url: &Url, host_header: Option<&str>) -> CookieJar {
         let host = url.host_str().unwrap_or_default();
         let twin = host.strip_prefix("www.").map_or_else(|| format!("www.{host}"), Into::into);
         let named = host_header.and_then(|header| header.split(':').next()).map(str::to_ascii_lowercase);
@@ -39,86 +49,110 @@ impl CookieJar {
         CookieJar { cookies: Vec::new(), hosts, is_loopback: is_loopback(url) }
     }
 
+    /// Reports whether the jar holds no cookie.
     pub fn is_empty(&self) -> bool {
         self.cookies.is_empty()
     }
 
     /// Adds what a `Cookie` header would hold.
-    pub fn add_pairs(&mut self, pairs: &str) {
+    pub(super) fn add_pairs(&mut self, pairs: &str) {
         for pair in pairs.split(';').filter(|pair| !pair.trim().is_empty()) {
-            self.put(Cookie::new(pair, "/"));
+            self.put(Cookie { owner: Owner::Unknown, ..Cookie::new(pair.as_bytes(), b"/") });
         }
     }
 
     /// Adds those that are for this site and unexpired, and counts them.
-    pub fn add_saved(&mut self, saved: &[SavedCookie], now: i64) -> usize {
-        let live = saved.iter().filter(|cookie| cookie.expires.is_none_or(|expires| expires > now));
-        let ours: Vec<_> =
-            live.filter(|cookie| self.belongs(&cookie.domain, cookie.subdomains)).cloned().collect();
-        let count = ours.len();
-        for SavedCookie { name, value, path, secure, expires, .. } in ours {
-            self.put(Cookie { name, value, path, secure, expires });
+    pub(super) fn add_saved(&mut self, all: &[SavedCookie], now: i64) -> usize {
+        let mut count = 0;
+        for saved in all.iter().filter(|saved| saved.expires.is_none_or(|expires| expires > now)) {
+            if self.belongs(&saved.domain, saved.subdomains) {
+                let pair = format!("{}={}", saved.name, saved.value.expose());
+                let owner = if saved.subdomains { Owner::Domain(saved.domain.clone()) } else { Owner::Host };
+                self.put(Cookie {
+                    owner,
+                    secure: saved.secure,
+                    expires: saved.expires,
+                    ..Cookie::new(pair.as_bytes(), saved.path.as_bytes())
+                });
+                count += 1;
+            }
         }
         count
     }
 
     /// Takes in one `Set-Cookie` value.
-    pub fn store(&mut self, set_cookie: &str, request_path: &str, now: i64) {
-        let mut parts = set_cookie.split(';');
+    pub(super) fn store(&mut self, set_cookie: &[u8], request_path: &str, now: i64) {
+        let mut parts = set_cookie.split(|&byte| byte == b';');
         let directory =
             request_path.rsplit_once('/').map(|(directory, _)| directory).filter(|d| !d.is_empty());
-        let mut cookie = Cookie::new(parts.next().unwrap_or_default(), directory.unwrap_or("/"));
+        let directory = directory.unwrap_or("/").as_bytes();
+        let mut cookie = Cookie::new(parts.next().unwrap_or_default(), directory);
         let mut max_age = None;
         for part in parts {
-            let (attribute, value) =
-                part.split_once('=').map_or((part, ""), |(name, value)| (name, value.trim()));
-            match attribute.trim().to_ascii_lowercase().as_str() {
-                "path" if value.starts_with('/') => cookie.path = value.into(),
-                "secure" => cookie.secure = true,
-                "expires" => cookie.expires = date::parse(value).or(cookie.expires),
-                "max-age" => max_age = value.parse::<i64>().ok().or(max_age),
-                "domain" if !value.is_empty() && !self.belongs(value.trim_start_matches('.'), true) => return,
+            let (attribute, value) = split_pair(part).unwrap_or((part.trim_ascii(), b""));
+            let text = String::from_utf8_lossy(value);
+            match &attribute.to_ascii_lowercase()[..] {
+                b"path" => cookie.path = if value.starts_with(b"/") { value } else { directory }.into(),
+                b"secure" => cookie.secure = true,
+                b"expires" => cookie.expires = date::parse(&text).or(cookie.expires),
+                b"max-age" => max_age = seconds(&text).or(max_age),
+                b"domain" if !value.is_empty() => {
+                    cookie.owner = Owner::Domain(text.trim_start_matches('.').to_ascii_lowercase())
+                }
                 _ => {}
             }
         }
         cookie.expires = max_age.map(|age| now.saturating_add(age)).or(cookie.expires);
-        if cookie.name.len() + cookie.value.len() + cookie.path.len() <= MAX_COOKIE_SIZE {
+        let is_foreign = matches!(&cookie.owner, Owner::Domain(domain) if !self.belongs(domain, true));
+        let is_sendable = !cookie.pair.is_empty()
+            && !cookie.pair.iter().any(|&byte| byte.is_ascii_control() && byte != b'\t');
+        if !is_foreign && is_sendable && cookie.pair.len() + cookie.path.len() <= MAX_COOKIE_SIZE {
             self.put(cookie);
         }
         self.cookies.retain(|cookie| cookie.expires.is_none_or(|expires| expires > now));
     }
 
-    /// The clock is read only for a cookie that can expire.
-    pub fn header(&self, path: &str, is_https: bool, now: impl Fn() -> i64) -> Option<String> {
-        let mut header = String::new();
-        for cookie in &self.cookies {
-            let is_live = cookie.expires.is_none_or(|expires| expires > now());
-            if is_live && cookie.covers(path) && (!cookie.secure || is_https || self.is_loopback) {
-                let separator = if header.is_empty() { "" } else { "; " };
-                let equals = if cookie.name.is_empty() { "" } else { "=" };
-                header.extend([separator, &cookie.name, equals, &cookie.value]);
-            }
-        }
-        (!header.is_empty()).then_some(header)
+    /// Gives each `name=value` to send. The clock is read only for a cookie that can expire.
+    pub(super) fn pairs(
+        &self,
+        path: &str,
+        is_https: bool,
+        now: impl Fn() -> i64,
+    ) -> impl Iterator<Item = &[u8]> {
+        let is_sent = move |cookie: &&Cookie| {
+            cookie.covers(path.as_bytes())
+                && (!cookie.secure || is_https || self.is_loopback)
+                && cookie.expires.is_none_or(|expires| expires > now())
+        };
+        self.cookies.iter().filter(is_sent).map(|cookie| &cookie.pair[..])
     }
 
-    pub fn values(&self) -> impl Iterator<Item = &str> {
-        self.cookies.iter().map(|cookie| cookie.value.as_str())
+    /// Has the values that look like tokens masked in every output.
+    pub fn hide_values(&self) {
+        for cookie in &self.cookies {
+            let value = cookie.pair.get(cookie.name_length + 1..).unwrap_or_default();
+            crate::secrets::hide_if_token(&String::from_utf8_lossy(value));
+        }
     }
 
     fn belongs(&self, domain: &str, subdomains: bool) -> bool {
-        let domain = domain.to_ascii_lowercase();
+        // A top-level domain is nobody's, and an address has no subdomains.
+        let has_subdomains =
+            subdomains && domain.contains('.') && !domain.ends_with(|c: char| c.is_ascii_digit());
         let under = |host: &String| {
-            host.strip_suffix(&domain)
-                .is_some_and(|rest| rest.is_empty() || subdomains && rest.ends_with('.'))
+            host.strip_suffix(domain)
+                .is_some_and(|rest| rest.is_empty() || has_subdomains && rest.ends_with('.'))
         };
         self.hosts.iter().any(under)
     }
 
     fn put(&mut self, cookie: Cookie) {
-        if let Some(old) =
-            self.cookies.iter_mut().find(|old| old.name == cookie.name && old.path == cookie.path)
-        {
+        let is_same = |old: &&mut Cookie| {
+            old.name() == cookie.name()
+                && old.path == cookie.path
+                && (old.owner == cookie.owner || old.owner == Owner::Unknown)
+        };
+        if let Some(old) = self.cookies.iter_mut().find(is_same) {
             *old = cookie;
         } else if self.cookies.len() < MAX_COOKIES {
             // A full jar keeps what it has, because the sign-in came first.
@@ -129,34 +163,41 @@ impl CookieJar {
 }
 
 impl Cookie {
-    fn new(pair: &str, path: &str) -> Cookie {
-        let (name, value) = pair.split_once('=').unwrap_or(("", pair));
+    fn new(text: &[u8], path: &[u8]) -> Cookie {
+        let (name, value) = split_pair(text).unwrap_or((b"", text.trim_ascii()));
+        let pair = if name.is_empty() { value.into() } else { [name, b"=", value].concat() };
         Cookie {
-            name: name.trim().into(),
-            value: value.trim().into(),
+            pair,
+            name_length: name.len(),
+            owner: Owner::Host,
             path: path.into(),
             secure: false,
             expires: None,
         }
     }
 
-    fn covers(&self, path: &str) -> bool {
-        path.strip_prefix(&self.path)
-            .is_some_and(|rest| rest.is_empty() || rest.starts_with('/') || self.path.ends_with('/'))
+    fn name(&self) -> &[u8] {
+        &self.pair[..self.name_length]
+    }
+
+    fn covers(&self, path: &[u8]) -> bool {
+        path.strip_prefix(&self.path[..])
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with(b"/") || self.path.ends_with(b"/"))
     }
 }
 
-#[derive(Clone)]
-pub struct SharedCookies(Arc<Mutex<CookieJar>>);
+fn split_pair(text: &[u8]) -> Option<(&[u8], &[u8])> {
+    let at = memchr::memchr(b'=', text)?;
+    Some((text[..at].trim_ascii(), text[at + 1..].trim_ascii()))
+}
 
-impl SharedCookies {
-    pub fn new(jar: CookieJar) -> SharedCookies {
-        SharedCookies(Arc::new(Mutex::new(jar)))
+/// A `Max-Age` is digits with at most a minus before them, and may be larger than any integer.
+fn seconds(text: &str) -> Option<i64> {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
     }
-
-    pub fn lock(&self) -> MutexGuard<'_, CookieJar> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+    Some(if text.starts_with('-') { 0 } else { digits.parse().unwrap_or(i64::MAX) })
 }
 
 #[cfg(test)]
@@ -165,8 +206,15 @@ mod tests {
 
     fn jar(set_cookies: &[&str]) -> CookieJar {
         let mut jar = CookieJar::new(&"http://app.shop.test".parse().unwrap(), None);
-        set_cookies.iter().for_each(|value| jar.store(value, "/account/login", 1000));
+        set_cookies.iter().for_each(|value| jar.store(value.as_bytes(), "/account/login", 1000));
         jar
+    }
+
+    fn sent(jar: &CookieJar, path: &str, is_https: bool, now: i64) -> String {
+        jar.pairs(path, is_https, || now)
+            .map(|pair| pair.escape_ascii().to_string())
+            .collect::<Vec<_>>()
+            .join("; ")
     }
 
     #[test]
@@ -177,21 +225,45 @@ mod tests {
             "c=3; Path=/; Secure",
             "d=4; Path=/; Domain=.shop.test",
             "e=5; Domain=op.test",
+            "f=6; Domain=test",
         ]);
-        assert_eq!(jar.header("/account/x", false, || 1000).unwrap(), "b=2; a=1; d=4");
-        assert_eq!(jar.header("/accounts", true, || 1000).unwrap(), "a=1; c=3; d=4");
+        assert_eq!(sent(&jar, "/account/x", false, 1000), "b=2; a=1; d=4");
+        assert_eq!(sent(&jar, "/accounts", true, 1000), "a=1; c=3; d=4");
     }
 
     #[test]
     fn cookies_are_replaced_deleted_and_expire() {
         let jar = jar(&["a=1", "a=2; Max-Age=10", "b=1", "b=; Expires=Thu, 01-Jan-1970 00:00:01 GMT"]);
-        assert_eq!(jar.header("/account", false, || 1009).unwrap(), "a=2");
-        assert_eq!(jar.header("/account", false, || 1010), None);
+        assert_eq!(sent(&jar, "/account", false, 1009), "a=2");
+        assert_eq!(sent(&jar, "/account", false, 1010), "");
     }
 
     #[test]
-    fn any_set_cookie_gives_at_most_one_cookie() {
+    fn a_domain_cookie_is_apart_from_the_hosts_own() {
+        assert_eq!(
+            sent(&jar(&["a=own", "a=wide; Domain=shop.test"]), "/account", false, 1000),
+            "a=own; a=wide"
+        );
+        assert_eq!(
+            sent(&jar(&["a=own", "a=; Domain=shop.test; Max-Age=0"]), "/account", false, 1000),
+            "a=own"
+        );
+    }
+
+    #[test]
+    fn bytes_go_back_as_they_came() {
+        let mut jar = jar(&[]);
+        jar.store(b"n=Jos\xe9\xa0; Max-Age=99999999999999999999", "/", 1000);
+        assert_eq!(sent(&jar, "/", false, 1 << 40), r"n=Jos\xe9\xa0");
+    }
+
+    #[test]
+    fn any_set_cookie_gives_what_can_stand_in_a_header() {
         let sample = "id=7; Path=/; Max-Age=60; Expires=Tue, 14 Nov 2023 22:13:20 GMT; Domain=shop.test";
-        crate::fuzz::text(sample, |text| assert!(jar(&[text]).values().count() <= 1));
+        crate::fuzz::text(sample, |text| {
+            assert!(
+                jar(&[text]).pairs("/account", true, || 0).flatten().all(|byte| !b"\r\n;".contains(byte))
+            );
+        });
     }
 }

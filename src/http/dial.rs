@@ -9,9 +9,10 @@ use socket2::SockAddr;
 use url::Url;
 
 use super::fault::{Fault, FaultKind};
+use super::head::Head;
 use super::resolver::Resolver;
 use super::socket::{Deadline, Socket};
-use super::tls::TlsClient;
+use super::tls::{self, TlsClient};
 use crate::error::Error;
 use crate::settings::{Network, Proxy};
 
@@ -19,14 +20,12 @@ const MAX_TUNNEL_REPLY: usize = 16 * 1024;
 
 pub struct Dialer {
     network: Network,
-    resolver: Resolver,
+    pub resolver: Resolver,
     tls: TlsClient,
 }
 
 pub enum Stream {
     Plain(Socket),
-    /// Plain HTTP to a proxy, which needs whole URLs in the request line.
-    Forwarded(Socket, Proxy),
     Tls(Box<StreamOwned<ClientConnection, Socket>>),
 }
 
@@ -39,7 +38,7 @@ impl Dialer {
         })
     }
 
-    pub fn dial(&self, url: &Url, deadline: &Deadline) -> Result<Stream, Fault> {
+    pub fn dial(&self, url: &Url, deadline: Deadline) -> Result<Stream, Fault> {
         self.open(url, deadline).map_err(|fault| {
             let is_late = fault.kind == FaultKind::Timeout;
             let message = if is_late { "no connection within --timeout".into() } else { fault.message };
@@ -47,10 +46,14 @@ impl Dialer {
         })
     }
 
-    fn open(&self, url: &Url, deadline: &Deadline) -> Result<Stream, Fault> {
+    /// Gives the proxy that `url` goes through.
+    pub fn proxy_for(&self, url: &Url) -> Result<Option<Proxy>, Fault> {
+        self.network.proxies.choose(url).map_err(|cause| Fault::new(FaultKind::Connect, cause))
+    }
+
+    fn open(&self, url: &Url, deadline: Deadline) -> Result<Stream, Fault> {
         let (host, port) = (url.host_str().unwrap_or_default(), url.port_or_known_default().unwrap_or(80));
-        let proxy =
-            self.network.proxies.choose(url).map_err(|cause| Fault::new(FaultKind::Connect, cause))?;
+        let proxy = self.proxy_for(url)?;
         let through =
             |what: String| move |fault: Fault| Fault { message: format!("{what}: {fault}"), ..fault };
         let mut socket = match (&self.network.unix_socket, &proxy) {
@@ -62,28 +65,24 @@ impl Dialer {
                 .map_err(through(format!("the proxy {}:{}", proxy.host, proxy.port)))?,
             (None, None) => self.tcp(host, port, deadline)?,
         };
-        match (url.scheme(), proxy) {
-            ("https", proxy) => {
-                if let Some(proxy) = proxy {
-                    tunnel(&mut socket, &proxy, &format!("{host}:{port}"))?;
-                }
-                Ok(Stream::Tls(Box::new(self.tls.handshake(host, socket)?)))
-            }
-            (_, Some(proxy)) => Ok(Stream::Forwarded(socket, proxy)),
-            (_, None) => Ok(Stream::Plain(socket)),
+        if url.scheme() != "https" {
+            return Ok(Stream::Plain(socket));
         }
+        if let Some(proxy) = proxy {
+            tunnel(&mut socket, &proxy, &format!("{host}:{port}"))?;
+        }
+        Ok(Stream::Tls(Box::new(self.tls.handshake(host, socket)?)))
     }
 
-    fn tcp(&self, host: &str, port: u16, deadline: &Deadline) -> Result<Socket, Fault> {
+    fn tcp(&self, host: &str, port: u16, deadline: Deadline) -> Result<Socket, Fault> {
         let addresses = self.resolver.addresses(host, port, deadline)?;
         let mut faults: Vec<Fault> = Vec::new();
         for (index, &address) in addresses.iter().enumerate() {
             // A silent address must leave time for the others.
             let patience = if index + 1 < addresses.len() { deadline.left()? / 2 } else { Duration::MAX };
             match Socket::connect(&SocketAddr::new(address, port).into(), deadline, patience) {
-                Ok(socket) if index == 0 => return Ok(socket),
                 Ok(socket) => {
-                    self.resolver.prefer(host, port, address);
+                    self.resolver.note(host, port, address, &addresses[..index]);
                     return Ok(socket);
                 }
                 Err(error) => faults.push(error.into()),
@@ -95,55 +94,66 @@ impl Dialer {
 }
 
 fn tunnel(socket: &mut Socket, proxy: &Proxy, authority: &str) -> Result<(), Fault> {
-    let request =
-        format!("CONNECT {authority} HTTP/1.1\r\nHost: {authority}\r\n{}\r\n", authorization_line(proxy));
+    let credentials =
+        proxy.authorization.as_ref().map(|value| format!("Proxy-Authorization: {}\r\n", value.expose()));
+    let request = format!(
+        "CONNECT {authority} HTTP/1.1\r\nHost: {authority}\r\n{}\r\n",
+        credentials.unwrap_or_default()
+    );
     socket.write_all(request.as_bytes())?;
-    let (mut reply, mut chunk) = (Vec::new(), [0; 1024]);
+    let mut head = Head::default();
+    let mut reply = Vec::new();
+    let mut chunk = [0; 1024];
     // The client speaks first in TLS, so no read can take bytes from the tunnel.
-    while super::framing::head_length(&reply).is_none() && reply.len() < MAX_TUNNEL_REPLY {
+    while matches!(head.parse(&reply), Ok(None)) && reply.len() < MAX_TUNNEL_REPLY {
         match socket.read(&mut chunk)? {
             0 => break,
             length => reply.extend_from_slice(&chunk[..length]),
         }
     }
-    let refusal = match super::framing::status(&reply) {
-        Some(200..300) => return Ok(()),
-        Some(407) => {
-            "wants credentials (HTTP 407); give them as --proxy http://user:password@host:port".into()
-        }
-        Some(status) => format!("refused a tunnel to {authority} with HTTP {status}"),
-        None => "did not answer in HTTP".into(),
+    let refusal = match head.status {
+        200..300 => return Ok(()),
+        407 => "wants credentials (HTTP 407); give them as --proxy http://user:password@host:port".into(),
+        0 => "did not answer in HTTP".into(),
+        status => format!("refused a tunnel to {authority} with HTTP {status}"),
     };
     Err(Fault::new(FaultKind::Connect, format!("the proxy {}:{} {refusal}", proxy.host, proxy.port)))
 }
 
-pub fn authorization_line(proxy: &Proxy) -> String {
-    proxy.authorization.as_ref().map(|value| format!("Proxy-Authorization: {value}\r\n")).unwrap_or_default()
-}
-
 impl Stream {
-    pub fn socket(&self) -> &Socket {
+    pub fn socket(&mut self) -> &mut Socket {
         match self {
-            Stream::Plain(socket) | Stream::Forwarded(socket, _) => socket,
-            Stream::Tls(stream) => &stream.sock,
+            Stream::Plain(socket) => socket,
+            Stream::Tls(stream) => &mut stream.sock,
         }
     }
 
     pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self {
-            Stream::Plain(socket) | Stream::Forwarded(socket, _) => socket.read(buffer),
+            Stream::Plain(socket) => socket.read(buffer),
             Stream::Tls(stream) => match stream.read(buffer) {
                 // Many servers close without a TLS goodbye. HTTP's own framing shows a cut-off body.
                 Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(0),
-                result => result,
+                result => result.map_err(tls::explained),
             },
+        }
+    }
+
+    /// Sends a large body, and returns `false` if an answer came before all of it was taken.
+    pub fn upload(&mut self, body: &[u8]) -> io::Result<bool> {
+        match self {
+            Stream::Plain(socket) => socket.upload(body),
+            // What waits to be read may be a session ticket, so only a broken pipe shows an early answer.
+            Stream::Tls(_) => self.write_all(body).map(|()| true),
         }
     }
 
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         match self {
-            Stream::Plain(socket) | Stream::Forwarded(socket, _) => socket.write_all(bytes),
-            Stream::Tls(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),
+            Stream::Plain(socket) => socket.write_all(bytes),
+            Stream::Tls(stream) => {
+                stream.write_all(bytes).and_then(|()| stream.flush()).map_err(tls::explained)
+            }
         }
     }
 }

@@ -16,7 +16,7 @@ pub enum FaultKind {
     Protocol,
     /// Lobster's own machine ran out of something.
     Local,
-    /// Given up after a signal.
+    /// RawValue up after a signal.
     Unfinished,
 }
 
@@ -40,8 +40,17 @@ impl Fault {
     }
 
     pub fn status(code: u16) -> Fault {
-        let reason = ureq::http::StatusCode::from_u16(code).ok().and_then(|status| status.canonical_reason());
+        let reason =
+            ureq_proto::http::StatusCode::from_u16(code).ok().and_then(|status| status.canonical_reason());
         Fault::new(FaultKind::Status, format!("HTTP {code} {}", reason.unwrap_or_default()).trim_end())
+    }
+
+    pub(super) fn cut_off() -> Fault {
+        Fault::new(FaultKind::Protocol, CUT_OFF)
+    }
+
+    pub(super) fn invalid(cause: impl fmt::Display) -> Fault {
+        Fault::new(FaultKind::Protocol, format!("the response is not valid HTTP/1.1: {cause}"))
     }
 
     /// Whether the peer went away, as it may do to a connection that it thinks idle.
@@ -66,13 +75,6 @@ impl From<io::Error> for Fault {
             Ok(fault) => return fault,
             Err(error) => error,
         };
-        let error = match error.downcast::<ureq::Error>() {
-            Ok(wrapped) => return wrapped.into(),
-            Err(error) => error,
-        };
-        if let Some(tls) = error.get_ref().and_then(|inner| inner.downcast_ref::<rustls::Error>()) {
-            return Fault::new(FaultKind::Tls, super::tls::explain(tls));
-        }
         let local = |cause| Fault::new(FaultKind::Local, cause);
         match (error.raw_os_error(), error.kind()) {
             (Some(libc::EMFILE | libc::ENFILE), _) => {
@@ -84,7 +86,7 @@ impl From<io::Error> for Fault {
             (Some(libc::ENOBUFS | libc::ENOMEM), _) | (_, io::ErrorKind::OutOfMemory) => {
                 local("this machine is out of memory for connections; lower --concurrency")
             }
-            (_, io::ErrorKind::UnexpectedEof) => Fault::new(FaultKind::Protocol, CUT_OFF),
+            (_, io::ErrorKind::UnexpectedEof) => Fault::cut_off(),
             (_, io::ErrorKind::TimedOut) => Fault::new(FaultKind::Timeout, "the connection timed out"),
             (_, io::ErrorKind::ConnectionRefused) => Fault::new(FaultKind::Connect, "connection refused"),
             (_, io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe) => {
@@ -92,30 +94,6 @@ impl From<io::Error> for Fault {
             }
             _ => Fault::new(FaultKind::Connect, error.to_string()),
         }
-    }
-}
-
-impl From<ureq::Error> for Fault {
-    fn from(error: ureq::Error) -> Fault {
-        match error {
-            ureq::Error::Io(error) => error.into(),
-            ureq::Error::Other(inner) => match inner.downcast::<Fault>() {
-                Ok(fault) => *fault,
-                Err(other) => Fault::new(FaultKind::Protocol, other.to_string()),
-            },
-            ureq::Error::BodyStalled => Fault::new(FaultKind::Protocol, CUT_OFF),
-            ureq::Error::Protocol(cause) => {
-                Fault::new(FaultKind::Protocol, format!("the response is not valid HTTP/1.1: {cause}"))
-            }
-            other => Fault::new(FaultKind::Protocol, other.to_string()),
-        }
-    }
-}
-
-/// As `Other`, because ureq takes an I/O reset for the clean end of a close-delimited body.
-impl From<Fault> for ureq::Error {
-    fn from(fault: Fault) -> ureq::Error {
-        ureq::Error::Other(Box::new(fault))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, ToSocketAddrs};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::thread;
 
 use crossbeam_channel::RecvTimeoutError;
@@ -10,46 +10,92 @@ use crossbeam_channel::RecvTimeoutError;
 use super::fault::{Fault, FaultKind};
 use super::socket::Deadline;
 use crate::settings::{Pin, is_localhost};
+use crate::sync::lock;
 
+/// A resolver deals connections out to the addresses of a name in turn.
 pub struct Resolver {
-    /// The address that last worked comes first.
-    known: Mutex<HashMap<(String, u16), Vec<IpAddr>>>,
+    known: Mutex<HashMap<(String, u16), Addresses>>,
+}
+
+#[derive(Default)]
+struct Addresses {
+    all: Vec<IpAddr>,
+    /// The first that took a connection. Those of the other family are most often the same machines again.
+    working: Option<IpAddr>,
+    dead: Vec<IpAddr>,
+    dealt: usize,
+}
+
+impl Addresses {
+    fn new(all: Vec<IpAddr>) -> Addresses {
+        Addresses { all, ..Addresses::default() }
+    }
+
+    fn is_of_working_family(&self, address: &IpAddr) -> bool {
+        self.working
+            .or(self.all.first().copied())
+            .is_some_and(|working| working.is_ipv4() == address.is_ipv4())
+    }
+
+    fn deal(&mut self) -> Vec<IpAddr> {
+        let (mut live, spare): (Vec<IpAddr>, Vec<IpAddr>) = self
+            .all
+            .iter()
+            .partition(|address| self.is_of_working_family(address) && !self.dead.contains(address));
+        let first = self.dealt.checked_rem(live.len()).unwrap_or(0);
+        live.rotate_left(first);
+        self.dealt += 1;
+        [live, spare].concat()
+    }
 }
 
 impl Resolver {
+    /// Makes a resolver that knows the addresses of `--resolve`.
     pub fn new(pins: &[Pin]) -> Resolver {
-        let known = pins.iter().map(|pin| ((pin.host.clone(), pin.port), pin.addresses.clone())).collect();
-        Resolver { known: Mutex::new(known) }
+        let known =
+            pins.iter().map(|pin| ((pin.host.clone(), pin.port), Addresses::new(pin.addresses.clone())));
+        Resolver { known: Mutex::new(known.collect()) }
     }
 
-    /// Never empty.
-    pub fn addresses(&self, host: &str, port: u16, deadline: &Deadline) -> Result<Vec<IpAddr>, Fault> {
-        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+    /// Gives the addresses to try for one new connection, in order. There is at least one.
+    pub fn addresses(&self, host: &str, port: u16, deadline: Deadline) -> Result<Vec<IpAddr>, Fault> {
+        let mut known = lock(&self.known);
         let key = (host.to_owned(), port);
-        if let Some(addresses) = known.get(&key) {
-            return Ok(addresses.clone());
+        if let Some(addresses) = known.get_mut(&key) {
+            return Ok(addresses.deal());
         }
-        let addresses = match (known.get(&("*".into(), port)), host.trim_matches(['[', ']']).parse()) {
-            (Some(pinned), _) => pinned.clone(),
+        let all = match (known.get(&("*".into(), port)), host.trim_matches(['[', ']']).parse()) {
+            (Some(pinned), _) => pinned.all.clone(),
             (None, Ok(literal)) => vec![literal],
             // Both families whatever /etc/hosts says: a dev server often listens on one alone.
             _ if is_localhost(host) => vec![Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()],
             _ => look_up(host, deadline)?,
         };
-        known.insert(key, addresses.clone());
-        Ok(addresses)
+        Ok(known.entry(key).or_insert(Addresses::new(all)).deal())
     }
 
-    pub fn prefer(&self, host: &str, port: u16, address: IpAddr) {
-        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(addresses) = known.get_mut(&(host.to_owned(), port)) {
-            addresses.sort_by_key(|other| *other != address);
+    /// Notes that `working` took a connection after each of `failed` had not.
+    pub fn note(&self, host: &str, port: u16, working: IpAddr, failed: &[IpAddr]) {
+        if let Some(addresses) = lock(&self.known).get_mut(&(host.to_owned(), port)) {
+            addresses.working = Some(working);
+            addresses.dead.retain(|dead| *dead != working && !failed.contains(dead));
+            addresses.dead.extend(failed);
         }
+    }
+
+    /// Lists the addresses that took no connection, though another of their family did.
+    pub fn dead(&self) -> Vec<IpAddr> {
+        let known = lock(&self.known);
+        known
+            .values()
+            .flat_map(|name| name.dead.iter().filter(|dead| name.is_of_working_family(dead)))
+            .copied()
+            .collect()
     }
 }
 
 /// On a thread of its own, because getaddrinfo takes no timeout.
-fn look_up(host: &str, deadline: &Deadline) -> Result<Vec<IpAddr>, Fault> {
+fn look_up(host: &str, deadline: Deadline) -> Result<Vec<IpAddr>, Fault> {
     let (sender, answer) = crossbeam_channel::bounded(1);
     let name = host.to_owned();
     let ask = move || {

@@ -1,120 +1,139 @@
-//! A response whose head has come, and the ways to take its body.
+//! A response is a head that has come, and the ways to take its body.
 
-use std::io::{self, Read};
-use std::time::Duration;
+use std::time::Instant;
 
-use flate2::read::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
-use ureq::http::{self, HeaderMap};
-
-use super::date;
+use super::coding::Body;
+use super::connection::Connection;
 use super::fault::Fault;
-use crate::notation::escaped;
+use super::head::{Framing, Head};
+use super::request::Prepared;
 
-const LONGEST_RETRY_AFTER: u64 = 24 * 3600;
-
-/// A 304 counts, since it answers a conditional request in full.
-pub fn is_success(status: u16) -> bool {
-    matches!(status, 200..300 | 304)
-}
-
-/// Dropping it before the body's end closes the connection.
+/// Dropping a response before the end of its body closes the connection.
 pub struct Response<'a> {
-    pub status: u16,
-    headers: HeaderMap,
-    body: ureq::BodyReader<'static>,
-    scratch: &'a mut Vec<u8>,
+    pub head: &'a Head,
+    connection: &'a mut Connection,
+    position: Position,
+    keeps_alive: bool,
 }
 
-/// A body read with a limit.
-pub enum Body {
-    /// `content` is decompressed; `length` is as sent.
-    Whole {
-        content: Vec<u8>,
-        length: u64,
-    },
-    /// As much as the limit allows.
-    Cut(Vec<u8>),
-    Undecodable {
-        cause: String,
-        length: u64,
-    },
+#[derive(Clone, Copy, PartialEq)]
+enum Position {
+    /// So many bytes are left of a body of known length.
+    InBody(u64),
+    UntilClose,
+    BeforeChunk,
+    InChunk(u64),
+    AfterChunk,
+    InTrailers,
+    End,
 }
 
 impl<'a> Response<'a> {
-    pub(super) fn new(response: http::Response<ureq::Body>, scratch: &'a mut Vec<u8>) -> Response<'a> {
-        let (head, body) = response.into_parts();
-        Response { status: head.status.as_u16(), headers: head.headers, body: body.into_reader(), scratch }
+    pub(super) fn new(head: &'a Head, connection: &'a mut Connection, request: &Prepared) -> Response<'a> {
+        let has_no_body = request.is_head || matches!(head.status, 101 | 204 | 304);
+        let position = match head.framing {
+            _ if has_no_body => Position::End,
+            Framing::Length(length) => Position::InBody(length),
+            Framing::Chunked => Position::BeforeChunk,
+            // A redirect without a length often comes from a server that means no body and stays open.
+            Framing::UntilClose if matches!(head.status, 300..400) => Position::End,
+            Framing::UntilClose => Position::UntilClose,
+        };
+        let is_delimited = has_no_body || head.framing != Framing::UntilClose;
+        let keeps_alive = head.keeps_alive && is_delimited && !request.closes && head.status != 101;
+        Response { head, connection, position, keeps_alive }
     }
 
-    pub fn headers(&self, name: &str) -> impl Iterator<Item = String> {
-        // A `Location` in a legacy encoding must keep its bytes, as it does in a browser.
-        self.headers.get_all(name).iter().map(|value| escaped(value.as_bytes()).into_owned())
+    /// Gives the time at which the response began to come.
+    pub fn first_byte(&self) -> Option<Instant> {
+        self.connection.first_byte()
     }
 
-    pub fn header(&self, name: &str) -> Option<String> {
-        self.headers(name).next()
-    }
-
-    pub fn declared_length(&self) -> Option<u64> {
-        self.header("content-length")?.trim().parse().ok()
-    }
-
-    pub fn is_compressed(&self) -> bool {
-        self.header("content-encoding").is_some_and(|coding| !coding.eq_ignore_ascii_case("identity"))
-    }
-
-    pub fn retry_after(&self) -> Option<Duration> {
-        let value = self.header("retry-after")?;
-        let seconds =
-            value.trim().parse().ok().or_else(|| Some((date::parse(&value)? - date::now()) as f64))?;
-        Duration::try_from_secs_f64(f64::min(seconds, LONGEST_RETRY_AFTER as f64))
-            .ok()
-            .filter(|wait| !wait.is_zero())
-    }
-
-    /// Reads the body without keeping or decompressing it, and returns its length. Stops once past `limit`.
-    pub fn drain(&mut self, limit: u64) -> Result<u64, Fault> {
-        self.scratch.resize(8 * 1024, 0);
+    /// Hands the body to `take` piece by piece, as sent, and returns its length. It stops once past `limit`.
+    pub fn stream(&mut self, limit: u64, mut take: impl FnMut(&[u8])) -> Result<u64, Fault> {
         let mut length = 0;
-        while length <= limit {
-            match self.body.read(self.scratch)? {
-                0 => break,
-                read => length += read as u64,
-            }
+        while length <= limit && self.position != Position::End {
+            let piece = self.step()?;
+            length += piece.len() as u64;
+            take(piece);
         }
         Ok(length)
     }
 
-    /// `limit` holds both as sent and after decompression.
+    /// Reads the body without keeping it, and returns its length. It stops once past `limit`.
+    pub fn drain(&mut self, limit: u64) -> Result<u64, Fault> {
+        self.stream(limit, |_| {})
+    }
+
+    /// Reads and decompresses the body. `limit` holds both as sent and after decompression.
     pub fn read(&mut self, limit: u64) -> Result<Body, Fault> {
-        let mut sent = Vec::with_capacity(self.declared_length().unwrap_or(0).min(limit) as usize + 1);
-        self.body.by_ref().take(limit + 1).read_to_end(&mut sent)?;
-        let length = sent.len() as u64;
-        let coding = self.header("content-encoding").unwrap_or_default().to_ascii_lowercase();
-        let (mut content, decoded) = match coding.trim() {
-            _ if sent.is_empty() => (sent, Ok(0)),
-            "gzip" | "x-gzip" => inflate(MultiGzDecoder::new(&sent[..]), limit),
-            // Some servers leave out the zlib wrapper that the standard asks for.
-            "deflate" if sent[0] & 0x0f == 8 => inflate(ZlibDecoder::new(&sent[..]), limit),
-            "deflate" => inflate(DeflateDecoder::new(&sent[..]), limit),
-            "br" | "zstd" => (Vec::new(), Err(io::Error::other("Lobster reads only gzip and deflate"))),
-            _ => (sent, Ok(0)),
-        };
-        if length > limit || content.len() as u64 > limit {
-            content.truncate(limit as usize);
-            return Ok(Body::Cut(content));
-        }
-        Ok(match decoded {
-            Ok(_) => Body::Whole { content, length },
-            Err(error) => {
-                Body::Undecodable { cause: format!("its {coding} body cannot be decoded: {error}"), length }
+        let mut sent = Vec::with_capacity(self.head.declared_length().unwrap_or(0).min(limit) as usize);
+        self.stream(limit, |piece| sent.extend_from_slice(piece))?;
+        Ok(self.head.coding().decode(sent, limit))
+    }
+
+    /// Moves on by one line or one piece of the body, and returns that piece.
+    fn step(&mut self) -> Result<&[u8], Fault> {
+        let position = self.position;
+        self.position = match position {
+            Position::InBody(0) | Position::End => Position::End,
+            Position::InChunk(0) => Position::AfterChunk,
+            Position::InBody(left) | Position::InChunk(left) => {
+                if self.connection.waiting().is_empty() && !self.connection.fill()? {
+                    return Err(Fault::cut_off());
+                }
+                let piece = self.connection.take(left);
+                let left = left - piece.len() as u64;
+                self.position = if matches!(position, Position::InBody(_)) {
+                    Position::InBody(left)
+                } else {
+                    Position::InChunk(left)
+                };
+                return Ok(piece);
             }
-        })
+            Position::UntilClose if self.connection.waiting().is_empty() && !self.connection.fill()? => {
+                Position::End
+            }
+            Position::UntilClose => return Ok(self.connection.take(u64::MAX)),
+            Position::BeforeChunk => match chunk_size(self.line()?.ok_or_else(Fault::cut_off)?)? {
+                0 => Position::InTrailers,
+                size => Position::InChunk(size),
+            },
+            Position::AfterChunk if self.line()?.ok_or_else(Fault::cut_off)?.is_empty() => {
+                Position::BeforeChunk
+            }
+            Position::AfterChunk => return Err(Fault::invalid("a chunk is longer than its size")),
+            // The body is whole by now, even if the site closes without the last blank line.
+            Position::InTrailers if self.line()?.is_none_or(<[u8]>::is_empty) => Position::End,
+            Position::InTrailers => Position::InTrailers,
+        };
+        Ok(&[])
+    }
+
+    /// `None` at the end of the stream.
+    fn line(&mut self) -> Result<Option<&[u8]>, Fault> {
+        loop {
+            if let Some(end) = memchr::memchr(b'\n', self.connection.waiting()) {
+                return Ok(Some(self.connection.take(end as u64 + 1).trim_ascii()));
+            }
+            if !self.connection.fill()? {
+                self.keeps_alive = false;
+                return Ok(None);
+            }
+        }
     }
 }
 
-fn inflate(decoder: impl Read, limit: u64) -> (Vec<u8>, io::Result<usize>) {
-    let mut content = Vec::new();
-    let result = decoder.take(limit + 1).read_to_end(&mut content);
-    (content, result)
+impl Drop for Response<'_> {
+    fn drop(&mut self) {
+        if !self.keeps_alive || !matches!(self.position, Position::End | Position::InBody(0)) {
+            self.connection.close();
+        }
+    }
+}
+
+fn chunk_size(line: &[u8]) -> Result<u64, Fault> {
+    let digits = line.split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
+    let size = str::from_utf8(digits).ok().and_then(|hex| u64::from_str_radix(hex, 16).ok());
+    size.ok_or_else(|| Fault::invalid("a chunk has no size"))
 }

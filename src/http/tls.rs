@@ -10,6 +10,7 @@ use rustls::crypto::{self, WebPkiSupportedAlgorithms, ring};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{
     AlertDescription, CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStore,
     SignatureScheme, StreamOwned,
@@ -45,22 +46,16 @@ impl TlsClient {
         }
         let algorithms = provider.signature_verification_algorithms;
         let verifier = Verifier { settings: settings.clone(), named, trusted: OnceLock::new(), algorithms };
+        let identity =
+            settings.identity.as_ref().map(|(certificate, key)| identity(certificate, key, &provider));
         let builder = ClientConfig::builder_with_provider(provider.into())
             .with_safe_default_protocol_versions()
             .map_err(|error| Error::CannotTest(format!("cannot set up TLS: {error}")))?
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(verifier));
-        let mut config = match &settings.identity {
+        let mut config = match identity.transpose()? {
             None => builder.with_no_client_auth(),
-            Some((certificate, key)) => builder
-                .with_client_auth_cert(certificates(certificate)?, private_key(key)?)
-                .or_else(|error| {
-                    refuse!(
-                        "--client-key {} does not fit --client-cert {}: {error}",
-                        key.display(),
-                        certificate.display()
-                    )
-                })?,
+            Some(identity) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity))),
         };
         config.alpn_protocols = vec![b"http/1.1".to_vec()];
         Ok(TlsClient(Arc::new(config)))
@@ -81,7 +76,7 @@ impl TlsClient {
                     format!("the site closed the connection in the TLS handshake; {TRY_HTTP}"),
                 )
                 .into(),
-                _ => error,
+                _ => explained(error),
             })?;
         }
         Ok(StreamOwned::new(connection, socket))
@@ -90,8 +85,16 @@ impl TlsClient {
 
 const TRY_HTTP: &str = "if this port speaks plain HTTP, use http://";
 
+/// Turns an error of TLS into a fault that says what to do, and leaves any other as it is.
+pub fn explained(error: io::Error) -> io::Error {
+    match error.get_ref().and_then(|inner| inner.downcast_ref::<rustls::Error>()) {
+        Some(tls) => Fault::new(FaultKind::Tls, explain(tls)).into(),
+        None => error,
+    }
+}
+
 /// What is wrong, and which flag mends it.
-pub fn explain(error: &rustls::Error) -> String {
+fn explain(error: &rustls::Error) -> String {
     use {AlertDescription as Alert, CertificateError as Certificate, rustls::Error::*};
     let (cause, remedy) = match error {
         InvalidCertificate(Certificate::UnknownIssuer | Certificate::BadSignature) => (
@@ -137,6 +140,23 @@ fn is_self_signed(error: &rustls::Error) -> bool {
         if format!("{cause:?}").contains("CaUsedAsEndEntity"))
 }
 
+fn identity(certificate: &Path, key: &Path, provider: &crypto::CryptoProvider) -> Result<CertifiedKey> {
+    let chain = certificates(certificate)?;
+    let unfit = |cause: &dyn std::fmt::Display| {
+        Error::Usage(format!(
+            "--client-key {} does not fit --client-cert {}: {cause}",
+            key.display(),
+            certificate.display()
+        ))
+    };
+    let signer = provider.key_provider.load_private_key(private_key(key)?).map_err(|error| unfit(&error))?;
+    // rustls cannot parse an X.509 version 1 certificate, so the public key is sought in its bytes.
+    if signer.public_key().is_some_and(|public| memchr::memmem::find(&chain[0], &public).is_none()) {
+        return Err(unfit(&"the certificate is for another key"));
+    }
+    Ok(CertifiedKey::new(chain, signer))
+}
+
 enum Encoded {
     Pem(String),
     Der(Vec<u8>),
@@ -144,8 +164,8 @@ enum Encoded {
 
 fn read(path: &Path) -> Result<Encoded> {
     let bytes = input::read_bytes(path, 4 * MIB)?;
-    // An ASN.1 sequence with a long length, which no text starts with.
-    if let [0x30, 0x81..=0x83, ..] = bytes[..] {
+    // An ASN.1 sequence with a long length, or a short one around an integer, which no text starts with.
+    if let [0x30, 0x81..=0x83, ..] | [0x30, _, 0x02, ..] = bytes[..] {
         return Ok(Encoded::Der(bytes));
     }
     let text = Input::new(&path.display().to_string(), Cursor::new(bytes))?.into_text(4 * MIB)?;

@@ -7,11 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::significance::{self, Share};
 use super::targets::{in_unit, of_responses, tally_of};
-use super::{Check, Run};
+use super::{Check, Run, Subject};
 use crate::notation::counted;
 use crate::settings::Metric::{self, P50, P95, P99, SuccessRate};
-use crate::settings::record::LOAD_KEYS;
 use crate::stats::Tally;
+use crate::warning::Warning;
 
 const FLOOR_MILLIS: f64 = 5.0;
 /// In percentage points of failed requests.
@@ -79,7 +79,7 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> Comparison {
         ratio: 1.0 + tolerance / 100.0,
         groups: groups.len() as f64,
         hiccup: HICCUP_SECONDS / after.measured.window.as_secs_f64(),
-        corrected: after.settings.is_on("latency_correction"),
+        corrected: after.settings.latency_correction,
     };
     let mut changes = Vec::new();
     for (route, old, new) in groups {
@@ -168,15 +168,12 @@ impl Standard {
 
 fn warnings(before: Run, after: Run, changes: &[Change]) -> Vec<String> {
     let mut warnings = Vec::new();
-    let differences = before.settings.differences(after.settings, &LOAD_KEYS);
+    let differences = before.settings.load_differences(after.settings);
     if !differences.is_empty() {
-        warnings.push(format!(
-            "the baseline had different load settings, which alone can change the figures: {}",
-            differences.join(", ")
-        ));
+        warnings.push(Warning::OtherSettings { differences: differences.join(", ") }.to_string());
     }
     if before.measured.interrupted {
-        warnings.push("the baseline is of an interrupted run".into());
+        warnings.push(Warning::InterruptedBaseline.to_string());
     }
     let mut unsure: Vec<&str> = changes
         .iter()
@@ -244,7 +241,8 @@ impl Comparison {
             None => "no regression against the baseline".into(),
         };
         Check {
-            name: "no_regression".into(),
+            subject: Subject::NoRegression,
+            unmeasured: None,
             target: 0.0,
             actual: Some(count as f64),
             passed: count == 0,

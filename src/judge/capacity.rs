@@ -3,11 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::targets::{self, in_unit, of_responses};
-use super::{Check, Run, Verdict};
+use super::{Check, Run, Subject, Verdict};
 use crate::http::FaultKind;
 use crate::notation::{figure, millis};
 use crate::settings::{Metric, Search};
-use crate::stats::{Measurements, Shortfall, Tally};
+use crate::stats::{Measurements, Tally};
+use crate::warning::Shortfall;
 
 const MAX_STEPS: usize = 40;
 /// The search ends when the lowest rate that failed is this close above the highest that held.
@@ -65,15 +66,15 @@ impl Step {
     /// `unloaded` is the median latency at the first step.
     pub fn judge(rate: f64, run: Run, unloaded: Option<f64>) -> Step {
         let (measured, total) = (run.measured, run.measured.total());
-        let corrected = run.settings.is_on("latency_correction");
+        let corrected = run.settings.latency_correction;
         let [p50_ms, p95_ms, p99_ms] =
             [0.5, 0.95, 0.99].map(|quantile| total.latency(corrected).quantile(quantile));
         let missed_target = step_checks(run).into_iter().filter(|check| !check.passed).find_map(|check| {
-            let (route, metric) = check.subject()?;
+            let (route, metric) = check.subject.target()?;
             Some((
                 metric,
                 route.map(Into::into).or_else(|| worst_route(run, metric)),
-                format!("{}: {}", check.name, check.description),
+                format!("{}: {}", check.subject, check.description),
             ))
         });
         let lagging =
@@ -118,7 +119,10 @@ fn step_checks(run: Run) -> Vec<Check> {
     };
     let mut checks = targets::check(run);
     checks.retain(|check| {
-        check.subject().is_some_and(|(route, metric)| metric.is_about_responses() && !is_unreached(route))
+        check
+            .subject
+            .target()
+            .is_some_and(|(route, metric)| metric.is_about_responses() && !is_unreached(route))
     });
     checks
 }
@@ -148,7 +152,7 @@ fn worst_route(run: Run, metric: Metric) -> Option<String> {
 
 /// Whether a step that is to send `planned` requests would miss a target even if the rest were perfect.
 pub fn is_hopeless(run: Run, planned: f64) -> bool {
-    let corrected = run.settings.is_on("latency_correction");
+    let corrected = run.settings.latency_correction;
     let is_lost = |total: &Tally, metric: Metric, limit: f64| match (metric, metric.quantile()) {
         (_, Some(quantile)) => {
             total.latency(corrected).count_above(limit) as f64 > (1.0 - quantile) * planned + 1.0
@@ -218,14 +222,14 @@ pub fn verdict(steps: Vec<Step>, search: &Search, run: Run) -> Verdict {
         .map(|gave_way| gave_way.limit)
         .or((held >= Some(search.max_rate)).then_some(Limit::MaxRate));
     let mut checks = targets::check(run);
-    checks.retain(|check| check.name != Metric::Throughput.name());
-    if let Some(&target) = run.settings.performance_targets.overall.get(&Metric::Throughput) {
+    checks.retain(|check| check.subject.target() != Some((None, Metric::Throughput)));
+    if let Some(&target) = run.settings.targets.overall.get(&Metric::Throughput) {
         checks.insert(0, targets::judge(None, Metric::Throughput, target, held.ok_or("no rate held".into())));
     }
     let description = held.map_or("no rate held".into(), |rate| {
         format!("the targets held at {}", in_unit(Metric::Throughput, rate))
     });
-    checks.push(Check::yes_or_no("a_rate_holds", held.is_some(), description));
+    checks.push(Check::yes_or_no(Subject::ARateHolds, held.is_some(), description));
     let capacity = Capacity { requests_per_second: held, limited_by, gave_way, steps };
     Verdict { checks, comparison: None, capacity: Some(capacity) }.unless_interrupted(run)
 }

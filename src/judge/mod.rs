@@ -2,16 +2,16 @@
 
 mod baseline;
 pub mod capacity;
+mod check;
 mod significance;
 mod targets;
 
-use serde::{Deserialize, Serialize};
-
 pub use self::baseline::{Change, Comparison, Finding};
 pub use self::capacity::Capacity;
+pub use self::check::{Check, Subject};
 pub use self::targets::{in_unit, throughput_warning};
-use crate::discover::Plan;
-use crate::settings::{Metric, Record};
+use crate::plan::Plan;
+use crate::settings::Record;
 use crate::stats::Measurements;
 
 /// One run, as far as judging needs it.
@@ -29,29 +29,6 @@ pub struct Verdict {
     pub capacity: Option<Capacity>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Check {
-    /// A target's key, after its route if it has one; or `no_regression`, `a_rate_holds` or `run_completed`.
-    pub name: String,
-    pub target: f64,
-    pub actual: Option<f64>,
-    pub passed: bool,
-    pub description: String,
-}
-
-impl Check {
-    /// The route and the target's key, for a check that is a target.
-    pub fn subject(&self) -> Option<(Option<&str>, Metric)> {
-        let (route, name) =
-            self.name.rsplit_once(' ').map_or((None, &self.name[..]), |(route, name)| (Some(route), name));
-        Some((route, Metric::try_from(name.to_owned()).ok()?))
-    }
-
-    fn yes_or_no(name: &str, passed: bool, description: String) -> Check {
-        Check { name: name.into(), target: 1.0, actual: Some(f64::from(passed)), passed, description }
-    }
-}
-
 impl Verdict {
     /// A dry run is judged only by the targets that a plan can meet.
     pub fn of(run: Run) -> Verdict {
@@ -61,7 +38,11 @@ impl Verdict {
     /// Half a run must not pass for a whole one, in any report made from it.
     pub fn unless_interrupted(mut self, run: Run) -> Verdict {
         if run.measured.interrupted {
-            self.checks.push(Check::yes_or_no("run_completed", false, "the run was interrupted".into()));
+            self.checks.push(Check::yes_or_no(
+                Subject::RunCompleted,
+                false,
+                "the run was interrupted".into(),
+            ));
         }
         self
     }

@@ -1,16 +1,17 @@
 //! Judges a run against its targets.
 
-use super::{Check, Run};
+use super::{Check, Run, Subject};
 use crate::notation::{self, figure, nearest};
 use crate::settings::Metric::{self, *};
 use crate::settings::Targets;
 use crate::stats::Tally;
+use crate::warning::Warning;
 
 const DEFAULTS: [(Metric, f64); 5] =
     [(Mean, 50.0), (P95, 100.0), (P99, 200.0), (SuccessRate, 99.0), (ErrorRate, 1.0)];
 
 pub fn check(run: Run) -> Vec<Check> {
-    let is_dry = run.settings.is_on("dry_run");
+    let is_dry = run.settings.is_dry_run;
     let total = run.measured.total();
     let targets = in_force(run);
     let applicable = targets.each().filter(|&(_, metric, _)| !is_dry || matches!(metric, BrokenLinks | Urls));
@@ -20,8 +21,8 @@ pub fn check(run: Run) -> Vec<Check> {
 }
 
 pub fn in_force(run: Run) -> Targets {
-    let mut targets = run.settings.performance_targets.clone();
-    let shards = run.settings.shard().map_or(1.0, |shard| shard.count as f64);
+    let mut targets = run.settings.targets.clone();
+    let shards = run.settings.shard.map_or(1.0, |shard| shard.count as f64);
     if targets.is_empty() {
         targets.overall.extend(DEFAULTS);
         targets.overall.insert(
@@ -57,7 +58,7 @@ fn measure(run: Run, total: &Tally, route: Option<&str>, metric: Metric) -> Resu
         BrokenLinks => {
             Some(run.plan.broken_links.as_ref().ok_or("no crawl looked for broken links")?.len() as f64)
         }
-        _ => of_responses(tally, metric, run.settings.is_on("latency_correction")),
+        _ => of_responses(tally, metric, run.settings.latency_correction),
     };
     figure.ok_or_else(|| {
         if tally.requests == 0 { "no request was sent" } else { "no request succeeded" }.into()
@@ -89,8 +90,15 @@ pub fn judge(route: Option<&str>, metric: Metric, limit: f64, actual: Result<f64
         Ok(actual) => format!("wanted {wanted}, measured {}", in_unit(metric, *actual)),
         Err(cause) => format!("wanted {wanted}, but {cause}"),
     };
-    let name = route.map_or_else(|| metric.name().into(), |route| format!("{route} {}", metric.name()));
-    Check { name, target: limit, actual: actual.ok(), passed, description }
+    let subject = Subject::Target { route: route.map(Into::into), metric };
+    Check {
+        subject,
+        target: limit,
+        actual: actual.clone().ok(),
+        unmeasured: actual.err(),
+        passed,
+        description,
+    }
 }
 
 pub fn in_unit(metric: Metric, value: f64) -> String {
@@ -102,11 +110,9 @@ pub fn in_unit(metric: Metric, value: f64) -> String {
     }
 }
 
-pub fn throughput_warning(targets: &Targets, planned_rate: Option<f64>) -> Option<String> {
+pub fn throughput_warning(targets: &Targets, planned_rate: Option<f64>) -> Option<Warning> {
     let (target, rate) = (*targets.overall.get(&Throughput)?, planned_rate?);
-    (target > rate).then(|| {
-        format!("the requests_per_second target of {} cannot be met at a rate of {}; raise --rate or lower the target", figure(target), figure(rate))
-    })
+    (target > rate).then_some(Warning::UnmeetableRate { target, rate })
 }
 
 #[cfg(test)]
@@ -118,7 +124,7 @@ mod tests {
         let checks = check(Finished::new(flags, &[("/search", latencies)]).run());
         checks
             .iter()
-            .map(|check| format!("{} {}", if check.passed { "pass" } else { "FAIL" }, check.name))
+            .map(|check| format!("{} {}", if check.passed { "pass" } else { "FAIL" }, check.subject))
             .collect()
     }
 

@@ -1,17 +1,17 @@
 //! A `Plan` becomes `Measurements`: workers drain a channel of requests through one pacer.
 
-mod account;
 mod pacer;
 mod pool;
 mod rotation;
 mod schedule;
+mod summary;
 mod worker;
 
 use std::time::{Duration, Instant};
 
-pub use self::account::{unreached, warnings};
 pub use self::pool::Pool;
 use self::schedule::Schedule;
+pub use self::summary::{unreached, warnings};
 use crate::settings::{Load, Shard};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

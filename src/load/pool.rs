@@ -11,16 +11,18 @@ use jiff::Timestamp;
 
 use super::pacer::Pacer;
 use super::rotation::Rotation;
-use super::worker::{Activity, Shift, lock};
-use super::{Phase, account};
-use crate::discover::{Plan, PlannedRequest};
+use super::worker::{Activity, Shared};
+use super::{Phase, summary};
 use crate::error::{Error, Result};
-use crate::http::{Client, Fault, Request, Site};
+use crate::http::{Client, Prepared, Site};
 use crate::interrupt;
-use crate::notation::{self, count};
+use crate::notation::{self};
 use crate::os::{self, CpuMeter};
+use crate::plan::{Plan, Request};
 use crate::settings::{Load, Pace, Shard};
 use crate::stats::{CPU_BOUND, Measurements, Timeline};
+use crate::sync::lock;
+use crate::warning::Warning;
 
 const STACK_SIZE: usize = 256 * 1024;
 /// Descriptors kept for the standard streams, signals, name lookups and reports.
@@ -35,17 +37,20 @@ pub type Watch<'a> = &'a mut dyn FnMut(Phase, &Measurements) -> ControlFlow<()>;
 pub struct Pool<'a> {
     site: &'a Site,
     plan: &'a Plan,
-    requests: Vec<Request>,
+    requests: Vec<Prepared>,
     rotation: Rotation,
     clients: Vec<Client>,
     paused_until: Instant,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl<'a> Pool<'a> {
     pub fn new(site: &'a Site, plan: &'a Plan, shard: Shard) -> Result<Pool<'a>> {
-        let prepare = |planned: &PlannedRequest| {
-            prepare(planned).map_err(|fault| Error::CannotTest(format!("{}: {fault}", planned.url)))
+        let mut client = Client::new(site);
+        let prepare = |request: &Request| {
+            client
+                .prepare(&request.at(&plan.origin))
+                .map_err(|fault| Error::CannotTest(format!("{}: {fault}", plan.url(request))))
         };
         // Shards begin at different places, or they would ask for the same page at the same moment.
         let first = (plan.requests.len() as u64 * (shard.number - 1) / shard.count) as usize;
@@ -63,12 +68,12 @@ impl<'a> Pool<'a> {
     /// `interval` is the timeline's finest.
     pub fn run(&mut self, load: &Load, interval: Duration, watch: Watch) -> Result<Measurements> {
         let wanted = self.affordable(load.workers());
-        self.clients.resize_with(wanted, || self.site.worker());
+        self.clients.resize_with(wanted, || Client::new(&self.site.with_own_cookies()));
         let measured = Measurements {
             timeline: Timeline::new(interval),
             ..Measurements::new(self.plan.routes.len(), self.requests.len())
         };
-        let shift = Shift {
+        let shared = Shared {
             site: self.site,
             plan: self.plan,
             requests: &self.requests,
@@ -83,26 +88,26 @@ impl<'a> Pool<'a> {
         let (alive, all_done) = crossbeam_channel::bounded::<()>(0);
         let (start, activities, cpu_share) = thread::scope(|threads| {
             let workers = self.clients.iter_mut().map_while(|client| {
-                let (shift, alive) = (&shift, alive.clone());
+                let (shared, alive) = (&shared, alive.clone());
                 let work = move || {
                     let _alive = alive;
-                    shift.work(client)
+                    shared.work(client)
                 };
                 thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(threads, work).ok()
             });
             let workers: Vec<_> = workers.collect();
             drop(alive);
-            let start = begin(&shift, load, workers.len(), self.paused_until, &mut self.warnings);
-            let cpu_share = supervise(&shift, load, start, &workers, &all_done, watch);
+            let start = begin(&shared, load, workers.len(), self.paused_until, &mut self.warnings);
+            let cpu_share = supervise(&shared, load, start, &workers, &all_done, watch);
             (
                 start,
                 workers.into_iter().filter_map(|worker| worker.join().ok()).collect::<Vec<_>>(),
                 cpu_share,
             )
         });
-        let (pacer, mut measured) = (lock(&shift.pacer), lock(&shift.measured).clone());
+        let (pacer, mut measured) = (lock(&shared.pacer), lock(&shared.measured).clone());
         self.paused_until = start + pacer.paused_until();
-        account::close(&mut measured, &pacer, load, &activities, cpu_share);
+        summary::close(&mut measured, &pacer, load, &activities, cpu_share);
         self.check_threads(activities.len(), wanted).map(|()| measured)
     }
 
@@ -111,45 +116,33 @@ impl<'a> Pool<'a> {
         let limit = os::raise_descriptor_limit();
         let most = limit.saturating_sub(SPARE_DESCRIPTORS).max(1);
         if workers > most {
-            self.warnings.push(format!(
-                "Lobster may open only {} file descriptors, so it runs {} workers and not {}; raise `ulimit -n` or lower --concurrency",
-                count(limit as u64),
-                count(most as u64),
-                count(workers as u64)
-            ));
+            self.warnings.push(Warning::FewDescriptors {
+                limit: limit as u64,
+                workers: most as u64,
+                wanted: workers as u64,
+            });
         }
         workers.min(most)
     }
 
     fn check_threads(&mut self, started: usize, wanted: usize) -> Result<()> {
-        let message = format!(
-            "Lobster could start only {started} of {wanted} worker threads; raise `ulimit -u` or `ulimit -v`, or lower --concurrency"
-        );
+        let warning = Warning::FewThreads { started, wanted };
         match started {
-            0 => return Err(Error::CannotTest(message)),
-            _ if started < wanted => self.warnings.push(message),
+            0 => return Err(Error::CannotTest(warning.to_string())),
+            _ if started < wanted => self.warnings.push(warning),
             _ => {}
         }
         Ok(())
     }
 }
 
-fn prepare(planned: &PlannedRequest) -> std::result::Result<Request, Fault> {
-    let request = Request::new(&planned.method, &planned.url)?;
-    let request = planned
-        .headers
-        .iter()
-        .try_fold(request, |request, (name, value)| request.with_header(name, value))?;
-    Ok(planned.body.iter().fold(request, |request, body| request.with_body(body.clone())))
-}
-
 /// Fixes time zero and lets the workers go.
 fn begin(
-    shift: &Shift,
+    shared: &Shared,
     load: &Load,
     workers: usize,
     paused_until: Instant,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Instant {
     let (now, clock) = (Instant::now(), Timestamp::now());
     let mut wait = WAKE_EACH * workers as u32;
@@ -158,19 +151,17 @@ fn begin(
         if until_start.as_millis() < -50 {
             let late =
                 notation::duration(Duration::from_millis(until_start.as_millis().unsigned_abs() as u64));
-            warnings.push(format!(
-                "the load began {late} late for --start-at; set a later time, or skip the crawl with --from"
-            ));
+            warnings.push(Warning::LateStart { late });
         }
     }
-    lock(&shift.measured).started_at = clock.saturating_add(wait + load.warmup).unwrap_or(clock);
-    lock(&shift.pacer).pause_until(paused_until.saturating_duration_since(now + wait));
-    *shift.start.get_or_init(|| now + wait)
+    lock(&shared.measured).started_at = clock.saturating_add(wait + load.warmup).unwrap_or(clock);
+    lock(&shared.pacer).pause_until(paused_until.saturating_duration_since(now + wait));
+    *shared.start.get_or_init(|| now + wait)
 }
 
 /// Watches until the load's time is over and every worker is done. Returns Lobster's CPU share.
 fn supervise(
-    shift: &Shift,
+    shared: &Shared,
     load: &Load,
     start: Instant,
     workers: &[ScopedJoinHandle<Activity>],
@@ -183,20 +174,20 @@ fn supervise(
     loop {
         let recent_cpu = CpuMeter::start();
         let is_idle = all_done.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Disconnected);
-        shift.site.set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
+        shared.site.set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
         let now = Instant::now();
-        let (offset, end) = (now.saturating_duration_since(start), lock(&shift.pacer).end());
+        let (offset, end) = (now.saturating_duration_since(start), lock(&shared.pacer).end());
         let phase = Phase::at(start, now, load.warmup, end);
         if matches!(phase, Phase::Waiting(_) | Phase::Warmup(_)) {
             measured_cpu = CpuMeter::start();
         }
-        let measured = lock(&shift.measured);
+        let measured = lock(&shared.measured);
         let is_counted_out =
             load.requests.is_some_and(|requests| measured.requests() >= load.shard.share(requests));
         let must_stop = watch(phase, &measured).is_break() || interrupt::requested();
         drop(measured);
-        if must_stop && !shift.stopped.swap(true, Relaxed) {
-            lock(&shift.pacer).stop(offset);
+        if must_stop && !shared.stopped.swap(true, Relaxed) {
+            lock(&shared.pacer).stop(offset);
             workers.iter().for_each(|worker| worker.thread().unpark());
         }
         if is_idle && (must_stop || is_counted_out || offset >= end || workers.is_empty()) {

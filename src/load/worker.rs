@@ -1,26 +1,26 @@
 //! The one worker loop: take a turn, take a request, send it, record it.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::pacer::{Pacer, Turn};
 use super::rotation::Rotation;
-use crate::discover::Plan;
-use crate::http::{Client, Fault, FaultKind, Request, Response, Site, is_success};
+use crate::http::{Client, Fault, FaultKind, Prepared, Site};
 use crate::interrupt;
-use crate::notation::shorten;
+use crate::plan::Plan;
 use crate::stats::{Measurements, Sample, Timing};
+use crate::sync::lock;
 
 /// Samples that a worker holds back while others are recording, before it waits for its turn.
 const MOST_HELD: usize = 64;
 
 /// What the workers of one load share.
-pub struct Shift<'a> {
+pub struct Shared<'a> {
     pub site: &'a Site,
     pub plan: &'a Plan,
-    pub requests: &'a [Request],
+    pub requests: &'a [Prepared],
     pub rotation: &'a Rotation,
     pub respect_429: bool,
     pub warmup: Duration,
@@ -53,11 +53,7 @@ struct Exchange {
     refusal: Option<Option<Duration>>,
 }
 
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-impl Shift<'_> {
+impl Shared<'_> {
     pub fn work(&self, client: &mut Client) -> Activity {
         let start = *self.start.wait();
         let (mut activity, mut held, mut answer) = (Activity::default(), Vec::new(), None);
@@ -127,12 +123,12 @@ impl Shift<'_> {
             Ok(response) => response,
             Err(fault) => return failed(fault, None),
         };
-        let refusal = (response.status == 429 && self.respect_429).then(|| response.retry_after());
+        let refusal = (response.head.status == 429 && self.respect_429).then(|| response.head.retry_after());
         match response.drain(u64::MAX) {
             Err(fault) => failed(fault, refusal),
             Ok(length) => {
-                let fault = objection(&response, self.plan.requests[url].crawled.is_some());
-                Exchange { status: Some(response.status), body_length: Some(length), fault, refusal }
+                let fault = self.plan.requests[url].check_head(response.head);
+                Exchange { status: Some(response.head.status), body_length: Some(length), fault, refusal }
             }
         }
     }
@@ -144,23 +140,5 @@ impl Shift<'_> {
         if let Some(mut measured) = measured {
             held.drain(..).for_each(|sample| measured.record(sample));
         }
-    }
-}
-
-/// A redirect where the crawl saw a page is most often an expired sign-in, which must not pass.
-fn objection(response: &Response, was_crawled: bool) -> Option<Fault> {
-    match response.status {
-        status if is_success(status) => None,
-        300..400 if !was_crawled => None,
-        status @ 300..400 => {
-            let location = response.header("location").unwrap_or_default();
-            // The query often differs every time, and would split one cause into thousands.
-            let location = shorten(location.split('?').next().unwrap_or_default(), 200);
-            Some(Fault::new(
-                FaultKind::Redirect,
-                format!("HTTP {status} to {location} where the crawl saw a page; has the sign-in expired?"),
-            ))
-        }
-        status => Some(Fault::status(status)),
     }
 }

@@ -1,14 +1,12 @@
 //! Report files: checked before the run, and replaced whole or not at all.
 
+use super::formats::{html, junit, markdown};
+use crate::error::{Error, Result};
+use crate::saved::{self, Report};
+use crate::settings::{Format, Output};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-
-use super::{Report, html, json, junit, markdown};
-use crate::error::{Error, Result};
-use crate::input::MAX_JSON;
-use crate::notation;
-use crate::settings::{Format, Output};
 
 /// Creates missing folders and tries each path, so that a run is not lost to a typo.
 pub fn check_outputs(output: &Output) -> Result<()> {
@@ -32,20 +30,6 @@ pub fn write_all(report: &Report, output: &Output) -> (Vec<PathBuf>, Vec<String>
         }
     }
     (written, failures)
-}
-
-/// For each JSON report that is too large to be opened again.
-pub fn size_warnings(output: &Output) -> Vec<String> {
-    let is_too_large = |path: &Path| fs::metadata(path).is_ok_and(|metadata| metadata.len() > MAX_JSON);
-    let files = output.files.iter().filter(|(path, format)| *format == Format::Json && is_too_large(path));
-    let warning = |(path, _): &(PathBuf, Format)| {
-        format!(
-            "{} is over the {} that Lobster reads back; for a baseline, a shard or a plan, lower --max-urls",
-            path.display(),
-            notation::bytes(MAX_JSON)
-        )
-    };
-    files.map(warning).collect()
 }
 
 fn unwritable(path: &Path, error: &io::Error) -> String {
@@ -84,7 +68,7 @@ fn write(report: &Report, path: &Path, format: Format) -> io::Result<()> {
     let fill = |file: File| {
         let mut out = BufWriter::new(file);
         match format {
-            Format::Json => json::write(report, &mut out),
+            Format::Json => saved::write(report, &mut out),
             Format::Html => out.write_all(html::render(report).as_bytes()),
             Format::Junit => out.write_all(junit::render(report).as_bytes()),
             Format::Markdown => out.write_all(markdown::render(report).as_bytes()),
@@ -96,22 +80,5 @@ fn write(report: &Report, path: &Path, format: Format) -> io::Result<()> {
         Destination::File { target, draft } => fill(File::create_new(&draft)?)
             .and_then(|()| fs::rename(&draft, target))
             .inspect_err(|_| _ = fs::remove_file(&draft)),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::settings::Settings;
-
-    #[test]
-    fn a_report_that_could_not_be_read_back_is_warned_of() {
-        let path = std::env::temp_dir().join(format!("lobster-test-{:x}.json", fastrand::u64(..)));
-        let output = Output { files: vec![(path.clone(), Format::Json)], ..Settings::of("localhost").output };
-        let file = File::create_new(&path).unwrap();
-        let warned = [MAX_JSON, MAX_JSON + 1]
-            .map(|size| file.set_len(size).map(|()| size_warnings(&output).len()).unwrap());
-        fs::remove_file(&path).unwrap();
-        assert_eq!(warned, [0, 1]);
     }
 }

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use super::Terminal;
-use crate::discover::Event;
+use crate::http::Exchange;
 use crate::load::Phase;
 use crate::notation::{self, count, counted, figure, millis};
+use crate::secrets;
 use crate::settings::{Load, Verbosity};
 use crate::stats::Measurements;
 
@@ -13,24 +14,28 @@ const BAR_WIDTHS: std::ops::RangeInclusive<usize> = 6..=30;
 /// The figures shown are those of about this much of the latest load.
 const RECENT: Duration = Duration::from_secs(3);
 
-pub fn show_discovery(terminal: &Terminal, event: Event) {
-    match event {
-        Event::Progress { found, waiting } => {
-            terminal.status(|_| {
-                format!("Crawling: {} found, {} to fetch", counted(found, "URL"), count(waiting as u64))
-            });
-        }
-        Event::Exchange { request, outcome, elapsed } if terminal.verbosity == Verbosity::Verbose => {
-            let outcome = outcome.map_or_else(|fault| fault.to_string(), |status| status.to_string());
-            terminal.note(&format!(
-                "{} {} -> {outcome} in {}",
-                request.method(),
-                request.url(),
-                millis(elapsed.as_secs_f64() * 1e3)
-            ));
-        }
-        Event::Exchange { .. } => {}
-        Event::SessionCookie(value) => terminal.hide_cookie(value),
+/// Shows how far the crawl has come.
+pub fn show_crawl(terminal: &Terminal, found: usize, waiting: usize) {
+    terminal
+        .status(|_| format!("Crawling: {} found, {} to fetch", counted(found, "URL"), count(waiting as u64)));
+}
+
+/// Logs one request before the load, under `--verbose`.
+pub fn show_exchange(terminal: &Terminal, Exchange { request, outcome, elapsed }: Exchange) {
+    if terminal.verbosity == Verbosity::Verbose {
+        let outcome = outcome.map_or_else(|fault| fault.to_string(), |status| status.to_string());
+        let line = format!(
+            "{} {} -> {outcome} in {}",
+            request.method,
+            request.url,
+            millis(elapsed.as_secs_f64() * 1e3)
+        );
+        // A sign-in form that is sent by GET has the password in its URL.
+        terminal.note(&if request.headers.iter().any(|header| header.0 == "referer") {
+            secrets::mask_content(&line)
+        } else {
+            line
+        });
     }
 }
 

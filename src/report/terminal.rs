@@ -3,14 +3,14 @@
 use std::env;
 use std::io::{self, BufWriter, Write};
 use std::os::fd::AsRawFd;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use super::table::Tone;
 use crate::error::{Error, Result};
 use crate::notation::{printable, shorten};
 use crate::os;
-use crate::secrets::Secrets;
+use crate::secrets;
 use crate::settings::{Output, Verbosity};
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
@@ -68,32 +68,26 @@ pub struct Terminal {
 }
 
 struct State {
-    secrets: Secrets,
     last_status: Instant,
     has_status_line: bool,
 }
 
 impl Terminal {
-    pub fn new(output: &Output, secrets: Secrets) -> Terminal {
-        let state = Mutex::new(State { secrets, last_status: Instant::now(), has_status_line: false });
+    pub fn new(output: &Output) -> Terminal {
+        let state = Mutex::new(State { last_status: Instant::now(), has_status_line: false });
         Terminal { verbosity: output.verbosity, shows_progress: output.progress, state }
-    }
-
-    pub fn secrets(&self) -> Secrets {
-        self.state().secrets.clone()
-    }
-
-    pub fn hide_cookie(&self, value: &str) {
-        self.state().secrets.add_if_token(value);
     }
 
     pub fn error(&self, error: &Error) {
         self.line("error: ", Tone::Bad, &error.to_string());
     }
 
-    pub fn warn<'a>(&self, warnings: impl IntoIterator<Item = &'a String>) {
-        for warning in warnings.into_iter().filter(|_| self.verbosity != Verbosity::Quiet) {
-            self.line("warning: ", Tone::Warn, warning);
+    pub fn warn(&self, warnings: impl IntoIterator<Item = impl ToString>) {
+        if self.verbosity == Verbosity::Quiet {
+            return;
+        }
+        for warning in warnings {
+            self.line("warning: ", Tone::Warn, &warning.to_string());
         }
     }
 
@@ -138,12 +132,12 @@ impl Terminal {
     }
 
     fn line(&self, prefix: &str, tone: Tone, text: &str) {
-        let text = printable(&self.state().secrets.mask(text));
+        let text = printable(&secrets::mask(text));
         self.show(&format!("{}{text}\n", Style::of_stderr().paint(prefix, tone)));
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::sync::lock(&self.state)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::input::{Input, MIB};
+use crate::secrets::Secret;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct SavedCookie {
@@ -12,7 +13,7 @@ pub struct SavedCookie {
     /// Unix seconds; `None` for a session cookie.
     pub expires: Option<i64>,
     pub name: String,
-    pub value: String,
+    pub value: Secret,
 }
 
 pub fn read(input: Input) -> Result<Vec<SavedCookie>> {
@@ -42,7 +43,7 @@ fn parse(line: &str) -> std::result::Result<SavedCookie, &'static str> {
         return Err("not a Netscape cookie: seven tab-separated fields are wanted, as `curl -c` writes them");
     };
     let flag =
-        |text| super::values::switch(text).or(Err("the second and fourth fields must be TRUE or FALSE"));
+        |text| crate::cli::values::switch(text).or(Err("the second and fourth fields must be TRUE or FALSE"));
     let expires: f64 = if expires.is_empty() { Ok(0.0) } else { expires.parse() }
         .or(Err("the fifth field must be the expiry in Unix seconds, or 0"))?;
     let value = value.join(" ");
@@ -56,7 +57,7 @@ fn parse(line: &str) -> std::result::Result<SavedCookie, &'static str> {
         secure: flag(secure)?,
         expires: (expires > 0.0).then_some(expires as i64),
         name: name.into(),
-        value,
+        value: Secret::cookie(&value),
     })
 }
 
@@ -70,8 +71,10 @@ mod tests {
     #[test]
     fn http_only_spaces_and_empty_values_are_read() {
         let cookies = read(Input::of(SAMPLE).unwrap()).unwrap();
-        let seen: Vec<_> =
-            cookies.iter().map(|c| (&*c.domain, c.subdomains, c.expires, &*c.name, &*c.value)).collect();
+        let seen: Vec<_> = cookies
+            .iter()
+            .map(|c| (&*c.domain, c.subdomains, c.expires, &*c.name, c.value.expose()))
+            .collect();
         assert_eq!(
             seen,
             [("shop.test", true, None, "sid", "a b"), ("shop.test", false, Some(4102444800), "empty", "")]
@@ -82,7 +85,7 @@ mod tests {
     fn any_bytes_give_cookies_fit_for_a_header_or_a_refusal() {
         crate::fuzz::bytes(SAMPLE, |bytes| {
             let cookies = Input::of(bytes).and_then(read).unwrap_or_default();
-            assert!(cookies.iter().all(|cookie| !cookie.value.contains(['\r', '\n'])));
+            assert!(cookies.iter().all(|cookie| !cookie.value.expose().contains(['\r', '\n'])));
         });
     }
 }

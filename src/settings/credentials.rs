@@ -8,29 +8,23 @@ use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::Environment;
 use super::cookie_file::{self, SavedCookie};
-use super::given::{Given, Layer, Parsed, Slot};
 use super::headers::Header;
-use super::options::Options;
-use super::values::wanted;
+use crate::cli::Environment;
+use crate::cli::FileSecrets;
+use crate::cli::flags::Options;
+use crate::cli::raw::{Layer, Parsed, RawValue, Slot};
+use crate::cli::values::wanted;
 use crate::error::{Error, Result, refuse};
 use crate::input::{self, Input, MIB};
-use crate::secrets::Secrets;
-
-/// The secrets that a config file can hold and no flag can.
-#[derive(Default)]
-pub struct FileSecrets {
-    pub password: Option<Given>,
-    pub token: Option<Given>,
-    pub cookies: Vec<Given>,
-}
+use crate::secrets::Secret;
+use crate::warning::Warning;
 
 #[derive(Default)]
 pub struct Credentials {
     pub headers: Vec<Header>,
     /// Each as in a `Cookie` header.
-    pub cookies: Vec<String>,
+    pub cookies: Vec<Secret>,
     pub cookie_file: Option<Vec<SavedCookie>>,
     pub login: Option<Login>,
 }
@@ -39,7 +33,7 @@ pub struct Login {
     /// A URL, or a path on the site.
     pub page: String,
     pub username: Option<String>,
-    pub password: String,
+    pub password: Secret,
     pub username_field: Option<String>,
     pub password_field: Option<String>,
 }
@@ -54,9 +48,9 @@ enum AuthType {
 
 /// Everything on offer, each from its strongest layer.
 pub(super) struct Offered {
-    password: Option<Given>,
-    token: Option<Given>,
-    cookies: Vec<Given>,
+    password: Option<RawValue>,
+    token: Option<RawValue>,
+    cookies: Vec<RawValue>,
     in_url: Option<(String, String)>,
 }
 
@@ -70,14 +64,14 @@ impl Offered {
     ) -> Result<Offered> {
         let variable = |name: &str| {
             let text = environment.get(name)?.trim_end_matches(['\r', '\n']);
-            (!text.is_empty()).then(|| Given {
+            (!text.is_empty()).then(|| RawValue {
                 text: text.into(),
                 place: name.into(),
                 layer: Layer::Environment,
             })
         };
         let (password, token) = (options.auth_password_stdin.is_on()?, options.auth_token_stdin.is_on()?);
-        let lists = options.from.iter().chain(&options.config).filter(|given| given.text == "-").count();
+        let lists = options.from.iter().chain(&options.config).filter(|raw| raw.text == "-").count();
         if usize::from(password) + usize::from(token) + lists > 1 {
             refuse!(
                 "stdin can be read only once; pass the secret in LOBSTER_AUTH_PASSWORD or LOBSTER_AUTH_TOKEN"
@@ -93,15 +87,12 @@ impl Offered {
         })
     }
 
-    pub fn choose(
-        self,
-        options: &Options,
-        secrets: &mut Secrets,
-        warnings: &mut Vec<String>,
-    ) -> Result<Credentials> {
-        self.password.iter().chain(&self.token).for_each(|given| secrets.add(&given.text));
+    pub fn choose(self, options: &Options, warnings: &mut Vec<Warning>) -> Result<Credentials> {
+        // Those that go unused are masked too.
+        self.password.iter().for_each(|raw| drop(Secret::password(&raw.text)));
+        self.token.iter().for_each(|raw| drop(Secret::token(&raw.text)));
         let mut credentials = Credentials {
-            headers: options.auth_header.each(Header::parse)?,
+            headers: options.auth_header.each(credential_header)?,
             cookies: self.cookies.each(cookie)?,
             cookie_file: options
                 .cookie_file
@@ -117,10 +108,9 @@ impl Offered {
                 let Some((username, password)) = account else {
                     refuse!("basic auth needs --auth-username, and {PASSWORD_SOURCES}");
                 };
-                credentials.headers.push(Header {
-                    name: "authorization".into(),
-                    value: basic(&username, &password, secrets),
-                });
+                credentials
+                    .headers
+                    .push(Header { name: "authorization".into(), value: basic(&username, &password) });
             }
             Some(AuthType::Bearer) => {
                 let Some(token) = &self.token else {
@@ -144,7 +134,7 @@ impl Offered {
 
     /// With a sign-in form, the user name and password are the form's, and only the URL's are for basic auth.
     fn account(&self, options: &Options, beyond_url: bool) -> Option<(String, String)> {
-        let password = self.password.as_ref().filter(|_| beyond_url).map(|given| given.text.clone());
+        let password = self.password.as_ref().filter(|_| beyond_url).map(|raw| raw.text.clone());
         match (options.auth_username.text().zip(password.clone()), self.in_url.clone()) {
             (Some((username, password)), _) => Some((username.into(), password)),
             (None, Some((username, own))) if own.is_empty() => Some((username, password.unwrap_or_default())),
@@ -163,18 +153,15 @@ impl Offered {
     }
 
     /// A run that silently goes unauthenticated would test the wrong pages.
-    fn check_nothing_is_half_given(&self, options: &Options, warnings: &mut Vec<String>) -> Result<()> {
+    fn check_nothing_is_half_given(&self, options: &Options, warnings: &mut Vec<Warning>) -> Result<()> {
         match &self.password {
             None if options.auth_username.text().is_some() => {
                 refuse!("--auth-username needs {PASSWORD_SOURCES}")
             }
-            Some(given) if given.layer == Layer::Environment => {
-                warnings.push(format!(
-                    "{} is set but not used, because there is no --auth-username",
-                    given.place
-                ));
+            Some(raw) if raw.layer == Layer::Environment => {
+                warnings.push(Warning::UnusedPassword { place: raw.place.clone() });
             }
-            Some(given) => return Err(given.refuse("a password needs --auth-username")),
+            Some(raw) => return Err(raw.refuse("a password needs --auth-username")),
             None => {}
         }
         Ok(())
@@ -185,7 +172,7 @@ impl Offered {
         Ok(Login {
             page: page.into(),
             username: options.auth_username.text().map(Into::into),
-            password: password.text.clone(),
+            password: Secret::password(&password.text),
             username_field: options.login_username_field.text().map(Into::into),
             password_field: options.login_password_field.text().map(Into::into),
         })
@@ -206,12 +193,16 @@ fn auth_type(text: &str) -> Parsed<Option<AuthType>> {
     }
 }
 
-/// The value of a basic `Authorization` header.
-pub(super) fn basic(username: &str, password: &str, secrets: &mut Secrets) -> String {
-    let encoded = STANDARD.encode(format!("{username}:{password}"));
-    secrets.add(password);
-    secrets.add(&encoded);
-    format!("Basic {encoded}")
+/// Gives the value of a basic `Authorization` header.
+pub fn basic(username: &str, password: &str) -> Secret {
+    let password = Secret::password(password);
+    let encoded = Secret::token(&STANDARD.encode(format!("{username}:{}", password.expose())));
+    Secret::token(&format!("Basic {}", encoded.expose()))
+}
+
+fn credential_header(text: &str) -> Parsed<Header> {
+    let header = Header::parse(text)?;
+    Ok(Header { value: Secret::token(header.value.expose()), ..header })
 }
 
 fn bearer(token: &str) -> Parsed<Header> {
@@ -219,7 +210,7 @@ fn bearer(token: &str) -> Parsed<Header> {
     Header::new("authorization", &format!("Bearer {}", token.strip_prefix("Bearer ").unwrap_or(token)))
 }
 
-fn cookie(text: &str) -> Parsed<String> {
+fn cookie(text: &str) -> Parsed<Secret> {
     if !text.contains('=') {
         return Err("a cookie is written name=value".into());
     }
@@ -234,7 +225,7 @@ pub(super) fn take_userinfo(url: &mut Url) -> Option<(String, String)> {
 }
 
 /// The first line. A terminal gives it on Enter; a pipe may hold it as PowerShell writes text.
-fn from_stdin(place: &str) -> Result<Given> {
+fn from_stdin(place: &str) -> Result<RawValue> {
     use io::{BufRead, Read};
     let mut line = Vec::new();
     let read = io::stdin().lock().take(MIB).read_until(b'\n', &mut line);
@@ -252,5 +243,5 @@ fn from_stdin(place: &str) -> Result<Given> {
     if text.is_empty() {
         refuse!("{place}: stdin is empty; pipe the secret in");
     }
-    Ok(Given { text, place: place.into(), layer: Layer::Flag })
+    Ok(RawValue { text, place: place.into(), layer: Layer::Flag })
 }

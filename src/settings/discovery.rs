@@ -4,13 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use regex::bytes::{Regex, RegexBuilder};
+use regex::bytes::Regex;
 
-use super::given::{Parsed, Slot};
-use super::options::Options;
-use super::values::{method, positive_duration, rate, switch, whole};
+use crate::cli::flags::Options;
+use crate::cli::raw::Slot;
+use crate::cli::values::{method, positive_duration, rate, whole};
 use crate::error::{Result, refuse};
 use crate::input::{self, MIB};
+use crate::pattern;
 
 pub const MAX_BODY: u64 = 16 * MIB;
 
@@ -45,26 +46,26 @@ impl Discovery {
         Ok(Discovery {
             source: source(options)?,
             dry_run: options.dry_run.is_on()?,
-            max_depth: options.max_depth.one(|text| whole(text, 0..=1_000_000))?.unwrap_or(3) as u32,
-            max_urls: cap.one(|text| whole(text, 1..=10_000_000))?.unwrap_or(10_000) as usize,
-            follow_links: options.follow_links.one(switch)?.unwrap_or(true),
-            include: options.include.each(pattern)?,
-            exclude: options.exclude.each(pattern)?,
+            max_depth: options.max_depth.value(|text| whole(text, 0..=1_000_000))? as u32,
+            max_urls: cap.value(|text| whole(text, 1..=10_000_000))? as usize,
+            follow_links: options.follow_links.is_on()?,
+            include: options.include.each(pattern::parse)?,
+            exclude: options.exclude.each(pattern::parse)?,
             assets: options.assets.is_on()?,
             obey_robots: !options.ignore_robots.is_on()?,
             sitemaps: !options.no_sitemap.is_on()?,
             follow_action_links: options.follow_action_links.is_on()?,
-            crawlers: options.crawl_concurrency.one(|text| whole(text, 1..=256))?.unwrap_or(8) as usize,
+            crawlers: options.crawl_concurrency.value(|text| whole(text, 1..=256))? as usize,
             crawl_rate: options.crawl_rate.one(rate)?.unwrap_or(0.0),
-            crawl_timeout: options.crawl_timeout.one(positive_duration)?.unwrap_or(Duration::from_secs(120)),
+            crawl_timeout: options.crawl_timeout.value(positive_duration)?,
         })
     }
 }
 
 fn source(options: &Options) -> Result<Source> {
-    let body = options.body.last().map(|given| match given.text.strip_prefix('@') {
+    let body = options.body.last().map(|raw| match raw.text.strip_prefix('@') {
         Some(path) => input::read_bytes(Path::new(path), MAX_BODY).map(Arc::from),
-        None => Ok(given.text.as_bytes().into()),
+        None => Ok(raw.text.as_bytes().into()),
     });
     match (options.method.one(method)?, body.transpose()?, options.from.is_empty()) {
         (None, Some(_), _) => refuse!("--body needs a method; add --method POST, or the one you mean"),
@@ -72,25 +73,7 @@ fn source(options: &Options) -> Result<Source> {
             refuse!("--method is for one URL; with --from, write the method on each line of a list")
         }
         (Some(method), body, true) => Ok(Source::One { method, body }),
-        (None, None, false) => {
-            Ok(Source::Files(options.from.iter().map(|given| given.text.clone()).collect()))
-        }
+        (None, None, false) => Ok(Source::Files(options.from.iter().map(|raw| raw.text.clone()).collect())),
         (None, None, true) => Ok(Source::Crawl),
-    }
-}
-
-/// URLs are ASCII, so `\d`, `\w` and `(?i)` work without the Unicode tables.
-fn pattern(text: &str) -> Parsed<Regex> {
-    RegexBuilder::new(text).unicode(false).build().map_err(|error| {
-        let report = error.to_string();
-        let cause = report.lines().last().unwrap_or_default().trim_start_matches("error: ");
-        format!("{text:?} is not a regular expression: {cause}")
-    })
-}
-
-#[cfg(test)]
-impl Default for Discovery {
-    fn default() -> Discovery {
-        Discovery::read(&Options::default()).unwrap()
     }
 }

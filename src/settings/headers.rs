@@ -1,8 +1,9 @@
 //! Request headers from the user.
 
-use super::given::Parsed;
-use super::values::is_token;
+use crate::cli::raw::Parsed;
+use crate::cli::values::is_token;
 use crate::input::trim;
+use crate::secrets::Secret;
 
 const MAX_VALUE: usize = 64 * 1024;
 
@@ -10,24 +11,31 @@ const MAX_VALUE: usize = 64 * 1024;
 pub struct Header {
     /// Lower case.
     pub name: String,
-    pub value: String,
+    pub value: Secret,
 }
 
 impl Header {
     /// No message repeats the text, which may be a credential.
     pub fn parse(text: &str) -> Parsed<Header> {
-        let Some((name, value)) = text.split_once(':').filter(|(name, _)| is_token(trim(name))) else {
+        let (name, value) = text.split_once(':').unwrap_or_default();
+        Header::new(&trim(name).to_ascii_lowercase(), value)
+    }
+
+    /// Makes a header from a name in lower case, and has its value masked if it may be a secret.
+    pub fn new(name: &str, value: &str) -> Parsed<Header> {
+        let value = value.trim_matches([' ', '\t']);
+        Header::check(name, value)?;
+        Ok(Header { name: name.into(), value: Secret::header(name, value) })
+    }
+
+    /// Says why a header cannot be sent.
+    pub fn check(name: &str, value: &str) -> Parsed<()> {
+        if !is_token(name) {
             return Err("a header is written 'Name: value', with no spaces in the name".into());
-        };
-        let name = trim(name).to_ascii_lowercase();
+        }
         if name == "content-length" || name == "transfer-encoding" {
             return Err(format!("the {name} header follows from the body; leave it out"));
         }
-        Header::new(&name, value)
-    }
-
-    pub fn new(name: &str, value: &str) -> Parsed<Header> {
-        let value = value.trim_matches([' ', '\t']);
         if value.contains(|c: char| c.is_control() && c != '\t') {
             return Err(format!("the {name} header holds a line break or control character; remove it"));
         }
@@ -37,14 +45,7 @@ impl Header {
         if value.len() > MAX_VALUE {
             return Err(format!("the {name} header is over the limit of 64 KiB"));
         }
-        Ok(Header { name: name.into(), value: value.into() })
-    }
-
-    /// Whether the value can go in a report. Any header of the user's own may hold a secret.
-    pub fn is_public(&self) -> bool {
-        const PUBLIC: &[&str] =
-            &["host", "user-agent", "content-type", "cache-control", "connection", "pragma"];
-        PUBLIC.contains(&self.name.as_str()) || self.name.starts_with("accept")
+        Ok(())
     }
 }
 

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::given::{Given, Parsed, Slot};
-use super::options::{Command, Options};
-use super::values::{duration, positive_duration, rate, switch, wanted, whole};
+use crate::cli::flags::{Command, Options};
+use crate::cli::raw::{Parsed, RawValue, Slot};
+use crate::cli::values::{duration, positive_duration, rate, wanted, whole};
 use crate::error::{Result, refuse};
 
 pub const MAX_WORKERS: usize = 10_000;
@@ -64,10 +64,10 @@ impl Load {
                 (Pace::Stages(stages), Some(total))
             }
             None => {
-                let rate = options.rate.one(rate)?.unwrap_or(5.0);
-                let default = requests.is_none().then_some(Duration::from_secs(120));
+                let rate = options.rate.value(rate)?;
+                let is_timed = requests.is_none() || options.duration.chosen().is_some();
                 let pace = if rate == 0.0 { Pace::Unlimited } else { Pace::Steady(rate) };
-                (pace, options.duration.one(positive_duration)?.or(default))
+                (pace, is_timed.then_some(options.duration.value(positive_duration)?))
             }
         };
         Ok(Load {
@@ -79,7 +79,7 @@ impl Load {
                 .concurrency
                 .one(|text| whole(text, 1..=MAX_WORKERS as u64))?
                 .map(|n| n as usize),
-            respect_429: options.respect_429.one(switch)?.unwrap_or(true),
+            respect_429: options.respect_429.is_on()?,
             shard: options.shard.one(Shard::parse)?.unwrap_or(Shard::WHOLE),
             start_at: options.start_at.one(timestamp)?,
         })
@@ -98,12 +98,15 @@ impl Load {
 
 impl Search {
     pub(super) fn read(options: &Options, command: Command) -> Result<Search> {
-        let max_rate = options.max_rate.one(rate)?.unwrap_or(10_000.0);
-        let first_rate = options.rate.one(rate)?.unwrap_or(max_rate.min(5.0));
+        let max_rate = options.max_rate.value(rate)?;
+        let mut first_rate = options.rate.value(rate)?;
+        if options.rate.chosen().is_none() {
+            first_rate = first_rate.min(max_rate);
+        }
         if command == Command::Capacity && (first_rate == 0.0 || first_rate > max_rate) {
             refuse!("the search starts at --rate, which must be above 0 and at most --max-rate ({max_rate})");
         }
-        let step = options.step_duration.one(positive_duration)?.unwrap_or(Duration::from_secs(10));
+        let step = options.step_duration.value(positive_duration)?;
         Ok(Search { first_rate, max_rate, step })
     }
 }
@@ -133,15 +136,15 @@ impl fmt::Display for Shard {
 
 /// Stages set both rate and duration. A flag beats the file; within one of them it is a conflict.
 fn stages_in_force(options: &Options) -> Result<Option<Vec<Stage>>> {
-    let Some(given) = options.stages.last() else { return Ok(None) };
-    let stages = given.parse(stages)?;
-    let rivals: Vec<&Given> = options.rate.last().into_iter().chain(options.duration.last()).collect();
-    if let Some(rival) = rivals.iter().find(|rival| rival.layer == given.layer) {
+    let Some(raw) = options.stages.last() else { return Ok(None) };
+    let stages = raw.parse(stages)?;
+    let rivals: Vec<&RawValue> = options.rate.last().into_iter().chain(options.duration.last()).collect();
+    if let Some(rival) = rivals.iter().find(|rival| rival.layer == raw.layer) {
         return Err(
-            given.refuse(&format!("stages set the rate and the duration, so leave out {}", rival.place))
+            raw.refuse(&format!("stages set the rate and the duration, so leave out {}", rival.place))
         );
     }
-    Ok(rivals.iter().all(|rival| rival.layer < given.layer).then_some(stages))
+    Ok(rivals.iter().all(|rival| rival.layer < raw.layer).then_some(stages))
 }
 
 fn stages(text: &str) -> Parsed<Vec<Stage>> {
@@ -175,7 +178,7 @@ impl Load {
         Load {
             pace,
             duration: Some(Duration::from_secs_f64(seconds)),
-            ..Load::read(&Options::default()).unwrap()
+            ..super::Settings::of("localhost").load
         }
     }
 }

@@ -4,19 +4,22 @@ use std::net::IpAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::Environment;
-use super::given::{Layer, Parsed, Slot};
 use super::headers::{self, Header};
-use super::options::Options;
 use super::proxy::Proxies;
-use super::values::{positive_duration, wanted};
+use crate::cli::Environment;
+use crate::cli::flags::Options;
+use crate::cli::raw::{Layer, Parsed, Slot};
+use crate::cli::values::{positive_duration, wanted};
 use crate::error::{Result, refuse};
-use crate::secrets::{Secrets, is_secret_name};
+
+const MAX_HEADERS: usize = 200;
 
 #[derive(Clone)]
 pub struct Network {
-    /// The defaults, with the user's in their place.
+    /// The user's own, which beat a request's. One without a value removes the header.
     pub headers: Vec<Header>,
+    /// These are sent unless the user or the request has one of the same name.
+    pub default_headers: Vec<Header>,
     pub timeout: Duration,
     pub tls: Tls,
     pub pins: Vec<Pin>,
@@ -43,19 +46,16 @@ pub struct Pin {
 }
 
 impl Network {
-    pub(super) fn read(
-        options: &Options,
-        environment: &Environment,
-        secrets: &mut Secrets,
-    ) -> Result<Network> {
+    pub(super) fn read(options: &Options, environment: &Environment) -> Result<Network> {
         let unix_socket = options.unix_socket.text().map(PathBuf::from);
         if unix_socket.is_some() && options.proxy.text().is_some() {
             refuse!("--unix-socket and --proxy are two ways to reach the site; give one");
         }
-        let proxies = Proxies::read(options.proxy.last(), environment, secrets)?;
+        let proxies = Proxies::read(options.proxy.last(), environment)?;
         Ok(Network {
-            headers: request_headers(options, secrets)?,
-            timeout: options.timeout.one(positive_duration)?.unwrap_or(Duration::from_secs(30)),
+            headers: own_headers(options)?,
+            default_headers: default_headers(options)?,
+            timeout: options.timeout.value(positive_duration)?,
             tls: tls(options, environment)?,
             pins: options.resolve.each(pin)?,
             proxies: if unix_socket.is_some() { Proxies::default() } else { proxies },
@@ -64,36 +64,35 @@ impl Network {
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.iter().find(|header| header.name == name).map(|header| header.value.as_str())
+        let header = self.headers.iter().chain(&self.default_headers).find(|header| header.name == name)?;
+        Some(header.value.expose()).filter(|value| !value.is_empty())
     }
 }
 
-fn request_headers(options: &Options, secrets: &mut Secrets) -> Result<Vec<Header>> {
-    let fixed = |name: &str, value: &str| Header { name: name.into(), value: value.into() };
-    let agent =
-        options.user_agent.one(|text| Header::new("user-agent", text))?.filter(|h| !h.value.is_empty());
-    let mut list = vec![
-        agent.unwrap_or(fixed("user-agent", concat!("Lobster/", env!("CARGO_PKG_VERSION")))),
-        fixed("accept", "*/*"),
-    ];
+fn default_headers(options: &Options) -> Result<Vec<Header>> {
+    let mut lines = vec![concat!("user-agent: Lobster/", env!("CARGO_PKG_VERSION")), "accept: */*"];
     if !options.no_compression.is_on()? {
-        list.push(fixed("accept-encoding", "gzip"));
+        lines.push("accept-encoding: gzip");
     }
+    Ok(lines.into_iter().flat_map(Header::parse).collect())
+}
+
+fn own_headers(options: &Options) -> Result<Vec<Header>> {
+    let agent = options.user_agent.one(|text| Header::new("user-agent", text))?;
+    let mut list = Vec::from_iter(agent.filter(|agent| !agent.value.expose().is_empty()));
     if options.no_keepalive.is_on()? {
-        list.push(fixed("connection", "close"));
+        list.extend(Header::new("connection", "close"));
     }
     for layer in [Layer::File, Layer::Flag] {
-        let given: Vec<_> = options.header.iter().filter(|given| given.layer == layer).cloned().collect();
-        headers::replace(&mut list, given.each(Header::parse)?);
+        let lines: Vec<_> = options.header.iter().filter(|raw| raw.layer == layer).cloned().collect();
+        headers::replace(&mut list, lines.each(Header::parse)?);
     }
     if list.iter().filter(|header| header.name == "host").count() > 1 {
         refuse!("--header: a request has one Host header; give one");
     }
-    list.iter()
-        .filter(|header| is_secret_name(&header.name))
-        .for_each(|header| super::hide(&header.value, secrets));
-    // As in curl, `-H 'Accept:'` removes the header.
-    list.retain(|header| !header.value.is_empty());
+    if list.len() > MAX_HEADERS {
+        refuse!("--header: there are more headers than the limit of {MAX_HEADERS}");
+    }
     Ok(list)
 }
 
@@ -105,7 +104,7 @@ fn tls(options: &Options, environment: &Environment) -> Result<Tls> {
         }
     };
     Ok(Tls {
-        authorities: options.ca_cert.iter().map(|given| given.text.clone().into()).collect(),
+        authorities: options.ca_cert.iter().map(|raw| raw.text.clone().into()).collect(),
         system_bundle: environment.get("SSL_CERT_FILE").filter(|path| !path.is_empty()).map(Into::into),
         identity,
         verify: !options.insecure_skip_verify.is_on()?,

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::given::{Parsed, Slot};
-use super::options::Options;
-use super::values::wanted;
+use crate::cli::flags::Options;
+use crate::cli::raw::{Parsed, Slot};
+use crate::cli::values::wanted;
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,7 +51,7 @@ impl Output {
         };
         Ok(Output {
             files,
-            json_on_stdout: options.output.iter().any(|given| given.text == "-"),
+            json_on_stdout: options.output.iter().any(|raw| raw.text == "-"),
             verbosity,
             progress: verbosity != Verbosity::Quiet && !options.no_progress.is_on()?,
         })

@@ -4,17 +4,17 @@ use std::net::IpAddr;
 
 use url::{Host, Url};
 
-use super::Environment;
 use super::credentials::{basic, take_userinfo};
-use super::given::{Given, Parsed};
+use crate::cli::Environment;
+use crate::cli::raw::{Parsed, RawValue};
 use crate::error::Result;
-use crate::secrets::Secrets;
+use crate::secrets::Secret;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Proxy {
     pub host: String,
     pub port: u16,
-    pub authorization: Option<String>,
+    pub authorization: Option<Secret>,
     /// The flag or variable that named it.
     pub named_by: String,
 }
@@ -29,11 +29,7 @@ pub struct Proxies {
 }
 
 impl Proxies {
-    pub(super) fn read(
-        flag: Option<&Given>,
-        environment: &Environment,
-        secrets: &mut Secrets,
-    ) -> Result<Proxies> {
+    pub(super) fn read(flag: Option<&RawValue>, environment: &Environment) -> Result<Proxies> {
         let variable = |names: &[&'static str]| {
             names.iter().find_map(|&name| {
                 environment.get(name).filter(|text| !text.is_empty()).map(|text| (name, text))
@@ -42,16 +38,15 @@ impl Proxies {
         let exempt = variable(&["no_proxy", "NO_PROXY"])
             .map(|(_, list)| list.to_ascii_lowercase())
             .unwrap_or_default();
-        if let Some(given) = flag {
-            let proxy = (!given.text.is_empty()).then(|| given.parse(|text| parse(text, "--proxy", secrets)));
+        if let Some(raw) = flag {
+            let proxy = (!raw.text.is_empty()).then(|| raw.parse(|text| parse(text, "--proxy")));
             let proxy = proxy.transpose()?.map(Ok);
             return Ok(Proxies { http: proxy.clone(), https: proxy, exempt, exempt_loopback: false });
         }
-        let mut named = |names| {
+        let named = |names| {
             let (name, text) = variable(names)?;
             Some(
-                parse(text, name, secrets)
-                    .map_err(|cause| format!("{name}: {cause}, or pass --proxy '' to use none")),
+                parse(text, name).map_err(|cause| format!("{name}: {cause}, or pass --proxy '' to use none")),
             )
         };
         // Upper-case HTTP_PROXY is not read: a CGI server sets it from a request header.
@@ -68,7 +63,7 @@ impl Proxies {
     }
 }
 
-fn parse(text: &str, named_by: &str, secrets: &mut Secrets) -> Parsed<Proxy> {
+fn parse(text: &str, named_by: &str) -> Parsed<Proxy> {
     let (scheme, rest) = text.trim().split_once("://").unwrap_or(("http", text.trim()));
     if !scheme.eq_ignore_ascii_case("http") {
         return Err(format!("{scheme} proxies are not supported; name an http:// proxy"));
@@ -77,8 +72,7 @@ fn parse(text: &str, named_by: &str, secrets: &mut Secrets) -> Parsed<Proxy> {
     let parsed = Url::parse(&format!("proxy://{rest}")).ok().filter(Url::has_host);
     let mut url = parsed.ok_or("not a proxy URL; write http://host:port")?;
     Ok(Proxy {
-        authorization: take_userinfo(&mut url)
-            .map(|(username, password)| basic(&username, &password, secrets)),
+        authorization: take_userinfo(&mut url).map(|(username, password)| basic(&username, &password)),
         host: url.host_str().unwrap_or_default().into(),
         port: url.port().unwrap_or(1080),
         named_by: named_by.into(),
@@ -127,7 +121,7 @@ mod tests {
 
     fn chosen(variables: &[(&str, &str)], url: &str) -> Parsed<Option<String>> {
         let environment = variables.iter().map(|&(name, value)| (name.into(), value.into())).collect();
-        let proxies = Proxies::read(None, &environment, &mut Secrets::default()).unwrap();
+        let proxies = Proxies::read(None, &environment).unwrap();
         Ok(proxies.choose(&url.parse().unwrap())?.map(|proxy| format!("{}:{}", proxy.host, proxy.port)))
     }
 

@@ -1,21 +1,20 @@
 //! The settings as a report keeps them: in the form of a config file, without secrets.
 
-use std::collections::BTreeMap;
-
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
-
-use super::given::Given;
 use super::headers::Header;
 use super::load::{Pace, Shard};
-use super::options::{Command, Kind, Options, Spec};
 use super::targets::Targets;
-use super::{Settings, values};
+use super::{Criteria, Settings};
+use crate::cli::flags::{Command, Flag, Kind, Options};
+use crate::cli::raw::{RawValue, Slot};
+use crate::cli::values;
 use crate::notation;
-use crate::secrets::MASK;
+use crate::secrets::{self, MASK, is_public_header};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
 
 /// Options that shape the load, so that runs which differ in them are not alike.
-pub const LOAD_KEYS: [&str; 9] = [
+const LOAD_KEYS: [&str; 9] = [
     "rate",
     "stages",
     "duration",
@@ -42,27 +41,86 @@ const UNRECORDED: [&str; 12] = [
     "duration",
 ];
 
+/// A record is the settings of a run as its report keeps them. Those that judging needs are typed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Written", into = "Written")]
 pub struct Record {
+    pub targets: Targets,
+    pub is_dry_run: bool,
+    pub latency_correction: bool,
+    pub shard: Option<Shard>,
+    pub is_staged: bool,
+    pub asks_for_compression: bool,
+    /// Every option by its config key, for showing and for telling two runs apart.
+    options: BTreeMap<String, Value>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Written {
     #[serde(flatten)]
-    pub options: BTreeMap<String, Value>,
+    options: BTreeMap<String, Value>,
     #[serde(default)]
-    pub performance_targets: Targets,
+    performance_targets: Targets,
+}
+
+impl From<Written> for Record {
+    fn from(Written { options, performance_targets }: Written) -> Record {
+        let is_on = |key: &str| options.get(key) == Some(&Value::Bool(true));
+        Record {
+            targets: performance_targets,
+            is_dry_run: is_on("dry_run"),
+            latency_correction: is_on("latency_correction"),
+            shard: options.get("shard").and_then(|shard| Shard::parse(shard.as_str()?).ok()),
+            is_staged: options.contains_key("stages"),
+            asks_for_compression: !is_on("no_compression"),
+            options,
+        }
+    }
+}
+
+impl From<Record> for Written {
+    fn from(record: Record) -> Written {
+        Written { options: record.options, performance_targets: record.targets }
+    }
 }
 
 impl Record {
     pub(super) fn new(options: &mut Options, settings: &Settings) -> Record {
-        let mut record =
-            Record { options: BTreeMap::new(), performance_targets: settings.criteria.targets.clone() };
-        for (spec, slot) in options.slots().filter(|(spec, _)| !UNRECORDED.contains(&spec.key)) {
-            let mut values = slot.iter().filter_map(|given| public_value(spec, given, settings));
-            let value = if spec.is_repeatable() { Some(values.collect()) } else { values.next_back() };
-            if let Some(value) = value.filter(|_| !slot.is_empty()) {
-                record.set(spec.key, value);
+        let mut record = Record { targets: settings.criteria.targets.clone(), ..Record::default() };
+        for (flag, slot) in options.slots() {
+            if UNRECORDED.contains(&flag.key) || slot.chosen().is_none() {
+                continue;
             }
+            let mut values = slot.iter().filter_map(|raw| public_value(flag, raw));
+            let value = if flag.is_repeatable() { Some(values.collect()) } else { values.next_back() };
+            record.options.extend(value.map(|value| (flag.key.into(), value)));
         }
         record.add_effective_load(settings);
-        record
+        Written::from(record).into()
+    }
+
+    /// Gives the record of a whole run, from that of one shard and the criteria given to `merge`.
+    pub fn merged(&self, criteria: &Criteria, workers: u64) -> Record {
+        let mut whole = self.clone();
+        whole.options.retain(|key, _| key != "shard" && key != "start_at");
+        whole.set("concurrency", workers.into());
+        if criteria.latency_correction {
+            whole.set("latency_correction", true.into());
+        }
+        if !criteria.targets.is_empty() {
+            whole.targets = criteria.targets.clone();
+        }
+        Written::from(whole).into()
+    }
+
+    /// Lists the load settings in which two runs differ.
+    pub fn load_differences(&self, other: &Record) -> Vec<String> {
+        self.differences(other, &LOAD_KEYS)
+    }
+
+    /// Lists the settings that two shards of one run must share and do not.
+    pub fn shard_differences(&self, other: &Record) -> Vec<String> {
+        self.differences(other, &[&LOAD_KEYS[..], &["start_at", "latency_correction"]].concat())
     }
 
     /// Defaults included and spelt one way, so that two records can be compared.
@@ -94,16 +152,8 @@ impl Record {
         self.options.insert(key.into(), value);
     }
 
-    pub fn is_on(&self, key: &str) -> bool {
-        self.options.get(key) == Some(&Value::Bool(true))
-    }
-
-    pub fn shard(&self) -> Option<Shard> {
-        Shard::parse(self.options.get("shard")?.as_str()?).ok()
-    }
-
     /// `--rate 10 against 20`, for each of `keys` that differs.
-    pub fn differences(&self, other: &Record, keys: &[&str]) -> Vec<String> {
+    fn differences(&self, other: &Record, keys: &[&str]) -> Vec<String> {
         let shown = |record: &Record, key: &str| record.options.get(key).map_or("unset".into(), plain);
         let differing = keys.iter().filter(|key| shown(self, key) != shown(other, key));
         differing
@@ -127,7 +177,7 @@ impl Record {
                 _ => flags.push(format!("{flag} {}", quoted(&plain(value)))),
             }
         }
-        for (route, metric, limit) in self.performance_targets.each() {
+        for (route, metric, limit) in self.targets.each() {
             let route = route.map(|route| format!("{route}:")).unwrap_or_default();
             flags.push(format!("--target {}", quoted(&format!("{route}{}={limit}", metric.name()))));
         }
@@ -150,19 +200,20 @@ fn number(value: f64) -> Value {
 }
 
 /// `None` for a switch at its default.
-fn public_value(spec: &Spec, given: &Given, settings: &Settings) -> Option<Value> {
-    let text = given.text.as_str();
-    let on_by_default = matches!(spec.key, "follow_links" | "respect_429");
-    Some(match (spec.kind, spec.key) {
-        (Kind::Switch, _) => values::switch(text).ok().filter(|&on| on != on_by_default)?.into(),
+fn public_value(flag: &Flag, raw: &RawValue) -> Option<Value> {
+    let text = raw.text.as_str();
+    Some(match (flag.kind, flag.key) {
+        (Kind::Switch, _) => {
+            values::switch(text).ok().filter(|&on| on != (flag.default == Some("true")))?.into()
+        }
         (Kind::Number, _) => number(text.trim().trim_end_matches('%').parse().ok()?),
         (_, "header" | "auth_header") => {
-            let header = Header::parse(text).ok()?;
-            let shown = spec.key == "header" && (header.is_public() || header.value.is_empty());
-            format!("{}: {}", header.name, if shown { &header.value } else { MASK }).into()
+            let Header { name, value } = Header::parse(text).ok()?;
+            let is_shown = flag.key == "header" && (is_public_header(&name) || value.expose().is_empty());
+            format!("{name}: {}", if is_shown { value.expose() } else { MASK }).into()
         }
         (_, "body") if !text.starts_with('@') => MASK.into(),
         (_, "proxy") => text.rsplit('@').next()?.into(),
-        _ => settings.secrets.mask(text).into(),
+        _ => secrets::mask(text).into(),
     })
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::given::{Given, Parsed, Slot};
-use super::values::{duration, number, wanted, whole};
+use crate::cli::raw::{Parsed, RawValue, Slot};
+use crate::cli::values::{duration, number, wanted, whole};
 use crate::error::Result;
 use crate::notation::{nearest, shorten};
 
@@ -100,9 +100,9 @@ pub struct Targets {
 }
 
 impl Targets {
-    pub(super) fn read(given: &[Given]) -> Result<Targets> {
+    pub(super) fn read(values: &[RawValue]) -> Result<Targets> {
         let mut targets = Targets::default();
-        for (route, metric, value) in given.each(parse)? {
+        for (route, metric, value) in values.each(parse)? {
             let limits = route.map_or(&mut targets.overall, |route| targets.routes.entry(route).or_default());
             limits.insert(metric, value);
         }

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::errors::{Cause, Errors, Occurrences, SlowRequest, Slowest};
 pub use self::histogram::{Histogram, MAX_COUNT};
-pub use self::shortfall::{CPU_BOUND, Shortfall};
+pub use self::shortfall::CPU_BOUND;
 pub use self::tally::{Tally, Timing, UrlTally};
 pub use self::timeline::{MAX_POINTS, Point, Timeline};
 use crate::http::Fault;

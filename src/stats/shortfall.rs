@@ -1,20 +1,8 @@
 //! Why a run did not send the rate that was planned.
 
 use super::Measurements;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Shortfall {
-    /// The site asked for pauses.
-    Throttled,
-    /// Lobster's own CPU.
-    Cpu,
-    /// Every worker was busy, and the site's latency was steady.
-    Workers { needed: u64 },
-    /// Every worker was busy, with responses that were slow or getting slower.
-    SlowSite { needed: u64 },
-    /// The workers had time to spare, except for a while.
-    Stall,
-}
+use crate::settings::MAX_WORKERS;
+use crate::warning::Shortfall;
 
 /// A generator that shares its cores with the site cannot get much more than this.
 pub const CPU_BOUND: f64 = 0.5;
@@ -32,13 +20,18 @@ impl Measurements {
         }
         let generator = &self.generator;
         let seconds_each = generator.busy_share * generator.workers as f64 * seconds / sent.max(1.0);
-        let needed = (1.25 * rate * seconds_each).ceil() as u64;
+        let workers = generator.workers;
+        let needed = ((1.25 * rate * seconds_each).ceil() as u64).max(workers + 1).min(MAX_WORKERS as u64);
         Some(match () {
-            () if generator.paused_seconds > 0.0 => Shortfall::Throttled,
-            () if self.is_cpu_bound() => Shortfall::Cpu,
+            () if generator.paused_seconds > 0.0 => {
+                Shortfall::Throttled { seconds: generator.paused_seconds }
+            }
+            () if self.is_cpu_bound() => Shortfall::Cpu { cpu_share: generator.cpu_share },
             () if generator.busy_share < 0.8 => Shortfall::Stall,
-            () if seconds_each > 1.0 || self.latency_climb().is_some() => Shortfall::SlowSite { needed },
-            () => Shortfall::Workers { needed },
+            () if seconds_each > 1.0 || self.latency_climb().is_some() => {
+                Shortfall::SlowSite { workers, needed }
+            }
+            () => Shortfall::Workers { workers, needed },
         })
     }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::histogram::Histogram;
+use crate::plan::Crawled;
 
 /// The two latencies of a success or a timeout. Other failures have none: they would flatter the site.
 #[derive(Clone, Copy)]
@@ -78,6 +79,16 @@ pub struct UrlTally {
 }
 
 impl UrlTally {
+    /// Gives the status that the load saw, or the crawl's if the load never reached the URL.
+    pub fn status_or(&self, crawled: Option<&Crawled>) -> Option<u16> {
+        if self.requests > 0 { self.status } else { crawled?.status }
+    }
+
+    /// Gives the length that the load saw, or the crawl's if the load never reached the URL.
+    pub fn length_or(&self, crawled: Option<&Crawled>) -> Option<u64> {
+        if self.requests > 0 { self.largest_body } else { crawled?.length }
+    }
+
     pub fn merge(&mut self, other: &UrlTally) {
         self.requests += other.requests;
         self.failures += other.failures;

@@ -31,7 +31,7 @@ fn a_file_past_its_limit_is_refused() {
             "recursion limit",
         ),
         ("--from /dev/zero", Vec::new(), "not UTF-8 or UTF-16 text"),
-        ("--baseline f", bomb("{", 2000), "limit of 128 MiB"),
+        ("--baseline f", bomb("{", 2000), "limit of 1 MiB"),
     ] {
         site.load(flags).file("f", content).ulimit(MEMORY).exits(2).says(limit);
     }

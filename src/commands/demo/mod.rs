@@ -9,7 +9,8 @@ use std::thread;
 use url::Url;
 
 use crate::error::{Error, Result};
-use crate::report::{Report, Terminal};
+use crate::report::Terminal;
+use crate::saved::Report;
 use crate::settings::Settings;
 
 const MAX_HEAD: u64 = 1 << 20;

@@ -3,13 +3,13 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::harvest::{Harvest, locate};
-use crate::discover::plan::Found;
-use crate::discover::skipped::Reason;
+use super::collector::{Author, Collector, locate};
 use crate::error::Result;
 use crate::http::is_success;
 use crate::input::Input;
-use crate::notation::{count, counted};
+use crate::plan::Reason;
+use crate::plan::Request;
+use crate::warning::Warning;
 
 /// The fewest URLs kept when the table is thinned, so that a small `--max-urls` still ranks well.
 const FEWEST_KEPT: usize = 10_000;
@@ -25,14 +25,14 @@ pub fn is_log(preview: &str) -> bool {
 }
 
 /// Returns a warning if some lines were not understood.
-pub fn read(input: Input, harvest: &mut Harvest) -> Result<Option<String>> {
+pub fn read(input: Input, collector: &mut Collector) -> Result<Option<Warning>> {
     let name = input.name.clone();
     let mut table =
-        Table { kept: FEWEST_KEPT.max(2 * harvest.settings.discovery.max_urls), ..Table::default() };
+        Table { kept: FEWEST_KEPT.max(2 * collector.settings.discovery.max_urls), ..Table::default() };
     let (mut strange, mut first_strange) = (0_u64, None);
     input.each_line(|line| {
         match line.escaped().as_deref().map(|text| (parse(text), crate::input::trim(text))) {
-            Some((Some(record), _)) => table.add(&record, line.number, harvest),
+            Some((Some(record), _)) => table.add(&record, line.number, collector),
             Some((None, "")) => {}
             _ => {
                 strange += 1;
@@ -44,17 +44,11 @@ pub fn read(input: Input, harvest: &mut Harvest) -> Result<Option<String>> {
     let mut rows: Vec<_> = table.rows.into_iter().collect();
     rows.sort_unstable_by_key(|(_, row)| (Reverse(row.hits), row.first_line));
     for (target, row) in rows {
-        let mut found = Found::new("GET", target);
-        found.request.weight = row.hits;
-        harvest.found.push(found);
+        let mut found = Request::new("GET", target);
+        found.weight = row.hits;
+        collector.found.push(found);
     }
-    Ok(first_strange.map(|first| {
-        format!(
-            "{name}: {} not understood as a common or combined log line, from line {}",
-            counted(strange, "line"),
-            count(first)
-        )
-    }))
+    Ok(first_strange.map(|first| Warning::StrangeLines { file: name, lines: strange, first }))
 }
 
 /// `host - user [time] "GET /a HTTP/1.1" 200 …`
@@ -86,7 +80,7 @@ struct Row {
 }
 
 impl Table {
-    fn add(&mut self, record: &Record, line: u64, harvest: &mut Harvest) {
+    fn add(&mut self, record: &Record, line: u64, collector: &mut Collector) {
         let is_wanted = record.method == "GET" && is_success(record.status);
         // The usual line is already in its normal form, and needs no parsing.
         if let Some(row) = self.rows.get_mut(record.target).filter(|_| record.method == "GET") {
@@ -98,27 +92,27 @@ impl Table {
             return;
         };
         if !is_wanted {
-            if record.method != "HEAD" && harvest.admits_method(record.method, &target) {
-                harvest.skipped.add(&target, Reason::Unsuccessful);
+            if record.method != "HEAD" && collector.admits(Author::Program, record.method, &target) {
+                collector.skipped.add(&target, Reason::Unsuccessful);
             }
         } else if let Some(row) = self.rows.get_mut(&target) {
             row.hits += 1;
-        } else if harvest.admits_recorded(&target) {
+        } else if collector.admits(Author::Program, "GET", &target) {
             self.rows.insert(target, Row { hits: 1, credit: self.forgotten_hits, first_line: line });
             if self.rows.len() >= 2 * self.kept {
-                self.thin(harvest);
+                self.thin(collector);
             }
         }
     }
 
-    fn thin(&mut self, harvest: &mut Harvest) {
+    fn thin(&mut self, collector: &mut Collector) {
         let mut rows: Vec<_> = self.rows.drain().collect();
         rows.sort_unstable_by_key(|(_, row)| {
             (Reverse(row.hits + row.credit), Reverse(row.hits), row.first_line)
         });
         for (target, row) in rows.drain(self.kept..) {
             self.forgotten_hits = self.forgotten_hits.max(row.hits + row.credit);
-            harvest.skipped.add(&target, Reason::MaxUrls);
+            collector.skipped.add(&target, Reason::MaxUrls);
         }
         self.rows.extend(rows);
     }

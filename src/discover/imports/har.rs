@@ -5,11 +5,10 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 
-use super::harvest::{Harvest, locate};
-use crate::discover::plan::Found;
-use crate::discover::skipped::Reason;
+use super::collector::{Author, Collector, locate};
 use crate::http::is_success;
-use crate::secrets::Secrets;
+use crate::plan::Reason;
+use crate::plan::Request;
 
 const MAX_ENTRIES: usize = 200_000;
 
@@ -25,13 +24,13 @@ struct Log {
 
 #[derive(Deserialize)]
 struct Entry {
-    request: Request,
+    request: Sent,
     #[serde(default)]
     response: Response,
 }
 
 #[derive(Deserialize)]
-struct Request {
+struct Sent {
     method: String,
     url: String,
 }
@@ -60,7 +59,7 @@ impl Response {
     }
 }
 
-pub fn read(text: &str, harvest: &mut Harvest) -> Result<(), String> {
+pub fn read(text: &str, collector: &mut Collector) -> Result<(), String> {
     let har: Har = serde_json::from_str(text).map_err(|error| format!("not a valid HAR file: {error}"))?;
     if har.log.entries.len() > MAX_ENTRIES {
         return Err("a HAR file is limited to 200,000 entries; record a shorter visit".into());
@@ -74,16 +73,14 @@ pub fn read(text: &str, harvest: &mut Harvest) -> Result<(), String> {
     for (origin, target, Entry { request, response }) in &located {
         let method = request.method.to_ascii_uppercase();
         if Some(origin.as_str()) != main {
-            harvest.skipped.add(&format!("{origin}{target}"), Reason::OtherOrigin);
-        } else if !harvest.admits_method(&method, target) {
+            collector.skipped.add(&format!("{origin}{target}"), Reason::OtherOrigin);
+        } else if !collector.admits(Author::Program, &method, target) {
         } else if !response.succeeded() {
-            harvest.skipped.add(target, Reason::Unsuccessful);
+            collector.skipped.add(target, Reason::Unsuccessful);
         } else if response.is("text/event-stream") {
-            harvest.skipped.add(target, Reason::Stream);
-        } else if Secrets::default().mask(target) != *target {
-            harvest.skipped.add(target, Reason::Credential);
-        } else if harvest.admits_recorded(target) {
-            harvest.found.push(Found::new(&method, target.clone()));
+            collector.skipped.add(target, Reason::Stream);
+        } else {
+            collector.found.push(Request::new(&method, target.clone()));
         }
     }
     Ok(())

@@ -4,19 +4,20 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::harvest::{self, Harvest};
-use crate::discover::plan::Found;
+use super::collector::{self, Author, Collector};
+use crate::cli::values;
 use crate::error::{Error, Result};
 use crate::input::{self, Input, MIB};
-use crate::settings::{MAX_BODY, values};
+use crate::plan::Request;
+use crate::settings::MAX_BODY;
 
 const MAX_LINES: u64 = 1_000_000;
 const MAX_BODIES: u64 = 256 * MIB;
 const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 
-pub fn read(input: Input, folder: &Path, harvest: &mut Harvest) -> Result<()> {
+pub fn read(input: Input, folder: &Path, collector: &mut Collector) -> Result<()> {
     let name = input.name.clone();
-    let mut list = List { harvest, folder, bodies: HashMap::new(), positions: HashMap::new() };
+    let mut list = List { collector, folder, bodies: HashMap::new(), positions: HashMap::new() };
     input.each_line(|line| {
         let added = match line.text() {
             _ if line.number > MAX_LINES => Err("a list is limited to 1,000,000 lines".into()),
@@ -28,7 +29,7 @@ pub fn read(input: Input, folder: &Path, harvest: &mut Harvest) -> Result<()> {
 }
 
 struct List<'a, 'h> {
-    harvest: &'a mut Harvest<'h>,
+    collector: &'a mut Collector<'h>,
     folder: &'a Path,
     bodies: HashMap<String, Arc<[u8]>>,
     positions: HashMap<u64, usize>,
@@ -37,20 +38,23 @@ struct List<'a, 'h> {
 impl List<'_, '_> {
     fn add(&mut self, line: &str) -> std::result::Result<(), String> {
         let Some(Entry { method, origin, target, body_file }) = parse(line)? else { return Ok(()) };
-        if self.harvest.origins.len() < 3 {
-            self.harvest.origins.extend(origin);
+        if self.collector.origins.len() < 3 {
+            self.collector.origins.extend(origin);
         }
-        if !self.harvest.admits_chosen(&target) {
+        if !self.collector.admits(Author::User, &method, &target) {
             return Ok(());
         }
-        let mut found = Found::new(&method, target);
-        found.request.body = body_file.map(|file| self.body(file)).transpose()?;
-        let all = &mut self.harvest.found;
-        match *self.positions.entry(harvest::identity(&found.request)).or_insert(all.len()) {
-            position if position < all.len() => all[position].request.weight += 1,
+        let mut found = Request::new(&method, target);
+        found.body = body_file.map(|file| self.body(file)).transpose()?;
+        if found.body.is_none() && !found.is_safe_to_repeat() {
+            found.body = Some(Arc::default());
+        }
+        let all = &mut self.collector.found;
+        match *self.positions.entry(found.identity()).or_insert(all.len()) {
+            position if position < all.len() => all[position].weight += 1,
             _ => {
-                let body = found.request.body.take();
-                all.push(harvest::with_body(found, body));
+                let body = found.body.take();
+                all.push(body.into_iter().fold(found, Request::with_body));
             }
         }
         Ok(())
@@ -114,8 +118,8 @@ fn locate(reference: &str) -> std::result::Result<(Option<String>, String), Stri
     // `about.html` could be a file or a host, so a host needs a port or a slash after it.
     let names_host = host.contains(':') || path.is_some() && (host.contains('.') || host == "localhost");
     let located = match reference.starts_with('/') {
-        true => harvest::locate(reference),
-        false if names_host => harvest::locate(values::url(reference)?.as_str()),
+        true => collector::locate(reference),
+        false if names_host => collector::locate(values::url(reference)?.as_str()),
         false => None,
     };
     located.map_or_else(|| values::wanted(reference, "a URL, or a path that starts with /"), Ok)

@@ -1,37 +1,37 @@
 //! Requests that the user supplies in place of a crawl. A file's kind is told from its content.
 
 mod access_log;
+mod collector;
 mod har;
-mod harvest;
 mod list;
 pub mod openapi;
 mod saved_plan;
 
+use super::Discovered;
+use super::safety::Scope;
+use crate::cli::values;
+use crate::error::{Error, Result, refuse};
+use crate::http::{self, Body, Client, Fault, Fetched, Fetcher, Site};
+use crate::input::{Input, MAX_JSON};
+use crate::notation::over_the_limit;
+use crate::plan::{Plan, Reason, Request, SkipList, target_of};
+use crate::saved;
+use crate::settings::{Settings, Source};
+use crate::warning::Warning;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
 use std::collections::{BTreeSet, HashMap};
 use std::io::Cursor;
 use std::path::Path;
-
-use serde::Deserialize;
-use serde::de::IgnoredAny;
 use url::Url;
 
-pub use self::harvest::Harvest;
-use super::fetch::{Fetched, Fetcher};
-use super::plan::{Found, Plan};
-use super::scope::{Scope, target_of};
-use super::skipped::{Reason, SkipList};
-use crate::error::{Error, Result, refuse};
-use crate::http::{Body, Fault, Request, Site};
-use crate::input::{Input, MAX_JSON};
-use crate::notation::over_the_limit;
-use crate::settings::{Settings, Source, values};
+pub use self::collector::Collector;
 
 #[derive(Default)]
 pub struct Imports {
-    /// Each `url` is still a bare path and query.
-    found: Vec<Found>,
+    found: Vec<Request>,
     skipped: SkipList,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
     /// The origins named in files that may supply one.
     origins: BTreeSet<String>,
     /// A file that may well name production, and what it is.
@@ -48,12 +48,12 @@ impl Imports {
                 names.iter().try_for_each(|name| imports.add_source(name, settings))?
             }
             (Source::One { method, body }, Some(url)) => {
-                Request::new(method, url.as_str())
-                    .map_err(|fault| Error::Usage(format!("{url}: {fault}")))?;
-                imports.found.push(harvest::with_body(
-                    Found::new(method, target_of(url.as_str()).into()),
-                    body.clone(),
-                ));
+                let request = Request::new(method, target_of(url.as_str()));
+                if !http::is_sendable(&request.target) {
+                    refuse!("{url}: the request cannot be sent; write its odd characters as %XX");
+                }
+                let empty = (!request.is_safe_to_repeat()).then(Default::default);
+                imports.found.push(body.clone().or(empty).into_iter().fold(request, Request::with_body));
             }
             _ => {}
         }
@@ -86,15 +86,16 @@ impl Imports {
 
     pub fn into_plan(
         mut self,
-        plan: &mut Plan,
         settings: &Settings,
         site: &Site,
         fetcher: &Fetcher,
         scope: &Scope,
-    ) -> Result<()> {
+    ) -> Result<Discovered> {
         for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)) {
             match fetcher
-                .get(&mut site.visitor(), &url, openapi::MAX_SIZE, scope)
+                .document(&mut Client::new(site), http::Request::get(&url), openapi::MAX_SIZE, |next| {
+                    scope.redirect(next).ok()
+                })
                 .map_err(|miss| miss.into_error(&url))?
             {
                 Fetched { status: status @ 300.., .. } => {
@@ -111,16 +112,14 @@ impl Imports {
         }
         let mut found = merge_repeats(self.found);
         if found.len() > settings.discovery.max_urls {
-            found.sort_by_key(|found| std::cmp::Reverse(found.request.weight));
+            found.sort_by_key(|found| std::cmp::Reverse(found.weight));
             found
                 .drain(settings.discovery.max_urls..)
-                .for_each(|found| self.skipped.add(&found.request.url, Reason::MaxUrls));
+                .for_each(|found| self.skipped.add(&found.target, Reason::MaxUrls));
         }
-        found.iter_mut().for_each(|found| found.request.url.insert_str(0, scope.origin()));
-        plan.warnings.extend(self.warnings);
-        plan.skipped = self.skipped.finish(scope.origin(), &mut plan.warnings);
-        plan.arrange(found);
-        Ok(())
+        let mut warnings = self.warnings;
+        let skipped = self.skipped.finish(scope.origin(), &mut warnings);
+        Ok(Discovered { plan: Plan { skipped, ..Plan::new(scope.origin(), found, &mut warnings) }, warnings })
     }
 
     fn add_source(&mut self, name: &str, settings: &Settings) -> Result<()> {
@@ -137,27 +136,29 @@ impl Imports {
     /// `folder` is where a local file lies; a document from the site has none.
     fn add_input(&mut self, input: Input, folder: Option<&Path>, settings: &Settings) -> Result<()> {
         let name = input.name.clone();
-        let mut harvest = Harvest::new(settings, &mut self.skipped);
+        let mut collector = Collector::new(settings, &mut self.skipped);
         let preview = input.preview();
         let mut risky_kind = None;
-        if preview.starts_with(['{', '[']) && !access_log::is_log(preview) {
-            risky_kind = read_json(&input.into_text(MAX_JSON)?, &mut harvest)
+        if saved::is_report(preview) && folder.is_some() {
+            saved_plan::read(input, &mut collector)?;
+        } else if preview.starts_with(['{', '[']) && !access_log::is_log(preview) {
+            risky_kind = read_json(&input.into_text(MAX_JSON)?, &mut collector)
                 .map_err(|cause| Error::Usage(format!("{name}: {cause}")))?;
         } else if openapi::is_yaml(preview) {
             refuse!(
                 "{name} is YAML, and Lobster reads OpenAPI as JSON; convert it with `yq -o=json {name} > openapi.json`"
             );
         } else if access_log::is_log(preview) {
-            self.warnings.extend(access_log::read(input, &mut harvest)?);
+            self.warnings.extend(access_log::read(input, &mut collector)?);
         } else if let Some(folder) = folder {
-            list::read(input, folder, &mut harvest)?;
+            list::read(input, folder, &mut collector)?;
         } else {
             // A list can name methods and local files, which only the user may do.
             refuse!(
                 "--from {name} is not an OpenAPI document in JSON; if it is a list, download and read it first"
             );
         }
-        let Harvest { found, origins, .. } = harvest;
+        let Collector { found, origins, .. } = collector;
         if found.is_empty() {
             let skipped = self.skipped.summary();
             refuse!(
@@ -176,37 +177,30 @@ impl Imports {
 #[derive(Deserialize)]
 struct Kind {
     log: Option<IgnoredAny>,
-    format_version: Option<serde_json::Value>,
 }
 
 /// Returns what the file is, if it is of a kind that cannot supply the origin.
-fn read_json(text: &str, harvest: &mut Harvest) -> std::result::Result<Option<&'static str>, String> {
+fn read_json(text: &str, collector: &mut Collector) -> std::result::Result<Option<&'static str>, String> {
     const KINDS: &str = "this JSON is not an OpenAPI document, a HAR file or a Lobster report";
     let kind: Kind = serde_json::from_str(text)
         .map_err(|error| if error.is_data() { KINDS.into() } else { format!("not valid JSON: {error}") })?;
-    if let Some(version) = kind.format_version {
-        return saved_plan::read(text, &version, harvest).map(|()| None);
-    }
     if kind.log.is_some() {
-        return har::read(text, harvest).map(|()| Some("a HAR file"));
+        return har::read(text, collector).map(|()| Some("a HAR file"));
     }
     let document = openapi::parse(text)?;
     if !openapi::is_document(&document) {
         return Err(KINDS.into());
     }
-    openapi::read(&document, harvest).map(|()| Some("an OpenAPI document"))
+    openapi::read(&document, collector).map(|()| Some("an OpenAPI document"))
 }
 
 /// A request that is given again weighs more.
-fn merge_repeats(all: Vec<Found>) -> Vec<Found> {
-    let (mut merged, mut positions): (Vec<Found>, HashMap<u64, usize>) = Default::default();
+fn merge_repeats(all: Vec<Request>) -> Vec<Request> {
+    let (mut merged, mut positions): (Vec<Request>, HashMap<u64, usize>) = Default::default();
     for found in all {
-        let key = harvest::identity(&found.request);
+        let key = found.identity();
         match positions.get(&key) {
-            Some(&position) => {
-                merged[position].request.weight =
-                    merged[position].request.weight.saturating_add(found.request.weight)
-            }
+            Some(&position) => merged[position].weight = merged[position].weight.saturating_add(found.weight),
             None => {
                 positions.insert(key, merged.len());
                 merged.push(found);
@@ -224,8 +218,7 @@ mod tests {
     pub fn requests(content: impl AsRef<[u8]>) -> Result<Vec<String>> {
         let mut imports = Imports::default();
         imports.add_input(Input::of(content)?, Some(Path::new("")), &Settings::of("localhost"))?;
-        let line =
-            |found: Found| format!("{} {} {}", found.request.method, found.request.url, found.request.weight);
+        let line = |found: Request| format!("{} {} {}", found.method, found.target, found.weight);
         Ok(merge_repeats(imports.found).into_iter().map(line).collect())
     }
 

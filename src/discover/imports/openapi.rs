@@ -3,13 +3,13 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use serde_json::Value;
 
-use super::harvest::{Harvest, locate};
-use crate::discover::plan::Found;
-use crate::discover::skipped::Reason;
+use super::collector::{Author, Collector, locate};
+use crate::cli::values::MAX_URL_LENGTH;
 use crate::input::{MIB, trim};
+use crate::plan::Reason;
+use crate::plan::Request;
 use crate::secrets::is_secret_name;
 use crate::settings::Header;
-use crate::settings::values::MAX_URL_LENGTH;
 
 pub const MAX_SIZE: u64 = 16 * MIB;
 /// An object takes over 600 bytes once parsed, however short it is.
@@ -41,28 +41,27 @@ pub fn is_yaml(preview: &str) -> bool {
     preview.lines().any(|line| line.contains(':') && is_key(&line.replace(['"', '\''], "")))
 }
 
-pub fn read(document: &Value, harvest: &mut Harvest) -> Result<(), String> {
+pub fn read(document: &Value, collector: &mut Collector) -> Result<(), String> {
     let paths =
         document["paths"].as_object().filter(|_| is_document(document)).ok_or("the document has no paths")?;
     let api = Api(document);
     for (path, item) in paths.iter().filter(|(path, _)| path.starts_with('/')) {
         let Some(item) = api.resolve(item) else {
-            harvest.skipped.add_with_detail(path, Reason::Unfilled, UNRESOLVED);
+            collector.skipped.add_with_detail(path, Reason::Unfilled, UNRESOLVED);
             continue;
         };
         let operation = &item["get"];
         let route = format!("{}{path}", api.base_path(item, operation));
         for method in WRITES.into_iter().filter(|method| item.get(method).is_some()) {
-            harvest.admits_method(&method.to_ascii_uppercase(), &route);
+            collector.admits(Author::Program, &method.to_ascii_uppercase(), &route);
         }
         let success = api.resolve(&operation["responses"]["200"]).unwrap_or(&Value::Null);
         if success["content"].get("text/event-stream").is_some() {
-            harvest.skipped.add(&route, Reason::Stream);
+            collector.skipped.add(&route, Reason::Stream);
         } else if operation.is_object() {
-            match api.fill(&route, item, operation, harvest) {
-                Ok(found) if harvest.admits_recorded(&found.request.url) => harvest.found.push(found),
-                Ok(_) => {}
-                Err(cause) => harvest.skipped.add_with_detail(&route, Reason::Unfilled, &cause),
+            match api.fill(&route, item, operation, collector) {
+                Ok(request) => collector.add(Author::Program, request),
+                Err(cause) => collector.skipped.add_with_detail(&route, Reason::Unfilled, &cause),
             }
         }
     }
@@ -103,12 +102,13 @@ impl<'a> Api<'a> {
         route: &str,
         item: &'a Value,
         operation: &'a Value,
-        harvest: &Harvest,
-    ) -> Result<Found, String> {
+        collector: &Collector,
+    ) -> Result<Request, String> {
         let (mut path, mut query, mut headers) = (route.to_owned(), Vec::new(), Vec::new());
         for parameter in self.required_parameters(item, operation)? {
             let (name, place) = (text(&parameter["name"]), text(&parameter["in"]));
-            let is_given = |name: &str| harvest.settings.network.header(&name.to_ascii_lowercase()).is_some();
+            let is_given =
+                |name: &str| collector.settings.network.header(&name.to_ascii_lowercase()).is_some();
             if place == "cookie" || place == "header" && is_given(&name) {
                 continue;
             }
@@ -129,7 +129,7 @@ impl<'a> Api<'a> {
                 "header" if !is_secret_name(&name) => {
                     let header =
                         Header::parse(&format!("{name}: {}", items(value).collect::<Vec<_>>().join(",")))?;
-                    headers.push((header.name, header.value));
+                    headers.push((header.name, header.value.expose().into()));
                 }
                 "header" => return Err(format!("it needs the header {name}; give it with -H")),
                 _ => return Err("it needs a request body".into()),
@@ -141,8 +141,8 @@ impl<'a> Api<'a> {
         let separator = if query.is_empty() { "" } else { "?" };
         let (_, target) =
             locate(&format!("{path}{separator}{}", query.join("&"))).ok_or("the path is not valid")?;
-        let mut found = Found { route: Some(route.into()), ..Found::new("GET", target) };
-        found.request.headers = headers;
+        let mut found = Request { name: Some(route.into()), ..Request::new("GET", target) };
+        found.headers = headers;
         Ok(found)
     }
 

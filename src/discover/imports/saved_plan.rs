@@ -1,69 +1,39 @@
-//! The plan inside a saved report, such as a dry run's.
+//! Any saved report is a plan too.
 
-use std::collections::BTreeMap;
-
-use serde::Deserialize;
-use serde_json::Value;
-
-use super::harvest::{Harvest, locate};
-use crate::discover::plan::{Crawled, Found};
-use crate::discover::skipped::Reason;
+use super::collector::{Author, Collector};
+use crate::cli::values;
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::plan::{Reason, Request};
+use crate::saved;
 use crate::secrets::MASK;
 use crate::settings::Header;
 
-#[derive(Deserialize)]
-struct Saved {
-    url_validations: Vec<Row>,
-}
-
-#[derive(Deserialize)]
-struct Row {
-    url: String,
-    method: Option<String>,
-    route: Option<String>,
-    weight: Option<u64>,
-    #[serde(default)]
-    headers: BTreeMap<String, String>,
-    /// Set for a URL that a crawl found.
-    depth: Option<u32>,
-    content_type: Option<String>,
-    #[serde(default)]
-    compressed: bool,
-    links_found: Option<u64>,
-}
-
-pub fn read(text: &str, version: &Value, harvest: &mut Harvest) -> Result<(), String> {
-    crate::input::check_format_version(version)?;
-    let saved: Saved =
-        serde_json::from_str(text).map_err(|error| format!("not a whole Lobster report: {error}"))?;
-    for row in saved.url_validations {
-        let Some((origin, target)) = locate(&row.url) else {
-            return Err(format!("{:?} is not a URL", row.url));
-        };
-        let method = row.method.as_deref().unwrap_or("GET");
-        harvest.origins.extend(origin);
-        if target.contains(MASK) {
-            harvest.skipped.add_with_detail(&target, Reason::Credential, "reports do not keep it");
-        } else if harvest.admits_method(method, &target) && harvest.admits_chosen(&target) {
-            let mut found = Found { route: row.route, ..Found::new(method, target) };
-            for (name, value) in row.headers {
-                let Header { name, value } = Header::parse(&format!("{name}: {value}"))?;
-                found.request.headers.push((name, value));
-            }
-            found.request.weight = row.weight.unwrap_or(1).max(1);
-            let (content_type, compressed, links) =
-                (row.content_type, row.compressed, row.links_found.unwrap_or(0));
-            found.request.crawled = row.depth.map(|depth| Crawled {
-                depth,
-                content_type,
-                compressed,
-                links,
-                ..Crawled::default()
-            });
-            harvest.found.push(found);
+/// Adds the requests that the report keeps whole.
+pub fn read(input: Input, collector: &mut Collector) -> Result<()> {
+    let name = input.name.clone();
+    for (origin, request) in saved::read_plan(input)?.requests {
+        let damaged = |cause| Error::Usage(format!("{name}: {cause}"));
+        values::method(&request.method).map_err(damaged)?;
+        for (name, value) in &request.headers {
+            Header::check(name, value).map_err(damaged)?;
+        }
+        collector.origins.insert(origin);
+        if is_masked(&request) {
+            collector.skipped.add_with_detail(&request.target, Reason::Credential, "reports do not keep it");
+        } else if !request.is_safe_to_repeat() && request.body.is_none() {
+            collector.skipped.add_with_detail(&request.target, Reason::Method, &request.method);
+        } else {
+            collector.add(Author::User, request);
         }
     }
     Ok(())
+}
+
+fn is_masked(request: &Request) -> bool {
+    request.target.contains(MASK)
+        || request.headers.iter().any(|header| header.1.contains(MASK))
+        || request.body.as_ref().is_some_and(|body| memchr::memmem::find(body, MASK.as_bytes()).is_some())
 }
 
 #[cfg(test)]
@@ -81,6 +51,6 @@ mod tests {
 
     #[test]
     fn a_damaged_plan_is_harmless() {
-        survives_damage(SAMPLE, true);
+        survives_damage(SAMPLE, false);
     }
 }

@@ -1,0 +1,3 @@
+//! This module gets the credentials that a site hands out: a session from a form, or a token.
+
+pub mod form;

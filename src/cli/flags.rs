@@ -1,0 +1,214 @@
+//! Every option, once. The flags, the config keys and `--help` all come from this table.
+
+use argh::FromArgs;
+
+use super::raw::{Layer, RawValue};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Command {
+    Run,
+    Demo,
+    Capacity,
+    Compare,
+    Merge,
+    Report,
+}
+
+impl Command {
+    pub const ALL: [Command; 6] = [Run, Demo, Capacity, Compare, Merge, Report];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Run => "run",
+            Demo => "demo",
+            Capacity => "capacity",
+            Compare => "compare",
+            Merge => "merge",
+            Report => "report",
+        }
+    }
+
+    /// Whether the command works on saved runs and sends nothing.
+    pub fn is_offline(self) -> bool {
+        !SENDING.contains(&self)
+    }
+}
+
+use Command::{Capacity, Compare, Demo, Merge, Report, Run};
+
+const ANY: &[Command] = &Command::ALL;
+const SENDING: &[Command] = &[Run, Demo, Capacity];
+const OWN_SITE: &[Command] = &[Run, Capacity];
+const ONE_RUN: &[Command] = &[Run, Demo];
+const JUDGING: &[Command] = &[Run, Demo, Capacity, Merge];
+const BASELINE: &[Command] = &[Run, Demo, Merge];
+const COMPARING: &[Command] = &[Run, Demo, Merge, Compare];
+const SEARCH: &[Command] = &[Capacity];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Switch,
+    Number,
+    Text,
+    /// Repeatable; flags replace the config file's values.
+    List,
+    /// Repeatable; flags add to the config file's values.
+    Set,
+}
+
+pub struct Flag {
+    /// The config key: the flag in snake case.
+    pub key: &'static str,
+    pub kind: Kind,
+    pub commands: &'static [Command],
+    pub topic: &'static str,
+    pub placeholder: &'static str,
+    pub help: &'static str,
+    /// The value that holds when none is given, as the user would write it.
+    pub default: Option<&'static str>,
+}
+
+impl Flag {
+    pub fn find(key: &str) -> Option<&'static Flag> {
+        FLAGS.iter().find(|flag| flag.key == key)
+    }
+
+    pub fn name(&self) -> String {
+        format!("--{}", self.key.replace('_', "-"))
+    }
+
+    pub fn is_repeatable(&self) -> bool {
+        matches!(self.kind, Kind::List | Kind::Set)
+    }
+}
+
+/// These commands have defaults of their own.
+const COMMAND_DEFAULTS: &[(Command, &str, &str)] =
+    &[(Demo, "rate", "40"), (Demo, "duration", "10s"), (Demo, "output", "lobster-demo.json")];
+
+impl Options {
+    /// Fills each empty slot with its default.
+    pub fn add_defaults(&mut self, command: Command) {
+        for (flag, slot) in self.slots().filter(|(_, slot)| slot.is_empty()) {
+            let own =
+                COMMAND_DEFAULTS.iter().find(|own| own.0 == command && own.1 == flag.key).map(|own| own.2);
+            slot.extend(own.or(flag.default).map(|text| RawValue::new(text, &flag.name(), Layer::Default)));
+        }
+    }
+}
+
+macro_rules! options {
+    ($($topic:tt { $($key:ident: $kind:ident $commands:ident $placeholder:tt $help:tt $(= $default:tt)?;)* })*) => {
+        /// The options as raw, before validation.
+        #[derive(FromArgs, Default)]
+        pub struct Options {
+            #[argh(positional)]
+            pub operands: Vec<String>,
+            $($(
+                #[argh(option, description = "see the table")]
+                pub $key: Vec<RawValue>,
+            )*)*
+        }
+
+        pub const FLAGS: &[Flag] = &[$($(Flag {
+            key: stringify!($key),
+            kind: Kind::$kind,
+            commands: $commands,
+            topic: $topic,
+            placeholder: $placeholder,
+            help: $help,
+            default: { let default: &[&str] = &[$($default)?]; default.first().copied() },
+        },)*)*];
+
+        impl Options {
+            pub fn slots(&mut self) -> impl Iterator<Item = (&'static Flag, &mut Vec<RawValue>)> {
+                FLAGS.iter().zip([$($(&mut self.$key,)*)*])
+            }
+        }
+    };
+}
+
+options! {
+    "Load" {
+        url: Text OWN_SITE "URL" "the site to test; the same as the positional URL";
+        duration: Text ONE_RUN "TIME" "length of the load: 500ms, 30s, 1m30s, 1.5h" = "2m";
+        requests: Number ONE_RUN "N" "end the load after N requests";
+        rate: Number SENDING "N" "requests a second over all workers; 0 is unlimited" = "5";
+        concurrency: Number SENDING "N" "workers, one connection each [the rate, within 5..256]";
+        timeout: Text SENDING "TIME" "limit on one request, body included" = "30s";
+        warmup: Text SENDING "TIME" "load sent first and left out of every figure";
+        stages: Text ONE_RUN "TIME:RATE,..." "ramp from 0 to each rate in turn, as in 30s:10,1m:200";
+        respect_429: Switch SENDING "" "pause when the site answers 429" = "true";
+        no_keepalive: Switch SENDING "" "open a connection for each request";
+        no_compression: Switch SENDING "" "do not ask for gzip";
+    }
+    "Discovery" {
+        dry_run: Switch ONE_RUN "" "print the URLs that would be loaded, and stop";
+        max_depth: Number SENDING "N" "clicks from the start URL; 0 is that URL alone" = "3";
+        follow_links: Switch SENDING "" "read links and sitemaps" = "true";
+        max_urls: Number SENDING "N" "most URLs in the plan" = "10000";
+        include: List SENDING "REGEX" "request only URLs whose path and query match";
+        exclude: Set SENDING "REGEX" "never request URLs whose path and query match";
+        assets: Switch SENDING "" "also load same-origin styles, scripts and images";
+        ignore_robots: Switch SENDING "" "do not obey robots.txt";
+        no_sitemap: Switch SENDING "" "do not read sitemaps";
+        follow_action_links: Switch SENDING "" "also request sign-out, delete and similar links";
+        crawl_concurrency: Number SENDING "N" "crawler threads" = "8";
+        crawl_rate: Number SENDING "N" "crawler requests a second [unlimited]";
+        crawl_timeout: Text SENDING "TIME" "limit on the whole crawl" = "2m";
+    }
+    "Requests without a crawl" {
+        from: List SENDING "FILE" "URL list, OpenAPI, HAR, access log or saved run; - is stdin";
+        method: Text SENDING "METHOD" "send this method to the one URL given";
+        body: Text SENDING "TEXT|@FILE" "the body for --method";
+    }
+    "Verdict" {
+        target: Set JUDGING "[ROUTE:]NAME=N" "a target to meet, as in p95_response_time_ms=250";
+        latency_correction: Switch JUDGING "" "judge latency from when each request was due";
+        baseline: Text BASELINE "RUN.json" "fail on a regression against a saved run";
+        tolerance: Number COMPARING "PCT" "how much worse than the baseline may pass" = "20";
+    }
+    "Headers and sign-in" {
+        header: Set SENDING "'NAME: VALUE'" "add or replace a request header";
+        user_agent: Text SENDING "TEXT" "User-Agent, and the name sought in robots.txt";
+        auth_type: Text SENDING "TYPE" "basic, bearer, cookie or header [inferred]";
+        auth_username: Text SENDING "NAME" "user name for basic auth or --login-url";
+        auth_password_stdin: Switch SENDING "" "read the password from stdin, not LOBSTER_AUTH_PASSWORD";
+        auth_token_stdin: Switch SENDING "" "read the bearer token from stdin, not LOBSTER_AUTH_TOKEN";
+        auth_header: Set SENDING "'NAME: VALUE'" "a header that holds a credential";
+        cookie_file: Text SENDING "FILE" "cookies in the Netscape format";
+        login_url: Text SENDING "URL" "sign in through the HTML form on this page";
+        login_username_field: Text SENDING "NAME" "the form's user name field [guessed]";
+        login_password_field: Text SENDING "NAME" "the form's password field [guessed]";
+    }
+    "Network" {
+        ca_cert: List SENDING "FILE" "also trust the certificates in this PEM file";
+        client_cert: Text SENDING "FILE" "client certificate, PEM";
+        client_key: Text SENDING "FILE" "its private key [in the certificate's file]";
+        insecure_skip_verify: Switch SENDING "" "accept any server certificate";
+        resolve: Set SENDING "HOST:PORT:ADDR" "connect to ADDR, keeping the Host header and SNI";
+        proxy: Text SENDING "URL" "HTTP proxy [http_proxy, https_proxy, no_proxy]";
+        unix_socket: Text OWN_SITE "PATH" "connect through a Unix socket";
+    }
+    "Capacity" {
+        step_duration: Text SEARCH "TIME" "length of each step" = "10s";
+        max_rate: Number SEARCH "N" "highest rate to try; the search starts at --rate" = "10000";
+    }
+    "Several machines" {
+        shard: Text ONE_RUN "I/N" "send share I of N of the load";
+        start_at: Text ONE_RUN "TIME" "begin the load at an RFC 3339 time";
+    }
+    "Output" {
+        output: List ANY "FILE" "write .json, .html, .xml (JUnit) or .md; - is JSON on stdout";
+        config: Text ANY "FILE" "read options from a JSON file";
+        verbose: Switch ANY "" "log every crawl request";
+        no_progress: Switch ANY "" "no progress bar or lines";
+        quiet: Switch ANY "" "print only errors, missed targets and the verdict";
+        version: Switch ANY "" "print the version";
+    }
+    "For scripts written for the Go tool" {
+        queue_size: Number SENDING "N" "the same as --max-urls";
+        allow_private_ips: Switch ANY "" "no effect: local targets need no permit";
+        compare: Text ANY "NAME" "no effect: see --baseline";
+    }
+}

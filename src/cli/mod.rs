@@ -1,0 +1,108 @@
+//! This module reads the user's words: arguments, the config file and the environment.
+
+mod arguments;
+mod config;
+pub mod flags;
+mod help;
+pub mod raw;
+pub mod values;
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use self::config::Config;
+pub use self::config::FileSecrets;
+pub use self::flags::Command;
+use self::flags::Options;
+use self::raw::{Layer, RawValue, Slot};
+use crate::error::{Result, refuse};
+use crate::input::Input;
+use crate::notation::nearest;
+
+/// The environment maps each variable's name to its value.
+pub type Environment = HashMap<String, String>;
+
+/// An invocation is what one command line asks for.
+pub enum Invocation {
+    /// `--help` or `--version`.
+    Print(String),
+    Execute(Box<Words>),
+}
+
+/// The words are all that the user said, gathered in one place and not yet validated.
+pub struct Words {
+    pub command: Command,
+    pub options: Options,
+    /// The operands of compare, merge and report.
+    pub saved_runs: Vec<PathBuf>,
+    pub file_secrets: FileSecrets,
+    pub environment: Environment,
+}
+
+/// Reads the arguments, and lays the config file and the defaults under them.
+pub fn read(arguments: &[String], environment: Environment) -> Result<Invocation> {
+    let Some((command, mut options)) = arguments::parse(arguments)? else {
+        return Ok(Invocation::Print(help::text()));
+    };
+    if options.version.is_on()? {
+        return Ok(Invocation::Print(format!("lobster {}\n", env!("CARGO_PKG_VERSION"))));
+    }
+    let saved_runs = take_operands(command, &mut options)?;
+    let mut config = match options.config.text() {
+        Some(path) => Config::read(Input::open(Path::new(path))?, &environment)?,
+        None => Config::default(),
+    };
+    config.underlay(&mut options, command);
+    options.add_defaults(command);
+    let words = Words { command, options, saved_runs, file_secrets: config.secrets, environment };
+    Ok(Invocation::Execute(Box::new(words)))
+}
+
+/// Moves a URL operand to `--url`, and returns the operands that are saved runs.
+fn take_operands(command: Command, options: &mut Options) -> Result<Vec<PathBuf>> {
+    let operands = std::mem::take(&mut options.operands);
+    match (command, &operands[..]) {
+        (Command::Run | Command::Capacity | Command::Demo, []) => {}
+        (Command::Run | Command::Capacity, [_]) if !options.url.is_empty() => {
+            refuse!("the URL is given twice, once with --url; give it once");
+        }
+        (Command::Run | Command::Capacity, [url]) => {
+            options.url.push(RawValue::new(url, "the URL", Layer::Flag))
+        }
+        (Command::Compare, [_, _]) | (Command::Report, [_]) | (Command::Merge, [_, ..]) => {
+            return Ok(operands.into_iter().map(PathBuf::from).collect());
+        }
+        (Command::Run, [first, ..]) if first.chars().all(char::is_alphabetic) => {
+            let near = nearest(first, Command::ALL.map(Command::name)).unwrap_or_default();
+            refuse!("unknown command {first}; did you mean `lobster {near}`?");
+        }
+        (Command::Run | Command::Capacity, _) => {
+            refuse!("give one URL; for several, list them in a file and use --from")
+        }
+        (Command::Demo, _) => refuse!("the demo brings its own site; to test yours, run `lobster URL`"),
+        (Command::Compare, _) => refuse!("compare takes two saved runs: lobster compare OLD.json NEW.json"),
+        (Command::Merge, _) => refuse!("merge takes every shard's report: lobster merge A.json B.json ..."),
+        (Command::Report, _) => {
+            refuse!("report takes one saved run: lobster report RUN.json --output run.html")
+        }
+    }
+    Ok(Vec::new())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_reference_names_every_flag_config_key_and_target() {
+        let reference = include_str!("../../docs/options.md");
+        let flags = flags::FLAGS.iter().map(flags::Flag::name);
+        let keys = config::ALIASES.map(|alias| alias.0).into_iter().chain(config::SECTIONS);
+        let keys =
+            keys.chain(crate::settings::Metric::ALL.map(crate::settings::Metric::name)).map(String::from);
+        for name in flags.chain(keys).chain(config::AUTH_KEYS.map(|key| format!("auth.{key}"))) {
+            let is_listed = ["`", " "].iter().any(|end| reference.contains(&format!("`{name}{end}")));
+            assert!(is_listed, "docs/options.md lacks {name}");
+        }
+    }
+}

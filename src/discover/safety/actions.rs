@@ -1,0 +1,146 @@
+//! Links that change something when requested. Load would repeat the change thousands of times,
+//! so a doubtful link counts as an action; an article with such a word in its title does not.
+
+use percent_encoding::percent_decode_str;
+
+use super::action_words::*;
+use crate::notation::words;
+use crate::secrets::is_csrf_name;
+
+pub fn is_action(target: &str) -> bool {
+    let (path, query) = target.split_once('?').unwrap_or((target, ""));
+    let pairs: Vec<(String, String)> = url::form_urlencoded::parse(query.as_bytes()).into_owned().collect();
+    let names_a_record =
+        pairs.iter().any(|(key, _)| words(key).last().is_some_and(|word| word.ends_with("id")));
+    is_action_path(&percent_decode_str(path).decode_utf8_lossy(), names_a_record)
+        || pairs.iter().any(|(key, value)| is_action_pair(key, value))
+}
+
+fn is_action_path(path: &str, names_a_record: bool) -> bool {
+    let segments: Vec<&str> =
+        path.split('/').filter_map(|s| s.split(';').next()).filter(|s| !s.is_empty()).collect();
+    let is_id =
+        |index: usize| segments.get(index).is_some_and(|segment| crate::plan::routes::is_identifier(segment));
+    segments.iter().enumerate().any(|(index, segment)| {
+        let (stem, extension) = segment.rsplit_once('.').unwrap_or((segment, ""));
+        let extension = extension.to_ascii_lowercase();
+        let is_script = SCRIPTS.contains(&extension.as_str());
+        let is_file = !is_script && (1..=5).contains(&extension.len());
+        let words = words(if is_script || is_file { stem } else { segment });
+        let joined = words.concat();
+        let before =
+            index.checked_sub(1).map(|before| segments[before].to_ascii_lowercase()).unwrap_or_default();
+        let has_subject = names_a_record || is_id(index + 1) || (index > 0 && is_id(index - 1));
+        let is_cart_change = one_of(&before, CARTS) && one_of(&joined, CART_VERBS)
+            || has_subject && one_of(&joined, QUICK_BUY);
+        let is_last = index + 1 == segments.len();
+        let follows_object = is_object(&before) && words.len() == 1;
+        // A static file such as `delete.html` is a manual's page, unless it is told what to delete.
+        is_sign_out(&words) && (!is_file || extension.starts_with("htm"))
+            || is_last && !is_file && ends_session(&joined, &before, index == 0 || is_script)
+            || is_cart_change
+            || (!is_file || names_a_record) && is_command(&words, has_subject || is_script || follows_object)
+    })
+}
+
+fn is_action_pair(key: &str, value: &str) -> bool {
+    let key_words = words(key);
+    let key = key_words.concat();
+    let commands = || {
+        value
+            .split(['/', '.'])
+            .map(words)
+            .any(|words| is_sign_out(&words) || one_of(&words.concat(), LEAVING) || is_command(&words, true))
+    };
+    let is_page_name = matches!(key.as_str(), "title" | "page" | "p" | "view");
+    // Frameworks put a CSRF token in a link only to guard a change.
+    is_csrf_name(&key) && !value.is_empty()
+        || is_sign_out(&key_words)
+        || is_command(&key_words, false)
+        || one_of(&key, DISPATCH_KEYS) && (commands() || value.contains('/') && is_action_path(value, false))
+        || is_page_name && is_sign_out(&words(value))
+}
+
+fn is_sign_out(words: &[String]) -> bool {
+    let rest: String = words
+        .iter()
+        .filter(|word| !is_object(word) && !one_of(word, SIGN_OUT_COMPANY))
+        .map(String::as_str)
+        .collect();
+    one_of(&rest, SIGN_OUT) || one_of(&words.concat(), SIGN_OUT)
+}
+
+/// For words that sign out only in the right place. `stands_alone`: at the root, or as a script.
+fn ends_session(word: &str, before: &str, stands_alone: bool) -> bool {
+    let is_under_session = one_of(before, SESSIONS);
+    one_of(word, LEAVING) && (is_under_session || stands_alone)
+        || one_of(word, SINGLE_LOGOUT) && is_under_session
+}
+
+/// `has_subject`: the URL says elsewhere what the verb is applied to.
+fn is_command(words: &[String], has_subject: bool) -> bool {
+    let joined = words.concat();
+    let is_verb = |word: &String| one_of(word, DESTRUCTIVE) || one_of(word, AMBIGUOUS);
+    let cart = ["addto", "removefrom", "deletefrom"].iter().find_map(|verb| joined.split_once(verb));
+    let glued = DESTRUCTIVE.iter().filter(|verb| verb.len() > 3).find_map(|verb| joined.strip_prefix(verb));
+    if one_of(&joined, DESTRUCTIVE)
+        || glued.is_some_and(is_object)
+        || cart.is_some_and(|(before, after)| before.len() <= 4 && one_of(after, CARTS))
+    {
+        return true;
+    }
+    match words {
+        [verb] => has_subject && is_verb(verb),
+        [verb, rest @ ..] if is_verb(verb) && rest.len() <= 2 && rest.iter().all(|word| is_object(word)) => {
+            true
+        }
+        [object, verb] if one_of(verb, DESTRUCTIVE) && is_object(object) => true,
+        [first, .., last] => {
+            has_subject && words.len() <= 3 && (one_of(first, DESTRUCTIVE) || one_of(last, DESTRUCTIVE))
+        }
+        [] => false,
+    }
+}
+
+fn is_object(word: &str) -> bool {
+    one_of(word, OBJECTS) || word.strip_suffix('s').is_some_and(|singular| one_of(singular, OBJECTS))
+}
+
+fn one_of(word: &str, list: &[&str]) -> bool {
+    list.contains(&word)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_spellings_of_common_frameworks_are_actions() {
+        let targets = "/logout /users/sign_out /Account/LogOff /accounts/logout/ /logout.php /logout.html /auth/signOut \
+            /wp-login.php?action=logout /w/index.php?title=Special:UserLogout /?logout /ucp.php?mode=logout /%6Cogout \
+            /posts/7/delete /admin/auth/user/1/delete/ /deleteUser?id=3 /delete-account /user_delete.php /deleteitem \
+            /delete_widget/3 /item?action=remove&id=3 /post.php?post=1&action=trash /p?_method=DELETE /list?delete=5 \
+            /unsubscribe/abc /?add-to-cart=5 /cart/add/5 /add-to-cart/9 /cart?remove_item=ab /index.php?route=account/logout \
+            /orders/12/cancel /cache/clear /vote?id=1 /x?_wpnonce=1 /index.php?route=checkout/cart/add /logout;jsessionid=1 \
+            /j_spring_security_logout /?wc-ajax=add_to_cart /mark-all-read \
+            /doku.php?fn=x&sectok=c1 /x?_xsrf=1 /x?YII_CSRF_TOKEN=1 /x?requesttoken=1 /w/index.php?title=A&action=rollback \
+            /exit /account/exit /forum/exit.php /index.php?do=exit /saml/slo /users/saml/sls/ /buy-now/3 /quick_buy?id=3 \
+            /uitloggen /fr/d%C3%A9connexion /se-deconnecter /articles/3/supprimer /eliminar.php?id=3 /users/7/suspend";
+        for target in targets.split_whitespace() {
+            assert!(is_action(target), "{target}");
+        }
+    }
+
+    #[test]
+    fn articles_and_ordinary_pages_are_not() {
+        let targets = "/ /blog/how-to-delete-a-branch /docs/sql-delete.html /lang_delete.html /docs/delete.html /cart \
+            /blog/why-logout-matters /search?q=delete /login?next=/logout /blog/remove-image-backgrounds-fast /subscribe \
+            /cancellation-policy /deleted-scenes /docs/sql-delete /news?action=view /img/logout.png /js/delete.js /delhi \
+            /admin/auth/user/add/ /blog/2024/how-to-add-to-cart-in-react /archive/2024 /products/7 /list?sort=drop \
+            /doku.php?do=login&sectok= /sql/rollback /spring-security-logout /wiki?id=csrf \
+            /docs/exit /exit.html /exit/interviews /exit-strategy /slo /slo/novice /monitoring/slo /buy-now /buy/12345 /docs/suspend";
+        for target in targets.split_whitespace() {
+            assert!(!is_action(target), "{target}");
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! These rules keep Lobster on the site, and away from requests that change it.
+
+mod action_words;
+mod actions;
+mod scope;
+
+pub use self::scope::{Scope, filtered, is_trap, refused};

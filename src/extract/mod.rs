@@ -1,0 +1,8 @@
+//! Extraction turns bytes into facts, and does no I/O.
+
+pub mod form;
+pub mod html;
+pub mod hypermedia;
+pub mod links;
+pub mod robots;
+pub mod sitemap;

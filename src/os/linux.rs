@@ -1,0 +1,55 @@
+//! These are the calls and files that only Linux has. `unix.rs` has the same functions for other systems.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// Keeps glibc from making eight heaps a core, with 64 MB of address space reserved for each.
+pub fn limit_heaps() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: mallopt takes two integers, and is called before any other thread starts.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, super::cores().ceil().min(64.0) as i32);
+    }
+}
+
+/// Gives the cores' worth of time that the container may use.
+pub fn cpu_quota() -> Option<f64> {
+    let quota = |folder: PathBuf| {
+        let read = |name: &str| fs::read_to_string(folder.join(name)).ok();
+        let text =
+            read("cpu.max").or_else(|| Some(read("cpu.cfs_quota_us")? + &read("cpu.cfs_period_us")?))?;
+        let mut numbers = text.split_whitespace().map(|word| word.parse::<f64>().ok());
+        Some(numbers.next()?? / numbers.next()??).filter(|quota| quota.is_normal() && *quota > 0.0)
+    };
+    cgroups("cpu").into_iter().filter_map(quota).reduce(f64::min)
+}
+
+/// Gives the memory that is free on the machine, or the container's limit if that is less.
+pub fn free_memory() -> Option<u64> {
+    let limit = |folder: PathBuf| {
+        let text = fs::read_to_string(folder.join("memory.max"))
+            .or_else(|_| fs::read_to_string(folder.join("memory.limit_in_bytes")));
+        text.ok()?.trim().parse().ok()
+    };
+    let on_machine = number_after("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024);
+    cgroups("memory").into_iter().filter_map(limit).chain(on_machine).min()
+}
+
+/// The folders of this process's group and of those above it, in version 2 or under `controller` in version 1.
+fn cgroups(controller: &str) -> Vec<PathBuf> {
+    let mut folders = Vec::new();
+    for line in fs::read_to_string("/proc/self/cgroup").unwrap_or_default().lines() {
+        if let [_, controllers, path] = line.splitn(3, ':').collect::<Vec<_>>()[..]
+            && (controllers.is_empty() || controllers.split(',').any(|own| own == controller))
+        {
+            let root = Path::new("/sys/fs/cgroup").join(controllers);
+            folders.extend(Path::new(path.trim_start_matches('/')).ancestors().map(|above| root.join(above)));
+        }
+    }
+    folders
+}
+
+fn number_after(file: impl AsRef<Path>, label: &str) -> Option<u64> {
+    let text = fs::read_to_string(file).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+}

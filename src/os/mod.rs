@@ -1,0 +1,114 @@
+//! The OS calls that the standard library lacks. All of Lobster's `unsafe` is here.
+
+#[cfg(target_os = "linux")]
+mod linux;
+#[cfg(not(target_os = "linux"))]
+mod unix;
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+#[cfg(target_os = "linux")]
+pub use self::linux::*;
+#[cfg(not(target_os = "linux"))]
+pub use self::unix::*;
+
+/// Gives the cores that Lobster may use, which a container's quota can make less than one.
+pub fn cores() -> f64 {
+    // Asking reads several cgroup files.
+    static CORES: LazyLock<f64> = LazyLock::new(|| {
+        let whole = std::thread::available_parallelism().map_or(1, usize::from) as f64;
+        cpu_quota().map_or(whole, |quota| quota.min(whole))
+    });
+    *CORES
+}
+
+/// Gives the bytes of memory that Lobster could still take, as far as the system says.
+pub fn available_memory() -> u64 {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    // SAFETY: getrlimit writes to the one struct that it is given.
+    unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
+    free_memory().unwrap_or(u64::MAX).min(limit.rlim_cur)
+}
+
+/// Raises the soft limit on open files as far as it goes, and returns it.
+pub fn raise_descriptor_limit() -> usize {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: getrlimit writes to the one struct that it is given.
+    if unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) } != 0 {
+        return usize::MAX;
+    }
+    // macOS reports no hard limit, and then refuses anything over 10,240.
+    for wanted in [limit.rlim_max.min(1 << 20), 10_240] {
+        let raised = libc::rlimit { rlim_cur: wanted, ..limit };
+        // SAFETY: setrlimit reads the one struct that it is given.
+        if wanted > limit.rlim_cur && unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } == 0 {
+            limit = raised;
+        }
+    }
+    usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
+}
+
+/// Measures this process's use of the CPU from a moment on.
+#[derive(Clone, Copy)]
+pub struct CpuMeter {
+    since: Instant,
+    used: Duration,
+}
+
+impl CpuMeter {
+    pub fn start() -> CpuMeter {
+        CpuMeter { since: Instant::now(), used: cpu_time() }
+    }
+
+    /// Of all the cores that it may use. A burst shorter than `at_least` is spread over that time.
+    pub fn share(self, at_least: Duration) -> f64 {
+        let available = self.since.elapsed().max(at_least).mul_f64(cores());
+        cpu_time().saturating_sub(self.used).div_duration_f64(available).min(1.0)
+    }
+}
+
+fn cpu_time() -> Duration {
+    read_clock(libc::CLOCK_PROCESS_CPUTIME_ID).unwrap_or_default()
+}
+
+fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: clock_gettime writes to the one struct that it is given.
+    let status = unsafe { libc::clock_gettime(clock, &mut time) };
+    (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+}
+
+/// The width of a terminal, or `None` for a pipe or file.
+pub fn terminal_width(stream: &impl AsRawFd) -> Option<usize> {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: TIOCGWINSZ writes to the one winsize that it is given.
+    let status = unsafe { libc::ioctl(stream.as_raw_fd(), libc::TIOCGWINSZ, &mut size) };
+    (status == 0).then_some(if size.ws_col == 0 { 80 } else { size.ws_col.into() })
+}
+
+#[derive(Clone, Copy)]
+pub enum Ready {
+    ToRead,
+    ToWrite,
+}
+
+/// Whether `socket` becomes ready, or fails, within `wait`.
+pub fn poll(socket: &impl AsRawFd, ready: Ready, wait: Duration) -> io::Result<bool> {
+    let events = match ready {
+        Ready::ToRead => libc::POLLIN,
+        Ready::ToWrite => libc::POLLOUT,
+    };
+    let mut watched = libc::pollfd { fd: socket.as_raw_fd(), events, revents: 0 };
+    let millis = i32::try_from(wait.as_micros().div_ceil(1000)).unwrap_or(i32::MAX);
+    // SAFETY: poll is given one pollfd and told that there is one.
+    match unsafe { libc::poll(&mut watched, 1, millis) } {
+        -1 => match io::Error::last_os_error() {
+            error if error.kind() == io::ErrorKind::Interrupted => Ok(false),
+            error => Err(error),
+        },
+        count => Ok(count > 0),
+    }
+}

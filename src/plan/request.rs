@@ -1,0 +1,118 @@
+//! A request is one thing to send, relative to an origin, so that one plan can be aimed at two servers.
+
+use std::sync::Arc;
+
+use crate::fingerprint::fingerprint;
+use crate::http;
+
+/// A request has everything that it sends, and its place in the plan.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Request {
+    pub method: String,
+    /// The path and query.
+    pub target: String,
+    /// Names are in lower case.
+    pub headers: Vec<(String, String)>,
+    pub body: Option<Arc<[u8]>>,
+    /// The name of its route, where its source gives one.
+    pub name: Option<String>,
+    /// Its share of the load, against the other requests' weights.
+    pub weight: u64,
+    /// An index into the plan's routes.
+    pub route: usize,
+    pub crawled: Option<Crawled>,
+}
+
+/// This is what the crawl saw at a URL.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Crawled {
+    pub depth: u32,
+    /// `None` when no response came.
+    pub status: Option<u16>,
+    pub content_type: Option<String>,
+    pub length: Option<u64>,
+    pub compressed: bool,
+    pub links: u64,
+}
+
+impl Request {
+    /// Makes a request without headers or a body.
+    pub fn new(method: &str, target: impl Into<String>) -> Request {
+        Request {
+            method: method.into(),
+            target: target.into(),
+            headers: Vec::new(),
+            body: None,
+            name: None,
+            weight: 1,
+            route: 0,
+            crawled: None,
+        }
+    }
+
+    /// Sets the body, with a content type guessed from it unless the request has one. `-H` overrides both.
+    pub fn with_body(mut self, body: Arc<[u8]>) -> Request {
+        if !body.is_empty() && self.header("content-type").is_none() {
+            self.headers.push(("content-type".into(), guess_content_type(&body).into()));
+        }
+        Request { body: Some(body), ..self }
+    }
+
+    /// Gives the value of one of its own headers.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.iter().find(|header| header.0 == name).map(|header| header.1.as_str())
+    }
+
+    /// Reports whether sending it twice does no more than sending it once. A write is never taken to be so.
+    pub fn is_safe_to_repeat(&self) -> bool {
+        matches!(self.method.as_str(), "GET" | "HEAD" | "OPTIONS")
+    }
+
+    /// Gives a number that two requests share only if they send the same.
+    pub fn identity(&self) -> u64 {
+        // A large body is read once and shared, so its address stands for its content.
+        let body = self
+            .body
+            .as_ref()
+            .map(|body| if body.len() > 4096 { body.as_ptr().addr() as u64 } else { fingerprint(body) });
+        fingerprint((&self.method, &self.target, &self.headers, body))
+    }
+
+    /// Gives `/a` for a GET, and `POST /a` for any other method.
+    pub fn label(&self) -> String {
+        if self.method == "GET" { self.target.clone() } else { format!("{} {}", self.method, self.target) }
+    }
+
+    /// Aims the request at a server.
+    pub fn at(&self, origin: &str) -> http::Request {
+        http::Request {
+            method: self.method.clone(),
+            url: format!("{origin}{}", self.target),
+            headers: self.headers.clone(),
+            body: self.body.clone(),
+            may_repeat: self.is_safe_to_repeat(),
+        }
+    }
+}
+
+fn guess_content_type(body: &[u8]) -> &'static str {
+    match str::from_utf8(body) {
+        _ if serde_json::from_slice::<serde::de::IgnoredAny>(body).is_ok() => "application/json",
+        Ok(text) if text.contains('=') && !text.trim_end().contains(char::is_whitespace) => {
+            "application/x-www-form-urlencoded"
+        }
+        Ok(_) => "text/plain; charset=utf-8",
+        Err(_) => "application/octet-stream",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_posts_are_one_request_only_with_the_same_body() {
+        let post = |body: &str| Request::new("POST", "/orders").with_body(body.as_bytes().into()).identity();
+        assert!(post("a=1") == post("a=1") && post("a=1") != post("a=2"));
+    }
+}

@@ -1,0 +1,161 @@
+//! The summary on the console: one screen for an ordinary site, with the verdict last.
+
+use std::path::PathBuf;
+
+use crate::notation::{count, printable, shorten};
+use crate::report::sections::{self, Outcome};
+use crate::report::table::{Column, Table, Tone};
+use crate::report::terminal::Style;
+use crate::saved::Report;
+use crate::settings::Verbosity;
+
+const ROWS: usize = 5;
+const GAP: &str = "  ";
+const NARROWEST: usize = 14;
+/// Where the output is not a terminal.
+const WIDEST: usize = 200;
+
+pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style: Style) -> String {
+    let mut targets = sections::targets(report);
+    let mut blocks = Vec::new();
+    if verbosity == Verbosity::Quiet {
+        targets.rows.retain(|row| row[0].tone == Tone::Bad);
+    } else {
+        let title = format!(
+            "{}  {}\n",
+            style.paint(&report.plan.base_url, Tone::Strong),
+            style.paint(&sections::outline(report), Tone::Faint)
+        );
+        blocks.push(title + &lines(sections::facts(report), style));
+        blocks.extend(sections::highlights(report, ROWS).into_iter().map(|table| draw(table, style)));
+        blocks.push(lines(sections::findings(report), style));
+    }
+    blocks.push(draw(targets, style));
+    let mut ending = String::new();
+    if !written.is_empty() && verbosity != Verbosity::Quiet {
+        ending = lines(
+            vec![(
+                "Reports",
+                written.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", "),
+            )],
+            style,
+        );
+    }
+    let tone = match sections::outcome(report) {
+        Outcome::Pass => Tone::Good,
+        Outcome::Fail => Tone::Bad,
+        Outcome::Interrupted => Tone::Warn,
+    };
+    match report.verdict.checks.is_empty() {
+        true if verbosity == Verbosity::Quiet => {}
+        true => ending += &format!("{}\n", sections::conclusion(report)),
+        false => ending += &format!("{}\n", style.paint(&sections::headline(report), tone)),
+    }
+    blocks.push(ending);
+    blocks.retain(|block| !block.is_empty());
+    blocks.join("\n")
+}
+
+/// A dry run's result, which is also a list that `--from` reads.
+pub fn urls(report: &Report) -> String {
+    let line = |method: &str, url: &str| {
+        if method == "GET" { printable(url) } else { printable(&format!("{method} {url}")) }
+    };
+    report
+        .plan
+        .requests
+        .iter()
+        .map(|request| line(&request.method, &report.plan.url(request)) + "\n")
+        .collect()
+}
+
+fn lines(facts: Vec<(&str, String)>, style: Style) -> String {
+    facts
+        .iter()
+        .map(|(label, text)| {
+            format!("{} {}\n", style.paint(&format!("{label:<10}"), Tone::Faint), printable(text))
+        })
+        .collect()
+}
+
+fn draw(mut table: Table, style: Style) -> String {
+    if table.rows.is_empty() {
+        return String::new();
+    }
+    let room = style.width.unwrap_or(WIDEST);
+    for spare in ["p90", "Requests", "Kind", "mean", "Sent", "Success", "p50"] {
+        if span(&fit(&table, room)) > room {
+            table = table.without(spare);
+        }
+    }
+    let widths = fit(&table, room);
+    let line = |cells: &mut dyn Iterator<Item = (&str, Tone)>| {
+        let cells = cells.zip(&table.columns).zip(&widths).enumerate().map(
+            |(index, (((text, tone), column), &width))| {
+                // Text in the last column may run on, since the terminal wraps it without harm to the rest.
+                let text = if index + 1 == widths.len() && matches!(column, Column::Text(_)) {
+                    text.into()
+                } else {
+                    shorten(text, width)
+                };
+                let padding = " ".repeat(width.saturating_sub(text.chars().count()));
+                if matches!(column, Column::Figure(_)) {
+                    padding + &style.paint(&text, tone)
+                } else {
+                    style.paint(&text, tone) + &padding
+                }
+            },
+        );
+        format!("{}\n", cells.collect::<Vec<_>>().join(GAP).trim_end())
+    };
+    let mut text = line(&mut table.columns.iter().map(|column| (column.heading(), Tone::Faint)));
+    text.extend(
+        table.rows.iter().map(|row| line(&mut row.iter().map(|cell| (cell.text.as_str(), cell.tone)))),
+    );
+    if table.omitted > 0 {
+        text += &(style.paint(&format!("and {} more", count(table.omitted as u64)), Tone::Faint) + "\n");
+    }
+    text
+}
+
+/// Column widths, with the widest text giving way until the table fits.
+fn fit(table: &Table, room: usize) -> Vec<usize> {
+    let last = table.columns.len() - 1;
+    let widest = |(index, column): (usize, &Column)| {
+        let cells = table.rows.iter().map(|row| row[index].text.chars().count());
+        let most = if index == last && matches!(column, Column::Text(_)) { NARROWEST } else { WIDEST };
+        cells.fold(column.heading().len(), usize::max).min(most)
+    };
+    let mut widths: Vec<usize> = table.columns.iter().enumerate().map(widest).collect();
+    for _ in room..span(&widths) {
+        let flexible = widths
+            .iter_mut()
+            .zip(&table.columns)
+            .filter(|(width, column)| **width > NARROWEST && !matches!(column, Column::Figure(_)));
+        if let Some((width, _)) = flexible.max_by_key(|(width, _)| **width) {
+            *width -= 1;
+        }
+    }
+    widths
+}
+
+fn span(widths: &[usize]) -> usize {
+    widths.iter().sum::<usize>() + GAP.len() * (widths.len() - 1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::judge::sample::Finished;
+
+    #[test]
+    fn tables_fit_a_narrow_terminal() {
+        let long = format!("/{}", "section/".repeat(20));
+        let report = Report::of(Finished::new("", &[(&long, vec![1234.0, -1.0]), ("/a", vec![-1.0])]));
+        let style = Style { width: Some(50), colour: false };
+        for table in sections::highlights(&report, ROWS) {
+            let text = draw(table, style);
+            assert!(text.lines().all(|line| line.chars().count() <= 50), "{text}");
+        }
+    }
+}

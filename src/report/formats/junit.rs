@@ -1,0 +1,65 @@
+//! JUnit XML: a test case for each target.
+
+use super::escape;
+use crate::judge::{Check, Subject};
+use crate::report::sections;
+use crate::saved::Report;
+
+pub fn render(report: &Report) -> String {
+    let checks = &report.verdict.checks;
+    let counts = format!(
+        r#"tests="{}" failures="{}" errors="0" time="{:.3}""#,
+        checks.len(),
+        checks.len() - report.verdict.met(),
+        report.measured.window.as_secs_f64()
+    );
+    let (site, started) =
+        (escape(&report.plan.base_url), report.measured.started_at.strftime("%Y-%m-%dT%H:%M:%S"));
+    let cases: String = checks.iter().map(|check| case(report, check)).collect();
+    let facts = sections::facts(report)
+        .into_iter()
+        .chain(sections::findings(report))
+        .map(|(label, text)| format!("{label}: {text}"));
+    format!(
+        r#"<?xml version="1.0" encoding="UTF-8"?>
+<testsuites name="lobster" {counts}>
+  <testsuite name="{site}" {counts} skipped="0" timestamp="{started}">
+{cases}    <system-out>{}</system-out>
+    <system-err>{}</system-err>
+  </testsuite>
+</testsuites>
+"#,
+        lines(facts),
+        lines(report.all_warnings().cloned())
+    )
+}
+
+fn case(report: &Report, check: &Check) -> String {
+    let changes =
+        report.verdict.comparison.iter().filter(|_| check.subject == Subject::NoRegression).flat_map(
+            |comparison| {
+                let others = comparison
+                    .changes
+                    .iter()
+                    .filter(|change| change.route.is_none() && !comparison.regressions.contains(change));
+                let regressions =
+                    comparison.regressions.iter().map(|change| format!("regression: {}", change.describe()));
+                regressions.chain(others.map(|change| change.describe()))
+            },
+        );
+    let details = lines(std::iter::once(check.description.clone()).chain(changes));
+    let result = match check.passed {
+        true => format!("<system-out>{details}</system-out>"),
+        false => {
+            format!(r#"<failure type="target" message="{}">{details}</failure>"#, escape(&check.description))
+        }
+    };
+    format!(
+        "    <testcase classname=\"lobster\" name=\"{}\" time=\"0\">{result}</testcase>\n",
+        escape(&check.subject.to_string())
+    )
+}
+
+fn lines(texts: impl Iterator<Item = String>) -> String {
+    texts.map(|text| escape(&text)).collect::<Vec<_>>().join("\n")
+}

@@ -1,0 +1,15 @@
+//! Each format draws the sections in its own way, and escapes their text.
+
+mod chart;
+pub mod console;
+pub mod html;
+pub mod junit;
+pub mod markdown;
+mod plots;
+
+use crate::notation;
+
+/// For HTML and XML, in text and in quoted attributes alike.
+fn escape(text: &str) -> String {
+    quick_xml::escape::escape(notation::printable(text)).into_owned()
+}

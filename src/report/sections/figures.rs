@@ -1,0 +1,127 @@
+//! These sections give what was measured: totals, latency, routes and URLs.
+
+use super::list;
+use crate::notation::{self, count, figure, percent};
+use crate::report::table::Column::{Figure, Name, Text};
+use crate::report::table::{Cell, Table, Tone};
+use crate::saved::Report;
+use crate::stats::Histogram;
+
+/// The totals, as labelled lines.
+pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
+    let (measured, total) = (&report.measured, report.measured.total());
+    let mut facts = Vec::new();
+    if let Some((success, rate)) = total.success_rate().zip(measured.rate()) {
+        let missed =
+            if measured.missed > 0 { format!(", {} missed", count(measured.missed)) } else { String::new() };
+        let (sent, failed) = (count(total.requests), count(total.failures));
+        facts.push((
+            "Requests",
+            format!(
+                "{sent} sent at {}/s, {failed} failed ({} success){missed}",
+                figure(rate),
+                percent(success)
+            ),
+        ));
+    }
+    if !measured.status_codes.is_empty() {
+        facts.push((
+            "Statuses",
+            list(measured.status_codes.iter().map(|(status, &total)| format!("{status} × {}", count(total)))),
+        ));
+    }
+    if !report.plan.skipped.totals.is_empty() {
+        facts.push((
+            "Skipped",
+            list(
+                report
+                    .plan
+                    .skipped
+                    .totals
+                    .iter()
+                    .map(|(reason, &total)| format!("{reason} × {}", count(total))),
+            ),
+        ));
+    }
+    facts
+}
+
+pub fn latency(report: &Report) -> Table {
+    let total = report.measured.total();
+    let row = |(name, histogram): (&str, &Histogram)| {
+        let quantiles = [0.5, 0.9, 0.95, 0.99].map(|quantile| histogram.quantile(quantile));
+        let figures = std::iter::once(histogram.mean()).chain(quantiles).chain([histogram.max()]);
+        std::iter::once(Cell::text(name)).chain(figures.map(Cell::millis)).collect()
+    };
+    let rows = [("measured", &total.latency), ("corrected", &total.corrected_latency)]
+        .into_iter()
+        .filter(|row| row.1.count() > 0);
+    let columns = [
+        Text("Latency"),
+        Figure("mean"),
+        Figure("p50"),
+        Figure("p90"),
+        Figure("p95"),
+        Figure("p99"),
+        Figure("max"),
+    ];
+    Table::new("Latency", &columns, rows.map(row))
+}
+
+/// Slowest first; a route that never succeeded has no latency, and comes before them all.
+pub fn routes(report: &Report) -> Table {
+    let routes = report.plan.routes.iter().zip(report.plan.route_sizes()).zip(&report.measured.routes);
+    let rows = routes.map(|((route, urls), tally)| {
+        let counts = [
+            Cell::text(route),
+            Cell::count(urls as u64),
+            Cell::count(tally.requests),
+            Cell::failures(tally.failures),
+        ];
+        let mut row: Vec<_> = counts
+            .into_iter()
+            .chain([0.5, 0.95, 0.99].map(|quantile| Cell::millis(tally.latency.quantile(quantile))))
+            .collect();
+        row[5].value = row[5].value.or((tally.failures > 0).then_some(f64::MAX));
+        row
+    });
+    let columns = [
+        Name("Route"),
+        Figure("URLs"),
+        Figure("Requests"),
+        Figure("Failed"),
+        Figure("p50"),
+        Figure("p95"),
+        Figure("p99"),
+    ];
+    Table::new("Routes", &columns, rows).descending(&[5])
+}
+
+pub fn urls(report: &Report) -> Table {
+    let rows = report.plan.requests.iter().zip(&report.measured.urls).map(|(request, tally)| {
+        vec![
+            Cell::text(request.label()),
+            Cell::status(tally.status_or(request.crawled.as_ref())),
+            Cell::count(tally.requests),
+            Cell::failures(tally.failures),
+            Cell::millis(tally.total_nanos.checked_div(tally.timed).map(|nanos| nanos as f64 / 1e6)),
+            Cell::figure(tally.length_or(request.crawled.as_ref()).map(|length| length as f64), |length| {
+                notation::bytes(length as u64)
+            }),
+        ]
+    });
+    let columns =
+        [Name("URL"), Figure("Status"), Figure("Requests"), Figure("Failed"), Figure("Mean"), Figure("Size")];
+    Table::new("URLs", &columns, rows).descending(&[3, 4])
+}
+
+pub fn statuses(report: &Report) -> Table {
+    let (codes, total) = (&report.measured.status_codes, report.measured.requests());
+    let unanswered = Some(total - codes.values().sum::<u64>()).filter(|&count| count > 0);
+    let row = |name: Cell, part: u64| {
+        vec![name, Cell::count(part), Cell::figure(Some(part as f64 * 100.0 / total as f64), percent)]
+    };
+    let answered = codes.iter().map(|(&status, &part)| row(Cell::status(Some(status)), part));
+    let rows = answered.chain(unanswered.map(|part| row(Cell::text("no response").toned(Tone::Bad), part)));
+    Table::new("Status codes", &[Text("Status"), Figure("Requests"), Figure("Share")], rows)
+}

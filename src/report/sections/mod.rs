@@ -1,0 +1,35 @@
+//! A section is something that the reports for people say, as lines or as a table. Each format picks from these.
+
+mod advice;
+mod failures;
+mod figures;
+mod gates;
+mod verdict;
+
+pub use self::advice::advice;
+pub use self::failures::*;
+pub use self::figures::*;
+pub use self::gates::*;
+pub use self::verdict::*;
+use super::table::Column::Name;
+use super::table::Table;
+use crate::saved::Report;
+
+fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+    const MOST: usize = 12;
+    let more = (items.len() > MOST).then(|| format!("and {} more", items.len() - MOST));
+    items.take(MOST).chain(more).collect::<Vec<_>>().join(", ")
+}
+
+/// The details that the short formats show, each cut to `rows` rows.
+pub fn highlights(report: &Report, rows: usize) -> Vec<Table> {
+    let mut slowest = Table { title: "Slowest routes", ..routes(report) }.without("URLs");
+    slowest.columns[0] = Name("Slowest routes");
+    slowest.rows.retain(|row| row[1].value > Some(0.0));
+    let details =
+        [slowest, errors(report), always_failing(report), broken_links(report)].map(|table| table.top(rows));
+    let tables = std::iter::once(latency(report))
+        .chain(details)
+        .chain([comparison(report, true).top(3 * rows), steps(report)]);
+    tables.filter(|table| !table.rows.is_empty()).collect()
+}

@@ -1,0 +1,202 @@
+//! The JSON report, format 1. Fields may be added; none is ever renamed, removed or changed in meaning.
+
+use crate::http::FaultKind;
+use crate::judge::{Capacity, Comparison};
+use crate::plan::routes::MAX_ROUTES;
+use crate::plan::{BrokenLink, SkippedUrl};
+use crate::settings::Record;
+use crate::stats::{Generator, MAX_POINTS, Point, Tally};
+use serde::de::{self, Deserializer, SeqAccess};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::fmt;
+use std::marker::PhantomData;
+
+/// This is the version that Lobster writes, and the only one that there is to read.
+pub const FORMAT_VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+pub struct Document {
+    pub format_version: u32,
+    pub tool_version: String,
+    pub base_url: String,
+    pub started_at: String,
+    pub interrupted: bool,
+    pub settings: Record,
+    pub warnings: Vec<String>,
+    pub duration: String,
+    pub duration_seconds: f64,
+    pub urls_discovered: usize,
+    pub total_requests: u64,
+    pub successful_requests: u64,
+    pub failed_requests: u64,
+    pub missed_requests: u64,
+    pub requests_per_second: Option<f64>,
+    pub planned_requests_per_second: Option<f64>,
+    pub success_rate: Option<f64>,
+    pub average_response_time: Option<String>,
+    pub min_response_time: Option<String>,
+    pub max_response_time: Option<String>,
+    pub latency_ms: Latency,
+    pub corrected_latency_ms: Latency,
+    pub status_codes: BTreeMap<u16, u64>,
+    pub performance_validation: Validation,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub comparison: Option<Comparison>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub capacity: Option<Capacity>,
+    pub routes: Vec<RouteRow>,
+    pub url_validations: Vec<UrlRow>,
+    pub errors: Vec<ErrorRow>,
+    pub slow_requests: Vec<SlowRow>,
+    pub links_checked: bool,
+    pub broken_links: Vec<BrokenLink>,
+    pub skipped: Vec<SkippedUrl>,
+    pub skipped_totals: BTreeMap<String, u64>,
+    pub generator: Generator,
+    pub timeline: Vec<TimelineRow>,
+    pub histograms: Histograms,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Latency {
+    pub min: Option<f64>,
+    pub mean: Option<f64>,
+    pub p50: Option<f64>,
+    pub p90: Option<f64>,
+    pub p95: Option<f64>,
+    pub p99: Option<f64>,
+    pub p999: Option<f64>,
+    pub max: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Validation {
+    pub targets_met: usize,
+    pub total_targets: usize,
+    pub overall_status: Option<String>,
+    pub checks: Vec<CheckRow>,
+}
+
+/// A check's name is its route and its target's key, with a space between them.
+#[derive(Serialize, Deserialize)]
+pub struct CheckRow {
+    pub name: String,
+    pub target: f64,
+    pub actual: Option<f64>,
+    pub passed: bool,
+    pub description: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct RouteRow {
+    pub route: String,
+    pub urls: usize,
+    pub requests: u64,
+    pub failures: u64,
+    pub latency_ms: Latency,
+}
+
+/// A row needs only its URL to be a request, so that a plan can be edited or written by a script.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct UrlRow {
+    pub url: String,
+    pub method: String,
+    pub route: String,
+    pub weight: u64,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub headers: BTreeMap<String, String>,
+    /// It is there for every write that can be sent again, and is empty for one without a body.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub body: Option<String>,
+    #[serde(skip_serializing_if = "is_false")]
+    pub body_is_base64: bool,
+    pub status_code: Option<u16>,
+    pub response_time: Option<u64>,
+    pub content_length: Option<u64>,
+    pub content_type: Option<String>,
+    pub compressed: bool,
+    pub links_found: Option<u64>,
+    pub depth: Option<u32>,
+    pub is_valid: bool,
+    pub requests: u64,
+    pub failures: u64,
+    pub timed_requests: u64,
+    pub total_time: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ErrorRow {
+    pub url: Option<String>,
+    pub method: Option<String>,
+    pub kind: FaultKind,
+    pub error: String,
+    pub count: u64,
+    pub timestamp: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SlowRow {
+    pub url: String,
+    pub method: String,
+    pub response_time: u64,
+    pub status_code: Option<u16>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct TimelineRow {
+    pub offset_seconds: f64,
+    pub seconds: f64,
+    pub requests: u64,
+    pub failures: u64,
+    pub requests_per_second: Option<f64>,
+    pub planned_requests_per_second: Option<f64>,
+    pub p50_ms: Option<f64>,
+    pub p95_ms: Option<f64>,
+    pub p99_ms: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Histograms {
+    /// In the order of `routes`.
+    #[serde(deserialize_with = "at_most::<_, _, MAX_ROUTES>")]
+    pub routes: Vec<Tally>,
+    pub timeline_interval_ns: u64,
+    /// In the order of `timeline`.
+    #[serde(deserialize_with = "at_most::<_, _, MAX_POINTS>")]
+    pub timeline: Vec<Point>,
+}
+
+fn is_false(value: &bool) -> bool {
+    !value
+}
+
+/// Refuses a longer list while it is read, since a histogram can take five hundred times the size of its text.
+fn at_most<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MOST: usize>(
+    list: D,
+) -> Result<Vec<T>, D::Error> {
+    struct Bounded<T>(usize, PhantomData<T>);
+
+    impl<'de, T: Deserialize<'de>> de::Visitor<'de> for Bounded<T> {
+        type Value = Vec<T>;
+
+        fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+            f.write_str("a list")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Vec<T>, A::Error> {
+            let mut list = Vec::new();
+            while let Some(item) = items.next_element()? {
+                if list.len() == self.0 {
+                    let limits =
+                        format!("it is over the limit of {MAX_ROUTES} routes or {MAX_POINTS} points in time");
+                    return Err(de::Error::custom(limits));
+                }
+                list.push(item);
+            }
+            Ok(list)
+        }
+    }
+    list.deserialize_seq(Bounded(MOST, PhantomData))
+}

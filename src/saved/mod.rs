@@ -1,0 +1,54 @@
+//! A report is one judged run, and this module is the one place that knows its JSON form.
+
+mod format;
+mod guard;
+mod masking;
+mod read;
+mod write;
+
+pub use self::format::TimelineRow;
+pub use self::read::{is_report, load, read_plan};
+pub use self::write::{timeline_rows, write};
+use crate::judge::{Run, Verdict};
+use crate::plan::Plan;
+use crate::settings::Record;
+use crate::stats::Measurements;
+
+/// A report holds what each stage handed on.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Report {
+    /// Of the Lobster that made the run.
+    pub tool_version: String,
+    pub settings: Record,
+    pub plan: Plan,
+    pub measured: Measurements,
+    /// Those of every stage before the verdict.
+    pub warnings: Vec<String>,
+    pub verdict: Verdict,
+}
+
+impl Report {
+    /// Makes a report that is not yet judged.
+    pub fn new(settings: Record, plan: Plan, measured: Measurements, warnings: Vec<String>) -> Report {
+        let tool_version = env!("CARGO_PKG_VERSION").into();
+        Report { tool_version, settings, plan, measured, warnings, verdict: Verdict::default() }
+    }
+
+    /// Gives the parts that judging needs.
+    pub fn run(&self) -> Run<'_> {
+        Run { settings: &self.settings, plan: &self.plan, measured: &self.measured }
+    }
+
+    /// Gives the run's own warnings, and then the comparison's.
+    pub fn all_warnings(&self) -> impl Iterator<Item = &String> {
+        self.warnings.iter().chain(self.verdict.comparison.iter().flat_map(|comparison| &comparison.warnings))
+    }
+}
+
+#[cfg(test)]
+impl Report {
+    pub fn of(finished: crate::judge::sample::Finished) -> Report {
+        let verdict = Verdict::of(finished.run());
+        Report { verdict, ..Report::new(finished.settings, finished.plan, finished.measured, Vec::new()) }
+    }
+}

@@ -1,0 +1,250 @@
+//! This is the one writer of the JSON format.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
+use super::Report;
+use super::format::*;
+use crate::judge::Check;
+use crate::plan::{Plan, Request};
+use crate::stats::{Histogram, Tally, UrlTally};
+use crate::{notation, secrets};
+
+/// A larger body is left out of a report, as are those past the total.
+const MAX_BODY: usize = 64 * 1024;
+const MAX_BODIES: usize = 16 << 20;
+
+/// Writes a report as JSON.
+pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
+    serde_json::to_writer_pretty(&mut *out, &Document::new(report))?;
+    writeln!(out)
+}
+
+impl Document {
+    pub(super) fn new(report: &Report) -> Document {
+        let Report { plan, measured, verdict, .. } = report;
+        let total = measured.total();
+        let as_text = |millis: Option<f64>| {
+            millis.map(|millis| notation::duration(Duration::from_nanos((millis * 1e6).round() as u64)))
+        };
+        Document {
+            format_version: FORMAT_VERSION,
+            tool_version: report.tool_version.clone(),
+            base_url: plan.base_url.clone(),
+            started_at: measured.started_at.to_string(),
+            interrupted: measured.interrupted,
+            settings: report.settings.clone(),
+            warnings: report.all_warnings().cloned().collect(),
+            duration: notation::duration(measured.window),
+            duration_seconds: measured.window.as_secs_f64(),
+            urls_discovered: plan.requests.len(),
+            total_requests: total.requests,
+            successful_requests: total.requests - total.failures,
+            failed_requests: total.failures,
+            missed_requests: measured.missed,
+            requests_per_second: measured.rate(),
+            planned_requests_per_second: measured.planned_rate,
+            success_rate: total.success_rate(),
+            average_response_time: as_text(total.latency.mean()),
+            min_response_time: as_text(total.latency.min()),
+            max_response_time: as_text(total.latency.max()),
+            latency_ms: Latency::of(&total.latency),
+            corrected_latency_ms: Latency::of(&total.corrected_latency),
+            status_codes: measured.status_codes.clone(),
+            performance_validation: Validation::of(report),
+            comparison: verdict.comparison.clone(),
+            capacity: verdict.capacity.clone(),
+            routes: route_rows(report),
+            url_validations: url_rows(report),
+            errors: error_rows(report),
+            slow_requests: slow_rows(report),
+            links_checked: plan.broken_links.is_some(),
+            broken_links: plan.broken_links.clone().unwrap_or_default(),
+            skipped: plan.skipped.listed.clone(),
+            skipped_totals: plan.skipped.totals.clone(),
+            generator: measured.generator.clone(),
+            timeline: timeline_rows(report),
+            histograms: Histograms {
+                routes: measured.routes.clone(),
+                timeline_interval_ns: measured.timeline.interval.as_nanos() as u64,
+                timeline: measured.timeline.points.clone(),
+            },
+        }
+    }
+}
+
+impl Latency {
+    fn of(histogram: &Histogram) -> Latency {
+        let [p50, p90, p95, p99, p999] =
+            [0.5, 0.9, 0.95, 0.99, 0.999].map(|quantile| histogram.quantile(quantile));
+        Latency {
+            min: histogram.min(),
+            mean: histogram.mean(),
+            p50,
+            p90,
+            p95,
+            p99,
+            p999,
+            max: histogram.max(),
+        }
+    }
+}
+
+impl Validation {
+    fn of(report: &Report) -> Validation {
+        let (met, all) = (report.verdict.met(), report.verdict.checks.len());
+        let status = match met {
+            _ if met == all => "PRODUCTION_READY",
+            _ if 4 * met >= 3 * all => "MOSTLY_READY",
+            _ => "NEEDS_IMPROVEMENT",
+        };
+        Validation {
+            targets_met: met,
+            total_targets: all,
+            overall_status: (all > 0).then(|| status.into()),
+            checks: report.verdict.checks.iter().map(CheckRow::of).collect(),
+        }
+    }
+}
+
+impl CheckRow {
+    fn of(check: &Check) -> CheckRow {
+        let Check { target, actual, passed, .. } = *check;
+        CheckRow {
+            name: check.subject.to_string(),
+            target,
+            actual,
+            passed,
+            description: check.description.clone(),
+        }
+    }
+}
+
+fn url_rows(report: &Report) -> Vec<UrlRow> {
+    let mut room = MAX_BODIES;
+    let rows = report.plan.requests.iter().zip(&report.measured.urls).map(|(request, tally)| {
+        let mut row = UrlRow::new(request, tally, &report.plan);
+        if let Some(body) = request.body.as_ref().filter(|body| body.len() <= MAX_BODY.min(room)) {
+            room -= body.len();
+            let text = str::from_utf8(body).ok();
+            row.body_is_base64 = text.is_none();
+            row.body = Some(text.map_or_else(|| binary_body(body), secrets::mask_content));
+        }
+        row
+    });
+    rows.collect()
+}
+
+/// Base64 would carry a secret past the masking, so a body that holds one is replaced whole.
+fn binary_body(body: &[u8]) -> String {
+    let text = String::from_utf8_lossy(body);
+    STANDARD.encode(if secrets::mask_content(&text) == text { body } else { secrets::MASK.as_bytes() })
+}
+
+fn public_header((name, value): &(String, String)) -> (String, String) {
+    (name.clone(), if secrets::is_secret_pair(name, value) { secrets::MASK.into() } else { value.clone() })
+}
+
+impl UrlRow {
+    fn new(request: &Request, tally: &UrlTally, plan: &Plan) -> UrlRow {
+        let crawled = request.crawled.as_ref();
+        let status_code = tally.status_or(crawled);
+        let seemed_well = status_code.map_or(crawled.is_none(), |status| status < 400);
+        UrlRow {
+            url: plan.url(request),
+            method: request.method.clone(),
+            route: plan.routes[request.route].clone(),
+            weight: request.weight,
+            headers: request.headers.iter().map(public_header).collect(),
+            body: None,
+            body_is_base64: false,
+            status_code,
+            response_time: tally.total_nanos.checked_div(tally.timed),
+            content_length: tally.length_or(crawled),
+            content_type: crawled.and_then(|crawled| crawled.content_type.clone()),
+            compressed: crawled.is_some_and(|crawled| crawled.compressed),
+            links_found: crawled.map(|crawled| crawled.links),
+            depth: crawled.map(|crawled| crawled.depth),
+            is_valid: if tally.requests > 0 { tally.failures == 0 } else { seemed_well },
+            requests: tally.requests,
+            failures: tally.failures,
+            timed_requests: tally.timed,
+            total_time: tally.total_nanos,
+        }
+    }
+}
+
+fn route_rows(report: &Report) -> Vec<RouteRow> {
+    let rows = report.plan.routes.iter().zip(report.plan.route_sizes()).zip(&report.measured.routes);
+    let row = |((route, urls), tally): ((&String, usize), &Tally)| RouteRow {
+        route: route.clone(),
+        urls,
+        requests: tally.requests,
+        failures: tally.failures,
+        latency_ms: Latency::of(&tally.latency),
+    };
+    rows.map(row).collect()
+}
+
+fn error_rows(report: &Report) -> Vec<ErrorRow> {
+    let rows = report.measured.errors.iter().map(|(cause, seen)| {
+        let (url, method) = cause
+            .url
+            .map(|url| &report.plan.requests[url])
+            .map(|request| (report.plan.url(request), request.method.clone()))
+            .unzip();
+        ErrorRow {
+            url,
+            method,
+            kind: cause.kind,
+            error: cause.message.clone(),
+            count: seen.count,
+            timestamp: seen.first.to_string(),
+        }
+    });
+    let mut rows: Vec<_> = rows.collect();
+    rows.sort_by_key(|row| std::cmp::Reverse(row.count));
+    rows
+}
+
+fn slow_rows(report: &Report) -> Vec<SlowRow> {
+    let rows = report.measured.slowest.iter().map(|slow| {
+        let request = &report.plan.requests[slow.url];
+        SlowRow {
+            url: report.plan.url(request),
+            method: request.method.clone(),
+            response_time: slow.nanos,
+            status_code: slow.status,
+        }
+    });
+    rows.collect()
+}
+
+pub fn timeline_rows(report: &Report) -> Vec<TimelineRow> {
+    let measured = &report.measured;
+    let interval = measured.timeline.interval.as_secs_f64();
+    let rows = measured.timeline.points.iter().enumerate().map(|(index, point)| {
+        let offset_seconds = index as f64 * interval;
+        let seconds = (measured.window.as_secs_f64() - offset_seconds).clamp(0.0, interval);
+        // The last point may be a sliver, in which one request would read as a great rate.
+        let rate = |count: u64| {
+            (seconds >= interval / 10.0 || index == 0 && seconds > 0.0).then(|| count as f64 / seconds)
+        };
+        let [p50_ms, p95_ms, p99_ms] = [0.5, 0.95, 0.99].map(|quantile| point.latency.quantile(quantile));
+        TimelineRow {
+            offset_seconds,
+            seconds,
+            requests: point.requests,
+            failures: point.failures,
+            requests_per_second: rate(point.requests),
+            planned_requests_per_second: measured.planned_rate.and(rate(point.planned)),
+            p50_ms,
+            p95_ms,
+            p99_ms,
+        }
+    });
+    rows.collect()
+}

@@ -1,0 +1,127 @@
+//! A warning tells of something that the user may want to change, and names the flag that changes it.
+
+use crate::notation::{count, counted, figure, share};
+
+/// Declares an enum whose variants each stand beside their message.
+macro_rules! messages {
+    ($(#[$doc:meta])* $name:ident { $($variant:ident $({ $($field:ident: $type:ty),* })? => ($($format:tt)*),)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq)]
+        pub enum $name {
+            $($variant $({ $($field: $type),* })?,)*
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                match self {
+                    $($name::$variant $({ $($field),* })? => write!(f, $($format)*),)*
+                }
+            }
+        }
+    };
+}
+pub(crate) use messages;
+
+/// This advice ends every message about pages that need credentials.
+pub const SIGN_IN: &str = "give credentials with --login-url, --cookie-file, LOBSTER_AUTH_TOKEN, or --auth-username \
+                           and LOBSTER_AUTH_PASSWORD";
+
+messages! {
+    /// These are all the warnings, in the order of the stages that give them.
+    Warning {
+        Insecure => ("--insecure-skip-verify is on: any certificate is accepted, an impostor's too"),
+        CompareFlag => ("--compare has no effect; to compare with an earlier run, use --baseline RUN.json"),
+        UnusedPassword { place: String } => ("{place} is set but not used, because there is no --auth-username"),
+        Proxy { address: String, named_by: String } =>
+            ("requests go through the proxy {address} (from {named_by}), so its time is part of every figure"),
+        NoCookie { host: String } =>
+            ("--cookie-file has no unexpired cookie for {host}; export it again while signed in"),
+        UnmeetableRate { target: f64, rate: f64 } => (
+            "the requests_per_second target of {} cannot be met at a rate of {}; raise --rate or lower the target",
+            figure(*target), figure(*rate)),
+
+        LargeRobots { url: String } => ("{url} is over the limit of 500 KiB; the rest of it is not read"),
+        CrawlDelay { seconds: String, rate: String } => (
+            "robots.txt asks for a Crawl-delay of {seconds} s, which is not applied; to keep to it add \
+             --crawl-rate {rate}"),
+        SignInWall { url: String } =>
+            ("the start URL leads to a sign-in form at {url}, so only public pages are tested; {SIGN_IN}"),
+        Sitemap { url: String, cause: String } =>
+            ("the sitemap {url} was not read to its end: {cause}; --no-sitemap leaves sitemaps alone"),
+        UnusableDescription { url: String, cause: String } =>
+            ("the start page has no links, and {url} cannot stand in for them: {cause}; list the URLs with --from"),
+        Description { url: String, operations: usize } => (
+            "the start page has no links, so {} from {url} stand in for them", counted(*operations, "GET operation")),
+        Shell { first: String, pages: usize } => (
+            "{first} is an empty JavaScript shell ({} in all), and Lobster runs no scripts; to test the requests \
+             that the app makes, give --from a HAR file, an OpenAPI document or a list", counted(*pages, "such page")),
+        FalseAsset { first: String, assets: usize } => (
+            "{first} is linked as a script, style or image, and answers with an HTML page ({} in all); check that \
+             the file exists, since a site that has a page for every path gives no 404",
+            counted(*assets, "such asset")),
+        UnreadLinks { first: String, pages: usize } =>
+            ("the links of {} were skipped; the first is {first}", counted(*pages, "page")),
+        Cap { urls: u64, reason: &'static str, remedy: &'static str } =>
+            ("{} left out as {reason}; {remedy}", counted(*urls, "URL")),
+        TooManyRoutes { limit: usize, joined: usize } => (
+            "there are more routes than the limit of {limit}, so the {joined} smallest are reported together as \
+             (other); narrow the run with --include or --exclude to see them apart"),
+        StrangeLines { file: String, lines: u64, first: u64 } => (
+            "{file}: {} not understood as a common or combined log line, from line {}",
+            counted(*lines, "line"), count(*first)),
+
+        FewDescriptors { limit: u64, workers: u64, wanted: u64 } => (
+            "Lobster may open only {} file descriptors, so it runs {} workers and not {}; raise `ulimit -n` or \
+             lower --concurrency", count(*limit), count(*workers), count(*wanted)),
+        FewThreads { started: usize, wanted: usize } => (
+            "Lobster could start only {started} of {wanted} worker threads; raise `ulimit -u` or `ulimit -v`, or \
+             lower --concurrency"),
+        LateStart { late: String } =>
+            ("the load began {late} late for --start-at; set a later time, or skip the crawl with --from"),
+        RateNotReached { rate: f64, planned: f64, missed: u64, cause: Shortfall } => (
+            "the rate was not reached: {} requests a second of {}, with {} missed; {cause}",
+            figure(*rate), figure(*planned), count(*missed)),
+        OwnDelays { cpu_share: f64 } => (
+            "Lobster itself used {} of this machine's CPU, so the latencies include its own delays; lower --rate, \
+             or spread the load with --shard", share(*cpu_share)),
+        LocalFailures { requests: u64 } => (
+            "{} failed on Lobster's side (kind local); that is no fault of the site", counted(*requests, "request")),
+        DeadAddress { address: String } =>
+            ("{address} took no connection, so the name's other addresses got its load; choose them with --resolve"),
+        Unreached { some: u64, urls: usize } => (
+            "the load did not reach {} of {}; raise --duration or --rate to cover them all",
+            count(*some), counted(*urls, "URL")),
+
+        ShardSkew { skew: String } => (
+            "the shards began up to {skew} apart, so the rate is taken over their whole span; line them up with \
+             --start-at"),
+        OtherSettings { differences: String } =>
+            ("the baseline had different load settings, which alone can change the figures: {differences}"),
+        InterruptedBaseline => ("the baseline is of an interrupted run"),
+    }
+}
+
+messages! {
+    /// A shortfall is the reason that a run did not send the rate that was planned.
+    Shortfall {
+        Throttled { seconds: f64 } => (
+            "the site answered 429 and the load paused for {} s; lower --rate, or lift the site's rate limit",
+            figure(*seconds)),
+        Cpu { cpu_share: f64 } => (
+            "Lobster itself used {} of this machine's CPU; lower --rate, or spread the load with --shard",
+            share(*cpu_share)),
+        Workers { workers: u64, needed: u64 } => (
+            "{} cannot keep up at the site's latency; try --concurrency {needed}", counted(*workers, "worker")),
+        SlowSite { workers: u64, needed: u64 } => (
+            "the site was slow and kept {} waiting; lower --rate, or press on with --concurrency {needed}",
+            counted(*workers, "worker")),
+        Stall => (
+            "for a while the site stalled every worker, or this machine was busy; a higher --concurrency rides \
+             that out"),
+    }
+}
+
+/// Gives the messages, as a report keeps them.
+pub fn texts<'a, T: ToString + 'a>(messages: impl IntoIterator<Item = &'a T>) -> Vec<String> {
+    messages.into_iter().map(T::to_string).collect()
+}
