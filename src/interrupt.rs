@@ -46,7 +46,9 @@ pub fn end_of_grace() -> Option<Instant> {
 
 /// Sleeps until `wake`, or until a signal comes.
 pub fn sleep_until(wake: Instant) {
-    while let Some(left) = wake.checked_duration_since(Instant::now()).filter(|_| !requested()) {
+    while !requested()
+        && let Some(left) = wake.checked_duration_since(Instant::now())
+    {
         thread::sleep(left.min(POLL));
     }
 }

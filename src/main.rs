@@ -1,6 +1,7 @@
 //! Lobster crawls a web application, load-tests every page it finds, and judges the result.
 
 mod auth;
+mod caveat;
 mod cli;
 mod commands;
 mod discover;

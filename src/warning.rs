@@ -40,6 +40,8 @@ messages! {
             "the requests_per_second target of {} cannot be met at a rate of {}; raise --rate or lower the target",
             figure(*target), figure(*rate)),
 
+        OnlyStart => ("robots.txt disallows every link of the start page; if the site is yours to test, add --ignore-robots"),
+        SignedInAgain => ("the session ended during the crawl, and Lobster signed in again; if a link ends it, add --exclude"),
         LargeRobots { url: String } => ("{url} is over the limit of 500 KiB; the rest of it is not read"),
         CrawlDelay { seconds: String, rate: String } => (
             "robots.txt asks for a Crawl-delay of {seconds} s, which is not applied; to keep to it add \

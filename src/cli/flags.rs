@@ -138,6 +138,7 @@ options! {
         timeout: Text SENDING "TIME" "limit on one request, body included" = "30s";
         warmup: Text SENDING "TIME" "load sent first and left out of every figure";
         stages: Text ONE_RUN "TIME:RATE,..." "ramp from 0 to each rate in turn, as in 30s:10,1m:200";
+        mix: Text SENDING "balanced|urls" "share a crawl's load by routes and URLs, or by URLs" = "balanced";
         respect_429: Switch SENDING "" "pause when the site answers 429" = "true";
         no_keepalive: Switch SENDING "" "open a connection for each request";
         no_compression: Switch SENDING "" "do not ask for gzip";
@@ -153,6 +154,7 @@ options! {
         ignore_robots: Switch SENDING "" "do not obey robots.txt";
         no_sitemap: Switch SENDING "" "do not read sitemaps";
         follow_action_links: Switch SENDING "" "also request sign-out, delete and similar links";
+        all_side_pages: Switch SENDING "" "keep every noindex, nofollow, sorted and filtered page";
         crawl_concurrency: Number SENDING "N" "crawler threads" = "8";
         crawl_rate: Number SENDING "N" "crawler requests a second [unlimited]";
         crawl_timeout: Text SENDING "TIME" "limit on the whole crawl" = "2m";
@@ -164,6 +166,10 @@ options! {
     }
     "Verdict" {
         target: Set JUDGING "[ROUTE:]NAME=N" "a target to meet, as in p95_response_time_ms=250";
+        expect: Set SENDING "[ROUTE:]REGEX" "a body must match";
+        reject: Set SENDING "[ROUTE:]REGEX" "a body must not match";
+        no_content_checks: Switch SENDING "" "do not look for errors in bodies that come with a 200";
+        strict: Switch ANY "" "make a pass with a caveat exit 3";
         latency_correction: Switch JUDGING "" "judge latency from when each request was due";
         baseline: Text BASELINE "RUN.json" "fail on a regression against a saved run";
         tolerance: Number COMPARING "PCT" "how much worse than the baseline may pass" = "20";

@@ -10,6 +10,8 @@ use crate::input::trim;
 use crate::notation::{count, shorten};
 
 const LONGEST: Duration = Duration::from_secs(366 * 24 * 3600);
+/// These are the methods that are known by name, in any case.
+pub const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 pub const MAX_URL_LENGTH: usize = 8192;
 
 pub fn wanted<T>(text: &str, what: &str) -> Parsed<T> {

@@ -21,13 +21,14 @@ const POINTS_PER_STEP: u32 = 12;
 const HEADROOM: f64 = 3.0;
 
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
-    let session = Session::open(settings, settings.url.as_ref(), terminal)?;
+    let session = Session::open(settings, settings.url.as_ref(), None, terminal)?;
     let mut search = Search { settings, session: &session, terminal, steps: Vec::new() };
-    let mut pool = Pool::new(&session.site, &session.plan, settings.load.shard)?;
+    let workload = session.workload(settings)?;
+    let mut pool = Pool::new(&workload, settings.load.shard);
     // The measurements of each step that may yet be the answer, and of the last.
     let mut kept: Vec<(f64, Measurements)> = Vec::new();
-    while let Some(rate) =
-        capacity::next_rate(&search.steps, &settings.search).filter(|_| !interrupt::requested())
+    while !interrupt::requested()
+        && let Some(rate) = capacity::next_rate(&search.steps, &settings.search)
     {
         let measured = search.take_step(&mut pool, rate)?;
         if !measured.interrupted {
@@ -104,6 +105,6 @@ impl Search<'_> {
     }
 
     fn run<'a>(&'a self, measured: &'a Measurements) -> Run<'a> {
-        Run { settings: &self.settings.record, plan: &self.session.plan, measured }
+        Run { settings: &self.settings.record, plan: &self.session.plan, measured, capacity: None }
     }
 }

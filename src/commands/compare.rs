@@ -10,9 +10,11 @@ use crate::settings::Settings;
 pub fn run(settings: &Settings) -> Result<Report> {
     let (before, mut after) =
         (load_measured(&settings.saved_runs[0])?, load_measured(&settings.saved_runs[1])?);
-    after.verdict = Verdict::default()
-        .against(before.run(), after.run(), settings.criteria.tolerance)
-        .unless_interrupted(after.run());
+    after.verdict = Verdict::of_checks(Vec::new(), after.run()).against(
+        before.run(),
+        after.run(),
+        settings.criteria.tolerance,
+    );
     Ok(after)
 }
 

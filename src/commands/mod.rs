@@ -8,7 +8,7 @@ mod run;
 mod session;
 
 use crate::cli::Command;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::report::{self, Terminal};
 use crate::saved;
 use crate::settings::Settings;
@@ -30,5 +30,9 @@ pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
     terminal.clear_status();
     terminal.warn(report.verdict.comparison.iter().flat_map(|comparison| &comparison.warnings));
     report::publish(&report, &settings.output, terminal)?;
+    let is_strict = settings.criteria.strict || report.settings.strict;
+    if is_strict && report.verdict.passed() && !report.verdict.caveats.is_empty() {
+        return Err(Error::CannotTest("--strict takes no pass with a caveat".into()));
+    }
     Ok(report.verdict.passed())
 }

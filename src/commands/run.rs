@@ -19,14 +19,16 @@ use crate::warning::Warning;
 
 pub fn run(settings: &Settings, url: Option<&Url>, terminal: &Terminal) -> Result<Report> {
     let is_dry = settings.discovery.dry_run;
-    let baseline =
-        settings.criteria.baseline.as_deref().filter(|_| !is_dry).map(compare::load_measured).transpose()?;
-    let unmeetable =
-        judge::throughput_warning(&settings.criteria.targets, load::planned_rate(&settings.load))
-            .filter(|_| !is_dry);
+    let mut baseline = None;
+    let mut unmeetable = None;
+    if !is_dry {
+        baseline = settings.criteria.baseline.as_deref().map(compare::load_measured).transpose()?;
+        unmeetable =
+            judge::throughput_warning(&settings.criteria.targets, load::planned_rate(&settings.load));
+    }
     terminal.warn(&unmeetable);
 
-    let session = Session::open(settings, url, terminal)?;
+    let session = Session::open(settings, url, baseline.as_ref().map(|baseline| &baseline.plan), terminal)?;
     let (measured, warnings) = match is_dry || interrupt::requested() {
         true => (session.unmeasured(), Vec::new()),
         false => apply_load(settings, &session, terminal)?,
@@ -57,7 +59,8 @@ fn apply_load(
         counted(plan.requests.len(), "URL"),
         counted(plan.routes.len(), "route")
     ));
-    let mut pool = Pool::new(&session.site, plan, load.shard)?;
+    let workload = session.workload(settings)?;
+    let mut pool = Pool::new(&workload, load.shard);
     let measured = pool.run(load, TIMELINE_INTERVAL, &mut |phase, measured| {
         report::show_load(terminal, load, phase, measured);
         ControlFlow::Continue(())

@@ -2,10 +2,12 @@
 
 use url::Url;
 
-use crate::discover::{Discovered, Discovery};
-use crate::error::Result;
+use crate::discover::{Context, Discovered, Discovery};
+use crate::error::{Result, refuse};
 use crate::http::{Fetcher, Site};
 use crate::interrupt;
+use crate::load::Workload;
+use crate::notation::nearest;
 use crate::plan::Plan;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
@@ -22,7 +24,12 @@ pub struct Session {
 
 impl Session {
     /// Finds the plan. Without a URL, a `--from` file must supply the origin.
-    pub fn open(settings: &Settings, url: Option<&Url>, terminal: &Terminal) -> Result<Session> {
+    pub fn open(
+        settings: &Settings,
+        url: Option<&Url>,
+        baseline: Option<&Plan>,
+        terminal: &Terminal,
+    ) -> Result<Session> {
         let discovery = Discovery::prepare(settings, url)?;
         let (site, of_site) = Site::new(&settings.network, &settings.credentials, &discovery.url)?;
         terminal.warn(&of_site);
@@ -30,9 +37,17 @@ impl Session {
         interrupt::listen();
         let log = |exchange: crate::http::Exchange| report::show_exchange(terminal, exchange);
         let progress = |found, waiting| report::show_crawl(terminal, found, waiting);
-        let Discovered { plan, warnings } = discovery.run(&site, &Fetcher::new(settings, &log), &progress)?;
+        let context =
+            Context { settings, site: &site, fetcher: &Fetcher::new(settings, &log), progress: &progress };
+        let Discovered { plan, warnings } = discovery.run(&context, baseline)?;
         terminal.warn(&warnings);
+        check_rule_routes(settings, &plan)?;
         Ok(Session { site, plan, warnings: [settings.warnings.clone(), of_site, warnings].concat() })
+    }
+
+    /// Makes the plan ready to send.
+    pub fn workload<'a>(&'a self, settings: &'a Settings) -> Result<Workload<'a>> {
+        Workload::new(&self.plan, &self.site, &self.plan.origin, &settings.content)
     }
 
     /// Gives the measurements of no load at all.
@@ -51,4 +66,17 @@ impl Session {
             warning::texts(self.warnings.iter().chain(later)),
         )
     }
+}
+
+/// A check on a route that the plan does not have could never fail.
+fn check_rule_routes(settings: &Settings, plan: &Plan) -> Result<()> {
+    for rule in &settings.content.rules {
+        if let Some(route) = rule.route.as_ref().filter(|route| !plan.routes.contains(route))
+            && let Some(near) = nearest(route, plan.routes.iter().map(String::as_str))
+        {
+            let flag = if rule.must_match { "--expect" } else { "--reject" };
+            refuse!("{flag} names the route {route}, which this run does not have; the nearest is {near}");
+        }
+    }
+    Ok(())
 }

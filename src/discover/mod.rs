@@ -12,6 +12,7 @@ use crate::cli::values;
 use crate::error::{Result, refuse};
 use crate::http::{self, Fetcher, Site};
 use crate::plan::Plan;
+use crate::plan::routes::Naming;
 use crate::settings::{Login, Settings, Source};
 use crate::warning::Warning;
 use crate::{auth, interrupt};
@@ -19,9 +20,17 @@ use crate::{auth, interrupt};
 /// This is told how many URLs are found, and how many are still to fetch.
 pub type Progress<'a> = &'a dyn Fn(usize, usize);
 
+/// A context is what every request of discovery needs.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub settings: &'a Settings,
+    pub site: &'a Site,
+    pub fetcher: &'a Fetcher<'a>,
+    pub progress: Progress<'a>,
+}
+
 /// A discovery has its files read and nothing yet sent.
-pub struct Discovery<'a> {
-    settings: &'a Settings,
+pub struct Discovery {
     /// Given by the user, or supplied by a file.
     pub url: Url,
     imports: Imports,
@@ -34,42 +43,52 @@ pub struct Discovered {
     pub warnings: Vec<Warning>,
 }
 
-impl<'a> Discovery<'a> {
+impl Discovery {
     /// Reads the files that the settings name.
-    pub fn prepare(settings: &'a Settings, url: Option<&Url>) -> Result<Discovery<'a>> {
+    pub fn prepare(settings: &Settings, url: Option<&Url>) -> Result<Discovery> {
         let imports = Imports::read(settings, url)?;
-        Ok(Discovery { settings, url: url.cloned().map_or_else(|| imports.origin(), Ok)?, imports })
+        Ok(Discovery { url: url.cloned().map_or_else(|| imports.origin(), Ok)?, imports })
     }
 
     /// Signs in and finds the plan. After a signal it holds what was found until then, which may be nothing.
-    pub fn run(self, site: &Site, fetcher: &Fetcher, progress: Progress) -> Result<Discovered> {
+    pub fn run(self, context: &Context, baseline: Option<&Plan>) -> Result<Discovered> {
         let base_url = self.url.to_string();
-        let Discovered { plan, warnings } = match self.find(site, fetcher, progress) {
+        let Discovered { plan, warnings } = match self.find(context, baseline) {
             Err(_) if interrupt::requested() => Discovered::default(),
             result => result?,
         };
         Ok(Discovered { plan: Plan { base_url, ..plan }, warnings })
     }
 
-    fn find(self, site: &Site, fetcher: &Fetcher, progress: Progress) -> Result<Discovered> {
-        let Discovery { settings, url, imports } = self;
+    fn find(self, context: &Context, baseline: Option<&Plan>) -> Result<Discovered> {
+        let Discovery { url, imports } = self;
+        let settings = context.settings;
         let mut scope = Scope::new(&url, settings);
         imports.check_remote_origins(&scope)?;
-        if let Some(login) = &settings.credentials.login {
-            let page = page_url(login, &url, &mut scope)?;
-            auth::form::sign_in(login, &page, site, fetcher, &mut |url| scope.redirect_or_move(url).ok())?;
-        }
+        context.sign_in(&url, &mut scope)?;
+        let naming = Naming { wanted: settings.named_routes(), baseline, ..Naming::default() };
         if matches!(settings.discovery.source, Source::Crawl) {
-            return crawl::crawl(settings, site, fetcher, scope, &url, progress);
+            return crawl::crawl(context, scope, &url, naming);
         }
-        let discovered = imports.into_plan(settings, site, fetcher, &scope)?;
+        let discovered = imports.into_plan(context, &scope, &naming)?;
         // Without a crawl, nothing has yet shown that the site is there.
         if let Ok(origin) = Url::parse(scope.origin())
             && !settings.discovery.dry_run
         {
-            site.reach(&origin).map_err(|fault| http::unreachable(scope.origin(), &fault))?;
+            context.site.reach(&origin).map_err(|fault| http::unreachable(scope.origin(), &fault))?;
         }
         Ok(discovered)
+    }
+}
+
+impl Context<'_> {
+    /// Signs in through the site's form, if the settings name one.
+    fn sign_in(&self, start: &Url, scope: &mut Scope) -> Result<()> {
+        let Some(login) = &self.settings.credentials.login else { return Ok(()) };
+        let page = page_url(login, start, scope)?;
+        auth::form::sign_in(login, &page, self.site, self.fetcher, &mut |url| {
+            scope.redirect_or_move(url).ok()
+        })
     }
 }
 

@@ -183,7 +183,7 @@ impl Reader<'_> {
         self.within = Some(Within::Select { has_choice: true });
         let is_chosen =
             matches!(within, Within::Select { has_choice: false }) || tag.attribute("selected").is_some();
-        if let Some(value) = self.value().filter(|_| is_chosen) {
+        if is_chosen && let Some(value) = self.value() {
             *value = tag.attribute("value").unwrap_or_default().into();
             if tag.attribute("value").is_none() {
                 self.within = Some(Within::OptionText);

@@ -36,6 +36,8 @@ pub enum Event<'a> {
     Start(&'a Tag),
     End(&'a [u8]),
     Text(&'a [u8]),
+    /// The text of the title, which is no part of what the page shows.
+    Title(&'a [u8]),
 }
 
 pub struct Document<'a> {
@@ -47,8 +49,16 @@ pub struct Document<'a> {
 impl<'a> Document<'a> {
     /// The encoding comes from the BOM, the header, a `meta` tag, or else the bytes themselves.
     pub fn decode(content: &'a [u8], content_type: &str) -> Document<'a> {
-        let guess = || if str::from_utf8(content).is_ok() { UTF_8 } else { WINDOWS_1252 };
-        let declared = charset(content_type).or_else(|| meta_charset(content)).unwrap_or_else(guess);
+        // A browser starts again when it meets a late `meta` tag, which matters only if the bytes are not UTF-8.
+        let guess = || {
+            if str::from_utf8(content).is_ok() {
+                UTF_8
+            } else {
+                meta_charset(content).unwrap_or(WINDOWS_1252)
+            }
+        };
+        let early = || meta_charset(&content[..content.len().min(META_WITHIN)]);
+        let declared = charset(content_type).or_else(early).unwrap_or_else(guess);
         let (text, encoding, _) = declared.decode(content);
         Document { text, encoding: encoding.output_encoding(), is_xml: content_type.contains("xhtml") }
     }
@@ -71,14 +81,15 @@ fn charset(content_type: &str) -> Option<&'static Encoding> {
 }
 
 fn meta_charset(content: &[u8]) -> Option<&'static Encoding> {
-    let text = String::from_utf8_lossy(&content[..content.len().min(META_WITHIN)]);
+    let text = String::from_utf8_lossy(content);
     let mut found = None;
     Document { text, encoding: UTF_8, is_xml: false }.walk(&|name| name == b"meta", &mut |event| {
         if let Event::Start(tag) = event {
             let named = tag.attribute("charset").and_then(|label| Encoding::for_label(label.as_bytes()));
-            let in_content =
-                || charset(tag.attribute("content").filter(|_| tag.has_word("http-equiv", "content-type"))?);
-            found = found.or(named).or_else(in_content);
+            found = found.or(named);
+            if tag.has_word("http-equiv", "content-type") {
+                found = found.or_else(|| charset(tag.attribute("content")?));
+            }
         }
     });
     // Bytes in which the tag could be read are not UTF-16, whatever it says.
@@ -113,7 +124,7 @@ impl WalkState {
     }
 
     fn attribute(&mut self) -> Option<&mut (Vec<u8>, Vec<u8>)> {
-        self.tag.attributes.last_mut().filter(|_| self.keeps_attribute)
+        if self.keeps_attribute { self.tag.attributes.last_mut() } else { None }
     }
 
     /// What the tree builder would tell the tokenizer. `noscript` is markup: Lobster runs no scripts.
@@ -188,8 +199,11 @@ impl Emitter for Walker<'_> {
     }
 
     fn emit_string(&mut self, text: &[u8]) {
-        if self.state.templates == 0 && matches!(&self.state.raw[..], b"" | b"textarea") {
-            (self.visit)(Event::Text(text));
+        match &self.state.raw[..] {
+            _ if self.state.templates > 0 => {}
+            b"" | b"textarea" => (self.visit)(Event::Text(text)),
+            b"title" => (self.visit)(Event::Title(text)),
+            _ => {}
         }
     }
 

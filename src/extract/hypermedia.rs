@@ -17,7 +17,7 @@ pub fn from_header(value: &str, base: &Url) -> Vec<Link> {
         let parameters = parameters.to_ascii_lowercase();
         let relations = parameters.split(';').find_map(|parameter| parameter.trim().strip_prefix("rel"))?;
         let is_hint = relations.split(['=', '"', ' ', ',']).any(|relation| HINTS.contains(&relation));
-        Link::new(base.join(reference).ok().filter(|_| !is_hint && !reference.contains('{'))?)
+        if is_hint || reference.contains('{') { None } else { Link::new(base.join(reference).ok()?) }
     });
     links.collect()
 }

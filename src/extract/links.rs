@@ -12,52 +12,90 @@ use crate::fingerprint::fingerprint;
 /// With less text than this, scripts and no links, a page is an application's empty shell.
 const SHELL_TEXT: usize = 30;
 
+/// Enough of a link's text is kept to know a label such as "Dismiss".
+const LONGEST_LABEL: usize = 40;
+
+/// A link is a URL that a page points to.
 #[derive(Debug)]
 pub struct Link {
     /// Always http or https, without a fragment.
     pub url: Url,
     pub kind: LinkKind,
+    /// Its text, if that is short.
+    pub label: Option<Box<str>>,
 }
 
+/// A link's kind is what the page says about it.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub enum LinkKind {
     Page,
+    Nofollow,
     /// A script, style or image.
     Asset,
-    /// The page says that a click sends something other than GET, as Rails links do.
+    /// A click sends something other than GET, or asks "Are you sure?" first.
     Action,
+    /// A script fetches it, and it may refuse an ordinary request.
+    Remote,
+    /// A `Link` header of an HTML page announces it, most often as the same thing for machines.
+    Twin,
 }
 
 impl Link {
+    /// Makes an ordinary link, if the URL is one of the web.
     pub fn new(mut url: Url) -> Option<Link> {
         url.set_fragment(None);
-        matches!(url.scheme(), "http" | "https").then_some(Link { url, kind: LinkKind::Page })
+        matches!(url.scheme(), "http" | "https").then_some(Link { url, kind: LinkKind::Page, label: None })
     }
 }
 
+/// This is what an HTML page says of itself and of other URLs.
 #[derive(Debug, Default)]
-pub struct Findings {
+pub struct PageFacts {
     pub links: Vec<Link>,
+    pub canonical: Option<Url>,
+    pub is_noindex: bool,
     pub is_shell: bool,
-    pub asks_for_password: bool,
 }
 
-pub fn from_html(document: &Document, url: &Url, assets: bool) -> Findings {
+/// Reads a page. Styles, scripts and images are links only if `assets` is set.
+pub fn from_html(document: &Document, url: &Url, assets: bool) -> PageFacts {
     let mut page = Reader { assets, ..Reader::default() };
     let wanted = |name: &[u8]| {
         matches!(
             name,
-            b"a" | b"area" | b"frame" | b"iframe" | b"meta" | b"base" | b"script" | b"noscript" | b"input"
-        ) || assets && matches!(name, b"link" | b"img" | b"source")
+            b"a" | b"area"
+                | b"frame"
+                | b"iframe"
+                | b"meta"
+                | b"base"
+                | b"link"
+                | b"script"
+                | b"noscript"
+                | b"form"
+                | b"h1"
+                | b"h2"
+        ) || assets && matches!(name, b"img" | b"source")
     };
     document.walk(&wanted, &mut |event| page.take(event));
     let base = page.base.and_then(|base| url.join(&base).ok()).unwrap_or_else(|| url.clone());
-    let resolve = |(reference, kind): (String, LinkKind)| {
-        Some(Link { kind, ..Link::new(resolve(&base, &reference, document.encoding)?)? })
+    let resolve = |reference: &str| resolve(&base, reference, document.encoding);
+    let link = |(reference, kind, text): (String, LinkKind, String)| {
+        let label = Some(text.trim()).filter(|label| !label.is_empty() && text.len() <= LONGEST_LABEL);
+        Some(Link { kind, label: label.map(Into::into), ..Link::new(resolve(&reference)?)? })
     };
-    let links: Vec<Link> = page.references.into_iter().filter_map(resolve).collect();
-    let is_shell = page.has_script && !page.has_anchor && page.text < SHELL_TEXT && !page.asks_for_password;
-    Findings { links, is_shell, asks_for_password: page.asks_for_password }
+    PageFacts {
+        links: page.references.into_iter().filter_map(link).collect(),
+        canonical: page.canonical.and_then(|reference| resolve(&reference)),
+        is_noindex: page.is_noindex,
+        is_shell: page.has_script && !page.has_content && page.text < SHELL_TEXT,
+    }
+}
+
+/// Reports whether a robots `meta` tag or an `X-Robots-Tag` header keeps the page out of search engines.
+pub fn says_noindex(directives: &str) -> bool {
+    directives
+        .split([',', ' '])
+        .any(|word| word.eq_ignore_ascii_case("noindex") || word.eq_ignore_ascii_case("none"))
 }
 
 /// A browser writes the path in UTF-8, and the query in the page's own encoding.
@@ -74,11 +112,16 @@ pub fn resolve(base: &Url, reference: &str, encoding: &'static Encoding) -> Opti
 struct Reader {
     assets: bool,
     base: Option<String>,
-    references: Vec<(String, LinkKind)>,
+    canonical: Option<String>,
+    /// Each with its kind and the start of its text.
+    references: Vec<(String, LinkKind, String)>,
     seen: HashSet<u64>,
+    /// The last reference is of an anchor that is still open.
+    in_anchor: bool,
+    is_noindex: bool,
     has_script: bool,
-    has_anchor: bool,
-    asks_for_password: bool,
+    /// It has a link, a form or a heading.
+    has_content: bool,
     in_noscript: bool,
     text: usize,
 }
@@ -87,39 +130,59 @@ impl Reader {
     fn take(&mut self, event: Event) {
         match event {
             Event::Start(tag) => self.start(tag),
-            Event::End(name) => self.in_noscript &= name != b"noscript",
-            Event::Text(text) if self.text < SHELL_TEXT && !self.in_noscript => {
-                self.text += text.trim_ascii().len()
+            Event::End(name) => {
+                self.in_noscript &= name != b"noscript";
+                self.in_anchor &= name != b"a";
             }
-            Event::Text(_) => {}
+            Event::Text(text) if !self.in_noscript => {
+                let text = text.trim_ascii();
+                self.text += text.len();
+                if self.in_anchor
+                    && let Some((_, _, label)) = self.references.last_mut()
+                    && label.len() <= LONGEST_LABEL
+                {
+                    label.extend([" ", &String::from_utf8_lossy(&text[..text.len().min(LONGEST_LABEL)])]);
+                }
+            }
+            Event::Text(_) | Event::Title(_) => {}
         }
     }
 
     fn start(&mut self, tag: &Tag) {
         match &tag.name[..] {
             b"a" | b"area" => {
-                let sends =
-                    |name| tag.attribute(name).is_some_and(|method| !method.eq_ignore_ascii_case("get"));
-                self.has_anchor |= !self.in_noscript;
-                let is_action = sends("data-method") || sends("data-turbo-method");
-                self.add(tag.attribute("href"), if is_action { LinkKind::Action } else { LinkKind::Page });
+                self.has_content |= !self.in_noscript;
+                let known = self.references.len();
+                self.add(tag.attribute("href"), anchor_kind(tag));
+                self.in_anchor = self.references.len() > known;
             }
+            b"form" | b"h1" | b"h2" => self.has_content |= !self.in_noscript,
             b"frame" | b"iframe" => self.add(tag.attribute("src"), LinkKind::Page),
             b"meta" if tag.has_word("http-equiv", "refresh") => {
                 self.add(tag.attribute("content").and_then(refresh_target), LinkKind::Page)
             }
+            b"meta" if tag.has_word("name", "robots") => {
+                self.is_noindex |= tag.attribute("content").is_some_and(says_noindex)
+            }
             b"base" if self.base.is_none() => self.base = tag.attribute("href").map(Into::into),
-            b"input" => self.asks_for_password |= tag.has_word("type", "password"),
             b"noscript" => self.in_noscript = true,
+            b"link" if tag.has_word("rel", "canonical") => {
+                self.canonical = tag.attribute("href").map(Into::into)
+            }
             b"link"
                 if ["stylesheet", "icon", "modulepreload"].iter().any(|kind| tag.has_word("rel", kind)) =>
             {
-                self.add(tag.attribute("href"), LinkKind::Asset);
+                self.add(tag.attribute("href"), LinkKind::Asset)
             }
-            name @ (b"script" | b"img" | b"source") => {
-                self.has_script |= name == b"script";
+            b"script" => {
+                self.has_script = true;
+                self.add(tag.attribute("src"), LinkKind::Asset);
+            }
+            name @ (b"img" | b"source") => {
                 // The `src` of a `source` is audio or video.
-                self.add(tag.attribute("src").filter(|_| self.assets && name != b"source"), LinkKind::Asset);
+                if name == b"img" {
+                    self.add(tag.attribute("src"), LinkKind::Asset);
+                }
                 srcset(tag.attribute("srcset").unwrap_or_default())
                     .for_each(|image| self.add(Some(image), LinkKind::Asset));
             }
@@ -130,14 +193,36 @@ impl Reader {
     /// Resolving costs far more than hashing, and a manual's page links to the same few files many times.
     fn add(&mut self, reference: Option<&str>, kind: LinkKind) {
         let reference = reference.and_then(|text| text.split('#').next()).unwrap_or_default();
-        if !reference.trim_ascii().is_empty() && self.seen.insert(fingerprint((reference, kind))) {
-            self.references.push((reference.into(), kind));
+        let is_wanted = !reference.trim_ascii().is_empty() && (self.assets || kind != LinkKind::Asset);
+        if is_wanted && self.seen.insert(fingerprint((reference, kind))) {
+            self.references.push((reference.into(), kind, String::new()));
+            self.in_anchor = false;
         }
     }
 }
 
-/// `/next` of `5; url='/next'`.
-fn refresh_target(content: &str) -> Option<&str> {
+fn anchor_kind(tag: &Tag) -> LinkKind {
+    let sends = |name| tag.attribute(name).is_some_and(|method| !method.eq_ignore_ascii_case("get"));
+    let has = |name| tag.attribute(name).is_some();
+    let asks_first = has("data-confirm")
+        || has("data-turbo-confirm")
+        || tag.attribute("onclick").is_some_and(|code| code.contains("confirm("));
+    if sends("data-method") || sends("data-turbo-method") || asks_first {
+        LinkKind::Action
+    } else if tag.attribute("data-remote").is_some_and(|value| value != "false")
+        || tag.has_word("data-ajax", "true")
+        || tag.has_word("class", "use-ajax")
+    {
+        LinkKind::Remote
+    } else if tag.has_word("rel", "nofollow") {
+        LinkKind::Nofollow
+    } else {
+        LinkKind::Page
+    }
+}
+
+/// Gives `/next` of `5; url='/next'`, from a `Refresh` header or its `meta` tag.
+pub fn refresh_target(content: &str) -> Option<&str> {
     let after_time = content.trim_start().strip_prefix(|c: char| c.is_ascii_digit() || c == '.')?;
     let rest = after_time.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
     let rest = rest.strip_prefix([';', ',', ' '])?.trim_start_matches([';', ',', ' ']);
@@ -164,7 +249,7 @@ mod tests {
     use super::*;
     use crate::plan::target_of;
 
-    fn read(html: &[u8], assets: bool) -> Findings {
+    fn read(html: &[u8], assets: bool) -> PageFacts {
         from_html(&Document::decode(html, "text/html"), &"http://shop.test/d/page".parse().unwrap(), assets)
     }
 
@@ -223,5 +308,27 @@ mod tests {
         crate::fuzz::bytes(sample, |bytes| {
             assert!(read(bytes, true).links.iter().all(|link| link.url.has_host()))
         });
+    }
+
+    #[test]
+    fn a_short_page_with_a_heading_is_no_shell() {
+        assert!(!read(b"<h1>Thanks</h1><script src=/count.js></script>", false).is_shell);
+    }
+
+    #[test]
+    fn a_page_says_what_its_links_and_itself_are() {
+        let html = "<meta name=robots content='NONE,NOARCHIVE'><link rel=canonical href=/c><a href=/a rel='nofollow'> <b>Dis</b></a>x\
+            <a href=/b data-remote=true></a><a href=/c onclick='return confirm(1)'></a>";
+        let page = read(html.as_bytes(), false);
+        let kinds: Vec<_> = page.links.iter().map(|link| link.kind).collect();
+        assert_eq!(kinds, [LinkKind::Nofollow, LinkKind::Remote, LinkKind::Action]);
+        assert_eq!(page.links[0].label.as_deref(), Some("Dis"));
+        assert!(page.is_noindex && page.canonical.unwrap().path() == "/c");
+    }
+
+    #[test]
+    fn a_charset_may_be_declared_late() {
+        let page = [b"<!--", &[b'x'; 9000][..], b"--><meta charset=iso-8859-2><a href=/\xb3>"].concat();
+        assert_eq!(targets(page, false), "/%C5%82");
     }
 }

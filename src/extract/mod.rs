@@ -1,8 +1,10 @@
 //! Extraction turns bytes into facts, and does no I/O.
 
+pub mod error_output;
 pub mod form;
 pub mod html;
 pub mod hypermedia;
 pub mod links;
+pub mod page_kind;
 pub mod robots;
 pub mod sitemap;

@@ -1,11 +1,11 @@
-//! Sitemaps and sitemap indexes: XML or plain text, gzipped or not.
+//! Sitemaps and sitemap indexes are read here: XML, RSS, Atom or plain text, gzipped or not.
 
 use std::io::Read;
 
 use flate2::read::MultiGzDecoder;
 use quick_xml::Reader;
-use quick_xml::escape::resolve_xml_entity;
-use quick_xml::events::Event;
+use quick_xml::escape::{resolve_xml_entity, unescape};
+use quick_xml::events::{BytesStart, Event};
 
 use crate::input::{GZIP_MAGIC, MIB, trim};
 use crate::notation::over_the_limit;
@@ -52,6 +52,13 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
     let (mut open, mut location): (Vec<String>, _) = (Vec::new(), String::new());
     loop {
         match reader.read_event().map_err(|error| format!("not valid XML: {error}"))? {
+            Event::Empty(element) | Event::Start(element) if is_atom_link(&open, &element) => {
+                let attribute = |name: &str| element.try_get_attribute(name).ok().flatten();
+                let is_page = attribute("rel").is_none_or(|relation| &*relation.value == "alternate");
+                if is_page && let Some(href) = attribute("href") {
+                    visit(Entry::Page(&unescape(&href.value).unwrap_or(href.value.clone())));
+                }
+            }
             Event::Start(element) => {
                 open.push(element.local_name().as_ref().to_ascii_lowercase());
                 location.clear();
@@ -70,10 +77,15 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                 (_, Some(entity)) => location += entity,
                 _ => location.extend(["&", &name, ";"]),
             },
+            Event::End(end)
+                if end.local_name().as_ref() == "link" && open.last().is_some_and(|name| name == "entry") => {
+            }
             Event::End(_) => {
                 // The parent matters: an image's `loc` is no page.
                 match &open[..] {
-                    [.., parent, name] if name == "loc" && parent == "url" => {
+                    [.., parent, name]
+                        if name == "loc" && parent == "url" || name == "link" && parent == "item" =>
+                    {
                         visit(Entry::Page(location.trim()))
                     }
                     [.., parent, name] if name == "loc" && parent == "sitemap" => {
@@ -88,6 +100,10 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
             _ => {}
         }
     }
+}
+
+fn is_atom_link(open: &[String], element: &BytesStart) -> bool {
+    open.last().is_some_and(|parent| parent == "entry") && element.local_name().as_ref() == "link"
 }
 
 #[cfg(test)]
@@ -129,5 +145,14 @@ mod tests {
     #[test]
     fn any_bytes_give_no_more_entries_than_they_could_hold() {
         crate::fuzz::bytes(SAMPLE, |bytes| assert!(entries(bytes).len() <= bytes.len() / 7));
+    }
+
+    #[test]
+    fn a_feed_gives_its_entries() {
+        let rss = "<rss><channel><link>http://h/</link><item><link>http://h/a</link></item></channel></rss>";
+        let atom = "<feed><link href='/'/><entry><link rel='edit' href='/e'/><link href='http://h/a'></link></entry></feed>";
+        for feed in [rss, atom] {
+            assert_eq!(entries(feed.as_bytes()), [r#"Page("http://h/a")"#]);
+        }
     }
 }

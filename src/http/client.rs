@@ -79,6 +79,11 @@ impl Client {
         Ok(Response::new(&self.head, self.connection.insert(connection), request))
     }
 
+    /// Gives the head of the last response.
+    pub fn last_head(&self) -> &Head {
+        &self.head
+    }
+
     /// `None` when there is no such connection, or it was closed and the request may go on a new one.
     fn try_kept_connection(
         &mut self,

@@ -2,7 +2,8 @@
 
 use std::io::{self, Read, Write};
 use std::net::SocketAddr;
-use std::time::Duration;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
 use rustls::{ClientConnection, StreamOwned};
 use socket2::SockAddr;
@@ -15,13 +16,18 @@ use super::socket::{Deadline, Socket};
 use super::tls::{self, TlsClient};
 use crate::error::Error;
 use crate::settings::{Network, Proxy};
+use crate::sync::lock;
 
+/// A server may close a connection that has been silent for longer.
+const SPARE_LIFE: Duration = Duration::from_secs(1);
 const MAX_TUNNEL_REPLY: usize = 16 * 1024;
 
 pub struct Dialer {
     network: Network,
     pub resolver: Resolver,
     tls: TlsClient,
+    /// A connection that was opened ahead, with its URL and the time.
+    spare: Mutex<Option<(Url, Instant, Stream)>>,
 }
 
 pub enum Stream {
@@ -35,10 +41,27 @@ impl Dialer {
             network: network.clone(),
             resolver: Resolver::new(&network.pins),
             tls: TlsClient::new(&network.tls)?,
+            spare: Mutex::new(None),
         })
     }
 
+    /// Opens a connection for the next call of `dial`.
+    pub fn dial_ahead(&self, url: &Url, deadline: Deadline) -> Result<(), Fault> {
+        let stream = self.dial(url, deadline)?;
+        *lock(&self.spare) = Some((url.clone(), Instant::now(), stream));
+        Ok(())
+    }
+
+    /// Opens a connection to the origin of `url`.
     pub fn dial(&self, url: &Url, deadline: Deadline) -> Result<Stream, Fault> {
+        let spare = lock(&self.spare).take();
+        if let Some((own, opened, mut stream)) = spare
+            && own == *url
+            && opened.elapsed() < SPARE_LIFE
+            && stream.socket().is_quiet()
+        {
+            return Ok(stream);
+        }
         self.open(url, deadline).map_err(|fault| {
             let is_late = fault.kind == FaultKind::Timeout;
             let message = if is_late { "no connection within --timeout".into() } else { fault.message };

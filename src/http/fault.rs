@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 pub enum FaultKind {
     Status,
     Redirect,
+    /// An error dressed as a success.
+    Content,
     Timeout,
     Connect,
     Dns,

@@ -11,6 +11,7 @@ use url::Url;
 use super::coding::Coding;
 use super::date;
 use super::fault::{Fault, FaultKind};
+use crate::extract::page_kind::Media;
 use crate::notation::escaped;
 
 const USUAL_FIELDS: usize = 64;
@@ -147,6 +148,11 @@ impl Head {
     /// Gives the length that the head announces.
     pub fn declared_length(&self) -> Option<u64> {
         if let Framing::Length(length) = self.framing { Some(length) } else { None }
+    }
+
+    /// Gives the group of the body's media type.
+    pub fn media(&self) -> Media {
+        Media::of(self.raw_values("content-type").next().unwrap_or_default())
     }
 
     /// Gives the way in which the body is compressed.

@@ -90,9 +90,9 @@ impl Site {
         self.shared.may_yield.store(may_yield, Relaxed);
     }
 
-    /// Opens a connection and closes it, to learn that the site is there without sending a request.
+    /// Opens a connection, to learn that the site is there without sending a request. The first request may use it.
     pub fn reach(&self, url: &Url) -> std::result::Result<(), Fault> {
-        self.shared.dialer.dial(url, Deadline::after(Instant::now(), self.shared.timeout)).map(drop)
+        self.shared.dialer.dial_ahead(url, Deadline::after(Instant::now(), self.shared.timeout))
     }
 
     /// Warns of each address of the site's name that took no connection while another did.

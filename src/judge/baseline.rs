@@ -5,13 +5,16 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::capacity::{Capacity, Limit};
+use super::pairing::{self, Pair, Pairing};
 use super::significance::{self, Share};
-use super::targets::{in_unit, of_responses, tally_of};
+use super::targets::{in_unit, of_responses};
 use super::{Check, Run, Subject};
-use crate::notation::counted;
+use crate::caveat::Caveat;
+use crate::notation::{counted, some_of};
 use crate::settings::Metric::{self, P50, P95, P99, SuccessRate};
 use crate::stats::Tally;
-use crate::warning::Warning;
+use crate::warning::{Warning, texts};
 
 const FLOOR_MILLIS: f64 = 5.0;
 /// In percentage points of failed requests.
@@ -67,14 +70,59 @@ struct Standard {
     corrected: bool,
 }
 
-pub fn compare(before: Run, after: Run, tolerance: f64) -> Comparison {
+/// Compares two runs, and says what the comparison leaves open. `tolerance` is in percent.
+pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Caveat>) {
+    let Pairing { pairs, vanished, new } = pairing::pair(before, after);
+    let mut caveats = Vec::new();
+    let mut changes = match before.capacity.zip(after.capacity) {
+        // Each search reports the step at its own limit, so their latencies are of different rates.
+        Some((old, new)) => vec![capacity_change(old, new, tolerance, &mut caveats)],
+        None => response_changes(before, after, &pairs, tolerance),
+    };
+    let sizes = before.plan.route_sizes();
+    let mut unfound = Vec::new();
+    for (route, urls) in pairing::newly_broken(before, after, &vanished).into_iter().enumerate() {
+        let name = before.plan.routes[route].clone();
+        if urls > 0 && (vanished.contains(&route) || 2 * urls >= sizes[route]) {
+            let working = if vanished.contains(&route) {
+                0.0
+            } else {
+                100.0 * sizes[route].saturating_sub(urls) as f64 / sizes[route] as f64
+            };
+            changes.push(Change::new(
+                Some(&name),
+                SuccessRate,
+                [Some(100.0), Some(working)],
+                Finding::Regression,
+            ));
+        } else if urls > 0 {
+            caveats.push(Caveat::NewlyBroken { urls, route: name });
+        } else if vanished.contains(&route)
+            && before.plan.requests.iter().any(|request| request.route == route && !request.is_side)
+        {
+            unfound.push(name);
+        }
+    }
+    if !unfound.is_empty() {
+        caveats.push(Caveat::Vanished { routes: some_of(&unfound) });
+    }
+    let few_samples = few_samples(&changes);
+    let comparison = Comparison {
+        regressions: changes.iter().filter(|change| change.finding == Finding::Regression).cloned().collect(),
+        warnings: [texts(&warnings(before, after)), texts(&few_samples)].concat(),
+        changes,
+        new_routes: new,
+        vanished_routes: vanished.iter().map(|&route| before.plan.routes[route].clone()).collect(),
+        tolerance_percent: tolerance,
+    };
+    caveats.extend(few_samples);
+    (comparison, caveats)
+}
+
+fn response_changes(before: Run, after: Run, pairs: &[Pair], tolerance: f64) -> Vec<Change> {
     let totals = (before.measured.total(), after.measured.total());
-    let shared = after
-        .plan
-        .routes
-        .iter()
-        .filter_map(|route| Some((Some(route), tally_of(before, route)?, tally_of(after, route)?)));
-    let groups: Vec<_> = std::iter::once((None, &totals.0, &totals.1)).chain(shared).collect();
+    let routes = pairs.iter().map(|pair| (Some(&pair.name), &pair.old, &pair.new));
+    let groups: Vec<_> = std::iter::once((None, &totals.0, &totals.1)).chain(routes).collect();
     let standard = Standard {
         ratio: 1.0 + tolerance / 100.0,
         groups: groups.len() as f64,
@@ -84,44 +132,31 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> Comparison {
     let mut changes = Vec::new();
     for (route, old, new) in groups {
         let samples = old.requests.min(new.requests);
-        let metrics = METRICS.into_iter().filter(|&(_, needed, _)| samples >= needed);
-        changes.extend(metrics.map(|(metric, _, chance)| standard.change(route, metric, chance, old, new)));
+        for (metric, _, chance) in METRICS.into_iter().filter(|&(_, needed, _)| samples >= needed) {
+            let figures = [old, new].map(|tally| of_responses(tally, metric, standard.corrected));
+            changes.push(Change::new(route, metric, figures, standard.find(metric, chance, old, new)));
+        }
     }
-    let only_in = |run: Run, other: Run| {
-        run.plan.routes.iter().filter(|route| !other.plan.routes.contains(route)).cloned().collect()
+    changes
+}
+
+fn capacity_change(old: &Capacity, new: &Capacity, tolerance: f64, caveats: &mut Vec<Caveat>) -> Change {
+    let [before, after] = [old, new].map(|capacity| capacity.requests_per_second.unwrap_or(0.0));
+    let has_fallen = after < before * (1.0 - tolerance / 100.0);
+    let finding = if has_fallen && new.limited_by != Some(Limit::Site) {
+        caveats.push(Caveat::CapacityUnknown);
+        Finding::Unchanged
+    } else if has_fallen {
+        Finding::Regression
+    } else if before < after * (1.0 - tolerance / 100.0) {
+        Finding::Improved
+    } else {
+        Finding::Unchanged
     };
-    Comparison {
-        regressions: changes.iter().filter(|change| change.finding == Finding::Regression).cloned().collect(),
-        warnings: warnings(before, after, &changes),
-        changes,
-        new_routes: only_in(after, before),
-        vanished_routes: only_in(before, after),
-        tolerance_percent: tolerance,
-    }
+    Change::new(None, Metric::Throughput, [Some(before), Some(after)], finding)
 }
 
 impl Standard {
-    fn change(
-        &self,
-        route: Option<&String>,
-        metric: Metric,
-        chance: f64,
-        old: &Tally,
-        new: &Tally,
-    ) -> Change {
-        let [before, after] = [old, new].map(|tally| of_responses(tally, metric, self.corrected));
-        let ratio = before.zip(after).map(|(before, after)| after / before).filter(|ratio| ratio.is_finite());
-        let change_percent = ratio.map(|ratio| (ratio - 1.0) * 100.0);
-        Change {
-            route: route.cloned(),
-            metric,
-            before,
-            after,
-            change_percent,
-            finding: self.find(metric, chance, old, new),
-        }
-    }
-
     fn find(&self, metric: Metric, chance: f64, old: &Tally, new: &Tally) -> Finding {
         let is_sure = |from, to| {
             self.worsening(metric, from, to, self.hiccup).is_some_and(|p| p < chance / self.groups)
@@ -166,30 +201,43 @@ impl Standard {
     }
 }
 
-fn warnings(before: Run, after: Run, changes: &[Change]) -> Vec<String> {
+fn warnings(before: Run, after: Run) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    let differences = before.settings.load_differences(after.settings);
+    let mut differences = before.settings.load_differences(after.settings);
+    if before.plan.mix.zip(after.plan.mix).is_some_and(|(old, new)| old != new) {
+        differences.push("--mix".into());
+    }
     if !differences.is_empty() {
-        warnings.push(Warning::OtherSettings { differences: differences.join(", ") }.to_string());
+        warnings.push(Warning::OtherSettings { differences: differences.join(", ") });
     }
     if before.measured.interrupted {
-        warnings.push(Warning::InterruptedBaseline.to_string());
+        warnings.push(Warning::InterruptedBaseline);
     }
+    warnings
+}
+
+fn few_samples(changes: &[Change]) -> Option<Caveat> {
     let mut unsure: Vec<&str> = changes
         .iter()
         .filter(|change| change.finding == Finding::TooFewSamples)
         .map(Change::subject)
         .collect();
     unsure.dedup();
-    if !unsure.is_empty() {
-        let more = if unsure.len() > 3 { format!(" and {} more", unsure.len() - 3) } else { String::new() };
-        let named = unsure[..unsure.len().min(3)].join(", ");
-        warnings.push(format!("too few samples to rule out a regression for {named}{more}; raise --duration or --rate in both runs"));
-    }
-    warnings
+    (!unsure.is_empty()).then(|| Caveat::FewSamples { subjects: some_of(&unsure) })
 }
 
 impl Change {
+    fn new(
+        route: Option<&String>,
+        metric: Metric,
+        [before, after]: [Option<f64>; 2],
+        finding: Finding,
+    ) -> Change {
+        let ratio = before.zip(after).map(|(before, after)| after / before).filter(|ratio| ratio.is_finite());
+        let change_percent = ratio.map(|ratio| (ratio - 1.0) * 100.0);
+        Change { route: route.cloned(), metric, before, after, change_percent, finding }
+    }
+
     pub fn subject(&self) -> &str {
         self.route.as_deref().unwrap_or("the whole run")
     }
@@ -271,7 +319,7 @@ mod tests {
 
     fn findings(before: Vec<f64>, after: Vec<f64>) -> Vec<(Metric, Finding)> {
         let [before, after] = [before, after].map(|latencies| Finished::new("", &[("/", latencies)]));
-        let changes = compare(before.run(), after.run(), 20.0).changes.into_iter();
+        let changes = compare(before.run(), after.run(), 20.0).0.changes.into_iter();
         changes
             .filter(|change| change.route.is_some() && change.finding != Finding::Unchanged)
             .map(|change| (change.metric, change.finding))
@@ -283,9 +331,10 @@ mod tests {
         let (mut rng, mut false_alarms, mut named) = (Rng::with_seed(8), 0, 0);
         for _ in 0..40 {
             let [before, again, slower] = [1.0, 1.0, 1.5].map(|factor| long_tailed(&mut rng, factor));
-            false_alarms += usize::from(!compare(before.run(), again.run(), 20.0).regressions.is_empty());
+            false_alarms += usize::from(!compare(before.run(), again.run(), 20.0).0.regressions.is_empty());
             named += usize::from(
                 compare(before.run(), slower.run(), 20.0)
+                    .0
                     .regressions
                     .iter()
                     .any(|change| change.subject() == "/a"),

@@ -13,6 +13,8 @@ use crate::warning::Shortfall;
 const MAX_STEPS: usize = 40;
 /// The search ends when the lowest rate that failed is this close above the highest that held.
 const PRECISION: f64 = 1.06;
+/// A step with a lower success rate failed for a reason.
+const HICCUP_SUCCESS: f64 = 90.0;
 const LOWEST_RATE: f64 = 1.0;
 /// A step must send this much of its rate, and its queue may grow by no more than the rest.
 const REACHED: f64 = 0.96;
@@ -192,18 +194,25 @@ pub fn best_rate(steps: &[Step]) -> Option<f64> {
 pub fn next_rate(steps: &[Step], search: &Search) -> Option<f64> {
     let tries = |rate: f64| steps.iter().filter(|step| step.rate == rate).count();
     let (held, failed) = bounds(steps);
+    let usual_p50 = steps.iter().rfind(|step| step.held).and_then(|step| step.p50_ms);
+    // A step that failed while most requests were as quick as ever may have met a hiccup and no limit.
+    let is_hiccup = |step: &Step| {
+        let is_usual = step.p50_ms.is_some_and(|p50| usual_p50.is_none_or(|usual| p50 < 1.5 * usual + 1.0));
+        is_usual && step.success_rate >= Some(HICCUP_SUCCESS) && step.achieved_rate >= Some(step.rate / 2.0)
+    };
+    if let Some(last) = steps.last().filter(|last| !last.held && tries(last.rate) == 1 && is_hiccup(last))
+        && steps.len() < MAX_STEPS
+    {
+        return Some(last.rate);
+    }
     match (held, failed.map(|step| step.rate)) {
         _ if steps.len() >= MAX_STEPS => None,
         (None, None) => Some(search.first_rate),
         (None, Some(failed)) => Some(tidy(failed / 2.0)).filter(|&rate| rate >= LOWEST_RATE),
         (Some(held), None) if held < search.max_rate => Some(search.max_rate.min(2.0 * held)),
         (Some(held), Some(failed)) if failed > held * PRECISION => Some(tidy(f64::midpoint(held, failed))),
-        // The only failure so far may have been a hiccup.
-        (Some(_), Some(failed))
-            if tries(failed) == 1 && steps.iter().filter(|step| !step.held).count() == 1 =>
-        {
-            Some(failed)
-        }
+        // The answer rests on this failure, so one try of it is not enough.
+        (Some(_), Some(failed)) if tries(failed) == 1 => Some(failed),
         (Some(held), _) => (tries(held) < 2).then_some(held),
     }
 }
@@ -231,7 +240,8 @@ pub fn verdict(steps: Vec<Step>, search: &Search, run: Run) -> Verdict {
     });
     checks.push(Check::yes_or_no(Subject::ARateHolds, held.is_some(), description));
     let capacity = Capacity { requests_per_second: held, limited_by, gave_way, steps };
-    Verdict { checks, comparison: None, capacity: Some(capacity) }.unless_interrupted(run)
+    checks.extend(targets::working_urls(run));
+    Verdict { capacity: Some(capacity), ..Verdict::of_checks(checks, run) }
 }
 
 #[cfg(test)]
@@ -247,7 +257,13 @@ mod tests {
         let healthy = Step::judge(1.0, Finished::new("", &[("/", vec![1.0; 10])]).run(), None);
         let mut steps = Vec::new();
         while let Some(rate) = next_rate(&steps, &SEARCH) {
-            steps.push(Step { rate, held: holds(rate), ..healthy.clone() });
+            let held = holds(rate);
+            steps.push(Step {
+                rate,
+                held,
+                success_rate: Some(if held { 100.0 } else { 50.0 }),
+                ..healthy.clone()
+            });
         }
         (best_rate(&steps), steps.len())
     }
@@ -257,15 +273,16 @@ mod tests {
         for capacity in [1.3, 4.9, 5.0, 37.0, 200.0, 319.0, 9999.0, 50_000.0] {
             let (found, steps) = search(|rate| rate <= capacity);
             let ratio = found.unwrap() / f64::min(capacity, SEARCH.max_rate);
-            assert!((0.94..=1.0).contains(&ratio) && steps <= 19, "{capacity}: {found:?} in {steps} steps");
+            assert!((0.94..=1.0).contains(&ratio) && steps <= 20, "{capacity}: {found:?} in {steps} steps");
         }
         assert_eq!(search(|_| false), (None, 3));
     }
 
     #[test]
-    fn one_hiccup_does_not_set_the_answer() {
-        let mut hiccups = 1;
-        let (found, _) = search(|rate| rate <= 200.0 && !(rate == 20.0 && std::mem::take(&mut hiccups) == 1));
+    fn no_hiccup_sets_the_answer() {
+        let mut hiccups = vec![20.0, 15.0, 80.0];
+        let (found, _) =
+            search(|rate| rate <= 200.0 && hiccups.extract_if(.., |hiccup| *hiccup == rate).count() == 0);
         assert_eq!(found, Some(200.0));
     }
 

@@ -23,6 +23,8 @@ pub enum Subject {
         route: Option<String>,
         metric: Metric,
     },
+    /// The share of URLs that were well in the crawl.
+    WorkingUrls,
     NoRegression,
     ARateHolds,
     RunCompleted,
@@ -32,7 +34,8 @@ pub enum Subject {
 
 impl Subject {
     /// These are the subjects that are no target of the user's.
-    pub const GATES: [Subject; 3] = [Subject::NoRegression, Subject::ARateHolds, Subject::RunCompleted];
+    pub const GATES: [Subject; 4] =
+        [Subject::WorkingUrls, Subject::NoRegression, Subject::ARateHolds, Subject::RunCompleted];
 
     /// Gives the route and the metric of a target.
     pub fn target(&self) -> Option<(Option<&str>, Metric)> {
@@ -48,6 +51,7 @@ impl fmt::Display for Subject {
         match self {
             Subject::Target { route: Some(route), metric } => write!(f, "{route} {}", metric.name()),
             Subject::Target { route: None, metric } => f.write_str(metric.name()),
+            Subject::WorkingUrls => f.write_str("working_urls"),
             Subject::NoRegression => f.write_str("no_regression"),
             Subject::ARateHolds => f.write_str("a_rate_holds"),
             Subject::RunCompleted => f.write_str("run_completed"),

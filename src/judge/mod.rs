@@ -2,7 +2,9 @@
 
 mod baseline;
 pub mod capacity;
+mod caveats;
 mod check;
+mod pairing;
 mod significance;
 mod targets;
 
@@ -20,11 +22,14 @@ pub struct Run<'a> {
     pub settings: &'a Record,
     pub plan: &'a Plan,
     pub measured: &'a Measurements,
+    /// Of a saved search.
+    pub capacity: Option<&'a Capacity>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Verdict {
     pub checks: Vec<Check>,
+    pub caveats: Vec<String>,
     pub comparison: Option<Comparison>,
     pub capacity: Option<Capacity>,
 }
@@ -32,11 +37,18 @@ pub struct Verdict {
 impl Verdict {
     /// A dry run is judged only by the targets that a plan can meet.
     pub fn of(run: Run) -> Verdict {
-        Verdict { checks: targets::check(run), ..Verdict::default() }.unless_interrupted(run)
+        let mut checks = targets::check(run);
+        checks.extend(targets::working_urls(run));
+        Verdict::of_checks(checks, run)
+    }
+
+    /// Makes a verdict of these checks, with the run's caveats.
+    pub fn of_checks(checks: Vec<Check>, run: Run) -> Verdict {
+        Verdict { checks, caveats: caveats::of(run), ..Verdict::default() }.unless_interrupted(run)
     }
 
     /// Half a run must not pass for a whole one, in any report made from it.
-    pub fn unless_interrupted(mut self, run: Run) -> Verdict {
+    fn unless_interrupted(mut self, run: Run) -> Verdict {
         if run.measured.interrupted {
             self.checks.push(Check::yes_or_no(
                 Subject::RunCompleted,
@@ -49,7 +61,8 @@ impl Verdict {
 
     /// `tolerance` is in percent.
     pub fn against(mut self, before: Run, after: Run, tolerance: f64) -> Verdict {
-        let comparison = baseline::compare(before, after, tolerance);
+        let (comparison, caveats) = baseline::compare(before, after, tolerance);
+        self.caveats.extend(crate::warning::texts(&caveats));
         self.checks.push(comparison.check());
         Verdict { comparison: Some(comparison), ..self }
     }
@@ -103,6 +116,7 @@ pub mod sample {
                         status: Some(status),
                         body_length: Some(2),
                         fault,
+                        ..Sample::default()
                     });
                 }
             }
@@ -111,7 +125,7 @@ pub mod sample {
         }
 
         pub fn run(&self) -> Run<'_> {
-            Run { settings: &self.settings, plan: &self.plan, measured: &self.measured }
+            Run { settings: &self.settings, plan: &self.plan, measured: &self.measured, capacity: None }
         }
     }
 }

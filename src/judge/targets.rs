@@ -20,6 +20,31 @@ pub fn check(run: Run) -> Vec<Check> {
         .collect()
 }
 
+/// Holds the share of URLs that were well in the crawl to the success target, since the load may hardly reach
+/// the others. There is no such check when all were well.
+pub fn working_urls(run: Run) -> Option<Check> {
+    let failed: Vec<_> = run.plan.requests.iter().filter(|request| request.crawl_fault().is_some()).collect();
+    let first = failed.first()?;
+    if run.settings.is_dry_run {
+        return None;
+    }
+    let limits = in_force(run).overall;
+    let floors = [limits.get(&SuccessRate).copied(), limits.get(&ErrorRate).map(|limit| 100.0 - limit)];
+    let all = run.plan.requests.len();
+    let working = (all - failed.len()) as f64 * 100.0 / all as f64;
+    let check = judge(None, SuccessRate, floors.into_iter().flatten().reduce(f64::max)?, Ok(working));
+    let description = format!(
+        "{}: {} of {} failed in the crawl, such as {} ({})",
+        check.description,
+        failed.len(),
+        notation::counted(all, "URL"),
+        first.label(),
+        first.crawl_fault()?
+    );
+    Some(Check { subject: Subject::WorkingUrls, description, ..check })
+}
+
+/// Gives the targets that the run is judged by.
 pub fn in_force(run: Run) -> Targets {
     let mut targets = run.settings.targets.clone();
     let shards = run.settings.shard.map_or(1.0, |shard| shard.count as f64);
@@ -34,7 +59,10 @@ pub fn in_force(run: Run) -> Targets {
     }
     // A shard answers for its share, in the whole requests that it can send.
     let seconds = run.measured.window.as_secs_f64();
-    if let Some(rate) = targets.overall.get_mut(&Throughput).filter(|_| shards > 1.0 && seconds > 0.0) {
+    if shards > 1.0
+        && seconds > 0.0
+        && let Some(rate) = targets.overall.get_mut(&Throughput)
+    {
         *rate = (*rate / shards * seconds).floor() / seconds;
     }
     targets
@@ -53,7 +81,8 @@ fn measure(run: Run, total: &Tally, route: Option<&str>, metric: Metric) -> Resu
         })?,
     };
     let figure = match metric {
-        Throughput => run.measured.rate().filter(|_| total.requests > 0),
+        Throughput if total.requests == 0 => None,
+        Throughput => run.measured.rate(),
         Urls => Some(run.plan.requests.len() as f64),
         BrokenLinks => {
             Some(run.plan.broken_links.as_ref().ok_or("no crawl looked for broken links")?.len() as f64)

@@ -1,14 +1,18 @@
 //! A `Plan` becomes `Measurements`: workers drain a channel of requests through one pacer.
 
+mod body;
+mod exchange;
 mod pacer;
 mod pool;
 mod rotation;
+mod sampler;
 mod schedule;
 mod summary;
 mod worker;
 
 use std::time::{Duration, Instant};
 
+pub use self::exchange::Workload;
 pub use self::pool::Pool;
 use self::schedule::Schedule;
 pub use self::summary::{unreached, warnings};

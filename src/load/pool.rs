@@ -9,16 +9,16 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use jiff::Timestamp;
 
+use super::exchange::{Sender, Workload};
 use super::pacer::Pacer;
 use super::rotation::Rotation;
+use super::sampler::Sampler;
 use super::worker::{Activity, Shared};
 use super::{Phase, summary};
 use crate::error::{Error, Result};
-use crate::http::{Client, Prepared, Site};
 use crate::interrupt;
 use crate::notation::{self};
 use crate::os::{self, CpuMeter};
-use crate::plan::{Plan, Request};
 use crate::settings::{Load, Pace, Shard};
 use crate::stats::{CPU_BOUND, Measurements, Timeline};
 use crate::sync::lock;
@@ -35,48 +35,38 @@ const WAKE_EACH: Duration = Duration::from_micros(30);
 pub type Watch<'a> = &'a mut dyn FnMut(Phase, &Measurements) -> ControlFlow<()>;
 
 pub struct Pool<'a> {
-    site: &'a Site,
-    plan: &'a Plan,
-    requests: Vec<Prepared>,
+    workload: &'a Workload<'a>,
     rotation: Rotation,
-    clients: Vec<Client>,
+    senders: Vec<Sender>,
     paused_until: Instant,
     pub warnings: Vec<Warning>,
 }
 
 impl<'a> Pool<'a> {
-    pub fn new(site: &'a Site, plan: &'a Plan, shard: Shard) -> Result<Pool<'a>> {
-        let mut client = Client::new(site);
-        let prepare = |request: &Request| {
-            client
-                .prepare(&request.at(&plan.origin))
-                .map_err(|fault| Error::CannotTest(format!("{}: {fault}", plan.url(request))))
-        };
-        // Shards begin at different places, or they would ask for the same page at the same moment.
-        let first = (plan.requests.len() as u64 * (shard.number - 1) / shard.count) as usize;
-        Ok(Pool {
-            site,
-            plan,
-            requests: plan.requests.iter().map(prepare).collect::<Result<_>>()?,
-            rotation: Rotation::new(plan.requests.iter().map(|request| request.weight), first),
-            clients: Vec::new(),
+    /// Makes a pool that has no workers until it runs.
+    pub fn new(workload: &'a Workload<'a>, shard: Shard) -> Pool<'a> {
+        let weights: Vec<u64> = workload.plan.requests.iter().map(|request| request.weight).collect();
+        Pool {
+            workload,
+            rotation: Rotation::new(&weights, workload.plan.opening(), shard),
+            senders: Vec::new(),
             paused_until: Instant::now(),
             warnings: Vec::new(),
-        })
+        }
     }
 
     /// `interval` is the timeline's finest.
     pub fn run(&mut self, load: &Load, interval: Duration, watch: Watch) -> Result<Measurements> {
         let wanted = self.affordable(load.workers());
-        self.clients.resize_with(wanted, || Client::new(&self.site.with_own_cookies()));
+        let plan = self.workload.plan;
+        self.senders.resize_with(wanted, || Sender::new(self.workload.site));
         let measured = Measurements {
             timeline: Timeline::new(interval),
-            ..Measurements::new(self.plan.routes.len(), self.requests.len())
+            ..Measurements::new(plan.routes.len(), plan.requests.len())
         };
         let shared = Shared {
-            site: self.site,
-            plan: self.plan,
-            requests: &self.requests,
+            workload: self.workload,
+            sampler: Sampler::new(plan.routes.len(), load.pace != Pace::Unlimited),
             rotation: &self.rotation,
             respect_429: load.respect_429,
             warmup: load.warmup,
@@ -87,11 +77,11 @@ impl<'a> Pool<'a> {
         };
         let (alive, all_done) = crossbeam_channel::bounded::<()>(0);
         let (start, activities, cpu_share) = thread::scope(|threads| {
-            let workers = self.clients.iter_mut().map_while(|client| {
+            let workers = self.senders.iter_mut().map_while(|sender| {
                 let (shared, alive) = (&shared, alive.clone());
                 let work = move || {
                     let _alive = alive;
-                    shared.work(client)
+                    shared.work(sender)
                 };
                 thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(threads, work).ok()
             });
@@ -174,7 +164,7 @@ fn supervise(
     loop {
         let recent_cpu = CpuMeter::start();
         let is_idle = all_done.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Disconnected);
-        shared.site.set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
+        shared.workload.site.set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
         let now = Instant::now();
         let (offset, end) = (now.saturating_duration_since(start), lock(&shared.pacer).end());
         let phase = Phase::at(start, now, load.warmup, end);

@@ -5,11 +5,12 @@ use std::sync::{Mutex, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::exchange::{Exchange, Sender, Workload};
 use super::pacer::{Pacer, Turn};
 use super::rotation::Rotation;
-use crate::http::{Client, Fault, FaultKind, Prepared, Site};
+use super::sampler::Sampler;
+use crate::http::FaultKind;
 use crate::interrupt;
-use crate::plan::Plan;
 use crate::stats::{Measurements, Sample, Timing};
 use crate::sync::lock;
 
@@ -18,9 +19,8 @@ const MOST_HELD: usize = 64;
 
 /// What the workers of one load share.
 pub struct Shared<'a> {
-    pub site: &'a Site,
-    pub plan: &'a Plan,
-    pub requests: &'a [Prepared],
+    pub workload: &'a Workload<'a>,
+    pub sampler: Sampler,
     pub rotation: &'a Rotation,
     pub respect_429: bool,
     pub warmup: Duration,
@@ -46,21 +46,16 @@ struct Answer {
     refusal: Option<Option<Duration>>,
 }
 
-struct Exchange {
-    status: Option<u16>,
-    body_length: Option<u64>,
-    fault: Option<Fault>,
-    refusal: Option<Option<Duration>>,
-}
-
 impl Shared<'_> {
-    pub fn work(&self, client: &mut Client) -> Activity {
+    pub fn work(&self, sender: &mut Sender) -> Activity {
         let start = *self.start.wait();
         let (mut activity, mut held, mut answer) = (Activity::default(), Vec::new(), None);
         while let Some((turn, sent_at)) = self.await_turn(start, answer.take()) {
             let Some(url) = self.rotation.next() else { break };
-            let Exchange { status, body_length, fault, refusal } = self.exchange(client, url, sent_at);
-            let (sent, latency) = (sent_at.saturating_duration_since(start), sent_at.elapsed());
+            let sent = sent_at.saturating_duration_since(start);
+            let Exchange { latency, status, body_length, fault, seen, refusal } =
+                sender.send(self.workload, url, &self.sampler, sent_at, sent);
+            let refusal = if self.respect_429 { refusal } else { None };
             answer = Some(Answer { sent, refusal });
             if turn.is_measured {
                 let is_timed = fault.as_ref().is_none_or(|fault| fault.kind == FaultKind::Timeout);
@@ -71,12 +66,13 @@ impl Shared<'_> {
                     Activity { busy: activity.busy + latency, last_sent: sent, last_done: sent + latency };
                 held.push(Sample {
                     url,
-                    route: self.plan.requests[url].route,
+                    route: self.workload.plan.requests[url].route,
                     sent,
                     timing,
                     status,
                     body_length,
                     fault,
+                    seen,
                 });
                 self.record(&mut held, MOST_HELD);
             }
@@ -105,7 +101,9 @@ impl Shared<'_> {
             if due <= now {
                 return Some((turn, now));
             }
-            while let Some(wait) = due.checked_duration_since(Instant::now()).filter(|_| !is_stopped()) {
+            while !is_stopped()
+                && let Some(wait) = due.checked_duration_since(Instant::now())
+            {
                 thread::park_timeout(wait);
             }
             let now = Instant::now();
@@ -114,23 +112,6 @@ impl Shared<'_> {
             }
         }
         None
-    }
-
-    fn exchange(&self, client: &mut Client, url: usize, now: Instant) -> Exchange {
-        let failed =
-            |fault, refusal| Exchange { status: None, body_length: None, fault: Some(fault), refusal };
-        let mut response = match client.send(&self.requests[url], now, None) {
-            Ok(response) => response,
-            Err(fault) => return failed(fault, None),
-        };
-        let refusal = (response.head.status == 429 && self.respect_429).then(|| response.head.retry_after());
-        match response.drain(u64::MAX) {
-            Err(fault) => failed(fault, refusal),
-            Ok(length) => {
-                let fault = self.plan.requests[url].check_head(response.head);
-                Exchange { status: Some(response.head.status), body_length: Some(length), fault, refusal }
-            }
-        }
     }
 
     /// Waiting for the lock would be a thread switch, so a worker waits only once it holds `most`.

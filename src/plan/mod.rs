@@ -1,6 +1,7 @@
 //! A plan says what will be sent, what a good answer looks like, and what was found and left out.
 
 mod answer;
+mod mix;
 mod request;
 pub mod routes;
 mod skipped;
@@ -9,8 +10,11 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::answer::{Content, Expected, excerpt};
 pub use self::request::{Crawled, Request};
+use self::routes::Naming;
 pub use self::skipped::{Reason, SkipList, Skipped, SkippedUrl};
+use crate::settings::Mix;
 use crate::warning::Warning;
 
 /// A plan is what discovery hands on.
@@ -26,6 +30,10 @@ pub struct Plan {
     /// `None` without a crawl, which is not the same as none broken.
     pub broken_links: Option<Vec<BrokenLink>>,
     pub skipped: Skipped,
+    /// `None` when the weights came from a file.
+    pub mix: Option<Mix>,
+    /// The ways in which the plan covers less than it seems to.
+    pub caveats: Vec<String>,
 }
 
 /// A broken link answered the crawl with a 4xx or a loop of redirects.
@@ -38,31 +46,64 @@ pub struct BrokenLink {
 }
 
 impl Plan {
-    /// Groups `requests` into routes and deals them out: one of each route, then a second, and so on.
-    pub fn new(origin: &str, requests: Vec<Request>, warnings: &mut Vec<Warning>) -> Plan {
-        let subjects = requests.iter().map(|request| routes::Subject {
-            method: &request.method,
-            target: &request.target,
-            named: request.name.as_deref(),
-        });
-        let (names, joined) = routes::assign(&subjects.collect::<Vec<_>>());
+    /// Groups `requests` into routes and deals them out: those that failed in the crawl, then one of each
+    /// route, then a second, and so on.
+    pub fn new(origin: &str, requests: Vec<Request>, naming: &Naming, warnings: &mut Vec<Warning>) -> Plan {
+        let (names, joined) = routes::assign(&requests, naming);
         if joined > 0 {
             warnings.push(Warning::TooManyRoutes { limit: routes::MAX_ROUTES, joined });
         }
         let mut plan = Plan { base_url: format!("{origin}/"), origin: origin.into(), ..Plan::default() };
-        let mut dealt: HashMap<String, (usize, usize)> = HashMap::new();
+        let mut dealt: HashMap<String, (usize, [usize; 2])> = HashMap::new();
         let mut turns = Vec::with_capacity(requests.len());
         for (request, name) in requests.into_iter().zip(names) {
             let (route, turn) = dealt.entry(name).or_insert_with_key(|name| {
                 plan.routes.push(name.clone());
-                (plan.routes.len() - 1, 0)
+                (plan.routes.len() - 1, [0; 2])
             });
+            let turn = &mut turn[usize::from(request.is_side)];
             *turn += 1;
             turns.push((*turn, Request { route: *route, name: None, ..request }));
         }
-        turns.sort_unstable_by_key(|(turn, request)| (*turn, request.route));
+        turns.sort_unstable_by_key(|(turn, request)| {
+            (
+                request.crawl_fault().is_none(),
+                *turn > 1 || request.is_side,
+                *turn,
+                request.route,
+                request.is_side,
+            )
+        });
         plan.requests = turns.into_iter().map(|(_, request)| request).collect();
         plan
+    }
+
+    /// Shares the load among the requests.
+    pub fn mixed(mut self, mix: Mix) -> Plan {
+        let weights = mix::weights(&self.requests, mix);
+        self.requests.iter_mut().zip(weights).for_each(|(request, weight)| request.weight = weight);
+        Plan { mix: Some(mix), ..self }
+    }
+
+    /// Counts the requests that the load begins with, whatever their weights: those that failed in the
+    /// crawl, and after a crawl one of each route.
+    pub fn opening(&self) -> usize {
+        let mut reached = vec![false; self.routes.len()];
+        let is_due = |request: &&Request| {
+            request.crawl_fault().is_some()
+                || request.crawled.is_some()
+                    && !request.is_side
+                    && !std::mem::replace(&mut reached[request.route], true)
+        };
+        self.requests.iter().take_while(is_due).count()
+    }
+
+    /// Gives each route's share of the load, from 0 to 1.
+    pub fn route_shares(&self) -> Vec<f64> {
+        let total: f64 = self.requests.iter().map(|request| request.weight as f64).sum();
+        let mut shares = vec![0.0; self.routes.len()];
+        self.requests.iter().for_each(|request| shares[request.route] += request.weight as f64 / total);
+        shares
     }
 
     /// Gives the whole URL of one of the plan's requests.
@@ -92,6 +133,7 @@ impl Plan {
         Plan::new(
             "http://shop.test",
             targets.iter().map(|target| Request::new("GET", *target)).collect(),
+            &Naming::default(),
             &mut Vec::new(),
         )
     }

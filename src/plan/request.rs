@@ -2,8 +2,13 @@
 
 use std::sync::Arc;
 
+use super::answer::Expected;
+use crate::extract::page_kind::Outline;
 use crate::fingerprint::fingerprint;
 use crate::http;
+
+/// A browser asks for a page with this, less the types that would turn an API to XML.
+const ACCEPT_PAGE: &str = "text/html,application/xhtml+xml,*/*;q=0.8";
 
 /// A request has everything that it sends, and its place in the plan.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,7 +25,11 @@ pub struct Request {
     pub weight: u64,
     /// An index into the plan's routes.
     pub route: usize,
+    /// The site marks it as a page that visitors do not come for.
+    pub is_side: bool,
     pub crawled: Option<Crawled>,
+    /// What its source says of a good answer, beyond what the crawl saw.
+    pub expected: Option<Box<Expected>>,
 }
 
 /// This is what the crawl saw at a URL.
@@ -33,6 +42,14 @@ pub struct Crawled {
     pub length: Option<u64>,
     pub compressed: bool,
     pub links: u64,
+    /// The path and query of the page that links to it.
+    pub found_on: Option<Arc<str>>,
+    /// It was asked for as a browser asks for a page.
+    pub accepts_html: bool,
+    /// Of an HTML page that was well.
+    pub outline: Option<Outline>,
+    /// Why it counts as having failed.
+    pub fault: Option<Box<str>>,
 }
 
 impl Request {
@@ -46,7 +63,9 @@ impl Request {
             name: None,
             weight: 1,
             route: 0,
+            is_side: false,
             crawled: None,
+            expected: None,
         }
     }
 
@@ -78,6 +97,16 @@ impl Request {
         fingerprint((&self.method, &self.target, &self.headers, body))
     }
 
+    /// Says why it failed in the crawl, if it did.
+    pub fn crawl_fault(&self) -> Option<&str> {
+        self.crawled.as_ref()?.fault.as_deref()
+    }
+
+    /// Gives the page that links to it.
+    pub fn found_on(&self) -> Option<&str> {
+        self.crawled.as_ref()?.found_on.as_deref()
+    }
+
     /// Gives `/a` for a GET, and `POST /a` for any other method.
     pub fn label(&self) -> String {
         if self.method == "GET" { self.target.clone() } else { format!("{} {}", self.method, self.target) }
@@ -85,10 +114,14 @@ impl Request {
 
     /// Aims the request at a server.
     pub fn at(&self, origin: &str) -> http::Request {
+        let mut headers = self.headers.clone();
+        if self.crawled.as_ref().is_some_and(|crawled| crawled.accepts_html) {
+            headers.push(("accept".into(), ACCEPT_PAGE.into()));
+        }
         http::Request {
             method: self.method.clone(),
             url: format!("{origin}{}", self.target),
-            headers: self.headers.clone(),
+            headers,
             body: self.body.clone(),
             may_repeat: self.is_safe_to_repeat(),
         }

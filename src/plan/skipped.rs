@@ -34,6 +34,9 @@ pub enum Reason {
     Unsuccessful,
     Credential,
     Unfilled,
+    SidePage,
+    Closed,
+    ForScripts,
 }
 
 impl Reason {
@@ -60,14 +63,21 @@ impl Reason {
             Reason::Unsuccessful => "did not succeed when recorded",
             Reason::Credential => "URL holds a credential",
             Reason::Unfilled => "cannot be filled in",
+            Reason::SidePage => "side page",
+            Reason::Closed => "closed to this user",
+            Reason::ForScripts => "meant for scripts",
         }
     }
 
     /// The caps, each with what to do about it.
-    const REMEDIES: [(Reason, &str); 3] = [
+    const REMEDIES: [(Reason, &str); 4] = [
         (Reason::TooDeep, "raise --max-depth to go further"),
         (Reason::MaxUrls, "raise --max-urls, or narrow the run with --include or --exclude"),
         (Reason::CrawlTimeout, "raise --crawl-timeout or --crawl-rate"),
+        (
+            Reason::SidePage,
+            "a few of each kind are kept, and more led to no new page; --all-side-pages keeps them all",
+        ),
     ];
 }
 

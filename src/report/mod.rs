@@ -27,6 +27,9 @@ pub fn publish(report: &Report, output: &Output, terminal: &Terminal) -> Result<
         }
         verbosity => print(&console::summary(report, &written, verbosity, Style::of_stdout())),
     };
+    if output.json_on_stdout {
+        terminal.show(&console::caveats(report, Style::of_stderr()));
+    }
     if output.json_on_stdout && output.verbosity != Verbosity::Quiet {
         terminal.note(&sections::headline(report));
     }

@@ -99,6 +99,14 @@ impl Table {
         self
     }
 
+    /// Drops a column in which no row has anything to show.
+    pub fn without_if_blank(self, heading: &str) -> Table {
+        let index = self.columns.iter().position(|column| column.heading() == heading);
+        let is_blank =
+            index.is_some_and(|index| self.rows.iter().all(|row| matches!(&*row[index].text, "" | "-")));
+        if is_blank { self.without(heading) } else { self }
+    }
+
     /// Largest first, by the figures in `columns`, of which the first counts most.
     pub fn descending(mut self, columns: &[usize]) -> Table {
         let key = |row: &[Cell], column: usize| row[column].value.unwrap_or(f64::MIN);

@@ -1,11 +1,12 @@
 //! The JSON report, format 1. Fields may be added; none is ever renamed, removed or changed in meaning.
 
+use crate::extract::page_kind::Outline;
 use crate::http::FaultKind;
 use crate::judge::{Capacity, Comparison};
 use crate::plan::routes::MAX_ROUTES;
 use crate::plan::{BrokenLink, SkippedUrl};
-use crate::settings::Record;
-use crate::stats::{Generator, MAX_POINTS, Point, Tally};
+use crate::settings::{Mix, Record};
+use crate::stats::{ContentTally, Generator, MAX_POINTS, Point, Tally};
 use serde::de::{self, Deserializer, SeqAccess};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -24,6 +25,12 @@ pub struct Document {
     pub interrupted: bool,
     pub settings: Record,
     pub warnings: Vec<String>,
+    #[serde(default)]
+    pub caveats: Vec<String>,
+    /// Those of the caveats that came from discovery, and so hold for whatever is made from this plan.
+    #[serde(default)]
+    pub plan_caveats: Vec<String>,
+    pub mix: Option<Mix>,
     pub duration: String,
     pub duration_seconds: f64,
     pub urls_discovered: usize,
@@ -40,6 +47,7 @@ pub struct Document {
     pub latency_ms: Latency,
     pub corrected_latency_ms: Latency,
     pub status_codes: BTreeMap<u16, u64>,
+    pub content_checks: Option<ContentTally>,
     pub performance_validation: Validation,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub comparison: Option<Comparison>,
@@ -119,6 +127,16 @@ pub struct UrlRow {
     pub compressed: bool,
     pub links_found: Option<u64>,
     pub depth: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub found_on: Option<String>,
+    #[serde(skip_serializing_if = "is_false")]
+    pub side_page: bool,
+    #[serde(skip_serializing_if = "is_false")]
+    pub accepts_html: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outline: Option<Outline>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crawl_error: Option<String>,
     pub is_valid: bool,
     pub requests: u64,
     pub failures: u64,
@@ -130,6 +148,7 @@ pub struct UrlRow {
 pub struct ErrorRow {
     pub url: Option<String>,
     pub method: Option<String>,
+    pub found_on: Option<String>,
     pub kind: FaultKind,
     pub error: String,
     pub count: u64,

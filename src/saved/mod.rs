@@ -36,7 +36,12 @@ impl Report {
 
     /// Gives the parts that judging needs.
     pub fn run(&self) -> Run<'_> {
-        Run { settings: &self.settings, plan: &self.plan, measured: &self.measured }
+        Run {
+            settings: &self.settings,
+            plan: &self.plan,
+            measured: &self.measured,
+            capacity: self.verdict.capacity.as_ref(),
+        }
     }
 
     /// Gives the run's own warnings, and then the comparison's.

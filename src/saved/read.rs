@@ -21,7 +21,7 @@ use crate::input::{self, Input};
 use crate::judge::{Check, Subject, Verdict};
 use crate::notation::shorten;
 use crate::plan::{Crawled, Plan, Request, Skipped, target_of};
-use crate::settings::Metric;
+use crate::settings::{Metric, Mix};
 use crate::stats::{
     Cause, MAX_COUNT, MAX_POINTS, Measurements, Occurrences, SlowRequest, Timeline, UrlTally,
 };
@@ -39,6 +39,7 @@ type Checked<T> = std::result::Result<T, String>;
 pub struct SavedPlan {
     /// Each request with the origin that it was saved under.
     pub requests: Vec<(String, Request)>,
+    pub caveats: Vec<String>,
 }
 
 /// Reports whether a file that starts like this is a report.
@@ -63,6 +64,8 @@ pub fn read_plan(input: Input) -> Result<SavedPlan> {
     #[derive(Deserialize)]
     struct Listed {
         url_validations: Vec<UrlRow>,
+        #[serde(default)]
+        plan_caveats: Vec<String>,
     }
     let name = input.name.clone();
     let listed: Listed = parse(input)?;
@@ -75,7 +78,7 @@ pub fn read_plan(input: Input) -> Result<SavedPlan> {
             Request { target: url[Position::BeforePath..Position::AfterQuery].into(), ..row.into_request() };
         requests.push((url.origin().ascii_serialization(), request));
     }
-    Ok(SavedPlan { requests })
+    Ok(SavedPlan { requests, caveats: listed.plan_caveats })
 }
 
 fn parse<T: DeserializeOwned>(input: Input) -> Result<T> {
@@ -119,6 +122,9 @@ impl Document {
             origin,
             requests: self.url_validations.into_iter().map(request).collect::<Checked<_>>()?,
             routes,
+            // A crawl that names no mix is of a release that had only one.
+            mix: self.mix.or(self.links_checked.then_some(Mix::Urls)),
+            caveats: self.plan_caveats,
             broken_links: self.links_checked.then_some(self.broken_links),
             skipped: Skipped { listed: self.skipped, totals: self.skipped_totals },
         };
@@ -127,7 +133,8 @@ impl Document {
             warnings.truncate(warnings.len().saturating_sub(comparison.warnings.len()));
         }
         let checks = self.performance_validation.checks.into_iter().map(CheckRow::into_check).collect();
-        let verdict = Verdict { checks, comparison: self.comparison, capacity: self.capacity };
+        let verdict =
+            Verdict { checks, caveats: self.caveats, comparison: self.comparison, capacity: self.capacity };
         Ok(Report {
             tool_version: self.tool_version,
             settings: self.settings,
@@ -148,6 +155,10 @@ impl UrlRow {
             length: self.content_length,
             compressed: self.compressed,
             links: self.links_found.unwrap_or(0),
+            found_on: self.found_on.map(|page| target_of(&page).into()),
+            accepts_html: self.accepts_html,
+            outline: self.outline,
+            fault: self.crawl_error.map(Into::into),
         });
         let body = self.body.and_then(|text| {
             if self.body_is_base64 { STANDARD.decode(text).ok() } else { Some(text.into_bytes()) }
@@ -157,6 +168,7 @@ impl UrlRow {
             body: body.map(Into::into),
             name: Some(self.route).filter(|route| !route.is_empty()),
             weight: self.weight.max(1),
+            is_side: self.side_page,
             crawled,
             ..Request::new(if self.method.is_empty() { "GET" } else { &self.method }, target_of(&self.url))
         }
@@ -203,6 +215,7 @@ fn check_counts(document: &Document) -> Checked<()> {
         && sum(&mut urls.iter().map(|url| url.requests)) == total
         && sum(&mut document.status_codes.values().copied()) <= total
         && sum(&mut document.errors.iter().map(|error| error.count)) <= total
+        && document.content_checks.as_ref().is_none_or(|content| content.is_within(total))
         && routes.iter().all(|route| {
             route.failures.max(route.latency.count()).max(route.corrected_latency.count()) <= route.requests
         })
@@ -232,6 +245,7 @@ fn measurements(document: &Document) -> Checked<Measurements> {
         status_codes: document.status_codes.clone(),
         timeline: Timeline { interval, points: document.histograms.timeline.clone() },
         generator: document.generator.clone(),
+        content: document.content_checks.clone(),
         ..Measurements::new(0, 0)
     };
     let indices: HashMap<(&str, &str), usize> =

@@ -38,6 +38,10 @@ impl Document {
             interrupted: measured.interrupted,
             settings: report.settings.clone(),
             warnings: report.all_warnings().cloned().collect(),
+            caveats: verdict.caveats.clone(),
+            plan_caveats: plan.caveats.clone(),
+            mix: plan.mix,
+            content_checks: measured.content.clone(),
             duration: notation::duration(measured.window),
             duration_seconds: measured.window.as_secs_f64(),
             urls_discovered: plan.requests.len(),
@@ -144,6 +148,10 @@ fn binary_body(body: &[u8]) -> String {
     STANDARD.encode(if secrets::mask_content(&text) == text { body } else { secrets::MASK.as_bytes() })
 }
 
+fn found_on(request: &Request, plan: &Plan) -> Option<String> {
+    request.found_on().map(|page| format!("{}{page}", plan.origin))
+}
+
 fn public_header((name, value): &(String, String)) -> (String, String) {
     (name.clone(), if secrets::is_secret_pair(name, value) { secrets::MASK.into() } else { value.clone() })
 }
@@ -168,7 +176,16 @@ impl UrlRow {
             compressed: crawled.is_some_and(|crawled| crawled.compressed),
             links_found: crawled.map(|crawled| crawled.links),
             depth: crawled.map(|crawled| crawled.depth),
-            is_valid: if tally.requests > 0 { tally.failures == 0 } else { seemed_well },
+            found_on: found_on(request, plan),
+            side_page: request.is_side,
+            accepts_html: crawled.is_some_and(|crawled| crawled.accepts_html),
+            outline: crawled.and_then(|crawled| crawled.outline),
+            crawl_error: request.crawl_fault().map(Into::into),
+            is_valid: if tally.requests > 0 {
+                tally.failures == 0
+            } else {
+                seemed_well && request.crawl_fault().is_none()
+            },
             requests: tally.requests,
             failures: tally.failures,
             timed_requests: tally.timed,
@@ -191,14 +208,11 @@ fn route_rows(report: &Report) -> Vec<RouteRow> {
 
 fn error_rows(report: &Report) -> Vec<ErrorRow> {
     let rows = report.measured.errors.iter().map(|(cause, seen)| {
-        let (url, method) = cause
-            .url
-            .map(|url| &report.plan.requests[url])
-            .map(|request| (report.plan.url(request), request.method.clone()))
-            .unzip();
+        let request = cause.url.map(|url| &report.plan.requests[url]);
         ErrorRow {
-            url,
-            method,
+            url: request.map(|request| report.plan.url(request)),
+            method: request.map(|request| request.method.clone()),
+            found_on: request.and_then(|request| found_on(request, &report.plan)),
             kind: cause.kind,
             error: cause.message.clone(),
             count: seen.count,

@@ -10,6 +10,7 @@ use url::Url;
 
 use super::cookie_file::{self, SavedCookie};
 use super::headers::Header;
+use super::network::Network;
 use crate::cli::Environment;
 use crate::cli::FileSecrets;
 use crate::cli::flags::Options;
@@ -17,7 +18,7 @@ use crate::cli::raw::{Layer, Parsed, RawValue, Slot};
 use crate::cli::values::wanted;
 use crate::error::{Error, Result, refuse};
 use crate::input::{self, Input, MIB};
-use crate::secrets::Secret;
+use crate::secrets::{Secret, is_secret_name};
 use crate::warning::Warning;
 
 #[derive(Default)]
@@ -27,6 +28,27 @@ pub struct Credentials {
     pub cookies: Vec<Secret>,
     pub cookie_file: Option<Vec<SavedCookie>>,
     pub login: Option<Login>,
+}
+
+impl Credentials {
+    /// Reports whether the site will take Lobster for somebody.
+    pub fn are_given(&self, network: &Network) -> bool {
+        !self.headers.is_empty()
+            || self.has_session(network)
+            || network.headers.iter().any(|header| is_secret_name(&header.name))
+    }
+
+    /// Reports whether they are a session or a token, and not just the key to a gate in front of the app.
+    pub fn has_session(&self, network: &Network) -> bool {
+        let is_session = |header: &Header| {
+            header.name == "cookie"
+                || header.name == "authorization" && !header.value.expose().starts_with("Basic ")
+        };
+        self.login.is_some()
+            || self.cookie_file.is_some()
+            || !self.cookies.is_empty()
+            || self.headers.iter().chain(&network.headers).any(is_session)
+    }
 }
 
 pub struct Login {

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use regex::bytes::Regex;
+use serde::{Deserialize, Serialize};
 
 use crate::cli::flags::Options;
-use crate::cli::raw::Slot;
-use crate::cli::values::{method, positive_duration, rate, whole};
+use crate::cli::raw::{Parsed, Slot};
+use crate::cli::values::{method, positive_duration, rate, wanted, whole};
 use crate::error::{Result, refuse};
 use crate::input::{self, MIB};
 use crate::pattern;
@@ -19,6 +20,14 @@ pub enum Source {
     Crawl,
     Files(Vec<String>),
     One { method: String, body: Option<Arc<[u8]>> },
+}
+
+/// A mix is the way in which a crawl's load is shared.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mix {
+    Balanced,
+    Urls,
 }
 
 pub struct Discovery {
@@ -33,6 +42,12 @@ pub struct Discovery {
     pub obey_robots: bool,
     pub sitemaps: bool,
     pub follow_action_links: bool,
+    /// Credentials are given, so a form that edits or creates may act on being opened.
+    pub is_signed_in: bool,
+    pub all_side_pages: bool,
+    pub mix: Mix,
+    /// The user named the mix, so a baseline's does not replace it.
+    pub is_mix_chosen: bool,
     pub crawlers: usize,
     /// 0 is unlimited.
     pub crawl_rate: f64,
@@ -40,7 +55,7 @@ pub struct Discovery {
 }
 
 impl Discovery {
-    pub(super) fn read(options: &Options) -> Result<Discovery> {
+    pub(super) fn read(options: &Options, is_signed_in: bool) -> Result<Discovery> {
         // A --queue-size flag must beat a max_urls key, and the file's queue_size is read as max_urls.
         let cap = if options.queue_size.is_empty() { &options.max_urls } else { &options.queue_size };
         Ok(Discovery {
@@ -55,10 +70,22 @@ impl Discovery {
             obey_robots: !options.ignore_robots.is_on()?,
             sitemaps: !options.no_sitemap.is_on()?,
             follow_action_links: options.follow_action_links.is_on()?,
+            is_signed_in,
+            all_side_pages: options.all_side_pages.is_on()?,
+            mix: options.mix.value(mix)?,
+            is_mix_chosen: options.mix.chosen().is_some(),
             crawlers: options.crawl_concurrency.value(|text| whole(text, 1..=256))? as usize,
             crawl_rate: options.crawl_rate.one(rate)?.unwrap_or(0.0),
             crawl_timeout: options.crawl_timeout.value(positive_duration)?,
         })
+    }
+}
+
+fn mix(text: &str) -> Parsed<Mix> {
+    match text.trim() {
+        "balanced" => Ok(Mix::Balanced),
+        "urls" => Ok(Mix::Urls),
+        _ => wanted(text, "balanced or urls"),
     }
 }
 

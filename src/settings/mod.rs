@@ -1,5 +1,6 @@
 //! This module turns the user's words into one validated, typed `Settings`.
 
+mod content;
 mod cookie_file;
 mod credentials;
 mod discovery;
@@ -15,10 +16,11 @@ use std::path::PathBuf;
 
 use url::Url;
 
+pub use self::content::{BodyRule, ContentChecks};
 pub use self::cookie_file::SavedCookie;
 use self::credentials::Offered;
 pub use self::credentials::{Credentials, Login};
-pub use self::discovery::{Discovery, MAX_BODY, Source};
+pub use self::discovery::{Discovery, MAX_BODY, Mix, Source};
 pub use self::headers::Header;
 #[cfg(test)]
 pub use self::load::Stage;
@@ -44,6 +46,7 @@ pub struct Settings {
     pub network: Network,
     pub credentials: Credentials,
     pub load: Load,
+    pub content: ContentChecks,
     pub search: Search,
     pub criteria: Criteria,
     pub output: Output,
@@ -55,12 +58,19 @@ pub struct Settings {
 pub struct Criteria {
     pub targets: Targets,
     pub latency_correction: bool,
+    pub strict: bool,
     pub baseline: Option<PathBuf>,
     /// Percent.
     pub tolerance: f64,
 }
 
 impl Settings {
+    /// Lists the routes that the user's targets and checks name.
+    pub fn named_routes(&self) -> Vec<&str> {
+        let of_rules = self.content.rules.iter().filter_map(|rule| rule.route.as_deref());
+        self.criteria.targets.routes.keys().map(String::as_str).chain(of_rules).collect()
+    }
+
     /// Validates the words, and reads the small files and secrets that they name.
     pub fn new(words: Words) -> Result<Settings> {
         let Words { command, mut options, saved_runs, file_secrets, environment } = words;
@@ -87,7 +97,8 @@ impl Settings {
             command,
             url,
             saved_runs,
-            discovery: Discovery::read(&options)?,
+            discovery: Discovery::read(&options, credentials.are_given(&network))?,
+            content: ContentChecks::read(&options)?,
             network,
             credentials,
             load: Load::read(&options)?,
@@ -110,6 +121,7 @@ impl Criteria {
         Ok(Criteria {
             targets: Targets::read(&options.target)?,
             latency_correction: options.latency_correction.is_on()?,
+            strict: options.strict.is_on()?,
             baseline: options.baseline.one(path)?,
             tolerance: options.tolerance.value(percent)?,
         })

@@ -49,6 +49,7 @@ pub struct Record {
     pub is_dry_run: bool,
     pub latency_correction: bool,
     pub shard: Option<Shard>,
+    pub strict: bool,
     pub is_staged: bool,
     pub asks_for_compression: bool,
     /// Every option by its config key, for showing and for telling two runs apart.
@@ -71,6 +72,7 @@ impl From<Written> for Record {
             is_dry_run: is_on("dry_run"),
             latency_correction: is_on("latency_correction"),
             shard: options.get("shard").and_then(|shard| Shard::parse(shard.as_str()?).ok()),
+            strict: is_on("strict"),
             is_staged: options.contains_key("stages"),
             asks_for_compression: !is_on("no_compression"),
             options,

@@ -16,13 +16,25 @@ use serde::{Deserialize, Serialize};
 pub use self::errors::{Cause, Errors, Occurrences, SlowRequest, Slowest};
 pub use self::histogram::{Histogram, MAX_COUNT};
 pub use self::shortfall::CPU_BOUND;
-pub use self::tally::{Tally, Timing, UrlTally};
+pub use self::tally::{ContentTally, Tally, Timing, UrlTally};
 pub use self::timeline::{MAX_POINTS, Point, Timeline};
 use crate::http::Fault;
 
 pub const TIMELINE_INTERVAL: Duration = Duration::from_secs(1);
 
+/// This is what was seen in an answer, beside whether it was right.
+#[derive(Clone, Copy, Default)]
+pub struct Seen {
+    /// Its body is of a kind that Lobster reads for errors.
+    pub is_readable: bool,
+    pub was_read: bool,
+    pub is_sign_in_page: bool,
+    /// It is a redirect that passed for a success, though nobody asked for one.
+    pub is_redirect: bool,
+}
+
 /// One finished request.
+#[derive(Default)]
 pub struct Sample {
     /// Indices into the plan.
     pub url: usize,
@@ -33,6 +45,7 @@ pub struct Sample {
     pub status: Option<u16>,
     pub body_length: Option<u64>,
     pub fault: Option<Fault>,
+    pub seen: Seen,
 }
 
 /// How hard Lobster itself worked.
@@ -64,6 +77,8 @@ pub struct Measurements {
     pub slowest: Slowest,
     pub timeline: Timeline,
     pub generator: Generator,
+    /// `None` in a report of a release that read no bodies.
+    pub content: Option<ContentTally>,
 }
 
 impl Measurements {
@@ -81,6 +96,7 @@ impl Measurements {
             slowest: Slowest::default(),
             timeline: Timeline::new(TIMELINE_INTERVAL),
             generator: Generator::default(),
+            content: None,
         }
     }
 
@@ -97,6 +113,7 @@ impl Measurements {
             status,
             largest_body: sample.body_length,
         });
+        self.content.get_or_insert_default().record(sample.seen);
         let point = self.timeline.at(sample.sent);
         point.requests += 1;
         point.failures += failures;
@@ -121,6 +138,7 @@ impl Measurements {
         self.interrupted |= other.interrupted;
         self.planned_rate = self.planned_rate.zip(other.planned_rate).map(|(own, other)| own + other);
         self.missed += other.missed;
+        other.content.iter().for_each(|content| self.content.get_or_insert_default().merge(content));
         self.routes.iter_mut().zip(&other.routes).for_each(|(own, other)| own.merge(other));
         self.urls.iter_mut().zip(&other.urls).for_each(|(own, other)| own.merge(other));
         other
@@ -139,9 +157,7 @@ impl Measurements {
     }
 
     pub fn total(&self) -> Tally {
-        let mut total = Tally::default();
-        self.routes.iter().for_each(|route| total.merge(route));
-        total
+        Tally::sum(self.routes.iter())
     }
 
     pub fn requests(&self) -> u64 {
@@ -172,6 +188,7 @@ mod tests {
             status: Some(status),
             body_length: Some(rng.u64(..9999)),
             fault: (status >= 500).then(|| Fault::status(status)),
+            ..Sample::default()
         }
     }
 

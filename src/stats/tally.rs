@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::Seen;
 use super::histogram::Histogram;
 use crate::plan::Crawled;
 
@@ -45,6 +46,13 @@ impl Tally {
         self.failures += other.failures;
         self.latency.merge(&other.latency);
         self.corrected_latency.merge(&other.corrected_latency);
+    }
+
+    /// Joins several routes.
+    pub fn sum<'a>(parts: impl Iterator<Item = &'a Tally>) -> Tally {
+        let mut total = Tally::default();
+        parts.for_each(|part| total.merge(part));
+        total
     }
 
     pub fn latency(&self, corrected: bool) -> &Histogram {
@@ -96,5 +104,37 @@ impl UrlTally {
         self.total_nanos = self.total_nanos.saturating_add(other.total_nanos);
         self.status = self.status.max(other.status);
         self.largest_body = self.largest_body.max(other.largest_body);
+    }
+}
+
+/// These count what the answers of a run said, beyond success and failure.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ContentTally {
+    pub readable_bodies: u64,
+    pub bodies_read: u64,
+    pub sign_in_pages: u64,
+    pub redirects: u64,
+}
+
+impl ContentTally {
+    /// Counts one answer.
+    pub fn record(&mut self, seen: Seen) {
+        self.readable_bodies += u64::from(seen.is_readable);
+        self.bodies_read += u64::from(seen.was_read);
+        self.sign_in_pages += u64::from(seen.is_sign_in_page);
+        self.redirects += u64::from(seen.is_redirect);
+    }
+
+    /// Adds another shard's counts.
+    pub fn merge(&mut self, other: &ContentTally) {
+        self.readable_bodies += other.readable_bodies;
+        self.bodies_read += other.bodies_read;
+        self.sign_in_pages += other.sign_in_pages;
+        self.redirects += other.redirects;
+    }
+
+    /// Reports whether the counts can be those of so many requests.
+    pub fn is_within(&self, requests: u64) -> bool {
+        self.readable_bodies.max(self.bodies_read).max(self.sign_in_pages).max(self.redirects) <= requests
     }
 }

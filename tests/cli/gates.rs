@@ -11,7 +11,7 @@ fn a_regression_fails_the_run_and_shows_in_every_format() {
     let flags = "--requests 120 --concurrency 20 --tolerance 100";
     let before = shop(0).load(flags).exits(0);
     let after = shop(300).load(&format!("{flags} --baseline {} {ALL_OUTPUTS}", before.saved())).exits(1);
-    assert!(after.out.ends_with(" regressed\n"), "{}", after.out);
+    assert!(after.out.lines().last().unwrap().contains(" regressed"), "{}", after.out);
     assert!(
         after
             .rows("/comparison/regressions", &["route", "metric"])

@@ -47,7 +47,9 @@ fn a_route_has_its_own_targets() {
         "/search?q=a" => ok().after(30),
         _ => ok(),
     });
-    let run = site.load("--target /search?q:p50_response_time_ms=20 --target /p/{id}:error_rate=0").exits(1);
+    let run = site
+        .load("--mix urls --target /search?q:p50_response_time_ms=20 --target /p/{id}:error_rate=0")
+        .exits(1);
     assert_eq!(
         run.rows("/routes", &["route", "urls", "requests"]),
         ["/ 1 5", "/p/{id} 2 10", "/search?q 1 5"]

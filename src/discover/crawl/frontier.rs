@@ -1,34 +1,42 @@
-//! The crawl's memory: what is known of each URL, and what to fetch next. It sends nothing.
+//! The frontier is the crawl's memory: what is known of each URL, and what to fetch next. It sends nothing.
 //!
-//! The crawl goes level by level, and each level in waves: its links, then their redirects.
-//! Outcomes are taken in the order of the jobs, so the plan does not depend on thread timing.
+//! The crawl goes level by level, and each level in waves: its links, their redirects, and then the links
+//! that waited for their family. Outcomes are taken in the order of the jobs, so the plan does not depend on
+//! thread timing.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::access::{Access, Barrier};
 use super::findings::Findings;
 use super::page::{Outcome, Page};
 use super::quota::allot;
+use super::side_pages::{self, Mark, SidePages, Turn};
 use crate::discover::safety::{self, Scope};
 use crate::extract::links::{Link, LinkKind};
+use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::Robots;
 use crate::fingerprint::fingerprint;
 use crate::http::{Cutoff, MAX_REDIRECTS};
 use crate::interrupt;
-use crate::plan::target_of;
-use crate::plan::{BrokenLink, Crawled, Plan, Request};
-use crate::plan::{Reason, SkipList};
+use crate::plan::{BrokenLink, Crawled, Reason, Request, SkipList, target_of};
 use crate::settings::Discovery;
-use crate::warning::Warning;
 
-/// A link on its way to a final URL.
+/// So many side pages that were never opened are remembered, in case a plain link leads to one later.
+const MOST_UNOPENED: usize = 20_000;
+
+/// A job is a link on its way to a final URL.
+#[derive(Default)]
 pub struct Job {
     pub url: String,
+    pub accepts_html: bool,
+    /// The path and query of the page that has the link.
     found_on: Option<Arc<str>>,
     /// Rare, so boxed: a level may hold 100,000 jobs.
     chain: Option<Box<Chain>>,
-    route: Option<Box<str>>,
     is_asset: bool,
+    mark: Option<Mark>,
+    family: u64,
 }
 
 struct Chain {
@@ -44,58 +52,82 @@ enum Known {
     InFlight,
     /// Planned, or fetched and then left out.
     Settled,
-    Broken(u16),
+    /// `is_planned` is false while only redirects have led to it.
+    SignInPage {
+        is_planned: bool,
+    },
+    Refused(u16, Media),
     Redirect(Box<(String, bool)>),
 }
 
+/// These are the results of a crawl.
+#[derive(Default)]
+pub struct Results {
+    pub pages: Vec<Request>,
+    pub broken: Vec<BrokenLink>,
+    pub skipped: SkipList,
+    /// The targets of side pages that were not opened.
+    pub unopened: Vec<String>,
+    pub findings: Findings,
+    pub access: Access,
+    pub side_pages: SidePages,
+}
+
+/// A frontier decides, and the crawler's threads fetch.
 pub struct Frontier<'a> {
     settings: &'a Discovery,
     pub scope: Scope<'a>,
     pub robots: Robots,
-    pub skipped: SkipList,
+    pub results: Results,
     cutoff: Cutoff,
+    /// By the fingerprint of each URL.
     known: HashMap<u64, Known>,
     depth: u32,
     next_level: Vec<Job>,
     redirected: Vec<Job>,
+    /// The rest of this level.
+    waiting: Vec<Job>,
     /// Links taken up so far.
     spent: usize,
-    pages: Vec<Request>,
-    broken: Vec<BrokenLink>,
-    findings: Findings,
 }
 
 impl Job {
-    pub fn new(url: String, found_on: Option<Arc<str>>, route: Option<String>) -> Job {
-        Job { url, found_on, chain: None, route: route.map(Into::into), is_asset: false }
+    /// Makes the job of a page.
+    pub fn new(url: String, found_on: Option<Arc<str>>) -> Job {
+        Job { url, found_on, accepts_html: true, ..Job::default() }
+    }
+
+    /// Goes back to the link that the job began as.
+    fn into_link(self) -> Job {
+        Job { url: self.chain.map_or(self.url, |chain| chain.link), chain: None, ..self }
+    }
+
+    fn link(&self) -> &str {
+        self.chain.as_ref().map_or(&self.url, |chain| &chain.link)
     }
 }
 
 impl<'a> Frontier<'a> {
+    /// Makes a frontier that knows no URL.
     pub fn new(settings: &'a Discovery, scope: Scope<'a>, robots: Robots, cutoff: Cutoff) -> Frontier<'a> {
         Frontier {
             settings,
             scope,
             robots,
-            skipped: SkipList::default(),
+            results: Results::default(),
             cutoff,
             known: HashMap::new(),
             depth: 0,
             next_level: Vec::new(),
             redirected: Vec::new(),
+            waiting: Vec::new(),
             spent: 1,
-            pages: Vec::new(),
-            broken: Vec::new(),
-            findings: Findings::default(),
         }
     }
 
-    pub fn found(&self) -> usize {
-        self.pages.len()
-    }
-
+    /// Counts the links that wait for a later wave.
     pub fn queued(&self) -> usize {
-        self.next_level.len()
+        self.next_level.len() + self.waiting.len()
     }
 
     /// Notes a redirect that was followed outside the waves, as the start URL's are.
@@ -103,19 +135,15 @@ impl<'a> Frontier<'a> {
         self.known.insert(fingerprint(from), Known::Redirect(Box::new((to.into(), sets_cookie))));
     }
 
-    /// An API often has no page at its root, and nothing links there.
-    pub fn excuse_start(&mut self) {
-        self.broken.retain(|link| link.found_on.is_some());
-    }
-
-    /// Queues a URL of this site for the next level, unless it is known or ruled out.
-    pub fn offer(&mut self, job: Job) {
+    /// Queues a URL of this site for the next level, and returns `false` if it is known or ruled out.
+    pub fn offer(&mut self, job: Job) -> bool {
         let key = fingerprint(&job.url);
-        if self.known.contains_key(&key) {
-            return;
+        if !matches!(self.known.get(&key), None | Some(Known::SignInPage { is_planned: false })) {
+            return false;
         }
         if let Some(reason) = self.refusal(&job.url) {
-            return self.skipped.add(&job.url, reason);
+            self.results.skipped.add(&job.url, reason);
+            return false;
         }
         self.known.insert(key, Known::Queued);
         self.next_level.push(job);
@@ -124,44 +152,105 @@ impl<'a> Frontier<'a> {
             let queued = std::mem::take(&mut self.next_level);
             self.next_level = self.select(queued);
         }
+        true
     }
 
-    /// The next jobs to fetch; none when the crawl is done.
+    /// Gives the next jobs to fetch, and none when the crawl is done.
     pub fn next_wave(&mut self) -> Vec<Job> {
-        let redirected = std::mem::take(&mut self.redirected);
-        let wave: Vec<Job> = redirected.into_iter().filter_map(|job| self.advance(job)).collect();
-        if !wave.is_empty() {
-            return wave;
+        loop {
+            let redirected = std::mem::take(&mut self.redirected);
+            let mut wave: Vec<Job> = redirected.into_iter().filter_map(|job| self.advance(job)).collect();
+            if wave.is_empty() {
+                wave = self.ration();
+            }
+            if !wave.is_empty() || self.next_level.is_empty() {
+                return wave;
+            }
+            let mut queued = std::mem::take(&mut self.next_level);
+            queued.retain(|job| matches!(self.known.get(&fingerprint(&job.url)), Some(Known::Queued)));
+            self.waiting = self.select(queued);
+            self.depth += 1;
         }
-        let mut queued = std::mem::take(&mut self.next_level);
-        queued.retain(|job| matches!(self.known.get(&fingerprint(&job.url)), Some(Known::Queued)));
-        let level = self.select(queued);
-        self.known.extend(level.iter().map(|job| (fingerprint(&job.url), Known::InFlight)));
-        self.depth += 1;
-        self.spent += level.len();
-        level
     }
 
+    /// Takes from the rest of the level those jobs whose family has room.
+    fn ration(&mut self) -> Vec<Job> {
+        let mut wave = Vec::new();
+        self.results.side_pages.begin_wave();
+        for mut job in std::mem::take(&mut self.waiting) {
+            let key = fingerprint(&job.url);
+            if !matches!(self.known.get(&key), Some(Known::Queued)) {
+                continue;
+            }
+            let target = target_of(&job.url);
+            let is_known = |plain: &str| {
+                self.known.contains_key(&fingerprint(format!("{}{plain}", self.scope.origin())))
+            };
+            let is_variant =
+                || target.contains('?') && side_pages::is_variant(target, job.found_on.as_deref(), is_known);
+            job.mark =
+                self.results.side_pages.link_mark(target).or_else(|| is_variant().then_some(Mark::Variant));
+            job.family = side_pages::family_of(target, job.mark);
+            let turn = self.results.side_pages.turn(job.family, target, job.mark);
+            if turn == Turn::Now || self.settings.all_side_pages {
+                self.known.insert(key, Known::InFlight);
+                wave.push(job);
+            } else if turn == Turn::Later {
+                self.waiting.push(job);
+            } else if self.results.unopened.len() < MOST_UNOPENED {
+                self.known.remove(&key);
+                self.results.unopened.push(target.into());
+            } else {
+                self.leave_out(&job, Reason::SidePage);
+            }
+        }
+        self.spent += wave.len();
+        wave
+    }
+
+    /// Reports whether pages have turned the crawl away in a way that signing in again could mend.
+    pub fn may_have_lost_session(&self, since: usize) -> bool {
+        self.redirected.is_empty()
+            && self.results.access.closed.iter().skip(since).any(|closed| closed.1.may_be_a_lost_session())
+    }
+
+    /// Queues the closed pages again, and forgets the redirects that the lost session met.
+    pub fn retry_closed(&mut self) {
+        self.known.retain(|_, known| !matches!(known, Known::Redirect(_) | Known::Refused(401, _)));
+        for (job, _) in std::mem::take(&mut self.results.access.closed) {
+            self.known.insert(fingerprint(&job.url), Known::Queued);
+            self.waiting.push(job);
+        }
+    }
+
+    /// Takes in what a job's URL turned out to be.
     pub fn settle(&mut self, mut job: Job, outcome: Outcome) {
         match outcome {
-            Outcome::Page(page) => self.add_page(job, page),
-            Outcome::Failed(_) => self.add_page(job, Page::default()),
-            Outcome::Broken(status) => {
-                self.known.insert(fingerprint(&job.url), Known::Broken(status));
-                self.add_broken(job, status);
+            Outcome::Page(page) if page.is_sign_in && self.is_turned_away(&job) => {
+                self.known.insert(fingerprint(&job.url), Known::SignInPage { is_planned: false });
+                self.add_closed(job, Barrier::SignInPage);
+            }
+            Outcome::Page(page) => self.add_page(job, *page),
+            Outcome::Failed(fault) => {
+                let crawled = Crawled {
+                    fault: Some(fault.message.into()),
+                    accepts_html: job.accepts_html,
+                    ..Crawled::default()
+                };
+                self.add_page(job, Page { crawled, ..Page::default() });
+            }
+            Outcome::Refused { status, media, .. } => {
+                self.known.insert(fingerprint(&job.url), Known::Refused(status, media));
+                self.add_refused(job, status, media);
             }
             Outcome::Skipped(reason) => self.leave_out(&job, reason),
             Outcome::Stopped => self.leave_out(&job, why_stopped()),
             Outcome::Redirect { to, status, sets_cookie } => {
                 let to = self.scope.own(&to).unwrap_or_else(|| to.into());
                 self.note_redirect(&job.url, &to, sets_cookie);
-                let from = std::mem::replace(&mut job.url, to);
-                let chain = job.chain.get_or_insert(Box::new(Chain {
-                    link: from,
-                    status,
-                    hops: 0,
-                    has_cookie: false,
-                }));
+                let link = std::mem::replace(&mut job.url, to);
+                let chain =
+                    job.chain.get_or_insert(Box::new(Chain { link, status, hops: 0, has_cookie: false }));
                 chain.hops += 1;
                 chain.has_cookie |= sets_cookie;
                 self.redirected.push(job);
@@ -169,29 +258,14 @@ impl<'a> Frontier<'a> {
         }
     }
 
-    pub fn into_plan(mut self, warnings: &mut Vec<Warning>) -> Plan {
-        // The start URL is always fetched for its links, but --exclude keeps it out of the load.
-        let is_excluded = |found: &mut Request| {
-            safety::filtered(self.settings, found.target.as_str()) == Some(Reason::Excluded)
-        };
-        self.pages
-            .extract_if(..self.pages.len().min(1), is_excluded)
-            .for_each(|found| self.skipped.add(&found.target, Reason::Excluded));
-        let targets: Vec<&str> = self.pages.iter().map(|found| found.target.as_str()).collect();
-        let mut kept = allot(&targets, self.settings.max_urls).into_iter();
-        for found in self.pages.extract_if(.., |_| kept.next() == Some(false)) {
-            self.skipped.add(&found.target, Reason::MaxUrls);
-        }
-        warnings.extend(self.findings.warnings());
-        let skipped = self.skipped.finish(self.scope.origin(), warnings);
-        drop(self.known);
-        Plan {
-            skipped,
-            broken_links: Some(self.broken),
-            ..Plan::new(self.scope.origin(), self.pages, warnings)
-        }
+    /// Whether a sign-in page stands in for the page that the job's link asked for.
+    fn is_turned_away(&self, job: &Job) -> bool {
+        job.found_on.is_some()
+            && !is_sign_in_url(target_of(job.link()))
+            && (job.chain.is_some() || self.settings.is_signed_in)
     }
 
+    /// Says why a URL may not be requested.
     pub fn refusal(&self, url: &str) -> Option<Reason> {
         let Some(target) = url.strip_prefix(self.scope.origin()).filter(|target| target.starts_with('/'))
         else {
@@ -212,11 +286,14 @@ impl<'a> Frontier<'a> {
             true => (Reason::MaxUrls, (2 * max_urls).saturating_sub(self.spent)),
             false => (Reason::TooDeep, 0),
         };
+        let pages = &self.results.pages;
         let mut kept = vec![true; queued.len()];
-        if budget > 0 && self.pages.len() + queued.len() > max_urls {
-            let urls = self.pages.iter().map(|found| &found.target).chain(queued.iter().map(|job| &job.url));
-            kept = allot(&urls.map(|url| target_of(url)).collect::<Vec<_>>(), max_urls)
-                .split_off(self.pages.len());
+        if budget > 0 && pages.len() + queued.len() > max_urls {
+            let targets = pages
+                .iter()
+                .map(|page| page.target.as_str())
+                .chain(queued.iter().map(|job| target_of(&job.url)));
+            kept = allot(&targets.collect::<Vec<_>>(), max_urls).split_off(pages.len());
         }
         let mut kept = kept.into_iter();
         let is_over = |_: &mut Job| {
@@ -232,11 +309,12 @@ impl<'a> Frontier<'a> {
     fn advance(&mut self, mut job: Job) -> Option<Job> {
         loop {
             let key = fingerprint(&job.url);
+            let is_turned_away = self.is_turned_away(&job);
             let chain = job.chain.as_mut()?;
             match self.known.get(&key) {
                 _ if chain.hops > MAX_REDIRECTS => {
                     let status = chain.status;
-                    self.add_broken(job, status);
+                    self.add_refused(job, status, Media::Unstated);
                 }
                 Some(Known::Redirect(known)) if !known.1 && !chain.has_cookie => {
                     job.url.clone_from(&known.0);
@@ -244,11 +322,19 @@ impl<'a> Frontier<'a> {
                     continue;
                 }
                 Some(Known::Redirect(_)) => return Some(job),
-                Some(Known::Settled) => {}
-                Some(&Known::Broken(status)) => self.add_broken(job, status),
+                Some(Known::SignInPage { .. }) if is_turned_away => self.add_closed(job, Barrier::SignInPage),
+                Some(Known::Settled | Known::SignInPage { .. }) => {
+                    self.results.side_pages.note_answer(job.family, job.mark.is_some())
+                }
+                Some(&Known::Refused(status, media)) => self.add_refused(job, status, media),
                 // Another job of this wave is on its way there.
                 Some(Known::InFlight) => self.redirected.push(job),
                 None | Some(Known::Queued) => match self.refusal(&job.url) {
+                    Some(Reason::OtherOrigin | Reason::Robots)
+                        if is_turned_away && is_sign_in_url(target_of(&job.url)) =>
+                    {
+                        self.add_closed(job, Barrier::SignInPage)
+                    }
                     Some(reason) => self.leave_out(&job, reason),
                     None => {
                         self.known.insert(key, Known::InFlight);
@@ -261,52 +347,133 @@ impl<'a> Frontier<'a> {
     }
 
     fn add_page(&mut self, job: Job, page: Page) {
-        if matches!(self.known.insert(fingerprint(&job.url), Known::Settled), Some(Known::Settled)) {
+        let request = Request::new("GET", target_of(&job.url));
+        self.add_request(request, job, page);
+    }
+
+    /// Plans a request whose answer was `page`, and follows that page's links.
+    pub fn add_request(&mut self, request: Request, job: Job, page: Page) {
+        let state = if page.is_sign_in { Known::SignInPage { is_planned: true } } else { Known::Settled };
+        if request.method == "GET"
+            && matches!(self.known.insert(fingerprint(&job.url), state), Some(Known::Settled))
+        {
             return;
         }
-        let url: Arc<str> = job.url.as_str().into();
-        self.findings.note(&url, &page, job.is_asset);
-        let mut found =
-            Request { name: job.route.map(Into::into), ..Request::new("GET", target_of(&job.url)) };
-        found.crawled = Some(Crawled { depth: self.depth, ..page.crawled });
-        self.pages.push(found);
-        if self.settings.follow_links {
-            page.findings.links.into_iter().for_each(|link| self.follow(link, &url));
+        let results = &mut self.results;
+        let is_start = job.found_on.is_none();
+        if is_start {
+            results.side_pages.note_start(&page, |url| self.scope.own(url).is_some());
+        } else if page.crawled.fault.is_none() && !page.is_sign_in && !job.is_asset {
+            *if page.media == Some(Media::Json) {
+                &mut results.access.open_data
+            } else {
+                &mut results.access.open_pages
+            } += 1;
         }
-    }
-
-    fn follow(&mut self, link: Link, found_on: &Arc<str>) {
-        match self.scope.own(&link.url) {
-            None => self.skipped.add(link.url.as_str(), Reason::OtherOrigin),
-            Some(url) if link.kind == LinkKind::Action && !self.settings.follow_action_links => {
-                // Rails deletes a record at the URL that shows it, and another link may show it.
-                if !self.known.contains_key(&fingerprint(&url)) {
-                    self.skipped.add(&url, Reason::ActionLink);
-                }
+        results.findings.note(&job.url, &page, job.is_asset);
+        let is_marked = side_pages::mark_holds(job.mark, page.media);
+        let says_side = !is_start && results.side_pages.says_side(&request.target, &page);
+        results.side_pages.note_answer(job.family, is_marked || says_side);
+        // A link's mark is looked up again at the end, since a plain link may yet lead here.
+        let is_side = says_side || is_marked && (job.mark == Some(Mark::Variant) || job.chain.is_some());
+        let target: Arc<str> = request.target.as_str().into();
+        let crawled = Crawled { depth: self.depth, found_on: job.found_on, ..page.crawled };
+        results.pages.push(Request { is_side, crawled: Some(crawled), ..request });
+        if !self.settings.follow_links {
+            return;
+        }
+        let is_html = page.media != Some(Media::Json);
+        for link in page.facts.links {
+            let is_of_twin = is_marked && job.mark == Some(Mark::Twin) && link.kind == LinkKind::Page;
+            let link = Link { kind: if is_of_twin { LinkKind::Twin } else { link.kind }, ..link };
+            if let Some(found) = self.follow(link, &target, is_html)
+                && (is_marked || says_side)
+            {
+                self.results.side_pages.note_find(job.family, target_of(&found));
             }
-            Some(url) => self.offer(Job {
-                is_asset: link.kind == LinkKind::Asset,
-                ..Job::new(url, Some(found_on.clone()), None)
-            }),
         }
     }
 
-    fn add_broken(&mut self, job: Job, status_code: u16) {
-        let url = job.chain.map_or(job.url, |chain| chain.link);
-        self.broken.push(BrokenLink { url, status_code, found_on: job.found_on.map(|url| url.to_string()) });
+    /// Returns the URL if the link is a plain one, and the first to it.
+    fn follow(&mut self, link: Link, found_on: &Arc<str>, is_on_html: bool) -> Option<String> {
+        let Some(url) = self.scope.own(&link.url) else {
+            self.results.skipped.add(link.url.as_str(), Reason::OtherOrigin);
+            return None;
+        };
+        let key = fingerprint(&url);
+        let target = target_of(&url);
+        let is_labelled = || {
+            self.settings.is_signed_in
+                && link.label.as_ref().is_some_and(|label| safety::is_action_label(label, target))
+        };
+        let reason = match link.kind {
+            _ if self.settings.follow_action_links => None,
+            LinkKind::Action => Some(Reason::ActionLink),
+            LinkKind::Remote => Some(Reason::ForScripts),
+            _ => is_labelled().then_some(Reason::ActionLink),
+        };
+        if let Some(reason) = reason {
+            // Rails deletes a record at the URL that shows it, so only a URL with a query is barred to other links.
+            let is_barred =
+                reason == Reason::ActionLink && link.kind != LinkKind::Action && target.contains('?');
+            match self.known.get(&key) {
+                None | Some(Known::Queued) if is_barred => drop(self.known.insert(key, Known::Settled)),
+                None => {}
+                Some(_) => return None,
+            }
+            self.results.skipped.add(&url, reason);
+            return None;
+        }
+        let is_asset = link.kind == LinkKind::Asset;
+        let accepts_html = is_on_html && !is_asset && link.kind != LinkKind::Twin;
+        let is_new =
+            self.offer(Job { is_asset, accepts_html, ..Job::new(url.clone(), Some(found_on.clone())) });
+        self.results.side_pages.note_link(target, link.kind, is_new);
+        (is_new && link.kind == LinkKind::Page).then_some(url)
+    }
+
+    fn add_refused(&mut self, job: Job, status_code: u16, media: Media) {
+        let is_closed =
+            status_code == 401 || status_code == 403 && (self.settings.is_signed_in || media == Media::Json);
+        if job.mark == Some(Mark::Twin) && media != Media::Html {
+            // No visitor clicks on a twin, and it may need a key that pages do not.
+            return self
+                .results
+                .skipped
+                .add(job.link(), if is_closed { Reason::Closed } else { Reason::ForScripts });
+        }
+        if is_closed && job.found_on.is_some() {
+            return self.add_closed(job, Barrier::Status(status_code, media));
+        }
+        self.results.side_pages.note_answer(job.family, job.mark.is_some());
+        let Job { url, found_on, .. } = job.into_link();
+        let found_on = found_on.map(|page| format!("{}{page}", self.scope.origin()));
+        self.results.broken.push(BrokenLink { url, status_code, found_on });
+    }
+
+    fn add_closed(&mut self, job: Job, barrier: Barrier) {
+        if job.mark.is_some() && !self.settings.is_signed_in {
+            return self.results.skipped.add_with_detail(job.link(), Reason::Closed, &barrier.text());
+        }
+        self.results.side_pages.note_answer(job.family, job.mark.is_some());
+        self.results.access.closed.push((job.into_link(), barrier));
     }
 
     fn leave_out(&mut self, job: &Job, reason: Reason) {
         let key = fingerprint(&job.url);
         match reason {
             // Links that were never fetched are forgotten, which keeps a trap from filling the memory.
-            Reason::MaxUrls | Reason::TooDeep => self.known.remove(&key),
+            Reason::MaxUrls | Reason::TooDeep | Reason::SidePage => self.known.remove(&key),
             _ if self.known.contains_key(&key) => self.known.insert(key, Known::Settled),
             _ => None,
         };
-        self.skipped.add(&job.url, reason);
+        // It was left out for another reason than being a side page, so its family must not be taken for one.
+        if job.family != 0 && reason != Reason::SidePage {
+            self.results.side_pages.note_answer(job.family, job.mark.is_some());
+        }
+        self.results.skipped.add(&job.url, reason);
         if let Some(chain) = &job.chain {
-            self.skipped.add(&chain.link, Reason::RedirectsToSkipped);
+            self.results.skipped.add(&chain.link, Reason::RedirectsToSkipped);
         }
     }
 }

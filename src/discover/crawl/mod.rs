@@ -1,55 +1,67 @@
-//! The crawl: the start URL, then a pool of threads that fetch what the frontier asks for.
+//! The crawl visits the start URL, and then a pool of threads fetches what the frontier asks for.
 
+mod access;
 mod findings;
 mod frontier;
 mod page;
 mod quota;
+mod results;
 mod seeds;
+mod side_pages;
 mod start;
 
-use self::frontier::{Frontier, Job};
-use self::page::Outcome;
-use self::start::Start;
-use super::safety::Scope;
-use super::{Discovered, Progress};
-use crate::error::{Error, Result};
-use crate::http::{Client, Fetcher, Site};
-use crate::interrupt;
-use crate::settings::Settings;
-use crossbeam_channel::{Receiver, Sender};
 use std::collections::BTreeMap;
 use std::thread;
+
+use crossbeam_channel::{Receiver, Sender};
 use url::Url;
 
-/// How far the pool may run ahead of the oldest unfinished job, whose successors wait in memory.
-const LOOKAHEAD: usize = 512;
-/// And how many links those may hold between them, at about 150 bytes each.
-const MAX_HELD_LINKS: usize = 100_000;
+use self::frontier::{Frontier, Job};
+use self::page::{Outcome, Visitor};
+use self::start::Start;
+use super::safety::Scope;
+use super::{Context, Discovered, Progress};
+use crate::error::{Error, Result};
+use crate::http::Client;
+use crate::interrupt;
+use crate::plan::routes::Naming;
+use crate::plan::{Reason, target_of};
+use crate::warning::Warning;
 
+/// The pool may run this far ahead of the oldest unfinished job, whose successors wait in memory.
+const LOOKAHEAD: usize = 512;
+/// Those may hold this many links between them, at about 150 bytes each.
+const MAX_HELD_LINKS: usize = 100_000;
+/// A page that is closed for good looks like a lost session, so signing in may fail a few times before it is needed.
+const SIGN_IN_TRIES: usize = 3;
+
+/// Finds the site's pages, from `url` on.
 pub fn crawl<'a>(
-    settings: &'a Settings,
-    site: &Site,
-    fetcher: &Fetcher,
+    context: &'a Context<'a>,
     scope: Scope<'a>,
     url: &Url,
-    progress: Progress,
+    naming: Naming,
 ) -> Result<Discovered> {
+    let Context { settings, site, fetcher, .. } = *context;
     let mut warnings = Vec::new();
-    let mut client = Client::new(site);
-    let Start { mut frontier, failure } =
-        start::visit(settings, fetcher, &mut client, scope, url, &mut warnings)?;
+    let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: false };
+    let Start { mut frontier, failure } = start::visit(&mut visitor, scope, url, &mut warnings)?;
     if settings.discovery.follow_links && settings.discovery.max_depth > 0 {
         if settings.discovery.sitemaps {
-            seeds::from_sitemaps(&mut frontier, fetcher, &mut client, &mut warnings);
+            seeds::from_sitemaps(&mut frontier, fetcher, &mut visitor.client, &mut warnings);
         }
         if frontier.queued() == 0 {
-            seeds::from_openapi(&mut frontier, fetcher, &mut client, settings, &mut warnings);
+            seeds::from_openapi(&mut frontier, &mut visitor, &mut warnings);
         }
     }
-    run_pool(&mut frontier, fetcher, site, client, settings, progress)?;
+    run_pool(&mut frontier, context, url, visitor.client, &mut warnings)?;
+    let skipped = &frontier.results.skipped;
+    let remedy =
+        if skipped.total(Reason::Robots) > 0 { format!("; {}", start::IGNORE_ROBOTS) } else { String::new() };
     let why_empty =
-        failure.unwrap_or_else(|| format!("every URL was skipped: {}", frontier.skipped.summary()));
-    let plan = frontier.into_plan(&mut warnings);
+        failure.unwrap_or_else(|| format!("every URL was skipped: {}", skipped.summary())) + &remedy;
+    let Frontier { results, scope, .. } = frontier;
+    let plan = results.into_plan(&settings.discovery, scope.origin(), naming, &mut warnings)?;
     if plan.requests.is_empty() && !interrupt::requested() {
         return Err(Error::CannotTest(format!("nothing to load: {why_empty}")));
     }
@@ -58,39 +70,52 @@ pub fn crawl<'a>(
 
 fn run_pool(
     frontier: &mut Frontier,
-    fetcher: &Fetcher,
-    site: &Site,
+    context: &Context,
+    start: &Url,
     first: Client,
-    settings: &Settings,
-    progress: Progress,
+    warnings: &mut Vec<Warning>,
 ) -> Result<()> {
+    let Context { settings, site, fetcher, progress } = *context;
+    let origin = &frontier.scope.origin().to_owned();
     let (jobs, queue) = crossbeam_channel::unbounded::<(usize, Job)>();
     let (done, outcomes) = crossbeam_channel::unbounded();
     thread::scope(|threads| {
         let clients = std::iter::once(first).chain(std::iter::repeat_with(|| Client::new(site)));
-        let spawn = |mut client: Client| {
-            let (queue, done) = (queue.clone(), done.clone());
+        let spawn = |client: Client| {
+            let queue = queue.clone();
+            let done = done.clone();
             thread::Builder::new().name("crawler".into()).spawn_scoped(threads, move || {
+                let mut visitor = Visitor { settings, fetcher, client, keeps_bodies: false };
                 for (index, job) in queue {
-                    let outcome = page::visit(fetcher, &mut client, &job.url, &settings.discovery);
+                    let outcome = visitor.get(origin, target_of(&job.url), job.accepts_html);
                     let _ = done.send((index, job, outcome));
                 }
             })
         };
-        if clients.take(settings.discovery.crawlers).map(spawn).filter(|spawned| spawned.is_ok()).count() == 0
-        {
+        if clients.take(settings.discovery.crawlers).flat_map(spawn).count() == 0 {
             return Err(Error::CannotTest(
                 "Lobster cannot start a thread; raise `ulimit -u` or `ulimit -v`".into(),
             ));
         }
         drop(done);
         let jobs = jobs;
+        let mut tries_left = if settings.credentials.login.is_some() { SIGN_IN_TRIES } else { 0 };
+        let mut explained = 0;
         loop {
             let wave = frontier.next_wave();
-            if wave.is_empty() {
+            if wave.is_empty() && (tries_left == 0 || !frontier.may_have_lost_session(explained)) {
                 return Ok(());
             }
             run_wave(wave, &jobs, &outcomes, frontier, progress, 2 * settings.discovery.crawlers);
+            if tries_left > 0 && frontier.may_have_lost_session(explained) {
+                tries_left -= 1;
+                explained = frontier.results.access.closed.len();
+                if context.sign_in(start, &mut frontier.scope).is_ok() {
+                    tries_left = 0;
+                    warnings.push(Warning::SignedInAgain);
+                    frontier.retry_closed();
+                }
+            }
         }
     })
 }
@@ -124,6 +149,6 @@ fn run_wave(
             held_links -= outcome.links();
             frontier.settle(job, outcome);
         }
-        progress(frontier.found(), size - index - 1 + frontier.queued());
+        progress(frontier.results.pages.len(), size - index - 1 + frontier.queued());
     }
 }

@@ -1,29 +1,34 @@
-//! One crawl request, and what its response means.
+//! A visit is one request of the crawl, and what its response means.
 
 use url::Url;
 
 use crate::extract::html::Document;
 use crate::extract::hypermedia;
-use crate::extract::links::{self, Findings};
-use crate::http::{Body, Client, Fault, Request, Response, is_sendable};
-use crate::http::{Fetcher, MAX_PAGE, Miss};
+use crate::extract::links::{self, Link, LinkKind, PageFacts};
+use crate::extract::page_kind::{self, Media, Outline};
+use crate::http::{self, Body, Client, Coding, Fault, Fetcher, Head, MAX_PAGE, Miss, Response};
 use crate::notation::shorten;
-use crate::plan::Crawled;
-use crate::plan::Reason;
-use crate::settings::Discovery;
+use crate::plan::{Content, Crawled, Reason, Request};
+use crate::settings::Settings;
 
-/// Enough to keep the connection after an ordinary redirect or error page.
+/// This much is read to keep the connection after an ordinary redirect or error page.
 const WORTH_DRAINING: u64 = 64 * 1024;
 
+/// An outcome is what one URL turned out to be.
 pub enum Outcome {
     /// To be loaded, even if it answered 5xx.
-    Page(Page),
+    Page(Box<Page>),
     Redirect {
         to: Url,
         status: u16,
         sets_cookie: bool,
     },
-    Broken(u16),
+    /// It answered with a 4xx.
+    Refused {
+        status: u16,
+        media: Media,
+        asks_for_basic: bool,
+    },
     Skipped(Reason),
     /// To be loaded, and fail.
     Failed(Fault),
@@ -31,93 +36,174 @@ pub enum Outcome {
 }
 
 impl Outcome {
+    /// Counts the links that it holds.
     pub fn links(&self) -> usize {
-        if let Outcome::Page(page) = self { page.findings.links.len() } else { 0 }
+        if let Outcome::Page(page) = self { page.facts.links.len() } else { 0 }
     }
 }
 
+/// A page is an answer that will be loaded.
 #[derive(Default)]
 pub struct Page {
     pub crawled: Crawled,
-    pub findings: Findings,
-    /// It succeeded, and says that it is HTML.
-    pub is_html: bool,
+    pub facts: PageFacts,
+    /// That of a success.
+    pub media: Option<Media>,
+    pub is_sign_in: bool,
+    /// It says that another `Accept` header may get another answer.
+    pub is_negotiated: bool,
     /// Why its links could not be read.
     pub unread: Option<String>,
+    /// Empty unless the visitor keeps bodies.
+    pub body: Vec<u8>,
 }
 
-pub fn visit(fetcher: &Fetcher, client: &mut Client, url: &str, settings: &Discovery) -> Outcome {
-    let Some(base) = Url::parse(url).ok().filter(|url| is_sendable(crate::plan::target_of(url.as_str())))
-    else {
-        return Outcome::Skipped(Reason::InvalidUrl);
-    };
-    let request = Request::get(url);
-    match fetcher.exchange(client, &request, |response| classify(response, &base, settings)) {
-        Ok(outcome) => outcome,
-        Err(Miss::Failed(fault)) => Outcome::Failed(fault),
-        Err(Miss::Stopped) => Outcome::Stopped,
-    }
+/// A visitor makes the requests of one thread of the crawl.
+pub struct Visitor<'a> {
+    pub settings: &'a Settings,
+    pub fetcher: &'a Fetcher<'a>,
+    pub client: Client,
+    pub keeps_bodies: bool,
 }
 
-fn classify(response: &mut Response, url: &Url, settings: &Discovery) -> Result<Outcome, Fault> {
-    let status = response.head.status;
-    if matches!(status, 300..500) && !matches!(status, 304 | 429) {
-        let sets_cookie = response.head.sets_cookie;
-        let to = response.head.location(url.as_str());
-        let _ = response.drain(WORTH_DRAINING);
-        return Ok(to.map_or(Outcome::Broken(status), |to| Outcome::Redirect { to, status, sets_cookie }));
+impl Visitor<'_> {
+    /// Asks for a URL, as a browser asks for a page if `accepts_html` is set.
+    pub fn get(&mut self, origin: &str, target: &str, accepts_html: bool) -> Outcome {
+        let crawled = accepts_html.then(|| Crawled { accepts_html, ..Crawled::default() });
+        self.visit(origin, &Request { crawled, ..Request::new("GET", target) })
     }
-    let content_type = response.head.value("content-type");
-    let lower = content_type.as_deref().unwrap_or_default().to_ascii_lowercase();
-    let media_type = lower.split(';').next().unwrap_or_default().trim();
-    if status == 101 || matches!(media_type, "text/event-stream" | "multipart/x-mixed-replace") {
-        return Ok(Outcome::Skipped(Reason::Stream));
-    }
-    if response.head.declared_length().is_some_and(|length| length > MAX_PAGE) {
-        return Ok(Outcome::Skipped(Reason::LargeBody));
-    }
-    let is_html = status < 300 && matches!(media_type, "text/html" | "application/xhtml+xml");
-    let has_links = is_html || status < 300 && (media_type.is_empty() || media_type.ends_with("json"));
-    let mut page = Page { is_html, ..Page::default() };
-    let length = match has_links.then(|| response.read(MAX_PAGE)).transpose()? {
-        Some(Body::Cut(_)) => u64::MAX,
-        Some(Body::Undecodable { cause, length }) => {
-            page.unread = Some(cause);
-            length
+
+    /// Sends a request, and follows no redirect.
+    pub fn visit(&mut self, origin: &str, request: &Request) -> Outcome {
+        let sent = request.at(origin);
+        let url = match Url::parse(&sent.url) {
+            Ok(url) if http::is_sendable(&request.target) => url,
+            _ => return Outcome::Skipped(Reason::InvalidUrl),
+        };
+        let reader = Reader { settings: self.settings, request, url: &url, keeps_body: self.keeps_bodies };
+        match self.fetcher.exchange(&mut self.client, &sent, |response| reader.classify(response)) {
+            Ok(outcome) => outcome,
+            Err(Miss::Failed(fault)) => Outcome::Failed(fault),
+            Err(Miss::Stopped) => Outcome::Stopped,
         }
-        Some(Body::Whole { content, length }) => {
-            read_links(&mut page, &content, &lower, url, settings.assets);
-            length
-        }
-        None => response.drain(MAX_PAGE)?,
-    };
-    if length > MAX_PAGE {
-        return Ok(Outcome::Skipped(Reason::LargeBody));
     }
-    page.findings
-        .links
-        .extend(response.head.values("link").flat_map(|value| hypermedia::from_header(&value, url)));
-    page.crawled = Crawled {
-        depth: 0,
-        status: Some(status),
-        content_type: content_type.map(|text| shorten(&text, 200)),
-        length: Some(length),
-        compressed: response.head.coding() != crate::http::Coding::Identity,
-        links: page.findings.links.len() as u64,
-    };
-    Ok(Outcome::Page(page))
 }
 
-fn read_links(page: &mut Page, content: &[u8], content_type: &str, url: &Url, assets: bool) {
-    if content_type.contains("json") {
-        match hypermedia::from_json(content, url) {
-            Ok(links) => page.findings.links = links,
-            Err(error) if error.to_string().starts_with("recursion limit") => {
-                page.unread = Some("its JSON is nested past the depth limit of 128".into());
+struct Reader<'a> {
+    settings: &'a Settings,
+    request: &'a Request,
+    url: &'a Url,
+    keeps_body: bool,
+}
+
+impl Reader<'_> {
+    fn classify(&self, response: &mut Response) -> Result<Outcome, Fault> {
+        let head = response.head;
+        let status = head.status;
+        let media = head.media();
+        if matches!(status, 300..500) && !matches!(status, 304 | 429) {
+            let _ = response.drain(WORTH_DRAINING);
+            return Ok(match head.location(self.url.as_str()) {
+                Some(to) => Outcome::Redirect { to, status, sets_cookie: head.sets_cookie },
+                None => Outcome::Refused {
+                    status,
+                    media,
+                    asks_for_basic: head
+                        .values("www-authenticate")
+                        .any(|value| value.to_lowercase().contains("basic")),
+                },
+            });
+        }
+        let content_type = head.value("content-type");
+        let lower = content_type.as_deref().unwrap_or_default().to_ascii_lowercase();
+        if status == 101
+            || lower.starts_with("text/event-stream")
+            || lower.starts_with("multipart/x-mixed-replace")
+        {
+            return Ok(Outcome::Skipped(Reason::Stream));
+        }
+        if head.declared_length().is_some_and(|length| length > MAX_PAGE) {
+            return Ok(Outcome::Skipped(Reason::LargeBody));
+        }
+        let mut page = Page { media: (status < 300).then_some(media), ..Page::default() };
+        let is_read = status < 300 && (media != Media::Asset || self.keeps_body);
+        let length = match is_read.then(|| response.read(MAX_PAGE)).transpose()? {
+            Some(Body::Cut(_)) => u64::MAX,
+            Some(Body::Undecodable { cause, length }) => {
+                page.unread = Some(cause);
+                length
             }
-            Err(_) => {}
+            Some(Body::Whole { content, length }) => {
+                self.read_content(&mut page, content, media, &lower);
+                length
+            }
+            None => response.drain(MAX_PAGE)?,
+        };
+        if length > MAX_PAGE {
+            return Ok(Outcome::Skipped(Reason::LargeBody));
         }
-    } else if !content_type.is_empty() || content.trim_ascii_start().starts_with(b"<") {
-        page.findings = links::from_html(&Document::decode(content, content_type), url, assets);
+        self.read_head(&mut page, head);
+        page.crawled = Crawled {
+            status: Some(status),
+            content_type: content_type.map(|text| shorten(&text, 200)),
+            length: Some(length),
+            compressed: head.coding() != Coding::Identity,
+            links: page.facts.links.len() as u64,
+            accepts_html: self.request.crawled.as_ref().is_some_and(|asked| asked.accepts_html),
+            ..page.crawled
+        };
+        Ok(Outcome::Page(Box::new(page)))
+    }
+
+    fn read_head(&self, page: &mut Page, head: &Head) {
+        let kind = if page.media == Some(Media::Html) { LinkKind::Twin } else { LinkKind::Page };
+        let announced = head.values("link").flat_map(|value| hypermedia::from_header(&value, self.url));
+        page.facts.links.extend(announced.map(|link| Link { kind, ..link }));
+        let refresh =
+            head.value("refresh").and_then(|value| self.url.join(links::refresh_target(&value)?).ok());
+        page.facts.links.extend(refresh.and_then(Link::new));
+        // APIs mark all their answers so, which says nothing of what visitors come for.
+        page.facts.is_noindex |= page.media == Some(Media::Html)
+            && head.values("x-robots-tag").any(|value| links::says_noindex(&value));
+        page.is_negotiated = head
+            .values("vary")
+            .any(|value| value.split(',').any(|name| name.trim().eq_ignore_ascii_case("accept")));
+        if head.status >= 500 {
+            page.crawled.fault = Some(Fault::status(head.status).message.into());
+        }
+    }
+
+    fn read_content(&self, page: &mut Page, content: Vec<u8>, media: Media, content_type: &str) {
+        if self.settings.content.is_automatic && media != Media::Asset {
+            let fault = self
+                .request
+                .check_media(media)
+                .or_else(|| self.request.check_content(Content { bytes: &content, media, is_whole: true }));
+            page.crawled.fault = fault.map(|fault| fault.message.into());
+        }
+        if media == Media::Json {
+            match hypermedia::from_json(&content, self.url) {
+                Ok(links) => page.facts.links = links,
+                Err(error) if error.to_string().starts_with("recursion limit") => {
+                    page.unread = Some("its JSON is nested past the depth limit of 128".into())
+                }
+                Err(_) => {}
+            }
+        } else if media == Media::Html
+            || media == Media::Unstated && content.trim_ascii_start().starts_with(b"<")
+        {
+            page.facts = links::from_html(
+                &Document::decode(&content, content_type),
+                self.url,
+                self.settings.discovery.assets,
+            );
+            let outline = Outline::of(&content);
+            page.is_sign_in =
+                outline.has_password && page_kind::is_sign_in_page(&content, &self.request.target);
+            page.crawled.outline = page.crawled.fault.is_none().then_some(outline);
+        }
+        if self.keeps_body {
+            page.body = content;
+        }
     }
 }

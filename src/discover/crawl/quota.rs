@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::plan::routes::path_templates;
+use crate::plan::routes::path::path_templates;
 
 /// Which of `targets` get one of the `places`. Sections of the site take turns, as do the
 /// subsections of each, and within one route the earlier target comes first.

@@ -15,7 +15,6 @@ use crate::input::trim;
 use crate::notation::over_the_limit;
 use crate::plan::Reason;
 use crate::plan::target_of;
-use crate::settings::Settings;
 use crate::warning::Warning;
 
 const MAX_SITEMAPS: usize = 1000;
@@ -47,12 +46,12 @@ pub fn from_sitemaps(
             true if nesting > MAX_NESTING => Err(format!("past the limit of {MAX_NESTING} nested indexes")),
             true => fetch(&url, sitemap::MAX_SIZE, frontier, fetcher, client),
         };
-        let found_on: Arc<str> = url.as_str().into();
+        let found_on: Arc<str> = target_of(&url).into();
         let outcome = match read {
             Ok(Some(content)) => sitemap::parse(content, |entry| match entry {
                 Entry::Page(page) => {
                     if let Some(page) = locate(page, &url, &frontier.scope) {
-                        frontier.offer(Job::new(page, Some(found_on.clone()), None));
+                        frontier.offer(Job::new(page, Some(found_on.clone())));
                     }
                 }
                 Entry::Sitemap(_) if queue.len() > MAX_SITEMAPS => {}
@@ -66,10 +65,10 @@ pub fn from_sitemaps(
             Err(cause) => Err(cause),
         };
         if let Err(cause) = outcome {
-            if frontier.skipped.total(Reason::Sitemap) == 0 {
+            if frontier.results.skipped.total(Reason::Sitemap) == 0 {
                 warnings.push(Warning::Sitemap { url: url.clone(), cause: cause.clone() });
             }
-            frontier.skipped.add_with_detail(&url, Reason::Sitemap, &cause);
+            frontier.results.skipped.add_with_detail(&url, Reason::Sitemap, &cause);
         }
     }
 }
@@ -77,11 +76,10 @@ pub fn from_sitemaps(
 /// For a site without links. The operations are crawled like links, so the same rules protect it.
 pub fn from_openapi(
     frontier: &mut Frontier,
-    fetcher: &Fetcher,
-    client: &mut Client,
-    settings: &Settings,
+    visitor: &mut super::page::Visitor,
     warnings: &mut Vec<Warning>,
 ) {
+    let (fetcher, client, settings) = (visitor.fetcher, &mut visitor.client, visitor.settings);
     let url = format!("{}/openapi.json", frontier.scope.origin());
     if !frontier.robots.allows(target_of(&url)) {
         return;
@@ -98,22 +96,27 @@ pub fn from_openapi(
             return warnings.push(Warning::UnusableDescription { url, cause });
         }
     };
-    let mut collector = Collector::new(settings, &mut frontier.skipped);
+    let mut collector = Collector::new(settings, &mut frontier.results.skipped);
     if openapi::read(&document, &mut collector).is_err() {
         return;
     }
-    let (operations, found_on): (_, Arc<str>) = (collector.found, url.as_str().into());
+    let (operations, found_on): (_, Arc<str>) = (collector.found, target_of(&url).into());
     warnings.push(Warning::Description { url, operations: Vec::len(&operations) });
-    frontier.excuse_start();
+    frontier.results.broken.clear();
     for found in operations {
         let url = format!("{}{}", frontier.scope.origin(), found.target);
         match found.headers.first() {
-            Some((name, _)) => frontier.skipped.add_with_detail(
+            Some((name, _)) => frontier.results.skipped.add_with_detail(
                 &url,
                 Reason::Unfilled,
                 &format!("it needs the header {name}; give it with -H"),
             ),
-            None => frontier.offer(Job::new(url, Some(found_on.clone()), found.name)),
+            None => match visitor.visit(frontier.scope.origin(), &found) {
+                super::page::Outcome::Page(page) => {
+                    frontier.add_request(found, Job::new(url, Some(found_on.clone())), *page)
+                }
+                other => frontier.settle(Job::new(url, Some(found_on.clone())), other),
+            },
         }
     }
 }

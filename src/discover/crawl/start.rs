@@ -3,13 +3,15 @@
 
 use url::Url;
 
+use super::access::{self, Barrier};
 use super::frontier::{Frontier, Job};
-use super::page::{self, Outcome};
+use super::page::{Outcome, Visitor};
 use crate::discover::safety::Scope;
 use crate::error::{Error, Result};
+use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::{self, Robots};
-use crate::http::{Body, Client, Fault, FaultKind, Request};
-use crate::http::{Fetched, Fetcher, MAX_REDIRECTS, Miss, unreachable};
+use crate::http::{Body, Fault, FaultKind, Request};
+use crate::http::{Fetched, MAX_REDIRECTS, Miss, unreachable};
 use crate::interrupt;
 use crate::notation::decimal;
 use crate::plan::Reason;
@@ -17,45 +19,64 @@ use crate::plan::target_of;
 use crate::settings::Settings;
 use crate::warning::{SIGN_IN, Warning};
 
-const IGNORE_ROBOTS: &str = "if the site is yours to test, add --ignore-robots";
+/// This advice ends every message about what robots.txt keeps from the crawl.
+pub const IGNORE_ROBOTS: &str = "if the site is yours to test, add --ignore-robots";
 pub struct Start<'a> {
     pub frontier: Frontier<'a>,
     /// Why the start URL itself cannot be loaded. Sitemaps may still give a plan.
     pub failure: Option<String>,
 }
 
+/// Reads robots.txt, and follows the start URL to its page.
 pub fn visit<'a>(
-    settings: &'a Settings,
-    fetcher: &Fetcher,
-    client: &mut Client,
+    visitor: &mut Visitor<'a>,
     scope: Scope<'a>,
     start: &Url,
     warnings: &mut Vec<Warning>,
 ) -> Result<Start<'a>> {
+    let settings = visitor.settings;
     let mut url = scope.map(start);
-    let robots = fetch_robots(settings, fetcher, client, &scope, warnings)?;
-    let mut frontier = Frontier::new(&settings.discovery, scope, robots, fetcher.cutoff());
+    let robots = fetch_robots(visitor, &scope, warnings)?;
+    let mut frontier = Frontier::new(&settings.discovery, scope, robots, visitor.fetcher.cutoff());
     for hop in 0..=MAX_REDIRECTS {
         if !frontier.robots.allows(target_of(&url)) {
+            if hop > 0
+                && is_sign_in_url(target_of(&url))
+                && settings.credentials.has_session(&settings.network)
+            {
+                return Err(access::refused(start.as_str(), Barrier::SignInPage));
+            }
             return Err(Error::CannotTest(format!("robots.txt disallows {url}; {IGNORE_ROBOTS}")));
         }
-        let outcome = page::visit(fetcher, client, &url, &settings.discovery);
+        let outcome = visit_as_page_or_api(visitor, frontier.scope.origin(), target_of(&url));
         let Outcome::Redirect { to, sets_cookie, .. } = &outcome else {
-            let failure = appraise(&url, &outcome, hop > 0, settings, warnings)?;
-            frontier.settle(Job::new(url, None, None), outcome);
+            let failure = appraise(start, &url, &outcome, settings, warnings)?;
+            frontier.settle(Job::new(url, None), outcome);
             return Ok(Start { frontier, failure });
         };
         let origin = frontier.scope.origin().to_owned();
         let next = next_hop(&url, to, &mut frontier.scope)?;
         frontier.note_redirect(&url, &next, *sets_cookie);
         if frontier.scope.origin() != origin {
-            frontier.robots = fetch_robots(settings, fetcher, client, &frontier.scope, warnings)?;
+            frontier.robots = fetch_robots(visitor, &frontier.scope, warnings)?;
         }
         url = next;
     }
     Err(Error::CannotTest(format!(
         "{start} redirects in a loop, or more than {MAX_REDIRECTS} times; check it in a browser"
     )))
+}
+
+/// An API may show a browser a page about itself, and its clients never ask for that.
+fn visit_as_page_or_api(visitor: &mut Visitor, origin: &str, target: &str) -> Outcome {
+    let as_page = visitor.get(origin, target, true);
+    if matches!(&as_page, Outcome::Page(page) if page.is_negotiated && page.media == Some(Media::Html))
+        && let Outcome::Page(page) = visitor.get(origin, target, false)
+        && page.media == Some(Media::Json)
+    {
+        return Outcome::Page(page);
+    }
+    as_page
 }
 
 fn next_hop(from: &str, to: &Url, scope: &mut Scope) -> Result<String> {
@@ -76,37 +97,47 @@ fn next_hop(from: &str, to: &Url, scope: &mut Scope) -> Result<String> {
 }
 
 fn appraise(
+    start: &Url,
     url: &str,
     outcome: &Outcome,
-    redirected: bool,
     settings: &Settings,
     warnings: &mut Vec<Warning>,
 ) -> Result<Option<String>> {
     let answered = |status, remedy: &str| format!("{url} answers {}; {remedy}", Fault::status(status));
-    match outcome {
-        Outcome::Failed(fault) if fault.unreached || fault.kind != FaultKind::Timeout => {
+    match *outcome {
+        Outcome::Failed(ref fault) if fault.unreached || fault.kind != FaultKind::Timeout => {
             Err(unreachable(url, fault))
         }
         Outcome::Stopped if !interrupt::requested() => Err(Miss::Stopped.into_error(url)),
-        &Outcome::Broken(status @ (401 | 403)) => {
-            Err(Error::CannotTest(answered(status, &format!("check or {SIGN_IN}"))))
+        Outcome::Refused { status: status @ (401 | 403), media, .. } if settings.discovery.is_signed_in => {
+            Err(access::refused(url, Barrier::Status(status, media)))
         }
-        &Outcome::Broken(407) => {
+        Outcome::Refused { status: 401, asks_for_basic: true, .. } => Err(Error::CannotTest(answered(
+            401,
+            "it asks for basic auth, so give --auth-username, and LOBSTER_AUTH_PASSWORD or --auth-password-stdin",
+        ))),
+        Outcome::Refused { status: status @ (401 | 403), .. } => {
+            Err(Error::CannotTest(answered(status, SIGN_IN)))
+        }
+        Outcome::Refused { status: 407, .. } => {
             Err(Error::CannotTest(answered(407, "use --proxy http://user:password@host:port")))
         }
-        &Outcome::Broken(400) => {
+        Outcome::Refused { status: 400, .. } => {
             Ok(Some(answered(400, "it may want https, another Host header (-H) or --client-cert")))
         }
-        &Outcome::Broken(status) => {
+        Outcome::Refused { status, .. } => {
             Ok(Some(answered(status, "start from a page that exists, or list the URLs with --from")))
         }
         Outcome::Skipped(reason) => {
             Ok(Some(format!("{url} is skipped: {}; start from an ordinary page", reason.text())))
         }
-        Outcome::Page(page) if redirected && page.findings.asks_for_password => {
+        Outcome::Page(ref page) if page.is_sign_in && !is_sign_in_url(target_of(start.as_str())) => {
             if settings.credentials.login.is_some() {
                 let cause = format!("sign-in failed: the start URL still leads to a password form at {url}");
                 return Err(Error::CannotTest(format!("{cause}; check the user name and password")));
+            }
+            if settings.credentials.has_session(&settings.network) {
+                return Err(access::refused(start.as_str(), Barrier::SignInPage));
             }
             warnings.push(Warning::SignInWall { url: url.into() });
             Ok(None)
@@ -115,13 +146,8 @@ fn appraise(
     }
 }
 
-fn fetch_robots(
-    settings: &Settings,
-    fetcher: &Fetcher,
-    client: &mut Client,
-    scope: &Scope,
-    warnings: &mut Vec<Warning>,
-) -> Result<Robots> {
+fn fetch_robots(visitor: &mut Visitor, scope: &Scope, warnings: &mut Vec<Warning>) -> Result<Robots> {
+    let Visitor { settings, fetcher, client, .. } = visitor;
     let discovery = &settings.discovery;
     let wants_sitemaps = discovery.sitemaps && discovery.follow_links;
     if !discovery.obey_robots && !wants_sitemaps {

@@ -13,7 +13,6 @@ use crate::settings::MAX_BODY;
 
 const MAX_LINES: u64 = 1_000_000;
 const MAX_BODIES: u64 = 256 * MIB;
-const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 
 pub fn read(input: Input, folder: &Path, collector: &mut Collector) -> Result<()> {
     let name = input.name.clone();
@@ -97,7 +96,7 @@ fn parse(line: &str) -> std::result::Result<Option<Entry<'_>>, String> {
         return Ok(None);
     }
     let (first, rest) = first_word(line);
-    let is_method = METHODS.iter().any(|known| known.eq_ignore_ascii_case(first))
+    let is_method = values::METHODS.iter().any(|known| known.eq_ignore_ascii_case(first))
         || first.bytes().all(|b| b.is_ascii_uppercase());
     let (method, (reference, rest)) = match is_method && !rest.is_empty() {
         true => (values::method(first)?, first_word(rest)),

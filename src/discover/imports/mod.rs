@@ -7,13 +7,14 @@ mod list;
 pub mod openapi;
 mod saved_plan;
 
-use super::Discovered;
 use super::safety::Scope;
+use super::{Context, Discovered};
 use crate::cli::values;
 use crate::error::{Error, Result, refuse};
-use crate::http::{self, Body, Client, Fault, Fetched, Fetcher, Site};
+use crate::http::{self, Body, Client, Fault, Fetched};
 use crate::input::{Input, MAX_JSON};
 use crate::notation::over_the_limit;
+use crate::plan::routes::Naming;
 use crate::plan::{Plan, Reason, Request, SkipList, target_of};
 use crate::saved;
 use crate::settings::{Settings, Source};
@@ -31,6 +32,7 @@ pub use self::collector::Collector;
 pub struct Imports {
     found: Vec<Request>,
     skipped: SkipList,
+    caveats: Vec<String>,
     warnings: Vec<Warning>,
     /// The origins named in files that may supply one.
     origins: BTreeSet<String>,
@@ -84,13 +86,8 @@ impl Imports {
         }
     }
 
-    pub fn into_plan(
-        mut self,
-        settings: &Settings,
-        site: &Site,
-        fetcher: &Fetcher,
-        scope: &Scope,
-    ) -> Result<Discovered> {
+    pub fn into_plan(mut self, context: &Context, scope: &Scope, naming: &Naming) -> Result<Discovered> {
+        let Context { settings, site, fetcher, .. } = *context;
         for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)) {
             match fetcher
                 .document(&mut Client::new(site), http::Request::get(&url), openapi::MAX_SIZE, |next| {
@@ -119,7 +116,14 @@ impl Imports {
         }
         let mut warnings = self.warnings;
         let skipped = self.skipped.finish(scope.origin(), &mut warnings);
-        Ok(Discovered { plan: Plan { skipped, ..Plan::new(scope.origin(), found, &mut warnings) }, warnings })
+        Ok(Discovered {
+            plan: Plan {
+                skipped,
+                caveats: self.caveats,
+                ..Plan::new(scope.origin(), found, naming, &mut warnings)
+            },
+            warnings,
+        })
     }
 
     fn add_source(&mut self, name: &str, settings: &Settings) -> Result<()> {
@@ -140,7 +144,7 @@ impl Imports {
         let preview = input.preview();
         let mut risky_kind = None;
         if saved::is_report(preview) && folder.is_some() {
-            saved_plan::read(input, &mut collector)?;
+            self.caveats.extend(saved_plan::read(input, &mut collector)?);
         } else if preview.starts_with(['{', '[']) && !access_log::is_log(preview) {
             risky_kind = read_json(&input.into_text(MAX_JSON)?, &mut collector)
                 .map_err(|cause| Error::Usage(format!("{name}: {cause}")))?;

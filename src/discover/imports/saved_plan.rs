@@ -9,10 +9,11 @@ use crate::saved;
 use crate::secrets::MASK;
 use crate::settings::Header;
 
-/// Adds the requests that the report keeps whole.
-pub fn read(input: Input, collector: &mut Collector) -> Result<()> {
+/// Adds the requests that the report keeps whole, and returns the plan's caveats.
+pub fn read(input: Input, collector: &mut Collector) -> Result<Vec<String>> {
     let name = input.name.clone();
-    for (origin, request) in saved::read_plan(input)?.requests {
+    let plan = saved::read_plan(input)?;
+    for (origin, request) in plan.requests {
         let damaged = |cause| Error::Usage(format!("{name}: {cause}"));
         values::method(&request.method).map_err(damaged)?;
         for (name, value) in &request.headers {
@@ -27,7 +28,7 @@ pub fn read(input: Input, collector: &mut Collector) -> Result<()> {
             collector.add(Author::User, request);
         }
     }
-    Ok(())
+    Ok(plan.caveats)
 }
 
 fn is_masked(request: &Request) -> bool {

@@ -200,3 +200,46 @@ pub const DISPATCH_KEYS: &[&str] = &[
 ];
 pub const SCRIPTS: &[&str] =
     &["php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "cfm", "json"];
+/// These ambiguous verbs are also things that have an id, as a bus stop does.
+pub const THINGS: &[&str] = &["stop", "block", "lock", "drop", "mark", "refund"];
+/// A form of one of these names may take a lock or make a draft as it opens.
+pub const EDITING: &[&str] = &[
+    "edit",
+    "editor",
+    "new",
+    "add",
+    "create",
+    "compose",
+    "customize",
+    "revise",
+    "modify",
+    "clone",
+    "bearbeiten",
+    "modifier",
+    "editar",
+    "nuevo",
+    "nouveau",
+];
+/// With one of these as its whole text, a signed-in user's link changes something, whatever its URL.
+pub const LABELS: &[&str] = &[
+    "dismiss",
+    "dismissthisnotice",
+    "dismissnotice",
+    "hide",
+    "hidethis",
+    "nothanks",
+    "dontshowagain",
+    "dontshowthisagain",
+    "remindmelater",
+    "markasread",
+    "markallasread",
+    "markallread",
+    "undo",
+    "watch",
+    "movetotrash",
+    "deletepermanently",
+    "activate",
+    "approve",
+    "unapprove",
+    "publish",
+];

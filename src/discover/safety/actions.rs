@@ -4,29 +4,78 @@
 use percent_encoding::percent_decode_str;
 
 use super::action_words::*;
+use crate::extract::page_kind::is_sign_in_url;
 use crate::notation::words;
+use crate::plan::routes::path::{is_identifier, is_script, split_extension};
 use crate::secrets::is_csrf_name;
 
-pub fn is_action(target: &str) -> bool {
+/// Reports whether requesting `target` may change something. More does for a user who is signed in.
+pub fn is_action(target: &str, is_signed_in: bool) -> bool {
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
-    let pairs: Vec<(String, String)> = url::form_urlencoded::parse(query.as_bytes()).into_owned().collect();
+    let pairs: Vec<(String, String)> =
+        url::form_urlencoded::parse(query.replace(';', "&").as_bytes()).into_owned().collect();
     let names_a_record =
         pairs.iter().any(|(key, _)| words(key).last().is_some_and(|word| word.ends_with("id")));
-    is_action_path(&percent_decode_str(path).decode_utf8_lossy(), names_a_record)
+    let path = percent_decode_str(path).decode_utf8_lossy();
+    is_action_path(&path, names_a_record, is_signed_in)
         || pairs.iter().any(|(key, value)| is_action_pair(key, value))
+        || is_signed_in && is_edit_form(&path, &pairs, names_a_record) && !is_sign_in_url(target)
 }
 
-fn is_action_path(path: &str, names_a_record: bool) -> bool {
+/// Reports whether a link's text says that it changes something.
+pub fn is_action_label(label: &str, target: &str) -> bool {
+    let words = words(&label.replace(['\'', '’'], ""));
+    let joined = words.concat();
+    // A manual's index has a link that reads "DELETE", and it leads to a file.
+    let is_file = !target.contains('?') && !is_script(target) && !split_extension(target).1.is_empty();
+    !is_file && (one_of(&joined, LABELS) || one_of(&joined, DESTRUCTIVE) || is_sign_out(&words))
+}
+
+fn is_edit_form(path: &str, pairs: &[(String, String)], names_a_record: bool) -> bool {
+    let is_editing = |word: &String| one_of(word, EDITING);
+    // `post-new`, `new-post` and `user_edit` are forms, and `new-kettles` is an article.
+    let names_a_form = |name: &str, is_program: bool| match &words(name)[..] {
+        [verb] => {
+            is_editing(verb) || EDITING.iter().any(|verb| name.strip_prefix(verb).is_some_and(is_object))
+        }
+        [first, second] => {
+            is_editing(first) && is_object(second) || is_editing(second) && (is_program || is_object(first))
+        }
+        [.., last] => is_program && is_editing(last),
+        [] => false,
+    };
+    let segments: Vec<&str> = path.split('/').filter(|segment| !segment.is_empty()).collect();
+    let in_path = segments.iter().enumerate().any(|(index, segment)| {
+        let (stem, extension) = split_extension(segment);
+        let is_last = segments[index + 1..].iter().all(|next| is_identifier(next));
+        match is_script(segment) {
+            // A bare `edit.php` has nothing to edit, and in WordPress it is the list of posts.
+            true if words(stem).first().is_some_and(|word| word == "edit") => {
+                names_a_record || pairs.iter().any(|pair| pair.0 != "paged" && is_identifier(&pair.1))
+            }
+            true => names_a_form(stem, true),
+            false => extension.is_empty() && (is_last || *segment == "edit") && names_a_form(segment, false),
+        }
+    });
+    let in_query = |(key, value): &(String, String)| {
+        let key = words(key).concat();
+        let picks_the_handler =
+            one_of(&key, DISPATCH_KEYS) || matches!(key.as_str(), "veaction" | "view" | "layout");
+        picks_the_handler && value.split(['/', '.']).any(|part| names_a_form(part, true)) || key == "edit"
+    };
+    in_path || pairs.iter().any(in_query)
+}
+
+fn is_action_path(path: &str, names_a_record: bool, is_signed_in: bool) -> bool {
     let segments: Vec<&str> =
         path.split('/').filter_map(|s| s.split(';').next()).filter(|s| !s.is_empty()).collect();
-    let is_id =
-        |index: usize| segments.get(index).is_some_and(|segment| crate::plan::routes::is_identifier(segment));
+    let is_id = |index: usize| segments.get(index).is_some_and(|segment| is_identifier(segment));
     segments.iter().enumerate().any(|(index, segment)| {
         let (stem, extension) = segment.rsplit_once('.').unwrap_or((segment, ""));
         let extension = extension.to_ascii_lowercase();
-        let is_script = SCRIPTS.contains(&extension.as_str());
-        let is_file = !is_script && (1..=5).contains(&extension.len());
-        let words = words(if is_script || is_file { stem } else { segment });
+        let is_program = SCRIPTS.contains(&extension.as_str());
+        let is_file = !is_program && (1..=5).contains(&extension.len());
+        let words = words(if is_program || is_file { stem } else { segment });
         let joined = words.concat();
         let before =
             index.checked_sub(1).map(|before| segments[before].to_ascii_lowercase()).unwrap_or_default();
@@ -35,11 +84,17 @@ fn is_action_path(path: &str, names_a_record: bool) -> bool {
             || has_subject && one_of(&joined, QUICK_BUY);
         let is_last = index + 1 == segments.len();
         let follows_object = is_object(&before) && words.len() == 1;
+        // `/lines/4/stop/12` is a stop of a line, and `/jobs/stop/12` stops a job.
+        let is_thing =
+            one_of(&joined, THINGS) && is_id(index + 1) && index.checked_sub(1).map_or(!is_signed_in, is_id);
+        if is_thing {
+            return false;
+        }
         // A static file such as `delete.html` is a manual's page, unless it is told what to delete.
         is_sign_out(&words) && (!is_file || extension.starts_with("htm"))
-            || is_last && !is_file && ends_session(&joined, &before, index == 0 || is_script)
+            || is_last && !is_file && ends_session(&joined, &before, index == 0 || is_program)
             || is_cart_change
-            || (!is_file || names_a_record) && is_command(&words, has_subject || is_script || follows_object)
+            || (!is_file || names_a_record) && is_command(&words, has_subject || is_program || follows_object)
     })
 }
 
@@ -57,7 +112,9 @@ fn is_action_pair(key: &str, value: &str) -> bool {
     is_csrf_name(&key) && !value.is_empty()
         || is_sign_out(&key_words)
         || is_command(&key_words, false)
-        || one_of(&key, DISPATCH_KEYS) && (commands() || value.contains('/') && is_action_path(value, false))
+            && !matches!(&key_words[..], [thing, id] if one_of(thing, THINGS) && id == "id")
+        || one_of(&key, DISPATCH_KEYS)
+            && (commands() || value.contains('/') && is_action_path(value, false, true))
         || is_page_name && is_sign_out(&words(value))
 }
 
@@ -125,9 +182,10 @@ mod tests {
             /j_spring_security_logout /?wc-ajax=add_to_cart /mark-all-read \
             /doku.php?fn=x&sectok=c1 /x?_xsrf=1 /x?YII_CSRF_TOKEN=1 /x?requesttoken=1 /w/index.php?title=A&action=rollback \
             /exit /account/exit /forum/exit.php /index.php?do=exit /saml/slo /users/saml/sls/ /buy-now/3 /quick_buy?id=3 \
-            /uitloggen /fr/d%C3%A9connexion /se-deconnecter /articles/3/supprimer /eliminar.php?id=3 /users/7/suspend";
+            /uitloggen /fr/d%C3%A9connexion /se-deconnecter /articles/3/supprimer /eliminar.php?id=3 /users/7/suspend \
+            /jobs/4/stop /jobs/stop/4 /users/block/7 /x?delete_id=3 /x?cancel_id=3 /g.cgi?p=1;a=delete";
         for target in targets.split_whitespace() {
-            assert!(is_action(target), "{target}");
+            assert!(is_action(target, false), "{target}");
         }
     }
 
@@ -138,9 +196,28 @@ mod tests {
             /cancellation-policy /deleted-scenes /docs/sql-delete /news?action=view /img/logout.png /js/delete.js /delhi \
             /admin/auth/user/add/ /blog/2024/how-to-add-to-cart-in-react /archive/2024 /products/7 /list?sort=drop \
             /doku.php?do=login&sectok= /sql/rollback /spring-security-logout /wiki?id=csrf \
-            /docs/exit /exit.html /exit/interviews /exit-strategy /slo /slo/novice /monitoring/slo /buy-now /buy/12345 /docs/suspend";
+            /docs/exit /exit.html /exit/interviews /exit-strategy /slo /slo/novice /monitoring/slo /buy-now /buy/12345 /docs/suspend \
+            /departures?stop_id=12 /lines/4/stop/12 /explorer?blockId=7 /block/7 /pages/3/edit";
         for target in targets.split_whitespace() {
-            assert!(!is_action(target), "{target}");
+            assert!(!is_action(target, false), "{target}");
         }
+    }
+
+    #[test]
+    fn signed_in_a_form_that_edits_or_creates_is_an_action() {
+        let forms = "/wp-admin/post-new.php /post.php?post=1&action=edit /w?id=a&do=edit /pages/3/edit/ /issues/new /shop/kettle/add/ \
+            /edit/3 /edit/Home /wp-admin/customize.php /site-editor.php /edit.php?id=3 /w?veaction=edit /new-post /?r=post/create /newpost.php";
+        let pages = "/news/1 /editions/2 /blog/new-kettles /new-york /wp-admin/edit.php?post_type=page /edit-comments.php /credit \
+            /session/new /docs/add.html /search?q=edit /list?sort=new /new/arrivals /address";
+        forms.split_whitespace().for_each(|target| assert!(is_action(target, true), "{target}"));
+        pages.split_whitespace().for_each(|target| assert!(!is_action(target, true), "{target}"));
+    }
+
+    #[test]
+    fn a_label_can_give_an_action_away() {
+        for label in ["Dismiss", "Don't show again", "Log out", "Delete"] {
+            assert!(is_action_label(label, "/admin/?tour=0"), "{label}");
+        }
+        assert!(!is_action_label("DELETE", "/sql-delete.html") && !is_action_label("How to delete", "/?p=1"));
     }
 }

@@ -4,4 +4,5 @@ mod action_words;
 mod actions;
 mod scope;
 
+pub use self::actions::is_action_label;
 pub use self::scope::{Scope, filtered, is_trap, refused};

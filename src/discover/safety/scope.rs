@@ -1,9 +1,14 @@
 //! The origin under test, and which of its URLs may be requested.
 
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use regex::bytes::Regex;
 use url::{Origin, Position, Url};
 
 use super::actions::is_action;
 use crate::cli::values::MAX_URL_LENGTH;
+use crate::pattern;
 use crate::plan::{Reason, target_of};
 use crate::settings::{Discovery, Settings};
 
@@ -45,7 +50,7 @@ impl<'a> Scope<'a> {
 
     /// The same path and query on this site, whatever host `url` names.
     pub fn map(&self, url: &Url) -> String {
-        [&self.prefix, &url[Position::BeforePath..Position::AfterQuery]].concat()
+        [&self.prefix, &*without_session_id(&url[Position::BeforePath..Position::AfterQuery])].concat()
     }
 
     /// As `own`, but first moves the origin if `url` only upgrades to https or adds or drops `www.`.
@@ -87,6 +92,20 @@ impl<'a> Scope<'a> {
     }
 }
 
+/// Servers write a session's id into links until they see its cookie, which makes endless URLs of one page.
+fn without_session_id(target: &str) -> Cow<'_, str> {
+    static SESSION_ID: LazyLock<Regex> = LazyLock::new(|| {
+        pattern::builtin(
+            r"(?i);jsessionid=[^/?;]*|([?&])(?:(?:phpsessid|jsessionid)=[^&]*|sid=[0-9a-f]{32})(?:&|$)",
+        )
+    });
+    if !target.contains('=') || !SESSION_ID.is_match(target.as_bytes()) {
+        return target.into();
+    }
+    let rest = SESSION_ID.replace_all(target.as_bytes(), &b"$1"[..]);
+    String::from_utf8_lossy(&rest).trim_end_matches(['?', '&']).to_owned().into()
+}
+
 /// Why the user's patterns rule out `target`.
 pub fn filtered(settings: &Discovery, target: &str) -> Option<Reason> {
     let matches = |pattern: &regex::bytes::Regex| {
@@ -108,7 +127,9 @@ pub fn filtered(settings: &Discovery, target: &str) -> Option<Reason> {
 /// Why a `target` that the user did not write out must not be requested.
 pub fn refused(settings: &Discovery, target: &str) -> Option<Reason> {
     match filtered(settings, target) {
-        None | Some(Reason::NotIncluded) if !settings.follow_action_links && is_action(target) => {
+        None | Some(Reason::NotIncluded)
+            if !settings.follow_action_links && is_action(target, settings.is_signed_in) =>
+        {
             Some(Reason::ActionLink)
         }
         reason => reason,
@@ -180,5 +201,17 @@ mod tests {
                 && is_trap(&(0..40).map(|n| format!("/{n}")).collect::<String>())
         );
         assert!(!is_trap("/11/11/11") && !is_trap("/docs/docs/intro") && !is_trap("/s?p=/a/a/a"));
+    }
+
+    #[test]
+    fn a_session_id_is_no_part_of_a_url() {
+        for (target, bare) in [
+            ("/a;jsessionid=1F?b=2", "/a?b=2"),
+            ("/a?PHPSESSID=x&b=2", "/a?b=2"),
+            ("/a?b=2&PHPSESSID=x", "/a?b=2"),
+            ("/a?sid=7", "/a?sid=7"),
+        ] {
+            assert_eq!(without_session_id(target), bare);
+        }
     }
 }

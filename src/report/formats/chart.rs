@@ -73,8 +73,9 @@ impl Chart {
         }));
         let marks: String =
             self.series.iter().map(|series| self.draw(series, step * levels as f64)).collect();
-        let keys = self.series.iter().filter(|_| self.series.len() > 1);
+        let keys = if self.series.len() > 1 { &self.series[..] } else { &[] };
         let legend: String = keys
+            .iter()
             .map(|series| format!(r#"<span class="key {}">{}</span>"#, series.class, series.name))
             .collect();
         format!(

@@ -10,6 +10,7 @@ use crate::saved::Report;
 use crate::settings::Verbosity;
 
 const ROWS: usize = 5;
+const LINES_OF_ADVICE: usize = 2;
 const GAP: &str = "  ";
 const NARROWEST: usize = 14;
 /// Where the output is not a terminal.
@@ -28,7 +29,11 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
         );
         blocks.push(title + &lines(sections::facts(report), style));
         blocks.extend(sections::highlights(report, ROWS).into_iter().map(|table| draw(table, style)));
-        blocks.push(lines(sections::findings(report), style));
+        if verbosity == Verbosity::Verbose && report.settings.is_dry_run {
+            blocks.push(draw(sections::planned_routes(report), style));
+        }
+        let advice = sections::advice(report).into_iter().take(LINES_OF_ADVICE).map(|text| ("Advice", text));
+        blocks.push(lines(sections::findings(report).into_iter().chain(advice).collect(), style));
     }
     blocks.push(draw(targets, style));
     let mut ending = String::new();
@@ -41,6 +46,7 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
             style,
         );
     }
+    ending += &caveats(report, style);
     let tone = match sections::outcome(report) {
         Outcome::Pass => Tone::Good,
         Outcome::Fail => Tone::Bad,
@@ -54,6 +60,12 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
     blocks.push(ending);
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")
+}
+
+/// Gives the caveats, a line each.
+pub fn caveats(report: &Report, style: Style) -> String {
+    let line = |caveat: &String| format!("{} {}\n", style.paint("Caveat    ", Tone::Warn), printable(caveat));
+    report.verdict.caveats.iter().map(line).collect()
 }
 
 /// A dry run's result, which is also a list that `--from` reads.

@@ -12,6 +12,7 @@ const STYLE: &str = include_str!("../../../templates/report.css");
 const SCRIPT: &str = include_str!("../../../templates/report.js");
 /// The style sheet hides the rows past this many until they are asked for.
 const ROWS_SHOWN: usize = 25;
+const MISSES_SHOWN: usize = 3;
 
 pub fn render(report: &Report) -> String {
     let outcome = if report.verdict.checks.is_empty() { "DRY RUN" } else { sections::outcome(report).word() };
@@ -25,6 +26,7 @@ pub fn render(report: &Report) -> String {
         ("outline", escape(&sections::outline(report))),
         ("started", report.measured.started_at.strftime("%Y-%m-%d %H:%M UTC").to_string()),
         ("version", escape(&report.tool_version)),
+        ("next", next_steps(report)),
         ("tiles", tiles(report)),
         ("sections", body(report)),
     ];
@@ -56,18 +58,16 @@ fn body(report: &Report) -> String {
             format!(r#"<div class="pair">{}</div>"#, parts.concat())
         }
     };
-    let notes = section("Advice", &list(sections::advice(report).iter()))
-        + &section("Warnings", &list(report.all_warnings()));
+    let notes = section("Warnings", &list(report.all_warnings()));
     [
-        side_by_side([
-            whole(sections::targets(report)),
-            if notes.is_empty() { notes } else { format!("<div>{notes}</div>") },
-        ]),
+        side_by_side([whole(sections::targets(report)), notes]),
         section(
             "Capacity",
             &[capacity, &plots::latency_against_load(report), &table(sections::steps(report))].concat(),
         ),
         section("Against the baseline", &[comparison, &table(sections::comparison(report, false))].concat()),
+        whole(sections::errors(report)),
+        whole(sections::always_failing(report)),
         section(step, &plots::over_time(report)),
         side_by_side([
             section("Latency", &(plots::distribution(report) + &table(sections::latency(report)))),
@@ -75,13 +75,28 @@ fn body(report: &Report) -> String {
         ]),
         whole(sections::routes(report)),
         whole(sections::urls(report)),
-        whole(sections::errors(report)),
         whole(sections::broken_links(report)),
         whole(sections::slow_requests(report)),
         whole(sections::skipped(report)),
         section("To repeat this run", &format!("<pre>{}</pre>", command(report))),
     ]
     .concat()
+}
+
+/// What was missed, what a pass does not cover and what to do stand right under the verdict.
+fn next_steps(report: &Report) -> String {
+    let missed = report.verdict.checks.iter().filter(|check| !check.passed);
+    let missed = missed
+        .take(MISSES_SHOWN)
+        .map(|check| ("bad", "Missed", format!("{}: {}", check.subject, check.description)));
+    let caveats = report.verdict.caveats.iter().map(|caveat| ("warn", "Caveat", sentence(caveat)));
+    let advice = sections::advice(report).into_iter().map(|advice| ("hint", "Advice", advice));
+    let items = missed
+        .chain(caveats)
+        .chain(advice)
+        .map(|(class, label, text)| format!(r#"<dt class="{class}">{label}</dt><dd>{}</dd>"#, escape(&text)));
+    let items: String = items.collect();
+    if items.is_empty() { items } else { format!(r#"<dl class="next">{items}</dl>"#) }
 }
 
 fn tiles(report: &Report) -> String {

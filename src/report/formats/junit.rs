@@ -7,15 +7,21 @@ use crate::saved::Report;
 
 pub fn render(report: &Report) -> String {
     let checks = &report.verdict.checks;
+    let caveats = &report.verdict.caveats;
     let counts = format!(
         r#"tests="{}" failures="{}" errors="0" time="{:.3}""#,
-        checks.len(),
+        checks.len() + caveats.len(),
         checks.len() - report.verdict.met(),
         report.measured.window.as_secs_f64()
     );
     let (site, started) =
         (escape(&report.plan.base_url), report.measured.started_at.strftime("%Y-%m-%dT%H:%M:%S"));
-    let cases: String = checks.iter().map(|check| case(report, check)).collect();
+    let cases: String = checks
+        .iter()
+        .map(|check| case(report, check))
+        .chain(caveats.iter().enumerate().map(caveat_case))
+        .collect();
+    let skipped = caveats.len();
     let facts = sections::facts(report)
         .into_iter()
         .chain(sections::findings(report))
@@ -23,7 +29,7 @@ pub fn render(report: &Report) -> String {
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <testsuites name="lobster" {counts}>
-  <testsuite name="{site}" {counts} skipped="0" timestamp="{started}">
+  <testsuite name="{site}" {counts} skipped="{skipped}" timestamp="{started}">
 {cases}    <system-out>{}</system-out>
     <system-err>{}</system-err>
   </testsuite>
@@ -57,6 +63,15 @@ fn case(report: &Report, check: &Check) -> String {
     format!(
         "    <testcase classname=\"lobster\" name=\"{}\" time=\"0\">{result}</testcase>\n",
         escape(&check.subject.to_string())
+    )
+}
+
+/// A caveat is something that was not tested, which JUnit calls skipped.
+fn caveat_case((index, caveat): (usize, &String)) -> String {
+    format!(
+        "    <testcase classname=\"lobster\" name=\"caveat {}\" time=\"0\"><skipped message=\"{}\"/></testcase>\n",
+        index + 1,
+        escape(caveat)
     )
 }
 

@@ -17,6 +17,13 @@ pub fn render(report: &Report) -> String {
     let facts = sections::facts(report).into_iter().chain(sections::findings(report));
     let mut blocks = vec![
         format!("## {mark} Lobster {}\n", escape(&sections::headline(report))),
+        report
+            .verdict
+            .caveats
+            .iter()
+            .map(|caveat| format!("> ⚠️ **Caveat:** {}\n", escape(caveat)))
+            .collect::<Vec<_>>()
+            .join(">\n"),
         format!("{}: {}\n", escape(&report.plan.base_url), escape(&sections::outline(report))),
         facts.map(|(label, text)| format!("- **{label}:** {}\n", escape(&text))).collect(),
         table(sections::targets(report).top(100)),

@@ -8,18 +8,23 @@ use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
 
-/// These can hide inside a success rate that passes.
+/// Lists the URLs that failed every time, which can hide inside a success rate that passes.
 pub fn always_failing(report: &Report) -> Table {
-    let failing = report
-        .plan
-        .requests
-        .iter()
-        .zip(&report.measured.urls)
-        .filter(|(_, tally)| tally.requests > 0 && tally.failures == tally.requests);
-    let rows = failing.map(|(request, tally)| {
-        vec![Cell::text(request.label()), Cell::status(tally.status), Cell::failures(tally.failures)]
+    let rows = report.plan.requests.iter().zip(&report.measured.urls);
+    let failing = rows.filter(|(request, tally)| {
+        if tally.requests > 0 { tally.failures == tally.requests } else { request.crawl_fault().is_some() }
     });
-    Table::new("Failed every time", &[Name("Failed every time"), Figure("Status"), Figure("Failed")], rows)
+    let rows = failing.map(|(request, tally)| {
+        let status = tally.status_or(request.crawled.as_ref());
+        vec![
+            Cell::text(request.label()),
+            Cell::status(status),
+            Cell::failures(tally.failures.max(1)),
+            Cell::text(request.found_on().unwrap_or_default()),
+        ]
+    });
+    let columns = [Name("Failed every time"), Figure("Status"), Figure("Failed"), Name("Found on")];
+    Table::new("Failed every time", &columns, rows).without_if_blank("Found on")
 }
 
 pub fn errors(report: &Report) -> Table {
@@ -31,7 +36,12 @@ pub fn errors(report: &Report) -> Table {
     }
     let rows = causes.into_iter().map(|((kind, message), (total, urls))| {
         let place = match urls[..] {
-            [Some(url)] => report.plan.requests[url].label(),
+            [Some(url)] => {
+                let request = &report.plan.requests[url];
+                request
+                    .found_on()
+                    .map_or(request.label(), |page| format!("{}, found on {page}", request.label()))
+            }
             [None, ..] => "many URLs".into(),
             _ => counted(urls.len(), "URL"),
         };

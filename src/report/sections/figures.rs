@@ -1,7 +1,9 @@
 //! These sections give what was measured: totals, latency, routes and URLs.
 
+use std::cmp::Reverse;
+
 use super::list;
-use crate::notation::{self, count, figure, percent};
+use crate::notation::{self, count, counted, figure, percent, shorten};
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
@@ -29,6 +31,11 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
             "Statuses",
             list(measured.status_codes.iter().map(|(status, &total)| format!("{status} × {}", count(total)))),
         ));
+    }
+    facts.extend(load_shares(report).map(|shares| ("Load", shares)));
+    if let Some(content) = measured.content.as_ref().filter(|content| content.readable_bodies > 0) {
+        let read = percent(content.bodies_read as f64 * 100.0 / content.readable_bodies as f64);
+        facts.push(("Bodies", format!("{read} read for errors")));
     }
     if !report.plan.skipped.totals.is_empty() {
         facts.push((
@@ -124,4 +131,63 @@ pub fn statuses(report: &Report) -> Table {
     let answered = codes.iter().map(|(&status, &part)| row(Cell::status(Some(status)), part));
     let rows = answered.chain(unanswered.map(|part| row(Cell::text("no response").toned(Tone::Bad), part)));
     Table::new("Status codes", &[Text("Status"), Figure("Requests"), Figure("Share")], rows)
+}
+
+/// Says where the load went, so that a wrong mix is seen at a glance.
+fn load_shares(report: &Report) -> Option<String> {
+    const SHOWN: usize = 4;
+    let total = report.measured.requests() as f64;
+    if total == 0.0 || report.plan.routes.len() < 2 {
+        return None;
+    }
+    let mut routes: Vec<_> = report
+        .plan
+        .routes
+        .iter()
+        .zip(&report.measured.routes)
+        .map(|(name, tally)| (tally.requests, name))
+        .collect();
+    routes.sort_by_key(|route| Reverse(route.0));
+    let share = |requests: u64| notation::share(requests as f64 / total);
+    let mut parts: Vec<_> = routes
+        .iter()
+        .take(SHOWN)
+        .map(|(requests, name)| format!("{} {}", share(*requests), shorten(name, 40)))
+        .collect();
+    if routes.len() > SHOWN {
+        parts.push(format!(
+            "{} {}",
+            share(routes[SHOWN..].iter().map(|route| route.0).sum()),
+            counted(routes.len() - SHOWN, "other route")
+        ));
+    }
+    let side = report.plan.requests.iter().zip(&report.measured.urls).filter(|(request, _)| request.is_side);
+    Some(match side.map(|(_, tally)| tally.requests).sum() {
+        0 => parts.join(", "),
+        side => format!("{}; side pages got {}", parts.join(", "), share(side)),
+    })
+}
+
+/// Lists the routes of a plan, with the share of the load that each would get.
+pub fn planned_routes(report: &Report) -> Table {
+    let plan = &report.plan;
+    let rows =
+        plan.route_shares().into_iter().zip(plan.route_sizes()).enumerate().map(|(route, (share, urls))| {
+            let members = || plan.requests.iter().filter(|request| request.route == route);
+            let example = members().find(|request| !request.is_side).or_else(|| members().next());
+            let kind = if example.is_some_and(|request| request.is_side) { "side page" } else { "" };
+            vec![
+                Cell::text(&plan.routes[route]),
+                Cell::figure(Some(100.0 * share), |share| format!("{share:.1}%")),
+                Cell::count(urls as u64),
+                Cell::text(kind).toned(Tone::Faint),
+                Cell::text(example.map_or("", |request| &request.target)),
+            ]
+        });
+    Table::new(
+        "Planned routes",
+        &[Name("Route"), Figure("Share"), Figure("URLs"), Text("Kind"), Text("Example")],
+        rows,
+    )
+    .descending(&[1])
 }

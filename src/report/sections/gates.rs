@@ -55,8 +55,14 @@ pub fn comparison(report: &Report, brief: bool) -> Table {
             Finding::Unchanged => ("no regression", Tone::Faint),
             Finding::Improved => ("improved", Tone::Good),
         };
-        let metric =
-            if change.metric == Metric::SuccessRate { "success" } else { &change.metric.name()[..3] };
+        let metric = match change.metric {
+            Metric::SuccessRate => "success",
+            Metric::Throughput => "capacity",
+            Metric::P50 => "p50",
+            Metric::P95 => "p95",
+            Metric::P99 => "p99",
+            other => other.name(),
+        };
         let figures = change.figures().into_iter().zip([change.before, change.after, change.change_percent]);
         let figures = figures.map(|(text, value)| Cell { text, value, tone: Tone::Plain });
         let route = change.route.as_deref().unwrap_or("(whole run)");

@@ -13,7 +13,11 @@ pub use self::gates::*;
 pub use self::verdict::*;
 use super::table::Column::Name;
 use super::table::Table;
+use crate::notation::counted;
 use crate::saved::Report;
+
+/// A route with fewer requests than this may rank among the slowest by chance.
+const FEW_REQUESTS: f64 = 5.0;
 
 fn list(items: impl ExactSizeIterator<Item = String>) -> String {
     const MOST: usize = 12;
@@ -26,6 +30,10 @@ pub fn highlights(report: &Report, rows: usize) -> Vec<Table> {
     let mut slowest = Table { title: "Slowest routes", ..routes(report) }.without("URLs");
     slowest.columns[0] = Name("Slowest routes");
     slowest.rows.retain(|row| row[1].value > Some(0.0));
+    for row in slowest.rows.iter_mut().filter(|row| row[1].value < Some(FEW_REQUESTS)) {
+        row[0].text =
+            format!("{} (only {})", row[0].text, counted(row[1].value.unwrap_or(0.0) as u64, "request"));
+    }
     let details =
         [slowest, errors(report), always_failing(report), broken_links(report)].map(|table| table.top(rows));
     let tables = std::iter::once(latency(report))

@@ -1,10 +1,11 @@
 //! These sections give the verdict, in a line and target by target.
 
-use crate::judge::{Check, in_unit};
+use crate::judge::{Check, Subject, in_unit};
 use crate::notation::{self, counted, figure};
 use crate::report::table::Column::{Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
+use crate::settings::Metric;
 
 /// An outcome is the verdict in one word.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,7 +36,11 @@ pub fn outcome(report: &Report) -> Outcome {
 
 /// The verdict in a line.
 pub fn headline(report: &Report) -> String {
-    format!("{}: {}", outcome(report).word(), conclusion(report))
+    let caveats = match report.verdict.caveats.len() {
+        0 => String::new(),
+        count => format!(", with {}", counted(count, "caveat")),
+    };
+    format!("{}: {}{caveats}", outcome(report).word(), conclusion(report))
 }
 
 pub fn conclusion(report: &Report) -> String {
@@ -98,8 +103,8 @@ pub fn targets(report: &Report) -> Table {
         } else {
             Cell::text("FAIL").toned(Tone::Bad)
         };
-        let (wanted, actual) = match (check.subject.target(), check.actual) {
-            (Some((_, metric)), actual) => {
+        let (wanted, actual) = match (metric_of(check), check.actual) {
+            (Some(metric), actual) => {
                 let wanted = format!(
                     "{} {}",
                     if metric.is_floor() { "≥" } else { "≤" },
@@ -122,4 +127,12 @@ pub fn targets(report: &Report) -> Table {
         &[Text(""), Name("Target"), Text("Wanted"), Text("Actual")],
         report.verdict.checks.iter().map(row),
     )
+}
+
+fn metric_of(check: &Check) -> Option<Metric> {
+    match check.subject {
+        Subject::Target { metric, .. } => Some(metric),
+        Subject::WorkingUrls => Some(Metric::SuccessRate),
+        _ => None,
+    }
 }

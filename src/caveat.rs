@@ -1,0 +1,33 @@
+//! A caveat says that a pass covers less than it seems. It stands with the verdict in every format.
+
+use crate::notation::{count, counted, share};
+use crate::warning::messages;
+
+messages! {
+    /// These are all the caveats, in the order of the stages that give them.
+    Caveat {
+        OnlyShell => ("only a JavaScript shell was loaded, and none of the calls that its scripts make; add them with --from"),
+        OnlySignIn => ("the sign-in page was loaded, and nothing behind it; give credentials, as with --login-url"),
+        ClosedPages { pages: usize, first: String } =>
+            ("{} closed to this user went untested, such as {first}; check the credentials, or leave them out with \
+              --exclude", counted(*pages, "page")),
+        OnlyStart => ("robots.txt disallows all but the start page; if the site is yours to test, add --ignore-robots"),
+        CrawlCutShort { urls: u64 } => ("the crawl ran out of time with {} unopened; raise --crawl-timeout", counted(*urls, "URL")),
+
+        NotSent { missed: u64, due: u64 } => (
+            "{} of the load was never sent ({} of {} missed); the warnings say why",
+            share(*missed as f64 / *due as f64), count(*missed), counted(*due, "request")),
+        Redirects { redirects: u64, requests: u64 } => (
+            "{} of {} got a redirect, which is not followed; give --from the URLs that they lead to",
+            count(*redirects), counted(*requests, "request")),
+        UnreachedRoutes { routes: usize, first: String } =>
+            ("the load never reached {}, such as {first}; raise --duration or --rate", counted(*routes, "route")),
+
+        FewSamples { subjects: String } =>
+            ("too few samples to rule out a regression for {subjects}; raise --duration or --rate in both runs"),
+        Vanished { routes: String } => ("the baseline has routes that were no longer found, and so not compared: {routes}"),
+        NewlyBroken { urls: usize, route: String } =>
+            ("the baseline loaded {} of {route} that now answer with an error status", counted(*urls, "URL")),
+        CapacityUnknown => ("the newer search ended before it met the site's own limit, so capacity was not compared"),
+    }
+}

@@ -1,0 +1,94 @@
+//! The results of a crawl become a plan here: the surplus is dropped, and what is missing is told.
+
+use std::collections::{HashMap, HashSet};
+
+use super::frontier::Results;
+use super::quota::allot;
+use super::side_pages::{self, FEW};
+use crate::caveat::Caveat;
+use crate::discover::safety;
+use crate::error::Result;
+use crate::extract::page_kind::Media;
+use crate::plan::routes::{self, Naming};
+use crate::plan::{Plan, Reason, Request};
+use crate::settings::Discovery;
+use crate::warning::{self, Warning};
+
+impl Results {
+    /// Makes the plan, or fails if the credentials opened nothing.
+    pub fn into_plan(
+        mut self,
+        settings: &Discovery,
+        origin: &str,
+        naming: Naming,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Plan> {
+        let mut caveats = Vec::from_iter(self.findings.caveat());
+        if warnings.iter().any(|warning| matches!(warning, Warning::SignInWall { .. })) {
+            caveats = vec![Caveat::OnlySignIn];
+        }
+        caveats.extend(self.access.judge(settings.is_signed_in)?);
+        for (job, barrier) in &self.access.closed {
+            self.skipped.add_with_detail(&job.url, Reason::Closed, &barrier.text());
+        }
+        if self.pages.len() == 1 && self.skipped.total(Reason::Robots) > 0 {
+            warnings.push(Warning::OnlyStart);
+            caveats.push(Caveat::OnlyStart);
+        }
+        if let urls @ 1.. = self.skipped.total(Reason::CrawlTimeout) {
+            caveats.push(Caveat::CrawlCutShort { urls });
+        }
+        // The start URL is always fetched for its links, but --exclude keeps it out of the load.
+        self.drop_pages(Reason::Excluded, |page| {
+            page.found_on().is_none() && safety::filtered(settings, &page.target) == Some(Reason::Excluded)
+        });
+        self.trim_side_pages(settings);
+        let targets: Vec<&str> = self.pages.iter().map(|page| page.target.as_str()).collect();
+        let mut kept = allot(&targets, settings.max_urls).into_iter();
+        self.drop_pages(Reason::MaxUrls, |_| kept.next() == Some(false));
+
+        warnings.extend(self.findings.warnings());
+        let mix = match naming.baseline.and_then(|baseline| baseline.mix) {
+            Some(mix) if !settings.is_mix_chosen => mix,
+            _ => settings.mix,
+        };
+        let skipped = self.skipped.finish(origin, warnings);
+        let plan = Plan::new(origin, self.pages, &Naming { unopened: &self.unopened, ..naming }, warnings)
+            .mixed(mix);
+        Ok(Plan { skipped, broken_links: Some(self.broken), caveats: warning::texts(&caveats), ..plan })
+    }
+
+    /// Keeps the first few side pages of each route, and any that failed.
+    fn trim_side_pages(&mut self, settings: &Discovery) {
+        for page in &mut self.pages {
+            let media = page
+                .crawled
+                .as_ref()
+                .and_then(|crawled| crawled.content_type.as_ref())
+                .map(|name| Media::of(name.as_bytes()));
+            page.is_side |= side_pages::mark_holds(self.side_pages.link_mark(&page.target), media);
+        }
+        if self.pages.iter().any(|page| page.is_side) && !settings.all_side_pages {
+            let mut names =
+                routes::assign(&self.pages, &Naming { unopened: &self.unopened, ..Naming::default() })
+                    .0
+                    .into_iter();
+            let mut counts: HashMap<Option<String>, usize> = HashMap::new();
+            let is_surplus = |page: &mut Request| {
+                let count = counts.entry(names.next()).or_default();
+                *count += usize::from(page.is_side);
+                page.is_side && *count > FEW && page.crawl_fault().is_none()
+            };
+            self.unopened.extend(self.pages.extract_if(.., is_surplus).map(|page| page.target));
+        }
+        if !self.unopened.is_empty() {
+            let mut seen: HashSet<String> = self.pages.iter().map(|page| page.target.clone()).collect();
+            self.unopened.retain(|target| seen.insert(target.clone()));
+            self.unopened.iter().for_each(|target| self.skipped.add(target, Reason::SidePage));
+        }
+    }
+
+    fn drop_pages(&mut self, reason: Reason, is_dropped: impl FnMut(&mut Request) -> bool) {
+        self.pages.extract_if(.., is_dropped).for_each(|page| self.skipped.add(&page.target, reason));
+    }
+}

@@ -1,0 +1,162 @@
+//! A path's template has placeholders for the segments that name a thing, as in `/products/{id}`.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+/// A file with one of these extensions is a program, and so a kind of work of its own.
+const SCRIPTS: &[&str] = &[".php", ".asp", ".aspx", ".ashx", ".jsp", ".do", ".action", ".cgi", ".pl", ".cfm"];
+/// In a wiki's namespace of one of these names, each page is a program.
+const PROGRAM_NAMESPACES: &[&str] =
+    &["Special", "Spezial", "Sp%C3%A9cial", "Especial", "Speciale", "Speciaal", "Specjalna"];
+/// So many scripts in one folder were generated, and are pages after all.
+const MANY_SCRIPTS: usize = 120;
+/// Siblings become `{slug}` from this many on, or from `MANY_WORDS` when they are single words,
+/// as an API's resources are, or from `MANY_TOP_LEVEL` right under the root.
+const MANY_SLUGS: usize = 10;
+const MANY_WORDS: usize = 20;
+const MANY_TOP_LEVEL: usize = 25;
+const DEEPEST: usize = 32;
+
+/// The template of each target's path, without its query.
+pub fn path_templates<'a>(targets: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let paths: Vec<Rest> =
+        targets.map(|target| target.split('?').next().unwrap_or_default()).enumerate().collect();
+    let mut names = vec![String::new(); paths.len()];
+    name_level(paths, 0, false, &mut names);
+    names
+}
+
+/// A URL's index, and what is left of its path: empty, or from a slash on.
+type Rest<'a> = (usize, &'a str);
+
+fn name_level(paths: Vec<Rest>, depth: usize, is_under_program: bool, names: &mut [String]) {
+    let mut children: BTreeMap<Cow<str>, Vec<Rest>> = BTreeMap::new();
+    for (index, path) in paths {
+        if let Some(path) = path.strip_prefix('/') {
+            let (segment, rest) = path.split_at(path.find('/').unwrap_or(path.len()));
+            let is_free_form = depth == DEEPEST || is_under_program && !path.is_empty();
+            let (label, rest) = if is_free_form { ("{path}".into(), "") } else { (label(segment), rest) };
+            children.entry(label).or_default().push((index, rest));
+        }
+    }
+    for label in slugs(&children, depth == 0) {
+        let members = children.remove(label.as_str()).unwrap_or_default();
+        children.entry(slug_of(&label).into()).or_default().extend(members);
+    }
+    for (label, members) in children {
+        members.iter().for_each(|&(index, _)| names[index].extend(["/", &label]));
+        name_level(members, depth + 1, is_program_page(&label), names);
+    }
+}
+
+/// The labels that are members of a large set, and not pages or sections in their own right.
+fn slugs(children: &BTreeMap<Cow<str>, Vec<Rest>>, is_top_level: bool) -> Vec<String> {
+    let mut by_form: BTreeMap<String, Vec<(&str, bool, bool)>> = BTreeMap::new();
+    for (label, members) in children.iter().filter(|(label, _)| !label.is_empty() && !label.contains('{')) {
+        if is_program_page(label) {
+            continue;
+        }
+        let stem = split_extension(label).0;
+        let is_word = stem.bytes().all(|byte| byte.is_ascii_alphabetic());
+        let is_section = members.iter().any(|(_, rest)| rest.len() > 1);
+        by_form.entry(slug_of(label)).or_default().push((label, is_word, is_section));
+    }
+    let mut slugs = Vec::new();
+    for (form, siblings) in by_form {
+        let words = siblings.iter().filter(|sibling| sibling.1).count();
+        let sections = siblings.iter().filter(|sibling| sibling.2).count();
+        let many = match is_top_level {
+            _ if is_script(&form) => MANY_SCRIPTS,
+            // What follows a namespace is a name, as in `Talk:Apple`.
+            _ if form.contains(':') => 2,
+            true => MANY_TOP_LEVEL,
+            false if words * 2 > siblings.len() => MANY_WORDS,
+            false => MANY_SLUGS,
+        };
+        let stands_alone = |is_word: bool, is_section: bool| match is_top_level {
+            _ if form.contains(':') => false,
+            true => is_word && words < many || is_section && sections < many,
+            false => is_word && is_section && sections * 2 < siblings.len(),
+        };
+        let members: Vec<_> =
+            siblings.iter().filter(|&&(_, is_word, is_section)| !stands_alone(is_word, is_section)).collect();
+        if members.len() >= many {
+            slugs.extend(members.iter().map(|member| member.0.to_owned()));
+        }
+    }
+    slugs
+}
+
+/// Gives the placeholder that a segment would have among many like it: `{slug}.html` or `Talk:{slug}`.
+pub fn slug_of(segment: &str) -> String {
+    let is_namespace =
+        |name: &str| name.starts_with(|c: char| c.is_ascii_alphabetic()) && !name.contains(['-', '.']);
+    match segment.split_once(':') {
+        // After a colon, a space shows a title such as `Alien:_Romulus`.
+        Some((namespace, name)) if is_namespace(namespace) && !name.starts_with(['_', '%']) => {
+            format!("{namespace}:{{slug}}")
+        }
+        _ => format!("{{slug}}{}", split_extension(segment).1),
+    }
+}
+
+/// Reports whether a path ends in the name of a program.
+pub fn is_script(path: &str) -> bool {
+    SCRIPTS.iter().any(|extension| path.ends_with(extension))
+}
+
+/// Reports whether a name such as `Special:Search` is that of a program inside a wiki.
+pub fn is_program_page(name: &str) -> bool {
+    let rest = |namespace: &&str| name.strip_prefix(*namespace);
+    PROGRAM_NAMESPACES.iter().filter_map(rest).any(|rest| rest.starts_with(':') || rest.starts_with("%3A"))
+}
+
+/// Gives a segment's placeholder if it is plainly an identifier or a date, or else the segment.
+pub fn label(segment: &str) -> Cow<'_, str> {
+    let segment = segment.split(';').next().unwrap_or(segment);
+    let (stem, extension) = split_extension(segment);
+    if is_date(stem) {
+        return format!("{{date}}{extension}").into();
+    }
+    if is_identifier(stem) {
+        return format!("{{id}}{extension}").into();
+    }
+    // A build's fingerprint, as in `app.3f9a8c12.js`.
+    match stem.rsplit(['.', '-', '_']).next().filter(|last| !extension.is_empty() && is_hash(last)) {
+        Some(hash) => format!("{}{{id}}{extension}", &stem[..stem.len() - hash.len()]).into(),
+        None => segment.into(),
+    }
+}
+
+/// Splits `a.html` into `a` and `.html`.
+pub fn split_extension(segment: &str) -> (&str, &str) {
+    let is_extension = |text: &str| {
+        text.len() <= 5
+            && text.starts_with(|c: char| c.is_ascii_alphabetic())
+            && text.bytes().all(|b| b.is_ascii_alphanumeric())
+    };
+    segment
+        .rfind('.')
+        .filter(|&dot| dot > 0 && is_extension(&segment[dot + 1..]))
+        .map_or((segment, ""), |dot| segment.split_at(dot))
+}
+
+/// A number, a UUID, a hash or a random token.
+pub fn is_identifier(text: &str) -> bool {
+    let digits = text.bytes().filter(u8::is_ascii_digit).count();
+    let is_uuid = text.split('-').map(str::len).eq([8, 4, 4, 4, 12])
+        && text.bytes().all(|b| b.is_ascii_hexdigit() || b == b'-');
+    let is_token = text.len() >= 20 && digits >= 3 && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    (digits > 0 && digits == text.len()) || is_uuid || is_hash(text) || is_token
+}
+
+fn is_hash(text: &str) -> bool {
+    let has_digit = text.bytes().any(|byte| byte.is_ascii_digit());
+    text.bytes().all(|byte| byte.is_ascii_hexdigit()) && (text.len() >= 7 && has_digit || text.len() >= 12)
+}
+
+fn is_date(text: &str) -> bool {
+    let lengths = || text.split('-').map(str::len);
+    text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-')
+        && (lengths().eq([4, 2, 2]) || lengths().eq([4, 2]))
+}

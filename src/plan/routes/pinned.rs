@@ -1,0 +1,40 @@
+//! A route name that a target or a baseline uses keeps its URLs, even if Lobster would now name them otherwise.
+//!
+//! The first release named a route by its path's template and all the keys of its query, as in `/search?page&q`.
+
+use std::collections::BTreeSet;
+
+use super::path::{is_identifier, label, split_extension};
+use crate::plan::Request;
+
+/// Reports whether a request fits a name of that form.
+pub fn fits(name: &str, method: &str, target: &str) -> bool {
+    let template = if method == "GET" {
+        Some(name)
+    } else {
+        name.strip_prefix(method).and_then(|rest| rest.strip_prefix(' '))
+    };
+    let Some(template) = template else { return false };
+    let (template, keys) = template.split_once('?').unwrap_or((template, ""));
+    let (path, query) = target.split_once('?').unwrap_or((target, ""));
+    let fits_segment = |(wanted, segment): (&str, &str)| {
+        let label = label(segment);
+        let is_slug = wanted.strip_prefix("{slug}") == Some(split_extension(&label).1);
+        wanted == label || is_slug && !label.is_empty() && !label.contains('{')
+    };
+    template.split('/').count() == path.split('/').count()
+        && template.split('/').zip(path.split('/')).all(fits_segment)
+        && keys_of(query) == keys_of(keys)
+}
+
+fn keys_of(query: &str) -> BTreeSet<&str> {
+    let keys = query.split('&').filter_map(|pair| pair.split('=').next()).filter(|key| !key.is_empty());
+    keys.map(|key| if is_identifier(key) { "{id}" } else { key }).collect()
+}
+
+/// Gives the most exact of `names` that the request fits.
+pub fn best<'a>(names: &[&'a str], request: &Request) -> Option<&'a str> {
+    let fitting =
+        names.iter().filter(|name| !name.contains('=') && fits(name, &request.method, &request.target));
+    fitting.min_by_key(|name| name.matches("{slug}").count()).copied()
+}
