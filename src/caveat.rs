@@ -28,6 +28,15 @@ messages! {
         Vanished { routes: String } => ("the baseline has routes that were no longer found, and so not compared: {routes}"),
         NewlyBroken { urls: usize, route: String } =>
             ("the baseline loaded {} of {route} that now answer with an error status", counted(*urls, "URL")),
+        BusyMachine { subjects: String } => (
+            "latency rose for {subjects}, and the server's wait for a core may explain it; `lobster versus` can tell \
+             on a busy machine"),
+        AllSlower { percent: f64 } => (
+            "everything is about {percent:.0}% slower, and it cannot be told whether the build or the machine is; \
+             `lobster versus --start-old --start-new` can"),
+        Undecided { routes: String } => ("time ran out before {routes} could be decided; raise --duration or --tolerance"),
+        FailsOnBoth { routes: String } => ("{routes} failed on both builds, and so could not be compared"),
+        Gone { routes: String } => ("the new build answers 404 for {routes}, and no longer links it"),
         CapacityUnknown => ("the newer search ended before it met the site's own limit, so capacity was not compared"),
     }
 }

@@ -8,6 +8,8 @@ pub enum Error {
     Usage(String),
     /// The site could not be tested, or a report could not be written.
     CannotTest(String),
+    /// The same, with the lines that a command printed.
+    WithOutput { message: String, output: String },
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -16,14 +18,14 @@ impl Error {
     pub fn exit_code(&self) -> u8 {
         match self {
             Error::Usage(_) => 2,
-            Error::CannotTest(_) => 3,
+            Error::CannotTest(_) | Error::WithOutput { .. } => 3,
         }
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (Error::Usage(message) | Error::CannotTest(message)) = self;
+        let (Error::Usage(message) | Error::CannotTest(message) | Error::WithOutput { message, .. }) = self;
         f.write_str(message)
     }
 }

@@ -138,6 +138,18 @@ pub fn trim(text: &str) -> &str {
     text.trim_matches(is_padding)
 }
 
+/// Drops the codes with which programs colour their output.
+pub fn without_colours(text: &str) -> Cow<'_, str> {
+    let mut parts = text.split("\x1b[");
+    let first = parts.next().unwrap_or_default();
+    if first.len() == text.len() {
+        return text.into();
+    }
+    let after_code =
+        |part| str::split_once(part, |c: char| c.is_ascii_alphabetic()).map_or("", |(_, rest)| rest);
+    std::iter::once(first).chain(parts.map(after_code)).collect::<String>().into()
+}
+
 fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a')
 }

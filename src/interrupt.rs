@@ -1,11 +1,15 @@
-//! SIGINT and SIGTERM: the first asks every stage to stop, the second ends the process.
+//! The first SIGINT, SIGTERM or SIGHUP asks every stage to stop, and the second ends the process.
 
-use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
+
+use crate::os;
+use crate::sync::lock;
 
 /// How long requests in flight may go on after the first signal.
 const GRACE: Duration = Duration::from_secs(2);
@@ -15,15 +19,22 @@ const POLL: Duration = Duration::from_millis(50);
 
 static FIRST: OnceLock<(i32, Instant)> = OnceLock::new();
 
-/// Until this is called, or if it fails, the signals keep their default action.
+/// Until this is set there is nothing to save, and the first signal ends the process.
+static IS_DEFERRED: AtomicBool = AtomicBool::new(false);
+/// These process groups were started by Lobster, and must not outlive it.
+static GROUPS: Mutex<Vec<i32>> = Mutex::new(Vec::new());
+
+/// Takes the signals. As process 1 of a container, Lobster would otherwise never get them.
 pub fn listen() {
+    let wanted = [SIGINT, SIGTERM].into_iter().chain((!os::is_ignored(SIGHUP)).then_some(SIGHUP));
     let (ready, installed) = crossbeam_channel::bounded::<()>(0);
     let _ = thread::Builder::new().name("signals".into()).spawn(move || {
-        let Ok(mut signals) = Signals::new([SIGINT, SIGTERM]) else { return };
+        let Ok(mut signals) = Signals::new(wanted) else { return };
         drop(ready);
         for signal in signals.forever() {
             let (first, at) = *FIRST.get_or_init(|| (signal, Instant::now()));
-            if signal != first || at.elapsed() > ECHO {
+            if signal != first || at.elapsed() > ECHO || !IS_DEFERRED.load(Relaxed) {
+                lock(&GROUPS).iter().for_each(|&group| _ = os::signal(-group, libc::SIGKILL));
                 signal_hook::low_level::exit(128 + signal);
             }
         }
@@ -31,6 +42,17 @@ pub fn listen() {
     let _ = installed.recv();
 }
 
+/// From now on the first signal only asks the stages to stop.
+pub fn defer() {
+    IS_DEFERRED.store(true, Relaxed);
+}
+
+/// Locks the list of process groups that a second signal kills.
+pub fn groups() -> MutexGuard<'static, Vec<i32>> {
+    lock(&GROUPS)
+}
+
+/// Reports whether a signal has come.
 pub fn requested() -> bool {
     FIRST.get().is_some()
 }

@@ -22,6 +22,7 @@ mod plan;
 mod report;
 mod saved;
 mod secrets;
+mod server;
 mod settings;
 mod stats;
 mod sync;
@@ -38,6 +39,7 @@ use crate::settings::{Output, Settings};
 fn main() -> ExitCode {
     os::limit_heaps();
     os::raise_descriptor_limit();
+    interrupt::listen();
     let mut terminal = Terminal::new(&Output::default());
     let passed = read_invocation().and_then(|invocation| match invocation {
         Invocation::Print(text) => report::print(&text).map(|()| true),

@@ -69,6 +69,16 @@ pub fn millis(value: f64) -> String {
     if value < 10_000.0 { format!("{} ms", figure(value)) } else { format!("{} s", figure(value / 1e3)) }
 }
 
+/// Writes a figure that may be negative, as a growth is.
+pub fn megabytes(value: f64) -> String {
+    format!("{}{} MB", if value <= -0.005 { "-" } else { "" }, figure(value.abs()))
+}
+
+/// Writes a change with its sign, in whole percent.
+pub fn change(percent: f64) -> String {
+    format!("{:+.0}%", percent.round() + 0.0)
+}
+
 /// Never rounds to 0 or 100, so that one failure in a million still shows.
 pub fn percent(value: f64) -> String {
     match decimal(value, 2).as_str() {

@@ -72,6 +72,9 @@ messages! {
             "{file}: {} not understood as a common or combined log line, from line {}",
             counted(*lines, "line"), count(*first)),
 
+        BehindProxy { name: String } => (
+            "{name} listens on this port and seems to pass requests on, so the server's CPU and memory are not \
+             shown; name the app's process with --pid"),
         FewDescriptors { limit: u64, workers: u64, wanted: u64 } => (
             "Lobster may open only {} file descriptors, so it runs {} workers and not {}; raise `ulimit -n` or \
              lower --concurrency", count(*limit), count(*workers), count(*wanted)),
@@ -99,6 +102,9 @@ messages! {
              --start-at"),
         OtherSettings { differences: String } =>
             ("the baseline had different load settings, which alone can change the figures: {differences}"),
+        MachineShift { percent: f64 } => (
+            "every route's cost moved by about {percent:+.0}% together, which is put down to the machine or the \
+             process and not held against any route"),
         InterruptedBaseline => ("the baseline is of an interrupted run"),
     }
 }

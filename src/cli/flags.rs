@@ -9,19 +9,21 @@ pub enum Command {
     Run,
     Demo,
     Capacity,
+    Versus,
     Compare,
     Merge,
     Report,
 }
 
 impl Command {
-    pub const ALL: [Command; 6] = [Run, Demo, Capacity, Compare, Merge, Report];
+    pub const ALL: [Command; 7] = [Run, Demo, Capacity, Versus, Compare, Merge, Report];
 
     pub fn name(self) -> &'static str {
         match self {
             Run => "run",
             Demo => "demo",
             Capacity => "capacity",
+            Versus => "versus",
             Compare => "compare",
             Merge => "merge",
             Report => "report",
@@ -34,15 +36,20 @@ impl Command {
     }
 }
 
-use Command::{Capacity, Compare, Demo, Merge, Report, Run};
+use Command::{Capacity, Compare, Demo, Merge, Report, Run, Versus};
 
 const ANY: &[Command] = &Command::ALL;
-const SENDING: &[Command] = &[Run, Demo, Capacity];
+const SENDING: &[Command] = &[Run, Demo, Capacity, Versus];
+const POOLED: &[Command] = &[Run, Demo, Capacity];
+const TIMED: &[Command] = &[Run, Demo, Versus];
+const OWN_SERVER: &[Command] = &[Run, Capacity, Versus];
+const PAIRED: &[Command] = &[Versus];
+const DEMO: &[Command] = &[Demo];
 const OWN_SITE: &[Command] = &[Run, Capacity];
 const ONE_RUN: &[Command] = &[Run, Demo];
 const JUDGING: &[Command] = &[Run, Demo, Capacity, Merge];
 const BASELINE: &[Command] = &[Run, Demo, Merge];
-const COMPARING: &[Command] = &[Run, Demo, Merge, Compare];
+const COMPARING: &[Command] = &[Run, Demo, Merge, Compare, Versus];
 const SEARCH: &[Command] = &[Capacity];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -83,8 +90,13 @@ impl Flag {
 }
 
 /// These commands have defaults of their own.
-const COMMAND_DEFAULTS: &[(Command, &str, &str)] =
-    &[(Demo, "rate", "40"), (Demo, "duration", "10s"), (Demo, "output", "lobster-demo.json")];
+const COMMAND_DEFAULTS: &[(Command, &str, &str)] = &[
+    (Demo, "rate", "40"),
+    (Demo, "duration", "10s"),
+    (Demo, "output", "lobster-demo.json"),
+    (Versus, "tolerance", "10"),
+    (Versus, "rate", "0"),
+];
 
 impl Options {
     /// Fills each empty slot with its default.
@@ -131,10 +143,10 @@ macro_rules! options {
 options! {
     "Load" {
         url: Text OWN_SITE "URL" "the site to test; the same as the positional URL";
-        duration: Text ONE_RUN "TIME" "length of the load: 500ms, 30s, 1m30s, 1.5h" = "2m";
+        duration: Text TIMED "TIME" "length of the load: 500ms, 30s, 1m30s, 1.5h" = "2m";
         requests: Number ONE_RUN "N" "end the load after N requests";
         rate: Number SENDING "N" "requests a second over all workers; 0 is unlimited" = "5";
-        concurrency: Number SENDING "N" "workers, one connection each [the rate, within 5..256]";
+        concurrency: Number POOLED "N" "workers, one connection each [the rate, within 5..256]";
         timeout: Text SENDING "TIME" "limit on one request, body included" = "30s";
         warmup: Text SENDING "TIME" "load sent first and left out of every figure";
         stages: Text ONE_RUN "TIME:RATE,..." "ramp from 0 to each rate in turn, as in 30s:10,1m:200";
@@ -172,7 +184,15 @@ options! {
         strict: Switch ANY "" "make a pass with a caveat exit 3";
         latency_correction: Switch JUDGING "" "judge latency from when each request was due";
         baseline: Text BASELINE "RUN.json" "fail on a regression against a saved run";
-        tolerance: Number COMPARING "PCT" "how much worse than the baseline may pass" = "20";
+        tolerance: Number COMPARING "PCT" "how much worse than the baseline may pass; 10 for versus" = "20";
+    }
+    "The server" {
+        start: Text OWN_SITE "CMD" "start the app with PORT set, and stop it afterwards";
+        wait: Text OWN_SERVER "TIME" "wait this long for the app to answer [60s if Lobster starts it]";
+        pid: Set OWN_SERVER "N" "also measure this process, such as a database";
+        start_old: Text PAIRED "CMD" "start the old build, in place of its URL";
+        start_new: Text PAIRED "CMD" "start the new build, in place of its URL";
+        serve: Text DEMO "old|new" "only serve one build of the sample shop, on PORT";
     }
     "Headers and sign-in" {
         header: Set SENDING "'NAME: VALUE'" "add or replace a request header";

@@ -16,6 +16,7 @@ Commands:
   lobster [run] URL [options]         crawl, load, judge and report
   lobster demo [options]              the same against a built-in sample shop
   lobster capacity URL [options]      find the highest rate at which the targets hold
+  lobster versus OLD NEW [options]    run two builds side by side and name what got slower
   lobster compare OLD.json NEW.json   judge one saved run against another
   lobster merge A.json B.json ...     join the shards of one run and judge the whole
   lobster report RUN.json             write a saved run in other formats
@@ -26,7 +27,7 @@ const CLOSING: &str = "
 Targets, with their defaults. Naming any replaces the defaults, except success_rate:
   requests_per_second [95% of the rate, at most 100]   success_rate [99]   error_rate [1]
   avg_response_time_ms [50]   p95_response_time_ms [100]   p99_response_time_ms [200]
-  p50_response_time_ms   max_broken_links   min_urls
+  p50_response_time_ms   max_broken_links   min_urls   server_cpu_ms   max_memory_growth_mb
 
 Exit codes:
   0 every target met   1 a target missed, or a regression   2 bad arguments or input

@@ -8,7 +8,7 @@ pub mod raw;
 pub mod values;
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use self::config::Config;
 pub use self::config::FileSecrets;
@@ -33,8 +33,8 @@ pub enum Invocation {
 pub struct Words {
     pub command: Command,
     pub options: Options,
-    /// The operands of compare, merge and report.
-    pub saved_runs: Vec<PathBuf>,
+    /// The saved runs of compare, merge and report, or the builds of versus.
+    pub operands: Vec<String>,
     pub file_secrets: FileSecrets,
     pub environment: Environment,
 }
@@ -47,19 +47,19 @@ pub fn read(arguments: &[String], environment: Environment) -> Result<Invocation
     if options.version.is_on()? {
         return Ok(Invocation::Print(format!("lobster {}\n", env!("CARGO_PKG_VERSION"))));
     }
-    let saved_runs = take_operands(command, &mut options)?;
+    let operands = take_operands(command, &mut options)?;
     let mut config = match options.config.text() {
         Some(path) => Config::read(Input::open(Path::new(path))?, &environment)?,
         None => Config::default(),
     };
     config.underlay(&mut options, command);
     options.add_defaults(command);
-    let words = Words { command, options, saved_runs, file_secrets: config.secrets, environment };
+    let words = Words { command, options, operands, file_secrets: config.secrets, environment };
     Ok(Invocation::Execute(Box::new(words)))
 }
 
-/// Moves a URL operand to `--url`, and returns the operands that are saved runs.
-fn take_operands(command: Command, options: &mut Options) -> Result<Vec<PathBuf>> {
+/// Moves a URL operand to `--url`, and returns the other operands.
+fn take_operands(command: Command, options: &mut Options) -> Result<Vec<String>> {
     let operands = std::mem::take(&mut options.operands);
     match (command, &operands[..]) {
         (Command::Run | Command::Capacity | Command::Demo, []) => {}
@@ -69,8 +69,11 @@ fn take_operands(command: Command, options: &mut Options) -> Result<Vec<PathBuf>
         (Command::Run | Command::Capacity, [url]) => {
             options.url.push(RawValue::new(url, "the URL", Layer::Flag))
         }
-        (Command::Compare, [_, _]) | (Command::Report, [_]) | (Command::Merge, [_, ..]) => {
-            return Ok(operands.into_iter().map(PathBuf::from).collect());
+        (Command::Compare, [_, _])
+        | (Command::Report, [_])
+        | (Command::Merge, [_, ..])
+        | (Command::Versus, _) => {
+            return Ok(operands);
         }
         (Command::Run, [first, ..]) if first.chars().all(char::is_alphabetic) => {
             let near = nearest(first, Command::ALL.map(Command::name)).unwrap_or_default();

@@ -3,9 +3,11 @@
 mod capacity;
 mod compare;
 mod demo;
+mod instance;
 mod merge;
 mod run;
 mod session;
+mod versus;
 
 use crate::cli::Command;
 use crate::error::{Error, Result};
@@ -15,11 +17,14 @@ use crate::settings::Settings;
 
 /// Whether the verdict is a pass.
 pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
+    if let Some((build, port)) = settings.server.serve {
+        return demo::serve(build, port, terminal).map(|()| true);
+    }
     report::check_outputs(&settings.output)?;
     terminal.warn(&settings.warnings);
     let report = match settings.command {
-        Command::Run => run::run(settings, settings.url.as_ref(), terminal),
-        Command::Demo => demo::run(settings, terminal),
+        Command::Run | Command::Demo => run::run(settings, terminal),
+        Command::Versus => versus::run(settings, terminal),
         Command::Capacity => capacity::run(settings, terminal),
         Command::Compare => compare::run(settings),
         Command::Merge => merge::run(settings, terminal),
@@ -30,6 +35,11 @@ pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
     terminal.clear_status();
     terminal.warn(report.verdict.comparison.iter().flat_map(|comparison| &comparison.warnings));
     report::publish(&report, &settings.output, terminal)?;
+    if report.verdict.is_inconclusive() {
+        return Err(Error::CannotTest(
+            "too noisy or too short to compare most routes; raise --duration or --tolerance".into(),
+        ));
+    }
     let is_strict = settings.criteria.strict || report.settings.strict;
     if is_strict && report.verdict.passed() && !report.verdict.caveats.is_empty() {
         return Err(Error::CannotTest("--strict takes no pass with a caveat".into()));

@@ -2,8 +2,6 @@
 
 use std::ops::ControlFlow;
 
-use url::Url;
-
 use super::compare;
 use super::session::Session;
 use crate::error::Result;
@@ -17,7 +15,7 @@ use crate::settings::Settings;
 use crate::stats::{Measurements, TIMELINE_INTERVAL};
 use crate::warning::Warning;
 
-pub fn run(settings: &Settings, url: Option<&Url>, terminal: &Terminal) -> Result<Report> {
+pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let is_dry = settings.discovery.dry_run;
     let mut baseline = None;
     let mut unmeetable = None;
@@ -28,12 +26,21 @@ pub fn run(settings: &Settings, url: Option<&Url>, terminal: &Terminal) -> Resul
     }
     terminal.warn(&unmeetable);
 
-    let session = Session::open(settings, url, baseline.as_ref().map(|baseline| &baseline.plan), terminal)?;
+    let mut session = Session::open(
+        settings,
+        &settings.server.build,
+        baseline.as_ref().map(|baseline| &baseline.plan),
+        terminal,
+    )?;
     let (measured, warnings) = match is_dry || interrupt::requested() {
         true => (session.unmeasured(), Vec::new()),
         false => apply_load(settings, &session, terminal)?,
     };
     terminal.warn(&warnings);
+    // What was measured until then still makes a report, whose failures this explains.
+    if let Err(error) = session.instance.check_running() {
+        terminal.error(&error);
+    }
     let warnings = Vec::from_iter(unmeetable.into_iter().chain(warnings));
     let report = session.close(settings, measured, &warnings).masked()?;
     Ok(judged(report, baseline.as_ref(), settings))
@@ -60,7 +67,7 @@ fn apply_load(
         counted(plan.routes.len(), "route")
     ));
     let workload = session.workload(settings)?;
-    let mut pool = Pool::new(&workload, load.shard);
+    let mut pool = Pool::new(&workload, session.instance.processes.as_ref(), load.shard);
     let measured = pool.run(load, TIMELINE_INTERVAL, &mut |phase, measured| {
         report::show_load(terminal, load, phase, measured);
         ControlFlow::Continue(())
@@ -71,6 +78,6 @@ fn apply_load(
     if load.shard.count == 1 {
         warnings.extend(load::unreached(&measured));
     }
-    warnings.extend(session.site.address_warnings());
+    warnings.extend(session.instance.site.address_warnings());
     Ok((measured, warnings))
 }

@@ -1,53 +1,58 @@
 //! A session is what the commands that send share: a site, its plan, and the warnings so far.
 
-use url::Url;
-
+use super::instance::Instance;
 use crate::discover::{Context, Discovered, Discovery};
 use crate::error::{Result, refuse};
-use crate::http::{Fetcher, Site};
+use crate::http::{Exchange, Fetcher, Site};
 use crate::interrupt;
 use crate::load::Workload;
 use crate::notation::nearest;
 use crate::plan::Plan;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
-use crate::settings::Settings;
+use crate::settings::{Build, Settings};
 use crate::stats::Measurements;
 use crate::warning::{self, Warning};
 
 /// A session begins with discovery and ends in a report.
 pub struct Session {
-    pub site: Site,
+    pub instance: Instance,
     pub plan: Plan,
-    warnings: Vec<Warning>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Session {
-    /// Finds the plan. Without a URL, a `--from` file must supply the origin.
+    /// Starts the build if need be, and finds its plan. The routes of `baseline` keep their names.
     pub fn open(
         settings: &Settings,
-        url: Option<&Url>,
+        build: &Build,
         baseline: Option<&Plan>,
         terminal: &Terminal,
     ) -> Result<Session> {
-        let discovery = Discovery::prepare(settings, url)?;
-        let (site, of_site) = Site::new(&settings.network, &settings.credentials, &discovery.url)?;
-        terminal.warn(&of_site);
-        // Until here nothing has been sent, so a signal has nothing to save.
-        interrupt::listen();
-        let log = |exchange: crate::http::Exchange| report::show_exchange(terminal, exchange);
-        let progress = |found, waiting| report::show_crawl(terminal, found, waiting);
-        let context =
-            Context { settings, site: &site, fetcher: &Fetcher::new(settings, &log), progress: &progress };
-        let Discovered { plan, warnings } = discovery.run(&context, baseline)?;
+        let discovery = Discovery::prepare(settings, Instance::address(build)?.as_ref())?;
+        // Until here nothing has been started or sent, so a signal has nothing to save.
+        interrupt::defer();
+        let mut instance = Instance::open(settings, build, discovery.url.clone())?;
+        if build.launch.is_some() {
+            terminal.milestone(&format!("The app is up at {}", instance.url));
+        }
+        terminal.warn(&instance.warnings);
+        let found = with_context(settings, &instance.site, terminal, |context| {
+            discovery.run(context, &instance.url, baseline)
+        });
+        let Discovered { plan, mut warnings } = found.map_err(|error| instance.explain(error))?;
+        if !settings.discovery.dry_run {
+            warnings.extend(instance.find_processes(settings, &plan.origin));
+        }
         terminal.warn(&warnings);
         check_rule_routes(settings, &plan)?;
-        Ok(Session { site, plan, warnings: [settings.warnings.clone(), of_site, warnings].concat() })
+        let warnings = [settings.warnings.clone(), instance.warnings.clone(), warnings].concat();
+        Ok(Session { instance, plan, warnings })
     }
 
     /// Makes the plan ready to send.
     pub fn workload<'a>(&'a self, settings: &'a Settings) -> Result<Workload<'a>> {
-        Workload::new(&self.plan, &self.site, &self.plan.origin, &settings.content)
+        Workload::new(&self.plan, &self.instance.site, &self.plan.origin, &settings.content)
     }
 
     /// Gives the measurements of no load at all.
@@ -66,6 +71,18 @@ impl Session {
             warning::texts(self.warnings.iter().chain(later)),
         )
     }
+}
+
+/// Calls `discover` with what its requests need, and shows them on the terminal.
+pub fn with_context<T>(
+    settings: &Settings,
+    site: &Site,
+    terminal: &Terminal,
+    discover: impl FnOnce(&Context) -> T,
+) -> T {
+    let log = |exchange: Exchange| report::show_exchange(terminal, exchange);
+    let progress = |found, waiting| report::show_crawl(terminal, found, waiting);
+    discover(&Context { settings, site, fetcher: &Fetcher::new(settings, &log), progress: &progress })
 }
 
 /// A check on a route that the plan does not have could never fail.

@@ -51,24 +51,24 @@ impl Discovery {
     }
 
     /// Signs in and finds the plan. After a signal it holds what was found until then, which may be nothing.
-    pub fn run(self, context: &Context, baseline: Option<&Plan>) -> Result<Discovered> {
-        let base_url = self.url.to_string();
-        let Discovered { plan, warnings } = match self.find(context, baseline) {
+    pub fn run(self, context: &Context, url: &Url, baseline: Option<&Plan>) -> Result<Discovered> {
+        let base_url = url.to_string();
+        let Discovered { plan, warnings } = match self.find(context, url, baseline) {
             Err(_) if interrupt::requested() => Discovered::default(),
             result => result?,
         };
         Ok(Discovered { plan: Plan { base_url, ..plan }, warnings })
     }
 
-    fn find(self, context: &Context, baseline: Option<&Plan>) -> Result<Discovered> {
-        let Discovery { url, imports } = self;
+    fn find(self, context: &Context, url: &Url, baseline: Option<&Plan>) -> Result<Discovered> {
+        let imports = self.imports;
         let settings = context.settings;
-        let mut scope = Scope::new(&url, settings);
+        let mut scope = Scope::new(url, settings);
         imports.check_remote_origins(&scope)?;
-        context.sign_in(&url, &mut scope)?;
+        context.sign_in(url, &mut scope)?;
         let naming = Naming { wanted: settings.named_routes(), baseline, ..Naming::default() };
         if matches!(settings.discovery.source, Source::Crawl) {
-            return crawl::crawl(context, scope, &url, naming);
+            return crawl::crawl(context, scope, url, naming);
         }
         let discovered = imports.into_plan(context, &scope, &naming)?;
         // Without a crawl, nothing has yet shown that the site is there.
@@ -82,6 +82,11 @@ impl Discovery {
 }
 
 impl Context<'_> {
+    /// Signs in to a build that was started afresh, and whose plan is known.
+    pub fn enter(&self, url: &Url) -> Result<()> {
+        self.sign_in(url, &mut Scope::new(url, self.settings))
+    }
+
     /// Signs in through the site's form, if the settings name one.
     fn sign_in(&self, start: &Url, scope: &mut Scope) -> Result<()> {
         let Some(login) = &self.settings.credentials.login else { return Ok(()) };

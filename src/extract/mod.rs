@@ -7,4 +7,5 @@ pub mod hypermedia;
 pub mod links;
 pub mod page_kind;
 pub mod robots;
+pub mod server_timing;
 pub mod sitemap;

@@ -9,7 +9,7 @@ use url::Url;
 use super::cookies::CookieJar;
 use super::date;
 use super::dial::Dialer;
-use super::fault::Fault;
+use super::fault::{Fault, FaultKind};
 use super::socket::Deadline;
 use crate::error::{Error, Result};
 use crate::secrets::Secret;
@@ -93,6 +93,12 @@ impl Site {
     /// Opens a connection, to learn that the site is there without sending a request. The first request may use it.
     pub fn reach(&self, url: &Url) -> std::result::Result<(), Fault> {
         self.shared.dialer.dial_ahead(url, Deadline::after(Instant::now(), self.shared.timeout))
+    }
+
+    /// Reports whether anything takes a connection at `url`, even if TLS then fails.
+    pub fn is_listening(&self, url: &Url) -> bool {
+        let dialled = self.shared.dialer.dial(url, Deadline::after(Instant::now(), Duration::from_secs(2)));
+        dialled.map_or_else(|fault| fault.kind == FaultKind::Tls, |_| true)
     }
 
     /// Warns of each address of the site's name that took no connection while another did.

@@ -1,22 +1,20 @@
 //! Compares a run with a baseline. A regression is worse by more than the tolerance, by more than
 //! a floor, and by more than chance explains.
 
-use std::collections::BTreeSet;
-
-use serde::{Deserialize, Serialize};
-
+use super::Run;
 use super::capacity::{Capacity, Limit};
+use super::comparison::{Change, Comparison, Finding};
+use super::machine::FLOOR_MILLIS;
+use super::machine::{self, Contention};
 use super::pairing::{self, Pair, Pairing};
 use super::significance::{self, Share};
-use super::targets::{in_unit, of_responses};
-use super::{Check, Run, Subject};
+use super::targets::of_responses;
 use crate::caveat::Caveat;
-use crate::notation::{counted, some_of};
+use crate::notation::some_of;
 use crate::settings::Metric::{self, P50, P95, P99, SuccessRate};
 use crate::stats::Tally;
 use crate::warning::{Warning, texts};
 
-const FLOOR_MILLIS: f64 = 5.0;
 /// In percentage points of failed requests.
 const FLOOR_FAILURES: f64 = 0.1;
 /// Requests are not independent: one pause of a shared machine delays all that are in flight.
@@ -28,38 +26,6 @@ const ENOUGH: u64 = 30;
 /// a comparison. That part is shared among the routes.
 const METRICS: [(Metric, u64, f64); 4] =
     [(P50, 0, 0.014), (P95, 20, 0.002), (P99, 1000, 0.002), (SuccessRate, 0, 0.002)];
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Finding {
-    Regression,
-    /// Too few samples to rule a regression out.
-    TooFewSamples,
-    Unchanged,
-    Improved,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Change {
-    /// `None` for the whole run.
-    pub route: Option<String>,
-    pub metric: Metric,
-    pub before: Option<f64>,
-    pub after: Option<f64>,
-    pub change_percent: Option<f64>,
-    pub finding: Finding,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Comparison {
-    pub regressions: Vec<Change>,
-    /// Every metric of the whole run and of each route that both runs have.
-    pub changes: Vec<Change>,
-    pub new_routes: Vec<String>,
-    pub vanished_routes: Vec<String>,
-    pub tolerance_percent: f64,
-    pub warnings: Vec<String>,
-}
 
 struct Standard {
     /// 1.2 for 20%.
@@ -74,10 +40,17 @@ struct Standard {
 pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Caveat>) {
     let Pairing { pairs, vanished, new } = pairing::pair(before, after);
     let mut caveats = Vec::new();
+    let mut warnings = warnings(before, after);
     let mut changes = match before.capacity.zip(after.capacity) {
         // Each search reports the step at its own limit, so their latencies are of different rates.
         Some((old, new)) => vec![capacity_change(old, new, tolerance, &mut caveats)],
-        None => response_changes(before, after, &pairs, tolerance),
+        None => {
+            let cpu = machine::compare_cpu(before, after, &pairs, tolerance);
+            let changes = response_changes(before, after, &pairs, tolerance, &cpu);
+            caveats.extend(machine::doubts(after, &changes, tolerance).or(cpu.caveat));
+            warnings.extend(cpu.warning);
+            [changes, cpu.changes].concat()
+        }
     };
     let sizes = before.plan.route_sizes();
     let mut unfound = Vec::new();
@@ -109,17 +82,24 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Cave
     let few_samples = few_samples(&changes);
     let comparison = Comparison {
         regressions: changes.iter().filter(|change| change.finding == Finding::Regression).cloned().collect(),
-        warnings: [texts(&warnings(before, after)), texts(&few_samples)].concat(),
+        warnings: [texts(&warnings), texts(&few_samples)].concat(),
         changes,
         new_routes: new,
         vanished_routes: vanished.iter().map(|&route| before.plan.routes[route].clone()).collect(),
         tolerance_percent: tolerance,
+        ..Comparison::default()
     };
     caveats.extend(few_samples);
     (comparison, caveats)
 }
 
-fn response_changes(before: Run, after: Run, pairs: &[Pair], tolerance: f64) -> Vec<Change> {
+fn response_changes(
+    before: Run,
+    after: Run,
+    pairs: &[Pair],
+    tolerance: f64,
+    cpu: &machine::CpuComparison,
+) -> Vec<Change> {
     let totals = (before.measured.total(), after.measured.total());
     let routes = pairs.iter().map(|pair| (Some(&pair.name), &pair.old, &pair.new));
     let groups: Vec<_> = std::iter::once((None, &totals.0, &totals.1)).chain(routes).collect();
@@ -129,12 +109,19 @@ fn response_changes(before: Run, after: Run, pairs: &[Pair], tolerance: f64) -> 
         hiccup: HICCUP_SECONDS / after.measured.window.as_secs_f64(),
         corrected: after.settings.latency_correction,
     };
+    let contention = Contention::of(after, pairs);
     let mut changes = Vec::new();
     for (route, old, new) in groups {
         let samples = old.requests.min(new.requests);
         for (metric, _, chance) in METRICS.into_iter().filter(|&(_, needed, _)| samples >= needed) {
             let figures = [old, new].map(|tally| of_responses(tally, metric, standard.corrected));
-            changes.push(Change::new(route, metric, figures, standard.find(metric, chance, old, new)));
+            let mut finding = standard.find(metric, chance, old, new);
+            if metric != SuccessRate
+                && let Some(contention) = &contention
+            {
+                finding = contention.review(finding, metric, [old, new], cpu.of(route), standard.ratio);
+            }
+            changes.push(Change::new(route, metric, figures, finding));
         }
     }
     changes
@@ -224,79 +211,6 @@ fn few_samples(changes: &[Change]) -> Option<Caveat> {
         .collect();
     unsure.dedup();
     (!unsure.is_empty()).then(|| Caveat::FewSamples { subjects: some_of(&unsure) })
-}
-
-impl Change {
-    fn new(
-        route: Option<&String>,
-        metric: Metric,
-        [before, after]: [Option<f64>; 2],
-        finding: Finding,
-    ) -> Change {
-        let ratio = before.zip(after).map(|(before, after)| after / before).filter(|ratio| ratio.is_finite());
-        let change_percent = ratio.map(|ratio| (ratio - 1.0) * 100.0);
-        Change { route: route.cloned(), metric, before, after, change_percent, finding }
-    }
-
-    pub fn subject(&self) -> &str {
-        self.route.as_deref().unwrap_or("the whole run")
-    }
-
-    /// Before, after and the change, as text.
-    pub fn figures(&self) -> [String; 3] {
-        let shown = |value: Option<f64>| value.map_or("-".into(), |value| in_unit(self.metric, value));
-        [
-            shown(self.before),
-            shown(self.after),
-            self.change_percent.map_or("-".into(), |change| format!("{:+.0}%", change.round() + 0.0)),
-        ]
-    }
-
-    pub fn describe(&self) -> String {
-        let [before, after, change] = self.figures();
-        format!("{} {}: {before} before, {after} after ({change})", self.subject(), self.metric.name())
-    }
-}
-
-impl Comparison {
-    fn is_inconclusive(&self) -> bool {
-        self.changes.iter().any(|change| change.finding == Finding::TooFewSamples)
-    }
-
-    /// What a verdict of one line should add about the baseline.
-    pub fn remark(&self) -> Option<String> {
-        let routes: BTreeSet<_> =
-            self.regressions.iter().filter_map(|change| change.route.as_ref()).collect();
-        match routes.first() {
-            Some(route) if routes.len() == 1 => Some(format!("{route} regressed")),
-            Some(_) => Some(format!("{} routes regressed", routes.len())),
-            None if !self.regressions.is_empty() => Some("the whole run regressed".into()),
-            None => self
-                .is_inconclusive()
-                .then(|| "the baseline comparison has too few samples for some figures".into()),
-        }
-    }
-
-    pub(super) fn check(&self) -> Check {
-        let count = self.regressions.len();
-        // A route's regression says more than the whole run's, which it may well have caused.
-        let of_a_route = self.regressions.iter().find(|change| change.route.is_some());
-        let description = match of_a_route.or(self.regressions.first()) {
-            Some(change) => format!("{}, such as {}", counted(count, "regression"), change.describe()),
-            None if self.is_inconclusive() => {
-                "no regression shown, but some figures have too few samples to tell".into()
-            }
-            None => "no regression against the baseline".into(),
-        };
-        Check {
-            subject: Subject::NoRegression,
-            unmeasured: None,
-            target: 0.0,
-            actual: Some(count as f64),
-            passed: count == 0,
-            description,
-        }
-    }
 }
 
 #[cfg(test)]

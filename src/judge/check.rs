@@ -28,14 +28,21 @@ pub enum Subject {
     NoRegression,
     ARateHolds,
     RunCompleted,
+    /// Most routes of `versus` got a verdict.
+    Decided,
     /// A check that a later Lobster saved.
     Other(String),
 }
 
 impl Subject {
     /// These are the subjects that are no target of the user's.
-    pub const GATES: [Subject; 4] =
-        [Subject::WorkingUrls, Subject::NoRegression, Subject::ARateHolds, Subject::RunCompleted];
+    pub const GATES: [Subject; 5] = [
+        Subject::Decided,
+        Subject::WorkingUrls,
+        Subject::NoRegression,
+        Subject::ARateHolds,
+        Subject::RunCompleted,
+    ];
 
     /// Gives the route and the metric of a target.
     pub fn target(&self) -> Option<(Option<&str>, Metric)> {
@@ -52,6 +59,7 @@ impl fmt::Display for Subject {
             Subject::Target { route: Some(route), metric } => write!(f, "{route} {}", metric.name()),
             Subject::Target { route: None, metric } => f.write_str(metric.name()),
             Subject::WorkingUrls => f.write_str("working_urls"),
+            Subject::Decided => f.write_str("routes_decided"),
             Subject::NoRegression => f.write_str("no_regression"),
             Subject::ARateHolds => f.write_str("a_rate_holds"),
             Subject::RunCompleted => f.write_str("run_completed"),

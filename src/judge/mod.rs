@@ -4,13 +4,17 @@ mod baseline;
 pub mod capacity;
 mod caveats;
 mod check;
+mod comparison;
+mod interval;
+mod machine;
 mod pairing;
 mod significance;
 mod targets;
+pub mod versus;
 
-pub use self::baseline::{Change, Comparison, Finding};
 pub use self::capacity::Capacity;
 pub use self::check::{Check, Subject};
+pub use self::comparison::{Change, Comparison, Finding, PairingFacts};
 pub use self::targets::{in_unit, throughput_warning};
 use crate::plan::Plan;
 use crate::settings::Record;
@@ -71,6 +75,11 @@ impl Verdict {
         self.checks.iter().filter(|check| check.passed).count()
     }
 
+    /// Reports whether all that is amiss is that too little could be decided.
+    pub fn is_inconclusive(&self) -> bool {
+        !self.passed() && self.checks.iter().all(|check| check.passed || check.subject == Subject::Decided)
+    }
+
     pub fn passed(&self) -> bool {
         self.met() == self.checks.len()
     }
@@ -102,9 +111,11 @@ pub mod sample {
             };
             for (route, (_, latencies)) in routes.iter().enumerate() {
                 for (index, &millis) in latencies.iter().enumerate() {
-                    let timing = Duration::try_from_secs_f64(millis / 1e3)
-                        .ok()
-                        .map(|latency| Timing { latency, corrected: latency * 2 });
+                    let timing = Duration::try_from_secs_f64(millis / 1e3).ok().map(|latency| Timing {
+                        latency,
+                        corrected: latency * 2,
+                        first_byte: None,
+                    });
                     let (status, fault) =
                         if timing.is_some() { (200, None) } else { (500, Some(Fault::status(500))) };
                     let sent = measured.window * index as u32 / latencies.len() as u32;

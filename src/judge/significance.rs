@@ -48,6 +48,22 @@ pub fn increase(before: Share, after: Share) -> f64 {
     sum.min(1.0)
 }
 
+/// Gives the chance of at least `heads` in `tosses` of a fair coin.
+pub fn sign_test(heads: u64, tosses: u64) -> f64 {
+    let term =
+        |heads: u64| (ln_choose(tosses as f64, heads as f64) - tosses as f64 * std::f64::consts::LN_2).exp();
+    if 2 * heads <= tosses {
+        1.0
+    } else {
+        (heads..=tosses).map(term).take_while(|&term| term > 1e-18).sum::<f64>().min(1.0)
+    }
+}
+
+/// Gives the z that a standard normal exceeds with this small chance.
+pub fn critical_z(chance: f64) -> f64 {
+    (20..200).map(|step| f64::from(step) / 20.0).find(|&z| upper_tail(z) <= chance).unwrap_or(10.0)
+}
+
 fn ln_choose(n: f64, k: f64) -> f64 {
     ln_factorial(n) - ln_factorial(k) - ln_factorial(n - k)
 }
@@ -58,7 +74,7 @@ fn ln_factorial(n: f64) -> f64 {
 }
 
 /// P(Z > z) for a standard normal, by Laplace's continued fraction. Below 1 it is simply "likely".
-fn upper_tail(z: f64) -> f64 {
+pub fn upper_tail(z: f64) -> f64 {
     if z.is_nan() || z < 1.0 {
         return 1.0;
     }

@@ -87,6 +87,7 @@ fn measure(run: Run, total: &Tally, route: Option<&str>, metric: Metric) -> Resu
         BrokenLinks => {
             Some(run.plan.broken_links.as_ref().ok_or("no crawl looked for broken links")?.len() as f64)
         }
+        ServerCpu | MemoryGrowth => return of_server(run, route, metric),
         _ => of_responses(tally, metric, run.settings.latency_correction),
     };
     figure.ok_or_else(|| {
@@ -94,6 +95,20 @@ fn measure(run: Run, total: &Tally, route: Option<&str>, metric: Metric) -> Resu
     })
 }
 
+fn of_server(run: Run, route: Option<&str>, metric: Metric) -> Result<f64, String> {
+    let server = run.measured.server.as_ref().ok_or("the server's processes could not be seen; try --pid")?;
+    let figure = match run.plan.routes.iter().position(|name| Some(name.as_str()) == route) {
+        _ if metric == MemoryGrowth => server.memory_mb.growth().ok_or("its memory could not be read"),
+        Some(route) => run.measured.route_cpu_ms(run.plan)[route]
+            .ok_or("no request of it was alone in flight; lower --rate"),
+        None => {
+            server.cpu_ms_per_request.ok_or("the server's time could not be shared out among the requests")
+        }
+    };
+    figure.map_err(Into::into)
+}
+
+/// Gives the counts of the route of this name.
 pub fn tally_of<'a>(run: Run<'a>, route: &str) -> Option<&'a Tally> {
     run.measured.routes.get(run.plan.routes.iter().position(|name| name == route)?)
 }
@@ -135,7 +150,8 @@ pub fn in_unit(metric: Metric, value: f64) -> String {
         Throughput => format!("{}/s", figure(value)),
         SuccessRate | ErrorRate => notation::percent(value),
         BrokenLinks | Urls => notation::count(value as u64),
-        Mean | P50 | P95 | P99 => notation::millis(value),
+        Mean | P50 | P95 | P99 | ServerCpu => notation::millis(value),
+        MemoryGrowth => notation::megabytes(value),
     }
 }
 

@@ -6,10 +6,11 @@ use super::body::KeptBody;
 use super::sampler::Sampler;
 use crate::error::{Error, Result};
 use crate::extract::page_kind::{self, Media};
+use crate::extract::server_timing;
 use crate::http::{Client, Coding, Fault, FaultKind, Head, Prepared, Site, is_success};
 use crate::plan::{Content, Plan, Request};
 use crate::settings::{BodyRule, ContentChecks};
-use crate::stats::Seen;
+use crate::stats::{Sample, Seen, Timing};
 
 /// A workload is a plan made ready to send to one server.
 pub struct Workload<'a> {
@@ -25,6 +26,8 @@ pub struct Workload<'a> {
 #[derive(Default)]
 pub struct Exchange {
     pub latency: Duration,
+    pub first_byte: Option<Duration>,
+    pub server_timing: Vec<(String, f64)>,
     /// Of a response that came whole.
     pub status: Option<u16>,
     pub body_length: Option<u64>,
@@ -38,6 +41,16 @@ pub struct Exchange {
 pub struct Sender {
     client: Client,
     body: KeptBody,
+}
+
+impl Exchange {
+    /// Makes the sample of request `url`, which was sent `sent` into the measured load and `late` after it was due.
+    pub fn into_sample(self, url: usize, route: usize, sent: Duration, late: Duration) -> Sample {
+        let Exchange { latency, first_byte, server_timing, status, body_length, fault, seen, .. } = self;
+        let is_timed = fault.as_ref().is_none_or(|fault| fault.kind == FaultKind::Timeout);
+        let timing = is_timed.then_some(Timing { latency, corrected: latency + late, first_byte });
+        Sample { url, route, sent, timing, status, body_length, fault, seen, server_timing }
+    }
 }
 
 impl<'a> Workload<'a> {
@@ -133,6 +146,7 @@ impl Sender {
             Err(fault) => return failed(fault, refusal),
         };
         let latency = now.elapsed();
+        let first_byte = response.first_byte().map(|came| came.saturating_duration_since(now));
         drop(response);
 
         let head = self.client.last_head();
@@ -159,7 +173,18 @@ impl Sender {
         self.body.clear();
         seen.is_readable &= seen.was_read || fault.is_none();
         seen.is_redirect = fault.is_none() && !is_success(head.status) && request.expected.is_none();
-        Exchange { latency, status: Some(head.status), body_length: Some(length), fault, seen, refusal }
+        let server_timing =
+            head.values("server-timing").flat_map(|value| server_timing::parse(&value)).collect();
+        Exchange {
+            latency,
+            first_byte,
+            server_timing,
+            status: Some(head.status),
+            body_length: Some(length),
+            fault,
+            seen,
+            refusal,
+        }
     }
 }
 

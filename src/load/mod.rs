@@ -1,6 +1,7 @@
 //! A `Plan` becomes `Measurements`: workers drain a channel of requests through one pacer.
 
 mod body;
+mod duet;
 mod exchange;
 mod pacer;
 mod pool;
@@ -12,6 +13,7 @@ mod worker;
 
 use std::time::{Duration, Instant};
 
+pub use self::duet::{Duet, Part};
 pub use self::exchange::Workload;
 pub use self::pool::Pool;
 use self::schedule::Schedule;

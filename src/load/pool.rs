@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::thread::{self, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
@@ -19,6 +19,7 @@ use crate::error::{Error, Result};
 use crate::interrupt;
 use crate::notation::{self};
 use crate::os::{self, CpuMeter};
+use crate::server::{Meter, Processes};
 use crate::settings::{Load, Pace, Shard};
 use crate::stats::{CPU_BOUND, Measurements, Timeline};
 use crate::sync::lock;
@@ -36,6 +37,7 @@ pub type Watch<'a> = &'a mut dyn FnMut(Phase, &Measurements) -> ControlFlow<()>;
 
 pub struct Pool<'a> {
     workload: &'a Workload<'a>,
+    processes: Option<&'a Mutex<Processes>>,
     rotation: Rotation,
     senders: Vec<Sender>,
     paused_until: Instant,
@@ -44,10 +46,15 @@ pub struct Pool<'a> {
 
 impl<'a> Pool<'a> {
     /// Makes a pool that has no workers until it runs.
-    pub fn new(workload: &'a Workload<'a>, shard: Shard) -> Pool<'a> {
+    pub fn new(
+        workload: &'a Workload<'a>,
+        processes: Option<&'a Mutex<Processes>>,
+        shard: Shard,
+    ) -> Pool<'a> {
         let weights: Vec<u64> = workload.plan.requests.iter().map(|request| request.weight).collect();
         Pool {
             workload,
+            processes,
             rotation: Rotation::new(&weights, workload.plan.opening(), shard),
             senders: Vec::new(),
             paused_until: Instant::now(),
@@ -64,7 +71,10 @@ impl<'a> Pool<'a> {
             timeline: Timeline::new(interval),
             ..Measurements::new(plan.routes.len(), plan.requests.len())
         };
+        let meter = self.processes.map(Meter::new);
         let shared = Shared {
+            meter: meter.as_ref(),
+            is_paced: load.pace != Pace::Unlimited,
             workload: self.workload,
             sampler: Sampler::new(plan.routes.len(), load.pace != Pace::Unlimited),
             rotation: &self.rotation,
@@ -95,9 +105,18 @@ impl<'a> Pool<'a> {
                 cpu_share,
             )
         });
-        let (pacer, mut measured) = (lock(&shared.pacer), lock(&shared.measured).clone());
+        let pacer = shared.pacer.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let mut measured = shared.measured.into_inner().unwrap_or_else(PoisonError::into_inner);
+        if let Some((used, url_cpu)) = meter.and_then(|meter| meter.finish(measured.requests())) {
+            measured.server = Some(used);
+            measured.url_cpu = url_cpu;
+        }
         self.paused_until = start + pacer.paused_until();
         summary::close(&mut measured, &pacer, load, &activities, cpu_share);
+        self.warnings.extend(
+            self.processes
+                .and_then(|processes| summary::vet_server(&mut measured, &lock(processes), load.shard)),
+        );
         self.check_threads(activities.len(), wanted).map(|()| measured)
     }
 
@@ -134,6 +153,12 @@ fn begin(
     paused_until: Instant,
     warnings: &mut Vec<Warning>,
 ) -> Instant {
+    if load.warmup.is_zero()
+        && load.start_at.is_none()
+        && let Some(meter) = shared.meter
+    {
+        meter.start(0);
+    }
     let (now, clock) = (Instant::now(), Timestamp::now());
     let mut wait = WAKE_EACH * workers as u32;
     if let Some(until_start) = load.start_at.map(|start_at| start_at.duration_since(clock)) {
@@ -175,7 +200,14 @@ fn supervise(
         let is_counted_out =
             load.requests.is_some_and(|requests| measured.requests() >= load.shard.share(requests));
         let must_stop = watch(phase, &measured).is_break() || interrupt::requested();
+        let requests = measured.requests();
         drop(measured);
+        if let Some(meter) = shared.meter {
+            if matches!(phase, Phase::Measuring(_)) {
+                meter.start(requests);
+            }
+            meter.tick();
+        }
         if must_stop && !shared.stopped.swap(true, Relaxed) {
             lock(&shared.pacer).stop(offset);
             workers.iter().for_each(|worker| worker.thread().unpark());

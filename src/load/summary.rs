@@ -6,7 +6,8 @@ use super::pacer::Pacer;
 use super::worker::Activity;
 use crate::http::FaultKind;
 use crate::interrupt;
-use crate::settings::Load;
+use crate::server::Processes;
+use crate::settings::{Load, Shard};
 use crate::stats::{Generator, Measurements};
 use crate::warning::Warning;
 
@@ -84,6 +85,29 @@ fn shortfall(measured: &Measurements) -> Option<Warning> {
         missed: measured.missed,
         cause,
     })
+}
+
+/// Takes back the server's figures that would mislead, and says why if the user can mend it.
+pub fn vet_server(measured: &mut Measurements, processes: &Processes, shard: Shard) -> Option<Warning> {
+    let quick = measured.total().first_byte.quantile(0.25);
+    let is_unlimited = measured.planned_rate.is_none();
+    let workers = measured.generator.workers as f64;
+    let server = measured.server.as_mut()?;
+    // Flat out, a request also waits behind every other worker's.
+    let queued = server.cpu_ms_per_request.map(|cpu| if is_unlimited { cpu * workers } else { cpu });
+    let warning = processes.proxy_warning(quick, queued);
+    // The other shards' requests are on the server's clock too.
+    if shard.count > 1 {
+        server.cpu_ms_per_request = None;
+        server.wait_ms_per_request = None;
+    }
+    if shard.count > 1 || warning.is_some() {
+        measured.url_cpu.clear();
+    }
+    if warning.is_some() {
+        measured.server = None;
+    }
+    warning
 }
 
 #[cfg(test)]

@@ -5,13 +5,13 @@ use std::sync::{Mutex, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::exchange::{Exchange, Sender, Workload};
+use super::exchange::{Sender, Workload};
 use super::pacer::{Pacer, Turn};
 use super::rotation::Rotation;
 use super::sampler::Sampler;
-use crate::http::FaultKind;
 use crate::interrupt;
-use crate::stats::{Measurements, Sample, Timing};
+use crate::server::Meter;
+use crate::stats::{Measurements, Sample};
 use crate::sync::lock;
 
 /// Samples that a worker holds back while others are recording, before it waits for its turn.
@@ -21,6 +21,8 @@ const MOST_HELD: usize = 64;
 pub struct Shared<'a> {
     pub workload: &'a Workload<'a>,
     pub sampler: Sampler,
+    pub meter: Option<&'a Meter<'a>>,
+    pub is_paced: bool,
     pub rotation: &'a Rotation,
     pub respect_429: bool,
     pub warmup: Duration,
@@ -50,30 +52,27 @@ impl Shared<'_> {
     pub fn work(&self, sender: &mut Sender) -> Activity {
         let start = *self.start.wait();
         let (mut activity, mut held, mut answer) = (Activity::default(), Vec::new(), None);
-        while let Some((turn, sent_at)) = self.await_turn(start, answer.take()) {
+        while let Some((turn, mut sent_at)) = self.await_turn(start, answer.take()) {
             let Some(url) = self.rotation.next() else { break };
+            // At an unlimited rate no request is ever alone, so the meter is not asked.
+            let meter = if self.is_paced { self.meter } else { None };
+            if let Some(meter) = meter {
+                meter.begin_request(turn.is_measured.then_some(url), sent_at);
+                sent_at = Instant::now();
+            }
             let sent = sent_at.saturating_duration_since(start);
-            let Exchange { latency, status, body_length, fault, seen, refusal } =
-                sender.send(self.workload, url, &self.sampler, sent_at, sent);
-            let refusal = if self.respect_429 { refusal } else { None };
-            answer = Some(Answer { sent, refusal });
+            let exchange = sender.send(self.workload, url, &self.sampler, sent_at, sent);
+            let latency = exchange.latency;
+            if let Some(meter) = meter {
+                meter.end_request(sent_at + latency, exchange.fault.is_some());
+            }
+            answer = Some(Answer { sent, refusal: if self.respect_429 { exchange.refusal } else { None } });
             if turn.is_measured {
-                let is_timed = fault.as_ref().is_none_or(|fault| fault.kind == FaultKind::Timeout);
-                let timing =
-                    is_timed.then(|| Timing { latency, corrected: latency + sent.saturating_sub(turn.due) });
+                let late = sent.saturating_sub(turn.due);
                 let sent = sent.saturating_sub(self.warmup);
                 activity =
                     Activity { busy: activity.busy + latency, last_sent: sent, last_done: sent + latency };
-                held.push(Sample {
-                    url,
-                    route: self.workload.plan.requests[url].route,
-                    sent,
-                    timing,
-                    status,
-                    body_length,
-                    fault,
-                    seen,
-                });
+                held.push(exchange.into_sample(url, self.workload.plan.requests[url].route, sent, late));
                 self.record(&mut held, MOST_HELD);
             }
         }

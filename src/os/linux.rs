@@ -1,7 +1,10 @@
 //! These are the calls and files that only Linux has. `unix.rs` has the same functions for other systems.
 
 use std::fs;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
 
 /// Keeps glibc from making eight heaps a core, with 64 MB of address space reserved for each.
 pub fn limit_heaps() {
@@ -31,8 +34,27 @@ pub fn free_memory() -> Option<u64> {
             .or_else(|_| fs::read_to_string(folder.join("memory.limit_in_bytes")));
         text.ok()?.trim().parse().ok()
     };
-    let on_machine = number_after("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024);
+    let on_machine = super::number_after("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024);
     cgroups("memory").into_iter().filter_map(limit).chain(on_machine).min()
+}
+
+/// Gives the CPU time of another process, its finished threads included.
+pub fn process_cpu_time(pid: i32) -> Option<Duration> {
+    let mut clock = 0;
+    // SAFETY: clock_getcpuclockid writes to the one integer that it is given.
+    let status = unsafe { libc::clock_getcpuclockid(pid, &mut clock) };
+    if status == 0 { super::read_clock(clock) } else { None }
+}
+
+/// Has the command told to end even if Lobster is killed outright.
+pub fn end_with_parent(command: &mut Command) {
+    // SAFETY: between fork and exec the closure makes one system call, and touches no memory.
+    unsafe {
+        command.pre_exec(|| {
+            libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGTERM);
+            Ok(())
+        });
+    }
 }
 
 /// The folders of this process's group and of those above it, in version 2 or under `controller` in version 1.
@@ -47,9 +69,4 @@ fn cgroups(controller: &str) -> Vec<PathBuf> {
         }
     }
     folders
-}
-
-fn number_after(file: impl AsRef<Path>, label: &str) -> Option<u64> {
-    let text = fs::read_to_string(file).ok()?;
-    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }

@@ -112,3 +112,30 @@ pub fn poll(socket: &impl AsRawFd, ready: Ready, wait: Duration) -> io::Result<b
         count => Ok(count > 0),
     }
 }
+
+/// Gives the CPU time that the calling thread has used.
+pub fn thread_cpu_time() -> Duration {
+    read_clock(libc::CLOCK_THREAD_CPUTIME_ID).unwrap_or_default()
+}
+
+/// Sends a signal to a process, or to the group of that number if it is negative. Returns whether there was one.
+pub fn signal(pid: i32, signal: i32) -> bool {
+    // SAFETY: kill takes two integers. -1, 0 and 1 would mean every process, Lobster's own group and init.
+    pid.abs() > 1 && unsafe { libc::kill(pid, signal) } == 0
+}
+
+/// Reports whether Lobster was started with this signal ignored, as `nohup` does it.
+pub fn is_ignored(signal: i32) -> bool {
+    let mut action = std::mem::MaybeUninit::<libc::sigaction>::zeroed();
+    // SAFETY: with no new action, sigaction only writes to the one struct, for which zeros are valid too.
+    unsafe {
+        libc::sigaction(signal, std::ptr::null(), action.as_mut_ptr()) == 0
+            && action.assume_init().sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Reads the number that follows `label` in a file such as `/proc/meminfo`.
+pub fn number_after(file: impl AsRef<std::path::Path>, label: &str) -> Option<u64> {
+    let text = std::fs::read_to_string(file).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+}

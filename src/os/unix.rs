@@ -12,3 +12,11 @@ pub fn cpu_quota() -> Option<f64> {
 pub fn free_memory() -> Option<u64> {
     None
 }
+
+/// Gives no figure.
+pub fn process_cpu_time(_: i32) -> Option<std::time::Duration> {
+    None
+}
+
+/// Does nothing, so a command outlives a Lobster that is killed outright.
+pub fn end_with_parent(_: &mut std::process::Command) {}

@@ -80,6 +80,11 @@ impl Terminal {
 
     pub fn error(&self, error: &Error) {
         self.line("error: ", Tone::Bad, &error.to_string());
+        if let Error::WithOutput { output, .. } = error {
+            output.lines().for_each(|line| {
+                self.line("  | ", Tone::Faint, &secrets::mask_content(&line.replace('\t', "  ")))
+            });
+        }
     }
 
     pub fn warn(&self, warnings: impl IntoIterator<Item = impl ToString>) {

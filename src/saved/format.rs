@@ -6,7 +6,7 @@ use crate::judge::{Capacity, Comparison};
 use crate::plan::routes::MAX_ROUTES;
 use crate::plan::{BrokenLink, SkippedUrl};
 use crate::settings::{Mix, Record};
-use crate::stats::{ContentTally, Generator, MAX_POINTS, Point, Tally};
+use crate::stats::{ContentTally, CpuSamples, Generator, MAX_POINTS, Point, ServerUse, Tally};
 use serde::de::{self, Deserializer, SeqAccess};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -48,6 +48,7 @@ pub struct Document {
     pub corrected_latency_ms: Latency,
     pub status_codes: BTreeMap<u16, u64>,
     pub content_checks: Option<ContentTally>,
+    pub server: Option<ServerUse>,
     pub performance_validation: Validation,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub comparison: Option<Comparison>,
@@ -103,6 +104,10 @@ pub struct RouteRow {
     pub requests: u64,
     pub failures: u64,
     pub latency_ms: Latency,
+    pub first_byte_ms: Option<f64>,
+    pub server_cpu_ms: Option<f64>,
+    #[serde(default)]
+    pub server_timing_ms: BTreeMap<String, f64>,
 }
 
 /// A row needs only its URL to be a request, so that a plan can be edited or written by a script.
@@ -142,6 +147,8 @@ pub struct UrlRow {
     pub failures: u64,
     pub timed_requests: u64,
     pub total_time: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub server_cpu: Option<CpuSamples>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -217,7 +217,12 @@ fn check_counts(document: &Document) -> Checked<()> {
         && sum(&mut document.errors.iter().map(|error| error.count)) <= total
         && document.content_checks.as_ref().is_none_or(|content| content.is_within(total))
         && routes.iter().all(|route| {
-            route.failures.max(route.latency.count()).max(route.corrected_latency.count()) <= route.requests
+            route
+                .failures
+                .max(route.latency.count())
+                .max(route.corrected_latency.count())
+                .max(route.first_byte.count())
+                <= route.requests
         })
         && points.iter().all(|point| {
             point.failures.max(point.latency.count()) <= point.requests && point.planned <= MAX_COUNT
@@ -246,6 +251,13 @@ fn measurements(document: &Document) -> Checked<Measurements> {
         timeline: Timeline { interval, points: document.histograms.timeline.clone() },
         generator: document.generator.clone(),
         content: document.content_checks.clone(),
+        server: document.server.clone(),
+        url_cpu: document
+            .url_validations
+            .iter()
+            .enumerate()
+            .filter_map(|(index, row)| Some((index, row.server_cpu.clone()?)))
+            .collect(),
         ..Measurements::new(0, 0)
     };
     let indices: HashMap<(&str, &str), usize> =

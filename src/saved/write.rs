@@ -41,6 +41,7 @@ impl Document {
             caveats: verdict.caveats.clone(),
             plan_caveats: plan.caveats.clone(),
             mix: plan.mix,
+            server: measured.server.clone(),
             content_checks: measured.content.clone(),
             duration: notation::duration(measured.window),
             duration_seconds: measured.window.as_secs_f64(),
@@ -129,16 +130,19 @@ impl CheckRow {
 
 fn url_rows(report: &Report) -> Vec<UrlRow> {
     let mut room = MAX_BODIES;
-    let rows = report.plan.requests.iter().zip(&report.measured.urls).map(|(request, tally)| {
-        let mut row = UrlRow::new(request, tally, &report.plan);
-        if let Some(body) = request.body.as_ref().filter(|body| body.len() <= MAX_BODY.min(room)) {
-            room -= body.len();
-            let text = str::from_utf8(body).ok();
-            row.body_is_base64 = text.is_none();
-            row.body = Some(text.map_or_else(|| binary_body(body), secrets::mask_content));
-        }
-        row
-    });
+    let rows = report.plan.requests.iter().zip(&report.measured.urls).enumerate().map(
+        |(index, (request, tally))| {
+            let mut row = UrlRow::new(request, tally, &report.plan);
+            row.server_cpu = report.measured.url_cpu.get(&index).cloned();
+            if let Some(body) = request.body.as_ref().filter(|body| body.len() <= MAX_BODY.min(room)) {
+                room -= body.len();
+                let text = str::from_utf8(body).ok();
+                row.body_is_base64 = text.is_none();
+                row.body = Some(text.map_or_else(|| binary_body(body), secrets::mask_content));
+            }
+            row
+        },
+    );
     rows.collect()
 }
 
@@ -190,18 +194,28 @@ impl UrlRow {
             failures: tally.failures,
             timed_requests: tally.timed,
             total_time: tally.total_nanos,
+            server_cpu: None,
         }
     }
 }
 
 fn route_rows(report: &Report) -> Vec<RouteRow> {
-    let rows = report.plan.routes.iter().zip(report.plan.route_sizes()).zip(&report.measured.routes);
-    let row = |((route, urls), tally): ((&String, usize), &Tally)| RouteRow {
+    let rows = report
+        .plan
+        .routes
+        .iter()
+        .zip(report.plan.route_sizes())
+        .zip(&report.measured.routes)
+        .zip(report.measured.route_cpu_ms(&report.plan));
+    let row = |(((route, urls), tally), server_cpu_ms): (((&String, usize), &Tally), _)| RouteRow {
         route: route.clone(),
         urls,
         requests: tally.requests,
         failures: tally.failures,
         latency_ms: Latency::of(&tally.latency),
+        first_byte_ms: tally.first_byte.quantile(0.5),
+        server_cpu_ms,
+        server_timing_ms: tally.server_timing_means(),
     };
     rows.map(row).collect()
 }

@@ -77,12 +77,12 @@ pub(super) struct Offered {
 }
 
 impl Offered {
-    /// Takes `user:password@` out of `url`.
+    /// Takes `user:password@` out of the URLs.
     pub fn gather(
         options: &Options,
         file: FileSecrets,
         environment: &Environment,
-        url: Option<&mut Url>,
+        urls: [&mut Option<Url>; 2],
     ) -> Result<Offered> {
         let variable = |name: &str| {
             let text = environment.get(name)?.trim_end_matches(['\r', '\n']);
@@ -105,7 +105,7 @@ impl Offered {
             password: password.or(variable("LOBSTER_AUTH_PASSWORD")).or(file.password),
             token: token.or(variable("LOBSTER_AUTH_TOKEN")).or(file.token),
             cookies: file.cookies.into_iter().chain(variable("LOBSTER_AUTH_COOKIE")).collect(),
-            in_url: url.and_then(take_userinfo),
+            in_url: urls.into_iter().flatten().filter_map(take_userinfo).last(),
         })
     }
 

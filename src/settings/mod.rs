@@ -10,11 +10,10 @@ mod network;
 mod output;
 mod proxy;
 pub mod record;
+mod server;
 mod targets;
 
 use std::path::PathBuf;
-
-use url::Url;
 
 pub use self::content::{BodyRule, ContentChecks};
 pub use self::cookie_file::SavedCookie;
@@ -29,6 +28,7 @@ pub use self::network::{Network, Pin, Tls};
 pub use self::output::{Format, Output, Verbosity};
 pub use self::proxy::{Proxy, is_localhost, is_loopback};
 pub use self::record::Record;
+pub use self::server::{Build, DemoBuild, Launch, Server};
 pub use self::targets::{Metric, Targets};
 use crate::cli::flags::Options;
 use crate::cli::raw::Slot;
@@ -38,8 +38,7 @@ use crate::warning::Warning;
 
 pub struct Settings {
     pub command: Command,
-    /// `None` when a `--from` file is to supply the origin.
-    pub url: Option<Url>,
+    pub server: Server,
     /// The operands of compare, merge and report.
     pub saved_runs: Vec<PathBuf>,
     pub discovery: Discovery,
@@ -73,18 +72,18 @@ impl Settings {
 
     /// Validates the words, and reads the small files and secrets that they name.
     pub fn new(words: Words) -> Result<Settings> {
-        let Words { command, mut options, saved_runs, file_secrets, environment } = words;
-        let mut url = options.url.one(values::url)?;
-        if url.is_none() && options.from.is_empty() && matches!(command, Command::Run | Command::Capacity) {
-            refuse!(
-                "name the site to test, as in `lobster localhost:3000`; or try `lobster demo` or `lobster --help`"
-            );
-        }
+        let Words { command, mut options, operands, file_secrets, environment } = words;
+        let mut server = Server::read(&options, command, &operands, &environment)?;
         let mut warnings = Vec::new();
         let network = Network::read(&options, &environment)?;
         let mut credentials = Credentials::default();
         if !command.is_offline() {
-            let offered = Offered::gather(&options, file_secrets, &environment, url.as_mut())?;
+            let offered = Offered::gather(
+                &options,
+                file_secrets,
+                &environment,
+                [&mut server.old.url, &mut server.build.url],
+            )?;
             credentials = offered.choose(&options, &mut warnings)?;
         }
         if !network.tls.verify {
@@ -95,8 +94,8 @@ impl Settings {
         }
         let mut settings = Settings {
             command,
-            url,
-            saved_runs,
+            server,
+            saved_runs: operands.into_iter().map(PathBuf::from).collect(),
             discovery: Discovery::read(&options, credentials.are_given(&network))?,
             content: ContentChecks::read(&options)?,
             network,

@@ -26,7 +26,13 @@ const LOAD_KEYS: [&str; 9] = [
     "no_compression",
 ];
 /// Options that change nothing about the run itself, or are recorded in another form.
-const UNRECORDED: [&str; 12] = [
+const UNRECORDED: [&str; 17] = [
+    // A report is shared, and its settings are a config file, so it must hold nothing that would be run.
+    "start",
+    "start_old",
+    "start_new",
+    "token_command",
+    "pid",
     "url",
     "target",
     "output",
@@ -135,7 +141,9 @@ impl Record {
             Pace::Unlimited => self.set("rate", json!(0)),
         }
         if settings.command != Command::Capacity {
-            self.set("concurrency", json!(load.workers()));
+            if settings.command != Command::Versus {
+                self.set("concurrency", json!(load.workers()));
+            }
             if let Some(duration) = load.duration.filter(|_| !matches!(load.pace, Pace::Stages(_))) {
                 self.set("duration", notation::duration(duration).into());
             }

@@ -21,12 +21,15 @@ pub enum Metric {
     ErrorRate,
     BrokenLinks,
     Urls,
+    ServerCpu,
+    MemoryGrowth,
 }
 
 use Metric::*;
 
 impl Metric {
-    pub const ALL: [Metric; 9] = [Throughput, Mean, P50, P95, P99, SuccessRate, ErrorRate, BrokenLinks, Urls];
+    pub const ALL: [Metric; 11] =
+        [Throughput, Mean, P50, P95, P99, SuccessRate, ErrorRate, BrokenLinks, Urls, ServerCpu, MemoryGrowth];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -39,12 +42,14 @@ impl Metric {
             ErrorRate => "error_rate",
             BrokenLinks => "max_broken_links",
             Urls => "min_urls",
+            ServerCpu => "server_cpu_ms",
+            MemoryGrowth => "max_memory_growth_mb",
         }
     }
 
-    /// Whether it measures responses, and so can be asked of one route.
+    /// Whether it measures responses.
     pub fn is_about_responses(self) -> bool {
-        !matches!(self, Throughput | BrokenLinks | Urls)
+        !matches!(self, Throughput | BrokenLinks | Urls | ServerCpu | MemoryGrowth)
     }
 
     /// Whether the target is a least value.
@@ -63,7 +68,7 @@ impl Metric {
 
     fn parse_value(self, text: &str) -> Parsed<f64> {
         match self {
-            Throughput => number(text, 0.0..=1e7),
+            Throughput | MemoryGrowth => number(text, 0.0..=1e7),
             SuccessRate | ErrorRate => number(text.trim().trim_end_matches('%'), 0.0..=100.0),
             BrokenLinks | Urls => whole(text, 0..=1_000_000_000).map(|count| count as f64),
             _ if text.trim().ends_with('s') => duration(text).map(|time| time.as_micros() as f64 / 1e3),
@@ -128,8 +133,8 @@ fn parse(text: &str) -> Parsed<(Option<String>, Metric, f64)> {
     };
     let (route, name) = subject.rsplit_once(':').map_or((None, subject), |(route, name)| (Some(route), name));
     let metric = Metric::try_from(name.trim().to_owned())?;
-    if route.is_some() && !metric.is_about_responses() {
-        return Err(format!("{name} is for the whole run; a route takes latency and success targets"));
+    if route.is_some() && !metric.is_about_responses() && metric != ServerCpu {
+        return Err(format!("{name} is for the whole run; a route takes latency, success and CPU targets"));
     }
     let value = metric.parse_value(value).map_err(|cause| format!("{cause} (for {name})"))?;
     Ok((route.map(|route| route.trim().into()), metric, value))

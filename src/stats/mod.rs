@@ -3,6 +3,8 @@
 
 mod errors;
 mod histogram;
+mod pairs;
+mod server;
 mod shortfall;
 mod tally;
 mod timeline;
@@ -15,10 +17,13 @@ use serde::{Deserialize, Serialize};
 
 pub use self::errors::{Cause, Errors, Occurrences, SlowRequest, Slowest};
 pub use self::histogram::{Histogram, MAX_COUNT};
+pub use self::pairs::{MAX_PAIRS, Pair, PairedRoute};
+pub use self::server::{CpuSamples, MemoryUse, ServerUse};
 pub use self::shortfall::CPU_BOUND;
 pub use self::tally::{ContentTally, Tally, Timing, UrlTally};
 pub use self::timeline::{MAX_POINTS, Point, Timeline};
 use crate::http::Fault;
+use crate::plan::Plan;
 
 pub const TIMELINE_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -46,6 +51,7 @@ pub struct Sample {
     pub body_length: Option<u64>,
     pub fault: Option<Fault>,
     pub seen: Seen,
+    pub server_timing: Vec<(String, f64)>,
 }
 
 /// How hard Lobster itself worked.
@@ -79,6 +85,10 @@ pub struct Measurements {
     pub generator: Generator,
     /// `None` in a report of a release that read no bodies.
     pub content: Option<ContentTally>,
+    /// `None` when the server could not be seen.
+    pub server: Option<ServerUse>,
+    /// By the index of each request that has any.
+    pub url_cpu: BTreeMap<usize, CpuSamples>,
 }
 
 impl Measurements {
@@ -97,6 +107,8 @@ impl Measurements {
             timeline: Timeline::new(TIMELINE_INTERVAL),
             generator: Generator::default(),
             content: None,
+            server: None,
+            url_cpu: BTreeMap::new(),
         }
     }
 
@@ -105,6 +117,10 @@ impl Measurements {
         let failures = u64::from(sample.fault.is_some());
         let nanos = timing.map_or(0, |timing| timing.latency.as_nanos() as u64);
         self.routes[sample.route].record(failures > 0, timing);
+        sample
+            .server_timing
+            .iter()
+            .for_each(|(name, millis)| self.routes[sample.route].add_server_timing(name, (1, *millis)));
         self.urls[url].merge(&UrlTally {
             requests: 1,
             failures,
@@ -160,6 +176,20 @@ impl Measurements {
         Tally::sum(self.routes.iter())
     }
 
+    /// Gives the mean CPU time of a request of each route. Each URL counts by its share of the requests,
+    /// since a costly one is less often alone in flight.
+    pub fn route_cpu_ms(&self, plan: &Plan) -> Vec<Option<f64>> {
+        let mut sums = vec![(0.0, 0.0); self.routes.len()];
+        for (&index, samples) in self.url_cpu.iter().filter(|(_, samples)| samples.count > 0) {
+            let requests = self.urls[index].requests as f64;
+            let sum = &mut sums[plan.requests[index].route];
+            *sum = (sum.0 + requests * samples.total_ms / f64::from(samples.count), sum.1 + requests);
+        }
+        sums.into_iter()
+            .map(|(millis, requests)| Some(millis / requests).filter(|mean| mean.is_finite()))
+            .collect()
+    }
+
     pub fn requests(&self) -> u64 {
         self.routes.iter().map(|route| route.requests).sum()
     }
@@ -184,7 +214,7 @@ mod tests {
             url,
             route: url % 3,
             sent: Duration::from_millis(rng.u64(..2_000_000)),
-            timing: (status < 500).then_some(Timing { latency, corrected: latency * 2 }),
+            timing: (status < 500).then_some(Timing { latency, corrected: latency * 2, first_byte: None }),
             status: Some(status),
             body_length: Some(rng.u64(..9999)),
             fault: (status >= 500).then(|| Fault::status(status)),

@@ -1,5 +1,6 @@
 //! Counters for a group of requests, and for one URL.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -8,12 +9,16 @@ use super::Seen;
 use super::histogram::Histogram;
 use crate::plan::Crawled;
 
+/// A route keeps so many names of `Server-Timing`, since a site could make up a new one for each response.
+const MAX_TIMING_NAMES: usize = 16;
+
 /// The two latencies of a success or a timeout. Other failures have none: they would flatter the site.
 #[derive(Clone, Copy)]
 pub struct Timing {
     pub latency: Duration,
     /// From when the request was due.
     pub corrected: Duration,
+    pub first_byte: Option<Duration>,
 }
 
 /// A route, or the whole run.
@@ -23,11 +28,23 @@ pub struct Tally {
     pub failures: u64,
     pub latency: Histogram,
     pub corrected_latency: Histogram,
+    #[serde(default = "Histogram::fine")]
+    pub first_byte: Histogram,
+    /// For each name in `Server-Timing`, the responses that had it and the sum of its milliseconds.
+    #[serde(default)]
+    pub server_timing: BTreeMap<String, (u64, f64)>,
 }
 
 impl Default for Tally {
     fn default() -> Tally {
-        Tally { requests: 0, failures: 0, latency: Histogram::fine(), corrected_latency: Histogram::fine() }
+        Tally {
+            requests: 0,
+            failures: 0,
+            latency: Histogram::fine(),
+            corrected_latency: Histogram::fine(),
+            first_byte: Histogram::fine(),
+            server_timing: BTreeMap::new(),
+        }
     }
 }
 
@@ -38,6 +55,7 @@ impl Tally {
         if let Some(timing) = timing {
             self.latency.record(timing.latency);
             self.corrected_latency.record(timing.corrected);
+            timing.first_byte.into_iter().for_each(|time| self.first_byte.record(time));
         }
     }
 
@@ -46,6 +64,25 @@ impl Tally {
         self.failures += other.failures;
         self.latency.merge(&other.latency);
         self.corrected_latency.merge(&other.corrected_latency);
+        self.first_byte.merge(&other.first_byte);
+        other.server_timing.iter().for_each(|(name, &sum)| self.add_server_timing(name, sum));
+    }
+
+    /// Adds so many responses and milliseconds under one name of `Server-Timing`.
+    pub fn add_server_timing(&mut self, name: &str, (count, millis): (u64, f64)) {
+        if let Some(sum) = self.server_timing.get_mut(name) {
+            *sum = (sum.0.saturating_add(count), sum.1 + millis);
+        } else if self.server_timing.len() < MAX_TIMING_NAMES {
+            self.server_timing.insert(name.into(), (count, millis));
+        }
+    }
+
+    /// Gives the mean milliseconds of each name in `Server-Timing`.
+    pub fn server_timing_means(&self) -> BTreeMap<String, f64> {
+        self.server_timing
+            .iter()
+            .map(|(name, &(count, millis))| (name.clone(), millis / count.max(1) as f64))
+            .collect()
     }
 
     /// Joins several routes.

@@ -1,7 +1,8 @@
 //! The demo's pages: a catalogue, a slower search, one broken link, and links that must be left alone.
 
-use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
+
+use crate::settings::DemoBuild;
 
 const DEPARTMENTS: [(&str, [&str; 8]); 3] = [
     (
@@ -41,17 +42,25 @@ pub struct Page {
     pub status: &'static str,
     pub content_type: &'static str,
     pub body: String,
-    /// Stands in for a real application's time.
-    pub work: Duration,
+    /// These stand in for a real application's waiting and computing.
+    pub database: Duration,
+    pub rendering: Duration,
 }
 
-pub fn page(target: &str) -> Page {
+/// Answers one request.
+pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
     let department = |name: &str| DEPARTMENTS.iter().position(|department| department.0 == name);
     let found = match path.split('/').skip(1).collect::<Vec<_>>()[..] {
         ["robots.txt"] => {
             let body = "User-agent: *\nDisallow: /checkout\n".into();
-            return Page { status: "200 OK", content_type: "text/plain", body, work: Duration::ZERO };
+            return Page { content_type: "text/plain", ..data("200 OK", body) };
+        }
+        ["api", "baskets"] if method == "POST" => {
+            return data("201 Created", format!(r#"{{"id": {}}}"#, fastrand::u32(1..)));
+        }
+        ["api", "baskets", id, ..] if id.parse::<u32>().is_ok() => {
+            return data("200 OK", format!(r#"{{"id": {id}, "items": []}}"#));
         }
         [""] => Some((
             2,
@@ -92,13 +101,21 @@ pub fn page(target: &str) -> Page {
         link("/", "Harbour Stores"),
         others.concat()
     );
-    let jitter = 0.7 + (RandomState::new().hash_one(target) % 100) as f64 / 120.0;
+    let work = Duration::from_millis(millis).mul_f64(0.9 + 0.2 * fastrand::f64());
+    // The new build asks the database once for each product of a department.
+    let queries = if build == DemoBuild::New && path.starts_with("/departments/") { 1.6 } else { 1.0 };
     Page {
         status,
         content_type: "text/html; charset=utf-8",
         body,
-        work: Duration::from_millis(millis).mul_f64(jitter),
+        database: work.mul_f64(0.75 * queries),
+        rendering: work / 4,
     }
+}
+
+fn data(status: &'static str, body: String) -> Page {
+    let work = Duration::from_micros(500);
+    Page { status, content_type: "application/json", body, database: work, rendering: work }
 }
 
 fn products() -> impl Iterator<Item = (usize, &'static str)> {

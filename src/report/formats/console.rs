@@ -19,6 +19,9 @@ const WIDEST: usize = 200;
 pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style: Style) -> String {
     let mut targets = sections::targets(report);
     let mut blocks = Vec::new();
+    if sections::is_versus(report) {
+        targets.rows.clear();
+    }
     if verbosity == Verbosity::Quiet {
         targets.rows.retain(|row| row[0].tone == Tone::Bad);
     } else {
@@ -50,7 +53,7 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
     let tone = match sections::outcome(report) {
         Outcome::Pass => Tone::Good,
         Outcome::Fail => Tone::Bad,
-        Outcome::Interrupted => Tone::Warn,
+        Outcome::Undecided | Outcome::Interrupted => Tone::Warn,
     };
     match report.verdict.checks.is_empty() {
         true if verbosity == Verbosity::Quiet => {}
@@ -95,7 +98,9 @@ fn draw(mut table: Table, style: Style) -> String {
         return String::new();
     }
     let room = style.width.unwrap_or(WIDEST);
-    for spare in ["p90", "Requests", "Kind", "mean", "Sent", "Success", "p50"] {
+    for spare in
+        ["Server-Timing", "First byte", "p90", "p99", "Requests", "Kind", "mean", "Sent", "Success", "p50"]
+    {
         if span(&fit(&table, room)) > room {
             table = table.without(spare);
         }

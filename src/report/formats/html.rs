@@ -1,6 +1,6 @@
 //! The HTML report: one file that loads nothing.
 
-use super::{escape, plots};
+use super::{escape, intervals, plots};
 use crate::notation::{count, figure, millis, percent};
 use crate::report::sections;
 use crate::report::table::{Cell, Column, Table, Tone};
@@ -49,6 +49,13 @@ fn body(report: &Report) -> String {
     let findings = if findings.is_empty() { findings } else { format!("<dl>{findings}</dl>") };
     let (capacity, comparison) =
         if report.verdict.capacity.is_some() { (&*findings, "") } else { ("", &*findings) };
+    if sections::is_versus(report) {
+        let drawn =
+            section("Old against new", &(intervals::render(report) + &table(sections::versus(report))));
+        return drawn
+            + &section("Errors on the new build", &table(sections::errors(report)))
+            + &section("Warnings", &list(report.all_warnings()));
+    }
     let step = if report.verdict.capacity.is_some() { "One step over time" } else { "Over time" };
     let whole = |rows: Table| section(rows.title, &table(rows));
     let side_by_side = |parts: [String; 2]| {
@@ -101,7 +108,7 @@ fn next_steps(report: &Report) -> String {
 
 fn tiles(report: &Report) -> String {
     let (measured, total) = (&report.measured, report.measured.total());
-    if total.requests == 0 {
+    if total.requests == 0 || sections::is_versus(report) {
         return String::new();
     }
     let shown = |value: Option<f64>, write: fn(f64) -> String| value.map_or("-".into(), write);

@@ -12,7 +12,7 @@ pub fn render(report: &Report) -> String {
     let mark = match sections::outcome(report) {
         Outcome::Pass => "✅",
         Outcome::Fail => "❌",
-        Outcome::Interrupted => "⚠️",
+        Outcome::Undecided | Outcome::Interrupted => "⚠️",
     };
     let facts = sections::facts(report).into_iter().chain(sections::findings(report));
     let mut blocks = vec![
@@ -26,7 +26,7 @@ pub fn render(report: &Report) -> String {
             .join(">\n"),
         format!("{}: {}\n", escape(&report.plan.base_url), escape(&sections::outline(report))),
         facts.map(|(label, text)| format!("- **{label}:** {}\n", escape(&text))).collect(),
-        table(sections::targets(report).top(100)),
+        if sections::is_versus(report) { String::new() } else { table(sections::targets(report).top(100)) },
     ];
     blocks.extend(sections::highlights(report, ROWS).into_iter().map(table));
     blocks.extend([list("Advice", sections::advice(report).iter()), list("Warnings", report.all_warnings())]);

@@ -3,6 +3,7 @@
 mod chart;
 pub mod console;
 pub mod html;
+mod intervals;
 pub mod junit;
 pub mod markdown;
 mod plots;

@@ -54,7 +54,36 @@ pub fn over_time(report: &Report) -> String {
         ),
         false => r#"<p class="note">No request failed.</p>"#.into(),
     };
-    [chart("Requests a second", figure, throughput), chart("Latency", millis, latency), errors].concat()
+    [
+        chart("Requests a second", figure, throughput),
+        chart("Latency", millis, latency),
+        memory(report, ticks.clone()),
+        errors,
+    ]
+    .concat()
+}
+
+fn memory(report: &Report, ticks: Vec<(f64, String)>) -> String {
+    let points = report.measured.server.as_ref().map_or(&[][..], |server| &server.memory_mb.timeline);
+    let half = 0.5 / points.len() as f64;
+    let slot = |&(seconds, _): &(f64, f64)| {
+        let at = (seconds / report.measured.window.as_secs_f64()).clamp(0.0, 1.0);
+        Slot { from: (at - half).max(0.0), at, to: (at + half).min(1.0), label: format!("at {seconds:.0}s") }
+    };
+    let series = vec![Series {
+        name: "memory",
+        class: "p99",
+        mark: Mark::Line,
+        values: points.iter().map(|point| Some(point.1)).collect(),
+    }];
+    Chart {
+        title: "The server's memory",
+        slots: points.iter().map(slot).collect(),
+        series,
+        ticks,
+        unit: notation::megabytes,
+    }
+    .render()
 }
 
 /// On a logarithmic axis, where both a 2 ms page and a 2 s one can be seen.

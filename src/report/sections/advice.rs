@@ -6,6 +6,9 @@ use crate::saved::Report;
 const LARGE_PAGE: u64 = 100 * 1024;
 
 pub fn advice(report: &Report) -> Vec<String> {
+    if super::is_versus(report) {
+        return Vec::new();
+    }
     [climbing, tail_owner, throttled, uncompressed, generator_bound]
         .iter()
         .filter_map(|advise| advise(report))

@@ -7,12 +7,15 @@ use crate::notation::{self, count, counted, figure, percent, shorten};
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
-use crate::stats::Histogram;
+use crate::stats::{Histogram, ServerUse};
 
 /// The totals, as labelled lines.
 pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
     let (measured, total) = (&report.measured, report.measured.total());
     let mut facts = Vec::new();
+    if super::is_versus(report) {
+        return facts;
+    }
     if let Some((success, rate)) = total.success_rate().zip(measured.rate()) {
         let missed =
             if measured.missed > 0 { format!(", {} missed", count(measured.missed)) } else { String::new() };
@@ -37,6 +40,7 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
         let read = percent(content.bodies_read as f64 * 100.0 / content.readable_bodies as f64);
         facts.push(("Bodies", format!("{read} read for errors")));
     }
+    facts.extend(measured.server.as_ref().map(|server| ("Server", server_use(server))));
     if !report.plan.skipped.totals.is_empty() {
         facts.push((
             "Skipped",
@@ -75,23 +79,35 @@ pub fn latency(report: &Report) -> Table {
     Table::new("Latency", &columns, rows.map(row))
 }
 
-/// Slowest first; a route that never succeeded has no latency, and comes before them all.
+/// Lists the routes, slowest first. One that never succeeded has no latency, and comes before them all.
 pub fn routes(report: &Report) -> Table {
-    let routes = report.plan.routes.iter().zip(report.plan.route_sizes()).zip(&report.measured.routes);
-    let rows = routes.map(|((route, urls), tally)| {
-        let counts = [
-            Cell::text(route),
-            Cell::count(urls as u64),
-            Cell::count(tally.requests),
-            Cell::failures(tally.failures),
-        ];
-        let mut row: Vec<_> = counts
-            .into_iter()
-            .chain([0.5, 0.95, 0.99].map(|quantile| Cell::millis(tally.latency.quantile(quantile))))
-            .collect();
-        row[5].value = row[5].value.or((tally.failures > 0).then_some(f64::MAX));
-        row
-    });
+    let cpu = report.measured.route_cpu_ms(&report.plan);
+    let sizes = report.plan.route_sizes();
+    let rows =
+        report.plan.routes.iter().zip(&report.measured.routes).enumerate().map(|(index, (route, tally))| {
+            let [p50, mut p95, p99] =
+                [0.5, 0.95, 0.99].map(|quantile| Cell::millis(tally.latency.quantile(quantile)));
+            p95.value = p95.value.or((tally.failures > 0).then_some(f64::MAX));
+            let mut parts: Vec<_> = tally.server_timing_means().into_iter().collect();
+            parts.sort_by(|a, b| b.1.total_cmp(&a.1));
+            let parts: Vec<_> = parts
+                .iter()
+                .take(3)
+                .map(|(name, time)| format!("{name} {}", notation::millis(*time)))
+                .collect();
+            vec![
+                Cell::text(route),
+                Cell::count(sizes[index] as u64),
+                Cell::count(tally.requests),
+                Cell::failures(tally.failures),
+                p50,
+                p95,
+                p99,
+                Cell::millis(tally.first_byte.quantile(0.5)),
+                Cell::millis(cpu[index]),
+                Cell::text(parts.join(", ")),
+            ]
+        });
     let columns = [
         Name("Route"),
         Figure("URLs"),
@@ -100,8 +116,31 @@ pub fn routes(report: &Report) -> Table {
         Figure("p50"),
         Figure("p95"),
         Figure("p99"),
+        Figure("First byte"),
+        Figure("CPU"),
+        Text("Server-Timing"),
     ];
-    Table::new("Routes", &columns, rows).descending(&[5])
+    ["First byte", "CPU", "Server-Timing"]
+        .into_iter()
+        .fold(Table::new("Routes", &columns, rows).descending(&[5]), Table::without_if_blank)
+}
+
+fn server_use(server: &ServerUse) -> String {
+    let memory = &server.memory_mb;
+    let cpu = server.cpu_ms_per_request.map(|cpu| format!("{} of CPU a request", notation::millis(cpu)));
+    let memory = memory.start.zip(memory.end).zip(memory.peak).map(|((start, end), peak)| {
+        format!(
+            "memory {} to {}, peak {}",
+            notation::megabytes(start),
+            notation::megabytes(end),
+            notation::megabytes(peak)
+        )
+    });
+    format!(
+        "{}: {}",
+        list(server.processes.iter().cloned()),
+        Vec::from_iter(cpu.into_iter().chain(memory)).join("; ")
+    )
 }
 
 pub fn urls(report: &Report) -> Table {

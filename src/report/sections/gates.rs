@@ -2,8 +2,9 @@
 
 use super::list;
 use crate::judge::capacity::{Limit, Step};
+use crate::judge::versus::{Outcome, RouteVerdict};
 use crate::judge::{Change, Finding};
-use crate::notation::{figure, percent};
+use crate::notation::{self, figure, percent};
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
@@ -12,7 +13,9 @@ use crate::settings::Metric;
 /// What a comparison or a search for capacity found, beyond its table.
 pub fn findings(report: &Report) -> Vec<(&'static str, String)> {
     let mut findings = Vec::new();
-    if let Some(comparison) = &report.verdict.comparison {
+    if let Some(comparison) = &report.verdict.comparison
+        && comparison.pairing.is_none()
+    {
         for (label, routes) in
             [("New routes", &comparison.new_routes), ("Vanished", &comparison.vanished_routes)]
         {
@@ -52,12 +55,14 @@ pub fn comparison(report: &Report, brief: bool) -> Table {
         let (finding, tone) = match change.finding {
             Finding::Regression => ("REGRESSION", Tone::Bad),
             Finding::TooFewSamples => ("too few samples", Tone::Warn),
+            Finding::MachineBusy => ("machine busy?", Tone::Warn),
             Finding::Unchanged => ("no regression", Tone::Faint),
             Finding::Improved => ("improved", Tone::Good),
         };
         let metric = match change.metric {
             Metric::SuccessRate => "success",
             Metric::Throughput => "capacity",
+            Metric::ServerCpu => "CPU",
             Metric::P50 => "p50",
             Metric::P95 => "p95",
             Metric::P99 => "p99",
@@ -104,5 +109,50 @@ pub fn steps(report: &Report) -> Table {
         "Steps",
         &columns,
         report.verdict.capacity.iter().flat_map(|capacity| &capacity.steps).map(row),
+    )
+}
+
+/// Lists what `versus` found of each route, the worst first.
+pub fn versus(report: &Report) -> Table {
+    let row = |row: &RouteVerdict| {
+        let (word, tone) = match row.verdict {
+            Outcome::Failing => ("FAILING", Tone::Bad),
+            Outcome::Slower => ("SLOWER", Tone::Bad),
+            Outcome::Undecided => ("undecided", Tone::Warn),
+            Outcome::Gone => ("gone", Tone::Warn),
+            Outcome::Faster => ("faster", Tone::Good),
+            Outcome::Unchanged => ("unchanged", Tone::Faint),
+            Outcome::New => ("new", Tone::Plain),
+        };
+        let measure =
+            row.metric.map_or("", |metric| if metric == Metric::ServerCpu { "CPU" } else { "latency" });
+        let bounds = row
+            .low_percent
+            .zip(row.high_percent)
+            .map(|(low, high)| format!("{} to {}", notation::change(low), notation::change(high)));
+        let detail = row.detail.as_ref().map(|detail| format!(": {detail}")).unwrap_or_default();
+        vec![
+            Cell::text(&row.route),
+            Cell::text(measure),
+            Cell::millis(row.old_ms),
+            Cell::millis(row.new_ms),
+            Cell::figure(row.change_percent, notation::change),
+            Cell::text(bounds.unwrap_or_default()).toned(Tone::Faint),
+            Cell::text(format!("{word}{detail}")).toned(tone),
+        ]
+    };
+    let columns = [
+        Name("Route"),
+        Text("By"),
+        Figure("Old"),
+        Figure("New"),
+        Figure("Change"),
+        Figure("Interval"),
+        Text("Verdict"),
+    ];
+    Table::new(
+        "Old against new",
+        &columns,
+        report.verdict.comparison.iter().flat_map(|comparison| &comparison.routes).map(row),
     )
 }

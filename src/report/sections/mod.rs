@@ -19,6 +19,11 @@ use crate::saved::Report;
 /// A route with fewer requests than this may rank among the slowest by chance.
 const FEW_REQUESTS: f64 = 5.0;
 
+/// Reports whether the report is of `versus`, whose own table stands in for the figures of a load.
+pub fn is_versus(report: &Report) -> bool {
+    report.verdict.comparison.as_ref().is_some_and(|comparison| comparison.pairing.is_some())
+}
+
 fn list(items: impl ExactSizeIterator<Item = String>) -> String {
     const MOST: usize = 12;
     let more = (items.len() > MOST).then(|| format!("and {} more", items.len() - MOST));
@@ -27,6 +32,9 @@ fn list(items: impl ExactSizeIterator<Item = String>) -> String {
 
 /// The details that the short formats show, each cut to `rows` rows.
 pub fn highlights(report: &Report, rows: usize) -> Vec<Table> {
+    if is_versus(report) {
+        return vec![versus(report).top(8 * rows)];
+    }
     let mut slowest = Table { title: "Slowest routes", ..routes(report) }.without("URLs");
     slowest.columns[0] = Name("Slowest routes");
     slowest.rows.retain(|row| row[1].value > Some(0.0));

@@ -12,6 +12,7 @@ use crate::settings::Metric;
 pub enum Outcome {
     Pass,
     Fail,
+    Undecided,
     Interrupted,
 }
 
@@ -21,6 +22,7 @@ impl Outcome {
         match self {
             Outcome::Pass => "PASS",
             Outcome::Fail => "FAIL",
+            Outcome::Undecided => "UNDECIDED",
             Outcome::Interrupted => "INTERRUPTED",
         }
     }
@@ -30,6 +32,7 @@ pub fn outcome(report: &Report) -> Outcome {
     match report.verdict.passed() {
         _ if report.measured.interrupted => Outcome::Interrupted,
         true => Outcome::Pass,
+        false if report.verdict.is_inconclusive() => Outcome::Undecided,
         false => Outcome::Fail,
     }
 }
@@ -53,6 +56,7 @@ pub fn conclusion(report: &Report) -> String {
                 counted(report.plan.requests.len(), "URL")
             );
         }
+        [.., last] if report.verdict.is_inconclusive() => return last.description.clone(),
         [only] if only.subject.target().is_none() => return only.description.clone(),
         [_] if met == 1 => "the target was met".into(),
         _ if met == all => format!("all {all} targets met"),
@@ -81,6 +85,19 @@ pub fn outline(report: &Report) -> String {
     );
     if report.measured.window.is_zero() {
         return plan;
+    }
+    if let Some(comparison) = &report.verdict.comparison
+        && let Some(pairing) = &comparison.pairing
+    {
+        let pairs = counted(pairing.pairs, "pair");
+        let starts =
+            if pairing.starts > 1 { format!(" over {} starts", pairing.starts) } else { String::new() };
+        return format!(
+            "against {}: {plan}, {pairs}{starts} in {:.0}s, tolerance {}%",
+            pairing.old_url,
+            report.measured.window.as_secs_f64(),
+            comparison.tolerance_percent
+        );
     }
     let pace = match report.measured.planned_rate {
         Some(rate) if report.settings.is_staged => {

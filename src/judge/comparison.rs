@@ -1,0 +1,129 @@
+//! A comparison is what was found between two runs or two builds.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::targets::in_unit;
+use super::versus::RouteVerdict;
+use super::{Check, Subject};
+use crate::notation::{self, counted};
+use crate::settings::Metric;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Finding {
+    Regression,
+    /// Too few samples to rule a regression out.
+    TooFewSamples,
+    /// It is worse, by no more than the server's wait for a core may explain.
+    MachineBusy,
+    Unchanged,
+    Improved,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Change {
+    /// `None` for the whole run.
+    pub route: Option<String>,
+    pub metric: Metric,
+    pub before: Option<f64>,
+    pub after: Option<f64>,
+    pub change_percent: Option<f64>,
+    pub finding: Finding,
+}
+
+impl Change {
+    pub(super) fn new(
+        route: Option<&String>,
+        metric: Metric,
+        [before, after]: [Option<f64>; 2],
+        finding: Finding,
+    ) -> Change {
+        let ratio = before.zip(after).map(|(before, after)| after / before).filter(|ratio| ratio.is_finite());
+        let change_percent = ratio.map(|ratio| (ratio - 1.0) * 100.0);
+        Change { route: route.cloned(), metric, before, after, change_percent, finding }
+    }
+
+    pub fn subject(&self) -> &str {
+        self.route.as_deref().unwrap_or("the whole run")
+    }
+
+    /// Before, after and the change, as text.
+    pub fn figures(&self) -> [String; 3] {
+        let shown = |value: Option<f64>| value.map_or("-".into(), |value| in_unit(self.metric, value));
+        [shown(self.before), shown(self.after), self.change_percent.map_or("-".into(), notation::change)]
+    }
+
+    pub fn describe(&self) -> String {
+        let [before, after, change] = self.figures();
+        format!("{} {}: {before} before, {after} after ({change})", self.subject(), self.metric.name())
+    }
+}
+
+/// These say how `versus` took its samples.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PairingFacts {
+    pub old_url: String,
+    pub pairs: u64,
+    /// How often each build was started; 1 for builds that were already running.
+    pub starts: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Comparison {
+    pub regressions: Vec<Change>,
+    /// Every metric of the whole run and of each route that both runs have.
+    pub changes: Vec<Change>,
+    pub new_routes: Vec<String>,
+    pub vanished_routes: Vec<String>,
+    pub tolerance_percent: f64,
+    pub warnings: Vec<String>,
+    /// From `versus`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub routes: Vec<RouteVerdict>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pairing: Option<PairingFacts>,
+}
+
+impl Comparison {
+    fn is_inconclusive(&self) -> bool {
+        self.changes.iter().any(|change| change.finding == Finding::TooFewSamples)
+    }
+
+    /// What a verdict of one line should add about the baseline.
+    pub fn remark(&self) -> Option<String> {
+        let routes: BTreeSet<_> =
+            self.regressions.iter().filter_map(|change| change.route.as_ref()).collect();
+        match routes.first() {
+            Some(route) if routes.len() == 1 => Some(format!("{route} regressed")),
+            Some(_) => Some(format!("{} routes regressed", routes.len())),
+            None if !self.regressions.is_empty() => Some("the whole run regressed".into()),
+            None => self
+                .is_inconclusive()
+                .then(|| "the baseline comparison has too few samples for some figures".into()),
+        }
+    }
+
+    pub(super) fn check(&self) -> Check {
+        let count = self.regressions.len();
+        // A route's regression says more than the whole run's, which it may well have caused.
+        let of_a_route = self.regressions.iter().find(|change| change.route.is_some());
+        let description = match of_a_route.or(self.regressions.first()) {
+            Some(change) => format!("{}, such as {}", counted(count, "regression"), change.describe()),
+            None if self.is_inconclusive() => {
+                "no regression shown, but some figures have too few samples to tell".into()
+            }
+            None if self.pairing.is_some() => "no route is slower".into(),
+            None => "no regression against the baseline".into(),
+        };
+        Check {
+            subject: Subject::NoRegression,
+            unmeasured: None,
+            target: 0.0,
+            actual: Some(count as f64),
+            passed: count == 0,
+            description,
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! The server is the app under test as processes: this module starts it, stops it and reads its clocks.
+
+mod app;
+mod meter;
+mod processes;
+mod procfs;
+mod ready;
+
+pub use self::app::{App, free_port};
+pub use self::meter::{Meter, SETTLE};
+pub use self::processes::Processes;
+pub use self::ready::{await_answer, await_port};

@@ -1,0 +1,167 @@
+//! These functions read `/proc`. Where there is none, they find nothing.
+
+use std::collections::HashMap;
+use std::fs;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::time::Duration;
+
+use crate::os::number_after;
+
+/// Linux gives times in `/proc` in hundredths of a second, whatever its own tick.
+const TICK: Duration = Duration::from_millis(10);
+
+/// This is what `/proc/PID/stat` says of a process.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stat {
+    pub pid: i32,
+    pub name: String,
+    pub is_zombie: bool,
+    pub parent: i32,
+    pub group: i32,
+    /// The CPU time of the children that it has waited for.
+    pub reaped: Duration,
+}
+
+/// Reads one process.
+pub fn stat(pid: i32) -> Option<Stat> {
+    parse_stat(pid, &String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/stat")).ok()?))
+}
+
+/// The name is in brackets and may hold anything, so the fields are counted from the last bracket.
+fn parse_stat(pid: i32, text: &str) -> Option<Stat> {
+    let (name, rest) = text.split_once('(')?.1.rsplit_once(") ")?;
+    let fields: Vec<&str> = rest.split(' ').collect();
+    let number = |index: usize| fields.get(index)?.parse::<i32>().ok();
+    let ticks = number(13)?.unsigned_abs().saturating_add(number(14)?.unsigned_abs());
+    Some(Stat {
+        pid,
+        name: name.into(),
+        is_zombie: fields[0] == "Z",
+        parent: number(1)?,
+        group: number(2)?,
+        reaped: TICK * ticks,
+    })
+}
+
+/// Reads every process.
+pub fn all() -> Vec<Stat> {
+    numbered("/proc").filter_map(stat).collect()
+}
+
+fn numbered(folder: &str) -> impl Iterator<Item = i32> + use<> {
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+}
+
+/// Keeps the processes that `is_root` chooses, and all that descend from them. Lobster itself is never one.
+pub fn trees(all: Vec<Stat>, is_root: impl Fn(&Stat) -> bool) -> Vec<Stat> {
+    let own = std::process::id() as i32;
+    let (mut chosen, mut rest): (Vec<Stat>, Vec<Stat>) =
+        all.into_iter().filter(|stat| stat.pid != own).partition(is_root);
+    let mut next = 0;
+    while let Some(parent) = chosen.get(next).map(|stat| stat.pid) {
+        chosen.extend(rest.extract_if(.., |stat| stat.parent == parent));
+        next += 1;
+    }
+    chosen
+}
+
+/// Lists the TCP addresses that are listened on, by the inode of each socket.
+pub fn listeners() -> HashMap<u64, SocketAddr> {
+    let tables =
+        ["/proc/net/tcp", "/proc/net/tcp6"].map(|table| fs::read_to_string(table).unwrap_or_default());
+    tables.iter().flat_map(|table| table.lines()).filter_map(parse_listener).collect()
+}
+
+fn parse_listener(line: &str) -> Option<(u64, SocketAddr)> {
+    const LISTENING: &str = "0A";
+    let [_, local, _, LISTENING, _, _, _, _, _, inode, ..] = line.split_whitespace().collect::<Vec<_>>()[..]
+    else {
+        return None;
+    };
+    let (address, port) = local.split_once(':')?;
+    // The address is printed as words of 32 bits, each in the machine's own byte order.
+    let word = |hex: &[u8]| Some(u32::from_str_radix(str::from_utf8(hex).ok()?, 16).ok()?.to_ne_bytes());
+    let bytes = address.as_bytes().chunks(8).map(word).collect::<Option<Vec<_>>>()?.concat();
+    let address: IpAddr = match <[u8; 4]>::try_from(&bytes[..]) {
+        Ok(four) => Ipv4Addr::from(four).into(),
+        Err(_) => Ipv6Addr::from(<[u8; 16]>::try_from(bytes).ok()?).to_canonical(),
+    };
+    Some((inode.parse().ok()?, SocketAddr::new(address, u16::from_str_radix(port, 16).ok()?)))
+}
+
+/// Lists the inodes of the Unix sockets that are bound to `path`.
+pub fn unix_listeners(path: &std::path::Path) -> Vec<u64> {
+    let table = fs::read_to_string("/proc/net/unix").unwrap_or_default();
+    let wanted = fs::canonicalize(path).ok();
+    let inode = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [.., inode, bound]
+            if bound.starts_with('/') && wanted.is_some() && fs::canonicalize(bound).ok() == wanted =>
+        {
+            inode.parse().ok()
+        }
+        _ => None,
+    };
+    table.lines().filter_map(inode).collect()
+}
+
+/// Lists the inodes of a process's sockets.
+pub fn sockets(pid: i32) -> impl Iterator<Item = u64> {
+    numbered(&format!("/proc/{pid}/fd")).filter_map(move |descriptor| {
+        let link = fs::read_link(format!("/proc/{pid}/fd/{descriptor}")).ok()?;
+        link.to_str()?.strip_prefix("socket:[")?.strip_suffix(']')?.parse().ok()
+    })
+}
+
+/// Reports whether a process was started with `entry`, such as `A=1`, in its environment.
+pub fn has_in_environment(pid: i32, entry: &str) -> bool {
+    fs::read(format!("/proc/{pid}/environ"))
+        .is_ok_and(|all| all.split(|&byte| byte == 0).any(|own| own == entry.as_bytes()))
+}
+
+/// Gives a process's memory in bytes. `is_one_of_many` divides the pages that forked workers share among them.
+pub fn memory(pid: i32, is_one_of_many: bool) -> Option<u64> {
+    let shared_out =
+        if is_one_of_many { number_after(format!("/proc/{pid}/smaps_rollup"), "Pss:") } else { None };
+    shared_out
+        .or_else(|| number_after(format!("/proc/{pid}/status"), "VmRSS:"))
+        .map(|kilobytes| kilobytes * 1024)
+}
+
+/// Gives, for each thread of a process, the time that it has run and the time that it has waited for a core.
+pub fn scheduling(pid: i32) -> impl Iterator<Item = (i32, [Duration; 2])> {
+    numbered(&format!("/proc/{pid}/task")).filter_map(move |thread| {
+        let text = fs::read_to_string(format!("/proc/{pid}/task/{thread}/schedstat")).ok()?;
+        let mut times = text.split(' ').map(|nanos| nanos.parse().ok().map(Duration::from_nanos));
+        Some((thread, [times.next()??, times.next()??]))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const STAT: &str = "7 (a) b) S 3 4 4 0 -1 0 0 0 0 0 11 12 20 5 20 0";
+
+    #[test]
+    fn a_name_with_brackets_shifts_no_field() {
+        let stat = parse_stat(7, STAT).unwrap();
+        assert_eq!(
+            (&*stat.name, stat.parent, stat.group, stat.reaped),
+            ("a) b", 3, 4, Duration::from_millis(250))
+        );
+    }
+
+    #[test]
+    fn any_line_gives_a_listener_on_its_own_port_or_nothing() {
+        let line = "0: 0100007F:1F90 00000000:0000 0A 0:0 00:0 0 0 0 4711 1";
+        assert_eq!(parse_listener(line).map(|(inode, address)| (inode, address.port())), Some((4711, 8080)));
+        crate::fuzz::text(line, |text| assert!(parse_listener(text).is_none() || text.contains("0A")));
+        crate::fuzz::text(STAT, |text| {
+            assert!(parse_stat(7, text).is_none_or(|stat| text.contains(&stat.name)))
+        });
+    }
+}
