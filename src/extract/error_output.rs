@@ -53,7 +53,7 @@ const SIGNS: [(&str, &str, &str, Place); 32] = [
     ("Starlette", "Starlette Debugger", r"<title>Starlette Debugger</title>", Markup),
     ("Rails", "Exception caught", r"<title>Action Controller: Exception caught</title>", Markup),
     ("Rails", "wrong (500)", r"<title>We.{1,7}re sorry, but something went wrong \(500\)</title>", Markup),
-    ("Ruby", ":in ", r"\S+\.rb:\d+:in [`'].*(?:\n\s+(?:from )?\S+:\d+:in .*)+", Edge),
+    ("Ruby", ":in ", r"[^\s<>]+\.rb:\d+:in [`'].*(?:\n\s+(?:from )?\S+:\d+:in .*)+", Edge),
     ("Java", "\n\tat ", r"(?:Exception in thread \S+ )?(?:\w+\.)+\w*(?:Exception|Error)\b.*(?:\n(?:\t|Caused by).*)+", Edge),
     ("Spring", "Whitelabel", r"<h1>Whitelabel Error Page</h1>", Markup),
     ("Tomcat", "HTTP Status 5", r"<h1>HTTP Status 5\d\d [^<]*</h1>", Markup),

@@ -2,10 +2,10 @@
 
 import sys
 
-from . import crawl, engine, gates, imports, soak
+from . import capacity, crawl, engine, gates, imports, soak
 from .goals import Goals
 
-PARTS = {"engine": engine, "crawl": crawl, "imports": imports, "gates": gates, "soak": soak}
+PARTS = {"engine": engine, "crawl": crawl, "imports": imports, "gates": gates, "capacity": capacity, "soak": soak}
 
 
 def main(names: list[str]) -> int:

@@ -1,35 +1,87 @@
-"""How often a comparison cries wolf or misses, and how close a capacity search comes."""
+"""How often a comparison of two builds cries wolf or misses, on a CPU-bound site and a busy machine."""
 
-from pathlib import Path
+import json
+import os
+from collections.abc import Callable
+from statistics import median
+from urllib.request import ProxyHandler, build_opener
 
-from rig.lobster import lobster
+from rig.lobster import Finished, lobster
 from rig.processes import scratch
 
 from .goals import Goals
-from .sites import limited, long_tailed, site
+from .library import RECORDS, command, library
+from .noise import busy_machine
 
-PAIRS = 20
-LOAD = ("--rate", 1000, "--duration", "4s", "--target", "error_rate=0")
+RUNS = int(os.environ.get("RUNS", 20))
+ROUTES = list(RECORDS)
+LOAD = ("--rate", 50, "--duration", "20s", "--target", "error_rate=0")
 
 
 def measure(goals: Goals) -> None:
-    false_alarms = named = 0
-    with scratch() as folder, site(long_tailed, 1) as same, site(long_tailed, 1.5) as slower:
-        for _ in range(PAIRS):
-            lobster(same, *LOAD, "--output", folder / "before.json").exits(0)
-            false_alarms += bool(regressed(same, folder / "before.json"))
-            named += "/a" in regressed(slower, folder / "before.json")
-    goals.at_most(f"false alarms in {PAIRS} unchanged pairs", false_alarms, 1)
-    goals.at_least(f"a route 50% slower is named, of {PAIRS}", named, PAIRS - 1)
-    for capacity in (30, 230, 1500):
-        with site(limited, capacity) as url:
-            search = lobster("capacity", url, "--step-duration", "3s", "--target", "p95_response_time_ms=250")
-        found = search.exits(0).report["capacity"]["requests_per_second"]
-        goals.at_most(
-            f"capacity {capacity}/s, found {found:g}/s: error, %", abs(found / capacity - 1) * 100, 10
-        )
+    with busy_machine():
+        versus(goals)
+        baseline(goals)
+        cpu_per_route(goals)
+    smallest_change(goals)
 
 
-def regressed(url: str, baseline: Path) -> set[str | None]:
-    comparison = lobster(url, *LOAD, "--baseline", baseline).report["comparison"]
-    return {regression["route"] for regression in comparison["regressions"]}
+def named(finished: Finished) -> set[str]:
+    """The routes that the comparison calls slower, without their placeholder."""
+    regressions = finished.report["comparison"]["regressions"]
+    return {(regression["route"] or "all").removesuffix("/{id}") for regression in regressions}
+
+
+def paired(route: str, percent: float, *flags: str) -> Finished:
+    return lobster("versus", "--start-old", command(), "--start-new", command(route, percent), *flags)
+
+
+def count(runs: list[Finished], is_counted: Callable[[int, Finished], bool]) -> int:
+    return sum(is_counted(number, run) for number, run in enumerate(runs))
+
+
+def slowed(number: int) -> str:
+    """Each route takes its turn at being the slower one."""
+    return ROUTES[number * 3 % len(ROUTES)]
+
+
+def versus(goals: Goals) -> None:
+    same = [paired("", 0) for _ in range(RUNS)]
+    slower = [paired(slowed(number), 25) for number in range(RUNS)]
+    goals.at_most(f"versus: false alarms in {RUNS} runs", count(same, lambda _, run: run.code != 0), 1)
+    exact = count(slower, lambda number, run: named(run) == {slowed(number)})
+    goals.at_least(f"versus: a route +25% is named, and no other, of {RUNS}", exact, RUNS - 1)
+    goals.note("versus: median time, s", median(run.seconds for run in same + slower))
+    goals.at_most("versus: longest time, s", max(run.seconds for run in same + slower), 60)
+
+
+def baseline(goals: Goals) -> None:
+    same, slower = [], []
+    with scratch() as folder:
+        saved = folder / "before.json"
+        for number in range(RUNS):
+            lobster("--start", command(), *LOAD, "--output", saved)
+            same.append(lobster("--start", command(), *LOAD, "--baseline", saved))
+            slower.append(lobster("--start", command(slowed(number), 25), *LOAD, "--baseline", saved))
+    goals.at_most(f"--baseline: false alarms in {RUNS} runs", count(same, lambda _, run: run.code != 0), 1)
+    found = count(slower, lambda number, run: slowed(number) in named(run))
+    goals.at_least(f"--baseline: a route +25% is named, of {RUNS}", found, RUNS * 0.8)
+    others = count(slower, lambda number, run: bool(named(run) - {slowed(number)}))
+    goals.note("--baseline: runs that name another route too", others)
+
+
+def cpu_per_route(goals: Goals) -> None:
+    with library() as url:
+        routes = lobster(url, *LOAD).report["routes"]
+        own = json.load(build_opener(ProxyHandler({})).open(f"{url}/costs"))
+    seen = {row["route"].removesuffix("/{id}"): row["server_cpu_ms"] or 0 for row in routes}
+    worst = max(abs(seen[route] / own[route] - 1) for route in ROUTES)
+    goals.at_most("CPU per route against the server's own clock: worst error, %", worst * 100, 15)
+
+
+def smallest_change(goals: Goals) -> None:
+    """The tolerance is half of the change, since a change within it is not called slower."""
+    for percent in (10, 6, 4, 2):
+        runs = [paired(slowed(number), percent, "--tolerance", f"{percent / 2}%") for number in range(3)]
+        found = count(runs, lambda number, run: named(run) == {slowed(number)})
+        goals.note(f"versus on a quiet machine: a route +{percent}% is named, of 3", found)

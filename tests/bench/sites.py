@@ -16,11 +16,6 @@ RESPONSE = b"HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Length: %d\r\
 Behaviour = Callable[[str], float | None]
 
 
-def long_tailed(factor: float) -> Behaviour:
-    """Log-normal around 30 ms, with p99 four times the median. /a is `factor` times slower."""
-    return lambda path: 0.03 * random.lognormvariate(0, 0.6) * (factor if path == "/a" else 1)
-
-
 def limited(rate: float) -> Behaviour:
     """Serves `rate` requests a second, and queues the rest."""
     free_at = 0.0
@@ -59,5 +54,5 @@ def site(kind: Callable[[float], Behaviour], value: float, port: int = 0) -> Ite
 
 
 if __name__ == "__main__":
-    KINDS = {kind.__name__: kind for kind in (long_tailed, limited, unreliable)}
+    KINDS = {kind.__name__: kind for kind in (limited, unreliable)}
     asyncio.run(serve(int(sys.argv[1]), KINDS[sys.argv[2]](float(sys.argv[3]))))

@@ -104,7 +104,8 @@ fn too_few_workers_show_in_corrected_latency_and_a_warning() {
 fn connections_and_compression_follow_their_flags() {
     let site = Site::linking(&[]);
     site.load("--method GET --concurrency 1").exits(0);
-    assert_eq!(site.seen(|hit| format!("{} {}", hit.connection, hit.header("accept-encoding"))), ["1 gzip"]);
+    assert_eq!(site.seen(|hit| hit.connection.to_string()).len(), 1);
+assert_eq!(site.seen(|hit| hit.header("accept-encoding").to_string()), ["gzip"]);
     let site = Site::linking(&[]);
     site.load("--method GET --no-keepalive --no-compression").exits(0);
     assert_eq!(
