@@ -13,6 +13,8 @@ messages! {
               --exclude", counted(*pages, "page")),
         OnlyStart => ("robots.txt disallows all but the start page; if the site is yours to test, add --ignore-robots"),
         CrawlCutShort { urls: u64 } => ("the crawl ran out of time with {} unopened; raise --crawl-timeout", counted(*urls, "URL")),
+        UntestedReads { untested: usize, operations: usize, first: String, reason: String } =>
+            ("{untested} of the API's {} went untested, such as {first}: {reason}", counted(*operations, "read operation")),
 
         NotSent { missed: u64, due: u64 } => (
             "{} of the load was never sent ({} of {} missed); the warnings say why",

@@ -50,12 +50,19 @@ messages! {
             ("the start URL leads to a sign-in form at {url}, so only public pages are tested; {SIGN_IN}"),
         Sitemap { url: String, cause: String } =>
             ("the sitemap {url} was not read to its end: {cause}; --no-sitemap leaves sitemaps alone"),
-        UnusableDescription { url: String, cause: String } =>
-            ("the start page has no links, and {url} cannot stand in for them: {cause}; list the URLs with --from"),
-        Description { url: String, operations: usize } => (
-            "the start page has no links, so {} from {url} stand in for them", counted(*operations, "GET operation")),
-        Shell { first: String, pages: usize } => (
-            "{first} is an empty JavaScript shell ({} in all), and Lobster runs no scripts; to test the requests \
+                UnusableDescription { url: String, cause: String } =>
+            ("{url} cannot be read as the API's description: {cause}; list the URLs with --from"),
+        PathUnused { path: String } =>
+            ("the API does not answer below {path}, so that path is not used and the description's own are"),
+        NoIntrospection { path: String } =>
+            ("the GraphQL endpoint {path} refuses introspection; give --from a HAR or .http file with its queries"),
+        ManyCalls { found: usize, limit: usize } =>
+            ("the scripts name {found} paths, and only {limit} were tried; give --from a HAR file to choose them"),
+        DevelopmentServer { name: &'static str } =>
+            ("this is a {name} development server, so the figures are not production's; test a production build"),
+        Renewal { cause: String } => ("the token could not be renewed, so requests may have failed for that: {cause}"),
+Shell { first: String, pages: usize } => (
+            "{first} is an empty JavaScript shell ({} in all), and no call to an API was found in its scripts; to test the requests \
              that the app makes, give --from a HAR file, an OpenAPI document or a list", counted(*pages, "such page")),
         FalseAsset { first: String, assets: usize } => (
             "{first} is linked as a script, style or image, and answers with an HTML page ({} in all); check that \

@@ -1,3 +1,5 @@
 //! This module gets the credentials that a site hands out: a session from a form, or a token.
 
 pub mod form;
+pub mod renewal;
+pub mod token;

@@ -198,9 +198,13 @@ options! {
         header: Set SENDING "'NAME: VALUE'" "add or replace a request header";
         user_agent: Text SENDING "TEXT" "User-Agent, and the name sought in robots.txt";
         auth_type: Text SENDING "TYPE" "basic, bearer, cookie or header [inferred]";
-        auth_username: Text SENDING "NAME" "user name for basic auth or --login-url";
+        auth_username: Text SENDING "NAME" "user name for basic auth, --login-url or a token";
         auth_password_stdin: Switch SENDING "" "read the password from stdin, not LOBSTER_AUTH_PASSWORD";
         auth_token_stdin: Switch SENDING "" "read the bearer token from stdin, not LOBSTER_AUTH_TOKEN";
+        token_url: Text SENDING "URL" "get a token here, with the user's or the client's credentials";
+        token_command: Text SENDING "CMD" "get a token from what this command prints";
+        client_id: Text SENDING "ID" "OAuth 2 client; its secret is LOBSTER_CLIENT_SECRET";
+        auth_scheme: Text SENDING "WORD" "the word before a token [Bearer, or as the API describes]";
         auth_header: Set SENDING "'NAME: VALUE'" "a header that holds a credential";
         cookie_file: Text SENDING "FILE" "cookies in the Netscape format";
         login_url: Text SENDING "URL" "sign in through the HTML form on this page";

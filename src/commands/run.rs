@@ -78,6 +78,6 @@ fn apply_load(
     if load.shard.count == 1 {
         warnings.extend(load::unreached(&measured));
     }
-    warnings.extend(session.instance.site.address_warnings());
+    warnings.extend(session.instance.site.warnings());
     Ok((measured, warnings))
 }

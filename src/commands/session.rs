@@ -1,7 +1,7 @@
 //! A session is what the commands that send share: a site, its plan, and the warnings so far.
 
 use super::instance::Instance;
-use crate::discover::{Context, Discovered, Discovery};
+use crate::discover::{Context, Discovered, Discovery, Security};
 use crate::error::{Result, refuse};
 use crate::http::{Exchange, Fetcher, Site};
 use crate::interrupt;
@@ -18,7 +18,8 @@ use crate::warning::{self, Warning};
 pub struct Session {
     pub instance: Instance,
     pub plan: Plan,
-    pub warnings: Vec<Warning>,
+pub warnings: Vec<Warning>,
+pub security: Security,
 }
 
 impl Session {
@@ -40,14 +41,14 @@ impl Session {
         let found = with_context(settings, &instance.site, terminal, |context| {
             discovery.run(context, &instance.url, baseline)
         });
-        let Discovered { plan, mut warnings } = found.map_err(|error| instance.explain(error))?;
+        let Discovered { plan, mut warnings, security } = found.map_err(|error| instance.explain(error))?;
         if !settings.discovery.dry_run {
             warnings.extend(instance.find_processes(settings, &plan.origin));
         }
         terminal.warn(&warnings);
         check_rule_routes(settings, &plan)?;
         let warnings = [settings.warnings.clone(), instance.warnings.clone(), warnings].concat();
-        Ok(Session { instance, plan, warnings })
+        Ok(Session { instance, plan, warnings, security })
     }
 
     /// Makes the plan ready to send.

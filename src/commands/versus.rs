@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
+use crate::discover::Security;
 use super::instance::Instance;
 use super::session::{Session, with_context};
 use crate::error::{Error, Result};
@@ -41,7 +42,7 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
         terminal,
         plan,
         duet: Duet::new(plan, unlinked(plan, &new.plan), rate),
-        starts: 1,
+starts: 1, security: old.security,
         warnings: [old.warnings, new.warnings].concat(),
     };
     let mut decision =
@@ -90,7 +91,7 @@ struct Rounds<'a> {
     terminal: &'a Terminal,
     plan: &'a Plan,
     duet: Duet<'a>,
-    starts: u16,
+starts: u16, security: Security,
     warnings: Vec<Warning>,
 }
 
@@ -198,7 +199,7 @@ impl Rounds<'_> {
         let url = Instance::address(build)?.ok_or(Error::CannotTest("the build has no address".into()))?;
         let mut instance = Instance::open(self.settings, build, url)?;
         let entered = with_context(self.settings, &instance.site, self.terminal, |context| {
-            context.enter(&instance.url)
+            context.enter(&instance.url, &self.security)
         });
         entered.map_err(|error| instance.explain(error))?;
         let origin = instance.url.origin().ascii_serialization();

@@ -1,21 +1,24 @@
 //! Discovery turns settings into a plan: by a crawl, from files, or from the one request given.
 
+mod api;
 mod crawl;
 mod imports;
 mod safety;
+mod sign_in;
+mod visit;
 
 use url::Url;
 
+pub use self::api::Security;
 use self::imports::Imports;
 use self::safety::Scope;
-use crate::cli::values;
-use crate::error::{Result, refuse};
+use crate::error::Result;
 use crate::http::{self, Fetcher, Site};
 use crate::plan::Plan;
 use crate::plan::routes::Naming;
-use crate::settings::{Login, Settings, Source};
+use crate::settings::{Settings, Source};
 use crate::warning::Warning;
-use crate::{auth, interrupt};
+use crate::interrupt;
 
 /// This is told how many URLs are found, and how many are still to fetch.
 pub type Progress<'a> = &'a dyn Fn(usize, usize);
@@ -40,7 +43,9 @@ pub struct Discovery {
 #[derive(Default)]
 pub struct Discovered {
     pub plan: Plan,
-    pub warnings: Vec<Warning>,
+pub warnings: Vec<Warning>,
+/// What the API's description says of signing in, for a build that is started again.
+pub security: Security,
 }
 
 impl Discovery {
@@ -53,11 +58,11 @@ impl Discovery {
     /// Signs in and finds the plan. After a signal it holds what was found until then, which may be nothing.
     pub fn run(self, context: &Context, url: &Url, baseline: Option<&Plan>) -> Result<Discovered> {
         let base_url = url.to_string();
-        let Discovered { plan, warnings } = match self.find(context, url, baseline) {
+        let found = match self.find(context, url, baseline) {
             Err(_) if interrupt::requested() => Discovered::default(),
             result => result?,
         };
-        Ok(Discovered { plan: Plan { base_url, ..plan }, warnings })
+        Ok(Discovered { plan: Plan { base_url, ..found.plan }, ..found })
     }
 
     fn find(self, context: &Context, url: &Url, baseline: Option<&Plan>) -> Result<Discovered> {
@@ -70,7 +75,7 @@ impl Discovery {
         if matches!(settings.discovery.source, Source::Crawl) {
             return crawl::crawl(context, scope, url, naming);
         }
-        let discovered = imports.into_plan(context, &scope, &naming)?;
+        let discovered = imports.into_plan(context, &scope, url, &naming)?;
         // Without a crawl, nothing has yet shown that the site is there.
         if let Ok(origin) = Url::parse(scope.origin())
             && !settings.discovery.dry_run
@@ -81,32 +86,3 @@ impl Discovery {
     }
 }
 
-impl Context<'_> {
-    /// Signs in to a build that was started afresh, and whose plan is known.
-    pub fn enter(&self, url: &Url) -> Result<()> {
-        self.sign_in(url, &mut Scope::new(url, self.settings))
-    }
-
-    /// Signs in through the site's form, if the settings name one.
-    fn sign_in(&self, start: &Url, scope: &mut Scope) -> Result<()> {
-        let Some(login) = &self.settings.credentials.login else { return Ok(()) };
-        let page = page_url(login, start, scope)?;
-        auth::form::sign_in(login, &page, self.site, self.fetcher, &mut |url| {
-            scope.redirect_or_move(url).ok()
-        })
-    }
-}
-
-/// The sign-in page, which must be on the site: the password goes nowhere else.
-fn page_url(login: &Login, start: &Url, scope: &mut Scope) -> Result<String> {
-    let names_host =
-        login.page.contains("://") || login.page.split('/').next().is_some_and(|first| first.contains(':'));
-    let url = if names_host { values::url(&login.page).ok() } else { start.join(&login.page).ok() };
-    match url.and_then(|url| scope.follow(&url)) {
-        Some(url) => Ok(url),
-        None => refuse!(
-            "--login-url must be a page of {}; for a separate sign-in service use --cookie-file",
-            scope.origin()
-        ),
-    }
-}

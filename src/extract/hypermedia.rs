@@ -8,8 +8,7 @@ use url::Url;
 use super::links::{Link, LinkKind};
 
 /// Relations that name no page of the site.
-const HINTS: [&str; 8] =
-    ["preload", "modulepreload", "preconnect", "dns-prefetch", "prefetch", "stylesheet", "icon", "pingback"];
+const HINTS: [&str; 10] = ["service-desc", "service-doc", "preload", "modulepreload", "preconnect", "dns-prefetch", "prefetch", "stylesheet", "icon", "pingback"];
 
 pub fn from_header(value: &str, base: &Url) -> Vec<Link> {
     let links = value.split('<').skip(1).filter_map(|entry| {
@@ -20,6 +19,12 @@ pub fn from_header(value: &str, base: &Url) -> Vec<Link> {
         if is_hint || reference.contains('{') { None } else { Link::new(base.join(reference).ok()?) }
     });
     links.collect()
+}
+
+/// Gives the API's description, if a `Link` header names one as in RFC 8631.
+pub fn service_desc(value: &str, base: &Url) -> Option<Url> {
+    let mut entries = value.split('<').filter_map(|entry| entry.split_once('>'));
+    base.join(entries.find(|(_, parameters)| parameters.contains("service-desc"))?.0).ok()
 }
 
 /// Read as a stream, since a tree of small objects takes eighty times their size. serde_json refuses

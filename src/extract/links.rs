@@ -6,11 +6,15 @@ use std::collections::HashSet;
 use encoding_rs::{Encoding, UTF_8};
 use url::Url;
 
+use super::script;
 use super::html::{Document, Event, Tag};
 use crate::fingerprint::fingerprint;
 
 /// With less text than this, scripts and no links, a page is an application's empty shell.
 const SHELL_TEXT: usize = 30;
+
+/// With a module and less text than this, a page is a frame that the module fills.
+const APP_TEXT: usize = 200;
 
 /// Enough of a link's text is kept to know a label such as "Dismiss".
 const LONGEST_LABEL: usize = 40;
@@ -54,7 +58,9 @@ pub struct PageFacts {
     pub links: Vec<Link>,
     pub canonical: Option<Url>,
     pub is_noindex: bool,
-    pub is_shell: bool,
+pub is_shell: bool,
+/// The scripts of a shell, and those of a framework whose pages fetch their data.
+pub scripts: Vec<Url>,
 }
 
 /// Reads a page. Styles, scripts and images are links only if `assets` is set.
@@ -83,11 +89,13 @@ pub fn from_html(document: &Document, url: &Url, assets: bool) -> PageFacts {
         let label = Some(text.trim()).filter(|label| !label.is_empty() && text.len() <= LONGEST_LABEL);
         Some(Link { kind, label: label.map(Into::into), ..Link::new(resolve(&reference)?)? })
     };
-    PageFacts {
-        links: page.references.into_iter().filter_map(link).collect(),
+let is_shell = page.has_script && !page.has_content && page.text < SHELL_TEXT;
+let scripts = page.scripts.iter().filter(|(reference, is_module)| is_shell || script::is_of_framework(reference) || *is_module && page.text < APP_TEXT);
+PageFacts { scripts: scripts.filter_map(|(reference, _)| resolve(reference)).collect(),
+links: page.references.into_iter().filter_map(link).collect(),
         canonical: page.canonical.and_then(|reference| resolve(&reference)),
         is_noindex: page.is_noindex,
-        is_shell: page.has_script && !page.has_content && page.text < SHELL_TEXT,
+        is_shell,
     }
 }
 
@@ -119,7 +127,9 @@ struct Reader {
     /// The last reference is of an anchor that is still open.
     in_anchor: bool,
     is_noindex: bool,
-    has_script: bool,
+has_script: bool,
+/// Each with whether it is a module.
+scripts: Vec<(String, bool)>,
     /// It has a link, a form or a heading.
     has_content: bool,
     in_noscript: bool,
@@ -176,6 +186,7 @@ impl Reader {
             }
             b"script" => {
                 self.has_script = true;
+self.scripts.extend(tag.attribute("src").map(|src| (src.into(), tag.has_word("type", "module"))));
                 self.add(tag.attribute("src"), LinkKind::Asset);
             }
             name @ (b"img" | b"source") => {

@@ -9,3 +9,6 @@ pub mod page_kind;
 pub mod robots;
 pub mod server_timing;
 pub mod sitemap;
+pub mod graphql;
+pub mod script;
+pub mod yaml;

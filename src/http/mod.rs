@@ -26,4 +26,4 @@ pub use self::fetch::{Cutoff, Exchange, Fetched, Fetcher, MAX_PAGE, MAX_REDIRECT
 pub use self::head::{Head, is_success};
 pub use self::request::{Prepared, Request, is_sendable};
 pub use self::response::Response;
-pub use self::site::Site;
+pub use self::site::{Site, TokenSlot};

@@ -1,7 +1,7 @@
 //! A site is the way to the server under test, with the credentials that go there.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed, Ordering::Release};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, Instant};
 
 use url::Url;
@@ -13,7 +13,7 @@ use super::fault::{Fault, FaultKind};
 use super::socket::Deadline;
 use crate::error::{Error, Result};
 use crate::secrets::Secret;
-use crate::settings::{Credentials, Header, Network};
+use crate::settings::{self, BEARER, Credentials, Header, Network};
 use crate::sync::lock;
 use crate::warning::Warning;
 
@@ -35,6 +35,30 @@ pub(super) struct Shared {
     /// Counts the changes of `authorization`, so that a client need not lock it for each request.
     pub generation: AtomicU64,
     pub may_yield: AtomicBool,
+scheme: Mutex<String>,
+renewal_failure: Mutex<Option<String>>,
+}
+
+/// A token slot lets a thread replace a site's token, without keeping the site alive.
+pub struct TokenSlot(Weak<Shared>);
+
+impl TokenSlot {
+/// Reports whether the site is still there.
+pub fn is_in_use(&self) -> bool { self.0.strong_count() > 0 }
+
+/// Has every client send `token` from its next request on.
+pub fn set(&self, token: &str) -> std::result::Result<(), String> {
+    let Some(shared) = self.0.upgrade() else { return Ok(()) };
+    let header = settings::authorization(&lock(&shared.scheme), token).or(Err("the token cannot stand in a header"))?;
+    *lock(&shared.authorization) = Some(header.value);
+    shared.generation.fetch_add(1, Release);
+    Ok(())
+}
+
+/// Keeps the cause of a renewal that failed, for the site's warnings.
+pub fn note_failure(&self, cause: String) {
+    if let Some(shared) = self.0.upgrade() { *lock(&shared.renewal_failure) = Some(cause); }
+}
 }
 
 impl Site {
@@ -63,7 +87,8 @@ impl Site {
         let is_authorization =
             |header: &mut Header| header.name == "authorization" && !header.value.expose().is_empty();
         let authorization = headers.extract_if(.., is_authorization).last().map(|header| header.value);
-        let shared = Shared {
+let scheme = credentials.tokens.scheme.as_deref().unwrap_or(BEARER);
+let shared = Shared { scheme: Mutex::new(scheme.into()), renewal_failure: Mutex::default(),
             dialer: Dialer::new(network)?,
             timeout: network.timeout,
             headers,
@@ -80,7 +105,31 @@ impl Site {
         Site { shared: self.shared.clone(), cookies: Arc::new(Mutex::new(self.cookies().clone())) }
     }
 
-    /// Locks the cookies.
+/// Gives the way to the issuer of tokens at `url`. The user's headers go along only if that is this site.
+pub fn for_issuer(&self, network: &Network, url: &Url, is_own: bool) -> Result<Site> {
+    let mut credentials = Credentials { headers: self.shared.headers.clone(), ..Credentials::default() };
+    let mut network = Network { headers: Vec::new(), ..network.clone() };
+    if !is_own {
+        credentials.headers.clear();
+        network.unix_socket = None;
+    }
+    Ok(Site::new(&network, &credentials, url)?.0)
+}
+
+/// Gives the place of the site's token.
+pub fn token_slot(&self) -> TokenSlot { TokenSlot(Arc::downgrade(&self.shared)) }
+
+/// Puts another word than `Bearer` before the token, and before those to come.
+pub fn set_scheme(&self, scheme: &str) {
+    *lock(&self.shared.scheme) = scheme.into();
+    let sent = lock(&self.shared.authorization).clone();
+    if let Some(sent) = sent.filter(|sent| sent.expose().starts_with(BEARER)) {
+        // The token has stood in a header before, so this cannot fail.
+        let _ = self.token_slot().set(sent.expose());
+    }
+}
+
+/// Locks the cookies.
     pub fn cookies(&self) -> MutexGuard<'_, CookieJar> {
         lock(&self.cookies)
     }
@@ -101,9 +150,9 @@ impl Site {
         dialled.map_or_else(|fault| fault.kind == FaultKind::Tls, |_| true)
     }
 
-    /// Warns of each address of the site's name that took no connection while another did.
-    pub fn address_warnings(&self) -> Vec<Warning> {
+    /// Warns of a token that could not be renewed, and of each address that took no connection while another did.
+pub fn warnings(&self) -> Vec<Warning> {
         let dead = self.shared.dialer.resolver.dead().into_iter();
-        dead.map(|address| Warning::DeadAddress { address: address.to_string() }).collect()
+        dead.map(|address| Warning::DeadAddress { address: address.to_string() }).chain(lock(&self.shared.renewal_failure).take().map(|cause| Warning::Renewal { cause })).collect()
     }
 }

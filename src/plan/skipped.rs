@@ -123,7 +123,13 @@ impl SkipList {
         }
     }
 
-    pub fn total(&self, reason: Reason) -> u64 {
+/// Takes in another list.
+pub fn extend(&mut self, other: SkipList) {
+    self.skipped.listed.extend(other.skipped.listed);
+    for (reason, total) in other.skipped.totals { *self.skipped.totals.entry(reason).or_default() += total; }
+}
+
+pub fn total(&self, reason: Reason) -> u64 {
         self.skipped.totals.get(reason.text()).copied().unwrap_or(0)
     }
 

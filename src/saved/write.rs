@@ -40,7 +40,7 @@ impl Document {
             warnings: report.all_warnings().cloned().collect(),
             caveats: verdict.caveats.clone(),
             plan_caveats: plan.caveats.clone(),
-            mix: plan.mix,
+            mix: plan.mix, coverage: plan.coverage.clone(),
             server: measured.server.clone(),
             content_checks: measured.content.clone(),
             duration: notation::duration(measured.window),

@@ -12,13 +12,15 @@ mod proxy;
 pub mod record;
 mod server;
 mod targets;
+mod token;
 
 use std::path::PathBuf;
 
 pub use self::content::{BodyRule, ContentChecks};
 pub use self::cookie_file::SavedCookie;
 use self::credentials::Offered;
-pub use self::credentials::{Credentials, Login};
+pub use self::credentials::{Credentials, Login, basic};
+pub use self::token::{Account, BEARER, OAuthClient, TokenSource, Tokens, authorization};
 pub use self::discovery::{Discovery, MAX_BODY, Mix, Source};
 pub use self::headers::Header;
 #[cfg(test)]
@@ -33,7 +35,7 @@ pub use self::targets::{Metric, Targets};
 use crate::cli::flags::Options;
 use crate::cli::raw::Slot;
 use crate::cli::{Command, Words, values};
-use crate::error::{Result, refuse};
+use crate::error::Result;
 use crate::warning::Warning;
 
 pub struct Settings {

@@ -7,11 +7,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::access::{Access, Barrier};
-use super::findings::Findings;
-use super::page::{Outcome, Page};
+use super::access::Barrier;
+use super::results::Results;
+use crate::discover::visit::{Outcome, Page};
 use super::quota::allot;
-use super::side_pages::{self, Mark, SidePages, Turn};
+use super::side_pages::{self, Mark, Turn};
 use crate::discover::safety::{self, Scope};
 use crate::extract::links::{Link, LinkKind};
 use crate::extract::page_kind::{Media, is_sign_in_url};
@@ -19,11 +19,14 @@ use crate::extract::robots::Robots;
 use crate::fingerprint::fingerprint;
 use crate::http::{Cutoff, MAX_REDIRECTS};
 use crate::interrupt;
-use crate::plan::{BrokenLink, Crawled, Reason, Request, SkipList, target_of};
+use crate::plan::{BrokenLink, Crawled, Reason, Request, target_of};
 use crate::settings::Discovery;
 
 /// So many side pages that were never opened are remembered, in case a plain link leads to one later.
 const MOST_UNOPENED: usize = 20_000;
+
+/// So many scripts are remembered, to be read for the calls that they make.
+const MOST_SCRIPTS: usize = 1000;
 
 /// A job is a link on its way to a final URL.
 #[derive(Default)]
@@ -60,18 +63,6 @@ enum Known {
     Redirect(Box<(String, bool)>),
 }
 
-/// These are the results of a crawl.
-#[derive(Default)]
-pub struct Results {
-    pub pages: Vec<Request>,
-    pub broken: Vec<BrokenLink>,
-    pub skipped: SkipList,
-    /// The targets of side pages that were not opened.
-    pub unopened: Vec<String>,
-    pub findings: Findings,
-    pub access: Access,
-    pub side_pages: SidePages,
-}
 
 /// A frontier decides, and the crawler's threads fetch.
 pub struct Frontier<'a> {
@@ -155,7 +146,13 @@ impl<'a> Frontier<'a> {
         true
     }
 
-    /// Gives the next jobs to fetch, and none when the crawl is done.
+/// Takes the start page, whose target is given, out of the plan with its links.
+pub fn forget_start(&mut self, target: &str) {
+    self.results = Results { skipped: std::mem::take(&mut self.results.skipped), ..Results::default() };
+    self.next_level.retain(|job| job.found_on.as_deref() != Some(target));
+}
+
+/// Gives the next jobs to fetch, and none when the crawl is done.
     pub fn next_wave(&mut self) -> Vec<Job> {
         loop {
             let redirected = std::mem::take(&mut self.redirected);
@@ -370,7 +367,9 @@ impl<'a> Frontier<'a> {
                 &mut results.access.open_pages
             } += 1;
         }
-        results.findings.note(&job.url, &page, job.is_asset);
+        let room = MOST_SCRIPTS.saturating_sub(results.scripts.len());
+results.scripts.extend(page.facts.scripts.iter().filter_map(|url| self.scope.own(url)).take(room));
+results.findings.note(&job.url, &page, job.is_asset);
         let is_marked = side_pages::mark_holds(job.mark, page.media);
         let says_side = !is_start && results.side_pages.says_side(&request.target, &page);
         results.side_pages.note_answer(job.family, is_marked || says_side);

@@ -1,9 +1,9 @@
 //! The crawl visits the start URL, and then a pool of threads fetches what the frontier asks for.
 
 mod access;
+mod apis;
 mod findings;
 mod frontier;
-mod page;
 mod quota;
 mod results;
 mod seeds;
@@ -17,7 +17,7 @@ use crossbeam_channel::{Receiver, Sender};
 use url::Url;
 
 use self::frontier::{Frontier, Job};
-use self::page::{Outcome, Visitor};
+use crate::discover::visit::{Outcome, Visitor};
 use self::start::Start;
 use super::safety::Scope;
 use super::{Context, Discovered, Progress};
@@ -44,28 +44,34 @@ pub fn crawl<'a>(
 ) -> Result<Discovered> {
     let Context { settings, site, fetcher, .. } = *context;
     let mut warnings = Vec::new();
-    let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: false };
-    let Start { mut frontier, failure } = start::visit(&mut visitor, scope, url, &mut warnings)?;
-    if settings.discovery.follow_links && settings.discovery.max_depth > 0 {
-        if settings.discovery.sitemaps {
-            seeds::from_sitemaps(&mut frontier, fetcher, &mut visitor.client, &mut warnings);
-        }
-        if frontier.queued() == 0 {
-            seeds::from_openapi(&mut frontier, &mut visitor, &mut warnings);
-        }
+    let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
+let Start { mut frontier, failure, refusal, entrance } = start::visit(&mut visitor, scope, url, &mut warnings)?;
+let goes_further = settings.discovery.follow_links && settings.discovery.max_depth > 0;
+let mut api = None;
+if goes_further {
+    if settings.discovery.sitemaps && refusal.is_none() {
+        seeds::from_sitemaps(&mut frontier, fetcher, &mut visitor.client, &mut warnings);
     }
-    run_pool(&mut frontier, context, url, visitor.client, &mut warnings)?;
-    let skipped = &frontier.results.skipped;
+    api = apis::from_description(context, &mut frontier, &mut visitor, &entrance, &mut warnings)?;
+}
+if let (Some(error), None) = (refusal, &api) { return Err(error); }
+let client = std::mem::replace(&mut visitor.client, Client::new(site));
+run_pool(&mut frontier, context, url, client, &mut warnings)?;
+if goes_further && api.is_none() {
+    apis::from_scripts(&mut frontier, &mut visitor, &entrance, &mut warnings);
+}
+let skipped = &frontier.results.skipped;
     let remedy =
         if skipped.total(Reason::Robots) > 0 { format!("; {}", start::IGNORE_ROBOTS) } else { String::new() };
-    let why_empty =
-        failure.unwrap_or_else(|| format!("every URL was skipped: {}", skipped.summary())) + &remedy;
+    let failure = if api.is_some() { None } else { failure };
+let why_empty = failure.unwrap_or_else(|| format!("every URL was skipped: {}", skipped.summary())) + &remedy;
     let Frontier { results, scope, .. } = frontier;
-    let plan = results.into_plan(&settings.discovery, scope.origin(), naming, &mut warnings)?;
+    let mut plan = results.into_plan(&settings.discovery, scope.origin(), naming, &mut warnings)?;
     if plan.requests.is_empty() && !interrupt::requested() {
         return Err(Error::CannotTest(format!("nothing to load: {why_empty}")));
     }
-    Ok(Discovered { plan, warnings })
+let security = api.map(|api| { api.survey.cover(&mut plan); api.security });
+Ok(Discovered { plan, warnings, security: security.unwrap_or_default() })
 }
 
 fn run_pool(
@@ -110,7 +116,7 @@ fn run_pool(
             if tries_left > 0 && frontier.may_have_lost_session(explained) {
                 tries_left -= 1;
                 explained = frontier.results.access.closed.len();
-                if context.sign_in(start, &mut frontier.scope).is_ok() {
+                if context.submit_form(start, &mut frontier.scope).is_ok() {
                     tries_left = 0;
                     warnings.push(Warning::SignedInAgain);
                     frontier.retry_closed();

@@ -1,18 +1,34 @@
 //! The results of a crawl become a plan here: the surplus is dropped, and what is missing is told.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::frontier::Results;
+use super::access::Access;
+use super::findings::Findings;
 use super::quota::allot;
-use super::side_pages::{self, FEW};
+use super::side_pages::{self, FEW, SidePages};
 use crate::caveat::Caveat;
 use crate::discover::safety;
 use crate::error::Result;
 use crate::extract::page_kind::Media;
 use crate::plan::routes::{self, Naming};
-use crate::plan::{Plan, Reason, Request};
+use crate::plan::{BrokenLink, Plan, Reason, Request, SkipList};
 use crate::settings::Discovery;
 use crate::warning::{self, Warning};
+
+/// These are the results of a crawl.
+#[derive(Default)]
+pub struct Results {
+    pub pages: Vec<Request>,
+    pub broken: Vec<BrokenLink>,
+    pub skipped: SkipList,
+    /// The targets of side pages that were not opened.
+    pub unopened: Vec<String>,
+    /// The URLs of the scripts that may call an API.
+pub scripts: BTreeSet<String>,
+pub findings: Findings,
+    pub access: Access,
+    pub side_pages: SidePages,
+}
 
 impl Results {
     /// Makes the plan, or fails if the credentials opened nothing.

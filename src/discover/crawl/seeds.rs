@@ -6,12 +6,10 @@ use std::sync::Arc;
 use url::Url;
 
 use super::frontier::{Frontier, Job};
-use crate::discover::imports::{Collector, openapi};
 use crate::discover::safety::Scope;
 use crate::extract::sitemap::{self, Entry};
 use crate::http::{Body, Client, Fault, Request};
 use crate::http::{Fetched, Fetcher, Miss};
-use crate::input::trim;
 use crate::notation::over_the_limit;
 use crate::plan::Reason;
 use crate::plan::target_of;
@@ -73,53 +71,6 @@ pub fn from_sitemaps(
     }
 }
 
-/// For a site without links. The operations are crawled like links, so the same rules protect it.
-pub fn from_openapi(
-    frontier: &mut Frontier,
-    visitor: &mut super::page::Visitor,
-    warnings: &mut Vec<Warning>,
-) {
-    let (fetcher, client, settings) = (visitor.fetcher, &mut visitor.client, visitor.settings);
-    let url = format!("{}/openapi.json", frontier.scope.origin());
-    if !frontier.robots.allows(target_of(&url)) {
-        return;
-    }
-    let parsed = fetch(&url, openapi::MAX_SIZE, frontier, fetcher, client).and_then(|content| {
-        let text = String::from_utf8_lossy(content.as_deref().unwrap_or_default());
-        // Many sites answer every path with a page, and that is no fault.
-        trim(&text).starts_with('{').then(|| openapi::parse(&text)).transpose()
-    });
-    let document = match parsed {
-        Ok(Some(document)) => document,
-        Ok(None) => return,
-        Err(cause) => {
-            return warnings.push(Warning::UnusableDescription { url, cause });
-        }
-    };
-    let mut collector = Collector::new(settings, &mut frontier.results.skipped);
-    if openapi::read(&document, &mut collector).is_err() {
-        return;
-    }
-    let (operations, found_on): (_, Arc<str>) = (collector.found, target_of(&url).into());
-    warnings.push(Warning::Description { url, operations: Vec::len(&operations) });
-    frontier.results.broken.clear();
-    for found in operations {
-        let url = format!("{}{}", frontier.scope.origin(), found.target);
-        match found.headers.first() {
-            Some((name, _)) => frontier.results.skipped.add_with_detail(
-                &url,
-                Reason::Unfilled,
-                &format!("it needs the header {name}; give it with -H"),
-            ),
-            None => match visitor.visit(frontier.scope.origin(), &found) {
-                super::page::Outcome::Page(page) => {
-                    frontier.add_request(found, Job::new(url, Some(found_on.clone())), *page)
-                }
-                other => frontier.settle(Job::new(url, Some(found_on.clone())), other),
-            },
-        }
-    }
-}
 
 /// A staging site's sitemap often names production, so every URL is mapped onto the site under test.
 fn locate(reference: &str, base: &str, scope: &Scope) -> Option<String> {

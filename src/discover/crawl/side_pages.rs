@@ -12,7 +12,7 @@ use std::collections::HashMap;
 
 use url::{Position, Url};
 
-use super::page::Page;
+use crate::discover::visit::Page;
 use crate::extract::links::LinkKind;
 use crate::extract::page_kind::Media;
 use crate::fingerprint::fingerprint;

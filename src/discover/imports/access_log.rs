@@ -3,7 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::collector::{Author, Collector, locate};
+use crate::plan::locate;
+use super::collector::{Author, Collector};
 use crate::error::Result;
 use crate::http::is_success;
 use crate::input::Input;

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use url::{Position, Url};
 
 use crate::discover::safety;
 use crate::plan::Request;
@@ -10,8 +9,6 @@ use crate::plan::{Reason, SkipList};
 use crate::settings::Settings;
 use crate::{http, secrets};
 
-/// Lets a bare path be parsed and encoded like any URL.
-const ANY_ORIGIN: &str = "http://origin.invalid";
 
 /// The author of a request decides how far it is trusted.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,15 +26,6 @@ pub struct Collector<'a> {
     pub origins: BTreeSet<String>,
 }
 
-/// A path or an absolute URL, split. `//a/b` is a path: a file must not lead to another host.
-pub fn locate(reference: &str) -> Option<(Option<String>, String)> {
-    let is_path = reference.starts_with('/');
-    let url =
-        if is_path { Url::parse(&format!("{ANY_ORIGIN}{reference}")) } else { Url::parse(reference) }.ok()?;
-    let target = url[Position::BeforePath..Position::AfterQuery].to_owned();
-    matches!(url.scheme(), "http" | "https")
-        .then(|| ((!is_path).then(|| url.origin().ascii_serialization()), target))
-}
 
 impl<'a> Collector<'a> {
     pub fn new(settings: &'a Settings, skipped: &'a mut SkipList) -> Collector<'a> {

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::collector::{self, Author, Collector};
+use super::collector::{Author, Collector};
 use crate::cli::values;
 use crate::error::{Error, Result};
 use crate::input::{self, Input, MIB};
-use crate::plan::Request;
+use crate::plan::{self, Request};
 use crate::settings::MAX_BODY;
 
 const MAX_LINES: u64 = 1_000_000;
@@ -117,8 +117,8 @@ fn locate(reference: &str) -> std::result::Result<(Option<String>, String), Stri
     // `about.html` could be a file or a host, so a host needs a port or a slash after it.
     let names_host = host.contains(':') || path.is_some() && (host.contains('.') || host == "localhost");
     let located = match reference.starts_with('/') {
-        true => collector::locate(reference),
-        false if names_host => collector::locate(values::url(reference)?.as_str()),
+        true => plan::locate(reference),
+        false if names_host => plan::locate(values::url(reference)?.as_str()),
         false => None,
     };
     located.map_or_else(|| values::wanted(reference, "a URL, or a path that starts with /"), Ok)

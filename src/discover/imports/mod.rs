@@ -4,9 +4,12 @@ mod access_log;
 mod collector;
 mod har;
 mod list;
-pub mod openapi;
 mod saved_plan;
 
+use super::api::openapi::{self, Description};
+use super::api::{self, Prober, Read, Security, Survey};
+use super::visit::Visitor;
+use crate::extract::robots::Robots;
 use super::safety::Scope;
 use super::{Context, Discovered};
 use crate::cli::values;
@@ -26,7 +29,7 @@ use std::io::Cursor;
 use std::path::Path;
 use url::Url;
 
-pub use self::collector::Collector;
+use self::collector::Collector;
 
 #[derive(Default)]
 pub struct Imports {
@@ -39,7 +42,10 @@ pub struct Imports {
     /// A file that may well name production, and what it is.
     needs_url: Option<String>,
     /// Documents on the site, fetched after sign-in.
-    remote: Vec<Url>,
+remote: Vec<Url>,
+/// Those that are given by their path alone.
+remote_paths: Vec<String>,
+descriptions: Vec<Description>,
 }
 
 impl Imports {
@@ -86,28 +92,60 @@ impl Imports {
         }
     }
 
-    pub fn into_plan(mut self, context: &Context, scope: &Scope, naming: &Naming) -> Result<Discovered> {
-        let Context { settings, site, fetcher, .. } = *context;
-        for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)) {
-            match fetcher
-                .document(&mut Client::new(site), http::Request::get(&url), openapi::MAX_SIZE, |next| {
-                    scope.redirect(next).ok()
-                })
-                .map_err(|miss| miss.into_error(&url))?
-            {
-                Fetched { status: status @ 300.., .. } => {
-                    refuse!("--from {url}: the site answers {}", Fault::status(status))
-                }
-                Fetched { body: Body::Whole { content, .. }, .. } => {
-                    self.add_input(Input::new(&url, Cursor::new(content))?, None, settings)?
-                }
-                Fetched { body: Body::Cut(_), .. } => {
-                    refuse!("--from {url}: the document is {}", over_the_limit(openapi::MAX_SIZE))
-                }
-                Fetched { body: Body::Undecodable { cause, .. }, .. } => refuse!("--from {url}: {cause}"),
-            }
-        }
-        let mut found = merge_repeats(self.found);
+    /// Fetches the documents on the site.
+fn fetch_remote(&mut self, context: &Context, scope: &Scope) -> Result<()> {
+let Context { settings, site, fetcher, .. } = *context;
+let paths = std::mem::take(&mut self.remote_paths).into_iter().map(|path| format!("{}{path}", scope.origin()));
+for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)).chain(paths) {
+    let follow = |next: &Url| scope.redirect(next).ok();
+    let fetched = fetcher.document(&mut Client::new(site), http::Request::get(&url), openapi::MAX_SIZE, follow);
+    match fetched.map_err(|miss| miss.into_error(&url))? {
+        Fetched { status: status @ 300.., .. } => refuse!("--from {url}: the site answers {}", Fault::status(status)),
+        Fetched { body: Body::Whole { content, .. }, .. } => self.add_input(Input::new(&url, Cursor::new(content))?, None, settings)?,
+        Fetched { body: Body::Cut(_), .. } => refuse!("--from {url}: the document is {}", over_the_limit(openapi::MAX_SIZE)),
+        Fetched { body: Body::Undecodable { cause, .. }, .. } => refuse!("--from {url}: {cause}"),
+    }
+}
+Ok(())
+}
+
+/// Calls the operations of the descriptions, and adds those that can be loaded.
+fn explore(&mut self, context: &Context, scope: &Scope, url: &Url) -> Result<(Survey, Security)> {
+let Context { settings, site, fetcher, .. } = *context;
+let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
+let mut prober = Prober { visitor: &mut visitor, scope, robots: &Robots::default() };
+let security = self.descriptions.first().map(|first| first.security.clone()).unwrap_or_default();
+context.adopt(&security, scope)?;
+let mut survey = Survey::default();
+for description in std::mem::take(&mut self.descriptions) {
+    let own = api::explore_given(&mut prober, description, url, &mut self.skipped);
+    own.check_access(settings.discovery.is_signed_in)?;
+    if own.reads.is_empty() && !crate::interrupt::requested() {
+        refuse!("the API description gives no request: {}", self.why_nothing());
+    }
+    survey.extend(own);
+}
+let path = url.path().trim_end_matches('/');
+if survey.reads.first().is_some_and(|read| !read.request.target.starts_with(path)) {
+self.warnings.push(Warning::PathUnused { path: path.into() }); }
+for Read { request, page } in survey.reads.drain(..) {
+    let was_sent = page.crawled != Default::default();
+    self.found.push(Request { crawled: was_sent.then_some(page.crawled), ..request });
+}
+Ok((survey, security))
+}
+
+fn why_nothing(&self) -> String {
+let skipped = self.skipped.summary();
+if skipped.is_empty() { "it is empty".into() } else { format!("all are skipped: {skipped}") }
+}
+
+/// Makes the plan for the site at `url`.
+pub fn into_plan(mut self, context: &Context, scope: &Scope, url: &Url, naming: &Naming) -> Result<Discovered> {
+let settings = context.settings;
+self.fetch_remote(context, scope)?;
+let (survey, security) = self.explore(context, scope, url)?;
+let mut found = merge_repeats(self.found);
         if found.len() > settings.discovery.max_urls {
             found.sort_by_key(|found| std::cmp::Reverse(found.weight));
             found
@@ -116,19 +154,20 @@ impl Imports {
         }
         let mut warnings = self.warnings;
         let skipped = self.skipped.finish(scope.origin(), &mut warnings);
-        Ok(Discovered {
-            plan: Plan {
-                skipped,
-                caveats: self.caveats,
-                ..Plan::new(scope.origin(), found, naming, &mut warnings)
-            },
-            warnings,
-        })
-    }
+        let mut plan = Plan { skipped, caveats: self.caveats, ..Plan::new(scope.origin(), found, naming, &mut warnings) };
+survey.cover(&mut plan);
+Ok(Discovered { plan, warnings, security })
+}
 
-    fn add_source(&mut self, name: &str, settings: &Settings) -> Result<()> {
+fn add_source(&mut self, name: &str, settings: &Settings) -> Result<()> {
         let path = Path::new(name);
-        if !name.contains("://") || path.exists() {
+// A mistyped file is far more often in a folder that exists, and is then refused as a file.
+let top = Path::new("/").join(name.trim_start_matches('/').split('/').next().unwrap_or_default());
+if name.starts_with('/') && !top.exists() && let Some((_, target)) = crate::plan::locate(name) {
+self.remote_paths.push(target);
+return Ok(());
+}
+if !name.contains("://") || path.exists() {
             return self.add_input(Input::open(path)?, Some(path.parent().unwrap_or(path)), settings);
         }
         let url = values::url(name).map_err(|cause| Error::Usage(format!("--from: {cause}")))?;
@@ -145,37 +184,44 @@ impl Imports {
         let mut risky_kind = None;
         if saved::is_report(preview) && folder.is_some() {
             self.caveats.extend(saved_plan::read(input, &mut collector)?);
-        } else if preview.starts_with(['{', '[']) && !access_log::is_log(preview) {
-            risky_kind = read_json(&input.into_text(MAX_JSON)?, &mut collector)
-                .map_err(|cause| Error::Usage(format!("{name}: {cause}")))?;
-        } else if openapi::is_yaml(preview) {
-            refuse!(
-                "{name} is YAML, and Lobster reads OpenAPI as JSON; convert it with `yq -o=json {name} > openapi.json`"
-            );
-        } else if access_log::is_log(preview) {
+        } else if preview.starts_with(['{', '[']) && !access_log::is_log(preview) || openapi::is_yaml(preview) {
+let text = input.into_text(MAX_JSON)?;
+let unusable = |cause| Error::Usage(format!("{name}: {cause}"));
+if !is_har(&text).map_err(unusable)? {
+return self.add_description(&name, &text, folder.is_none(), settings).map_err(unusable);
+}
+har::read(&text, &mut collector).map_err(unusable)?;
+risky_kind = Some("a HAR file");
+} else if access_log::is_log(preview) {
             self.warnings.extend(access_log::read(input, &mut collector)?);
         } else if let Some(folder) = folder {
             list::read(input, folder, &mut collector)?;
         } else {
             // A list can name methods and local files, which only the user may do.
             refuse!(
-                "--from {name} is not an OpenAPI document in JSON; if it is a list, download and read it first"
+                "--from {name} is not an OpenAPI document; if it is a list, download and read it first"
             );
         }
         let Collector { found, origins, .. } = collector;
         if found.is_empty() {
-            let skipped = self.skipped.summary();
-            refuse!(
-                "{name} gives no request: {}",
-                if skipped.is_empty() { "it is empty".into() } else { format!("all are skipped: {skipped}") }
-            );
-        }
-        self.found.extend(found);
+            refuse!("{name} gives no request: {}", self.why_nothing());
+}
+self.found.extend(found);
         self.origins.extend(origins);
         self.needs_url = self.needs_url.take().or(risky_kind.map(|kind| format!("{name} is {kind}")));
-        Ok(())
-    }
+Ok(()) }
+
+fn add_description(&mut self, name: &str, text: &str, is_remote: bool, settings: &Settings) -> std::result::Result<(), String> {
+let document = openapi::parse(text)?;
+if !openapi::is_document(&document) { return Err(KINDS.into()); }
+let path = if is_remote { target_of(name) } else { "/" };
+self.descriptions.push(openapi::read(&document, &path[..path.rfind('/').map_or(0, |slash| slash + 1)], settings)?);
+self.needs_url.get_or_insert(format!("{name} is an OpenAPI document"));
+Ok(())
 }
+}
+
+const KINDS: &str = "this is not an OpenAPI document, a HAR file or a Lobster report";
 
 /// The keys that tell one kind of JSON file from another.
 #[derive(Deserialize)]
@@ -183,19 +229,10 @@ struct Kind {
     log: Option<IgnoredAny>,
 }
 
-/// Returns what the file is, if it is of a kind that cannot supply the origin.
-fn read_json(text: &str, collector: &mut Collector) -> std::result::Result<Option<&'static str>, String> {
-    const KINDS: &str = "this JSON is not an OpenAPI document, a HAR file or a Lobster report";
-    let kind: Kind = serde_json::from_str(text)
-        .map_err(|error| if error.is_data() { KINDS.into() } else { format!("not valid JSON: {error}") })?;
-    if kind.log.is_some() {
-        return har::read(text, collector).map(|()| Some("a HAR file"));
-    }
-    let document = openapi::parse(text)?;
-    if !openapi::is_document(&document) {
-        return Err(KINDS.into());
-    }
-    openapi::read(&document, collector).map(|()| Some("an OpenAPI document"))
+fn is_har(text: &str) -> std::result::Result<bool, String> {
+if !crate::input::trim(text).starts_with(['{', '[']) { return Ok(false); }
+let kind: Kind = serde_json::from_str(text).map_err(|error| if error.is_data() { KINDS.into() } else { format!("not valid JSON: {error}") })?;
+Ok(kind.log.is_some())
 }
 
 /// A request that is given again weighs more.
@@ -247,7 +284,7 @@ mod tests {
         const ENTRY: &str = r#"{"request": {"method": "", "url": ""}}"#;
         for (content, cause) in [
             ("# nothing\n", "it is empty"),
-            ("---\nopenapi: 3.1.0\n", "yq -o=json"),
+            ("---\nopenapi: 3.1.0\n", "no paths"),
             ("{\"name\": 1}", "not an OpenAPI document"),
             ("{\"log\": ", "line 1"),
             ("{\"format_version\": 9}", "format version 9"),

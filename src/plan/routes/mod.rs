@@ -8,6 +8,8 @@ pub mod query;
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 
+use crate::extract::graphql;
+use crate::notation::shorten;
 use super::{Plan, Request};
 
 /// A run has at most this many routes, because each has histograms of its own.
@@ -60,21 +62,27 @@ fn derive(requests: &[Request], unopened: &[String]) -> Vec<String> {
     let name = |(request, derived): (&Request, String)| match &request.name {
         Some(given) => given.clone(),
         None if request.method == "GET" => derived,
-        None => format!("{} {derived}", request.method),
+        None => format!("{} {derived}{}", request.method, operation_suffix(request)),
     };
     requests.iter().zip(names).map(name).collect()
 }
 
+/// Each GraphQL operation is a route of its own.
+fn operation_suffix(request: &Request) -> String {
+    let operation = request.body.as_deref().and_then(graphql::operation);
+    operation.map(|operation| format!(" ({})", shorten(&operation.name, 60))).unwrap_or_default()
+}
+
 fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: &Plan) {
     let known: HashMap<String, usize> =
-        baseline.requests.iter().map(|request| (request.label(), request.route)).collect();
+        baseline.requests.iter().map(|request| (request.label() + &operation_suffix(request), request.route)).collect();
     let routes: Vec<&str> = baseline.routes.iter().map(String::as_str).collect();
     for (name, request) in names.iter_mut().zip(requests) {
-        // Steps and GraphQL operations share a URL, and are told apart by the names that they bring.
+        // Steps may share a URL, and are told apart by the names that they bring.
         if request.name.is_some() {
             continue;
         }
-        if let Some(&route) = known.get(&request.label()) {
+        if let Some(&route) = known.get(&(request.label() + &operation_suffix(request))) {
             *name = routes[route].into();
         } else if !routes.contains(&name.as_str())
             && let Some(route) = pinned::best(&routes, request)

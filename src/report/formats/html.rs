@@ -82,7 +82,7 @@ fn body(report: &Report) -> String {
         ]),
         whole(sections::routes(report)),
         whole(sections::urls(report)),
-        whole(sections::broken_links(report)),
+        whole(sections::untested(report)), whole(sections::broken_links(report)),
         whole(sections::slow_requests(report)),
         whole(sections::skipped(report)),
         section("To repeat this run", &format!("<pre>{}</pre>", command(report))),

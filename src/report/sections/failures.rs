@@ -87,3 +87,11 @@ pub fn skipped(report: &Report) -> Table {
         ..Table::new("Skipped", &[Name("URL"), Text("Reason")], rows)
     }
 }
+
+/// Lists the API's reads that the plan leaves out.
+pub fn untested(report: &Report) -> Table {
+    let untested = report.plan.coverage.iter().flat_map(|coverage| &coverage.untested);
+    let rows = untested.map(|entry| vec![Cell::text(&entry.operation), Cell::text(&entry.reason)]);
+    Table::new("Untested reads", &[Name("Untested read"), Text("Reason")], rows)
+}
+

@@ -26,7 +26,9 @@ impl Hit {
     }
 
     fn is_index(&self) -> bool {
-        ["/robots.txt", "/sitemap.xml", "/openapi.json"].iter().any(|index| self.path.ends_with(index))
+        ["/robots.txt", "/sitemap.xml", "/api-json", "/api/schema/", "/docs/api.json"].iter().any(|index| self.path.ends_with(index))
+|| ["/docs", "/api/docs"].contains(&self.path.as_str())
+|| ["openapi", "swagger", "api-docs", "graphql"].iter().any(|word| self.path.contains(word))
     }
 }
 

@@ -1,0 +1,52 @@
+//! One thread keeps a site's token fresh, so that no worker ever waits for one.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::token::{Issuer, Token};
+use crate::error::{Error, Result};
+use crate::http::{Site, TokenSlot};
+
+/// A token is renewed halfway through its life, or this long before its end if that is later.
+const MARGIN: Duration = Duration::from_secs(60);
+const SHORTEST_WAIT: Duration = Duration::from_millis(200);
+/// Renewal ends after this many failures in a row, since a site may lock the account.
+const MOST_FAILURES: u32 = 4;
+
+/// Gives the site its first token, and renews it for as long as the site is in use.
+pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
+    let slot = site.token_slot();
+    let first = renew(&mut issuer, &slot).map_err(|cause| Error::CannotTest(format!("sign-in failed: {cause}")))?;
+    let Some(mut expiry) = first else { return Ok(()) };
+    let keep = move || {
+        let mut failures = 0;
+        while failures < MOST_FAILURES {
+            thread::sleep(wait(expiry.saturating_duration_since(Instant::now())));
+            if !slot.is_in_use() {
+                return;
+            }
+            match renew(&mut issuer, &slot) {
+                Ok(Some(next)) => (expiry, failures) = (next, 0),
+                Ok(None) => return,
+                Err(cause) => {
+                    failures += 1;
+                    slot.note_failure(cause);
+                }
+            }
+        }
+    };
+    let spawned = thread::Builder::new().name("token".into()).spawn(keep);
+    spawned.map(drop).map_err(|_| Error::CannotTest("Lobster cannot start a thread; raise `ulimit -u`".into()))
+}
+
+/// Returns the time at which the new token expires, if that is known.
+fn renew(issuer: &mut Issuer, slot: &TokenSlot) -> std::result::Result<Option<Instant>, String> {
+    let asked = Instant::now();
+    let Token { value, lifetime } = issuer.issue()?;
+    slot.set(value.expose())?;
+    Ok(lifetime.and_then(|lifetime| asked.checked_add(lifetime)))
+}
+
+fn wait(left: Duration) -> Duration {
+    (left / 2).max(left.saturating_sub(MARGIN)).max(SHORTEST_WAIT)
+}

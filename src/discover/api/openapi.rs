@@ -1,0 +1,312 @@
+//! This module reads the operations of an OpenAPI 3 or Swagger 2 document, in JSON or YAML.
+
+use percent_encoding::percent_decode_str;
+use serde_json::{Value, json};
+
+use crate::plan::{Reason, SkipList};
+use super::operation::{Operation, Parameter, pieces, text};
+use super::security::{self, Security};
+use crate::extract::page_kind::Media;
+use crate::extract::yaml;
+use crate::input::{MIB, trim};
+use crate::secrets::is_secret_name;
+use crate::settings::Settings;
+
+/// A description may be this large.
+pub const MAX_SIZE: u64 = 16 * MIB;
+/// An object takes over 600 bytes once parsed, however short it is.
+const MAX_CONTAINERS: usize = 400_000;
+/// A longer chain of `$ref`s is taken for a cycle.
+const MAX_REFERENCES: usize = 32;
+/// Schemas looked at for one value, which bounds cycles and documents that branch without end.
+const MAX_SCHEMAS: usize = 64;
+const WRITES: [&str; 4] = ["post", "put", "patch", "delete"];
+/// The standard says that header parameters of these names are ignored.
+const IGNORED_HEADERS: [&str; 3] = ["accept", "content-type", "authorization"];
+const UNRESOLVED: &str = "a $ref is circular, broken or in another file";
+
+/// A description is what Lobster keeps of a document.
+#[derive(Clone, Default)]
+pub struct Description {
+    pub reads: Vec<Operation>,
+    /// The method and route of each operation that is no read.
+    pub writes: Vec<(String, String)>,
+    /// The routes that answer with an event stream.
+    pub streams: Vec<String>,
+    /// The base path of each of its servers. The reads begin with the first.
+    pub bases: Vec<String>,
+    pub security: Security,
+/// The user gave it with `--from`.
+pub is_given: bool,
+}
+
+impl Description {
+/// Lists the writes and the streams as skipped.
+pub fn list_non_reads(&self, skipped: &mut SkipList) {
+    self.writes.iter().for_each(|(method, route)| skipped.add_with_detail(route, Reason::Method, method));
+    self.streams.iter().for_each(|route| skipped.add(route, Reason::Stream));
+}
+}
+
+/// Reads JSON or YAML.
+pub fn parse(text: &str) -> Result<Value, String> {
+    let text = trim(text);
+    if text.len() as u64 > MAX_SIZE || memchr::memchr2_iter(b'{', b'[', text.as_bytes()).count() > MAX_CONTAINERS {
+        return Err("an OpenAPI document is limited to 16 MiB, and to 400,000 objects and lists".into());
+    }
+    match text.starts_with(['{', '[']) {
+        true => serde_json::from_str(text).map_err(|error| format!("not valid JSON: {error}")),
+        false => yaml::parse(text),
+    }
+}
+
+/// Reports whether a value calls itself an OpenAPI or Swagger document.
+pub fn is_document(document: &Value) -> bool {
+    document.get("openapi").or(document.get("swagger")).is_some()
+}
+
+/// Reports whether a text has a line that only such a document in YAML would have.
+pub fn is_yaml(text: &str) -> bool {
+    let is_key = |line: &str| {
+        let key = line.split_once(':').map(|(key, _)| key.trim_matches(['"', '\'']));
+        matches!(key, Some("openapi" | "swagger" | "paths" | "components" | "definitions"))
+    };
+    text.lines().any(is_key)
+}
+
+/// Reads a document that the site serves in the folder `folder`, which is `/` for a file.
+pub fn read(document: &Value, folder: &str, settings: &Settings) -> Result<Description, String> {
+    let paths = document["paths"].as_object().filter(|_| is_document(document)).ok_or("the document has no paths")?;
+    let api = Api { document, folder, settings };
+    let mut description = Description { bases: api.bases(document), ..Description::default() };
+    if description.bases.is_empty() {
+        description.bases.push(api.path_of(&format!("/{}", text(&document["basePath"]).trim_matches('/'))));
+    }
+    for (path, item) in paths.iter().filter(|(path, _)| path.starts_with('/')) {
+        let resolved = api.resolve(item);
+        let item = resolved.unwrap_or(item);
+        let get = &item["get"];
+        let own_base = [get, item].into_iter().find_map(|level| api.bases(level).into_iter().next());
+        let base = own_base.unwrap_or_else(|| description.bases[0].clone());
+        let mut operation = Operation { base, path: path.clone(), ..Operation::default() };
+        for method in WRITES.into_iter().filter(|method| item.get(method).is_some()) {
+            description.writes.push((method.to_ascii_uppercase(), operation.route()));
+        }
+        let success = api.resolve(&get["responses"]["200"]).unwrap_or(&Value::Null);
+        if success["content"].get("text/event-stream").is_some() {
+            description.streams.push(operation.route());
+        } else if get.is_object() || resolved.is_none() {
+            operation.media = api.described_media(success);
+            operation.is_secured = security::is_required(get.get("security").unwrap_or(&document["security"]));
+            operation.obstacle = resolved.ok_or(UNRESOLVED.into()).and_then(|_| api.add_parameters(&mut operation, item)).err();
+            description.reads.push(operation);
+        }
+    }
+    description.security = security::read(&api, &description.bases[0]);
+    Ok(description)
+}
+
+/// This looks things up in one document.
+pub struct Api<'a> {
+    pub document: &'a Value,
+    folder: &'a str,
+    settings: &'a Settings,
+}
+
+impl<'a> Api<'a> {
+    /// Follows `$ref`s within the document.
+    pub fn resolve(&self, mut value: &'a Value) -> Option<&'a Value> {
+        for _ in 0..MAX_REFERENCES {
+            let Some(reference) = value["$ref"].as_str() else { return Some(value) };
+            value = self.document.pointer(&percent_decode_str(reference.strip_prefix('#')?).decode_utf8_lossy())?;
+        }
+        None
+    }
+
+    /// Gives a parameter or a schema, and then the schemas that it is made of.
+    pub fn schemas(&self, outer: &'a Value) -> Vec<&'a Value> {
+        let mut schemas = vec![outer];
+        for index in 0..MAX_SCHEMAS {
+            let Some(&schema) = schemas.get(index) else { break };
+            let target = self.resolve(schema).filter(|target| !std::ptr::eq(*target, schema));
+            let choices = ["allOf", "oneOf", "anyOf"].into_iter().filter_map(|key| schema[key].as_array()).flatten();
+            let inner = ["schema", "items"].into_iter().filter_map(|key| schema.get(key));
+            let encoded = schema["content"].as_object().into_iter().flat_map(|content| content.values());
+            schemas.extend(target.into_iter().chain(inner).chain(choices).chain(encoded).take(MAX_SCHEMAS));
+        }
+        schemas
+    }
+
+    /// Only the path of a server is used, because its host may be production.
+    fn bases(&self, level: &Value) -> Vec<String> {
+        let base = |server: &Value| {
+            let value = |name| text(&server["variables"][name]["default"]);
+            let template = text(&server["url"]);
+            let filled = pieces(&template).take(20).map(|(text, name)| format!("{text}{}", name.map(value).unwrap_or_default()));
+            self.path_of(&filled.collect::<String>())
+        };
+        level["servers"].as_array().into_iter().flatten().take(4).map(base).collect()
+    }
+
+    fn path_of(&self, server: &str) -> String {
+        let first = server.split('/').next().unwrap_or_default();
+        // `api.shop.test/v1` is a relative path by the standard, and a host to all who write it.
+        let names_host = first == "localhost" || first.contains(':') || first.rsplit_once('.').is_some_and(|(_, end)| end.starts_with(char::is_alphabetic));
+        let after_host = |rest: &str| rest.find('/').map_or("", |slash| &rest[slash..]).to_owned();
+        let path = match server.split_once("//") {
+            Some((_, rest)) => after_host(rest),
+            None if names_host => after_host(server),
+            None if server.is_empty() || server.starts_with('/') => server.into(),
+            None => format!("{}{server}", self.folder),
+        };
+        crate::plan::locate(&path).map(|(_, path)| path.trim_end_matches('/').into()).unwrap_or_default()
+    }
+
+    /// FastAPI describes every answer as JSON with an empty schema, also one that is a file.
+    fn described_media(&self, response: &Value) -> Option<Media> {
+        let is_json = |(name, content): (&String, &Value)| {
+            Media::of(name.as_bytes()) == Media::Json && content["schema"].as_object().is_some_and(|schema| !schema.is_empty())
+        };
+        let content = response["content"].as_object().filter(|content| !content.is_empty())?;
+        content.iter().all(is_json).then_some(Media::Json)
+    }
+
+    fn add_parameters(&self, operation: &mut Operation, item: &'a Value) -> Result<(), String> {
+        let described = self.required_parameters(item)?;
+        for name in pieces(&operation.path).filter_map(|(_, name)| name) {
+            let found = described.iter().find(|parameter| parameter["in"] == "path" && parameter["name"] == name);
+            let parameter = found.map(|parameter| self.parameter(parameter)).unwrap_or_default();
+            operation.path_parameters.push(Parameter { name: name.into(), ..parameter });
+        }
+        for parameter in described {
+            let name = text(&parameter["name"]);
+            let header = name.to_ascii_lowercase();
+            let mut given = self.settings.network.headers.iter().chain(&self.settings.credentials.headers);
+            match text(&parameter["in"]).as_str() {
+                "path" | "cookie" => {}
+                "header" if IGNORED_HEADERS.contains(&header.as_str()) || given.any(|given| given.name == header) => {}
+                "header" if is_secret_name(&name) => return Err(format!("it needs the header {name}; give it with -H")),
+                "header" | "query" => operation.parameters.push(self.parameter(parameter)),
+                _ => return Err("it needs a request body".into()),
+            }
+        }
+        Ok(())
+    }
+
+    /// An operation's parameter replaces the path's of the same name and place.
+    fn required_parameters(&self, item: &'a Value) -> Result<Vec<&'a Value>, String> {
+        let mut parameters: Vec<&Value> = Vec::new();
+        let levels = [item, &item["get"]].into_iter().filter_map(|level| level["parameters"].as_array());
+        for listed in levels.flatten().take(1000) {
+            let parameter = self.resolve(listed).ok_or(UNRESOLVED)?;
+            parameters.retain(|other| other["name"] != parameter["name"] || other["in"] != parameter["in"]);
+            parameters.push(parameter);
+        }
+        parameters.retain(|parameter| parameter["required"] == true || parameter["in"] == "path");
+        Ok(parameters)
+    }
+
+    fn parameter(&self, described: &'a Value) -> Parameter {
+        let is_swagger = self.document.get("swagger").is_some();
+        let style = text(&described[if is_swagger { "collectionFormat" } else { "style" }]);
+        let is_form = described["in"] == "query" && matches!(style.as_str(), "" | "form");
+        let schemas = self.schemas(described);
+        let mut documented = schemas.iter().map(|schema| self.documented(schema)).find(|values| !values.is_empty()).unwrap_or_default();
+        if described.get("content").is_some() {
+            documented.iter_mut().filter(|value| !value.is_string()).for_each(|value| *value = value.to_string().into());
+        }
+        Parameter {
+            name: text(&described["name"]),
+            is_header: described["in"] == "header",
+            explodes: if is_swagger { style == "multi" } else { described["explode"].as_bool().unwrap_or(is_form) },
+            style,
+            documented,
+            guess: (described["in"] == "query").then(|| schemas.iter().find_map(|schema| guess(schema)).unwrap_or(json!("a"))),
+        }
+    }
+
+    fn documented(&self, schema: &'a Value) -> Vec<Value> {
+        let is_value = |value: &&Value| !value.is_null() && **value != "" && **value != json!([]);
+        let named = schema["examples"].as_object().and_then(|examples| self.resolve(examples.values().next()?));
+        let examples = [&schema["example"], &schema["examples"][0], named.map_or(&Value::Null, |example| &example["value"])];
+        let one = examples.into_iter().chain(["x-example", "default", "const"].map(|key| &schema[key])).find(is_value);
+        match one {
+            Some(value) => vec![value.clone()],
+            None => schema["enum"].as_array().into_iter().flatten().filter(is_value).take(5).cloned().collect(),
+        }
+    }
+}
+
+/// Makes up a value of a schema's type.
+fn guess(schema: &Value) -> Option<Value> {
+    let kind = schema["type"].as_str().or(schema["type"][0].as_str())?;
+    let today = jiff::Timestamp::now().strftime("%Y-%m-%d");
+    Some(match (kind, schema["format"].as_str()) {
+        ("integer" | "number", _) => {
+            let least = schema["minimum"].as_f64().or(schema["exclusiveMinimum"].as_f64().map(|bound| bound + 1.0));
+            json!(least.unwrap_or(1.0).max(1.0).min(schema["maximum"].as_f64().unwrap_or(f64::MAX)).ceil() as i64)
+        }
+        ("boolean", _) => json!(false),
+        ("string", Some("date")) => json!(today.to_string()),
+        ("string", Some("date-time")) => json!(format!("{today}T00:00:00Z")),
+        ("string", Some("email")) => json!("a@example.com"),
+        ("string", _) => json!("a".repeat(schema["minLength"].as_u64().unwrap_or(1).clamp(1, 64) as usize)),
+        _ => return None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLE: &str = r##"{"openapi": "3.1.0",
+        "servers": [{"url": "https://{host}/{version}/", "variables": {"version": {"default": "v1"}}}],
+        "components": {"schemas": {"Loop": {"anyOf": [{"$ref": "#/components/schemas/Loop"}]}, "Sort": {"enum": ["age"]}},
+                       "parameters": {"Self": {"$ref": "#/components/parameters/Self"}}},
+        "paths": {
+          "/pets": {"post": {}, "get": {"parameters": [
+            {"name": "sort", "in": "query", "required": true, "schema": {"$ref": "#/components/schemas/Sort"}},
+            {"name": "tag", "in": "query", "required": true, "example": ["a b", "c"]},
+            {"name": "Accept", "in": "header", "required": true},
+            {"name": "page", "in": "query", "schema": {"default": 1}}]}},
+          "/pets/{id}": {"parameters": [{"name": "id", "in": "path", "example": 1}],
+                         "get": {"parameters": [{"name": "id", "in": "path", "examples": {"one": {"value": "x/y"}}}]}},
+          "/loop/{id}": {"get": {"parameters": [{"name": "id", "in": "path", "schema": {"$ref": "#/components/schemas/Loop"}}]}},
+          "/empty/{id}": {"get": {"parameters": [{"name": "id", "in": "path", "schema": {"default": ""}}]}},
+          "/self": {"get": {"parameters": [{"$ref": "#/components/parameters/Self"}]}}}}"##;
+
+    fn targets(document: &str) -> Vec<String> {
+        let description = parse(document).and_then(|document| read(&document, "/docs/", &Settings::of("localhost")));
+        let reads = description.map(|description| description.reads).unwrap_or_default();
+        reads.iter().flat_map(Operation::documented_request).map(|request| request.target).collect()
+    }
+
+    #[test]
+    fn documented_values_fill_what_is_required() {
+        assert_eq!(targets(SAMPLE), ["/v1/pets?sort=age&tag=a%20b&tag=c", "/v1/pets/x%2Fy"]);
+    }
+
+    #[test]
+    fn swagger_has_a_base_path_and_comma_separated_lists() {
+        let document = "swagger: '2.0'\nhost: shop.test\nbasePath: /api/\npaths:\n  /p:\n    get:\n      parameters:\n      \
+                        - {name: ids, in: query, required: true, type: array, default: [1, 2]}";
+        assert_eq!(targets(document), ["/api/p?ids=1,2"]);
+    }
+
+    #[test]
+    fn only_the_path_of_a_server_counts() {
+        for (server, target) in
+            [("api.shop.test/v2", "/v2/p"), ("//shop.test", "/p"), ("v1.2", "/docs/v1.2/p"), ("../v3", "/v3/p"), ("/", "/p")]
+        {
+            let document = json!({"openapi": "3.0.0", "servers": [{"url": server}], "paths": {"/p": {"get": {}}}});
+            assert_eq!(targets(&document.to_string()), [target]);
+        }
+    }
+
+    #[test]
+    fn a_damaged_document_gives_only_paths() {
+        crate::fuzz::bytes(SAMPLE, |bytes| {
+            assert!(targets(&String::from_utf8_lossy(bytes)).iter().all(|target| target.starts_with('/')))
+        });
+    }
+}

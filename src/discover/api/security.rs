@@ -1,0 +1,90 @@
+//! These rules read from a description how its API wants a user to sign in.
+
+use serde_json::Value;
+
+use super::openapi::Api;
+use super::operation::text;
+use crate::notation::words;
+
+/// A POST gives a token if its path ends in one of these, it takes only a name and a password,
+/// and the description has a scheme that sends a token.
+const TOKEN_PATHS: [&str; 9] =
+    ["token", "tokenauth", "authtoken", "tokenpair", "tokenobtain", "jwt", "jwtcreate", "login", "signin"];
+const CREDENTIAL_FIELDS: [&str; 3] = ["username", "email", "password"];
+
+/// This is what a description declares of signing in.
+#[derive(Clone, Default)]
+pub struct Security {
+    /// Where a name and a password get a token: a path, or an absolute URL.
+    pub token_url: Option<String>,
+    /// The word before a token, if it is not `Bearer`.
+    pub scheme: Option<String>,
+}
+
+/// Reports whether a list of security requirements leaves no way in without credentials.
+pub fn is_required(requirements: &Value) -> bool {
+    let is_demand = |requirement: &Value| requirement.as_object().is_some_and(|schemes| !schemes.is_empty());
+    requirements.as_array().is_some_and(|list| !list.is_empty() && list.iter().all(is_demand))
+}
+
+/// Reads the security schemes of a document whose base path is `base`.
+pub fn read(api: &Api, base: &str) -> Security {
+    let listed = api.document["components"].get("securitySchemes").unwrap_or(&api.document["securityDefinitions"]);
+    let schemes: Vec<&Value> = listed.as_object().into_iter().flatten().filter_map(|(_, scheme)| api.resolve(scheme)).collect();
+    let is_http = |name: &str| schemes.iter().any(|scheme| text(&scheme["scheme"]).eq_ignore_ascii_case(name));
+    let in_header = schemes.iter().find(|scheme| text(&scheme["name"]).eq_ignore_ascii_case("authorization"));
+    let declared = schemes.iter().find_map(|scheme| {
+        let swagger = scheme["tokenUrl"].as_str().filter(|_| scheme["flow"] == "password");
+        scheme["flows"]["password"]["tokenUrl"].as_str().or(swagger)
+    });
+    let takes_basic = is_http("basic") || schemes.iter().any(|scheme| scheme["type"] == "basic");
+    let token_url = match declared {
+        Some(url) if url.starts_with('/') || url.contains("://") => Some(url.into()),
+        Some(path) => Some(format!("{base}/{}", path.trim_start_matches("./"))),
+        None if !takes_basic && (is_http("bearer") || in_header.is_some()) => {
+            token_operation(api).map(|path| format!("{base}{path}"))
+        }
+        None => None,
+    };
+    // Django REST framework has no field for its word, and says `required prefix "Token"`.
+    let prefix = in_header.and_then(|scheme| scheme["description"].as_str()?.split_once("prefix \"")?.1.split_once('"'));
+    let prefix = prefix.map(|(word, _)| word).filter(|word| crate::cli::values::is_token(word));
+    Security { token_url, scheme: if is_http("bearer") { None } else { prefix.map(Into::into) } }
+}
+
+fn token_operation<'a>(api: &Api<'a>) -> Option<&'a str> {
+    let gives_token = |(path, item): &(&'a String, &'a Value)| {
+        let name = words(path).concat();
+        let schemas = api.schemas(&item["post"]["requestBody"]);
+        let properties = schemas.iter().filter_map(|schema| schema["properties"].as_object()).flatten();
+        let fields: Vec<&str> = properties.filter(|(_, field)| field["readOnly"] != true).map(|(name, _)| name.as_str()).collect();
+        TOKEN_PATHS.iter().any(|end| name.ends_with(end))
+            && fields.contains(&"password")
+            && fields.iter().all(|field| CREDENTIAL_FIELDS.contains(field))
+    };
+    api.document["paths"].as_object()?.iter().find(gives_token).map(|(path, _)| path.as_str())
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use crate::settings::Settings;
+
+    #[test]
+    fn only_a_post_for_signing_in_is_taken_for_one() {
+        for (path, extra, scheme, is_taken) in [
+            ("/api-token-auth/", "username", "bearer", true),
+            ("/auth/login", "email", "bearer", true),
+            ("/auth/register", "email", "bearer", false),
+            ("/users/token", "new_password", "bearer", false),
+            ("/auth/login", "email", "basic", false),
+        ] {
+            let body = json!({"content": {"application/json": {"schema": {"properties": {"password": {}, extra: {}}}}}});
+            let document = json!({"openapi": "3.0.0", "paths": {path: {"post": {"requestBody": body}}},
+                                  "components": {"securitySchemes": {"a": {"type": "http", "scheme": scheme}}}});
+            let description = super::super::openapi::read(&document, "/", &Settings::of("localhost")).unwrap();
+            assert_eq!(description.security.token_url.as_deref(), is_taken.then_some(path));
+        }
+    }
+}
