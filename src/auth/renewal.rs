@@ -16,7 +16,8 @@ const MOST_FAILURES: u32 = 4;
 /// Gives the site its first token, and renews it for as long as the site is in use.
 pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
     let slot = site.token_slot();
-    let first = renew(&mut issuer, &slot).map_err(|cause| Error::CannotTest(format!("sign-in failed: {cause}")))?;
+    let first =
+        renew(&mut issuer, &slot).map_err(|cause| Error::CannotTest(format!("sign-in failed: {cause}")))?;
     let Some(mut expiry) = first else { return Ok(()) };
     let keep = move || {
         let mut failures = 0;
@@ -36,7 +37,9 @@ pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
         }
     };
     let spawned = thread::Builder::new().name("token".into()).spawn(keep);
-    spawned.map(drop).map_err(|_| Error::CannotTest("Lobster cannot start a thread; raise `ulimit -u`".into()))
+    spawned
+        .map(drop)
+        .map_err(|_| Error::CannotTest("Lobster cannot start a thread; raise `ulimit -u`".into()))
 }
 
 /// Returns the time at which the new token expires, if that is known.

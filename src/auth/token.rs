@@ -15,7 +15,8 @@ use crate::secrets::Secret;
 use crate::settings::{Account, OAuthClient, basic};
 
 /// An answer has its token under the first of these names, at the top or one level down.
-const TOKEN_FIELDS: [&str; 8] = ["access_token", "accessToken", "access", "token", "auth_token", "jwt", "id_token", "key"];
+const TOKEN_FIELDS: [&str; 8] =
+    ["access_token", "accessToken", "access", "token", "auth_token", "jwt", "id_token", "key"];
 
 /// A token is a credential that may expire.
 pub struct Token {
@@ -26,15 +27,25 @@ pub struct Token {
 /// An issuer hands out tokens.
 pub enum Issuer {
     /// The requests are the ways of asking. Once one has worked, it alone is kept.
-    Endpoint { client: Box<Client>, requests: Vec<Request> },
-    Command { line: String, timeout: Duration },
+    Endpoint {
+        client: Box<Client>,
+        requests: Vec<Request>,
+    },
+    Command {
+        line: String,
+        timeout: Duration,
+    },
 }
 
 impl Issuer {
     /// Makes the issuer at `url`, which is asked by OAuth 2 first and then with JSON.
     pub fn at(url: &str, client: Client, account: Option<&Account>, oauth: Option<&OAuthClient>) -> Issuer {
         let grant = match account {
-            Some(account) => vec![("grant_type", "password"), ("username", &account.username), ("password", account.password.expose())],
+            Some(account) => vec![
+                ("grant_type", "password"),
+                ("username", &account.username),
+                ("password", account.password.expose()),
+            ],
             None => vec![("grant_type", "client_credentials")],
         };
         let form = |more: &[(&str, &str)]| {
@@ -54,7 +65,8 @@ impl Issuer {
             let body = |key: &&str| json!({*key: username, "password": password.expose()}).to_string();
             requests.extend(keys.iter().map(|key| Request::post(url, "application/json", body(key))));
         }
-        let requests = requests.into_iter().map(|request| request.with_header("accept", "application/json")).collect();
+        let requests =
+            requests.into_iter().map(|request| request.with_header("accept", "application/json")).collect();
         Issuer::Endpoint { client: Box::new(client), requests }
     }
 
@@ -65,14 +77,18 @@ impl Issuer {
             Issuer::Endpoint { client, requests } => {
                 let mut causes = Vec::new();
                 for request in requests.clone() {
-                    let (status, body) = post(client, &request).map_err(|fault| format!("{}: {fault}", request.url))?;
+                    let (status, body) =
+                        post(client, &request).map_err(|fault| format!("{}: {fault}", request.url))?;
                     if let Some(token) = from_json(&body).filter(|_| status < 300) {
                         *requests = vec![request];
                         return Ok(token);
                     }
                     // A success may hold the token under a name that is not known here, so it is not quoted.
                     let said = if status < 300 { "no token in it".into() } else { excerpt(&body) };
-                    causes.push((matches!(status, 415 | 422), format!("{} answers {}: {said}", request.url, Fault::status(status))));
+                    causes.push((
+                        matches!(status, 415 | 422),
+                        format!("{} answers {}: {said}", request.url, Fault::status(status)),
+                    ));
                     // The request was understood, and asking again may count against the account.
                     if matches!(status, 200..300 | 404 | 429) || said.contains("invalid_grant") {
                         break;
@@ -108,21 +124,32 @@ fn run(line: &str, timeout: Duration) -> Result<Token, String> {
     }
     let printed = String::from_utf8_lossy(&output.stdout);
     let last_line = printed.lines().map(trim).rfind(|line| !line.is_empty());
-    from_json(&output.stdout).or(last_line.map(|line| token(line, None))).ok_or("--token-command printed nothing".into())
+    from_json(&output.stdout)
+        .or(last_line.map(|line| token(line, None)))
+        .ok_or("--token-command printed nothing".into())
 }
 
 fn from_json(body: &[u8]) -> Option<Token> {
     let answer: Value = serde_json::from_slice(body).ok()?;
     std::iter::once(&answer).chain(answer.as_object()?.values()).find_map(|level| {
-        let value = TOKEN_FIELDS.iter().find_map(|field| level[field].as_str().filter(|value| !value.is_empty()))?;
+        let value =
+            TOKEN_FIELDS.iter().find_map(|field| level[field].as_str().filter(|value| !value.is_empty()))?;
         let stated = level.get("expires_in").or(level.get("expiresIn"));
-        Some(token(value, stated.and_then(|seconds| seconds.as_f64().or_else(|| seconds.as_str()?.parse().ok()))))
+        Some(token(
+            value,
+            stated.and_then(|seconds| seconds.as_f64().or_else(|| seconds.as_str()?.parse().ok())),
+        ))
     })
 }
 
 fn token(value: &str, seconds: Option<f64>) -> Token {
-    let seconds = seconds.into_iter().chain(jwt_seconds_left(value, jiff::Timestamp::now().as_millisecond() as f64 / 1e3));
-    let lifetime = seconds.filter(|&seconds| seconds > 0.0).reduce(f64::min).and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let seconds = seconds
+        .into_iter()
+        .chain(jwt_seconds_left(value, jiff::Timestamp::now().as_millisecond() as f64 / 1e3));
+    let lifetime = seconds
+        .filter(|&seconds| seconds > 0.0)
+        .reduce(f64::min)
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     Token { value: Secret::token(value), lifetime }
 }
 
@@ -154,6 +181,9 @@ mod tests {
     #[test]
     fn a_jwt_tells_its_own_life_whatever_the_clocks_say() {
         let jwt = format!("a.{}.c", URL_SAFE_NO_PAD.encode(r#"{"iat": 1000, "exp": 1300}"#));
-        assert_eq!([1100.0, 500.0, 2000.0].map(|now| jwt_seconds_left(&jwt, now)), [Some(200.0), Some(300.0), Some(300.0)]);
+        assert_eq!(
+            [1100.0, 500.0, 2000.0].map(|now| jwt_seconds_left(&jwt, now)),
+            [Some(200.0), Some(300.0), Some(300.0)]
+        );
     }
 }

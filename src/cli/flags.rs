@@ -111,7 +111,7 @@ impl Options {
 
 macro_rules! options {
     ($($topic:tt { $($key:ident: $kind:ident $commands:ident $placeholder:tt $help:tt $(= $default:tt)?;)* })*) => {
-        /// The options as raw, before validation.
+        /// These are the options as given, before validation.
         #[derive(FromArgs, Default)]
         pub struct Options {
             #[argh(positional)]

@@ -18,8 +18,8 @@ use crate::warning::{self, Warning};
 pub struct Session {
     pub instance: Instance,
     pub plan: Plan,
-pub warnings: Vec<Warning>,
-pub security: Security,
+    pub warnings: Vec<Warning>,
+    pub security: Security,
 }
 
 impl Session {

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
-use crate::discover::Security;
 use super::instance::Instance;
 use super::session::{Session, with_context};
+use crate::discover::Security;
 use crate::error::{Error, Result};
 use crate::interrupt;
 use crate::judge::PairingFacts;
@@ -42,7 +42,8 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
         terminal,
         plan,
         duet: Duet::new(plan, unlinked(plan, &new.plan), rate),
-starts: 1, security: old.security,
+        starts: 1,
+        security: old.security,
         warnings: [old.warnings, new.warnings].concat(),
     };
     let mut decision =
@@ -91,7 +92,8 @@ struct Rounds<'a> {
     terminal: &'a Terminal,
     plan: &'a Plan,
     duet: Duet<'a>,
-starts: u16, security: Security,
+    starts: u16,
+    security: Security,
     warnings: Vec<Warning>,
 }
 

@@ -14,11 +14,11 @@ use self::imports::Imports;
 use self::safety::Scope;
 use crate::error::Result;
 use crate::http::{self, Fetcher, Site};
+use crate::interrupt;
 use crate::plan::Plan;
 use crate::plan::routes::Naming;
 use crate::settings::{Settings, Source};
 use crate::warning::Warning;
-use crate::interrupt;
 
 /// This is told how many URLs are found, and how many are still to fetch.
 pub type Progress<'a> = &'a dyn Fn(usize, usize);
@@ -43,9 +43,9 @@ pub struct Discovery {
 #[derive(Default)]
 pub struct Discovered {
     pub plan: Plan,
-pub warnings: Vec<Warning>,
-/// What the API's description says of signing in, for a build that is started again.
-pub security: Security,
+    pub warnings: Vec<Warning>,
+    /// What the API's description says of signing in, for a build that is started again.
+    pub security: Security,
 }
 
 impl Discovery {
@@ -85,4 +85,3 @@ impl Discovery {
         Ok(discovered)
     }
 }
-

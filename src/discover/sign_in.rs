@@ -28,7 +28,8 @@ impl Context<'_> {
                 renewal::keep_signed_in(self.site, issuer)?
             }
             Some(TokenSource::Url(given)) => {
-                let url = resolve(given, start).map_err(|cause| Error::Usage(format!("--token-url: {cause}")))?;
+                let url =
+                    resolve(given, start).map_err(|cause| Error::Usage(format!("--token-url: {cause}")))?;
                 self.use_endpoint(&url, scope)?
             }
             None => {}
@@ -40,7 +41,10 @@ impl Context<'_> {
     pub(super) fn submit_form(&self, start: &Url, scope: &mut Scope) -> Result<()> {
         let Some(login) = &self.settings.credentials.login else { return Ok(()) };
         let Some(page) = resolve(&login.page, start).ok().and_then(|url| scope.follow(&url)) else {
-            refuse!("--login-url must be a page of {}; for a separate sign-in service use --cookie-file", scope.origin());
+            refuse!(
+                "--login-url must be a page of {}; for a separate sign-in service use --cookie-file",
+                scope.origin()
+            );
         };
         form::sign_in(login, &page, self.site, self.fetcher, &mut |url| scope.redirect_or_move(url).ok())
     }
@@ -52,9 +56,12 @@ impl Context<'_> {
         if let (Some(scheme), None) = (&security.scheme, &tokens.scheme) {
             self.site.set_scheme(scheme);
         }
-        let declared = security.token_url.as_ref().and_then(|url| Url::parse(scope.origin()).ok()?.join(url).ok());
+        let declared =
+            security.token_url.as_ref().and_then(|url| Url::parse(scope.origin()).ok()?.join(url).ok());
         match declared.filter(|url| scope.own(url).is_some()) {
-            Some(url) if tokens.account.is_some() && tokens.source.is_none() && credentials.login.is_none() => {
+            Some(url)
+                if tokens.account.is_some() && tokens.source.is_none() && credentials.login.is_none() =>
+            {
                 self.use_endpoint(&url, scope)
             }
             _ => Ok(()),
@@ -66,12 +73,16 @@ impl Context<'_> {
         let own = scope.own(url);
         let site = self.site.for_issuer(&self.settings.network, url, own.is_some())?;
         let url = own.unwrap_or_else(|| url.to_string());
-        renewal::keep_signed_in(self.site, Issuer::at(&url, Client::new(&site), tokens.account.as_ref(), tokens.client.as_ref()))
+        renewal::keep_signed_in(
+            self.site,
+            Issuer::at(&url, Client::new(&site), tokens.account.as_ref(), tokens.client.as_ref()),
+        )
     }
 }
 
 /// Reads a URL, or a path on the site.
 fn resolve(reference: &str, start: &Url) -> std::result::Result<Url, String> {
-    let names_host = reference.contains("://") || reference.split('/').next().is_some_and(|first| first.contains(':'));
+    let names_host =
+        reference.contains("://") || reference.split('/').next().is_some_and(|first| first.contains(':'));
     if names_host { values::url(reference) } else { start.join(reference).map_err(|error| error.to_string()) }
 }

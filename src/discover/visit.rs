@@ -55,9 +55,9 @@ pub struct Page {
     /// Why its links could not be read.
     pub unread: Option<String>,
     /// Empty unless the visitor keeps bodies.
-pub body: Vec<u8>,
-/// Where its `Link` header says that the API's description is.
-pub service_desc: Option<Url>,
+    pub body: Vec<u8>,
+    /// Where its `Link` header says that the API's description is.
+    pub service_desc: Option<Url>,
 }
 
 /// A visitor makes the requests of one thread of the crawl.
@@ -161,8 +161,8 @@ impl Reader<'_> {
         let kind = if page.media == Some(Media::Html) { LinkKind::Twin } else { LinkKind::Page };
         let announced = head.values("link").flat_map(|value| hypermedia::from_header(&value, self.url));
         page.facts.links.extend(announced.map(|link| Link { kind, ..link }));
-page.service_desc = head.values("link").find_map(|value| hypermedia::service_desc(&value, self.url));
-let refresh =
+        page.service_desc = head.values("link").find_map(|value| hypermedia::service_desc(&value, self.url));
+        let refresh =
             head.value("refresh").and_then(|value| self.url.join(links::refresh_target(&value)?).ok());
         page.facts.links.extend(refresh.and_then(Link::new));
         // APIs mark all their answers so, which says nothing of what visitors come for.

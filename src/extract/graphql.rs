@@ -53,7 +53,8 @@ mod tests {
     use super::*;
 
     fn read(query: &str) -> Option<(String, bool)> {
-        operation(serde_json::json!({"query": query}).to_string().as_bytes()).map(|found| (found.name, found.only_reads))
+        operation(serde_json::json!({"query": query}).to_string().as_bytes())
+            .map(|found| (found.name, found.only_reads))
     }
 
     #[test]

@@ -8,7 +8,18 @@ use url::Url;
 use super::links::{Link, LinkKind};
 
 /// Relations that name no page of the site.
-const HINTS: [&str; 10] = ["service-desc", "service-doc", "preload", "modulepreload", "preconnect", "dns-prefetch", "prefetch", "stylesheet", "icon", "pingback"];
+const HINTS: [&str; 10] = [
+    "service-desc",
+    "service-doc",
+    "preload",
+    "modulepreload",
+    "preconnect",
+    "dns-prefetch",
+    "prefetch",
+    "stylesheet",
+    "icon",
+    "pingback",
+];
 
 pub fn from_header(value: &str, base: &Url) -> Vec<Link> {
     let links = value.split('<').skip(1).filter_map(|entry| {

@@ -6,8 +6,8 @@ use std::collections::HashSet;
 use encoding_rs::{Encoding, UTF_8};
 use url::Url;
 
-use super::script;
 use super::html::{Document, Event, Tag};
+use super::script;
 use crate::fingerprint::fingerprint;
 
 /// With less text than this, scripts and no links, a page is an application's empty shell.
@@ -58,9 +58,9 @@ pub struct PageFacts {
     pub links: Vec<Link>,
     pub canonical: Option<Url>,
     pub is_noindex: bool,
-pub is_shell: bool,
-/// The scripts of a shell, and those of a framework whose pages fetch their data.
-pub scripts: Vec<Url>,
+    pub is_shell: bool,
+    /// The scripts of a shell, and those of a framework whose pages fetch their data.
+    pub scripts: Vec<Url>,
 }
 
 /// Reads a page. Styles, scripts and images are links only if `assets` is set.
@@ -89,10 +89,13 @@ pub fn from_html(document: &Document, url: &Url, assets: bool) -> PageFacts {
         let label = Some(text.trim()).filter(|label| !label.is_empty() && text.len() <= LONGEST_LABEL);
         Some(Link { kind, label: label.map(Into::into), ..Link::new(resolve(&reference)?)? })
     };
-let is_shell = page.has_script && !page.has_content && page.text < SHELL_TEXT;
-let scripts = page.scripts.iter().filter(|(reference, is_module)| is_shell || script::is_of_framework(reference) || *is_module && page.text < APP_TEXT);
-PageFacts { scripts: scripts.filter_map(|(reference, _)| resolve(reference)).collect(),
-links: page.references.into_iter().filter_map(link).collect(),
+    let is_shell = page.has_script && !page.has_content && page.text < SHELL_TEXT;
+    let scripts = page.scripts.iter().filter(|(reference, is_module)| {
+        is_shell || script::is_of_framework(reference) || *is_module && page.text < APP_TEXT
+    });
+    PageFacts {
+        scripts: scripts.filter_map(|(reference, _)| resolve(reference)).collect(),
+        links: page.references.into_iter().filter_map(link).collect(),
         canonical: page.canonical.and_then(|reference| resolve(&reference)),
         is_noindex: page.is_noindex,
         is_shell,
@@ -127,9 +130,9 @@ struct Reader {
     /// The last reference is of an anchor that is still open.
     in_anchor: bool,
     is_noindex: bool,
-has_script: bool,
-/// Each with whether it is a module.
-scripts: Vec<(String, bool)>,
+    has_script: bool,
+    /// Each with whether it is a module.
+    scripts: Vec<(String, bool)>,
     /// It has a link, a form or a heading.
     has_content: bool,
     in_noscript: bool,
@@ -186,7 +189,8 @@ impl Reader {
             }
             b"script" => {
                 self.has_script = true;
-self.scripts.extend(tag.attribute("src").map(|src| (src.into(), tag.has_word("type", "module"))));
+                self.scripts
+                    .extend(tag.attribute("src").map(|src| (src.into(), tag.has_word("type", "module"))));
                 self.add(tag.attribute("src"), LinkKind::Asset);
             }
             name @ (b"img" | b"source") => {

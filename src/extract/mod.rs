@@ -2,13 +2,13 @@
 
 pub mod error_output;
 pub mod form;
+pub mod graphql;
 pub mod html;
 pub mod hypermedia;
 pub mod links;
 pub mod page_kind;
 pub mod robots;
+pub mod script;
 pub mod server_timing;
 pub mod sitemap;
-pub mod graphql;
-pub mod script;
 pub mod yaml;

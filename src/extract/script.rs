@@ -41,10 +41,22 @@ enum Use {
 
 /// The code before a string tells how it is used, and the first row that matches holds.
 const USES: [(&str, Use); 5] = [
-    (r#"(?i)(?:base_?(?:url|path)?|prefix_?url|api_?(?:url|root))["']?\s*[:=]\s*(?:[\w.]+\s*(?:\|\||\?\?)\s*)?$"#, Use::Base),
-    (r#"(?i)\.\$?(?:post|put|patch|delete|del|sendBeacon)\s*(?:<[^<>]*>)?\(\s*(?:[\w.$]+\s*\+\s*)?$|["'](?:POST|PUT|PATCH|DELETE)["']\s*,\s*(?:url\s*:\s*)?$"#, Use::NoRead),
-    (r#"\b(?:path|to|href|src|redirect|action|pathname|index)["']?\s*[:=]\s*$|\b(?:push|replace|navigate|redirect|startsWith|endsWith|includes|indexOf|split|join|concat)\(\s*$"#, Use::NoRead),
-    (r#"(?:\b(?:fetch|useFetch|useSWR|getJSON|axios)|\.\$?get)\s*(?:<[^<>]*>)?\(\s*(?:[\w.$]+\s*\+\s*)?$|["']GET["']\s*,\s*$|\burl\s*:\s*$"#, Use::Read),
+    (
+        r#"(?i)(?:base_?(?:url|path)?|prefix_?url|api_?(?:url|root))["']?\s*[:=]\s*(?:[\w.]+\s*(?:\|\||\?\?)\s*)?$"#,
+        Use::Base,
+    ),
+    (
+        r#"(?i)\.\$?(?:post|put|patch|delete|del|sendBeacon)\s*(?:<[^<>]*>)?\(\s*(?:[\w.$]+\s*\+\s*)?$|["'](?:POST|PUT|PATCH|DELETE)["']\s*,\s*(?:url\s*:\s*)?$"#,
+        Use::NoRead,
+    ),
+    (
+        r#"\b(?:path|to|href|src|redirect|action|pathname|index)["']?\s*[:=]\s*$|\b(?:push|replace|navigate|redirect|startsWith|endsWith|includes|indexOf|split|join|concat)\(\s*$"#,
+        Use::NoRead,
+    ),
+    (
+        r#"(?:\b(?:fetch|useFetch|useSWR|getJSON|axios)|\.\$?get)\s*(?:<[^<>]*>)?\(\s*(?:[\w.$]+\s*\+\s*)?$|["']GET["']\s*,\s*$|\burl\s*:\s*$"#,
+        Use::Read,
+    ),
     (r"[\w$)]\(\s*(?:[\w.$]+\s*\+\s*)?$", Use::Argument),
 ];
 
@@ -63,7 +75,10 @@ const FRAMEWORK_FOLDERS: [&str; 4] = ["/_next/", "/_nuxt/", "/_app/immutable/", 
 
 /// Names the development server that `text` gives away.
 pub fn development_server(text: &[u8]) -> Option<&'static str> {
-    DEVELOPMENT_SERVERS.iter().find(|sign| memchr::memmem::find(text, sign.1.as_bytes()).is_some()).map(|sign| sign.0)
+    DEVELOPMENT_SERVERS
+        .iter()
+        .find(|sign| memchr::memmem::find(text, sign.1.as_bytes()).is_some())
+        .map(|sign| sign.0)
 }
 
 /// Reports whether a script's URL is that of a framework whose pages fetch their data.
@@ -94,13 +109,17 @@ impl Names {
         static SCRIPT: LazyLock<Regex> =
             LazyLock::new(|| pattern::builtin(r"^[^$]+\.(?:m?js|jsx|tsx?|vue|svelte)(?:\?.*)?$"));
         static FILE: LazyLock<Regex> = LazyLock::new(|| {
-            pattern::builtin(r"\.(?:m?js|css|html?|map|png|jpe?g|gif|svg|webp|avif|ico|woff2?|ttf|wasm|mp[34]|pdf)(?:\?|$)")
+            pattern::builtin(
+                r"\.(?:m?js|css|html?|map|png|jpe?g|gif|svg|webp|avif|ico|woff2?|ttf|wasm|mp[34]|pdf)(?:\?|$)",
+            )
         });
         static API_ROOT: LazyLock<Regex> =
             LazyLock::new(|| pattern::builtin(r"^(?:https?://[^/]+)?(?:/(?:api|rest|v\d+))+/?$"));
         static API_PATH: LazyLock<Regex> = LazyLock::new(|| pattern::builtin(r"/(?:api|rest|v\d+)/."));
         static WRITES: LazyLock<Regex> = LazyLock::new(|| {
-            pattern::builtin(r#"(?i)^\)?\s*,\s*(?:\{(?:[^{}()]|\{[^{}]*\}|\([^()]*\))*?)?(?:method|type)\s*:\s*["'`](?:post|put|patch|delete)"#)
+            pattern::builtin(
+                r#"(?i)^\)?\s*,\s*(?:\{(?:[^{}()]|\{[^{}]*\}|\([^()]*\))*?)?(?:method|type)\s*:\s*["'`](?:post|put|patch|delete)"#,
+            )
         });
         if SCRIPT.is_match(text.as_bytes()) {
             return self.scripts.push(text.into());
@@ -118,7 +137,12 @@ impl Names {
             Some(Use::Argument) if path.starts_with('/') => true,
             _ => API_PATH.is_match(path.as_bytes()),
         };
-        if is_read && is_named && !FILE.is_match(path.as_bytes()) && !WRITES.is_match(rest) && !is_client_route(path) {
+        if is_read
+            && is_named
+            && !FILE.is_match(path.as_bytes())
+            && !WRITES.is_match(rest)
+            && !is_client_route(path)
+        {
             self.calls.push(Call { path: path.into(), is_certain: usage == Some(Use::Read) });
         }
     }
@@ -135,7 +159,8 @@ fn joined<'a>(text: &str, mut after: &'a [u8]) -> (String, &'a [u8]) {
     static PART: LazyLock<Regex> = LazyLock::new(|| {
         pattern::builtin(r#"^(\s*\+\s*|\)?\.concat\(|,)(?:["']([\w./%?=&-]*)["']|[\w.$]+(?:\([^()]*\))?)"#)
     });
-    let mut path = String::from_utf8_lossy(&COMPUTED.replace_all(text.as_bytes(), HOLE.as_bytes())).into_owned();
+    let mut path =
+        String::from_utf8_lossy(&COMPUTED.replace_all(text.as_bytes(), HOLE.as_bytes())).into_owned();
     let mut in_concat = false;
     while let Some(part) = PART.captures(after).filter(|part| in_concat || &part[1] != b",") {
         in_concat |= part[1].ends_with(b"(");
@@ -152,8 +177,8 @@ fn webpack_chunks(code: &[u8]) -> Vec<String> {
     });
     let mut chunks = Vec::new();
     for table in TABLE.captures_iter(code) {
-        let [folder, separator, entries, ending] =
-            [1, 2, 3, 4].map(|group| String::from_utf8_lossy(table.get(group).map_or(&[], |part| part.as_bytes())));
+        let [folder, separator, entries, ending] = [1, 2, 3, 4]
+            .map(|group| String::from_utf8_lossy(table.get(group).map_or(&[], |part| part.as_bytes())));
         for (number, hash) in entries.replace('"', "").split(',').filter_map(|entry| entry.split_once(':')) {
             chunks.push(format!("{folder}{number}{separator}{hash}{ending}"));
         }
@@ -209,6 +234,8 @@ mod tests {
         let names = scan(code.as_bytes());
         assert_eq!(names.bases, ["/shop", "/api/v1"]);
         assert_eq!(names.scripts, ["static/js/12.ab.chunk.js", "static/js/7.cd.chunk.js", "./lid-B4.js"]);
-        crate::fuzz::bytes(code, |bytes| assert!(scan(bytes).calls.iter().all(|call| call.path.contains('/'))));
+        crate::fuzz::bytes(code, |bytes| {
+            assert!(scan(bytes).calls.iter().all(|call| call.path.contains('/')))
+        });
     }
 }

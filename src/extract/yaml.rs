@@ -43,9 +43,8 @@ struct Builder {
 pub fn parse(text: &str) -> Result<Value, String> {
     let mut builder = Builder::default();
     for event in Parser::new_from_str(text) {
-        let (event, _) = event.map_err(|error| {
-            format!("not valid YAML at line {}: {}", error.marker().line(), error.info())
-        })?;
+        let (event, _) = event
+            .map_err(|error| format!("not valid YAML at line {}: {}", error.marker().line(), error.info()))?;
         if let Some(node) = builder.take(event)?
             && let Some(root) = builder.place(node)
         {
@@ -65,8 +64,12 @@ impl Builder {
                 self.cost += VALUE_COST + text.len();
                 (Node { value, cost: VALUE_COST + text.len(), depth: 0 }, anchor)
             }
-            Event::SequenceStart(anchor, _) => return self.begin(Value::Array(Vec::new()), VALUE_COST, anchor),
-            Event::MappingStart(anchor, _) => return self.begin(Value::Object(Map::new()), OBJECT_COST, anchor),
+            Event::SequenceStart(anchor, _) => {
+                return self.begin(Value::Array(Vec::new()), VALUE_COST, anchor);
+            }
+            Event::MappingStart(anchor, _) => {
+                return self.begin(Value::Object(Map::new()), OBJECT_COST, anchor);
+            }
             Event::SequenceEnd | Event::MappingEnd => match self.open.pop() {
                 Some(Open { node, anchor, .. }) => (node, anchor),
                 None => return Ok(None),
@@ -124,7 +127,9 @@ impl Builder {
 fn merge(members: &mut Map<String, Value>, source: Value) {
     match source {
         Value::Array(sources) => sources.into_iter().for_each(|source| merge(members, source)),
-        Value::Object(merged) => merged.into_iter().for_each(|(key, value)| drop(members.entry(key).or_insert(value))),
+        Value::Object(merged) => {
+            merged.into_iter().for_each(|(key, value)| _ = members.entry(key).or_insert(value))
+        }
         _ => {}
     }
 }
@@ -152,14 +157,16 @@ mod tests {
 
     #[test]
     fn aliases_are_expanded_and_merges_give_way() {
-        let expected = json!({"a": {"x": 1, "y": "007"}, "b": {"x": "2", "y": "007", "z": null}, "200": ["yes", true]});
+        let expected =
+            json!({"a": {"x": 1, "y": "007"}, "b": {"x": "2", "y": "007", "z": null}, "200": ["yes", true]});
         assert_eq!(parse(SAMPLE), Ok(expected));
     }
 
     #[test]
     fn depth_and_expansion_are_limited() {
         let layers = |width: usize, count: usize| -> String {
-            let layer = |n: usize| format!("x{n}: &x{n} [{}]\n", vec![format!("*x{}", n - 1); width].join(","));
+            let layer =
+                |n: usize| format!("x{n}: &x{n} [{}]\n", vec![format!("*x{}", n - 1); width].join(","));
             std::iter::once("x0: &x0 [a]\n".into()).chain((1..count).map(layer)).collect()
         };
         assert!(parse(&layers(10, 12)).unwrap_err().contains("limit of 64 MiB"));

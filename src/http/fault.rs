@@ -18,7 +18,7 @@ pub enum FaultKind {
     Protocol,
     /// Lobster's own machine ran out of something.
     Local,
-    /// RawValue up after a signal.
+    /// It was given up after a signal.
     Unfinished,
 }
 

@@ -35,30 +35,35 @@ pub(super) struct Shared {
     /// Counts the changes of `authorization`, so that a client need not lock it for each request.
     pub generation: AtomicU64,
     pub may_yield: AtomicBool,
-scheme: Mutex<String>,
-renewal_failure: Mutex<Option<String>>,
+    scheme: Mutex<String>,
+    renewal_failure: Mutex<Option<String>>,
 }
 
 /// A token slot lets a thread replace a site's token, without keeping the site alive.
 pub struct TokenSlot(Weak<Shared>);
 
 impl TokenSlot {
-/// Reports whether the site is still there.
-pub fn is_in_use(&self) -> bool { self.0.strong_count() > 0 }
+    /// Reports whether the site is still there.
+    pub fn is_in_use(&self) -> bool {
+        self.0.strong_count() > 0
+    }
 
-/// Has every client send `token` from its next request on.
-pub fn set(&self, token: &str) -> std::result::Result<(), String> {
-    let Some(shared) = self.0.upgrade() else { return Ok(()) };
-    let header = settings::authorization(&lock(&shared.scheme), token).or(Err("the token cannot stand in a header"))?;
-    *lock(&shared.authorization) = Some(header.value);
-    shared.generation.fetch_add(1, Release);
-    Ok(())
-}
+    /// Has every client send `token` from its next request on.
+    pub fn set(&self, token: &str) -> std::result::Result<(), String> {
+        let Some(shared) = self.0.upgrade() else { return Ok(()) };
+        let header = settings::authorization(&lock(&shared.scheme), token)
+            .or(Err("the token cannot stand in a header"))?;
+        *lock(&shared.authorization) = Some(header.value);
+        shared.generation.fetch_add(1, Release);
+        Ok(())
+    }
 
-/// Keeps the cause of a renewal that failed, for the site's warnings.
-pub fn note_failure(&self, cause: String) {
-    if let Some(shared) = self.0.upgrade() { *lock(&shared.renewal_failure) = Some(cause); }
-}
+    /// Keeps the cause of a renewal that failed, for the site's warnings.
+    pub fn note_failure(&self, cause: String) {
+        if let Some(shared) = self.0.upgrade() {
+            *lock(&shared.renewal_failure) = Some(cause);
+        }
+    }
 }
 
 impl Site {
@@ -87,8 +92,10 @@ impl Site {
         let is_authorization =
             |header: &mut Header| header.name == "authorization" && !header.value.expose().is_empty();
         let authorization = headers.extract_if(.., is_authorization).last().map(|header| header.value);
-let scheme = credentials.tokens.scheme.as_deref().unwrap_or(BEARER);
-let shared = Shared { scheme: Mutex::new(scheme.into()), renewal_failure: Mutex::default(),
+        let scheme = credentials.tokens.scheme.as_deref().unwrap_or(BEARER);
+        let shared = Shared {
+            scheme: Mutex::new(scheme.into()),
+            renewal_failure: Mutex::default(),
             dialer: Dialer::new(network)?,
             timeout: network.timeout,
             headers,
@@ -105,31 +112,33 @@ let shared = Shared { scheme: Mutex::new(scheme.into()), renewal_failure: Mutex:
         Site { shared: self.shared.clone(), cookies: Arc::new(Mutex::new(self.cookies().clone())) }
     }
 
-/// Gives the way to the issuer of tokens at `url`. The user's headers go along only if that is this site.
-pub fn for_issuer(&self, network: &Network, url: &Url, is_own: bool) -> Result<Site> {
-    let mut credentials = Credentials { headers: self.shared.headers.clone(), ..Credentials::default() };
-    let mut network = Network { headers: Vec::new(), ..network.clone() };
-    if !is_own {
-        credentials.headers.clear();
-        network.unix_socket = None;
+    /// Gives the way to the issuer of tokens at `url`. The user's headers go along only if that is this site.
+    pub fn for_issuer(&self, network: &Network, url: &Url, is_own: bool) -> Result<Site> {
+        let mut credentials = Credentials { headers: self.shared.headers.clone(), ..Credentials::default() };
+        let mut network = Network { headers: Vec::new(), ..network.clone() };
+        if !is_own {
+            credentials.headers.clear();
+            network.unix_socket = None;
+        }
+        Ok(Site::new(&network, &credentials, url)?.0)
     }
-    Ok(Site::new(&network, &credentials, url)?.0)
-}
 
-/// Gives the place of the site's token.
-pub fn token_slot(&self) -> TokenSlot { TokenSlot(Arc::downgrade(&self.shared)) }
-
-/// Puts another word than `Bearer` before the token, and before those to come.
-pub fn set_scheme(&self, scheme: &str) {
-    *lock(&self.shared.scheme) = scheme.into();
-    let sent = lock(&self.shared.authorization).clone();
-    if let Some(sent) = sent.filter(|sent| sent.expose().starts_with(BEARER)) {
-        // The token has stood in a header before, so this cannot fail.
-        let _ = self.token_slot().set(sent.expose());
+    /// Gives the place of the site's token.
+    pub fn token_slot(&self) -> TokenSlot {
+        TokenSlot(Arc::downgrade(&self.shared))
     }
-}
 
-/// Locks the cookies.
+    /// Puts another word than `Bearer` before the token, and before those to come.
+    pub fn set_scheme(&self, scheme: &str) {
+        *lock(&self.shared.scheme) = scheme.into();
+        let sent = lock(&self.shared.authorization).clone();
+        if let Some(sent) = sent.filter(|sent| sent.expose().starts_with(BEARER)) {
+            // The token has stood in a header before, so this cannot fail.
+            let _ = self.token_slot().set(sent.expose());
+        }
+    }
+
+    /// Locks the cookies.
     pub fn cookies(&self) -> MutexGuard<'_, CookieJar> {
         lock(&self.cookies)
     }
@@ -151,8 +160,10 @@ pub fn set_scheme(&self, scheme: &str) {
     }
 
     /// Warns of a token that could not be renewed, and of each address that took no connection while another did.
-pub fn warnings(&self) -> Vec<Warning> {
+    pub fn warnings(&self) -> Vec<Warning> {
         let dead = self.shared.dialer.resolver.dead().into_iter();
-        dead.map(|address| Warning::DeadAddress { address: address.to_string() }).chain(lock(&self.shared.renewal_failure).take().map(|cause| Warning::Renewal { cause })).collect()
+        dead.map(|address| Warning::DeadAddress { address: address.to_string() })
+            .chain(lock(&self.shared.renewal_failure).take().map(|cause| Warning::Renewal { cause }))
+            .collect()
     }
 }

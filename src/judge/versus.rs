@@ -233,10 +233,13 @@ fn choose(latency: Measure, cpu: Option<Measure>, route: &PairedRoute, is_last: 
             || is_last && is_suspect(measure) && measure.interval.low > measure.limit / 2.0
     };
     let is_within = |measure: &Measure| measure.interval.high <= measure.limit;
-    // A busy machine stretches most latencies, and the quicker requests show how much of the time is work.
+    // A busy machine stretches most latencies, so the work is held against a quick request less its wait for a core.
     let mut quick: Vec<f32> = route.pairs.iter().flat_map(|pair| pair.latency).collect();
     quick.sort_by(f32::total_cmp);
-    let is_cpu_bound = cpu.is_some_and(|cpu| 2.0 * cpu.millis[0] >= f64::from(quick[quick.len() / 4]));
+    let is_cpu_bound = cpu.is_some_and(|cpu| {
+        let unhindered = f64::from(quick[quick.len() / 10]) - cpu.millis[0] * route.stretch;
+        2.0 * cpu.millis[0] >= unhindered
+    });
     let measures: Vec<Measure> = if is_cpu_bound {
         cpu.into_iter().chain([latency]).collect()
     } else {

@@ -1,6 +1,6 @@
 //! A duet sends each request to two builds back to back, one in flight, so that both meet the same noise.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Mutex;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -41,6 +41,8 @@ pub struct Duet<'a> {
     /// The routes that are yet to have their turn in this sweep.
     sweep: Vec<usize>,
     began: Instant,
+    /// The time that the servers have run in the measured rounds, and have waited for a core.
+    scheduled: [Duration; 2],
     pub routes: Vec<PairedRoute>,
     /// The old build's first.
     pub measured: [Measurements; 2],
@@ -54,6 +56,10 @@ impl<'a> Part<'a> {
 
     fn clock(&self) -> Option<Duration> {
         Some(lock(self.processes?).cpu_time())
+    }
+
+    fn scheduling(&self) -> HashMap<i32, [Duration; 2]> {
+        self.processes.map(|processes| lock(processes).scheduling()).unwrap_or_default()
     }
 
     /// Takes in the workers that the server has started since it was last looked at.
@@ -97,6 +103,7 @@ impl<'a> Duet<'a> {
             random: fastrand::Rng::new(),
             sweep: Vec::new(),
             began: Instant::now(),
+            scheduled: Default::default(),
             measured: [measured.clone(), measured],
         }
     }
@@ -117,6 +124,7 @@ impl<'a> Duet<'a> {
 
     /// Takes pairs until `until`. They belong to start number `start`, and routes that are open get more of them.
     pub fn run(&mut self, parts: &mut [Part; 2], start: u16, is_open: &[bool], until: Instant) {
+        let before = parts.each_ref().map(Part::scheduling);
         while Instant::now() < until && !interrupt::requested() {
             if self.sweep.is_empty() {
                 let has_open_start =
@@ -133,7 +141,21 @@ impl<'a> Duet<'a> {
             self.routes[route].has_unsent_urls = *turns < urls.len().min(ENOUGH_URLS);
             self.play(parts, index, Some(start));
         }
-        parts.iter().for_each(Part::rescan);
+        for (part, before) in parts.iter().zip(before) {
+            self.note_waits(&before, &part.scheduling());
+            part.rescan();
+        }
+    }
+
+    fn note_waits(&mut self, before: &HashMap<i32, [Duration; 2]>, after: &HashMap<i32, [Duration; 2]>) {
+        for (thread, times) in after {
+            let earlier = before.get(thread).copied().unwrap_or_default();
+            (0..2).for_each(|kind| self.scheduled[kind] += times[kind].saturating_sub(earlier[kind]));
+        }
+        let [ran, waited] = self.scheduled;
+        if !ran.is_zero() {
+            self.routes.iter_mut().for_each(|route| route.stretch = waited.div_duration_f64(ran));
+        }
     }
 
     /// `start` is `None` for a pair that is not measured.

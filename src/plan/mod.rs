@@ -12,11 +12,11 @@ use serde::{Deserialize, Serialize};
 
 pub use self::answer::{Content, Expected, excerpt};
 pub use self::request::{Crawled, Request};
-use url::{Position, Url};
 use self::routes::Naming;
 pub use self::skipped::{Reason, SkipList, Skipped, SkippedUrl};
 use crate::settings::Mix;
 use crate::warning::Warning;
+use url::{Position, Url};
 
 /// A plan is what discovery hands on.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -35,17 +35,24 @@ pub struct Plan {
     pub mix: Option<Mix>,
     /// The ways in which the plan covers less than it seems to.
     pub caveats: Vec<String>,
-/// `None` without a description of an API.
-pub coverage: Option<Coverage>,
+    /// `None` without a description of an API.
+    pub coverage: Option<Coverage>,
 }
 
 /// Coverage says how many of an API's read operations the plan has.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Coverage { pub operations: usize, pub tested: usize, pub untested: Vec<Untested> }
+pub struct Coverage {
+    pub operations: usize,
+    pub tested: usize,
+    pub untested: Vec<Untested>,
+}
 
 /// This is a read operation that the plan leaves out.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Untested { pub operation: String, pub reason: String }
+pub struct Untested {
+    pub operation: String,
+    pub reason: String,
+}
 
 /// A broken link answered the crawl with a 4xx or a loop of redirects.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -138,12 +145,15 @@ pub fn target_of(url: &str) -> &str {
     }
 }
 
-
 /// Splits a path or an absolute URL into its origin and its target. `//a/b` is a path: a file must not lead to another host.
 pub fn locate(reference: &str) -> Option<(Option<String>, String)> {
     let is_path = reference.starts_with('/');
-    let url =
-        if is_path { Url::parse(&format!("http://origin.invalid{reference}")) } else { Url::parse(reference) }.ok()?;
+    let url = if is_path {
+        Url::parse(&format!("http://origin.invalid{reference}"))
+    } else {
+        Url::parse(reference)
+    }
+    .ok()?;
     let target = url[Position::BeforePath..Position::AfterQuery].to_owned();
     matches!(url.scheme(), "http" | "https")
         .then(|| ((!is_path).then(|| url.origin().ascii_serialization()), target))

@@ -123,13 +123,15 @@ impl SkipList {
         }
     }
 
-/// Takes in another list.
-pub fn extend(&mut self, other: SkipList) {
-    self.skipped.listed.extend(other.skipped.listed);
-    for (reason, total) in other.skipped.totals { *self.skipped.totals.entry(reason).or_default() += total; }
-}
+    /// Takes in another list.
+    pub fn extend(&mut self, other: SkipList) {
+        self.skipped.listed.extend(other.skipped.listed);
+        for (reason, total) in other.skipped.totals {
+            *self.skipped.totals.entry(reason).or_default() += total;
+        }
+    }
 
-pub fn total(&self, reason: Reason) -> u64 {
+    pub fn total(&self, reason: Reason) -> u64 {
         self.skipped.totals.get(reason.text()).copied().unwrap_or(0)
     }
 
@@ -150,7 +152,9 @@ pub fn total(&self, reason: Reason) -> u64 {
     pub fn summary(&self) -> String {
         let parts: Vec<_> =
             self.skipped.totals.iter().map(|(reason, total)| format!("{reason} ({total})")).collect();
-        let example = self.skipped.listed.iter().find(|entry| entry.reason.contains(": "));
+        let detailed = self.skipped.listed.iter().filter(|entry| entry.reason.contains(": "));
+        // A write is skipped by design, so any other reason says more.
+        let example = detailed.min_by_key(|entry| entry.reason.starts_with(Reason::Method.text()));
         parts.join(", ")
             + &example.map(|entry| format!("; for one, {} {}", entry.url, entry.reason)).unwrap_or_default()
     }

@@ -1,9 +1,9 @@
 //! The JSON report, format 1. Fields may be added; none is ever renamed, removed or changed in meaning.
 
-use crate::plan::Coverage;
 use crate::extract::page_kind::Outline;
 use crate::http::FaultKind;
 use crate::judge::{Capacity, Comparison};
+use crate::plan::Coverage;
 use crate::plan::routes::MAX_ROUTES;
 use crate::plan::{BrokenLink, SkippedUrl};
 use crate::settings::{Mix, Record};
@@ -32,7 +32,7 @@ pub struct Document {
     #[serde(default)]
     pub plan_caveats: Vec<String>,
     pub mix: Option<Mix>,
-pub coverage: Option<Coverage>,
+    pub coverage: Option<Coverage>,
     pub duration: String,
     pub duration_seconds: f64,
     pub urls_discovered: usize,

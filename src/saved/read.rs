@@ -124,7 +124,8 @@ impl Document {
             routes,
             // A crawl that names no mix is of a release that had only one.
             mix: self.mix.or(self.links_checked.then_some(Mix::Urls)),
-            caveats: self.plan_caveats, coverage: self.coverage,
+            caveats: self.plan_caveats,
+            coverage: self.coverage,
             broken_links: self.links_checked.then_some(self.broken_links),
             skipped: Skipped { listed: self.skipped, totals: self.skipped_totals },
         };

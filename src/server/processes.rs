@@ -173,6 +173,11 @@ impl Processes {
         self.members.keys().copied().collect()
     }
 
+    /// Gives the time that each thread has run, and the time that it has waited for a core.
+    pub fn scheduling(&self) -> HashMap<i32, [Duration; 2]> {
+        self.members.keys().copied().flat_map(procfs::scheduling).collect()
+    }
+
     /// Lists the names of all that have been measured.
     pub fn names(&self) -> Vec<String> {
         self.names.iter().cloned().collect()

@@ -8,10 +8,10 @@ use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::token::{Account, BEARER, Tokens, authorization};
 use super::cookie_file::{self, SavedCookie};
 use super::headers::Header;
 use super::network::Network;
+use super::token::{Account, BEARER, Tokens, authorization};
 use crate::cli::Environment;
 use crate::cli::FileSecrets;
 use crate::cli::flags::Options;
@@ -29,7 +29,7 @@ pub struct Credentials {
     pub cookies: Vec<Secret>,
     pub cookie_file: Option<Vec<SavedCookie>>,
     pub login: Option<Login>,
-pub tokens: Tokens,
+    pub tokens: Tokens,
 }
 
 impl Credentials {
@@ -46,7 +46,9 @@ impl Credentials {
             header.name == "cookie"
                 || header.name == "authorization" && !header.value.expose().starts_with("Basic ")
         };
-        self.login.is_some() || self.tokens.source.is_some() || self.cookie_file.is_some()
+        self.login.is_some()
+            || self.tokens.source.is_some()
+            || self.cookie_file.is_some()
             || !self.cookies.is_empty()
             || self.headers.iter().chain(&network.headers).any(is_session)
     }
@@ -75,7 +77,7 @@ pub(super) struct Offered {
     token: Option<RawValue>,
     cookies: Vec<RawValue>,
     in_url: Option<(String, String)>,
-client_secret: Option<Secret>,
+    client_secret: Option<Secret>,
 }
 
 impl Offered {
@@ -108,7 +110,7 @@ impl Offered {
             token: token.or(variable("LOBSTER_AUTH_TOKEN")).or(file.token),
             cookies: file.cookies.into_iter().chain(variable("LOBSTER_AUTH_COOKIE")).collect(),
             client_secret: variable("LOBSTER_CLIENT_SECRET").map(|raw| Secret::password(&raw.text)),
-in_url: urls.into_iter().flatten().filter_map(take_userinfo).last(),
+            in_url: urls.into_iter().flatten().filter_map(take_userinfo).last(),
         })
     }
 
@@ -116,12 +118,14 @@ in_url: urls.into_iter().flatten().filter_map(take_userinfo).last(),
         // Those that go unused are masked too.
         self.password.iter().for_each(|raw| drop(Secret::password(&raw.text)));
         self.token.iter().for_each(|raw| drop(Secret::token(&raw.text)));
-let named = options.auth_type.one(auth_type)?.flatten();
-let user = options.auth_username.text().zip(self.password.as_ref());
-let user = user.map(|(name, raw)| Account { username: name.into(), password: Secret::password(&raw.text) });
-let is_for_tokens = named != Some(AuthType::Basic) || !options.token_url.is_empty();
-let user = if is_for_tokens { user } else { None };
-let mut credentials = Credentials { tokens: Tokens::read(options, user, self.client_secret.clone())?,
+        let named = options.auth_type.one(auth_type)?.flatten();
+        let user = options.auth_username.text().zip(self.password.as_ref());
+        let user =
+            user.map(|(name, raw)| Account { username: name.into(), password: Secret::password(&raw.text) });
+        let is_for_tokens = named != Some(AuthType::Basic) || !options.token_url.is_empty();
+        let user = if is_for_tokens { user } else { None };
+        let mut credentials = Credentials {
+            tokens: Tokens::read(options, user, self.client_secret.clone())?,
             headers: options.auth_header.each(credential_header)?,
             cookies: self.cookies.each(cookie)?,
             cookie_file: options
@@ -130,8 +134,10 @@ let mut credentials = Credentials { tokens: Tokens::read(options, user, self.cli
                 .map(|path| cookie_file::read(Input::open(Path::new(path))?))
                 .transpose()?,
             login: options.login_url.text().map(|page| self.login(page, options)).transpose()?,
-};
-if credentials.tokens.source.is_some() { return Ok(credentials); }
+        };
+        if credentials.tokens.source.is_some() {
+            return Ok(credentials);
+        }
         let account = self.account(options, named == Some(AuthType::Basic) || credentials.login.is_none());
         match named.map_or_else(|| self.infer(account.is_some()), |named| Ok(Some(named)))? {
             Some(AuthType::Basic) => {
@@ -149,7 +155,7 @@ if credentials.tokens.source.is_some() { return Ok(credentials); }
                     );
                 };
                 let scheme = credentials.tokens.scheme.as_deref().unwrap_or(BEARER);
-credentials.headers.push(token.parse(|token| authorization(scheme, token))?);
+                credentials.headers.push(token.parse(|token| authorization(scheme, token))?);
             }
             Some(AuthType::Cookie) if credentials.cookies.is_empty() && credentials.cookie_file.is_none() => {
                 refuse!("cookie auth needs LOBSTER_AUTH_COOKIE, --cookie-file or the config's auth.cookies");
@@ -235,7 +241,6 @@ fn credential_header(text: &str) -> Parsed<Header> {
     let header = Header::parse(text)?;
     Ok(Header { value: Secret::token(header.value.expose()), ..header })
 }
-
 
 fn cookie(text: &str) -> Parsed<Secret> {
     if !text.contains('=') {

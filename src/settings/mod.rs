@@ -20,7 +20,6 @@ pub use self::content::{BodyRule, ContentChecks};
 pub use self::cookie_file::SavedCookie;
 use self::credentials::Offered;
 pub use self::credentials::{Credentials, Login, basic};
-pub use self::token::{Account, BEARER, OAuthClient, TokenSource, Tokens, authorization};
 pub use self::discovery::{Discovery, MAX_BODY, Mix, Source};
 pub use self::headers::Header;
 #[cfg(test)]
@@ -32,6 +31,7 @@ pub use self::proxy::{Proxy, is_localhost, is_loopback};
 pub use self::record::Record;
 pub use self::server::{Build, DemoBuild, Launch, Server};
 pub use self::targets::{Metric, Targets};
+pub use self::token::{Account, BEARER, OAuthClient, TokenSource, authorization};
 use crate::cli::flags::Options;
 use crate::cli::raw::Slot;
 use crate::cli::{Command, Words, values};

@@ -42,7 +42,11 @@ pub struct Tokens {
 }
 
 impl Tokens {
-    pub(super) fn read(options: &Options, account: Option<Account>, client_secret: Option<Secret>) -> Result<Tokens> {
+    pub(super) fn read(
+        options: &Options,
+        account: Option<Account>,
+        client_secret: Option<Secret>,
+    ) -> Result<Tokens> {
         let client = options.client_id.text().map(|id| OAuthClient { id: id.into(), secret: client_secret });
         let has_secret = client.as_ref().is_some_and(|client| client.secret.is_some());
         let source = match (options.token_url.text(), options.token_command.text()) {
@@ -54,7 +58,13 @@ impl Tokens {
             (Some(url), None) => Some(TokenSource::Url(url.into())),
             (None, command) => command.map(|line| TokenSource::Command(line.into())),
         };
-        let word = |text: &str| if is_token(text.trim()) { Ok(text.trim().into()) } else { wanted(text, "one word, such as Token") };
+        let word = |text: &str| {
+            if is_token(text.trim()) {
+                Ok(text.trim().into())
+            } else {
+                wanted(text, "one word, such as Token")
+            }
+        };
         Ok(Tokens { source, account, client, scheme: options.auth_scheme.one(word)? })
     }
 }

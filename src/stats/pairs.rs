@@ -26,4 +26,6 @@ pub struct PairedRoute {
     pub has_unsent_urls: bool,
     /// Some of its URLs answer 404 on the new build, which no longer links them.
     pub has_gone_urls: bool,
+    /// How long the servers waited for a core, for each millisecond that they ran.
+    pub stretch: f64,
 }

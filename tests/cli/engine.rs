@@ -105,7 +105,7 @@ fn connections_and_compression_follow_their_flags() {
     let site = Site::linking(&[]);
     site.load("--method GET --concurrency 1").exits(0);
     assert_eq!(site.seen(|hit| hit.connection.to_string()).len(), 1);
-assert_eq!(site.seen(|hit| hit.header("accept-encoding").to_string()), ["gzip"]);
+    assert_eq!(site.seen(|hit| hit.header("accept-encoding").to_string()), ["gzip"]);
     let site = Site::linking(&[]);
     site.load("--method GET --no-keepalive --no-compression").exits(0);
     assert_eq!(

@@ -44,7 +44,7 @@ fn an_openapi_document_works_from_a_file_a_url_or_the_bare_site() {
         assert_eq!(run.rows("/routes", &["route", "requests"]), ["/v1/pets/{name} 20"]);
         assert_eq!(
             run.skipped()[0],
-            "/v1/owners/{id} cannot be filled in: the parameter id has no example, default or enum"
+            "/v1/owners/{id} cannot be filled in: the parameter id has no example, default or enum, and no list gives a value for it"
         );
         assert_eq!(run.rows("/broken_links", &["url"]), [""; 0]);
     }

@@ -121,7 +121,11 @@ fn an_openapi_document_that_the_crawl_finds_and_cannot_read_is_warned_of() {
         (html(bomb("{", 20)).header("Content-Encoding: gzip"), "limit of 16 MiB"),
         (html(r#"{"openapi": "3.0.0", "pa"#), "not valid JSON"),
     ] {
-        serving(document).crawl("").exits(0).says("/openapi.json cannot stand in").says(cause);
+        serving(document)
+            .crawl("")
+            .exits(0)
+            .says("/openapi.json cannot be read as the API's description")
+            .says(cause);
     }
     assert!(!serving(ok()).crawl("").exits(0).err.contains("openapi"));
 }

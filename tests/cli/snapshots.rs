@@ -37,7 +37,7 @@ fn saved_runs_are_rendered_the_same_in_every_format() {
 #[test]
 fn every_command_has_the_same_help() {
     let help = lobster("--help").exits(0).out;
-    for command in ["run", "demo", "capacity", "compare", "merge", "report"] {
+    for command in ["run", "demo", "capacity", "versus", "compare", "merge", "report"] {
         assert_eq!(lobster(format!("{command} --help")).exits(0).out, help, "{command}");
     }
     insta::assert_snapshot!("help", help);

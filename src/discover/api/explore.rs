@@ -13,13 +13,21 @@ use crate::plan::{Reason, SkipList};
 const MOST_REFUSALS: usize = 2;
 
 /// Calls each read of a description. `given_base` is the path of the URL that the user gave.
-pub fn survey(prober: &mut Prober, mut description: Description, given_base: &str, skipped: &mut SkipList) -> Survey {
+pub fn survey(
+    prober: &mut Prober,
+    mut description: Description,
+    given_base: &str,
+    skipped: &mut SkipList,
+) -> Survey {
     description.list_non_reads(skipped);
     choose_base(prober, &mut description, given_base);
     let mut operations = description.reads;
-    operations.sort_by_key(|operation| (operation.path_parameters.len(), !operation.parameters.is_empty(), operation.path.len()));
+    operations.sort_by_key(|operation| {
+        (operation.path_parameters.len(), !operation.parameters.is_empty(), operation.path.len())
+    });
     let mut known = Known::default();
-    let mut outcomes: Vec<_> = operations.iter().map(|operation| call(prober, &mut known, operation)).collect();
+    let mut outcomes: Vec<_> =
+        operations.iter().map(|operation| call(prober, &mut known, operation)).collect();
     // A deeper answer may have had the value that was lacking.
     for (operation, outcome) in operations.iter().zip(&mut outcomes) {
         if matches!(outcome, Err(Gap::Unfilled(_))) {
@@ -30,7 +38,9 @@ pub fn survey(prober: &mut Prober, mut description: Description, given_base: &st
     for (operation, outcome) in operations.iter().zip(outcomes) {
         // Nothing was guessed here, so the API lacks what its description promises, and the load must show that.
         let outcome = match (outcome, operation.documented_request()) {
-            (Err(Gap::Missed(Miss::Refused(404 | 405 | 410))), Ok(request)) if operation.is_plain() && description.is_given => {
+            (Err(Gap::Missed(Miss::Refused(404 | 405 | 410))), Ok(request))
+                if operation.is_plain() && description.is_given =>
+            {
                 Ok(vec![Read { request, page: Default::default() }])
             }
             (outcome, _) => outcome,
@@ -45,11 +55,11 @@ pub fn as_documented(prober: &Prober, description: &Description, skipped: &mut S
     description.list_non_reads(skipped);
     let mut survey = Survey::default();
     for operation in &description.reads {
-        let outcome = operation.documented_request().map_err(Gap::Unfilled).and_then(|request| {
-            match prober.refusal(&request.target) {
-                Some(reason) => Err(Gap::Missed(Miss::Skipped(reason))),
-                None => Ok(vec![Read { request, page: Default::default() }]),
-            }
+        let outcome = operation.documented_request().map_err(Gap::Unfilled).and_then(|request| match prober
+            .refusal(&request.target)
+        {
+            Some(reason) => Err(Gap::Missed(Miss::Skipped(reason))),
+            None => Ok(vec![Read { request, page: Default::default() }]),
         });
         survey.add(&operation.route(), operation.is_secured, outcome, skipped);
     }
@@ -60,23 +70,39 @@ pub fn as_documented(prober: &Prober, description: &Description, skipped: &mut S
 fn choose_base(prober: &mut Prober, description: &mut Description, given: &str) {
     let declared = description.bases[0].clone();
     // A path that the routes already begin with is no further base.
-let is_new = !description.reads.iter().any(|read| format!("{}/", read.route()).starts_with(&format!("{given}/")));
-let mut bases = Vec::from_iter(is_new.then_some(given));
-for base in description.bases.iter().map(String::as_str).chain([""]) { if !bases.contains(&base) { bases.push(base); } }
-let is_sample = |read: &&Operation| read.is_plain() && read.base == declared && read.path != "/" && prober.refusal(&read.route()).is_none();
-    let Some(sample) = description.reads.iter().find(is_sample).filter(|_| bases.len() > 1).cloned() else { return };
+    let is_new =
+        !description.reads.iter().any(|read| format!("{}/", read.route()).starts_with(&format!("{given}/")));
+    let mut bases = Vec::from_iter(is_new.then_some(given));
+    for base in description.bases.iter().map(String::as_str).chain([""]) {
+        if !bases.contains(&base) {
+            bases.push(base);
+        }
+    }
+    let is_sample = |read: &&Operation| {
+        read.is_plain()
+            && read.base == declared
+            && read.path != "/"
+            && prober.refusal(&read.route()).is_none()
+    };
+    let Some(sample) = description.reads.iter().find(is_sample).filter(|_| bases.len() > 1).cloned() else {
+        return;
+    };
     let is_there = |base: &&&str| {
         let request = Operation { base: base.to_string(), ..sample.clone() }.request(&[], &[]);
-// The user's path may be that of any page, so only a success shows it to be the base.
-let is_given = is_new && **base == given;
-request.is_ok_and(|request| match prober.send(request) {
+        // The user's path may be that of any page, so only a success shows it to be the base.
+        let is_given = is_new && **base == given;
+        request.is_ok_and(|request| match prober.send(request) {
             Ok(read) if is_given => read.works() && !read.page.facts.is_shell,
-Ok(read) => !read.page.facts.is_shell,
-Err(miss) => miss != Miss::Refused(404) && !is_given,
+            Ok(read) => !read.page.facts.is_shell,
+            Err(miss) => miss != Miss::Refused(404) && !is_given,
         })
     };
     if let Some(base) = bases.iter().find(is_there) {
-        description.reads.iter_mut().filter(|read| read.base == declared).for_each(|read| read.base = base.to_string());
+        description
+            .reads
+            .iter_mut()
+            .filter(|read| read.base == declared)
+            .for_each(|read| read.base = base.to_string());
     }
 }
 
@@ -107,7 +133,13 @@ pub fn call(prober: &mut Prober, known: &mut Known, operation: &Operation) -> Re
     if reads.is_empty() { Err(Gap::Missed(Miss::Skipped(Reason::NotIncluded))) } else { Ok(reads) }
 }
 
-fn call_each(prober: &mut Prober, known: &mut Known, operation: &Operation, set: &[Binding], values: &[Value]) -> Result<Vec<Read>, Gap> {
+fn call_each(
+    prober: &mut Prober,
+    known: &mut Known,
+    operation: &Operation,
+    set: &[Binding],
+    values: &[Value],
+) -> Result<Vec<Read>, Gap> {
     let (mut reads, mut gaps) = (Vec::new(), Vec::new());
     for binding in set {
         let request = operation.request(binding, values).map_err(Gap::Unfilled);

@@ -45,27 +45,39 @@ pub struct Located {
 
 /// Gives the URLs of the usual places. `below` is the path that the user gave, or empty.
 pub fn usual_places(origin: &str, below: &str) -> Vec<String> {
-    let own = USUAL_PLACES.iter().filter(|place| place.2 && !below.is_empty()).map(|place| format!("{origin}{below}{}", place.0));
+    let own = USUAL_PLACES
+        .iter()
+        .filter(|place| place.2 && !below.is_empty())
+        .map(|place| format!("{origin}{below}{}", place.0));
     own.chain(USUAL_PLACES.iter().map(|place| format!("{origin}{}", place.0))).collect()
 }
 
 /// Reports whether a page is Swagger UI, Redoc, Scalar or their like.
 pub fn is_viewer(page: &[u8]) -> bool {
     static VIEWER: LazyLock<Regex> = LazyLock::new(|| {
-        pattern::builtin(r#"SwaggerUIBundle|id=["']swagger-ui|<redoc\b|Redoc\.init|redoc\.standalone|@scalar/api-reference|Scalar\.createApiReference|id=["']api-reference|<rapi-doc|<elements-api"#)
+        pattern::builtin(
+            r#"SwaggerUIBundle|id=["']swagger-ui|<redoc\b|Redoc\.init|redoc\.standalone|@scalar/api-reference|Scalar\.createApiReference|id=["']api-reference|<rapi-doc|<elements-api"#,
+        )
     });
     VIEWER.is_match(page)
 }
 
 /// Looks at `start`, which is a URL and its body, and then asks for `places` until one leads to a description.
-pub fn locate(prober: &mut Prober, start: (&str, &[u8]), places: Vec<String>, warnings: &mut Vec<Warning>) -> Option<Located> {
+pub fn locate(
+    prober: &mut Prober,
+    start: (&str, &[u8]),
+    places: Vec<String>,
+    warnings: &mut Vec<Warning>,
+) -> Option<Located> {
     let mut queue = VecDeque::from(places);
     let mut seen = HashSet::from([start.0.to_owned()]);
     let (mut leads_left, mut refusals_left) = (MOST_LEADS, MOST_REFUSALS);
     let (mut url, mut content) = (start.0.to_owned(), start.1.to_vec());
     loop {
-        let folder = target_of(&url).split('?').next().and_then(|path| path.rfind('/').map(|slash| &path[..=slash]));
-        let read = document_in(&content).map(|document| openapi::read(&document?, folder.unwrap_or("/"), prober.visitor.settings));
+        let folder =
+            target_of(&url).split('?').next().and_then(|path| path.rfind('/').map(|slash| &path[..=slash]));
+        let read = document_in(&content)
+            .map(|document| openapi::read(&document?, folder.unwrap_or("/"), prober.visitor.settings));
         match read {
             Some(Ok(description)) => return Some(Located { url, description }),
             Some(Err(cause)) => warnings.push(Warning::UnusableDescription { url: url.clone(), cause }),
@@ -80,7 +92,9 @@ pub fn locate(prober: &mut Prober, start: (&str, &[u8]), places: Vec<String>, wa
             let place = std::iter::from_fn(|| queue.pop_front()).find(|place| seen.insert(place.clone()))?;
             match prober.document(&place, openapi::MAX_SIZE) {
                 Ok(found) => break found,
-                Err(Absent::Unusable(cause)) => warnings.push(Warning::UnusableDescription { url: place, cause }),
+                Err(Absent::Unusable(cause)) => {
+                    warnings.push(Warning::UnusableDescription { url: place, cause })
+                }
                 Err(Absent::Closed) if prober.visitor.settings.discovery.is_signed_in => {
                     refusals_left = Some(refusals_left - 1).filter(|&left| left > 0)?
                 }
@@ -93,7 +107,8 @@ pub fn locate(prober: &mut Prober, start: (&str, &[u8]), places: Vec<String>, wa
 
 /// `None` if `content` does not look like a description, as when a site answers every path with a page.
 fn document_in(content: &[u8]) -> Option<Result<Value, String>> {
-    static VERSION: LazyLock<Regex> = LazyLock::new(|| pattern::builtin(r#"(?m)(?:^|["'])(?:openapi|swagger)["']?\s*:\s*["']?\d"#));
+    static VERSION: LazyLock<Regex> =
+        LazyLock::new(|| pattern::builtin(r#"(?m)(?:^|["'])(?:openapi|swagger)["']?\s*:\s*["']?\d"#));
     if !VERSION.is_match(content) {
         return None;
     }
@@ -103,7 +118,8 @@ fn document_in(content: &[u8]) -> Option<Result<Value, String>> {
         return serde_json::Deserializer::from_str(rest).into_iter().next()?.ok().map(Ok);
     }
     let start = crate::input::trim(&text);
-    (start.starts_with('{') || !start.starts_with('<') && openapi::is_yaml(start)).then(|| openapi::parse(start))
+    (start.starts_with('{') || !start.starts_with('<') && openapi::is_yaml(start))
+        .then(|| openapi::parse(start))
 }
 
 /// Gives the URLs that a viewer, its script or its settings name.
@@ -115,9 +131,13 @@ fn leads(content: &[u8], url: &str) -> Vec<Url> {
         ))
     });
     let is_settings = url.contains("swagger") && !content.trim_ascii_start().starts_with(b"<");
-    let Some(base) = Url::parse(url).ok().filter(|_| is_settings || is_viewer(content)) else { return Vec::new() };
+    let Some(base) = Url::parse(url).ok().filter(|_| is_settings || is_viewer(content)) else {
+        return Vec::new();
+    };
     let references = LEAD.captures_iter(content).filter_map(|found| found.get(1).or(found.get(2)));
-    references.filter_map(|found| base.join(&String::from_utf8_lossy(found.as_bytes()).replace("\\/", "/")).ok()).collect()
+    references
+        .filter_map(|found| base.join(&String::from_utf8_lossy(found.as_bytes()).replace("\\/", "/")).ok())
+        .collect()
 }
 
 #[cfg(test)]
@@ -126,7 +146,11 @@ mod tests {
 
     #[test]
     fn each_viewer_gives_its_description_and_no_other_page_does() {
-        let found = |page: &str| Vec::from_iter(leads(page.as_bytes(), "http://a.test/docs/").iter().map(|url| url.path().to_owned()));
+        let found = |page: &str| {
+            Vec::from_iter(
+                leads(page.as_bytes(), "http://a.test/docs/").iter().map(|url| url.path().to_owned()),
+            )
+        };
         for page in [
             "<script>SwaggerUIBundle({\n url: '/s', oauth2RedirectUrl: origin + '/o'})</script>",
             r#"<div id="swagger-ui"></div><script>JSON.parse('{"urls":[{"url":"\/s"}]}')</script>"#,

@@ -48,7 +48,14 @@ pub struct Found {
 }
 
 /// Looks for a description and for GraphQL. `has_links` says that the start page has links to crawl.
-pub fn find(context: &Context, prober: &mut Prober, start: &Entrance, has_links: bool, skipped: &mut SkipList, warnings: &mut Vec<Warning>) -> Result<Option<Found>> {
+pub fn find(
+    context: &Context,
+    prober: &mut Prober,
+    start: &Entrance,
+    has_links: bool,
+    skipped: &mut SkipList,
+    warnings: &mut Vec<Warning>,
+) -> Result<Option<Found>> {
     let is_viewer = start.is_html && locate::is_viewer(&start.body);
     let is_sought = !has_links || !start.is_html || is_viewer;
     let path = target_of(&start.url).split('?').next().unwrap_or_default();
@@ -59,10 +66,16 @@ pub fn find(context: &Context, prober: &mut Prober, start: &Entrance, has_links:
     }
     let mut found = None;
     let mut endpoints = if is_sought { graphql::USUAL_PLACES.map(String::from).to_vec() } else { Vec::new() };
-    if let Some(Located { url, mut description }) = locate::locate(prober, (&start.url, &start.body), places, warnings) {
+    if let Some(Located { url, mut description }) =
+        locate::locate(prober, (&start.url, &start.body), places, warnings)
+    {
         let source = target_of(&url).to_owned();
         description.reads.retain(|read| !is_documentation(&read.route(), &source));
-        endpoints = description.reads.extract_if(.., |read| read.path.contains("graphql")).map(|read| read.route()).collect();
+        endpoints = description
+            .reads
+            .extract_if(.., |read| read.path.contains("graphql"))
+            .map(|read| read.route())
+            .collect();
         let security = description.security.clone();
         context.adopt(&security, prober.scope)?;
         let survey = explore::survey(prober, description, if url == start.url { "" } else { base }, skipped);
@@ -74,14 +87,24 @@ pub fn find(context: &Context, prober: &mut Prober, start: &Entrance, has_links:
     let endpoints: Vec<&str> = endpoints.iter().map(String::as_str).collect();
     if let Some((endpoint, survey)) = graphql::survey(prober, &endpoints, skipped, warnings) {
         let replaces_start = endpoint.trim_end_matches('/') == path.trim_end_matches('/');
-        let empty = Found { survey: Survey::default(), security: Security::default(), source: endpoint, replaces_start };
+        let empty = Found {
+            survey: Survey::default(),
+            security: Security::default(),
+            source: endpoint,
+            replaces_start,
+        };
         found.get_or_insert(empty).survey.extend(survey);
     }
     Ok(found)
 }
 
 /// Explores a description that the user gave. If the site answers none of it, its own examples are planned.
-pub fn explore_given(prober: &mut Prober, description: Description, url: &Url, skipped: &mut SkipList) -> Survey {
+pub fn explore_given(
+    prober: &mut Prober,
+    description: Description,
+    url: &Url,
+    skipped: &mut SkipList,
+) -> Survey {
     let mut tried = SkipList::default();
     let given = Description { is_given: true, ..description.clone() };
     let survey = explore::survey(prober, given, url.path().trim_end_matches('/'), &mut tried);
@@ -95,6 +118,10 @@ pub fn explore_given(prober: &mut Prober, description: Description, url: &Url, s
 
 /// Django REST framework lists its description and its viewers among the operations.
 fn is_documentation(route: &str, source: &str) -> bool {
-    let (route, source) = (route.trim_end_matches('/'), source.split('?').next().unwrap_or_default().trim_end_matches('/'));
-    route == source || ["/swagger-ui", "/redoc", "/openapi.json", "/openapi.yaml", "/swagger.json"].iter().any(|end| route.ends_with(end))
+    let (route, source) =
+        (route.trim_end_matches('/'), source.split('?').next().unwrap_or_default().trim_end_matches('/'));
+    route == source
+        || ["/swagger-ui", "/redoc", "/openapi.json", "/openapi.yaml", "/swagger.json"]
+            .iter()
+            .any(|end| route.ends_with(end))
 }

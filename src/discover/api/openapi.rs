@@ -3,12 +3,12 @@
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
-use crate::plan::{Reason, SkipList};
 use super::operation::{Operation, Parameter, pieces, text};
 use super::security::{self, Security};
 use crate::extract::page_kind::Media;
 use crate::extract::yaml;
 use crate::input::{MIB, trim};
+use crate::plan::{Reason, SkipList};
 use crate::secrets::is_secret_name;
 use crate::settings::Settings;
 
@@ -36,22 +36,24 @@ pub struct Description {
     /// The base path of each of its servers. The reads begin with the first.
     pub bases: Vec<String>,
     pub security: Security,
-/// The user gave it with `--from`.
-pub is_given: bool,
+    /// The user gave it with `--from`.
+    pub is_given: bool,
 }
 
 impl Description {
-/// Lists the writes and the streams as skipped.
-pub fn list_non_reads(&self, skipped: &mut SkipList) {
-    self.writes.iter().for_each(|(method, route)| skipped.add_with_detail(route, Reason::Method, method));
-    self.streams.iter().for_each(|route| skipped.add(route, Reason::Stream));
-}
+    /// Lists the writes and the streams as skipped.
+    pub fn list_non_reads(&self, skipped: &mut SkipList) {
+        self.writes.iter().for_each(|(method, route)| skipped.add_with_detail(route, Reason::Method, method));
+        self.streams.iter().for_each(|route| skipped.add(route, Reason::Stream));
+    }
 }
 
 /// Reads JSON or YAML.
 pub fn parse(text: &str) -> Result<Value, String> {
     let text = trim(text);
-    if text.len() as u64 > MAX_SIZE || memchr::memchr2_iter(b'{', b'[', text.as_bytes()).count() > MAX_CONTAINERS {
+    if text.len() as u64 > MAX_SIZE
+        || memchr::memchr2_iter(b'{', b'[', text.as_bytes()).count() > MAX_CONTAINERS
+    {
         return Err("an OpenAPI document is limited to 16 MiB, and to 400,000 objects and lists".into());
     }
     match text.starts_with(['{', '[']) {
@@ -76,7 +78,8 @@ pub fn is_yaml(text: &str) -> bool {
 
 /// Reads a document that the site serves in the folder `folder`, which is `/` for a file.
 pub fn read(document: &Value, folder: &str, settings: &Settings) -> Result<Description, String> {
-    let paths = document["paths"].as_object().filter(|_| is_document(document)).ok_or("the document has no paths")?;
+    let paths =
+        document["paths"].as_object().filter(|_| is_document(document)).ok_or("the document has no paths")?;
     let api = Api { document, folder, settings };
     let mut description = Description { bases: api.bases(document), ..Description::default() };
     if description.bases.is_empty() {
@@ -97,8 +100,12 @@ pub fn read(document: &Value, folder: &str, settings: &Settings) -> Result<Descr
             description.streams.push(operation.route());
         } else if get.is_object() || resolved.is_none() {
             operation.media = api.described_media(success);
-            operation.is_secured = security::is_required(get.get("security").unwrap_or(&document["security"]));
-            operation.obstacle = resolved.ok_or(UNRESOLVED.into()).and_then(|_| api.add_parameters(&mut operation, item)).err();
+            operation.is_secured =
+                security::is_required(get.get("security").unwrap_or(&document["security"]));
+            operation.obstacle = resolved
+                .ok_or(UNRESOLVED.into())
+                .and_then(|_| api.add_parameters(&mut operation, item))
+                .err();
             description.reads.push(operation);
         }
     }
@@ -118,7 +125,9 @@ impl<'a> Api<'a> {
     pub fn resolve(&self, mut value: &'a Value) -> Option<&'a Value> {
         for _ in 0..MAX_REFERENCES {
             let Some(reference) = value["$ref"].as_str() else { return Some(value) };
-            value = self.document.pointer(&percent_decode_str(reference.strip_prefix('#')?).decode_utf8_lossy())?;
+            value = self
+                .document
+                .pointer(&percent_decode_str(reference.strip_prefix('#')?).decode_utf8_lossy())?;
         }
         None
     }
@@ -129,7 +138,8 @@ impl<'a> Api<'a> {
         for index in 0..MAX_SCHEMAS {
             let Some(&schema) = schemas.get(index) else { break };
             let target = self.resolve(schema).filter(|target| !std::ptr::eq(*target, schema));
-            let choices = ["allOf", "oneOf", "anyOf"].into_iter().filter_map(|key| schema[key].as_array()).flatten();
+            let choices =
+                ["allOf", "oneOf", "anyOf"].into_iter().filter_map(|key| schema[key].as_array()).flatten();
             let inner = ["schema", "items"].into_iter().filter_map(|key| schema.get(key));
             let encoded = schema["content"].as_object().into_iter().flat_map(|content| content.values());
             schemas.extend(target.into_iter().chain(inner).chain(choices).chain(encoded).take(MAX_SCHEMAS));
@@ -142,7 +152,9 @@ impl<'a> Api<'a> {
         let base = |server: &Value| {
             let value = |name| text(&server["variables"][name]["default"]);
             let template = text(&server["url"]);
-            let filled = pieces(&template).take(20).map(|(text, name)| format!("{text}{}", name.map(value).unwrap_or_default()));
+            let filled = pieces(&template)
+                .take(20)
+                .map(|(text, name)| format!("{text}{}", name.map(value).unwrap_or_default()));
             self.path_of(&filled.collect::<String>())
         };
         level["servers"].as_array().into_iter().flatten().take(4).map(base).collect()
@@ -151,7 +163,9 @@ impl<'a> Api<'a> {
     fn path_of(&self, server: &str) -> String {
         let first = server.split('/').next().unwrap_or_default();
         // `api.shop.test/v1` is a relative path by the standard, and a host to all who write it.
-        let names_host = first == "localhost" || first.contains(':') || first.rsplit_once('.').is_some_and(|(_, end)| end.starts_with(char::is_alphabetic));
+        let names_host = first == "localhost"
+            || first.contains(':')
+            || first.rsplit_once('.').is_some_and(|(_, end)| end.starts_with(char::is_alphabetic));
         let after_host = |rest: &str| rest.find('/').map_or("", |slash| &rest[slash..]).to_owned();
         let path = match server.split_once("//") {
             Some((_, rest)) => after_host(rest),
@@ -165,7 +179,8 @@ impl<'a> Api<'a> {
     /// FastAPI describes every answer as JSON with an empty schema, also one that is a file.
     fn described_media(&self, response: &Value) -> Option<Media> {
         let is_json = |(name, content): (&String, &Value)| {
-            Media::of(name.as_bytes()) == Media::Json && content["schema"].as_object().is_some_and(|schema| !schema.is_empty())
+            Media::of(name.as_bytes()) == Media::Json
+                && content["schema"].as_object().is_some_and(|schema| !schema.is_empty())
         };
         let content = response["content"].as_object().filter(|content| !content.is_empty())?;
         content.iter().all(is_json).then_some(Media::Json)
@@ -174,7 +189,8 @@ impl<'a> Api<'a> {
     fn add_parameters(&self, operation: &mut Operation, item: &'a Value) -> Result<(), String> {
         let described = self.required_parameters(item)?;
         for name in pieces(&operation.path).filter_map(|(_, name)| name) {
-            let found = described.iter().find(|parameter| parameter["in"] == "path" && parameter["name"] == name);
+            let found =
+                described.iter().find(|parameter| parameter["in"] == "path" && parameter["name"] == name);
             let parameter = found.map(|parameter| self.parameter(parameter)).unwrap_or_default();
             operation.path_parameters.push(Parameter { name: name.into(), ..parameter });
         }
@@ -184,8 +200,12 @@ impl<'a> Api<'a> {
             let mut given = self.settings.network.headers.iter().chain(&self.settings.credentials.headers);
             match text(&parameter["in"]).as_str() {
                 "path" | "cookie" => {}
-                "header" if IGNORED_HEADERS.contains(&header.as_str()) || given.any(|given| given.name == header) => {}
-                "header" if is_secret_name(&name) => return Err(format!("it needs the header {name}; give it with -H")),
+                "header"
+                    if IGNORED_HEADERS.contains(&header.as_str())
+                        || given.any(|given| given.name == header) => {}
+                "header" if is_secret_name(&name) => {
+                    return Err(format!("it needs the header {name}; give it with -H"));
+                }
                 "header" | "query" => operation.parameters.push(self.parameter(parameter)),
                 _ => return Err("it needs a request body".into()),
             }
@@ -211,28 +231,50 @@ impl<'a> Api<'a> {
         let style = text(&described[if is_swagger { "collectionFormat" } else { "style" }]);
         let is_form = described["in"] == "query" && matches!(style.as_str(), "" | "form");
         let schemas = self.schemas(described);
-        let mut documented = schemas.iter().map(|schema| self.documented(schema)).find(|values| !values.is_empty()).unwrap_or_default();
+        let mut documented = schemas
+            .iter()
+            .map(|schema| self.documented(schema))
+            .find(|values| !values.is_empty())
+            .unwrap_or_default();
         if described.get("content").is_some() {
-            documented.iter_mut().filter(|value| !value.is_string()).for_each(|value| *value = value.to_string().into());
+            documented
+                .iter_mut()
+                .filter(|value| !value.is_string())
+                .for_each(|value| *value = value.to_string().into());
         }
         Parameter {
             name: text(&described["name"]),
             is_header: described["in"] == "header",
-            explodes: if is_swagger { style == "multi" } else { described["explode"].as_bool().unwrap_or(is_form) },
+            explodes: if is_swagger {
+                style == "multi"
+            } else {
+                described["explode"].as_bool().unwrap_or(is_form)
+            },
             style,
             documented,
-            guess: (described["in"] == "query").then(|| schemas.iter().find_map(|schema| guess(schema)).unwrap_or(json!("a"))),
+            guess: (described["in"] == "query")
+                .then(|| schemas.iter().find_map(|schema| guess(schema)).unwrap_or(json!("a"))),
         }
     }
 
     fn documented(&self, schema: &'a Value) -> Vec<Value> {
         let is_value = |value: &&Value| !value.is_null() && **value != "" && **value != json!([]);
-        let named = schema["examples"].as_object().and_then(|examples| self.resolve(examples.values().next()?));
-        let examples = [&schema["example"], &schema["examples"][0], named.map_or(&Value::Null, |example| &example["value"])];
-        let one = examples.into_iter().chain(["x-example", "default", "const"].map(|key| &schema[key])).find(is_value);
+        let named =
+            schema["examples"].as_object().and_then(|examples| self.resolve(examples.values().next()?));
+        let examples = [
+            &schema["example"],
+            &schema["examples"][0],
+            named.map_or(&Value::Null, |example| &example["value"]),
+        ];
+        let one = examples
+            .into_iter()
+            .chain(["x-example", "default", "const"].map(|key| &schema[key]))
+            .find(is_value);
         match one {
             Some(value) => vec![value.clone()],
-            None => schema["enum"].as_array().into_iter().flatten().filter(is_value).take(5).cloned().collect(),
+            None => {
+                schema["enum"].as_array().into_iter().flatten().filter(is_value).take(5).cloned().collect()
+            }
         }
     }
 }
@@ -243,8 +285,10 @@ fn guess(schema: &Value) -> Option<Value> {
     let today = jiff::Timestamp::now().strftime("%Y-%m-%d");
     Some(match (kind, schema["format"].as_str()) {
         ("integer" | "number", _) => {
-            let least = schema["minimum"].as_f64().or(schema["exclusiveMinimum"].as_f64().map(|bound| bound + 1.0));
-            json!(least.unwrap_or(1.0).max(1.0).min(schema["maximum"].as_f64().unwrap_or(f64::MAX)).ceil() as i64)
+            let least =
+                schema["minimum"].as_f64().or(schema["exclusiveMinimum"].as_f64().map(|bound| bound + 1.0));
+            json!(least.unwrap_or(1.0).max(1.0).min(schema["maximum"].as_f64().unwrap_or(f64::MAX)).ceil()
+                as i64)
         }
         ("boolean", _) => json!(false),
         ("string", Some("date")) => json!(today.to_string()),
@@ -276,7 +320,8 @@ mod tests {
           "/self": {"get": {"parameters": [{"$ref": "#/components/parameters/Self"}]}}}}"##;
 
     fn targets(document: &str) -> Vec<String> {
-        let description = parse(document).and_then(|document| read(&document, "/docs/", &Settings::of("localhost")));
+        let description =
+            parse(document).and_then(|document| read(&document, "/docs/", &Settings::of("localhost")));
         let reads = description.map(|description| description.reads).unwrap_or_default();
         reads.iter().flat_map(Operation::documented_request).map(|request| request.target).collect()
     }
@@ -295,10 +340,15 @@ mod tests {
 
     #[test]
     fn only_the_path_of_a_server_counts() {
-        for (server, target) in
-            [("api.shop.test/v2", "/v2/p"), ("//shop.test", "/p"), ("v1.2", "/docs/v1.2/p"), ("../v3", "/v3/p"), ("/", "/p")]
-        {
-            let document = json!({"openapi": "3.0.0", "servers": [{"url": server}], "paths": {"/p": {"get": {}}}});
+        for (server, target) in [
+            ("api.shop.test/v2", "/v2/p"),
+            ("//shop.test", "/p"),
+            ("v1.2", "/docs/v1.2/p"),
+            ("../v3", "/v3/p"),
+            ("/", "/p"),
+        ] {
+            let document =
+                json!({"openapi": "3.0.0", "servers": [{"url": server}], "paths": {"/p": {"get": {}}}});
             assert_eq!(targets(&document.to_string()), [target]);
         }
     }

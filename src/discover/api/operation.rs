@@ -54,12 +54,16 @@ impl Operation {
     /// Makes the request, from a value for each path parameter and one for each other parameter.
     pub fn request(&self, path_values: &[Value], values: &[Value]) -> Result<Request, String> {
         let mut target = self.base.clone();
-        let mut written = self.path_parameters.iter().zip(path_values).map(|(parameter, value)| parameter.in_path(value));
+        let mut written =
+            self.path_parameters.iter().zip(path_values).map(|(parameter, value)| parameter.in_path(value));
         for piece in pieces(&self.path) {
             target += piece.0;
             if piece.1.is_some() && target.len() <= MAX_URL_LENGTH {
                 // A value such as `..` would move the request to another path.
-                target += &written.next().filter(|text| text.contains(|c| c != '.')).ok_or("a path value is empty")?;
+                target += &written
+                    .next()
+                    .filter(|text| text.contains(|c| c != '.'))
+                    .ok_or("a path value is empty")?;
             }
         }
         let mut query = Vec::from_iter((!self.fixed_query.is_empty()).then(|| self.fixed_query.clone()));
@@ -77,13 +81,15 @@ impl Operation {
             target = format!("{target}?{}", query.join("&"));
         }
         let (_, target) = locate(&target).ok_or("the path is not valid")?;
-        let expected = self.media.map(|media| Box::new(Expected { media: Some(media), ..Expected::default() }));
+        let expected =
+            self.media.map(|media| Box::new(Expected { media: Some(media), ..Expected::default() }));
         Ok(Request { name: Some(self.route()), headers, expected, ..Request::new("GET", target) })
     }
 
     /// Makes the request from what the description itself gives.
     pub fn documented_request(&self) -> Result<Request, String> {
-        let first = |parameter: &Parameter| parameter.documented.first().cloned().ok_or_else(|| parameter.lack());
+        let first =
+            |parameter: &Parameter| parameter.documented.first().cloned().ok_or_else(|| parameter.lack());
         let values = |parameters: &[Parameter]| parameters.iter().map(first).collect::<Result<Vec<_>, _>>();
         match &self.obstacle {
             Some(cause) => Err(cause.clone()),
@@ -100,7 +106,10 @@ impl Operation {
 impl Parameter {
     /// Says that nothing gives it a value.
     pub fn lack(&self) -> String {
-        format!("the parameter {} has no example, default or enum, and no list gives a value for it", self.name)
+        format!(
+            "the parameter {} has no example, default or enum, and no list gives a value for it",
+            self.name
+        )
     }
 
     fn in_path(&self, value: &Value) -> String {
@@ -120,11 +129,15 @@ impl Parameter {
         let name = encode(&self.name);
         let separator = match (self.style.as_str(), value.as_object()) {
             ("deepObject", Some(members)) => {
-                let pair = |(key, value): (&String, &Value)| format!("{name}%5B{}%5D={}", encode(key), encode(&text(value)));
+                let pair = |(key, value): (&String, &Value)| {
+                    format!("{name}%5B{}%5D={}", encode(key), encode(&text(value)))
+                };
                 return members.iter().map(pair).collect();
             }
             (_, Some(_)) if self.explodes => return self.parts(value),
-            _ if self.explodes => return self.parts(value).iter().map(|part| format!("{name}={part}")).collect(),
+            _ if self.explodes => {
+                return self.parts(value).iter().map(|part| format!("{name}={part}")).collect();
+            }
             ("spaceDelimited" | "ssv", _) => "%20",
             ("pipeDelimited" | "pipes", _) => "%7C",
             ("tsv", _) => "%09",
@@ -134,7 +147,9 @@ impl Parameter {
     }
 
     fn parts(&self, value: &Value) -> Vec<String> {
-        let Some(members) = value.as_object() else { return items(value).iter().map(|item| encode(item)).collect() };
+        let Some(members) = value.as_object() else {
+            return items(value).iter().map(|item| encode(item)).collect();
+        };
         let pairs = members.iter().take(100).map(|(key, value)| [encode(key), encode(&text(value))]);
         if self.explodes { pairs.map(|pair| pair.join("=")).collect() } else { pairs.flatten().collect() }
     }
@@ -142,9 +157,11 @@ impl Parameter {
 
 /// Splits a template into its texts, each with the name of the placeholder that follows it.
 pub fn pieces(template: &str) -> impl Iterator<Item = (&str, Option<&str>)> {
-    template.split_inclusive('}').map(|piece| match piece.strip_suffix('}').and_then(|piece| piece.split_once('{')) {
-        Some((text, name)) => (text, Some(name)),
-        None => (piece, None),
+    template.split_inclusive('}').map(|piece| {
+        match piece.strip_suffix('}').and_then(|piece| piece.split_once('{')) {
+            Some((text, name)) => (text, Some(name)),
+            None => (piece, None),
+        }
     })
 }
 
@@ -174,7 +191,12 @@ mod tests {
     #[test]
     fn each_style_is_written_as_the_standard_has_it() {
         let (list, object) = (json!(["a b", 2]), json!({"k": 1, "m": 2}));
-        let styled = |style: &str, explodes| Parameter { name: "p".into(), style: style.into(), explodes, ..Parameter::default() };
+        let styled = |style: &str, explodes| Parameter {
+            name: "p".into(),
+            style: style.into(),
+            explodes,
+            ..Parameter::default()
+        };
         for (style, explodes, in_path) in [
             ("simple", false, "a%20b,2 k,1,m,2"),
             ("simple", true, "a%20b,2 k=1,m=2"),
@@ -182,7 +204,10 @@ mod tests {
             ("matrix", false, ";p=a%20b,2 ;p=k,1,m,2"),
             ("matrix", true, ";p=a%20b;p=2 ;k=1;m=2"),
         ] {
-            assert_eq!([&list, &object].map(|value| styled(style, explodes).in_path(value)).join(" "), in_path);
+            assert_eq!(
+                [&list, &object].map(|value| styled(style, explodes).in_path(value)).join(" "),
+                in_path
+            );
         }
         for (style, explodes, in_query) in [
             ("form", true, "p=a%20b&p=2 k=1&m=2"),
@@ -190,7 +215,10 @@ mod tests {
             ("pipeDelimited", false, "p=a%20b%7C2 p=k%7C1%7Cm%7C2"),
             ("deepObject", true, "p=a%20b&p=2 p%5Bk%5D=1&p%5Bm%5D=2"),
         ] {
-            assert_eq!([&list, &object].map(|value| styled(style, explodes).in_query(value).join("&")).join(" "), in_query);
+            assert_eq!(
+                [&list, &object].map(|value| styled(style, explodes).in_query(value).join("&")).join(" "),
+                in_query
+            );
         }
     }
 }

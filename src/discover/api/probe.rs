@@ -74,7 +74,9 @@ impl Prober<'_, '_> {
     pub fn send(&mut self, mut request: Request) -> Result<Read, Miss> {
         for _ in 0..MOST_HOPS {
             // --include chooses what is loaded, and a list that it leaves out may still give the values for that.
-            if let Some(reason) = self.refusal(&request.target).filter(|reason| *reason != Reason::NotIncluded) {
+            if let Some(reason) =
+                self.refusal(&request.target).filter(|reason| *reason != Reason::NotIncluded)
+            {
                 return Err(Miss::Skipped(reason));
             }
             match self.visitor.visit(self.scope.origin(), &request) {
@@ -90,7 +92,9 @@ impl Prober<'_, '_> {
                 }
                 Outcome::Redirect { to, .. } => {
                     let next = target_of(&self.scope.redirect(&to).map_err(Miss::Skipped)?).to_owned();
-                    if request.method != "GET" && next.trim_end_matches('/') != request.target.trim_end_matches('/') {
+                    if request.method != "GET"
+                        && next.trim_end_matches('/') != request.target.trim_end_matches('/')
+                    {
                         break;
                     }
                     request.target = next;
@@ -108,13 +112,17 @@ impl Prober<'_, '_> {
         let is_allowed = |url: &String| {
             let target = target_of(url);
             self.robots.allows(target)
-                && matches!(safety::refused(&self.visitor.settings.discovery, target), None | Some(Reason::NotIncluded))
+                && matches!(
+                    safety::refused(&self.visitor.settings.discovery, target),
+                    None | Some(Reason::NotIncluded)
+                )
         };
         if !is_allowed(&url.into()) {
             return Err(Absent::Missing);
         }
         let follow = |next: &url::Url| self.scope.redirect(next).ok().filter(is_allowed);
-        match self.visitor.fetcher.document(&mut self.visitor.client, http::Request::get(url), limit, follow) {
+        match self.visitor.fetcher.document(&mut self.visitor.client, http::Request::get(url), limit, follow)
+        {
             Ok(Fetched { status: 401, .. }) => Err(Absent::Closed),
             Ok(Fetched { status: 300.., .. }) => Err(Absent::Missing),
             Ok(Fetched { url, body: Body::Whole { content, .. }, .. }) => Ok((url, content)),

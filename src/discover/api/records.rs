@@ -10,9 +10,11 @@ use crate::secrets::is_secret_name;
 /// This many values are tried for a parameter, and so this many URLs are loaded for a route.
 pub const SEVERAL: usize = 5;
 /// These fields identify a record, the likeliest first. The empty name is that of a bare value in a list.
-const IDENTIFIERS: [&str; 11] = ["id", "pk", "uuid", "slug", "key", "code", "sku", "username", "number", "name", ""];
+const IDENTIFIERS: [&str; 11] =
+    ["id", "pk", "uuid", "slug", "key", "code", "sku", "username", "number", "name", ""];
 /// An envelope has its records under one of these, if it has several lists.
-const LIST_KEYS: [&str; 9] = ["data", "results", "items", "content", "records", "value", "edges", "nodes", "embedded"];
+const LIST_KEYS: [&str; 9] =
+    ["data", "results", "items", "content", "records", "value", "edges", "nodes", "embedded"];
 const MOST_FIELDS: usize = 100;
 const LONGEST_VALUE: usize = 200;
 
@@ -35,13 +37,22 @@ impl Record {
         match value {
             _ if self.0.len() >= MOST_FIELDS => {}
             Value::Number(_) => self.0.push((name.into(), value.clone())),
-            Value::String(text) if (1..=LONGEST_VALUE).contains(&text.len()) => self.0.push((name.into(), value.clone())),
-            Value::Array(items) if depth > 0 => items.iter().take(1).for_each(|item| self.add(name, item, depth)),
+            Value::String(text) if (1..=LONGEST_VALUE).contains(&text.len()) => {
+                self.0.push((name.into(), value.clone()))
+            }
+            Value::Array(items) if depth > 0 => {
+                items.iter().take(1).for_each(|item| self.add(name, item, depth))
+            }
             Value::Object(members) if depth < 3 => {
                 for (key, member) in members.iter().filter(|(key, _)| !is_secret_name(key)) {
                     // JSON:API and Relay wrap a record's own fields.
-                    let is_wrapper = member.is_object() && matches!(key.as_str(), "attributes" | "node" | "data");
-                    self.add(&format!("{name}{}", if is_wrapper { String::new() } else { plain(key) }), member, depth + 1);
+                    let is_wrapper =
+                        member.is_object() && matches!(key.as_str(), "attributes" | "node" | "data");
+                    self.add(
+                        &format!("{name}{}", if is_wrapper { String::new() } else { plain(key) }),
+                        member,
+                        depth + 1,
+                    );
                 }
             }
             _ => {}
@@ -55,12 +66,20 @@ pub fn listed(answer: &Value) -> Vec<Record> {
     while let Some((value, depth)) = queue.pop_front() {
         match value {
             Value::Array(items) if !items.is_empty() => {
-                return items.iter().step_by((items.len() / SEVERAL).max(1)).take(SEVERAL).map(Record::of).collect();
+                return items
+                    .iter()
+                    .step_by((items.len() / SEVERAL).max(1))
+                    .take(SEVERAL)
+                    .map(Record::of)
+                    .collect();
             }
             // A thing with an id is a record, and its lists are its parts.
             Value::Object(members) if depth < 3 && (depth > 0 || !members.contains_key("id")) => {
-                let (usual, other): (Vec<_>, Vec<_>) = members.iter().partition(|(key, _)| LIST_KEYS.contains(&plain(key).as_str()));
-                let other = other.into_iter().filter(|(key, _)| !matches!(plain(key).as_str(), "links" | "errors" | "meta"));
+                let (usual, other): (Vec<_>, Vec<_>) =
+                    members.iter().partition(|(key, _)| LIST_KEYS.contains(&plain(key).as_str()));
+                let other = other
+                    .into_iter()
+                    .filter(|(key, _)| !matches!(plain(key).as_str(), "links" | "errors" | "meta"));
                 queue.extend(usual.into_iter().chain(other).map(|(_, member)| (member, depth + 1)));
             }
             _ => {}
@@ -84,7 +103,9 @@ pub fn own_fields(parameter: &str) -> Vec<String> {
 pub fn foreign_field(parameter: &str, collection: &str) -> String {
     match plain(parameter).as_str() {
         "pk" => format!("{}id", singular(collection)),
-        name @ ("id" | "uuid" | "slug" | "key" | "code" | "name") => format!("{}{name}", singular(collection)),
+        name @ ("id" | "uuid" | "slug" | "key" | "code" | "name") => {
+            format!("{}{name}", singular(collection))
+        }
         name => name.into(),
     }
 }
@@ -93,7 +114,8 @@ pub fn foreign_field(parameter: &str, collection: &str) -> String {
 pub fn singular(name: &str) -> String {
     let name = plain(name);
     let endings = [("ies", "y"), ("sses", "ss"), ("xes", "x"), ("ches", "ch"), ("ss", "ss"), ("s", "")];
-    let shortened = endings.iter().find_map(|(plural, one)| Some(format!("{}{one}", name.strip_suffix(plural)?)));
+    let shortened =
+        endings.iter().find_map(|(plural, one)| Some(format!("{}{one}", name.strip_suffix(plural)?)));
     shortened.unwrap_or(name)
 }
 

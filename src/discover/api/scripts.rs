@@ -29,14 +29,23 @@ pub struct Calls {
 }
 
 /// Reads `page` and the scripts at `urls`, with those that they load, and tries the paths in them.
-pub fn find_calls(prober: &mut Prober, page: &[u8], urls: Vec<String>, skipped: &mut SkipList, warnings: &mut Vec<Warning>) -> Calls {
+pub fn find_calls(
+    prober: &mut Prober,
+    page: &[u8],
+    urls: Vec<String>,
+    skipped: &mut SkipList,
+    warnings: &mut Vec<Warning>,
+) -> Calls {
     let Names { mut calls, bases, .. } = read_scripts(prober, page, urls, warnings);
     let mut bases: Vec<String> = bases.iter().filter_map(|base| own_path(prober, base)).collect();
     let mut seen = HashSet::new();
     bases.retain(|base| !base.is_empty() && seen.insert(base.clone()));
     bases.truncate(MOST_BASES);
     calls.sort_by_key(|call| !call.is_certain);
-    calls = calls.into_iter().filter_map(|call| Some(Call { path: own_path(prober, &call.path)?, ..call })).collect();
+    calls = calls
+        .into_iter()
+        .filter_map(|call| Some(Call { path: own_path(prober, &call.path)?, ..call }))
+        .collect();
     calls.retain(|call| seen.insert(call.path.clone()));
     if calls.len() > MOST_CALLS {
         warnings.push(Warning::ManyCalls { found: calls.len(), limit: MOST_CALLS });
@@ -45,19 +54,27 @@ pub fn find_calls(prober: &mut Prober, page: &[u8], urls: Vec<String>, skipped: 
     calls.sort_by_key(|call| (call.path.matches(HOLE).count(), call.path.len()));
     let (mut found, mut known, mut tried) = (Calls::default(), Known::default(), HashSet::new());
     for call in &calls {
-        let is_whole = call.path.starts_with("/api/") || bases.iter().any(|base| call.path.starts_with(&format!("{base}/")));
+        let is_whole = call.path.starts_with("/api/")
+            || bases.iter().any(|base| call.path.starts_with(&format!("{base}/")));
         let prefixes = bases.iter().map(String::as_str).filter(|_| !is_whole).chain([""]);
         for operation in prefixes.map(|base| operation(base, &call.path)) {
             if !tried.insert((operation.route(), operation.fixed_query.clone(), operation.parameters.len())) {
                 break;
             }
-            let is_data = |read: &Read| read.page.media == Some(Media::Json) || call.is_certain && !read.works() && read.page.media.is_none();
+            let is_data = |read: &Read| {
+                read.page.media == Some(Media::Json)
+                    || call.is_certain && !read.works() && read.page.media.is_none()
+            };
             match explore::call(prober, &mut known, &operation) {
-                Ok(reads) if reads.iter().any(is_data) => found.reads.extend(reads.into_iter().filter(is_data)),
-                Err(Gap::Missed(Miss::Refused(status @ (401 | 403)))) => found.closed.push((operation.route(), status)),
-                Err(Gap::Missed(Miss::Skipped(reason @ (Reason::ActionLink | Reason::Excluded | Reason::Robots)))) => {
-                    skipped.add(&operation.route(), reason)
+                Ok(reads) if reads.iter().any(is_data) => {
+                    found.reads.extend(reads.into_iter().filter(is_data))
                 }
+                Err(Gap::Missed(Miss::Refused(status @ (401 | 403)))) => {
+                    found.closed.push((operation.route(), status))
+                }
+                Err(Gap::Missed(Miss::Skipped(
+                    reason @ (Reason::ActionLink | Reason::Excluded | Reason::Robots),
+                ))) => skipped.add(&operation.route(), reason),
                 _ => continue,
             }
             break;
@@ -113,14 +130,22 @@ fn operation(base: &str, reference: &str) -> Operation {
     let (computed, fixed): (Vec<&str>, Vec<&str>) = query.split('&').partition(|pair| pair.contains(HOLE));
     let parameter = |name: &str| {
         let is_number = matches!(name, "page" | "limit" | "offset" | "size" | "per_page" | "skip");
-        Parameter { name: name.into(), guess: Some(if is_number { json!(1) } else { json!("a") }), ..Parameter::default() }
+        Parameter {
+            name: name.into(),
+            guess: Some(if is_number { json!(1) } else { json!("a") }),
+            ..Parameter::default()
+        }
     };
     Operation {
         base: base.into(),
         path: path.into(),
         fixed_query: fixed.join("&"),
         path_parameters: pieces(path).filter_map(|piece| piece.1.map(parameter)).collect(),
-        parameters: computed.iter().filter_map(|pair| pair.split_once('=')).map(|(name, _)| parameter(name)).collect(),
+        parameters: computed
+            .iter()
+            .filter_map(|pair| pair.split_once('='))
+            .map(|(name, _)| parameter(name))
+            .collect(),
         ..Operation::default()
     }
 }

@@ -29,9 +29,12 @@ pub fn is_required(requirements: &Value) -> bool {
 
 /// Reads the security schemes of a document whose base path is `base`.
 pub fn read(api: &Api, base: &str) -> Security {
-    let listed = api.document["components"].get("securitySchemes").unwrap_or(&api.document["securityDefinitions"]);
-    let schemes: Vec<&Value> = listed.as_object().into_iter().flatten().filter_map(|(_, scheme)| api.resolve(scheme)).collect();
-    let is_http = |name: &str| schemes.iter().any(|scheme| text(&scheme["scheme"]).eq_ignore_ascii_case(name));
+    let listed =
+        api.document["components"].get("securitySchemes").unwrap_or(&api.document["securityDefinitions"]);
+    let schemes: Vec<&Value> =
+        listed.as_object().into_iter().flatten().filter_map(|(_, scheme)| api.resolve(scheme)).collect();
+    let is_http =
+        |name: &str| schemes.iter().any(|scheme| text(&scheme["scheme"]).eq_ignore_ascii_case(name));
     let in_header = schemes.iter().find(|scheme| text(&scheme["name"]).eq_ignore_ascii_case("authorization"));
     let declared = schemes.iter().find_map(|scheme| {
         let swagger = scheme["tokenUrl"].as_str().filter(|_| scheme["flow"] == "password");
@@ -47,7 +50,8 @@ pub fn read(api: &Api, base: &str) -> Security {
         None => None,
     };
     // Django REST framework has no field for its word, and says `required prefix "Token"`.
-    let prefix = in_header.and_then(|scheme| scheme["description"].as_str()?.split_once("prefix \"")?.1.split_once('"'));
+    let prefix = in_header
+        .and_then(|scheme| scheme["description"].as_str()?.split_once("prefix \"")?.1.split_once('"'));
     let prefix = prefix.map(|(word, _)| word).filter(|word| crate::cli::values::is_token(word));
     Security { token_url, scheme: if is_http("bearer") { None } else { prefix.map(Into::into) } }
 }
@@ -57,7 +61,10 @@ fn token_operation<'a>(api: &Api<'a>) -> Option<&'a str> {
         let name = words(path).concat();
         let schemas = api.schemas(&item["post"]["requestBody"]);
         let properties = schemas.iter().filter_map(|schema| schema["properties"].as_object()).flatten();
-        let fields: Vec<&str> = properties.filter(|(_, field)| field["readOnly"] != true).map(|(name, _)| name.as_str()).collect();
+        let fields: Vec<&str> = properties
+            .filter(|(_, field)| field["readOnly"] != true)
+            .map(|(name, _)| name.as_str())
+            .collect();
         TOKEN_PATHS.iter().any(|end| name.ends_with(end))
             && fields.contains(&"password")
             && fields.iter().all(|field| CREDENTIAL_FIELDS.contains(field))
@@ -83,7 +90,8 @@ mod tests {
             let body = json!({"content": {"application/json": {"schema": {"properties": {"password": {}, extra: {}}}}}});
             let document = json!({"openapi": "3.0.0", "paths": {path: {"post": {"requestBody": body}}},
                                   "components": {"securitySchemes": {"a": {"type": "http", "scheme": scheme}}}});
-            let description = super::super::openapi::read(&document, "/", &Settings::of("localhost")).unwrap();
+            let description =
+                super::super::openapi::read(&document, "/", &Settings::of("localhost")).unwrap();
             assert_eq!(description.security.token_url.as_deref(), is_taken.then_some(path));
         }
     }

@@ -44,10 +44,18 @@ impl Gap {
 
 impl Survey {
     /// Notes what became of an operation. One that is an action is no read, and is only listed as skipped.
-    pub fn add(&mut self, operation: &str, is_secured: bool, outcome: std::result::Result<Vec<Read>, Gap>, skipped: &mut SkipList) {
+    pub fn add(
+        &mut self,
+        operation: &str,
+        is_secured: bool,
+        outcome: std::result::Result<Vec<Read>, Gap>,
+        skipped: &mut SkipList,
+    ) {
         match &outcome {
             Ok(_) => {}
-            Err(Gap::Missed(Miss::Skipped(Reason::ActionLink))) => return skipped.add(operation, Reason::ActionLink),
+            Err(Gap::Missed(Miss::Skipped(Reason::ActionLink))) => {
+                return skipped.add(operation, Reason::ActionLink);
+            }
             Err(Gap::Missed(Miss::Skipped(reason))) => skipped.add(operation, *reason),
             Err(gap) if gap.is_closed() => skipped.add_with_detail(operation, Reason::Closed, &gap.text()),
             Err(gap) => skipped.add_with_detail(operation, Reason::Unfilled, &gap.text()),
@@ -68,7 +76,8 @@ impl Survey {
 
     /// Fails if the credentials opened nothing that needs them, or if there are none and all needs them.
     pub fn check_access(&self, is_signed_in: bool) -> Result<()> {
-        let closed: Vec<&Entry> = self.entries.iter().filter(|entry| entry.outcome.as_ref().is_err_and(Gap::is_closed)).collect();
+        let closed: Vec<&Entry> =
+            self.entries.iter().filter(|entry| entry.outcome.as_ref().is_err_and(Gap::is_closed)).collect();
         let Some(Entry { operation, outcome: Err(gap), .. }) = closed.first() else { return Ok(()) };
         let open: Vec<&Entry> = self.entries.iter().filter(|entry| entry.outcome.is_ok()).collect();
         let is_unknown = |entry: &&&Entry| !matches!(entry.outcome, Err(Gap::Missed(Miss::Refused(403))));
@@ -109,7 +118,9 @@ impl Survey {
         }
         let operations = self.entries.len();
         if let Some((first, reason)) = unchosen.first().cloned() {
-            plan.caveats.push(Caveat::UntestedReads { untested: unchosen.len(), operations, first, reason }.to_string());
+            plan.caveats.push(
+                Caveat::UntestedReads { untested: unchosen.len(), operations, first, reason }.to_string(),
+            );
         }
         plan.coverage = Some(Coverage { operations, tested: operations - untested.len(), untested });
     }

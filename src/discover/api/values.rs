@@ -73,7 +73,9 @@ impl Known {
         let mut outer = vec![Binding::new()];
         for (parameter, stem) in operation.path_parameters.iter().zip(stems(operation)) {
             let extended = |values: &[Value]| -> Vec<Binding> {
-                let with = |(index, value): (usize, &Value)| [&outer[index % outer.len()][..], std::slice::from_ref(value)].concat();
+                let with = |(index, value): (usize, &Value)| {
+                    [&outer[index % outer.len()][..], std::slice::from_ref(value)].concat()
+                };
                 values.iter().enumerate().map(with).collect()
             };
             let proven = distinct(self.working.get(&stem).into_iter().flatten().cloned(), SEVERAL);
@@ -91,25 +93,40 @@ impl Known {
         let (mut documented_first, mut seen_first) = (Vec::new(), Vec::new());
         for parameter in &operation.parameters {
             let documented = parameter.documented.first();
-            let seen = if parameter.is_header { None } else { self.elsewhere(&parameter.name, "").into_iter().next() };
+            let seen = if parameter.is_header {
+                None
+            } else {
+                self.elsewhere(&parameter.name, "").into_iter().next()
+            };
             let first = documented.or(seen.as_ref()).or(parameter.guess.as_ref()).ok_or(parameter)?.clone();
-            seen_first.push(if documented.is_some() { seen } else { parameter.guess.clone() }.unwrap_or(first.clone()));
+            seen_first.push(
+                if documented.is_some() { seen } else { parameter.guess.clone() }.unwrap_or(first.clone()),
+            );
             documented_first.push(first);
         }
         Ok(distinct([documented_first, seen_first].into_iter(), 2))
     }
 
     fn in_own_list(&self, parameter: &Parameter, stem: &str) -> Vec<Vec<Binding>> {
-        let parent = |stem: &str| stem.rsplit_once('/').map(|(parent, name)| (parent.to_owned(), records::singular(name)));
+        let parent = |stem: &str| {
+            stem.rsplit_once('/').map(|(parent, name)| (parent.to_owned(), records::singular(name)))
+        };
         // `/pets` lists for `/pet/{id}`, and `/pet/findByStatus` does if there is nothing better.
         let is_list = |own: &str| own == stem || parent(own) == parent(stem);
-        let is_below = |own: &str| own.rsplit_once('/').is_some_and(|(above, name)| above == stem && name != "{}");
-        let lists = self.lists.iter().filter(|list| is_list(&list.0)).chain(self.lists.iter().filter(|list| is_below(&list.0)));
+        let is_below =
+            |own: &str| own.rsplit_once('/').is_some_and(|(above, name)| above == stem && name != "{}");
+        let lists = self
+            .lists
+            .iter()
+            .filter(|list| is_list(&list.0))
+            .chain(self.lists.iter().filter(|list| is_below(&list.0)));
         let records: Vec<&(Binding, Record)> = lists.flat_map(|list| &list.1).collect();
         let mut fields = records::own_fields(&parameter.name);
         fields.insert(2.min(fields.len()), records::foreign_field("id", collection(stem)));
         let bindings = |field: &String| {
-            let bound = records.iter().filter_map(|(outer, record)| Some([&outer[..], &[record.get(field)?.clone()]].concat()));
+            let bound = records
+                .iter()
+                .filter_map(|(outer, record)| Some([&outer[..], &[record.get(field)?.clone()]].concat()));
             distinct(bound, SEVERAL)
         };
         fields.iter().map(bindings).filter(|set| !set.is_empty()).take(FIELDS_TRIED).collect()
@@ -119,9 +136,13 @@ impl Known {
     fn elsewhere(&self, parameter: &str, of: &str) -> Vec<Value> {
         let wanted = records::foreign_field(parameter, of);
         let values = self.lists.iter().flat_map(|(stem, records)| {
-            let own = wanted.strip_prefix(&records::singular(collection(stem))).map(|field| if field.is_empty() { "id" } else { field });
+            let own = wanted
+                .strip_prefix(&records::singular(collection(stem)))
+                .map(|field| if field.is_empty() { "id" } else { field });
             let wanted = &wanted;
-            records.iter().filter_map(move |(_, record)| record.get(wanted).or_else(|| record.get(own?)).cloned())
+            records
+                .iter()
+                .filter_map(move |(_, record)| record.get(wanted).or_else(|| record.get(own?)).cloned())
         });
         distinct(values, SEVERAL)
     }

@@ -13,10 +13,18 @@ use crate::plan::target_of;
 use crate::warning::Warning;
 
 /// Plans the operations of the API behind the start URL, if it has one.
-pub fn from_description(context: &Context, frontier: &mut Frontier, visitor: &mut Visitor, start: &Entrance, warnings: &mut Vec<Warning>) -> Result<Option<Found>> {
+pub fn from_description(
+    context: &Context,
+    frontier: &mut Frontier,
+    visitor: &mut Visitor,
+    start: &Entrance,
+    warnings: &mut Vec<Warning>,
+) -> Result<Option<Found>> {
     let has_links = frontier.queued() > 0 && !frontier.results.findings.has_shell();
     let mut prober = Prober { visitor, scope: &frontier.scope, robots: &frontier.robots };
-    let Some(mut found) = api::find(context, &mut prober, start, has_links, &mut frontier.results.skipped, warnings)? else {
+    let Some(mut found) =
+        api::find(context, &mut prober, start, has_links, &mut frontier.results.skipped, warnings)?
+    else {
         return Ok(None);
     };
     found.survey.check_access(context.settings.discovery.is_signed_in)?;
@@ -30,7 +38,12 @@ pub fn from_description(context: &Context, frontier: &mut Frontier, visitor: &mu
 }
 
 /// Plans the requests that the scripts of the pages make.
-pub fn from_scripts(frontier: &mut Frontier, visitor: &mut Visitor, start: &Entrance, warnings: &mut Vec<Warning>) {
+pub fn from_scripts(
+    frontier: &mut Frontier,
+    visitor: &mut Visitor,
+    start: &Entrance,
+    warnings: &mut Vec<Warning>,
+) {
     let scripts = Vec::from_iter(std::mem::take(&mut frontier.results.scripts));
     if scripts.is_empty() && !frontier.results.findings.has_shell() {
         return;

@@ -1,7 +1,7 @@
 //! Findings are answers that count as a success, though loading them does not test what the user thinks.
 
-use crate::discover::visit::Page;
 use crate::caveat::Caveat;
+use crate::discover::visit::Page;
 use crate::extract::page_kind::Media;
 use crate::warning::Warning;
 
@@ -49,10 +49,12 @@ impl Findings {
         }
     }
 
-/// Reports whether any page is a shell.
-pub fn has_shell(&self) -> bool { self.shells.count > 0 }
+    /// Reports whether any page is a shell.
+    pub fn has_shell(&self) -> bool {
+        self.shells.count > 0
+    }
 
-/// Gives a warning for each kind of finding.
+    /// Gives a warning for each kind of finding.
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
         let shells = self.shells.warning(|first, pages| Warning::Shell { first, pages });
         let false_assets = self.false_assets.warning(|first, assets| Warning::FalseAsset { first, assets });

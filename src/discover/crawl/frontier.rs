@@ -8,11 +8,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::access::Barrier;
-use super::results::Results;
-use crate::discover::visit::{Outcome, Page};
 use super::quota::allot;
+use super::results::Results;
 use super::side_pages::{self, Mark, Turn};
 use crate::discover::safety::{self, Scope};
+use crate::discover::visit::{Outcome, Page};
 use crate::extract::links::{Link, LinkKind};
 use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::Robots;
@@ -62,7 +62,6 @@ enum Known {
     Refused(u16, Media),
     Redirect(Box<(String, bool)>),
 }
-
 
 /// A frontier decides, and the crawler's threads fetch.
 pub struct Frontier<'a> {
@@ -146,13 +145,13 @@ impl<'a> Frontier<'a> {
         true
     }
 
-/// Takes the start page, whose target is given, out of the plan with its links.
-pub fn forget_start(&mut self, target: &str) {
-    self.results = Results { skipped: std::mem::take(&mut self.results.skipped), ..Results::default() };
-    self.next_level.retain(|job| job.found_on.as_deref() != Some(target));
-}
+    /// Takes the start page, whose target is given, out of the plan with its links.
+    pub fn forget_start(&mut self, target: &str) {
+        self.results = Results { skipped: std::mem::take(&mut self.results.skipped), ..Results::default() };
+        self.next_level.retain(|job| job.found_on.as_deref() != Some(target));
+    }
 
-/// Gives the next jobs to fetch, and none when the crawl is done.
+    /// Gives the next jobs to fetch, and none when the crawl is done.
     pub fn next_wave(&mut self) -> Vec<Job> {
         loop {
             let redirected = std::mem::take(&mut self.redirected);
@@ -368,8 +367,8 @@ pub fn forget_start(&mut self, target: &str) {
             } += 1;
         }
         let room = MOST_SCRIPTS.saturating_sub(results.scripts.len());
-results.scripts.extend(page.facts.scripts.iter().filter_map(|url| self.scope.own(url)).take(room));
-results.findings.note(&job.url, &page, job.is_asset);
+        results.scripts.extend(page.facts.scripts.iter().filter_map(|url| self.scope.own(url)).take(room));
+        results.findings.note(&job.url, &page, job.is_asset);
         let is_marked = side_pages::mark_holds(job.mark, page.media);
         let says_side = !is_start && results.side_pages.says_side(&request.target, &page);
         results.side_pages.note_answer(job.family, is_marked || says_side);

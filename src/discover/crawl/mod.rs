@@ -17,10 +17,10 @@ use crossbeam_channel::{Receiver, Sender};
 use url::Url;
 
 use self::frontier::{Frontier, Job};
-use crate::discover::visit::{Outcome, Visitor};
 use self::start::Start;
 use super::safety::Scope;
 use super::{Context, Discovered, Progress};
+use crate::discover::visit::{Outcome, Visitor};
 use crate::error::{Error, Result};
 use crate::http::Client;
 use crate::interrupt;
@@ -45,33 +45,40 @@ pub fn crawl<'a>(
     let Context { settings, site, fetcher, .. } = *context;
     let mut warnings = Vec::new();
     let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
-let Start { mut frontier, failure, refusal, entrance } = start::visit(&mut visitor, scope, url, &mut warnings)?;
-let goes_further = settings.discovery.follow_links && settings.discovery.max_depth > 0;
-let mut api = None;
-if goes_further {
-    if settings.discovery.sitemaps && refusal.is_none() {
-        seeds::from_sitemaps(&mut frontier, fetcher, &mut visitor.client, &mut warnings);
+    let Start { mut frontier, failure, refusal, entrance } =
+        start::visit(&mut visitor, scope, url, &mut warnings)?;
+    let goes_further = settings.discovery.follow_links && settings.discovery.max_depth > 0;
+    let mut api = None;
+    if goes_further {
+        if settings.discovery.sitemaps && refusal.is_none() {
+            seeds::from_sitemaps(&mut frontier, fetcher, &mut visitor.client, &mut warnings);
+        }
+        api = apis::from_description(context, &mut frontier, &mut visitor, &entrance, &mut warnings)?;
     }
-    api = apis::from_description(context, &mut frontier, &mut visitor, &entrance, &mut warnings)?;
-}
-if let (Some(error), None) = (refusal, &api) { return Err(error); }
-let client = std::mem::replace(&mut visitor.client, Client::new(site));
-run_pool(&mut frontier, context, url, client, &mut warnings)?;
-if goes_further && api.is_none() {
-    apis::from_scripts(&mut frontier, &mut visitor, &entrance, &mut warnings);
-}
-let skipped = &frontier.results.skipped;
+    if let (Some(error), None) = (refusal, &api) {
+        return Err(error);
+    }
+    let client = std::mem::replace(&mut visitor.client, Client::new(site));
+    run_pool(&mut frontier, context, url, client, &mut warnings)?;
+    if goes_further && api.is_none() {
+        apis::from_scripts(&mut frontier, &mut visitor, &entrance, &mut warnings);
+    }
+    let skipped = &frontier.results.skipped;
     let remedy =
         if skipped.total(Reason::Robots) > 0 { format!("; {}", start::IGNORE_ROBOTS) } else { String::new() };
     let failure = if api.is_some() { None } else { failure };
-let why_empty = failure.unwrap_or_else(|| format!("every URL was skipped: {}", skipped.summary())) + &remedy;
+    let why_empty =
+        failure.unwrap_or_else(|| format!("every URL was skipped: {}", skipped.summary())) + &remedy;
     let Frontier { results, scope, .. } = frontier;
     let mut plan = results.into_plan(&settings.discovery, scope.origin(), naming, &mut warnings)?;
     if plan.requests.is_empty() && !interrupt::requested() {
         return Err(Error::CannotTest(format!("nothing to load: {why_empty}")));
     }
-let security = api.map(|api| { api.survey.cover(&mut plan); api.security });
-Ok(Discovered { plan, warnings, security: security.unwrap_or_default() })
+    let security = api.map(|api| {
+        api.survey.cover(&mut plan);
+        api.security
+    });
+    Ok(Discovered { plan, warnings, security: security.unwrap_or_default() })
 }
 
 fn run_pool(

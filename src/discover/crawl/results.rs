@@ -24,8 +24,8 @@ pub struct Results {
     /// The targets of side pages that were not opened.
     pub unopened: Vec<String>,
     /// The URLs of the scripts that may call an API.
-pub scripts: BTreeSet<String>,
-pub findings: Findings,
+    pub scripts: BTreeSet<String>,
+    pub findings: Findings,
     pub access: Access,
     pub side_pages: SidePages,
 }

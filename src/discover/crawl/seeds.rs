@@ -71,7 +71,6 @@ pub fn from_sitemaps(
     }
 }
 
-
 /// A staging site's sitemap often names production, so every URL is mapped onto the site under test.
 fn locate(reference: &str, base: &str, scope: &Scope) -> Option<String> {
     let url = Url::parse(base).ok()?.join(reference).ok()?;

@@ -3,11 +3,11 @@
 
 use url::Url;
 
-use crate::discover::api::Entrance;
 use super::access::{self, Barrier};
 use super::frontier::{Frontier, Job};
-use crate::discover::visit::{Outcome, Visitor};
+use crate::discover::api::Entrance;
 use crate::discover::safety::Scope;
+use crate::discover::visit::{Outcome, Visitor};
 use crate::error::{Error, Result};
 use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::{self, Robots};
@@ -25,10 +25,10 @@ pub const IGNORE_ROBOTS: &str = "if the site is yours to test, add --ignore-robo
 pub struct Start<'a> {
     pub frontier: Frontier<'a>,
     /// Why the start URL itself cannot be loaded. Sitemaps may still give a plan.
-pub failure: Option<String>,
-/// The start URL is closed, which ends the run unless an API behind it is open.
-pub refusal: Option<Error>,
-pub entrance: Entrance,
+    pub failure: Option<String>,
+    /// The start URL is closed, which ends the run unless an API behind it is open.
+    pub refusal: Option<Error>,
+    pub entrance: Entrance,
 }
 
 /// Reads robots.txt, and follows the start URL to its page.
@@ -55,9 +55,12 @@ pub fn visit<'a>(
         let mut outcome = visit_as_page_or_api(visitor, frontier.scope.origin(), target_of(&url));
         let Outcome::Redirect { to, sets_cookie, .. } = &outcome else {
             let (failure, refusal) = match appraise(start, &url, &outcome, settings, warnings) {
-Err(error) if matches!(outcome, Outcome::Refused { status: 401 | 403, .. }) => (None, Some(error)),
-appraisal => (appraisal?, None) };
-let entrance = entrance(&url, &mut outcome);
+                Err(error) if matches!(outcome, Outcome::Refused { status: 401 | 403, .. }) => {
+                    (None, Some(error))
+                }
+                appraisal => (appraisal?, None),
+            };
+            let entrance = entrance(&url, &mut outcome);
             frontier.settle(Job::new(url, None), outcome);
             return Ok(Start { frontier, failure, refusal, entrance });
         };
@@ -75,12 +78,19 @@ let entrance = entrance(&url, &mut outcome);
 }
 
 fn entrance(url: &str, outcome: &mut Outcome) -> Entrance {
-let url = url.into();
-match outcome {
-Outcome::Page(page) => Entrance { url, status: page.crawled.status, body: std::mem::take(&mut page.body), service_desc: page.service_desc.take(), is_html: page.media == Some(Media::Html) },
-Outcome::Refused { status, .. } => Entrance { url, status: Some(*status), ..Entrance::default() },
-_ => Entrance { url, ..Entrance::default() },
-}}
+    let url = url.into();
+    match outcome {
+        Outcome::Page(page) => Entrance {
+            url,
+            status: page.crawled.status,
+            body: std::mem::take(&mut page.body),
+            service_desc: page.service_desc.take(),
+            is_html: page.media == Some(Media::Html),
+        },
+        Outcome::Refused { status, .. } => Entrance { url, status: Some(*status), ..Entrance::default() },
+        _ => Entrance { url, ..Entrance::default() },
+    }
+}
 
 /// An API may show a browser a page about itself, and its clients never ask for that.
 fn visit_as_page_or_api(visitor: &mut Visitor, origin: &str, target: &str) -> Outcome {

@@ -3,13 +3,13 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use crate::plan::locate;
 use super::collector::{Author, Collector};
 use crate::error::Result;
 use crate::http::is_success;
 use crate::input::Input;
 use crate::plan::Reason;
 use crate::plan::Request;
+use crate::plan::locate;
 use crate::warning::Warning;
 
 /// The fewest URLs kept when the table is thinned, so that a small `--max-urls` still ranks well.

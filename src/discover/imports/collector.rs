@@ -2,13 +2,11 @@
 
 use std::collections::BTreeSet;
 
-
 use crate::discover::safety;
 use crate::plan::Request;
 use crate::plan::{Reason, SkipList};
 use crate::settings::Settings;
 use crate::{http, secrets};
-
 
 /// The author of a request decides how far it is trusted.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,7 +23,6 @@ pub struct Collector<'a> {
     pub found: Vec<Request>,
     pub origins: BTreeSet<String>,
 }
-
 
 impl<'a> Collector<'a> {
     pub fn new(settings: &'a Settings, skipped: &'a mut SkipList) -> Collector<'a> {

@@ -5,13 +5,13 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 
-use crate::extract::graphql;
-use crate::secrets;
-use crate::plan::locate;
 use super::collector::{Author, Collector};
+use crate::extract::graphql;
 use crate::http::is_success;
 use crate::plan::Reason;
 use crate::plan::Request;
+use crate::plan::locate;
+use crate::secrets;
 
 const MAX_ENTRIES: usize = 200_000;
 
@@ -34,18 +34,26 @@ struct Entry {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Sent { method: String, url: String, post_data: Option<Posted> }
+struct Sent {
+    method: String,
+    url: String,
+    post_data: Option<Posted>,
+}
 
 #[derive(Deserialize)]
-struct Posted { text: Option<String> }
+struct Posted {
+    text: Option<String>,
+}
 
 impl Sent {
-/// Gives the body of a GraphQL request that only reads, unless it holds a credential.
-fn graphql_query(&self) -> Option<&str> {
-let body = self.post_data.as_ref()?.text.as_deref()?;
-let is_read = self.method.eq_ignore_ascii_case("POST") && graphql::operation(body.as_bytes())?.only_reads;
-(is_read && secrets::mask_content(body) == body).then_some(body)
-}}
+    /// Gives the body of a GraphQL request that only reads, unless it holds a credential.
+    fn graphql_query(&self) -> Option<&str> {
+        let body = self.post_data.as_ref()?.text.as_deref()?;
+        let is_read =
+            self.method.eq_ignore_ascii_case("POST") && graphql::operation(body.as_bytes())?.only_reads;
+        (is_read && secrets::mask_content(body) == body).then_some(body)
+    }
+}
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -84,8 +92,8 @@ pub fn read(text: &str, collector: &mut Collector) -> Result<(), String> {
     let main = main_origin(&located);
     for (origin, target, Entry { request, response }) in &located {
         let method = request.method.to_ascii_uppercase();
-let query = request.graphql_query();
-if Some(origin.as_str()) != main {
+        let query = request.graphql_query();
+        if Some(origin.as_str()) != main {
             collector.skipped.add(&format!("{origin}{target}"), Reason::OtherOrigin);
         } else if !collector.admits(Author::Program, if query.is_some() { "GET" } else { &method }, target) {
         } else if !response.succeeded() {
@@ -94,7 +102,9 @@ if Some(origin.as_str()) != main {
             collector.skipped.add(target, Reason::Stream);
         } else {
             let request = Request::new(&method, target.clone());
-collector.found.push(query.into_iter().fold(request, |request, body| request.with_body(body.as_bytes().into())));
+            collector.found.push(
+                query.into_iter().fold(request, |request, body| request.with_body(body.as_bytes().into())),
+            );
         }
     }
     Ok(())

@@ -8,12 +8,12 @@ mod saved_plan;
 
 use super::api::openapi::{self, Description};
 use super::api::{self, Prober, Read, Security, Survey};
-use super::visit::Visitor;
-use crate::extract::robots::Robots;
 use super::safety::Scope;
+use super::visit::Visitor;
 use super::{Context, Discovered};
 use crate::cli::values;
 use crate::error::{Error, Result, refuse};
+use crate::extract::robots::Robots;
 use crate::http::{self, Body, Client, Fault, Fetched};
 use crate::input::{Input, MAX_JSON};
 use crate::notation::over_the_limit;
@@ -42,10 +42,10 @@ pub struct Imports {
     /// A file that may well name production, and what it is.
     needs_url: Option<String>,
     /// Documents on the site, fetched after sign-in.
-remote: Vec<Url>,
-/// Those that are given by their path alone.
-remote_paths: Vec<String>,
-descriptions: Vec<Description>,
+    remote: Vec<Url>,
+    /// Those that are given by their path alone.
+    remote_paths: Vec<String>,
+    descriptions: Vec<Description>,
 }
 
 impl Imports {
@@ -93,59 +93,75 @@ impl Imports {
     }
 
     /// Fetches the documents on the site.
-fn fetch_remote(&mut self, context: &Context, scope: &Scope) -> Result<()> {
-let Context { settings, site, fetcher, .. } = *context;
-let paths = std::mem::take(&mut self.remote_paths).into_iter().map(|path| format!("{}{path}", scope.origin()));
-for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)).chain(paths) {
-    let follow = |next: &Url| scope.redirect(next).ok();
-    let fetched = fetcher.document(&mut Client::new(site), http::Request::get(&url), openapi::MAX_SIZE, follow);
-    match fetched.map_err(|miss| miss.into_error(&url))? {
-        Fetched { status: status @ 300.., .. } => refuse!("--from {url}: the site answers {}", Fault::status(status)),
-        Fetched { body: Body::Whole { content, .. }, .. } => self.add_input(Input::new(&url, Cursor::new(content))?, None, settings)?,
-        Fetched { body: Body::Cut(_), .. } => refuse!("--from {url}: the document is {}", over_the_limit(openapi::MAX_SIZE)),
-        Fetched { body: Body::Undecodable { cause, .. }, .. } => refuse!("--from {url}: {cause}"),
+    fn fetch_remote(&mut self, context: &Context, scope: &Scope) -> Result<()> {
+        let Context { settings, site, fetcher, .. } = *context;
+        let paths = std::mem::take(&mut self.remote_paths)
+            .into_iter()
+            .map(|path| format!("{}{path}", scope.origin()));
+        for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)).chain(paths) {
+            let follow = |next: &Url| scope.redirect(next).ok();
+            let fetched =
+                fetcher.document(&mut Client::new(site), http::Request::get(&url), openapi::MAX_SIZE, follow);
+            match fetched.map_err(|miss| miss.into_error(&url))? {
+                Fetched { status: status @ 300.., .. } => {
+                    refuse!("--from {url}: the site answers {}", Fault::status(status))
+                }
+                Fetched { body: Body::Whole { content, .. }, .. } => {
+                    self.add_input(Input::new(&url, Cursor::new(content))?, None, settings)?
+                }
+                Fetched { body: Body::Cut(_), .. } => {
+                    refuse!("--from {url}: the document is {}", over_the_limit(openapi::MAX_SIZE))
+                }
+                Fetched { body: Body::Undecodable { cause, .. }, .. } => refuse!("--from {url}: {cause}"),
+            }
+        }
+        Ok(())
     }
-}
-Ok(())
-}
 
-/// Calls the operations of the descriptions, and adds those that can be loaded.
-fn explore(&mut self, context: &Context, scope: &Scope, url: &Url) -> Result<(Survey, Security)> {
-let Context { settings, site, fetcher, .. } = *context;
-let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
-let mut prober = Prober { visitor: &mut visitor, scope, robots: &Robots::default() };
-let security = self.descriptions.first().map(|first| first.security.clone()).unwrap_or_default();
-context.adopt(&security, scope)?;
-let mut survey = Survey::default();
-for description in std::mem::take(&mut self.descriptions) {
-    let own = api::explore_given(&mut prober, description, url, &mut self.skipped);
-    own.check_access(settings.discovery.is_signed_in)?;
-    if own.reads.is_empty() && !crate::interrupt::requested() {
-        refuse!("the API description gives no request: {}", self.why_nothing());
+    /// Calls the operations of the descriptions, and adds those that can be loaded.
+    fn explore(&mut self, context: &Context, scope: &Scope, url: &Url) -> Result<(Survey, Security)> {
+        let Context { settings, site, fetcher, .. } = *context;
+        let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
+        let mut prober = Prober { visitor: &mut visitor, scope, robots: &Robots::default() };
+        let security = self.descriptions.first().map(|first| first.security.clone()).unwrap_or_default();
+        context.adopt(&security, scope)?;
+        let mut survey = Survey::default();
+        for description in std::mem::take(&mut self.descriptions) {
+            let own = api::explore_given(&mut prober, description, url, &mut self.skipped);
+            own.check_access(settings.discovery.is_signed_in)?;
+            if own.reads.is_empty() && !crate::interrupt::requested() {
+                refuse!("the API description gives no request: {}", self.why_nothing());
+            }
+            survey.extend(own);
+        }
+        let path = url.path().trim_end_matches('/');
+        if survey.reads.first().is_some_and(|read| !read.request.target.starts_with(path)) {
+            self.warnings.push(Warning::PathUnused { path: path.into() });
+        }
+        for Read { request, page } in survey.reads.drain(..) {
+            let was_sent = page.crawled != Default::default();
+            self.found.push(Request { crawled: was_sent.then_some(page.crawled), ..request });
+        }
+        Ok((survey, security))
     }
-    survey.extend(own);
-}
-let path = url.path().trim_end_matches('/');
-if survey.reads.first().is_some_and(|read| !read.request.target.starts_with(path)) {
-self.warnings.push(Warning::PathUnused { path: path.into() }); }
-for Read { request, page } in survey.reads.drain(..) {
-    let was_sent = page.crawled != Default::default();
-    self.found.push(Request { crawled: was_sent.then_some(page.crawled), ..request });
-}
-Ok((survey, security))
-}
 
-fn why_nothing(&self) -> String {
-let skipped = self.skipped.summary();
-if skipped.is_empty() { "it is empty".into() } else { format!("all are skipped: {skipped}") }
-}
+    fn why_nothing(&self) -> String {
+        let skipped = self.skipped.summary();
+        if skipped.is_empty() { "it is empty".into() } else { format!("all are skipped: {skipped}") }
+    }
 
-/// Makes the plan for the site at `url`.
-pub fn into_plan(mut self, context: &Context, scope: &Scope, url: &Url, naming: &Naming) -> Result<Discovered> {
-let settings = context.settings;
-self.fetch_remote(context, scope)?;
-let (survey, security) = self.explore(context, scope, url)?;
-let mut found = merge_repeats(self.found);
+    /// Makes the plan for the site at `url`.
+    pub fn into_plan(
+        mut self,
+        context: &Context,
+        scope: &Scope,
+        url: &Url,
+        naming: &Naming,
+    ) -> Result<Discovered> {
+        let settings = context.settings;
+        self.fetch_remote(context, scope)?;
+        let (survey, security) = self.explore(context, scope, url)?;
+        let mut found = merge_repeats(self.found);
         if found.len() > settings.discovery.max_urls {
             found.sort_by_key(|found| std::cmp::Reverse(found.weight));
             found
@@ -154,20 +170,27 @@ let mut found = merge_repeats(self.found);
         }
         let mut warnings = self.warnings;
         let skipped = self.skipped.finish(scope.origin(), &mut warnings);
-        let mut plan = Plan { skipped, caveats: self.caveats, ..Plan::new(scope.origin(), found, naming, &mut warnings) };
-survey.cover(&mut plan);
-Ok(Discovered { plan, warnings, security })
-}
+        let mut plan = Plan {
+            skipped,
+            caveats: self.caveats,
+            ..Plan::new(scope.origin(), found, naming, &mut warnings)
+        };
+        survey.cover(&mut plan);
+        Ok(Discovered { plan, warnings, security })
+    }
 
-fn add_source(&mut self, name: &str, settings: &Settings) -> Result<()> {
+    fn add_source(&mut self, name: &str, settings: &Settings) -> Result<()> {
         let path = Path::new(name);
-// A mistyped file is far more often in a folder that exists, and is then refused as a file.
-let top = Path::new("/").join(name.trim_start_matches('/').split('/').next().unwrap_or_default());
-if name.starts_with('/') && !top.exists() && let Some((_, target)) = crate::plan::locate(name) {
-self.remote_paths.push(target);
-return Ok(());
-}
-if !name.contains("://") || path.exists() {
+        // A mistyped file is far more often in a folder that exists, and is then refused as a file.
+        let top = Path::new("/").join(name.trim_start_matches('/').split('/').next().unwrap_or_default());
+        if name.starts_with('/')
+            && !top.exists()
+            && let Some((_, target)) = crate::plan::locate(name)
+        {
+            self.remote_paths.push(target);
+            return Ok(());
+        }
+        if !name.contains("://") || path.exists() {
             return self.add_input(Input::open(path)?, Some(path.parent().unwrap_or(path)), settings);
         }
         let url = values::url(name).map_err(|cause| Error::Usage(format!("--from: {cause}")))?;
@@ -184,41 +207,53 @@ if !name.contains("://") || path.exists() {
         let mut risky_kind = None;
         if saved::is_report(preview) && folder.is_some() {
             self.caveats.extend(saved_plan::read(input, &mut collector)?);
-        } else if preview.starts_with(['{', '[']) && !access_log::is_log(preview) || openapi::is_yaml(preview) {
-let text = input.into_text(MAX_JSON)?;
-let unusable = |cause| Error::Usage(format!("{name}: {cause}"));
-if !is_har(&text).map_err(unusable)? {
-return self.add_description(&name, &text, folder.is_none(), settings).map_err(unusable);
-}
-har::read(&text, &mut collector).map_err(unusable)?;
-risky_kind = Some("a HAR file");
-} else if access_log::is_log(preview) {
+        } else if preview.starts_with(['{', '[']) && !access_log::is_log(preview) || openapi::is_yaml(preview)
+        {
+            let text = input.into_text(MAX_JSON)?;
+            let unusable = |cause| Error::Usage(format!("{name}: {cause}"));
+            if !is_har(&text).map_err(unusable)? {
+                return self.add_description(&name, &text, folder.is_none(), settings).map_err(unusable);
+            }
+            har::read(&text, &mut collector).map_err(unusable)?;
+            risky_kind = Some("a HAR file");
+        } else if access_log::is_log(preview) {
             self.warnings.extend(access_log::read(input, &mut collector)?);
         } else if let Some(folder) = folder {
             list::read(input, folder, &mut collector)?;
         } else {
             // A list can name methods and local files, which only the user may do.
-            refuse!(
-                "--from {name} is not an OpenAPI document; if it is a list, download and read it first"
-            );
+            refuse!("--from {name} is not an OpenAPI document; if it is a list, download and read it first");
         }
         let Collector { found, origins, .. } = collector;
         if found.is_empty() {
             refuse!("{name} gives no request: {}", self.why_nothing());
-}
-self.found.extend(found);
+        }
+        self.found.extend(found);
         self.origins.extend(origins);
         self.needs_url = self.needs_url.take().or(risky_kind.map(|kind| format!("{name} is {kind}")));
-Ok(()) }
+        Ok(())
+    }
 
-fn add_description(&mut self, name: &str, text: &str, is_remote: bool, settings: &Settings) -> std::result::Result<(), String> {
-let document = openapi::parse(text)?;
-if !openapi::is_document(&document) { return Err(KINDS.into()); }
-let path = if is_remote { target_of(name) } else { "/" };
-self.descriptions.push(openapi::read(&document, &path[..path.rfind('/').map_or(0, |slash| slash + 1)], settings)?);
-self.needs_url.get_or_insert(format!("{name} is an OpenAPI document"));
-Ok(())
-}
+    fn add_description(
+        &mut self,
+        name: &str,
+        text: &str,
+        is_remote: bool,
+        settings: &Settings,
+    ) -> std::result::Result<(), String> {
+        let document = openapi::parse(text)?;
+        if !openapi::is_document(&document) {
+            return Err(KINDS.into());
+        }
+        let path = if is_remote { target_of(name) } else { "/" };
+        self.descriptions.push(openapi::read(
+            &document,
+            &path[..path.rfind('/').map_or(0, |slash| slash + 1)],
+            settings,
+        )?);
+        self.needs_url.get_or_insert(format!("{name} is an OpenAPI document"));
+        Ok(())
+    }
 }
 
 const KINDS: &str = "this is not an OpenAPI document, a HAR file or a Lobster report";
@@ -230,9 +265,12 @@ struct Kind {
 }
 
 fn is_har(text: &str) -> std::result::Result<bool, String> {
-if !crate::input::trim(text).starts_with(['{', '[']) { return Ok(false); }
-let kind: Kind = serde_json::from_str(text).map_err(|error| if error.is_data() { KINDS.into() } else { format!("not valid JSON: {error}") })?;
-Ok(kind.log.is_some())
+    if !crate::input::trim(text).starts_with(['{', '[']) {
+        return Ok(false);
+    }
+    let kind: Kind = serde_json::from_str(text)
+        .map_err(|error| if error.is_data() { KINDS.into() } else { format!("not valid JSON: {error}") })?;
+    Ok(kind.log.is_some())
 }
 
 /// A request that is given again weighs more.

@@ -8,9 +8,9 @@ pub mod query;
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 
+use super::{Plan, Request};
 use crate::extract::graphql;
 use crate::notation::shorten;
-use super::{Plan, Request};
 
 /// A run has at most this many routes, because each has histograms of its own.
 pub const MAX_ROUTES: usize = 200;
@@ -74,8 +74,11 @@ fn operation_suffix(request: &Request) -> String {
 }
 
 fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: &Plan) {
-    let known: HashMap<String, usize> =
-        baseline.requests.iter().map(|request| (request.label() + &operation_suffix(request), request.route)).collect();
+    let known: HashMap<String, usize> = baseline
+        .requests
+        .iter()
+        .map(|request| (request.label() + &operation_suffix(request), request.route))
+        .collect();
     let routes: Vec<&str> = baseline.routes.iter().map(String::as_str).collect();
     for (name, request) in names.iter_mut().zip(requests) {
         // Steps may share a URL, and are told apart by the names that they bring.

@@ -94,4 +94,3 @@ pub fn untested(report: &Report) -> Table {
     let rows = untested.map(|entry| vec![Cell::text(&entry.operation), Cell::text(&entry.reason)]);
     Table::new("Untested reads", &[Name("Untested read"), Text("Reason")], rows)
 }
-

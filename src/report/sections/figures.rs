@@ -13,10 +13,14 @@ use crate::stats::{Histogram, ServerUse};
 pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
     let (measured, total) = (&report.measured, report.measured.total());
     let mut facts = Vec::new();
-if let Some(coverage) = &report.plan.coverage {
-facts.push(("Coverage", format!("{} of {} loaded", coverage.tested, counted(coverage.operations, "read operation"))));
-}
-if super::is_versus(report) { return facts;
+    if let Some(coverage) = &report.plan.coverage {
+        facts.push((
+            "Coverage",
+            format!("{} of {} loaded", coverage.tested, counted(coverage.operations, "read operation")),
+        ));
+    }
+    if super::is_versus(report) {
+        return facts;
     }
     if let Some((success, rate)) = total.success_rate().zip(measured.rate()) {
         let missed =

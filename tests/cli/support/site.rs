@@ -26,9 +26,10 @@ impl Hit {
     }
 
     fn is_index(&self) -> bool {
-        ["/robots.txt", "/sitemap.xml", "/api-json", "/api/schema/", "/docs/api.json"].iter().any(|index| self.path.ends_with(index))
-|| ["/docs", "/api/docs"].contains(&self.path.as_str())
-|| ["openapi", "swagger", "api-docs", "graphql"].iter().any(|word| self.path.contains(word))
+        ["/robots.txt", "/sitemap.xml", "/api-json", "/api/schema/", "/docs/api.json", "/docs"]
+            .iter()
+            .any(|index| self.path.ends_with(index))
+            || ["openapi", "swagger", "api-docs", "graphql"].iter().any(|word| self.path.contains(word))
     }
 }
 

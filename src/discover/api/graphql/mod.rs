@@ -25,17 +25,25 @@ pub fn is_endpoint(prober: &mut Prober, path: &str, page: &[u8], status: Option<
     let answers_a_query = || {
         // Apollo refuses a GET that a form could have sent.
         let headers = vec![("content-type".into(), "application/json".into())];
-        let asked = prober.send(Request { headers, ..Request::new("GET", format!("{path}?query=%7B__typename%7D")) });
+        let asked =
+            prober.send(Request { headers, ..Request::new("GET", format!("{path}?query=%7B__typename%7D")) });
         asked.is_ok_and(|mut read| read.take_json()["data"]["__typename"].is_string())
     };
     path.contains("graphql") || (status == Some(400) || EXPLORER.is_match(page)) && { answers_a_query }()
 }
 
 /// Surveys the first of `paths` that answers introspection, and gives that path too.
-pub fn survey(prober: &mut Prober, paths: &[&str], skipped: &mut SkipList, warnings: &mut Vec<Warning>) -> Option<(String, Survey)> {
+pub fn survey(
+    prober: &mut Prober,
+    paths: &[&str],
+    skipped: &mut SkipList,
+    warnings: &mut Vec<Warning>,
+) -> Option<(String, Survey)> {
     let (path, schema) = paths.iter().find_map(|path| introspect(prober, path, warnings))?;
     let mut fields: Vec<&Field> = schema.reads().collect();
-    fields.sort_by_key(|field| field.args.iter().any(|argument| argument.is_required() || is_identifier(argument)));
+    fields.sort_by_key(|field| {
+        field.args.iter().any(|argument| argument.is_required() || is_identifier(argument))
+    });
     let mut explorer = Explorer { path: &path, schema: &schema, records: Vec::new() };
     let mut survey = Survey::default();
     for field in fields {
@@ -50,7 +58,8 @@ pub fn survey(prober: &mut Prober, paths: &[&str], skipped: &mut SkipList, warni
 }
 
 fn request(path: &str, name: &str, query: &str) -> Request {
-    Request::new("POST", path).with_body(json!({"operationName": name, "query": query}).to_string().as_bytes().into())
+    Request::new("POST", path)
+        .with_body(json!({"operationName": name, "query": query}).to_string().as_bytes().into())
 }
 
 fn introspect(prober: &mut Prober, path: &str, warnings: &mut Vec<Warning>) -> Option<(String, Schema)> {
@@ -89,7 +98,8 @@ impl<'a> Explorer<'a> {
     fn call(&mut self, prober: &mut Prober, field: &'a Field, name: &str) -> Result<Vec<Read>, Gap> {
         let mut arguments = Vec::new();
         let mut is_guess = false;
-        let identifier = field.args.iter().find(|argument| is_identifier(argument)).map(|argument| &argument.name);
+        let identifier =
+            field.args.iter().find(|argument| is_identifier(argument)).map(|argument| &argument.name);
         for argument in &field.args {
             let seen = self.seen(field, argument);
             if argument.is_page_size() {
@@ -97,14 +107,17 @@ impl<'a> Explorer<'a> {
             } else if !seen.is_empty() && (argument.is_required() || identifier == Some(&argument.name)) {
                 arguments.push((&argument.name, seen));
             } else if argument.is_required() {
-                let lack = || Gap::Unfilled(format!("no list gives a value for the argument {}", argument.name));
+                let lack =
+                    || Gap::Unfilled(format!("no list gives a value for the argument {}", argument.name));
                 arguments.push((&argument.name, vec![self.guess(argument).ok_or_else(lack)?]));
                 is_guess |= self.schema.member(argument.of.name()).is_none();
             }
         }
         let (mut reads, mut gap) = (Vec::new(), None);
         for turn in 0..arguments.iter().map(|argument| argument.1.len()).max().unwrap_or(1) {
-            let list = Vec::from_iter(arguments.iter().map(|(name, values)| format!("{name}: {}", values[turn % values.len()])));
+            let list = Vec::from_iter(
+                arguments.iter().map(|(name, values)| format!("{name}: {}", values[turn % values.len()])),
+            );
             let list = if list.is_empty() { String::new() } else { format!("({})", list.join(", ")) };
             let query = format!("query {name} {{ {}{list}{} }}", field.name, self.schema.selection(field));
             let sent = prober.send(request(self.path, name, &query)).map_err(Gap::Missed);
@@ -116,9 +129,17 @@ impl<'a> Explorer<'a> {
         gap.filter(|_| reads.is_empty()).map_or(Ok(reads), Err)
     }
 
-    fn appraise(&mut self, mut read: Read, field: &'a Field, is_guess: bool, has_arguments: bool) -> Result<Read, Gap> {
+    fn appraise(
+        &mut self,
+        mut read: Read,
+        field: &'a Field,
+        is_guess: bool,
+        has_arguments: bool,
+    ) -> Result<Read, Gap> {
         static CLOSED: LazyLock<Regex> = LazyLock::new(|| {
-            pattern::builtin(r"(?i)unauthenticated|unauthori[sz]ed|not authori[sz]ed|not authenticated|forbidden|permission|(?:logged|signed|log|sign) in|access denied")
+            pattern::builtin(
+                r"(?i)unauthenticated|unauthori[sz]ed|not authori[sz]ed|not authenticated|forbidden|permission|(?:logged|signed|log|sign) in|access denied",
+            )
         });
         let answer = read.take_json();
         let (data, error) = (&answer["data"][&field.name], &answer["errors"][0]);
@@ -126,7 +147,8 @@ impl<'a> Explorer<'a> {
             return Err(Gap::Missed(Miss::Skipped(Reason::Closed)));
         }
         let is_answered = read.page.media.is_some();
-        if is_answered && (is_guess && !error.is_null() || has_arguments && error.is_null() && data.is_null()) {
+        if is_answered && (is_guess && !error.is_null() || has_arguments && error.is_null() && data.is_null())
+        {
             return Err(Gap::Unfilled("the values that were tried for its arguments find nothing".into()));
         }
         let listed = self.schema.listed_type(field);
@@ -137,12 +159,17 @@ impl<'a> Explorer<'a> {
     /// Gives real values for an argument, as they are written in a query.
     fn seen(&self, field: &Field, argument: &Field) -> Vec<String> {
         let own_type = self.schema.listed_type(field);
-        let (own, foreign) = (records::plain(&argument.name), records::foreign_field(&argument.name, &field.name));
+        let (own, foreign) =
+            (records::plain(&argument.name), records::foreign_field(&argument.name, &field.name));
         let mut values = Vec::new();
         for (listed, record) in &self.records {
             let by_type = own.strip_prefix(&records::plain(listed)).and_then(|name| record.get(name));
-            let value = if *listed == own_type { record.get(&own) } else { None }.or(by_type).or(record.get(&foreign));
-            values.extend(value.and_then(|value| self.literal(value, argument)).filter(|value| !values.contains(value)));
+            let value = if *listed == own_type { record.get(&own) } else { None }
+                .or(by_type)
+                .or(record.get(&foreign));
+            values.extend(
+                value.and_then(|value| self.literal(value, argument)).filter(|value| !values.contains(value)),
+            );
         }
         values.truncate(SEVERAL);
         values

@@ -87,7 +87,9 @@ impl Field {
 
 /// The site wrote the names, and one with braces in it could turn a query into a mutation.
 pub fn is_name(text: &str) -> bool {
-    !text.is_empty() && !text.starts_with("__") && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    !text.is_empty()
+        && !text.starts_with("__")
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
 }
 
 impl Schema {
@@ -104,8 +106,10 @@ impl Schema {
 
     /// Gives the type of the things that a field lists, inside its wrappers.
     pub fn listed_type<'a>(&'a self, field: &'a Field) -> &'a str {
-        let unwrap = |name: &&'a str| { let has_id = self.fields(name).any(|field| field.name == "id");
-self.fields(name).find(|field| !has_id && is_wrapper(field)).map(|field| field.of.name()) };
+        let unwrap = |name: &&'a str| {
+            let has_id = self.fields(name).any(|field| field.name == "id");
+            self.fields(name).find(|field| !has_id && is_wrapper(field)).map(|field| field.of.name())
+        };
         std::iter::successors(Some(field.of.name()), unwrap).take(3).last().unwrap_or_default()
     }
 
@@ -116,7 +120,9 @@ self.fields(name).find(|field| !has_id && is_wrapper(field)).map(|field| field.o
 
     fn fields(&self, name: &str) -> impl Iterator<Item = &Field> + use<'_> {
         let own = self.types.iter().find(|own| own.name == name).and_then(|own| own.fields.as_ref());
-        own.into_iter().flatten().filter(|field| is_name(&field.name) && field.args.iter().all(|argument| is_name(&argument.name)))
+        own.into_iter()
+            .flatten()
+            .filter(|field| is_name(&field.name) && field.args.iter().all(|argument| is_name(&argument.name)))
     }
 
     fn select(&self, of: &Reference, levels: usize, wrappers: usize) -> String {
@@ -127,13 +133,15 @@ self.fields(name).find(|field| !has_id && is_wrapper(field)).map(|field| field.o
         let (mut leaves, objects): (Vec<&Field>, Vec<&Field>) = free.partition(|field| field.of.is_leaf());
         leaves.retain(|field| !crate::secrets::is_secret_name(&field.name));
         leaves.sort_by_key(|field| field.name != "id");
-        let mut parts: Vec<String> = leaves.iter().take(MOST_SCALARS / 2 * levels).map(|field| field.name.clone()).collect();
+        let mut parts: Vec<String> =
+            leaves.iter().take(MOST_SCALARS / 2 * levels).map(|field| field.name.clone()).collect();
         for field in objects.iter().filter(|field| is_wrapper(field) && wrappers > 0).take(1) {
             parts.push(format!("{}{}", field.name, self.select(&field.of, levels, wrappers - 1)));
         }
         // A list inside a list multiplies the work, so only single things are followed.
         let is_bounded = |field: &&&Field| {
-            let is_list = std::iter::successors(Some(&field.of), |of| of.of_type.as_deref()).any(|of| of.kind == "LIST");
+            let is_list = std::iter::successors(Some(&field.of), |of| of.of_type.as_deref())
+                .any(|of| of.kind == "LIST");
             levels > 1 && !is_wrapper(field) && !is_list && field.args.is_empty()
         };
         for field in objects.iter().filter(is_bounded).take(MOST_OBJECTS) {
