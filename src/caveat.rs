@@ -25,6 +25,8 @@ messages! {
         UnreachedRoutes { routes: usize, first: String } =>
             ("the load never reached {}, such as {first}; raise --duration or --rate", counted(*routes, "route")),
 
+        NoWholePass { flow: String } =>
+            ("no pass of the flow {flow} came to its end; if no step failed, raise --duration or --rate"),
         FewSamples { subjects: String } =>
             ("too few samples to rule out a regression for {subjects}; raise --duration or --rate in both runs"),
         Vanished { routes: String } => ("the baseline has routes that were no longer found, and so not compared: {routes}"),

@@ -79,6 +79,14 @@ impl Input {
         self.reader
     }
 
+    /// Gives the whole text as it is. One that is not UTF-8 is read as Windows-1252, which the second value reports.
+    pub fn into_legacy_text(self, limit: u64) -> Result<(String, bool)> {
+        Ok(match String::from_utf8(read_limited(&self.name, self.reader, limit)?) {
+            Ok(text) => (text, false),
+            Err(error) => (encoding_rs::WINDOWS_1252.decode(error.as_bytes()).0.into_owned(), true),
+        })
+    }
+
     /// The whole text, with `\n` line endings.
     pub fn into_text(self, limit: u64) -> Result<String> {
         let name = self.name;

@@ -24,6 +24,7 @@ mod saved;
 mod secrets;
 mod server;
 mod settings;
+mod spreadsheet;
 mod stats;
 mod sync;
 mod warning;

@@ -76,9 +76,20 @@ Shell { first: String, pages: usize } => (
             "there are more routes than the limit of {limit}, so the {joined} smallest are reported together as \
              (other); narrow the run with --include or --exclude to see them apart"),
         StrangeLines { file: String, lines: u64, first: u64 } => (
-            "{file}: {} not understood as a common or combined log line, from line {}",
+            "{file}: {} not understood as a request, from line {}",
             counted(*lines, "line"), count(*first)),
 
+        LegacyEncoding { file: String } =>
+            ("{file} is not UTF-8 and was read as Windows-1252; if it has other letters, save it as UTF-8"),
+        NoHeader { file: String } => ("{file} has no header row, so its columns are taken for a URL and a count; add a row such as `url,count`"),
+        CommaInUrl { place: String } =>
+            ("{place}: what follows the comma is sent as part of the URL; for a count add the header row `url,count`, or quote the URL"),
+        NeedsData { name: String } => ("{{{{{name}}}}} has no value, so a run would be refused; give --data a CSV file with that column"),
+        NotRun { place: String, what: String } =>
+            ("{place}: {what} is not run; a step can have `# @status`, `# @expect` and values from earlier answers"),
+        SeveralHosts { file: String, kept: String, others: String } => (
+            "{file} has requests for several hosts, and only those for {kept} are used, not {others}; choose \
+             another with -H 'Host: NAME', or filter the file first"),
         BehindProxy { name: String } => (
             "{name} listens on this port and seems to pass requests on, so the server's CPU and memory are not \
              shown; name the app's process with --pid"),

@@ -172,9 +172,11 @@ options! {
         crawl_timeout: Text SENDING "TIME" "limit on the whole crawl" = "2m";
     }
     "Requests without a crawl" {
-        from: List SENDING "FILE" "URL list, OpenAPI, HAR, access log or saved run; - is stdin";
+        from: List SENDING "FILE" ".http flow, URL list, OpenAPI, HAR, log and more; - is stdin";
         method: Text SENDING "METHOD" "send this method to the one URL given";
         body: Text SENDING "TEXT|@FILE" "the body for --method";
+        data: Text SENDING "FILE" "CSV rows whose columns fill each {{name}}";
+        data_once: Switch ONE_RUN "" "end the load when every row is used";
     }
     "Verdict" {
         target: Set JUDGING "[ROUTE:]NAME=N" "a target to meet, as in p95_response_time_ms=250";

@@ -24,7 +24,8 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let session = Session::open(settings, &settings.server.build, None, terminal)?;
     let mut search = Search { settings, session: &session, terminal, steps: Vec::new() };
     let workload = session.workload(settings)?;
-    let mut pool = Pool::new(&workload, session.instance.processes.as_ref(), settings.load.shard);
+    let mut pool =
+        Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, settings.load.shard);
     // The measurements of each step that may yet be the answer, and of the last.
     let mut kept: Vec<(f64, Measurements)> = Vec::new();
     while !interrupt::requested()

@@ -32,6 +32,9 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
         baseline.as_ref().map(|baseline| &baseline.plan),
         terminal,
     )?;
+    if is_dry {
+        report::show_steps(&session.plan, &settings.output, terminal)?;
+    }
     let (measured, warnings) = match is_dry || interrupt::requested() {
         true => (session.unmeasured(), Vec::new()),
         false => apply_load(settings, &session, terminal)?,
@@ -67,7 +70,7 @@ fn apply_load(
         counted(plan.routes.len(), "route")
     ));
     let workload = session.workload(settings)?;
-    let mut pool = Pool::new(&workload, session.instance.processes.as_ref(), load.shard);
+    let mut pool = Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, load.shard);
     let measured = pool.run(load, TIMELINE_INTERVAL, &mut |phase, measured| {
         report::show_load(terminal, load, phase, measured);
         ControlFlow::Continue(())

@@ -5,7 +5,7 @@ use crate::discover::{Context, Discovered, Discovery, Security};
 use crate::error::{Result, refuse};
 use crate::http::{Exchange, Fetcher, Site};
 use crate::interrupt;
-use crate::load::Workload;
+use crate::load::{self, Rows, Workload};
 use crate::notation::nearest;
 use crate::plan::Plan;
 use crate::report::{self, Terminal};
@@ -20,6 +20,7 @@ pub struct Session {
     pub plan: Plan,
     pub warnings: Vec<Warning>,
     pub security: Security,
+    pub rows: Rows,
 }
 
 impl Session {
@@ -48,12 +49,15 @@ impl Session {
         terminal.warn(&warnings);
         check_rule_routes(settings, &plan)?;
         let warnings = [settings.warnings.clone(), instance.warnings.clone(), warnings].concat();
-        Ok(Session { instance, plan, warnings, security })
+        let rows = Rows::new(&plan, settings.load.shard, settings.discovery.data_once);
+        Ok(Session { instance, plan, rows, warnings, security })
     }
 
-    /// Makes the plan ready to send.
+    /// Makes the plan ready to send, and tries each flow once.
     pub fn workload<'a>(&'a self, settings: &'a Settings) -> Result<Workload<'a>> {
-        Workload::new(&self.plan, &self.instance.site, &self.plan.origin, &settings.content)
+        let workload = Workload::new(&self.plan, &self.instance.site, &self.plan.origin, &settings.content)?;
+        load::try_flows(&workload, &self.rows)?;
+        Ok(workload)
     }
 
     /// Gives the measurements of no load at all.

@@ -17,6 +17,7 @@ use crate::report::Terminal;
 use crate::saved::Report;
 use crate::settings::{Build, Pace, Settings};
 use crate::stats::Measurements;
+use crate::stats::PairedRoute;
 use crate::sync::lock;
 use crate::warning::{Warning, texts};
 
@@ -30,6 +31,7 @@ const FEWEST_STARTS: u16 = 4;
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let old = Session::open(settings, &settings.server.old, None, terminal)?;
     let new = Session::open(settings, &settings.server.build, Some(&old.plan), terminal)?;
+    old.workload(settings)?;
     let plan = &old.plan;
     terminal.milestone(&format!(
         "Comparing {} in {}",
@@ -41,7 +43,7 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
         settings,
         terminal,
         plan,
-        duet: Duet::new(plan, unlinked(plan, &new.plan), rate),
+        duet: Duet::new(plan, &old.rows, unlinked(plan, &new.plan), rate),
         starts: 1,
         security: old.security,
         warnings: [old.warnings, new.warnings].concat(),
@@ -119,11 +121,16 @@ impl Rounds<'_> {
             if !restarts || self.starts >= FEWEST_STARTS || look.is_last {
                 look.number += 1;
                 let decision = versus::decide(&self.plan.routes, &self.duet.routes, look);
+                // The steps after one that fails are never reached.
+                let has_failing = decision.routes.iter().any(|row| row.verdict == Outcome::Failing);
+                let is_unreached = |route: &PairedRoute| {
+                    has_failing && route.pairs.is_empty() && !self.plan.flows.is_empty()
+                };
                 is_open = decision
                     .routes
                     .iter()
                     .zip(&self.duet.routes)
-                    .map(|(row, route)| versus::wants_pairs(row, route))
+                    .map(|(row, route)| versus::wants_pairs(row, route) && !is_unreached(route))
                     .collect();
                 if look.is_last || !is_open.contains(&true) {
                     return Ok(decision);

@@ -5,6 +5,7 @@ pub mod form;
 pub mod graphql;
 pub mod html;
 pub mod hypermedia;
+pub mod json_path;
 pub mod links;
 pub mod page_kind;
 pub mod robots;

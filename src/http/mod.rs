@@ -20,6 +20,7 @@ mod tls;
 pub use self::backoff::Backoff;
 pub use self::client::Client;
 pub use self::coding::{Body, Coding};
+pub use self::cookies::CookieJar;
 pub use self::fault::{Fault, FaultKind};
 pub use self::fetch::{Cutoff, Exchange, Fetched, Fetcher, MAX_PAGE, MAX_REDIRECTS, Miss, unreachable};
 pub use self::head::{Head, is_success};

@@ -138,6 +138,12 @@ impl Site {
         }
     }
 
+    /// Gives `origin` as the site knows it, if the user sends it a `Host` header.
+    pub fn named_origin(&self, origin: &str) -> Option<String> {
+        let host = self.shared.headers.iter().find(|header| header.name == "host")?;
+        Some(format!("{}://{}", origin.split_once("://")?.0, host.value.expose()))
+    }
+
     /// Locks the cookies.
     pub fn cookies(&self) -> MutexGuard<'_, CookieJar> {
         lock(&self.cookies)

@@ -25,6 +25,11 @@ pub fn of(run: Run) -> Vec<String> {
         }
     }
     caveats.extend(unreached_routes(run));
+    for (flow, name) in run.plan.flows.iter().enumerate() {
+        if requests > 0 && measured.flow(flow).passes == 0 {
+            caveats.push(Caveat::NoWholePass { flow: name.clone() });
+        }
+    }
     [run.plan.caveats.clone(), warning::texts(&caveats)].concat()
 }
 

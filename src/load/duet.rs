@@ -5,8 +5,11 @@ use std::sync::Mutex;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::exchange::{Exchange, Sender, Workload};
+use super::Workload;
+use super::exchange::Exchange;
+use super::rows::Rows;
 use super::sampler::Sampler;
+use super::sender::Sender;
 use crate::interrupt;
 use crate::plan::Plan;
 use crate::server::{Processes, SETTLE};
@@ -30,6 +33,7 @@ pub struct Part<'a> {
 /// A duet keeps its samples from one start of the builds to the next.
 pub struct Duet<'a> {
     plan: &'a Plan,
+    rows: &'a Rows,
     /// The requests of each route, and how many turns it has had.
     members: Vec<(Vec<usize>, usize)>,
     /// The requests that the new build does not link, and that are gone if it answers 404.
@@ -82,7 +86,7 @@ impl<'a> Part<'a> {
 
 impl<'a> Duet<'a> {
     /// Makes a duet of the old build's plan. `rate` is 0 for a pace of its own.
-    pub fn new(plan: &'a Plan, unlinked: HashSet<usize>, rate: f64) -> Duet<'a> {
+    pub fn new(plan: &'a Plan, rows: &'a Rows, unlinked: HashSet<usize>, rate: f64) -> Duet<'a> {
         let mut members = vec![(Vec::new(), 0); plan.routes.len()];
         plan.requests
             .iter()
@@ -92,6 +96,7 @@ impl<'a> Duet<'a> {
         let measured = Measurements::new(plan.routes.len(), plan.requests.len());
         Duet {
             plan,
+            rows,
             routes: members
                 .iter()
                 .map(|(urls, _)| PairedRoute { has_unsent_urls: !urls.is_empty(), ..PairedRoute::default() })
@@ -127,6 +132,7 @@ impl<'a> Duet<'a> {
         let before = parts.each_ref().map(Part::scheduling);
         while Instant::now() < until && !interrupt::requested() {
             if self.sweep.is_empty() {
+                let is_open = self.open_starts(is_open);
                 let has_open_start =
                     (0..is_open.len()).any(|route| is_open[route] && !self.members[route].0.is_empty());
                 let turns = |route: usize| if is_open[route] && has_open_start { OPEN_WEIGHT } else { 1 };
@@ -158,8 +164,30 @@ impl<'a> Duet<'a> {
         }
     }
 
-    /// `start` is `None` for a pair that is not measured.
+    /// A flow's first step is open while any of its steps is, since it alone leads to them.
+    fn open_starts(&self, is_open: &[bool]) -> Vec<bool> {
+        let mut starts = is_open.to_vec();
+        for steps in (0..self.plan.flows.len()).map(|flow| self.plan.steps_of(flow)) {
+            let route = |&index: &usize| self.plan.requests[index].route;
+            starts[route(&steps[0])] |= steps.iter().any(|step| is_open[route(step)]);
+        }
+        starts
+    }
+
+    /// Sends one request, or the whole pass that it begins, with the same row on both builds.
     fn play(&mut self, parts: &mut [Part; 2], index: usize, start: Option<u16>) {
+        let row = if parts[0].workload.uses_data(index) { self.rows.take() } else { None };
+        parts.iter_mut().for_each(|part| part.sender.begin(part.workload, index, row));
+        self.send_pair(parts, index, start);
+        while let [Some(next), Some(_)] = parts.each_ref().map(|part| part.sender.next_step())
+            && !interrupt::requested()
+        {
+            self.send_pair(parts, next, start);
+        }
+    }
+
+    /// `start` is `None` for a pair that is not measured.
+    fn send_pair(&mut self, parts: &mut [Part; 2], index: usize, start: Option<u16>) {
         let sent = Instant::now();
         let is_new_first = self.random.bool();
         let order = if is_new_first { [1, 0] } else { [0, 1] };

@@ -2,25 +2,17 @@
 
 use std::time::{Duration, Instant};
 
+use super::Workload;
 use super::body::KeptBody;
 use super::sampler::Sampler;
-use crate::error::{Error, Result};
 use crate::extract::page_kind::{self, Media};
 use crate::extract::server_timing;
-use crate::http::{Client, Coding, Fault, FaultKind, Head, Prepared, Site, is_success};
-use crate::plan::{Content, Plan, Request};
-use crate::settings::{BodyRule, ContentChecks};
-use crate::stats::{Sample, Seen, Timing};
+use crate::http::{Client, Coding, Fault, FaultKind, Head, Prepared, is_success};
+use crate::plan::{Content, Request, excerpt};
+use crate::stats::{PassEnd, Sample, Seen, Timing};
 
-/// A workload is a plan made ready to send to one server.
-pub struct Workload<'a> {
-    pub plan: &'a Plan,
-    pub site: &'a Site,
-    prepared: Vec<Prepared>,
-    /// The user's rules, for each route.
-    rules: Vec<Vec<&'a BodyRule>>,
-    checks_content: bool,
-}
+const UNREADABLE: &str =
+    "the body is compressed in a way that Lobster cannot read; do not ask for br or zstd";
 
 /// An exchange is what became of one request.
 #[derive(Default)]
@@ -35,59 +27,141 @@ pub struct Exchange {
     pub seen: Seen,
     /// For a 429, with its `Retry-After`.
     pub refusal: Option<Option<Duration>>,
+    pub pass: Option<PassEnd>,
 }
 
-/// A sender is one worker's connection and buffers.
-pub struct Sender {
-    client: Client,
-    body: KeptBody,
+/// An attempt is one request on its way, with all that judges its answer.
+pub struct Attempt<'a> {
+    pub workload: &'a Workload<'a>,
+    pub request: &'a Request,
+    pub sampler: &'a Sampler,
+    /// How far into the load it is sent.
+    pub elapsed: Duration,
+    /// A wrong status is reported with what its body says.
+    pub quotes_refusal: bool,
 }
+
+/// A reader is given an answer that has passed every other check, and may still fail it.
+pub type Reader<'a> = &'a mut dyn FnMut(&Head, &[u8]) -> Result<(), String>;
 
 impl Exchange {
     /// Makes the sample of request `url`, which was sent `sent` into the measured load and `late` after it was due.
     pub fn into_sample(self, url: usize, route: usize, sent: Duration, late: Duration) -> Sample {
-        let Exchange { latency, first_byte, server_timing, status, body_length, fault, seen, .. } = self;
+        let Exchange { latency, first_byte, server_timing, status, body_length, fault, seen, pass, .. } =
+            self;
         let is_timed = fault.as_ref().is_none_or(|fault| fault.kind == FaultKind::Timeout);
         let timing = is_timed.then_some(Timing { latency, corrected: latency + late, first_byte });
-        Sample { url, route, sent, timing, status, body_length, fault, seen, server_timing }
+        Sample { url, route, sent, timing, status, body_length, fault, seen, server_timing, pass }
     }
 }
 
-impl<'a> Workload<'a> {
-    /// Builds the bytes of each request, for the server at `origin`.
-    pub fn new(
-        plan: &'a Plan,
-        site: &'a Site,
-        origin: &str,
-        checks: &'a ContentChecks,
-    ) -> Result<Workload<'a>> {
-        let mut client = Client::new(site);
-        let prepare = |request: &Request| {
-            client
-                .prepare(&request.at(origin))
-                .map_err(|fault| Error::CannotTest(format!("{}: {fault}", plan.url(request))))
+impl Attempt<'_> {
+    /// Sends the request, whose latency counts from `now`.
+    pub fn run(
+        &self,
+        client: &mut Client,
+        prepared: &Prepared,
+        body: &mut KeptBody,
+        now: Instant,
+        reader: Reader,
+    ) -> Exchange {
+        let Attempt { workload, request, .. } = *self;
+        let failed = |fault, refusal| Exchange {
+            latency: now.elapsed(),
+            fault: Some(fault),
+            refusal,
+            ..Exchange::default()
         };
-        let rules_of = |route: &String| {
-            checks.rules.iter().filter(|rule| rule.route.as_ref().is_none_or(|own| own == route)).collect()
+        let mut response = match client.send(prepared, now, None) {
+            Ok(response) => response,
+            Err(fault) => return failed(fault, None),
         };
-        Ok(Workload {
-            plan,
-            site,
-            prepared: plan.requests.iter().map(prepare).collect::<Result<_>>()?,
-            rules: plan.routes.iter().map(rules_of).collect(),
-            checks_content: checks.is_automatic,
-        })
+        let head = response.head;
+        let media = head.media();
+        let refusal = (head.status == 429).then(|| head.retry_after());
+        let has_content = head.status < 300 && head.status != 204 && request.method != "HEAD";
+        let mut seen = Seen { is_readable: has_content && media != Media::Asset, ..Seen::default() };
+        let is_needed = workload.needs_body(request);
+        let is_sampled =
+            || seen.is_readable && workload.checks_content && self.sampler.wants(request.route, self.elapsed);
+        let is_kept = is_needed || self.quotes_refusal || is_sampled();
+        body.clear();
+        let streamed = response.stream(u64::MAX, |piece| {
+            if is_kept {
+                body.push(piece, is_needed)
+            }
+        });
+        let length = match streamed {
+            Ok(length) => length,
+            Err(fault) => return failed(fault, refusal),
+        };
+        let latency = now.elapsed();
+        let first_byte = response.first_byte().map(|came| came.saturating_duration_since(now));
+        drop(response);
+
+        let head = client.last_head();
+        let mut fault = request.check_status(head).map(|fault| self.quoted(fault, head, body));
+        if fault.is_none() && has_content && workload.checks_content {
+            fault = request.check_media(media);
+        }
+        if fault.is_none() {
+            fault = if is_kept {
+                self.read_body(head, body, &mut seen, reader)
+            } else {
+                reader(head, &[]).err().map(wrong)
+            };
+        }
+        body.clear();
+        seen.is_readable &= seen.was_read || fault.is_none();
+        seen.is_redirect = fault.is_none() && !is_success(head.status) && request.expected.is_none();
+        let server_timing =
+            head.values("server-timing").flat_map(|value| server_timing::parse(&value)).collect();
+        let status = Some(head.status);
+        Exchange {
+            latency,
+            first_byte,
+            server_timing,
+            status,
+            body_length: Some(length),
+            fault,
+            seen,
+            refusal,
+            pass: None,
+        }
     }
 
-    fn has_rules(&self, request: &Request) -> bool {
-        !self.rules[request.route].is_empty()
-            || request.expected.as_ref().is_some_and(|expected| !expected.rules.is_empty())
+    fn quoted(&self, mut fault: Fault, head: &Head, body: &KeptBody) -> Fault {
+        if self.quotes_refusal
+            && fault.kind == FaultKind::Status
+            && let Some(Ok(said)) = body.read(head.coding(), |bytes, _| excerpt(bytes))
+        {
+            fault.message += &format!(": {said}");
+        }
+        fault
     }
 
-    fn check_body(&self, request: &Request, head: &Head, content: Content, seen: &mut Seen) -> Option<Fault> {
-        if seen.is_readable && self.checks_content {
-            // The crawl has told of the sign-in pages that it planned.
+    fn read_body(&self, head: &Head, body: &KeptBody, seen: &mut Seen, reader: Reader) -> Option<Fault> {
+        let read = body.read(head.coding(), |bytes, is_whole| {
+            let fault = self.check_body(head, Content { bytes, media: head.media(), is_whole }, seen);
+            (bytes.len(), fault.or_else(|| reader(head, bytes).err().map(wrong)))
+        });
+        seen.was_read = read.is_some() && seen.is_readable;
+        let (size, fault) = match read {
+            Some(Ok(checked)) => checked,
+            Some(Err(cause)) => (0, Some(wrong(cause))),
+            None if self.workload.needs_body(self.request) => (0, Some(wrong(UNREADABLE.into()))),
+            None => (0, reader(head, &[]).err().map(wrong)),
+        };
+        self.sampler.note(self.request.route, size, head.coding() != Coding::Identity, fault.is_some());
+        fault
+    }
+
+    fn check_body(&self, head: &Head, content: Content, seen: &mut Seen) -> Option<Fault> {
+        let Attempt { workload, request, .. } = *self;
+        if seen.is_readable && workload.checks_content {
+            // The crawl has told of the sign-in pages that it planned, and a step that reads a page means to get it.
             seen.is_sign_in_page = request.crawled.is_none()
+                && request.step.as_ref().is_none_or(|step| step.captures.is_empty())
                 && content.media == Media::Html
                 && page_kind::is_sign_in_page(content.bytes, &request.target);
             if let Some(fault) = request.check_content(content) {
@@ -97,96 +171,11 @@ impl<'a> Workload<'a> {
         if head.status == 304 {
             None
         } else {
-            request.check_rules(self.rules[request.route].iter().copied(), content.bytes)
+            request.check_rules(workload.rules[request.route].iter().copied(), content.bytes)
         }
     }
 }
 
-impl Sender {
-    /// Makes a sender with its own copy of the site's cookies.
-    pub fn new(site: &Site) -> Sender {
-        Sender { client: Client::new(&site.with_own_cookies()), body: KeptBody::default() }
-    }
-
-    /// Sends request `index` of the plan. Its latency counts from `now`, which is `elapsed` into the load.
-    pub fn send(
-        &mut self,
-        workload: &Workload,
-        index: usize,
-        sampler: &Sampler,
-        now: Instant,
-        elapsed: Duration,
-    ) -> Exchange {
-        let request = &workload.plan.requests[index];
-        let failed = |fault, refusal| Exchange {
-            latency: now.elapsed(),
-            fault: Some(fault),
-            refusal,
-            ..Exchange::default()
-        };
-        let mut response = match self.client.send(&workload.prepared[index], now, None) {
-            Ok(response) => response,
-            Err(fault) => return failed(fault, None),
-        };
-        let head = response.head;
-        let media = head.media();
-        let refusal = (head.status == 429).then(|| head.retry_after());
-        let has_content = head.status < 300 && head.status != 204 && request.method != "HEAD";
-        let mut seen = Seen { is_readable: has_content && media != Media::Asset, ..Seen::default() };
-        let is_needed = workload.has_rules(request);
-        let is_kept =
-            is_needed || seen.is_readable && workload.checks_content && sampler.wants(request.route, elapsed);
-        self.body.clear();
-        let length = match response.stream(u64::MAX, |piece| {
-            if is_kept {
-                self.body.push(piece, is_needed)
-            }
-        }) {
-            Ok(length) => length,
-            Err(fault) => return failed(fault, refusal),
-        };
-        let latency = now.elapsed();
-        let first_byte = response.first_byte().map(|came| came.saturating_duration_since(now));
-        drop(response);
-
-        let head = self.client.last_head();
-        let mut fault = request.check_status(head);
-        if fault.is_none() && has_content && workload.checks_content {
-            fault = request.check_media(media);
-        }
-        if fault.is_none() && is_kept {
-            let read = self.body.read(head.coding(), |bytes, is_whole| {
-                (
-                    bytes.len(),
-                    workload.check_body(request, head, Content { bytes, media, is_whole }, &mut seen),
-                )
-            });
-            seen.was_read = read.is_some() && seen.is_readable;
-            let size;
-            (size, fault) = match read {
-                Some(Ok(checked)) => checked,
-                Some(Err(cause)) => (0, Some(Fault::new(FaultKind::Content, cause))),
-                None => (0, is_needed.then(|| Fault::new(FaultKind::Content, UNREADABLE))),
-            };
-            sampler.note(request.route, size, head.coding() != Coding::Identity, fault.is_some());
-        }
-        self.body.clear();
-        seen.is_readable &= seen.was_read || fault.is_none();
-        seen.is_redirect = fault.is_none() && !is_success(head.status) && request.expected.is_none();
-        let server_timing =
-            head.values("server-timing").flat_map(|value| server_timing::parse(&value)).collect();
-        Exchange {
-            latency,
-            first_byte,
-            server_timing,
-            status: Some(head.status),
-            body_length: Some(length),
-            fault,
-            seen,
-            refusal,
-        }
-    }
+fn wrong(message: String) -> Fault {
+    Fault::new(FaultKind::Content, message)
 }
-
-const UNREADABLE: &str =
-    "the body is compressed in a way that Lobster cannot read; do not ask for br or zstd";

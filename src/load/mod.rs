@@ -6,18 +6,25 @@ mod exchange;
 mod pacer;
 mod pool;
 mod rotation;
+mod rows;
 mod sampler;
 mod schedule;
+mod sender;
 mod summary;
+mod trial;
+mod visitors;
 mod worker;
+mod workload;
 
 use std::time::{Duration, Instant};
 
 pub use self::duet::{Duet, Part};
-pub use self::exchange::Workload;
 pub use self::pool::Pool;
+pub use self::rows::Rows;
 use self::schedule::Schedule;
 pub use self::summary::{unreached, warnings};
+pub use self::trial::try_flows;
+pub use self::workload::Workload;
 use crate::settings::{Load, Shard};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

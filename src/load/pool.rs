@@ -9,10 +9,13 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use jiff::Timestamp;
 
-use super::exchange::{Sender, Workload};
+use super::Workload;
 use super::pacer::Pacer;
 use super::rotation::Rotation;
+use super::rows::Rows;
 use super::sampler::Sampler;
+use super::sender::Sender;
+use super::visitors::Visitors;
 use super::worker::{Activity, Shared};
 use super::{Phase, summary};
 use crate::error::{Error, Result};
@@ -39,6 +42,7 @@ pub struct Pool<'a> {
     workload: &'a Workload<'a>,
     processes: Option<&'a Mutex<Processes>>,
     rotation: Rotation,
+    rows: &'a Rows,
     senders: Vec<Sender>,
     paused_until: Instant,
     pub warnings: Vec<Warning>,
@@ -49,6 +53,7 @@ impl<'a> Pool<'a> {
     pub fn new(
         workload: &'a Workload<'a>,
         processes: Option<&'a Mutex<Processes>>,
+        rows: &'a Rows,
         shard: Shard,
     ) -> Pool<'a> {
         let weights: Vec<u64> = workload.plan.requests.iter().map(|request| request.weight).collect();
@@ -56,6 +61,7 @@ impl<'a> Pool<'a> {
             workload,
             processes,
             rotation: Rotation::new(&weights, workload.plan.opening(), shard),
+            rows,
             senders: Vec::new(),
             paused_until: Instant::now(),
             warnings: Vec::new(),
@@ -78,6 +84,8 @@ impl<'a> Pool<'a> {
             workload: self.workload,
             sampler: Sampler::new(plan.routes.len(), load.pace != Pace::Unlimited),
             rotation: &self.rotation,
+            rows: self.rows,
+            out_of_rows: OnceLock::new(),
             respect_429: load.respect_429,
             warmup: load.warmup,
             start: OnceLock::new(),
@@ -85,20 +93,24 @@ impl<'a> Pool<'a> {
             pacer: Mutex::new(Pacer::new(load)),
             measured: Mutex::new(measured),
         };
+        let visitors = Visitors::default();
+        let senders = self.senders.iter_mut();
         let (alive, all_done) = crossbeam_channel::bounded::<()>(0);
         let (start, activities, cpu_share) = thread::scope(|threads| {
-            let workers = self.senders.iter_mut().map_while(|sender| {
-                let (shared, alive) = (&shared, alive.clone());
+            let workers = senders.map_while(|sender| {
+                let shared = &shared;
+                let visitors = &visitors;
+                let alive = alive.clone();
                 let work = move || {
                     let _alive = alive;
-                    shared.work(sender)
+                    shared.work(sender, visitors)
                 };
                 thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(threads, work).ok()
             });
             let workers: Vec<_> = workers.collect();
             drop(alive);
             let start = begin(&shared, load, workers.len(), self.paused_until, &mut self.warnings);
-            let cpu_share = supervise(&shared, load, start, &workers, &all_done, watch);
+            let cpu_share = supervise(&shared, &visitors, load, start, &workers, &all_done, watch);
             (
                 start,
                 workers.into_iter().filter_map(|worker| worker.join().ok()).collect::<Vec<_>>(),
@@ -107,12 +119,13 @@ impl<'a> Pool<'a> {
         });
         let pacer = shared.pacer.into_inner().unwrap_or_else(PoisonError::into_inner);
         let mut measured = shared.measured.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let out_of_rows = shared.out_of_rows.into_inner();
         if let Some((used, url_cpu)) = meter.and_then(|meter| meter.finish(measured.requests())) {
             measured.server = Some(used);
             measured.url_cpu = url_cpu;
         }
         self.paused_until = start + pacer.paused_until();
-        summary::close(&mut measured, &pacer, load, &activities, cpu_share);
+        summary::close(&mut measured, &pacer, load, &activities, cpu_share, out_of_rows);
         self.warnings.extend(
             self.processes
                 .and_then(|processes| summary::vet_server(&mut measured, &lock(processes), load.shard)),
@@ -177,6 +190,7 @@ fn begin(
 /// Watches until the load's time is over and every worker is done. Returns Lobster's CPU share.
 fn supervise(
     shared: &Shared,
+    visitors: &Visitors,
     load: &Load,
     start: Instant,
     workers: &[ScopedJoinHandle<Activity>],
@@ -199,7 +213,9 @@ fn supervise(
         let measured = lock(&shared.measured);
         let is_counted_out =
             load.requests.is_some_and(|requests| measured.requests() >= load.shard.share(requests));
-        let must_stop = watch(phase, &measured).is_break() || interrupt::requested();
+        let must_stop = watch(phase, &measured).is_break()
+            || interrupt::requested()
+            || shared.out_of_rows.get().is_some() && visitors.are_idle();
         let requests = measured.requests();
         drop(measured);
         if let Some(meter) = shared.meter {

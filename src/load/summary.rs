@@ -14,14 +14,24 @@ use crate::warning::Warning;
 /// From this share of the CPU on, responses queue for a worker to read them.
 const CPU_FULL: f64 = 0.8;
 
-pub fn close(measured: &mut Measurements, pacer: &Pacer, load: &Load, workers: &[Activity], cpu_share: f64) {
+/// Sets the window and what was missed. `out_of_rows` is when `--data-once` ended the load.
+pub fn close(
+    measured: &mut Measurements,
+    pacer: &Pacer,
+    load: &Load,
+    workers: &[Activity],
+    cpu_share: f64,
+    out_of_rows: Option<Duration>,
+) {
     let sent = measured.requests();
     let is_counted_out = load.requests.is_some_and(|requests| sent >= load.shard.share(requests));
     let open = pacer.end().saturating_sub(load.warmup);
-    let window = if is_counted_out || workers.is_empty() {
-        counted_window(pacer, sent, workers).min(open)
-    } else {
-        open
+    let window = match (out_of_rows, pacer.schedule()) {
+        // The turns that go unused while the last passes end are no shortfall.
+        (Some(time), Some(schedule)) => schedule.due(sent).unwrap_or(time).max(time),
+        (Some(_), None) => counted_window(pacer, sent, workers),
+        _ if is_counted_out || workers.is_empty() => counted_window(pacer, sent, workers).min(open),
+        _ => open,
     };
     measured.window = window;
     measured.interrupted = interrupt::requested();
@@ -29,7 +39,11 @@ pub fn close(measured: &mut Measurements, pacer: &Pacer, load: &Load, workers: &
         measured.timeline.at(last_moment);
     }
     if let Some(schedule) = pacer.schedule() {
-        let due = if is_counted_out { pacer.reached() } else { schedule.due_before(window) };
+        let due = match out_of_rows {
+            Some(time) => schedule.due_before(time).saturating_sub(1),
+            None if is_counted_out => pacer.reached(),
+            None => schedule.due_before(window),
+        };
         measured.missed = due.saturating_sub(sent);
         measured.planned_rate = Some(schedule.mean_rate(window));
         let interval = measured.timeline.interval;

@@ -5,10 +5,13 @@ use std::sync::{Mutex, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::exchange::{Sender, Workload};
+use super::Workload;
 use super::pacer::{Pacer, Turn};
 use super::rotation::Rotation;
+use super::rows::Rows;
 use super::sampler::Sampler;
+use super::sender::Sender;
+use super::visitors::Visitors;
 use crate::interrupt;
 use crate::server::Meter;
 use crate::stats::{Measurements, Sample};
@@ -24,6 +27,9 @@ pub struct Shared<'a> {
     pub meter: Option<&'a Meter<'a>>,
     pub is_paced: bool,
     pub rotation: &'a Rotation,
+    pub rows: &'a Rows,
+    /// When a request first found no row left, as an offset from the end of the warm-up.
+    pub out_of_rows: OnceLock<Duration>,
     pub respect_429: bool,
     pub warmup: Duration,
     /// Set once every worker is running, so that starting threads is no part of the load.
@@ -49,11 +55,33 @@ struct Answer {
 }
 
 impl Shared<'_> {
-    pub fn work(&self, sender: &mut Sender) -> Activity {
+    /// Sends until the load is over.
+    pub fn work<'s>(&self, sender: &'s mut Sender, visitors: &Visitors<'s>) -> Activity {
+        let has_flows = !self.workload.plan.flows.is_empty();
+        let mut own = None;
+        sender.discount_pass();
+        if has_flows {
+            visitors.bring(sender)
+        } else {
+            own = Some(sender)
+        }
         let start = *self.start.wait();
-        let (mut activity, mut held, mut answer) = (Activity::default(), Vec::new(), None);
+        let mut activity = Activity::default();
+        let mut held = Vec::new();
+        let mut answer = None;
         while let Some((turn, mut sent_at)) = self.await_turn(start, answer.take()) {
-            let Some(url) = self.rotation.next() else { break };
+            let Some(sender) = own.take().or_else(|| visitors.take()) else { break };
+            let Some(url) =
+                sender.next_step().or_else(|| self.begin(sender, sent_at.saturating_duration_since(start)))
+            else {
+                if has_flows {
+                    visitors.put(sender);
+                }
+                break;
+            };
+            if !turn.is_measured {
+                sender.discount_pass();
+            }
             // At an unlimited rate no request is ever alone, so the meter is not asked.
             let meter = if self.is_paced { self.meter } else { None };
             if let Some(meter) = meter {
@@ -62,6 +90,11 @@ impl Shared<'_> {
             }
             let sent = sent_at.saturating_duration_since(start);
             let exchange = sender.send(self.workload, url, &self.sampler, sent_at, sent);
+            if has_flows {
+                visitors.put(sender)
+            } else {
+                own = Some(sender)
+            }
             let latency = exchange.latency;
             if let Some(meter) = meter {
                 meter.end_request(sent_at + latency, exchange.fault.is_some());
@@ -78,6 +111,24 @@ impl Shared<'_> {
         }
         self.record(&mut held, 0);
         activity
+    }
+
+    /// Gives the sender a new request or pass, or `None` once the rows are used up.
+    fn begin(&self, sender: &mut Sender, offset: Duration) -> Option<usize> {
+        if self.out_of_rows.get().is_some() {
+            return None;
+        }
+        let url = self.rotation.next()?;
+        let mut row = None;
+        if self.workload.uses_data(url) {
+            row = self.rows.take();
+            if row.is_none() {
+                self.out_of_rows.get_or_init(|| offset.saturating_sub(self.warmup));
+                return None;
+            }
+        }
+        sender.begin(self.workload, url, row);
+        Some(url)
     }
 
     /// Returns the turn and the time at which it is taken.

@@ -1,19 +1,29 @@
 //! A plan says what will be sent, what a good answer looks like, and what was found and left out.
 
 mod answer;
+pub mod capture;
+mod data;
+mod dynamic;
 mod mix;
 mod request;
 pub mod routes;
 mod skipped;
+mod step;
+pub mod template;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::answer::{Content, Expected, excerpt};
-pub use self::request::{Crawled, Request};
+pub use self::capture::Capture;
+pub use self::data::Data;
+pub use self::dynamic::Dynamic;
+pub use self::request::{Crawled, Request, guess_content_type};
 use self::routes::Naming;
 pub use self::skipped::{Reason, SkipList, Skipped, SkippedUrl};
+pub use self::step::{Step, hide_values};
 use crate::settings::Mix;
 use crate::warning::Warning;
 use url::{Position, Url};
@@ -37,6 +47,9 @@ pub struct Plan {
     pub caveats: Vec<String>,
     /// `None` without a description of an API.
     pub coverage: Option<Coverage>,
+    /// The names of the flows, whose steps are among the requests.
+    pub flows: Vec<String>,
+    pub data: Option<Arc<Data>>,
 }
 
 /// Coverage says how many of an API's read operations the plan has.
@@ -127,6 +140,14 @@ impl Plan {
     /// Gives the whole URL of one of the plan's requests.
     pub fn url(&self, request: &Request) -> String {
         format!("{}{}", self.origin, request.target)
+    }
+
+    /// Lists the requests of one flow, in order.
+    pub fn steps_of(&self, flow: usize) -> Vec<usize> {
+        let mut steps: Vec<usize> =
+            (0..self.requests.len()).filter(|&index| self.requests[index].flow() == Some(flow)).collect();
+        steps.sort_by_key(|&index| self.requests[index].step.as_ref().map(|step| step.position));
+        steps
     }
 
     /// Counts the URLs of each route.

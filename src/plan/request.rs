@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Step;
 use super::answer::Expected;
 use crate::extract::page_kind::Outline;
 use crate::fingerprint::fingerprint;
@@ -30,6 +31,10 @@ pub struct Request {
     pub crawled: Option<Crawled>,
     /// What its source says of a good answer, beyond what the crawl saw.
     pub expected: Option<Box<Expected>>,
+    /// It is there for a request that is filled in as it is sent, whose target is then only an outline.
+    pub step: Option<Arc<Step>>,
+    /// The file and line of such a request. A report keeps this, and not the step.
+    pub defined_at: Option<Box<str>>,
 }
 
 /// This is what the crawl saw at a URL.
@@ -66,6 +71,8 @@ impl Request {
             is_side: false,
             crawled: None,
             expected: None,
+            step: None,
+            defined_at: None,
         }
     }
 
@@ -94,7 +101,12 @@ impl Request {
             .body
             .as_ref()
             .map(|body| if body.len() > 4096 { body.as_ptr().addr() as u64 } else { fingerprint(body) });
-        fingerprint((&self.method, &self.target, &self.headers, body))
+        fingerprint((&self.method, &self.target, &self.headers, body, self.step.as_ref().map(Arc::as_ptr)))
+    }
+
+    /// Gives the flow that it is a step of.
+    pub fn flow(&self) -> Option<usize> {
+        self.step.as_ref()?.flow
     }
 
     /// Says why it failed in the crawl, if it did.
@@ -128,7 +140,8 @@ impl Request {
     }
 }
 
-fn guess_content_type(body: &[u8]) -> &'static str {
+/// Guesses the media type of a body that was given without one.
+pub fn guess_content_type(body: &[u8]) -> &'static str {
     match str::from_utf8(body) {
         _ if serde_json::from_slice::<serde::de::IgnoredAny>(body).is_ok() => "application/json",
         Ok(text) if text.contains('=') && !text.trim_end().contains(char::is_whitespace) => {

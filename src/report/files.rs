@@ -6,13 +6,16 @@ use crate::saved::{self, Report};
 use crate::settings::{Format, Output};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 /// Creates missing folders and tries each path, so that a run is not lost to a typo.
 pub fn check_outputs(output: &Output) -> Result<()> {
     let check = |path: &Path| match destination(path)? {
         Destination::Device => Ok(()),
-        Destination::File { draft, .. } => File::create_new(&draft).and_then(|_| fs::remove_file(&draft)),
+        Destination::File { target, draft } => File::create_new(&draft)
+            .and_then(|_| fs::remove_file(&draft))
+            .or_else(|error| File::options().write(true).open(target).map(drop).or(Err(error))),
     };
     output
         .files
@@ -77,8 +80,28 @@ fn write(report: &Report, path: &Path, format: Format) -> io::Result<()> {
     };
     match destination(path)? {
         Destination::Device => fill(File::create(path)?),
-        Destination::File { target, draft } => fill(File::create_new(&draft)?)
-            .and_then(|()| fs::rename(&draft, target))
-            .inspect_err(|_| _ = fs::remove_file(&draft)),
+        Destination::File { target, draft } => {
+            // A file that is mounted into a container cannot be replaced, and its folder may be read-only.
+            let Ok(file) = create_like(&draft, &target) else { return fill(File::create(target)?) };
+            let moved =
+                fill(file).and_then(|()| fs::rename(&draft, &target).or_else(|_| copy_into(&draft, &target)));
+            _ = fs::remove_file(&draft);
+            moved
+        }
     }
+}
+
+/// A report that replaces a private file must be as private, from its first byte.
+fn create_like(draft: &Path, target: &Path) -> io::Result<File> {
+    let Ok(old) = fs::metadata(target) else { return File::create_new(draft) };
+    let file = File::options().write(true).create_new(true).mode(old.mode() & 0o600).open(draft)?;
+    // Only root may give a file away, and some file systems have no modes. The file is then the more private.
+    _ = fchown(&file, Some(old.uid()), Some(old.gid()))
+        .or_else(|_| fchown(&file, None, Some(old.gid())))
+        .and_then(|()| file.set_permissions(old.permissions()));
+    Ok(file)
+}
+
+fn copy_into(draft: &Path, target: &Path) -> io::Result<()> {
+    io::copy(&mut File::open(draft)?, &mut File::create(target)?).map(drop)
 }

@@ -4,12 +4,14 @@ mod files;
 mod formats;
 mod progress;
 mod sections;
+mod steps;
 mod table;
 mod terminal;
 
 pub use self::files::check_outputs;
 use self::formats::console;
 pub use self::progress::{show_crawl, show_exchange, show_load};
+pub use self::steps::show_steps;
 use self::terminal::Style;
 pub use self::terminal::{Terminal, print};
 use crate::error::{Error, Result};

@@ -7,6 +7,7 @@ use crate::plan::Coverage;
 use crate::plan::routes::MAX_ROUTES;
 use crate::plan::{BrokenLink, SkippedUrl};
 use crate::settings::{Mix, Record};
+use crate::stats::FlowTally;
 use crate::stats::{ContentTally, CpuSamples, Generator, MAX_POINTS, Point, ServerUse, Tally};
 use serde::de::{self, Deserializer, SeqAccess};
 use serde::{Deserialize, Serialize};
@@ -56,6 +57,8 @@ pub struct Document {
     pub comparison: Option<Comparison>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub capacity: Option<Capacity>,
+    #[serde(default)]
+    pub flows: Vec<FlowRow>,
     pub routes: Vec<RouteRow>,
     pub url_validations: Vec<UrlRow>,
     pub errors: Vec<ErrorRow>,
@@ -112,6 +115,15 @@ pub struct RouteRow {
     pub server_timing_ms: BTreeMap<String, f64>,
 }
 
+/// This is one flow, whose latency is that of a whole pass.
+#[derive(Serialize, Deserialize)]
+pub struct FlowRow {
+    pub name: String,
+    pub passes: u64,
+    pub failures: u64,
+    pub latency_ms: Latency,
+}
+
 /// A row needs only its URL to be a request, so that a plan can be edited or written by a script.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -120,6 +132,9 @@ pub struct UrlRow {
     pub method: String,
     pub route: String,
     pub weight: u64,
+    /// It is there for a request that is filled in as it is sent, whose URL is then only an outline.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub defined_at: Option<String>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub headers: BTreeMap<String, String>,
     /// It is there for every write that can be sent again, and is empty for one without a body.
@@ -190,6 +205,13 @@ pub struct Histograms {
     /// In the order of `routes`.
     #[serde(deserialize_with = "at_most::<_, _, MAX_ROUTES>")]
     pub routes: Vec<Tally>,
+    /// In the order of `flows`.
+    #[serde(
+        default,
+        skip_serializing_if = "Vec::is_empty",
+        deserialize_with = "at_most::<_, _, MAX_ROUTES>"
+    )]
+    pub flows: Vec<FlowTally>,
     pub timeline_interval_ns: u64,
     /// In the order of `timeline`.
     #[serde(deserialize_with = "at_most::<_, _, MAX_POINTS>")]

@@ -126,6 +126,8 @@ impl Document {
             mix: self.mix.or(self.links_checked.then_some(Mix::Urls)),
             caveats: self.plan_caveats,
             coverage: self.coverage,
+            flows: self.flows.into_iter().map(|flow| flow.name).collect(),
+            data: None,
             broken_links: self.links_checked.then_some(self.broken_links),
             skipped: Skipped { listed: self.skipped, totals: self.skipped_totals },
         };
@@ -168,7 +170,8 @@ impl UrlRow {
             headers: self.headers.into_iter().collect(),
             body: body.map(Into::into),
             name: Some(self.route).filter(|route| !route.is_empty()),
-            weight: self.weight.max(1),
+            weight: if self.defined_at.is_some() { self.weight } else { self.weight.max(1) },
+            defined_at: self.defined_at.map(Into::into),
             is_side: self.side_page,
             crawled,
             ..Request::new(if self.method.is_empty() { "GET" } else { &self.method }, target_of(&self.url))
@@ -228,6 +231,11 @@ fn check_counts(document: &Document) -> Checked<()> {
         && points.iter().all(|point| {
             point.failures.max(point.latency.count()) <= point.requests && point.planned <= MAX_COUNT
         })
+        && document
+            .histograms
+            .flows
+            .iter()
+            .all(|flow| flow.passes.max(flow.failures).max(flow.latency.count()) <= total)
         && urls.iter().all(|url| url.failures.max(url.timed_requests) <= url.requests)
         && document.missed_requests.max(document.generator.workers) <= MAX_COUNT;
     if adds_up { Ok(()) } else { Err("its counts do not add up".into()) }
@@ -253,6 +261,7 @@ fn measurements(document: &Document) -> Checked<Measurements> {
         generator: document.generator.clone(),
         content: document.content_checks.clone(),
         server: document.server.clone(),
+        flows: document.histograms.flows.iter().cloned().enumerate().collect(),
         url_cpu: document
             .url_validations
             .iter()

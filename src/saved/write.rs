@@ -63,6 +63,7 @@ impl Document {
             performance_validation: Validation::of(report),
             comparison: verdict.comparison.clone(),
             capacity: verdict.capacity.clone(),
+            flows: flow_rows(report),
             routes: route_rows(report),
             url_validations: url_rows(report),
             errors: error_rows(report),
@@ -75,6 +76,7 @@ impl Document {
             timeline: timeline_rows(report),
             histograms: Histograms {
                 routes: measured.routes.clone(),
+                flows: (0..plan.flows.len()).map(|flow| measured.flow(flow)).collect(),
                 timeline_interval_ns: measured.timeline.interval.as_nanos() as u64,
                 timeline: measured.timeline.points.clone(),
             },
@@ -171,6 +173,7 @@ impl UrlRow {
             method: request.method.clone(),
             route: plan.routes[request.route].clone(),
             weight: request.weight,
+            defined_at: request.defined_at.as_deref().map(Into::into),
             headers: request.headers.iter().map(public_header).collect(),
             body: None,
             body_is_base64: false,
@@ -198,6 +201,19 @@ impl UrlRow {
             server_cpu: None,
         }
     }
+}
+
+fn flow_rows(report: &Report) -> Vec<FlowRow> {
+    let row = |(flow, name): (usize, &String)| {
+        let tally = report.measured.flow(flow);
+        FlowRow {
+            name: name.clone(),
+            passes: tally.passes,
+            failures: tally.failures,
+            latency_ms: Latency::of(&tally.latency),
+        }
+    };
+    report.plan.flows.iter().enumerate().map(row).collect()
 }
 
 fn route_rows(report: &Report) -> Vec<RouteRow> {

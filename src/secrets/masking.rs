@@ -90,7 +90,9 @@ impl Masker {
             let whole = &found[0];
             let name = found.get(1).or(found.get(4)).map_or(&[][..], |name| name.as_bytes());
             let value = found.get(3).or(found.get(5)).map_or(&[][..], |value| value.as_bytes());
-            if is_secret_pair(&String::from_utf8_lossy(name), &String::from_utf8_lossy(value)) {
+            if !value.starts_with(b"{{")
+                && is_secret_pair(&String::from_utf8_lossy(name), &String::from_utf8_lossy(value))
+            {
                 [&whole[..whole.len() - value.len()], MASK.as_bytes()].concat()
             } else {
                 whole.to_vec()

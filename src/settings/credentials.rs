@@ -97,7 +97,13 @@ impl Offered {
             })
         };
         let (password, token) = (options.auth_password_stdin.is_on()?, options.auth_token_stdin.is_on()?);
-        let lists = options.from.iter().chain(&options.config).filter(|raw| raw.text == "-").count();
+        let lists = options
+            .from
+            .iter()
+            .chain(&options.config)
+            .chain(&options.data)
+            .filter(|raw| raw.text == "-")
+            .count();
         if usize::from(password) + usize::from(token) + lists > 1 {
             refuse!(
                 "stdin can be read only once; pass the secret in LOBSTER_AUTH_PASSWORD or LOBSTER_AUTH_TOKEN"

@@ -1,12 +1,13 @@
 //! Where the requests come from, and what the crawler may touch.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use regex::bytes::Regex;
 use serde::{Deserialize, Serialize};
 
+use super::{Header, Network};
 use crate::cli::flags::Options;
 use crate::cli::raw::{Parsed, Slot};
 use crate::cli::values::{method, positive_duration, rate, wanted, whole};
@@ -32,6 +33,10 @@ pub enum Mix {
 
 pub struct Discovery {
     pub source: Source,
+    pub data: Option<PathBuf>,
+    pub data_once: bool,
+    /// Those of `--header` that have a `{{name}}`, and so are filled in for each request.
+    pub header_templates: Vec<Header>,
     pub dry_run: bool,
     pub max_depth: u32,
     pub max_urls: usize,
@@ -55,11 +60,24 @@ pub struct Discovery {
 }
 
 impl Discovery {
-    pub(super) fn read(options: &Options, is_signed_in: bool) -> Result<Discovery> {
+    pub(super) fn read(options: &Options, is_signed_in: bool, network: &mut Network) -> Result<Discovery> {
+        let source = source(options)?;
+        let data = options.data.text().map(PathBuf::from);
+        if options.data_once.is_on()? && data.is_none() {
+            refuse!("--data-once needs --data FILE");
+        }
+        let is_template = |header: &mut Header| {
+            !matches!(source, Source::Crawl) && has_gaps(header.value.expose(), data.is_some())
+        };
+        let header_templates = network.headers.extract_if(.., is_template).collect();
+
         // A --queue-size flag must beat a max_urls key, and the file's queue_size is read as max_urls.
         let cap = if options.queue_size.is_empty() { &options.max_urls } else { &options.queue_size };
         Ok(Discovery {
-            source: source(options)?,
+            source,
+            data,
+            data_once: options.data_once.is_on()?,
+            header_templates,
             dry_run: options.dry_run.is_on()?,
             max_depth: options.max_depth.value(|text| whole(text, 0..=1_000_000))? as u32,
             max_urls: cap.value(|text| whole(text, 1..=10_000_000))? as usize,
@@ -79,6 +97,11 @@ impl Discovery {
             crawl_timeout: options.crawl_timeout.value(positive_duration)?,
         })
     }
+}
+
+/// Reports whether a body or header is to be filled in. Without data, braces alone are taken for its own text.
+pub fn has_gaps(text: &str, has_data: bool) -> bool {
+    text.contains(if has_data { "{{" } else { "{{$" })
 }
 
 fn mix(text: &str) -> Parsed<Mix> {
@@ -101,6 +124,9 @@ fn source(options: &Options) -> Result<Source> {
         }
         (Some(method), body, true) => Ok(Source::One { method, body }),
         (None, None, false) => Ok(Source::Files(options.from.iter().map(|raw| raw.text.clone()).collect())),
+        (None, None, true) if options.data.text().is_some() => {
+            Ok(Source::One { method: "GET".into(), body: None })
+        }
         (None, None, true) => Ok(Source::Crawl),
     }
 }

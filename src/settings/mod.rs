@@ -20,7 +20,7 @@ pub use self::content::{BodyRule, ContentChecks};
 pub use self::cookie_file::SavedCookie;
 use self::credentials::Offered;
 pub use self::credentials::{Credentials, Login, basic};
-pub use self::discovery::{Discovery, MAX_BODY, Mix, Source};
+pub use self::discovery::{Discovery, MAX_BODY, Mix, Source, has_gaps};
 pub use self::headers::Header;
 #[cfg(test)]
 pub use self::load::Stage;
@@ -77,7 +77,7 @@ impl Settings {
         let Words { command, mut options, operands, file_secrets, environment } = words;
         let mut server = Server::read(&options, command, &operands, &environment)?;
         let mut warnings = Vec::new();
-        let network = Network::read(&options, &environment)?;
+        let mut network = Network::read(&options, &environment)?;
         let mut credentials = Credentials::default();
         if !command.is_offline() {
             let offered = Offered::gather(
@@ -98,7 +98,7 @@ impl Settings {
             command,
             server,
             saved_runs: operands.into_iter().map(PathBuf::from).collect(),
-            discovery: Discovery::read(&options, credentials.are_given(&network))?,
+            discovery: Discovery::read(&options, credentials.are_given(&network), &mut network)?,
             content: ContentChecks::read(&options)?,
             network,
             credentials,

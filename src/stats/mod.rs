@@ -2,6 +2,7 @@
 //! measurements of parts merge into those of the whole.
 
 mod errors;
+mod flows;
 mod histogram;
 mod pairs;
 mod server;
@@ -16,6 +17,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 pub use self::errors::{Cause, Errors, Occurrences, SlowRequest, Slowest};
+pub use self::flows::{FlowTally, PassEnd};
 pub use self::histogram::{Histogram, MAX_COUNT};
 pub use self::pairs::{MAX_PAIRS, Pair, PairedRoute};
 pub use self::server::{CpuSamples, MemoryUse, ServerUse};
@@ -52,6 +54,8 @@ pub struct Sample {
     pub fault: Option<Fault>,
     pub seen: Seen,
     pub server_timing: Vec<(String, f64)>,
+    /// It is there for the last request of a pass.
+    pub pass: Option<PassEnd>,
 }
 
 /// How hard Lobster itself worked.
@@ -89,6 +93,8 @@ pub struct Measurements {
     pub server: Option<ServerUse>,
     /// By the index of each request that has any.
     pub url_cpu: BTreeMap<usize, CpuSamples>,
+    /// By the index of each flow that has ended a pass.
+    pub flows: BTreeMap<usize, FlowTally>,
 }
 
 impl Measurements {
@@ -109,6 +115,7 @@ impl Measurements {
             content: None,
             server: None,
             url_cpu: BTreeMap::new(),
+            flows: BTreeMap::new(),
         }
     }
 
@@ -130,6 +137,9 @@ impl Measurements {
             largest_body: sample.body_length,
         });
         self.content.get_or_insert_default().record(sample.seen);
+        if let Some(PassEnd { flow, time }) = sample.pass {
+            self.flows.entry(flow).or_default().record(time);
+        }
         let point = self.timeline.at(sample.sent);
         point.requests += 1;
         point.failures += failures;
@@ -154,6 +164,7 @@ impl Measurements {
         self.interrupted |= other.interrupted;
         self.planned_rate = self.planned_rate.zip(other.planned_rate).map(|(own, other)| own + other);
         self.missed += other.missed;
+        other.flows.iter().for_each(|(&flow, tally)| self.flows.entry(flow).or_default().merge(tally));
         other.content.iter().for_each(|content| self.content.get_or_insert_default().merge(content));
         self.routes.iter_mut().zip(&other.routes).for_each(|(own, other)| own.merge(other));
         self.urls.iter_mut().zip(&other.urls).for_each(|(own, other)| own.merge(other));
@@ -170,6 +181,11 @@ impl Measurements {
         own.cpu_share = own.cpu_share.max(other.cpu_share);
         own.busy_share = own.busy_share.max(other.busy_share);
         own.paused_seconds = own.paused_seconds.max(other.paused_seconds);
+    }
+
+    /// Gives the passes of one flow.
+    pub fn flow(&self, flow: usize) -> FlowTally {
+        self.flows.get(&flow).cloned().unwrap_or_default()
     }
 
     pub fn total(&self) -> Tally {

@@ -73,7 +73,13 @@ pub fn is_yaml(text: &str) -> bool {
         let key = line.split_once(':').map(|(key, _)| key.trim_matches(['"', '\'']));
         matches!(key, Some("openapi" | "swagger" | "paths" | "components" | "definitions"))
     };
-    text.lines().any(is_key)
+    // A whole document may be indented, and its top level is then that of its first key.
+    let mut lines = text
+        .lines()
+        .filter(|line| !line.trim_start().starts_with(['#', '-', '%']) && line.contains(':'))
+        .peekable();
+    let indent = lines.peek().map_or("", |first| &first[..first.len() - first.trim_start().len()]);
+    lines.any(|line| is_key(line.strip_prefix(indent).unwrap_or(line)))
 }
 
 /// Reads a document that the site serves in the folder `folder`, which is `/` for a file.

@@ -1,12 +1,18 @@
-//! Where the readers of every kind of file put their requests, under one set of rules.
+//! The readers of every kind of file put their requests here, under one set of rules.
 
 use std::collections::BTreeSet;
 
+use url::Url;
+
+use super::hosts::{self, Hosts};
 use crate::discover::safety;
-use crate::plan::Request;
-use crate::plan::{Reason, SkipList};
+use crate::plan::{Reason, Request, SkipList};
 use crate::settings::Settings;
+use crate::warning::Warning;
 use crate::{http, secrets};
+
+/// Two are enough to know that a file supplies no single origin, and a third shows that there are more.
+const ORIGINS_KEPT: usize = 3;
 
 /// The author of a request decides how far it is trusted.
 #[derive(Clone, Copy, PartialEq)]
@@ -17,16 +23,35 @@ pub enum Author {
     Program,
 }
 
+/// A collector holds what one file gave.
 pub struct Collector<'a> {
+    pub file: String,
     pub settings: &'a Settings,
+    /// The URL that the user gave.
+    pub url: Option<&'a Url>,
     pub skipped: &'a mut SkipList,
     pub found: Vec<Request>,
     pub origins: BTreeSet<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(settings: &'a Settings, skipped: &'a mut SkipList) -> Collector<'a> {
-        Collector { settings, skipped, found: Vec::new(), origins: BTreeSet::new() }
+    /// Makes a collector for the file of this name.
+    pub fn new(
+        file: &str,
+        settings: &'a Settings,
+        url: Option<&'a Url>,
+        skipped: &'a mut SkipList,
+    ) -> Collector<'a> {
+        Collector {
+            file: file.into(),
+            settings,
+            url,
+            skipped,
+            found: Vec::new(),
+            origins: BTreeSet::new(),
+            warnings: Vec::new(),
+        }
     }
 
     /// Reports whether a request may be sent, and lists it as skipped if not. Every kind of file passes here.
@@ -49,5 +74,37 @@ impl<'a> Collector<'a> {
         if self.admits(author, &request.method, &request.target) {
             self.found.push(request);
         }
+    }
+
+    /// Adds those of the requests that go to one host. Each comes with the origin that it names.
+    pub fn add_for_one_host(&mut self, author: Author, requests: Vec<(Option<String>, Request)>) {
+        let mut hosts = Hosts::default();
+        let numbers: Vec<_> =
+            requests.iter().map(|(origin, request)| hosts.count(origin.as_deref(), request.weight)).collect();
+        let chosen = hosts.choose(self);
+        for ((origin, request), number) in requests.into_iter().zip(numbers) {
+            match origin {
+                Some(origin) if number != chosen => {
+                    self.skipped.add(&(origin + &request.target), Reason::OtherOrigin)
+                }
+                origin => {
+                    self.note_origin(origin);
+                    self.add(author, request);
+                }
+            }
+        }
+    }
+
+    /// Notes an origin that the file names.
+    pub fn note_origin(&mut self, origin: Option<String>) {
+        if self.origins.len() < ORIGINS_KEPT {
+            self.origins.extend(origin);
+        }
+    }
+
+    /// Lists the names that the user gave the site: in a `Host` header, and in its URL.
+    pub fn hosts_under_test(&self) -> impl Iterator<Item = String> + use<'a> {
+        let header = self.settings.network.header("host");
+        header.into_iter().chain(self.url.and_then(Url::host_str)).map(hosts::name)
     }
 }

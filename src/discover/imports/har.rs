@@ -1,4 +1,4 @@
-//! A browser's HAR recording. Its headers and cookies are never even parsed, and only a GraphQL query keeps its body.
+//! A browser's HAR recording is read here. Its headers and cookies are never even parsed, and only a GraphQL query keeps its body.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -6,12 +6,14 @@ use std::collections::HashMap;
 use serde::Deserialize;
 
 use super::collector::{Author, Collector};
+use super::hosts;
 use crate::extract::graphql;
+use crate::extract::page_kind::is_sign_in_url;
 use crate::http::is_success;
-use crate::plan::Reason;
-use crate::plan::Request;
-use crate::plan::locate;
+use crate::notation::some_of;
+use crate::plan::{Reason, Request, locate};
 use crate::secrets;
+use crate::warning::Warning;
 
 const MAX_ENTRIES: usize = 200_000;
 
@@ -79,6 +81,7 @@ impl Response {
     }
 }
 
+/// Adds the successful reads of the recording's main origin.
 pub fn read(text: &str, collector: &mut Collector) -> Result<(), String> {
     let har: Har = serde_json::from_str(text).map_err(|error| format!("not a valid HAR file: {error}"))?;
     if har.log.entries.len() > MAX_ENTRIES {
@@ -89,7 +92,7 @@ pub fn read(text: &str, collector: &mut Collector) -> Result<(), String> {
         Some((origin?, target, entry))
     });
     let located: Vec<_> = located.collect();
-    let main = main_origin(&located);
+    let main = main_origin(&located, collector);
     for (origin, target, Entry { request, response }) in &located {
         let method = request.method.to_ascii_uppercase();
         let query = request.graphql_query();
@@ -110,14 +113,41 @@ pub fn read(text: &str, collector: &mut Collector) -> Result<(), String> {
     Ok(())
 }
 
-/// That of the first page shown, since a CDN may have more requests; or else the busiest.
-fn main_origin<'a>(entries: &'a [(String, String, &Entry)]) -> Option<&'a str> {
-    let page =
-        entries.iter().find(|(_, _, entry)| entry.response.succeeded() && entry.response.is("text/html"));
-    let mut counts: HashMap<&str, usize> = HashMap::new();
-    entries.iter().for_each(|(origin, ..)| *counts.entry(origin).or_default() += 1);
-    page.or(entries.iter().min_by_key(|(origin, ..)| Reverse(counts[origin.as_str()])))
-        .map(|(origin, ..)| origin.as_str())
+/// The site under test comes first. Otherwise it is the origin that showed pages of its own and got the most
+/// requests, since a CDN may have more and a sign-in provider may come first.
+fn main_origin<'a>(entries: &'a [(String, String, &Entry)], collector: &mut Collector) -> Option<&'a str> {
+    let mut seen: HashMap<&str, Origin> = HashMap::new();
+    for (position, (origin, target, entry)) in entries.iter().enumerate() {
+        let own = seen.entry(origin).or_insert(Origin { first: position, requests: 0, has_page: false });
+        own.requests += 1;
+        own.has_page |=
+            entry.response.succeeded() && entry.response.is("text/html") && !is_sign_in_url(target);
+    }
+    let given = collector.url.map(|url| url.origin().ascii_serialization());
+    let names: Vec<String> = collector.hosts_under_test().collect();
+    let is_given = |origin: &str| Some(origin) == given.as_deref();
+    let is_named = |origin: &str| names.contains(&hosts::name(origin));
+    let mut ranked: Vec<_> = seen.into_iter().collect();
+    ranked.sort_by_key(|(origin, own)| {
+        (Reverse((is_given(origin), is_named(origin), own.has_page, own.requests)), own.first)
+    });
+    let (main, _) = ranked.first()?;
+    let rivals: Vec<&str> =
+        ranked[1..].iter().filter(|(_, own)| own.has_page).map(|(origin, _)| *origin).collect();
+    if !rivals.is_empty() && !is_named(main) {
+        collector.warnings.push(Warning::SeveralHosts {
+            file: collector.file.clone(),
+            kept: main.to_string(),
+            others: some_of(&rivals),
+        });
+    }
+    Some(main)
+}
+
+struct Origin {
+    first: usize,
+    requests: usize,
+    has_page: bool,
 }
 
 #[cfg(test)]

@@ -1,36 +1,43 @@
-//! Requests that the user supplies in place of a crawl. A file's kind is told from its content.
+//! The requests that the user supplies in place of a crawl are read here, with one file for each format.
 
 mod access_log;
 mod collector;
+mod curl;
+mod export;
 mod har;
+mod hosts;
+mod kind;
 mod list;
+mod list_line;
+mod log_line;
+mod remote;
 mod saved_plan;
+mod steps;
+mod url_set;
 
-use super::api::openapi::{self, Description};
-use super::api::{self, Prober, Read, Security, Survey};
-use super::safety::Scope;
-use super::visit::Visitor;
-use super::{Context, Discovered};
-use crate::cli::values;
-use crate::error::{Error, Result, refuse};
-use crate::extract::robots::Robots;
-use crate::http::{self, Body, Client, Fault, Fetched};
-use crate::input::{Input, MAX_JSON};
-use crate::notation::over_the_limit;
-use crate::plan::routes::Naming;
-use crate::plan::{Plan, Reason, Request, SkipList, target_of};
-use crate::saved;
-use crate::settings::{Settings, Source};
-use crate::warning::Warning;
-use serde::Deserialize;
-use serde::de::IgnoredAny;
 use std::collections::{BTreeSet, HashMap};
-use std::io::Cursor;
 use std::path::Path;
+use std::sync::Arc;
+
 use url::Url;
 
 use self::collector::Collector;
+use self::kind::{ACCEPTED, Kind};
+use self::steps::{BodyPart, Draft, SourceFile, Steps, Text};
+use super::api::openapi::{self, Description};
+use super::safety::Scope;
+use super::{Context, Discovered};
+use crate::cli::values;
+use crate::error::{Error, Result, refuse};
+use crate::extract::sitemap;
+use crate::http;
+use crate::input::{Input, MAX_JSON};
+use crate::plan::routes::Naming;
+use crate::plan::{Plan, Reason, Request, SkipList, target_of};
+use crate::settings::{Settings, Source, is_loopback};
+use crate::warning::Warning;
 
+/// These are the requests of all the files, before any is aimed at the site.
 #[derive(Default)]
 pub struct Imports {
     found: Vec<Request>,
@@ -46,29 +53,67 @@ pub struct Imports {
     /// Those that are given by their path alone.
     remote_paths: Vec<String>,
     descriptions: Vec<Description>,
+    /// The files that have gaps, until `steps` is made from them.
+    templates: Vec<SourceFile>,
+    steps: Steps,
 }
 
 impl Imports {
+    /// Reads the files or the one request that the settings name.
     pub fn read(settings: &Settings, url: Option<&Url>) -> Result<Imports> {
         let mut imports = Imports::default();
         match (&settings.discovery.source, url) {
             (Source::Files(names), _) => {
-                names.iter().try_for_each(|name| imports.add_source(name, settings))?
+                names.iter().try_for_each(|name| imports.add_source(name, settings, url))?
             }
             (Source::One { method, body }, Some(url)) => {
-                let request = Request::new(method, target_of(url.as_str()));
-                if !http::is_sendable(&request.target) {
-                    refuse!("{url}: the request cannot be sent; write its odd characters as %XX");
-                }
-                let empty = (!request.is_safe_to_repeat()).then(Default::default);
-                imports.found.push(body.clone().or(empty).into_iter().fold(request, Request::with_body));
+                imports.add_one(method, url, body.clone(), settings)?
             }
-            _ => {}
+            _ => return Ok(imports),
         }
-        Ok(imports)
+        imports.compile(settings)
     }
 
-    /// The origin that the files supply when the command line has none.
+    fn compile(mut self, settings: &Settings) -> Result<Imports> {
+        self.steps = Steps::compile(&self.templates, settings, &mut self.skipped)?;
+        self.origins.append(&mut self.steps.origins);
+        self.warnings.append(&mut self.steps.warnings);
+        Ok(self)
+    }
+
+    fn add_one(
+        &mut self,
+        method: &str,
+        url: &Url,
+        body: Option<Arc<[u8]>>,
+        settings: &Settings,
+    ) -> Result<()> {
+        let request = Request::new(method, target_of(url.as_str()));
+        let part = body.clone().map(|body| steps::body_part(body, settings.discovery.data.is_some()));
+        // The URL has been parsed, which escaped the braces and spaces of its gaps.
+        let written = request.target.replace("%7B%7B", "{{").replace("%7D%7D", "}}").replace("%20", " ");
+        if written.contains("{{") || matches!(part, Some(BodyPart::Text(_))) {
+            let draft = Draft {
+                method: method.into(),
+                url: Text::new(0, written),
+                body: Vec::from_iter(part),
+                ..Draft::default()
+            };
+            self.templates.push(SourceFile {
+                name: "the command line".into(),
+                drafts: vec![draft],
+                ..SourceFile::default()
+            });
+        } else if http::is_sendable(&request.target) {
+            let empty = (!request.is_safe_to_repeat()).then(Default::default);
+            self.found.push(body.or(empty).into_iter().fold(request, Request::with_body));
+        } else {
+            refuse!("{url}: the request cannot be sent; write its odd characters as %XX");
+        }
+        Ok(())
+    }
+
+    /// Gives the origin that the files supply when the command line has none.
     pub fn origin(&self) -> Result<Url> {
         const ASK: &str = "give the URL to test, as in `lobster localhost:3000 --from FILE`";
         let origins: Vec<&str> = self.origins.iter().map(String::as_str).take(3).collect();
@@ -80,69 +125,6 @@ impl Imports {
                 refuse!("the --from file names several origins ({}); {ASK}", several.join(", "))
             }
         }
-    }
-
-    pub fn check_remote_origins(&self, scope: &Scope) -> Result<()> {
-        match self.remote.iter().find(|url| scope.own(url).is_none()) {
-            Some(url) => refuse!(
-                "--from {url} is not on {}, the only origin that is contacted; download it first",
-                scope.origin()
-            ),
-            None => Ok(()),
-        }
-    }
-
-    /// Fetches the documents on the site.
-    fn fetch_remote(&mut self, context: &Context, scope: &Scope) -> Result<()> {
-        let Context { settings, site, fetcher, .. } = *context;
-        let paths = std::mem::take(&mut self.remote_paths)
-            .into_iter()
-            .map(|path| format!("{}{path}", scope.origin()));
-        for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)).chain(paths) {
-            let follow = |next: &Url| scope.redirect(next).ok();
-            let fetched =
-                fetcher.document(&mut Client::new(site), http::Request::get(&url), openapi::MAX_SIZE, follow);
-            match fetched.map_err(|miss| miss.into_error(&url))? {
-                Fetched { status: status @ 300.., .. } => {
-                    refuse!("--from {url}: the site answers {}", Fault::status(status))
-                }
-                Fetched { body: Body::Whole { content, .. }, .. } => {
-                    self.add_input(Input::new(&url, Cursor::new(content))?, None, settings)?
-                }
-                Fetched { body: Body::Cut(_), .. } => {
-                    refuse!("--from {url}: the document is {}", over_the_limit(openapi::MAX_SIZE))
-                }
-                Fetched { body: Body::Undecodable { cause, .. }, .. } => refuse!("--from {url}: {cause}"),
-            }
-        }
-        Ok(())
-    }
-
-    /// Calls the operations of the descriptions, and adds those that can be loaded.
-    fn explore(&mut self, context: &Context, scope: &Scope, url: &Url) -> Result<(Survey, Security)> {
-        let Context { settings, site, fetcher, .. } = *context;
-        let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
-        let mut prober = Prober { visitor: &mut visitor, scope, robots: &Robots::default() };
-        let security = self.descriptions.first().map(|first| first.security.clone()).unwrap_or_default();
-        context.adopt(&security, scope)?;
-        let mut survey = Survey::default();
-        for description in std::mem::take(&mut self.descriptions) {
-            let own = api::explore_given(&mut prober, description, url, &mut self.skipped);
-            own.check_access(settings.discovery.is_signed_in)?;
-            if own.reads.is_empty() && !crate::interrupt::requested() {
-                refuse!("the API description gives no request: {}", self.why_nothing());
-            }
-            survey.extend(own);
-        }
-        let path = url.path().trim_end_matches('/');
-        if survey.reads.first().is_some_and(|read| !read.request.target.starts_with(path)) {
-            self.warnings.push(Warning::PathUnused { path: path.into() });
-        }
-        for Read { request, page } in survey.reads.drain(..) {
-            let was_sent = page.crawled != Default::default();
-            self.found.push(Request { crawled: was_sent.then_some(page.crawled), ..request });
-        }
-        Ok((survey, security))
     }
 
     fn why_nothing(&self) -> String {
@@ -168,18 +150,21 @@ impl Imports {
                 .drain(settings.discovery.max_urls..)
                 .for_each(|found| self.skipped.add(&found.target, Reason::MaxUrls));
         }
+        let found = self.steps.join(found);
         let mut warnings = self.warnings;
         let skipped = self.skipped.finish(scope.origin(), &mut warnings);
         let mut plan = Plan {
             skipped,
             caveats: self.caveats,
+            flows: self.steps.flows,
+            data: self.steps.data,
             ..Plan::new(scope.origin(), found, naming, &mut warnings)
         };
         survey.cover(&mut plan);
         Ok(Discovered { plan, warnings, security })
     }
 
-    fn add_source(&mut self, name: &str, settings: &Settings) -> Result<()> {
+    fn add_source(&mut self, name: &str, settings: &Settings, url: Option<&Url>) -> Result<()> {
         let path = Path::new(name);
         // A mistyped file is far more often in a folder that exists, and is then refused as a file.
         let top = Path::new("/").join(name.trim_start_matches('/').split('/').next().unwrap_or_default());
@@ -191,7 +176,7 @@ impl Imports {
             return Ok(());
         }
         if !name.contains("://") || path.exists() {
-            return self.add_input(Input::open(path)?, Some(path.parent().unwrap_or(path)), settings);
+            return self.add_input(Input::open(path)?, Some(path.parent().unwrap_or(path)), settings, url);
         }
         let url = values::url(name).map_err(|cause| Error::Usage(format!("--from: {cause}")))?;
         self.origins.insert(url.origin().ascii_serialization());
@@ -200,77 +185,70 @@ impl Imports {
     }
 
     /// `folder` is where a local file lies; a document from the site has none.
-    fn add_input(&mut self, input: Input, folder: Option<&Path>, settings: &Settings) -> Result<()> {
+    fn add_input(
+        &mut self,
+        input: Input,
+        folder: Option<&Path>,
+        settings: &Settings,
+        url: Option<&Url>,
+    ) -> Result<()> {
         let name = input.name.clone();
-        let mut collector = Collector::new(settings, &mut self.skipped);
-        let preview = input.preview();
-        let mut risky_kind = None;
-        if saved::is_report(preview) && folder.is_some() {
-            self.caveats.extend(saved_plan::read(input, &mut collector)?);
-        } else if preview.starts_with(['{', '[']) && !access_log::is_log(preview) || openapi::is_yaml(preview)
-        {
-            let text = input.into_text(MAX_JSON)?;
-            let unusable = |cause| Error::Usage(format!("{name}: {cause}"));
-            if !is_har(&text).map_err(unusable)? {
-                return self.add_description(&name, &text, folder.is_none(), settings).map_err(unusable);
+        let kind = Kind::of(&name, input.preview());
+        let foreign =
+            Error::Usage(format!("{name} looks like {}; {ACCEPTED}", kind::looks_like(input.preview())));
+        let unusable = |cause| Error::Usage(format!("{name}: {cause}"));
+        let templates = self.templates.len();
+        let mut collector = Collector::new(&name, settings, url, &mut self.skipped);
+        match (kind, folder) {
+            (Kind::Description, _) => {
+                let document = openapi::parse(&input.into_text(MAX_JSON)?).map_err(unusable)?;
+                if !openapi::is_document(&document) {
+                    return Err(foreign);
+                }
+                let path = if folder.is_none() { target_of(&name) } else { "/" };
+                let served_in = &path[..path.rfind('/').map_or(0, |slash| slash + 1)];
+                self.descriptions.push(openapi::read(&document, served_in, settings).map_err(unusable)?);
             }
-            har::read(&text, &mut collector).map_err(unusable)?;
-            risky_kind = Some("a HAR file");
-        } else if access_log::is_log(preview) {
-            self.warnings.extend(access_log::read(input, &mut collector)?);
-        } else if let Some(folder) = folder {
-            list::read(input, folder, &mut collector)?;
-        } else {
-            // A list can name methods and local files, which only the user may do.
-            refuse!("--from {name} is not an OpenAPI document; if it is a list, download and read it first");
+            (Kind::Har, _) => har::read(&input.into_text(MAX_JSON)?, &mut collector).map_err(unusable)?,
+            (Kind::Array, _) => {
+                url_set::read_array(&input.into_text(MAX_JSON)?, &mut collector).map_err(unusable)?
+            }
+            (Kind::Sitemap, _) => url_set::read_sitemap(input.into_text(sitemap::MAX_SIZE)?, &mut collector)
+                .map_err(unusable)?,
+            (Kind::Export, _) => export::read(input, &mut collector)?,
+            (Kind::Log, _) => access_log::read(input, &mut collector)?.then_some(()).ok_or(foreign)?,
+            // The other kinds can name methods and local files, which only the user may do.
+            (_, None) => refuse!(
+                "--from {name} is not an OpenAPI document; if it is a list, download and read it first"
+            ),
+            (Kind::Report, _) => self.caveats.extend(saved_plan::read(input, &mut collector)?),
+            (Kind::Curl, Some(folder)) => curl::read(input, folder, &mut collector)?,
+            (Kind::List, Some(folder)) => {
+                let with_gaps = list::read(input, folder, &mut collector)?;
+                self.templates.extend((!with_gaps.drafts.is_empty()).then_some(with_gaps));
+            }
+            (Kind::Flow, Some(folder)) => {
+                let (flow, warnings) = steps::http_file::read(input, folder)?;
+                self.templates.push(flow);
+                self.warnings.extend(warnings);
+            }
         }
-        let Collector { found, origins, .. } = collector;
-        if found.is_empty() {
+        let Collector { found, origins, warnings, .. } = collector;
+        if found.is_empty() && kind != Kind::Description && self.templates.len() == templates {
             refuse!("{name} gives no request: {}", self.why_nothing());
+        }
+        let is_local = !origins.is_empty()
+            && origins.iter().all(|origin| Url::parse(origin).is_ok_and(|url| is_loopback(&url)));
+        if let Some(what) = kind.as_record_of_production()
+            && !is_local
+        {
+            self.needs_url.get_or_insert(format!("{name} is {what}"));
         }
         self.found.extend(found);
         self.origins.extend(origins);
-        self.needs_url = self.needs_url.take().or(risky_kind.map(|kind| format!("{name} is {kind}")));
+        self.warnings.extend(warnings);
         Ok(())
     }
-
-    fn add_description(
-        &mut self,
-        name: &str,
-        text: &str,
-        is_remote: bool,
-        settings: &Settings,
-    ) -> std::result::Result<(), String> {
-        let document = openapi::parse(text)?;
-        if !openapi::is_document(&document) {
-            return Err(KINDS.into());
-        }
-        let path = if is_remote { target_of(name) } else { "/" };
-        self.descriptions.push(openapi::read(
-            &document,
-            &path[..path.rfind('/').map_or(0, |slash| slash + 1)],
-            settings,
-        )?);
-        self.needs_url.get_or_insert(format!("{name} is an OpenAPI document"));
-        Ok(())
-    }
-}
-
-const KINDS: &str = "this is not an OpenAPI document, a HAR file or a Lobster report";
-
-/// The keys that tell one kind of JSON file from another.
-#[derive(Deserialize)]
-struct Kind {
-    log: Option<IgnoredAny>,
-}
-
-fn is_har(text: &str) -> std::result::Result<bool, String> {
-    if !crate::input::trim(text).starts_with(['{', '[']) {
-        return Ok(false);
-    }
-    let kind: Kind = serde_json::from_str(text)
-        .map_err(|error| if error.is_data() { KINDS.into() } else { format!("not valid JSON: {error}") })?;
-    Ok(kind.log.is_some())
 }
 
 /// A request that is given again weighs more.
@@ -296,7 +274,9 @@ mod tests {
     /// `METHOD target weight` for each request of a file.
     pub fn requests(content: impl AsRef<[u8]>) -> Result<Vec<String>> {
         let mut imports = Imports::default();
-        imports.add_input(Input::of(content)?, Some(Path::new("")), &Settings::of("localhost"))?;
+        let settings = Settings::of("localhost");
+        imports.add_input(Input::of(content)?, Some(Path::new("")), &settings, None)?;
+        let imports = imports.compile(&settings)?;
         let line = |found: Request| format!("{} {} {}", found.method, found.target, found.weight);
         Ok(merge_repeats(imports.found).into_iter().map(line).collect())
     }

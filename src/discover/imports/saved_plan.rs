@@ -20,7 +20,10 @@ pub fn read(input: Input, collector: &mut Collector) -> Result<Vec<String>> {
             Header::check(name, value).map_err(damaged)?;
         }
         collector.origins.insert(origin);
-        if is_masked(&request) {
+        if let Some(place) = &request.defined_at {
+            let detail = format!("reports do not keep steps; give --from the file of {place}");
+            collector.skipped.add_with_detail(&request.target, Reason::Unfilled, &detail);
+        } else if is_masked(&request) {
             collector.skipped.add_with_detail(&request.target, Reason::Credential, "reports do not keep it");
         } else if !request.is_safe_to_repeat() && request.body.is_none() {
             collector.skipped.add_with_detail(&request.target, Reason::Method, &request.method);

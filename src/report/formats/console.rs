@@ -80,6 +80,7 @@ pub fn urls(report: &Report) -> String {
         .plan
         .requests
         .iter()
+        .filter(|request| request.defined_at.is_none())
         .map(|request| line(&request.method, &report.plan.url(request)) + "\n")
         .collect()
 }

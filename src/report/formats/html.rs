@@ -80,6 +80,7 @@ fn body(report: &Report) -> String {
             section("Latency", &(plots::distribution(report) + &table(sections::latency(report)))),
             whole(sections::statuses(report)),
         ]),
+        whole(sections::flows(report)),
         whole(sections::routes(report)),
         whole(sections::urls(report)),
         whole(sections::untested(report)),

@@ -236,3 +236,18 @@ pub fn planned_routes(report: &Report) -> Table {
     )
     .descending(&[1])
 }
+
+/// Lists the flows, with the time of a whole pass.
+pub fn flows(report: &Report) -> Table {
+    let rows = report.plan.flows.iter().enumerate().map(|(flow, name)| {
+        let tally = report.measured.flow(flow);
+        let times = [0.5, 0.95, 0.99].map(|quantile| Cell::millis(tally.latency.quantile(quantile)));
+        [Cell::text(name), Cell::count(tally.passes), Cell::failures(tally.failures)]
+            .into_iter()
+            .chain(times)
+            .collect()
+    });
+    let columns =
+        [Name("Flow"), Figure("Passes"), Figure("Failed"), Figure("p50"), Figure("p95"), Figure("p99")];
+    Table::new("Flows", &columns, rows.take(if report.measured.requests() == 0 { 0 } else { usize::MAX }))
+}

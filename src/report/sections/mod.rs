@@ -42,8 +42,15 @@ pub fn highlights(report: &Report, rows: usize) -> Vec<Table> {
         row[0].text =
             format!("{} (only {})", row[0].text, counted(row[1].value.unwrap_or(0.0) as u64, "request"));
     }
-    let details = [slowest, errors(report), always_failing(report), untested(report), broken_links(report)]
-        .map(|table| table.top(rows));
+    let details = [
+        flows(report),
+        slowest,
+        errors(report),
+        always_failing(report),
+        untested(report),
+        broken_links(report),
+    ]
+    .map(|table| table.top(rows));
     let tables = std::iter::once(latency(report))
         .chain(details)
         .chain([comparison(report, true).top(3 * rows), steps(report)]);

@@ -1,0 +1,91 @@
+//! A draft is a request as the user wrote it, with its `{{names}}` not yet looked up.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::settings::has_gaps;
+
+/// A source file holds the drafts of one flow, or the lines of a list that have gaps.
+#[derive(Debug, Default)]
+pub struct SourceFile {
+    pub name: String,
+    /// It is where `.env` is looked for.
+    pub folder: PathBuf,
+    pub is_flow: bool,
+    pub variables: Vec<(String, Text)>,
+    pub drafts: Vec<Draft>,
+}
+
+/// A text knows the line on which it starts, which is 0 on the command line.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Text {
+    pub line: usize,
+    pub text: String,
+}
+
+/// A draft has all that a step needs.
+#[derive(Debug, Default)]
+pub struct Draft {
+    pub name: Option<String>,
+    pub method: String,
+    pub url: Text,
+    /// Names are in lower case.
+    pub headers: Vec<(String, Text)>,
+    pub body: Vec<BodyPart>,
+    pub statuses: Vec<u16>,
+    pub expected: Vec<Text>,
+    pub rejected: Vec<Text>,
+}
+
+/// A part of a body is filled in, or is sent byte for byte.
+#[derive(Debug, PartialEq)]
+pub enum BodyPart {
+    Text(Text),
+    Bytes(Arc<[u8]>),
+}
+
+impl Text {
+    /// Makes a text that starts on `line`.
+    pub fn new(line: usize, text: impl Into<String>) -> Text {
+        Text { line, text: text.into() }
+    }
+}
+
+impl SourceFile {
+    /// Names a line of the file, for a message.
+    pub fn place(&self, line: usize) -> String {
+        if line == 0 { self.name.clone() } else { format!("{}, line {line}", self.name) }
+    }
+
+    /// Lists every text that may hold a gap.
+    pub fn texts(&self) -> impl Iterator<Item = &Text> {
+        self.variables.iter().map(|variable| &variable.1).chain(self.drafts.iter().flat_map(Draft::texts))
+    }
+}
+
+impl Draft {
+    /// Gives the value of one of its headers.
+    pub fn header(&self, name: &str) -> Option<&Text> {
+        self.headers.iter().find(|header| header.0 == name).map(|header| &header.1)
+    }
+
+    fn texts(&self) -> impl Iterator<Item = &Text> {
+        let body = self
+            .body
+            .iter()
+            .filter_map(|part| if let BodyPart::Text(text) = part { Some(text) } else { None });
+        [&self.url]
+            .into_iter()
+            .chain(self.headers.iter().map(|header| &header.1))
+            .chain(body)
+            .chain(&self.expected)
+    }
+}
+
+/// Makes a body from a file or the command line, which is text only if it has gaps.
+pub fn body_part(body: Arc<[u8]>, has_data: bool) -> BodyPart {
+    match str::from_utf8(&body) {
+        Ok(text) if has_gaps(text, has_data) => BodyPart::Text(Text::new(0, text)),
+        _ => BodyPart::Bytes(body),
+    }
+}

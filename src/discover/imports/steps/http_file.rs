@@ -1,0 +1,267 @@
+//! A `.http` file is read here, as the REST clients of VS Code, JetBrains and Visual Studio write it.
+
+use std::mem::take;
+use std::path::Path;
+
+use super::draft::{Draft, SourceFile, Text};
+use super::http_body;
+use crate::cli::values::{self, METHODS};
+use crate::error::{Error, Result, refuse};
+use crate::input::{self, Input};
+use crate::notation::shorten;
+use crate::settings::MAX_BODY;
+use crate::warning::Warning;
+
+const MAX_STEPS: usize = 1000;
+const MAX_VARIABLES: usize = 1000;
+/// These directives only steer an editor, or ask for what Lobster does anyway.
+const HARMLESS_DIRECTIVES: [&str; 6] = ["no-redirect", "no-log", "note", "title", "description", "ref"];
+
+#[derive(Default, PartialEq)]
+enum Section {
+    #[default]
+    Preamble,
+    Headers,
+    Body,
+    /// A handler or a like line has ended the body.
+    Done,
+}
+
+#[derive(Default)]
+struct Reader {
+    file: SourceFile,
+    warnings: Vec<Warning>,
+    section: Section,
+    draft: Draft,
+    body: Vec<Text>,
+    /// The line on which an open script began, and the mark that ends it.
+    script: Option<(usize, &'static str)>,
+}
+
+/// Reads a flow, with a warning for each line that is not run.
+pub fn read(input: Input, folder: &Path) -> Result<(SourceFile, Vec<Warning>)> {
+    let file = SourceFile {
+        name: input.name.clone(),
+        folder: folder.into(),
+        is_flow: true,
+        ..SourceFile::default()
+    };
+    let mut reader = Reader { file, ..Reader::default() };
+    for (line, number) in input.into_text(MAX_BODY)?.lines().zip(1..) {
+        if let Some(title) = input::trim(line).strip_prefix("###")
+            && reader.script.is_none()
+        {
+            reader.end_request()?;
+            let title = title.trim_matches(|c: char| c == '#' || c.is_whitespace());
+            reader.draft.name = title.contains(char::is_alphanumeric).then(|| shorten(title, 60));
+        } else if let Err(cause) = reader.add(number, line) {
+            refuse!("{}: {cause}", reader.file.place(number));
+        }
+    }
+    if let Some((line, end)) = reader.script {
+        refuse!("{}: this script is never closed with {end}", reader.file.place(line));
+    }
+    reader.end_request()?;
+    if reader.file.drafts.is_empty() {
+        refuse!("{} gives no request: it is empty", reader.file.name);
+    }
+    Ok((reader.file, reader.warnings))
+}
+
+/// Reports whether a line is one that only such a file has.
+pub fn is_own_line(line: &str) -> bool {
+    let directive = comment(line)
+        .is_some_and(|text| ["@name", "@status", "@expect"].iter().any(|own| text.starts_with(own)));
+    directive || variable(line).is_some() || line.contains("{{") && line.contains(".response.")
+}
+
+fn comment(line: &str) -> Option<&str> {
+    line.strip_prefix('#').or(line.strip_prefix("//")).map(str::trim)
+}
+
+fn variable(line: &str) -> Option<(&str, &str)> {
+    let (name, value) = line.strip_prefix('@')?.split_once('=')?;
+    let name = name.trim();
+    (!name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c)))
+        .then(|| (name, value.trim()))
+}
+
+fn is_request_line(line: &str) -> bool {
+    line.split_once(' ').is_some_and(|(method, url)| {
+        METHODS.contains(&method) && ["/", "http", "{{"].iter().any(|start| url.starts_with(start))
+    })
+}
+
+impl Reader {
+    fn add(&mut self, number: usize, raw: &str) -> std::result::Result<(), String> {
+        let line = input::trim(raw);
+        if self.skips_script(number, raw) {
+            return Ok(());
+        }
+        if let Some((name, value)) = variable(line)
+            && !self.is_in_text_body()
+        {
+            if self.file.variables.len() == MAX_VARIABLES {
+                return Err("a flow is limited to 1,000 variables".into());
+            }
+            self.file.variables.push((name.into(), Text::new(number, value)));
+            return Ok(());
+        }
+        if let Some(directive) = comment(line).and_then(|text| text.strip_prefix('@'))
+            && !self.is_in_text_body()
+        {
+            return self.add_directive(number, directive);
+        }
+        match self.section {
+            Section::Body | Section::Headers | Section::Done
+                if is_request_line(line) && !self.is_in_text_body() =>
+            {
+                return Err("a second request needs a line of ### above it".into());
+            }
+            Section::Body => self.body.push(Text::new(number, raw)),
+            Section::Headers if line.is_empty() => self.section = Section::Body,
+            _ if line.is_empty() || comment(line).is_some() => {}
+            Section::Preamble => self.add_request_line(number, line)?,
+            Section::Headers => self.add_header(number, raw)?,
+            Section::Done => {
+                return Err("this line follows a handler; a new request needs ### above it".into());
+            }
+        }
+        Ok(())
+    }
+
+    /// The lines of a text or multipart body may look like anything.
+    fn is_in_text_body(&self) -> bool {
+        let is_text = |stated: &Text| {
+            ["text/", "multipart/", "message/"].iter().any(|kind| stated.text.starts_with(kind))
+        };
+        self.section == Section::Body && self.draft.header("content-type").is_some_and(is_text)
+    }
+
+    /// Passes over what only an editor can run, so that none of it is sent as text.
+    fn skips_script(&mut self, number: usize, raw: &str) -> bool {
+        if let Some((_, end)) = self.script {
+            self.script.take_if(|_| raw.contains(end));
+            return true;
+        }
+        let line = raw.trim_end();
+        let (mark, rest) = line.split_once(' ').unwrap_or((line, ""));
+        let is_script = rest.trim_start().starts_with("{%") || line.starts_with(">{%");
+        let what = match mark {
+            "<" if is_script || self.section == Section::Preamble => Some("a script"),
+            ">" | ">{%" if is_script || rest.ends_with(".js") => Some("a response handler"),
+            _ if self.is_in_text_body() => return false,
+            "{{" if rest.is_empty() => Some("a script"),
+            ">>" | ">>!" => Some("saving the answer"),
+            "??" => Some("an assertion"),
+            "<>" => None,
+            _ => return false,
+        };
+        self.script = match mark {
+            "{{" => Some((number, "}}")),
+            _ => (is_script && !line.contains("%}")).then_some((number, "%}")),
+        };
+        what.into_iter().for_each(|what| self.warn(number, what));
+        if self.section != Section::Preamble {
+            self.section = Section::Done;
+        }
+        true
+    }
+
+    fn warn(&mut self, number: usize, what: &str) {
+        self.warnings.push(Warning::NotRun { place: self.file.place(number), what: what.into() });
+    }
+
+    fn add_directive(&mut self, number: usize, directive: &str) -> std::result::Result<(), String> {
+        let (name, value) = directive.split_once([' ', '\t', '=']).unwrap_or((directive, ""));
+        let value = value.trim().trim_start_matches("= ");
+        match name {
+            "name" | "status" | "expect" | "reject" if value.is_empty() => {
+                return Err(format!("@{name} needs a value"));
+            }
+            "name" if self.section != Section::Preamble => {
+                return Err("@name stands above its request, and under a line of ###".into());
+            }
+            "name" => self.draft.name = Some(shorten(value, 200)),
+            "status" => {
+                for status in value.split([' ', ',', '|']).filter(|word| !word.is_empty()) {
+                    let status = status.parse().ok().filter(|status| (200..600).contains(status));
+                    self.draft
+                        .statuses
+                        .push(status.ok_or("@status takes statuses, as in `# @status 200 201`")?);
+                }
+            }
+            "expect" => self.draft.expected.push(Text::new(number, value)),
+            "reject" => self.draft.rejected.push(Text::new(number, value)),
+            "disabled" => {
+                return Err("@disabled is not run, so this request would be sent; remove the request".into());
+            }
+            _ if HARMLESS_DIRECTIVES.contains(&name) => {}
+            _ => self.warn(number, &format!("@{}", shorten(name, 40))),
+        }
+        Ok(())
+    }
+
+    fn add_request_line(&mut self, number: usize, line: &str) -> std::result::Result<(), String> {
+        let (first, rest) = line.split_once([' ', '\t']).unwrap_or((line, ""));
+        let is_method = METHODS.iter().any(|known| known.eq_ignore_ascii_case(first))
+            || first.bytes().all(|byte| byte.is_ascii_uppercase());
+        let (method, url) = match first {
+            "WEBSOCKET" | "WS" | "GRPC" | "SSE" | "MQTT" => {
+                return Err(format!("{first} is not run; Lobster sends only HTTP"));
+            }
+            "import" | "run" | "curl" => {
+                return Err(format!("`{first}` is not run in a flow; write the request out"));
+            }
+            _ if is_method => (values::method(first)?, rest.trim_start()),
+            _ => ("GET".into(), line),
+        };
+        self.draft.method = method;
+        self.draft.url = Text::new(number, without_version(url));
+        self.section = Section::Headers;
+        Ok(())
+    }
+
+    fn add_header(&mut self, number: usize, raw: &str) -> std::result::Result<(), String> {
+        let line = input::trim(raw);
+        if self.draft.headers.is_empty() && (line.starts_with(['?', '&', '/']) || line.starts_with("HTTP/")) {
+            self.draft.url.text += without_version(line);
+            return Ok(());
+        }
+        match line.split_once(':').map(|(name, value)| (name.trim_end(), value.trim())) {
+            Some((name, value)) if values::is_token(name) => {
+                self.draft.headers.push((name.to_ascii_lowercase(), Text::new(number, value)));
+                Ok(())
+            }
+            _ => Err("this is no `Name: value` header; a body needs a blank line above it".into()),
+        }
+    }
+
+    fn end_request(&mut self) -> Result<()> {
+        let (mut draft, body) = (take(&mut self.draft), take(&mut self.body));
+        if take(&mut self.section) == Section::Preamble {
+            return match draft.expected.first().or(draft.rejected.first()) {
+                Some(check) => refuse!(
+                    "{}: this check has no request; move it under the ###",
+                    self.file.place(check.line)
+                ),
+                None => Ok(()),
+            };
+        }
+        if self.file.drafts.len() == MAX_STEPS {
+            refuse!("{}: a flow is limited to 1,000 steps", self.file.place(draft.url.line));
+        }
+        http_body::read(&mut draft, &body, &self.file.folder)
+            .map_err(|(line, error)| Error::Usage(format!("{}: {error}", self.file.place(line))))?;
+        self.file.drafts.push(draft);
+        Ok(())
+    }
+}
+
+/// Drops the `HTTP/1.1` after a URL.
+pub fn without_version(url: &str) -> &str {
+    match url.rfind("HTTP/") {
+        Some(at) if at == 0 || url[..at].ends_with([' ', '\t']) => url[..at].trim_end(),
+        _ => url,
+    }
+}

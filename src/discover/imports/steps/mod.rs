@@ -1,0 +1,133 @@
+//! Requests with gaps are read here: flows, and the lines of a list or `--method` that use `--data`.
+
+mod compile;
+mod data;
+mod draft;
+mod http_body;
+pub mod http_file;
+mod names;
+mod places;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::super::safety;
+use crate::error::{Result, refuse};
+use crate::notation::shorten;
+use crate::plan::template::{Piece, Template};
+use crate::plan::{Data, Request, SkipList, Step};
+use crate::settings::Settings;
+use crate::warning::Warning;
+
+pub use self::compile::MANAGED_HEADERS;
+use self::data::DataFile;
+pub use self::draft::{BodyPart, Draft, SourceFile, Text, body_part};
+use self::names::Columns;
+
+/// Beside a list or a log, each flow begins a pass for every so many of their requests.
+const REQUESTS_PER_PASS: u64 = 10;
+
+/// These are the requests with gaps, and all that fills them.
+#[derive(Default)]
+pub struct Steps {
+    pub requests: Vec<Request>,
+    pub flows: Vec<String>,
+    pub data: Option<Arc<Data>>,
+    pub origins: BTreeSet<String>,
+    pub warnings: Vec<Warning>,
+    /// The values of `--header` that have gaps.
+    headers: Vec<(String, Template)>,
+}
+
+impl Steps {
+    /// Looks up the names in `files`, and reads the data that they use.
+    pub fn compile(files: &[SourceFile], settings: &Settings, skipped: &mut SkipList) -> Result<Steps> {
+        let discovery = &settings.discovery;
+        let given = discovery
+            .header_templates
+            .iter()
+            .map(|header| (header.name.clone(), Text::new(0, header.value.expose())));
+        let drafts = vec![Draft { headers: given.collect(), ..Draft::default() }];
+        let given = SourceFile { name: "--header".into(), drafts, ..SourceFile::default() };
+        let data = discovery
+            .data
+            .as_ref()
+            .map(|path| DataFile::open(path, files.iter().chain([&given])))
+            .transpose()?;
+        let mut columns = data.as_ref().map_or_else(
+            || Columns { lacking: discovery.dry_run.then(Vec::new), ..Columns::default() },
+            DataFile::columns,
+        );
+        let mut steps = Steps { headers: compile::headers(&given, &mut columns)?, ..Steps::default() };
+        for file in files {
+            let admits = |target: &str| {
+                safety::filtered(discovery, target).inspect(|&reason| skipped.add(target, reason)).is_none()
+            };
+            let compiled =
+                compile::compile(file, file.is_flow.then_some(steps.flows.len()), &mut columns, admits)?;
+            if compiled.requests.is_empty() {
+                refuse!("{} gives no request: all are skipped: {}", file.name, skipped.summary());
+            }
+            if file.is_flow {
+                steps.add_flow(&file.name);
+            }
+            steps.requests.extend(compiled.requests);
+            steps.origins.extend(compiled.origins);
+        }
+        let lacking = columns.lacking.iter().flatten().next();
+        steps.warnings.extend(lacking.map(|name| Warning::NeedsData { name: shorten(name, 80) }));
+        if let Some(data) = data {
+            let own = steps
+                .requests
+                .iter()
+                .filter_map(|request| request.step.as_ref())
+                .flat_map(|step| step.gaps());
+            let given = steps.headers.iter().flat_map(|header| header.1.gaps());
+            steps.data = Some(Arc::new(data.read(&columns, own.chain(given))?));
+            steps.warnings.extend(data.sheet.warning());
+        }
+        Ok(steps)
+    }
+
+    /// A flow is named by its file, and by its whole path if two files are named alike.
+    fn add_flow(&mut self, file: &str) {
+        let stem =
+            Path::new(file).file_stem().map_or(file.into(), |stem| stem.to_string_lossy().into_owned());
+        self.flows.push(if self.flows.contains(&stem) { file.into() } else { stem });
+    }
+
+    /// Joins the steps with the requests that have no gaps, and gives all of them the headers that have.
+    pub fn join(&mut self, mut plain: Vec<Request>) -> Vec<Request> {
+        let others = plain.iter().fold(0, |total: u64, request| total.saturating_add(request.weight));
+        for request in self.requests.iter_mut().filter(|request| request.flow().is_some()) {
+            request.weight *= (others / REQUESTS_PER_PASS).max(1);
+        }
+        plain.append(&mut self.requests);
+        if !self.headers.is_empty() {
+            plain.iter_mut().for_each(|request| self.add_headers(request));
+        }
+        plain
+    }
+
+    fn add_headers(&self, request: &mut Request) {
+        let fixed = |bytes: &[u8]| Template(vec![Piece::Text(bytes.into())]);
+        let mut step = request.step.as_deref().cloned().unwrap_or_else(|| Step {
+            target: fixed(request.target.as_bytes()),
+            headers: request
+                .headers
+                .iter()
+                .map(|(name, value)| (name.clone(), fixed(value.as_bytes())))
+                .collect(),
+            body: request.body.as_deref().map(fixed),
+            ..Step::default()
+        });
+        step.headers.retain(|own| self.headers.iter().all(|given| given.0 != own.0));
+        step.headers.extend(self.headers.iter().cloned());
+        request.step = Some(Arc::new(step));
+        request.defined_at.get_or_insert("--header".into());
+    }
+}
+
+#[cfg(test)]
+mod tests;
