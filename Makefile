@@ -1,6 +1,7 @@
 HOST := $(shell rustc -vV | sed -n 's/^host: //p')
-# Without relocation and unwinding tables, which would take the binary past 6 MB.
-STATIC := -C target-feature=+crt-static -C relocation-model=static -C force-unwind-tables=no
+TARGET ?= $(HOST)
+# A panic aborts, so nothing reads the unwinding tables.
+STATIC := -C target-feature=+crt-static -C force-unwind-tables=no
 VENV := target/venv
 NODE := target/node
 
@@ -18,13 +19,13 @@ test:
 
 # With --target the flags reach Lobster alone, and not the proc macros, which cannot be static.
 static:
-	RUSTFLAGS="$(STATIC)" cargo build --release --locked --target $(HOST)
-	install -D target/$(HOST)/release/lobster dist/lobster
+	RUSTFLAGS="$(STATIC)" cargo build --release --locked --target $(TARGET)
+	install -D target/$(TARGET)/release/lobster dist/lobster
 
 e2e: static packages $(VENV)/installed
 	$(VENV)/bin/pytest tests/e2e
 
-# ONLY=engine, crawl, imports, gates or soak runs that part alone.
+# ONLY=engine, crawl, imports, gates, capacity or soak runs that part alone.
 bench: static
 	.ci/packages hey wrk
 	cd tests && python3 -m bench $(ONLY)

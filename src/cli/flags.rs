@@ -236,6 +236,7 @@ options! {
         verbose: Switch ANY "" "log every crawl request";
         no_progress: Switch ANY "" "no progress bar or lines";
         quiet: Switch ANY "" "print only errors, missed targets and the verdict";
+        completions: Text ANY "bash|zsh|fish" "print the completion script for a shell";
         version: Switch ANY "" "print the version";
     }
     "For scripts written for the Go tool" {

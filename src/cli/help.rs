@@ -9,8 +9,9 @@ Examples:
   lobster localhost:3000                                test with the defaults
   lobster localhost:3000 --dry-run                      see what would be loaded
   lobster localhost:3000 --rate 50 --duration 30s --output run.json
-  lobster localhost:3000 --target p95_response_time_ms=250 --baseline main.json
-  lobster localhost:8000 --from openapi.json            test an API
+  lobster --start 'npm start' --duration 30s --target p95_response_time_ms=250
+  lobster versus --start-old './old/serve' --start-new './new/serve'
+  lobster localhost:3000 --from checkout.http --data users.csv
 
 Commands:
   lobster [run] URL [options]         crawl, load, judge and report
@@ -22,6 +23,9 @@ Commands:
   lobster report RUN.json             write a saved run in other formats
   lobster --help                      print this text
 ";
+
+const COMMON: [&str; 10] =
+    ["rate", "duration", "dry_run", "target", "start", "output", "from", "exclude", "login_url", "header"];
 
 const CLOSING: &str = "
 Targets, with their defaults. Naming any replaces the defaults, except success_rate:
@@ -37,11 +41,13 @@ A flag also works with one dash or with =, and a switch takes =false.
 Test only sites that you own or have permission to test.
 ";
 
+/// Gives the help, with the common flags first and the others by topic.
 pub fn text() -> String {
-    let mut text = String::from(OPENING);
+    let mut text = format!("{OPENING}\nCommon options:\n");
+    text.extend(COMMON.into_iter().filter_map(Flag::find).map(line));
     for topic in FLAGS.chunk_by(|a, b| a.topic == b.topic) {
         text += &format!("\n{}:\n", topic[0].topic);
-        text.extend(topic.iter().map(line));
+        text.extend(topic.iter().filter(|flag| !COMMON.contains(&flag.key)).map(line));
     }
     text + CLOSING
 }

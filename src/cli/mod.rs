@@ -1,6 +1,7 @@
 //! This module reads the user's words: arguments, the config file and the environment.
 
 mod arguments;
+mod completions;
 mod config;
 pub mod flags;
 mod help;
@@ -24,7 +25,7 @@ pub type Environment = HashMap<String, String>;
 
 /// An invocation is what one command line asks for.
 pub enum Invocation {
-    /// `--help` or `--version`.
+    /// It is the text of `--help`, `--version` or `--completions`.
     Print(String),
     Execute(Box<Words>),
 }
@@ -46,6 +47,9 @@ pub fn read(arguments: &[String], environment: Environment) -> Result<Invocation
     };
     if options.version.is_on()? {
         return Ok(Invocation::Print(format!("lobster {}\n", env!("CARGO_PKG_VERSION"))));
+    }
+    if let Some(script) = options.completions.one(completions::script)? {
+        return Ok(Invocation::Print(script));
     }
     let operands = take_operands(command, &mut options)?;
     let mut config = match options.config.text() {

@@ -16,7 +16,7 @@ from .goals import Goals
 ROUNDS, SECONDS, CONNECTIONS = 7, 3, 64
 CORES = sorted(os.sched_getaffinity(0))
 SERVER_CORE, CLIENT_CORE = ["taskset", "-c", str(CORES[0])], ["taskset", "-c", str(CORES[-1])]
-PAGE = f'location / {{ return 200 "{"x" * 1024}"; }}'
+PAGE = f'location / {{ default_type text/html; return 200 "{"x" * 1024}"; }}'
 
 
 @dataclass
@@ -30,6 +30,8 @@ def measure(goals: Goals) -> None:
     with nginx(PAGE, log=False, prefix=SERVER_CORE) as site:
         race(goals, "http", site.url)
         memory(goals, site.url)
+        paced_cpu(goals, site.url)
+        content_checks(goals, site.url)
     with (
         scratch() as folder,
         nginx(PAGE, certificates=issue_certificates(folder), log=False, prefix=SERVER_CORE) as site,
@@ -65,21 +67,45 @@ def race(goals: Goals, scheme: str, url: str) -> None:
         goals.note(f"{scheme} {name}: requests a second", median(r[name].rate for r in rounds))
         goals.note(f"{scheme} {name}: CPU per request, µs", median(r[name].micros_each for r in rounds))
         goals.note(f"{scheme} {name}: peak memory, MB", median(r[name].peak_mb for r in rounds))
-    for name, goal in [("wrk", 0.55), ("hey", 1.3)]:
+    for name, goal in [("wrk", 0.9 if scheme == "https" else 0.8), ("hey", 1.3)]:
         ratio = median(r["lobster"].rate / r[name].rate for r in rounds)
         goals.at_least(f"{scheme}: Lobster's rate over {name}'s", ratio, goal)
 
 
 def memory(goals: Goals, url: str) -> None:
     short, long = flood(url, 2, 64), flood(url, 20, 64)
-    goals.at_most("64 workers for 2 s: peak memory, MB", short.peak_mb, 20)
-    goals.at_most("64 workers for 20 s: peak memory, MB", long.peak_mb, min(20, round(short.peak_mb + 1, 1)))
+    goals.at_most("64 workers for 2 s: peak memory, MB", short.peak_mb, 12)
+    goals.at_most("64 workers for 20 s: peak memory, MB", long.peak_mb, min(12, round(short.peak_mb + 1, 1)))
     with scratch() as folder:
         wide = flood(url, 5, 256, "--from", many_urls(folder))
     goals.at_most("256 workers, 10,000 URLs in 200 routes: peak memory, MB", wide.peak_mb, 64)
     crowd = flood(url, 5, 2000)
     goals.at_least("2,000 workers: workers that ran", crowd.report["generator"]["workers"], 2000)
     goals.note("2,000 workers: peak memory, MB", crowd.peak_mb)
+
+
+def paced_cpu(goals: Goals, url: str) -> None:
+    """hey paces each of its workers, so both get the same number of them."""
+    for rate in (1000, 10_000, 20_000):
+        flags = f"--method GET --rate {rate} --duration {SECONDS}".split()
+        rounds = []
+        for _ in range(ROUNDS):
+            own = lobster(url, *flags, "--target", "error_rate=0", prefix=CLIENT_CORE).exits(0)
+            workers = own.report["generator"]["workers"]
+            hey = peer(f"hey -cpus 1 -c {workers} -q {rate / workers} -z {SECONDS}s", url)
+            rounds.append((result(own, own.report["requests_per_second"]).micros_each, hey.micros_each))
+        if rate < 20_000:
+            goals.at_most(f"at {rate:,}/s: Lobster's CPU over hey's", median(a / b for a, b in rounds), 0.75)
+        else:
+            goals.at_most(f"at {rate:,}/s: cores used", median(a for a, _ in rounds) * rate / 1e6, 0.7)
+
+
+def content_checks(goals: Goals, url: str) -> None:
+    def rate(*flags: str) -> float:
+        return float(flood(url, SECONDS, CONNECTIONS, "--method", "GET", *flags).report["requests_per_second"])
+
+    ratio = median(rate() / rate("--no-content-checks") for _ in range(ROUNDS))
+    goals.at_least("the rate with content checks over that without", ratio, 0.9)
 
 
 def many_urls(folder: Path) -> Path:

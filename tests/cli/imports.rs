@@ -108,3 +108,32 @@ fn a_dry_runs_report_is_a_fixed_plan_that_still_fails_on_redirects() {
         (plan.planned(), vec!["/a redirect".into()])
     );
 }
+
+#[test]
+fn a_recording_or_log_of_several_hosts_keeps_the_one_under_test_and_says_so() {
+    let site = Site::linking(&[]);
+    let log = ["docs.test /a", "docs.test /a", "shop.test /b"].map(|line| {
+        let (host, path) = line.split_once(' ').unwrap();
+        format!("at=info method=GET path={path} host={host} status=200\n")
+    });
+    let run = site.crawl("--from log").file("log", log.concat()).exits(0).says("several hosts");
+    assert_eq!(run.planned(), ["/a"]);
+    assert_eq!(
+        site.crawl("--from log -H Host:shop.test").file("log", log.concat()).exits(0).planned(),
+        ["/b"]
+    );
+}
+
+#[test]
+fn the_headers_of_a_list_or_a_curl_command_are_sent_and_never_shown() {
+    for file in [
+        "GET /me\nAuthorization: Bearer listed-4711\n",
+        "curl http://shop.test/me -H 'authorization: Bearer listed-4711'",
+    ] {
+        let site =
+            Site::new(
+                |hit| if hit.header("authorization") == "Bearer listed-4711" { ok() } else { status(401) },
+            );
+        assert!(!site.load("--from f").file("f", file).exits(0).everything().contains("listed-4711"));
+    }
+}

@@ -1,13 +1,18 @@
 //! The binary, run against sites served on loopback from this process.
 
 mod access;
+mod apis;
 mod basics;
+mod content;
 mod discovery;
 mod engine;
+mod flows;
 mod gates;
 mod imports;
 mod limits;
 mod released;
 mod reports;
+mod routes;
+mod server;
 mod snapshots;
 mod support;

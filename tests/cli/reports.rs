@@ -111,3 +111,15 @@ fn a_report_does_not_grow_with_the_number_of_requests() {
         .map(|count| site.load(&format!("--requests {count}")).exits(0).folder.read("run.json").len());
     assert!(many < 3 * few, "{few} bytes, then {many}");
 }
+
+#[test]
+fn a_report_that_replaces_a_private_file_stays_private() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = Folder::new();
+    let path = folder.0.join("private.md");
+    std::fs::write(&path, "old").unwrap();
+    std::fs::set_permissions(&path, std::fs::Permissions::from_mode(0o600)).unwrap();
+    Site::linking(&[]).load(&format!("--output {}", path.display())).exits(0);
+    assert!(folder.read("private.md").contains("PASS"));
+    assert_eq!(std::fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
+}

@@ -70,3 +70,23 @@ def test_a_packaged_crate_installs_and_runs_the_demo(folder):
     run([*install, "--root", folder]).exits(0)
     run([folder / "bin/lobster", "demo", "--duration", "1s", "--target", "error_rate=0"], cwd=folder).exits(0)
     assert "/products/{id}" in (folder / "lobster-demo.html").read_text()
+
+
+def test_the_sample_flow_runs_against_the_demo():
+    flow = ("--from", EXAMPLES / "basket.http", "--requests", 30, "--target", "error_rate=0")
+    assert lobster("demo", *flow).exits(0).report["flows"][0]["passes"] > 0
+
+
+def test_each_shell_completes_a_flag_from_its_script(folder):
+    for shell in ("bash", "zsh", "fish"):
+        (folder / shell).write_text(run([BINARY, "--completions", shell]).exits(0).out)
+    bash = "source bash; COMP_WORDS=(lobster capacity --max-r); COMP_CWORD=2; _lobster; echo $COMPREPLY"
+    assert run(["bash", "-c", bash], cwd=folder).exits(0).out == "--max-rate\n"
+    fish = "source fish; complete -C 'lobster --mix b'"
+    assert run(["fish", "--no-config", "-c", fish], cwd=folder).exits(0).out.startswith("balanced")
+    # zsh completes only in a terminal.
+    (folder / "zsh").rename(folder / "_lobster")
+    zsh = """zmodload zsh/zpty; zpty shell zsh -f -i
+        zpty -w shell 'fpath=($PWD $fpath); autoload compinit; compinit -u -D; lobster() { echo got:$1 }'
+        zpty -w shell $'lobster --dry-\\t'; zpty -r shell seen '*got:--*\n*'; print -r -- $seen"""
+    assert "got:--dry-run" in run(["timeout", "30", "zsh", "-fc", zsh], cwd=folder).exits(0).out

@@ -1,11 +1,14 @@
-"""A stock Django admin, and a FastAPI app."""
+"""A stock Django admin, a Django site of our own, and a FastAPI app."""
 
 import sqlite3
 import sys
 from contextlib import closing
+from pathlib import Path
+
+import pytest
 
 from rig.lobster import lobster, run
-from rig.processes import free_port, server
+from rig.processes import ROOT, free_port, server
 
 ROWS = """
 from django.contrib.auth.models import Group, User
@@ -14,23 +17,8 @@ for number in range(24):
     User.objects.create(username=f"user{number}")
     Group.objects.create(name=f"group{number}")
 """
-API = """
-from enum import Enum
-from typing import Annotated
-from fastapi import FastAPI, Path
-
-app = FastAPI()
-Colour = Enum("Colour", {"red": "red"})
-
-@app.get("/items")
-def items(colour: Colour, page: int = 1): return []
-@app.get("/items/{item_id}")
-def item(item_id: Annotated[int, Path(examples=[7])]): return {}
-@app.get("/users/{name}")
-def user(name: str): return {}
-@app.delete("/items/{item_id}")
-def delete(item_id: int): raise SystemExit
-"""
+APPS = Path(__file__).parent / "apps"
+EXAMPLES = ROOT / "docs/examples"
 LOAD = ("--rate", 0, "--concurrency", 2, "--target", "error_rate=0")
 
 
@@ -62,12 +50,52 @@ def test_django_admin_is_signed_in_to_crawled_loaded_and_left_unchanged(folder):
     assert dump(folder / "db.sqlite3") == before
 
 
-def test_fastapi_is_tested_from_its_bare_url(folder):
-    (folder / "api.py").write_text(API)
-    port = free_port()
-    with server([sys.executable, "-m", "uvicorn", "api:app", "--port", port], port, folder):
-        finished = lobster(f"localhost:{port}", "--requests", 40, *LOAD).exits(0)
-    assert finished.planned() == {"/items?colour=red", "/items/7"}
-    assert {route["route"] for route in finished.report["routes"]} == {"/items", "/items/{item_id}"}
-    assert "openapi.json" in finished.err
-    assert any("parameter name" in row["reason"] for row in finished.report["skipped"])
+def test_fastapi_is_tested_whole_from_its_bare_url_for_longer_than_a_token_lives():
+    start = f"{sys.executable} -B -m uvicorn --app-dir {APPS} store:app --port $PORT"
+    flags = ("--start", start, "--auth-username", "ann", "--rate", 20, "--target", "error_rate=0")
+    password = {"LOBSTER_AUTH_PASSWORD": "correct horse"}
+    report = lobster(*flags, "--duration", "6s", env=password).exits(0).report
+    assert report["coverage"] == {"operations": 6, "tested": 6, "untested": []}
+    assert set(report["status_codes"]) == {"200"}
+    broken = lobster(*flags, "--requests", 10, env={**password, "BROKEN": "1"}).exits(1).report
+    assert [route["route"] for route in broken["routes"] if route["failures"]] == ["/orders/{order_id}"]
+
+
+@pytest.fixture
+def notes(folder):
+    """The command that serves the Django site, with its database filled."""
+    database = f"DATABASE={folder}/db.sqlite3"
+    run(["env", database, sys.executable, APPS / "notes.py", EXAMPLES / "users.csv"]).exits(0)
+    return f"{database} {sys.executable} -B -m gunicorn --chdir {APPS} --workers 2 notes:application -b 127.0.0.1:$PORT"
+
+
+def test_rest_framework_is_tested_whole_from_a_root_that_is_404(notes):
+    sign_in = ("--token-url", "/api/token/", "--auth-username", "user1")
+    finished = lobster("--start", notes, *sign_in, "--requests", 40, *LOAD, env={"LOBSTER_AUTH_PASSWORD": "example-one"})
+    routes = {route["route"] for route in finished.exits(0).report["routes"]}
+    assert routes == {"/api/books/", "/api/books/{id}/", "/api/authors/", "/api/authors/{slug}/"}
+    assert finished.report["caveats"] == []
+
+
+def test_a_flow_signs_in_writes_reads_and_deletes_as_the_database_counts(notes, folder):
+    flow = ("--from", EXAMPLES / "notes.http", "--data", EXAMPLES / "users.csv")
+    report = lobster("--start", notes, *flow, "--requests", 200, *LOAD, "--strict").exits(0).report
+    sent = {route["route"]: route["requests"] for route in report["routes"]}
+    queries = [
+        "select count(*) from django_session",
+        "select seq from sqlite_sequence where name = 'notes_note'",
+        "select count(*) from notes_note",
+        "select count(last_login) from auth_user",
+    ]
+    with closing(sqlite3.connect(folder / "db.sqlite3")) as connection:
+        counts = [connection.execute(query).fetchone()[0] for query in queries]
+    # The trial pass before the load is one more than the report counts.
+    assert counts == [sent["sign in"] + 1, sent["create"] + 1, sent["create"] - sent["delete"], 3]
+    assert report["flows"][0]["passes"] == sent["delete"] >= 30
+
+
+def test_versus_names_an_n_plus_one_query_behind_gunicorn(notes, folder):
+    (folder / "list").write_text("/library/\n/books/\n/authors/\n")
+    builds = ("--start-old", notes, "--start-new", f"N_PLUS_ONE=1 {notes}")
+    report = lobster("versus", *builds, "--from", folder / "list", "--tolerance", 30).exits(1).report
+    assert {row["route"] for row in report["comparison"]["regressions"]} == {"/books/"}

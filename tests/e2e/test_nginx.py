@@ -1,4 +1,4 @@
-"""The Python manual behind nginx."""
+"""The Python manual and PHP behind nginx."""
 
 import gzip
 import os
@@ -6,7 +6,7 @@ import shutil
 from collections import Counter
 
 from rig.lobster import BINARY, lobster, run
-from rig.nginx import PYTHON_MANUAL, nginx
+from rig.nginx import PYTHON_MANUAL, nginx, php_site
 
 MANUAL = f"root {PYTHON_MANUAL};"
 ANY_SPEED = ("--rate", 0, "--target", "error_rate=0")
@@ -44,7 +44,9 @@ def test_a_log_that_nginx_wrote_is_replayed_in_proportion(folder):
 
 
 def test_the_static_binary_is_small_and_needs_nothing_but_etc_hosts(folder):
-    assert BINARY.stat().st_size <= 6_000_000
+    assert BINARY.stat().st_size <= 7_500_000
+    # Type 3 in the ELF header is a position-independent program.
+    assert BINARY.read_bytes()[16] == 3
     shutil.copy(BINARY, folder / "lobster")
     (folder / "etc").mkdir()
     (folder / "etc/hosts").write_text("127.0.0.1 manual.test\n")
@@ -53,3 +55,24 @@ def test_the_static_binary_is_small_and_needs_nothing_but_etc_hosts(folder):
         command = ["/lobster", f"manual.test:{site.port}", "--max-depth", 1, "--requests", 50, *ANY_SPEED]
         run([*chroot, *command, "--output", "/run.json"]).exits(0)
     assert "<svg" in (folder / "run.html").read_text()
+
+
+def test_php_that_fails_under_load_with_status_200_does_not_pass(folder):
+    (folder / "visits").touch()
+    (folder / "visits").chmod(0o666)
+    (folder / "index.php").write_text(
+        "<h1>Shop</h1><?php file_put_contents('visits', '.', FILE_APPEND);"
+        "if (filesize('visits') > 10) throw new RuntimeException('too many connections');"
+    )
+    with php_site(folder) as site:
+        report = lobster(site.url, "--requests", 40, *ANY_SPEED).exits(1).report
+    assert report["status_codes"] == {"200": 40}
+    assert {error["kind"] for error in report["errors"]} == {"content"}
+    assert "too many connections" in report["errors"][0]["error"]
+
+
+def test_a_manual_that_quotes_tracebacks_passes_the_content_checks():
+    with nginx(MANUAL + "gzip on;") as site:
+        report = lobster(site.url, "--max-depth", 99, "--requests", 600, *ANY_SPEED).exits(0).report
+    assert not any(row.get("crawl_error") for row in report["url_validations"])
+    assert report["content_checks"]["bodies_read"] > 0

@@ -1,4 +1,4 @@
-"""nginx with one worker, and certificates for it."""
+"""nginx with one worker, PHP behind it, and certificates for it."""
 
 import shutil
 import socket
@@ -23,6 +23,17 @@ http {{
     server {{ listen 127.0.0.1:{port} {tls} backlog=4096; {directives} }}
 }}
 """
+FPM_CONFIG = """
+error_log = {home}/log
+[site]
+listen = 127.0.0.1:{port}
+pm = static
+pm.max_children = 4
+php_value[display_errors] = on
+"""
+FASTCGI = r"""location ~ \.php($|/) {{
+    include /etc/nginx/fastcgi.conf; fastcgi_param HTTP_HOST $http_host; fastcgi_pass 127.0.0.1:{port};
+}}"""
 
 
 @dataclass
@@ -64,6 +75,18 @@ def nginx(
             yield Nginx(
                 f"{'https' if certificates else 'http'}://127.0.0.1:{port}", port, home / "access.log"
             )
+
+
+@contextmanager
+def php_site(root: Path, directives: str = "") -> Iterator[Nginx]:
+    """PHP-FPM behind nginx, showing its errors as a development set-up does."""
+    port = free_port()
+    with scratch() as home:
+        (home / "fpm.conf").write_text(FPM_CONFIG.format(home=home, port=port))
+        program = sorted(Path("/usr/sbin").glob("php-fpm*"))[-1]
+        site = f"root {root}; index index.php; {directives} " + FASTCGI.format(port=port)
+        with server([program, "--nodaemonize", "--allow-to-run-as-root", "-y", home / "fpm.conf"], port), nginx(site) as front:
+            yield front
 
 
 def issue_certificates(folder: Path) -> Path:

@@ -84,6 +84,10 @@ pub fn html(body: impl AsRef<[u8]>) -> Reply {
     Reply::new(200, "text/html", body)
 }
 
+pub fn json(body: impl AsRef<[u8]>) -> Reply {
+    Reply::new(200, "application/json", body)
+}
+
 pub fn ok() -> Reply {
     html("ok")
 }

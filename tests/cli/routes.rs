@@ -1,0 +1,53 @@
+use crate::support::*;
+
+fn shop() -> Site {
+    Site::new(|hit| match &*hit.path {
+        "/" => links((0..18).map(|n| format!("/items/{n}")).chain(["/about".into()])),
+        _ => ok(),
+    })
+}
+
+#[test]
+fn the_balanced_mix_shares_half_by_route_and_urls_shares_all_by_url() {
+    for (mix, wanted) in [("balanced", 115), ("urls", 30)] {
+        let site = shop();
+        site.load(&format!("--requests 600 --mix {mix}")).exits(0);
+        assert!(site.count("/about").abs_diff(wanted + 1) <= 2, "{mix}: {}", site.count("/about"));
+    }
+}
+
+#[test]
+fn side_pages_are_few_and_get_at_most_a_quarter_of_the_load() {
+    let site = Site::new(|hit| match &*hit.path {
+        "/" => links((0..80).map(|n| format!("/history/{n}")).chain(["/about".into()])),
+        "/about" => ok(),
+        _ => html("<meta name=robots content=noindex><h1>History</h1>"),
+    });
+    let run = site.load("--requests 200").exits(0);
+    assert!(run.planned().len() < 20, "{:?}", run.planned());
+    assert!(site.count("/") + site.count("/about") >= 150);
+    assert_eq!(site.crawl("--all-side-pages").exits(0).planned().len(), 82);
+}
+
+#[test]
+fn an_edit_form_is_an_action_only_with_credentials() {
+    let site = Site::linking(&["/pages/3/edit", "/post-new.php", "/departures?stop_id=12"]);
+    let signed_in = site.crawl("").env("LOBSTER_AUTH_COOKIE", "sid=fresh-4711").exits(0);
+    assert_eq!(signed_in.planned(), ["/", "/departures?stop_id=12"]);
+    assert_eq!(site.count("/pages/3/edit") + site.count("/post-new.php"), 0);
+    assert_eq!(site.crawl("").exits(0).planned().len(), 4);
+}
+
+#[test]
+fn a_handlers_name_makes_a_route_and_a_sort_key_does_not() {
+    let site = Site::linking(&[
+        "/i.php?action=history",
+        "/i.php?action=info",
+        "/list",
+        "/list?sort=name",
+        "/list?page=2",
+    ]);
+    let mut routes = site.crawl("").exits(0).rows("/routes", &["route"]);
+    routes.sort();
+    assert_eq!(routes, ["/", "/i.php?action=history", "/i.php?action=info", "/list"]);
+}

@@ -1,0 +1,63 @@
+use std::net::TcpStream;
+
+use crate::support::*;
+
+fn shop(build: &str) -> String {
+    format!("'{}' demo --serve {build}", env!("CARGO_BIN_EXE_lobster"))
+}
+
+fn is_listening(run: &Finished) -> bool {
+    let url = run.report["base_url"].as_str().unwrap();
+    TcpStream::connect(url.trim_start_matches("http://").trim_end_matches('/')).is_ok()
+}
+
+#[test]
+fn a_started_app_is_tested_measured_and_stopped() {
+    let run = lobster("--requests 60 --rate 50 --target error_rate=0").flag("--start", &shop("old")).exits(0);
+    assert!(!is_listening(&run));
+    assert!(run.number("/routes/0/server_timing_ms/db") > 0.0);
+    if cfg!(target_os = "linux") {
+        assert!(run.number("/server/cpu_ms_per_request") > 0.1 && run.number("/server/memory_mb/peak") > 1.0);
+    }
+}
+
+#[test]
+fn an_app_that_exits_is_exit_3_with_its_last_output() {
+    lobster("").flag("--start", "echo no such table >&2; exit 4").exits(3).says("no such table");
+}
+
+#[test]
+fn a_port_that_is_taken_is_never_tested_in_the_apps_place() {
+    let site = Site::linking(&[]);
+    site.load("").flag("--start", &shop("old")).exits(3);
+    assert_eq!(site.hits().len(), 0);
+}
+
+#[test]
+fn waiting_for_an_app_ends_at_its_limit() {
+    let closed = ClosedPort::new();
+    lobster(format!("127.0.0.1:{} --wait 300ms", closed.port)).exits(3).says("--wait");
+}
+
+fn build(cart: fn() -> Reply) -> Site {
+    Site::new(move |hit| match &*hit.path {
+        "/" => links(["/cart"]).after(4),
+        _ => cart(),
+    })
+}
+
+#[test]
+fn versus_names_the_route_that_got_slower_or_fails() {
+    let old = build(|| ok().after(4));
+    for (cart, verdict) in [((|| ok().after(40)) as fn() -> Reply, "slower"), (|| status(500), "failing")] {
+        let run = lobster(format!("versus {} {} --duration 20s --tolerance 100", old.url, build(cart).url))
+            .exits(1);
+        assert_eq!(
+            run.rows("/comparison/routes", &["route", "verdict"])
+                .iter()
+                .filter(|row| row.ends_with(verdict))
+                .collect::<Vec<_>>(),
+            [&format!("/cart {verdict}")]
+        );
+    }
+}
