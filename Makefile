@@ -4,8 +4,9 @@ TARGET ?= $(HOST)
 STATIC := -C target-feature=+crt-static -C force-unwind-tables=no
 VENV := target/venv
 NODE := target/node
+SITES := target/sites
 
-.PHONY: build demo test static e2e bench lint packages
+.PHONY: build demo test static e2e apps bench lint packages
 
 build:
 	cargo build --release --locked
@@ -25,6 +26,13 @@ static:
 e2e: static packages $(VENV)/installed
 	$(VENV)/bin/pytest tests/e2e
 
+# These apps take minutes to install, so they are left out of .ci/run.
+apps: static $(VENV)/installed $(SITES)/installed
+	.ci/packages mariadb-server mediawiki php-cli php-intl php-mbstring php-mysql php-sqlite3 php-xml \
+		postgresql-doc-15 sqlite3-doc wordpress wordpress-theme-twentytwentythree
+	$(VENV)/bin/pip install --quiet --requirement tests/apps/requirements.txt
+	$(VENV)/bin/pytest --capture=no tests/apps
+
 # ONLY=engine, crawl, imports, gates, capacity or soak runs that part alone.
 bench: static
 	.ci/packages hey wrk
@@ -37,7 +45,7 @@ lint: packages $(VENV)/installed $(NODE)/installed
 	$(VENV)/bin/ruff check tests
 	cd tests && ../$(VENV)/bin/mypy bench
 	shellcheck .ci/run .ci/packages docs/examples/*.sh
-	$(NODE)/node_modules/.bin/eslint --config .ci/eslint.config.mjs templates
+	$(NODE)/node_modules/.bin/eslint --config .ci/eslint.config.mjs templates tests/apps/sites
 	$(NODE)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 templates/report.js
 
 packages:
@@ -50,4 +58,9 @@ $(VENV)/installed: tests/requirements.txt | packages
 
 $(NODE)/installed: | packages
 	npm install --silent --no-audit --no-fund --prefix $(NODE) eslint@9 @eslint/js@9 typescript@5
+	touch $@
+
+$(SITES)/installed: tests/apps/sites/package.json | packages
+	install -D --mode 644 $< $(SITES)/package.json
+	npm install --silent --no-audit --no-fund --prefix $(SITES)
 	touch $@

@@ -1,7 +1,8 @@
-//! The two ways in which a command ends without a verdict.
+//! These are the two ways in which a command ends without a verdict.
 
 use std::fmt;
 
+/// An error ends the command, and its kind decides the exit code.
 #[derive(Debug, PartialEq)]
 pub enum Error {
     /// Bad arguments, config, input file or output path.
@@ -12,9 +13,11 @@ pub enum Error {
     WithOutput { message: String, output: String },
 }
 
+/// This is the result of anything that can end the command.
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
+    /// Returns the exit code that the manual gives for this kind of error.
     pub fn exit_code(&self) -> u8 {
         match self {
             Error::Usage(_) => 2,

@@ -1,4 +1,4 @@
-//! Seeded bad input for the parsers' property tests.
+//! This module makes seeded bad input for the parsers' property tests.
 
 use fastrand::Rng;
 
@@ -57,6 +57,7 @@ pub fn bytes(sample: impl AsRef<[u8]>, mut check: impl FnMut(&[u8])) {
     }
 }
 
+/// Calls `check` with seeded mutations of a text.
 pub fn text(sample: &str, mut check: impl FnMut(&str)) {
     bytes(sample, |input| check(&String::from_utf8_lossy(input)));
 }

@@ -1,4 +1,4 @@
-//! The one reader for every text file: gzip, byte-order marks, UTF-16 and all line endings.
+//! This is the one reader for every text file: gzip, byte-order marks, UTF-16 and all line endings.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -12,14 +12,16 @@ use flate2::read::MultiGzDecoder;
 use crate::error::{Error, Result, refuse};
 use crate::notation;
 
+/// Limits on files are stated in this unit.
 pub const MIB: u64 = 1 << 20;
 /// This is the limit on a JSON file that is read whole.
 pub const MAX_JSON: u64 = 128 * MIB;
 const MAX_LINE: usize = 64 * 1024;
+/// A gzip stream starts with these bytes.
 pub const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const PREVIEW: u64 = 16 * 1024;
 
-/// A stream of UTF-8 that knows its name, for messages.
+/// An input is a stream of UTF-8 that knows its name, for messages.
 pub struct Input {
     pub name: String,
     preview: String,
@@ -27,6 +29,7 @@ pub struct Input {
     line_number: u64,
 }
 
+/// A line is one line of a file, with its number.
 pub struct Line<'a> {
     pub number: u64,
     /// Without its ending.
@@ -42,7 +45,7 @@ impl Line<'_> {
         str::from_utf8(self.bytes).or(Err(NOT_UTF8))
     }
 
-    /// For a log, which holds whatever bytes clients sent. `None` for a line over the limit.
+    /// Returns the line of a log, which holds whatever bytes clients sent, or `None` if it is over the limit.
     pub fn escaped(&self) -> Option<Cow<'_, str>> {
         (self.bytes.len() <= MAX_LINE).then(|| notation::escaped(self.bytes))
     }
@@ -60,6 +63,7 @@ impl Input {
         Input::new(&name, File::open(path).map_err(|error| unreadable(&name, &error))?)
     }
 
+    /// Opens a source as text, whatever its encoding and compression.
     pub fn new(name: &str, source: impl Read + 'static) -> Result<Input> {
         let (preview, reader) = decode(Box::new(source)).map_err(|error| unreadable(name, &error))?;
         if preview.contains(&0) {
@@ -87,7 +91,7 @@ impl Input {
         })
     }
 
-    /// The whole text, with `\n` line endings.
+    /// Returns the whole text, with `\n` line endings.
     pub fn into_text(self, limit: u64) -> Result<String> {
         let name = self.name;
         let mut text = String::from_utf8(read_limited(&name, self.reader, limit)?).map_err(|error| {
@@ -124,7 +128,8 @@ impl Input {
         while line.len() <= 16 * MAX_LINE {
             let buffered = self.reader.fill_buf()?;
             let end = buffered.iter().position(|&byte| byte == b'\n' || byte == b'\r');
-            let (length, ending) = (end.unwrap_or(buffered.len()), end.map(|end| buffered[end]));
+            let length = end.unwrap_or(buffered.len());
+            let ending = end.map(|end| buffered[end]);
             if buffered.is_empty() {
                 return Ok(!line.is_empty());
             }
@@ -141,7 +146,7 @@ impl Input {
     }
 }
 
-/// Also drops what editors and concatenation leave behind: BOMs, zero-width spaces, Ctrl-Z.
+/// Trims spaces, and what editors and concatenation leave behind: BOMs, zero-width spaces, Ctrl-Z.
 pub fn trim(text: &str) -> &str {
     text.trim_matches(is_padding)
 }
@@ -162,7 +167,7 @@ fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a')
 }
 
-/// A file that is not text, byte for byte.
+/// Reads a file that is not text, byte for byte.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let name = path.display().to_string();
     read_limited(&name, File::open(path).map_err(|error| unreadable(&name, &error))?, limit)
@@ -206,6 +211,7 @@ fn peek(mut source: Source, length: u64) -> io::Result<(Vec<u8>, Source)> {
 
 #[cfg(test)]
 impl Input {
+    /// Makes an input from bytes for a test.
     pub fn of(bytes: impl AsRef<[u8]>) -> Result<Input> {
         Input::new("sample", Cursor::new(bytes.as_ref().to_vec()))
     }

@@ -57,11 +57,12 @@ pub fn requested() -> bool {
     FIRST.get().is_some()
 }
 
+/// Returns 128 plus the signal's number, once a signal has come.
 pub fn exit_code() -> Option<u8> {
     FIRST.get().map(|&(signal, _)| 128 + signal as u8)
 }
 
-/// When requests in flight are given up.
+/// Says when requests in flight are given up.
 pub fn end_of_grace() -> Option<Instant> {
     FIRST.get().map(|&(_, at)| at + GRACE)
 }

@@ -1,11 +1,11 @@
-//! How figures and foreign text are written for people.
+//! This module says how figures and foreign text are written for people.
 
 use std::borrow::Cow;
 use std::time::Duration;
 
 use percent_encoding::{CONTROLS, percent_encode};
 
-/// As Go prints a duration, which the JSON format and the flags share: `2m0s`, `1.5s`, `18.7ms`.
+/// Writes a duration as Go does, which the JSON format and the flags share: `2m0s`, `1.5s`, `18.7ms`.
 pub fn duration(value: Duration) -> String {
     let seconds = value.as_secs_f64();
     let whole = value.as_secs();
@@ -31,19 +31,20 @@ pub fn share(value: f64) -> String {
     percent((100.0 * value).round())
 }
 
-/// At most `places` decimals, without trailing zeros.
+/// Writes at most `places` decimals, without trailing zeros.
 pub fn decimal(value: f64, places: usize) -> String {
     let text = format!("{value:.places$}");
     if places == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
 }
 
+/// Writes a count with commas between thousands.
 pub fn count(value: u64) -> String {
     let digits = value.to_string();
     let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
     groups.join(",")
 }
 
-/// `1 URL`, `1,200 URLs`.
+/// Writes a count with its noun: `1 URL`, `1,200 URLs`.
 pub fn counted(value: impl TryInto<u64>, noun: &str) -> String {
     let value = value.try_into().unwrap_or(u64::MAX);
     format!("{} {noun}{}", count(value), if value == 1 { "" } else { "s" })
@@ -56,7 +57,7 @@ pub fn some_of(names: &[impl AsRef<str>]) -> String {
     if names.len() > SHOWN { format!("{shown} and {} more", names.len() - SHOWN) } else { shown }
 }
 
-/// About three significant digits.
+/// Writes about three significant digits.
 pub fn figure(value: f64) -> String {
     match value {
         99.95.. => count(value.round() as u64),
@@ -65,6 +66,7 @@ pub fn figure(value: f64) -> String {
     }
 }
 
+/// Writes a time that is given in milliseconds.
 pub fn millis(value: f64) -> String {
     if value < 10_000.0 { format!("{} ms", figure(value)) } else { format!("{} s", figure(value / 1e3)) }
 }
@@ -79,7 +81,7 @@ pub fn change(percent: f64) -> String {
     format!("{:+.0}%", percent.round() + 0.0)
 }
 
-/// Never rounds to 0 or 100, so that one failure in a million still shows.
+/// Writes a percentage that never rounds to 0 or 100, so that one failure in a million still shows.
 pub fn percent(value: f64) -> String {
     match decimal(value, 2).as_str() {
         "100" if value < 100.0 => ">99.99%".into(),
@@ -88,6 +90,7 @@ pub fn percent(value: f64) -> String {
     }
 }
 
+/// Writes a size in the unit that suits it.
 pub fn bytes(value: u64) -> String {
     match value {
         ..1024 => format!("{value} B"),
@@ -96,6 +99,7 @@ pub fn bytes(value: u64) -> String {
     }
 }
 
+/// Words the refusal of a file that is larger than `size`.
 pub fn over_the_limit(size: u64) -> String {
     format!("over the limit of {}", bytes(size))
 }
@@ -109,7 +113,7 @@ pub fn printable(text: &str) -> String {
     text.replace(is_unsafe, "\u{fffd}")
 }
 
-/// At most `width` characters, cut in the middle, where a URL says least.
+/// Returns at most `width` characters, cut in the middle, where a URL says least.
 pub fn shorten(text: &str, width: usize) -> String {
     let length = text.chars().count();
     if length <= width {

@@ -145,7 +145,8 @@ impl<'a> Row<'a> {
     }
 
     fn is_named(self, column: usize, header: &Header) -> bool {
-        let (text, name) = (self.get(column).unwrap_or_default(), header.names.get(column));
+        let text = self.get(column).unwrap_or_default();
+        let name = header.names.get(column);
         name.is_some_and(|name| name.len() == text.len() && *name == column_name(text))
     }
 }

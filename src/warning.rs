@@ -50,7 +50,7 @@ messages! {
             ("the start URL leads to a sign-in form at {url}, so only public pages are tested; {SIGN_IN}"),
         Sitemap { url: String, cause: String } =>
             ("the sitemap {url} was not read to its end: {cause}; --no-sitemap leaves sitemaps alone"),
-                UnusableDescription { url: String, cause: String } =>
+        UnusableDescription { url: String, cause: String } =>
             ("{url} cannot be read as the API's description: {cause}; list the URLs with --from"),
         PathUnused { path: String } =>
             ("the API does not answer below {path}, so that path is not used and the description's own are"),
@@ -61,7 +61,7 @@ messages! {
         DevelopmentServer { name: &'static str } =>
             ("this is a {name} development server, so the figures are not production's; test a production build"),
         Renewal { cause: String } => ("the token could not be renewed, so requests may have failed for that: {cause}"),
-Shell { first: String, pages: usize } => (
+        Shell { first: String, pages: usize } => (
             "{first} is an empty JavaScript shell ({} in all), and no call to an API was found in its scripts; to test the requests \
              that the app makes, give --from a HAR file, an OpenAPI document or a list", counted(*pages, "such page")),
         FalseAsset { first: String, assets: usize } => (

@@ -1,4 +1,4 @@
-//! Signing in through an HTML form.
+//! This module signs in through an HTML form.
 
 use crate::error::{Error, Result};
 use crate::extract::form::{self, Form, Role};

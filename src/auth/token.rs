@@ -79,7 +79,9 @@ impl Issuer {
                 for request in requests.clone() {
                     let (status, body) =
                         post(client, &request).map_err(|fault| format!("{}: {fault}", request.url))?;
-                    if let Some(token) = from_json(&body).filter(|_| status < 300) {
+                    if let Some(token) = from_json(&body)
+                        && status < 300
+                    {
                         *requests = vec![request];
                         return Ok(token);
                     }

@@ -1,4 +1,4 @@
-//! The command line: Go's flag spellings are rewritten into the one that argh reads.
+//! The command line is read here, after Go's flag spellings are rewritten into the one that argh reads.
 
 use argh::FromArgs;
 
@@ -37,7 +37,8 @@ pub fn parse(arguments: &[String]) -> Result<Option<(Command, Options)>> {
 
 /// `--flag value` pairs, then `--` and the operands.
 fn canonical(arguments: &[String]) -> Result<Vec<String>> {
-    let (mut flags, mut operands) = (Vec::new(), Vec::new());
+    let mut flags = Vec::new();
+    let mut operands = Vec::new();
     let mut rest = arguments.iter().cloned();
     while let Some(argument) = rest.next() {
         if argument == "--" {

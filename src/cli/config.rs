@@ -1,4 +1,4 @@
-//! The JSON config file, read into the same slots as the flags.
+//! The JSON config file is read into the same slots as the flags.
 
 use std::collections::HashSet;
 
@@ -16,12 +16,14 @@ use crate::notation::{nearest, shorten};
 /// The Go tool's names, and plurals that read better for a list.
 pub const ALIASES: [(&str, &str); 4] =
     [("base_url", "url"), ("output_file", "output"), ("queue_size", "max_urls"), ("headers", "header")];
+/// These keys hold objects of further keys.
 pub const SECTIONS: [&str; 2] = ["auth", "performance_targets"];
+/// These are the keys that the `auth` object may have.
 pub const AUTH_KEYS: [&str; 7] =
     ["type", "username", "password", "token", "cookies", "headers", "cookie_file"];
 const FLAG_ONLY: [&str; 2] = ["config", "version"];
 
-/// The secrets that a config file can hold and no flag can.
+/// These are the secrets that a config file can hold and no flag can.
 #[derive(Default)]
 pub struct FileSecrets {
     pub password: Option<RawValue>,
@@ -29,6 +31,7 @@ pub struct FileSecrets {
     pub cookies: Vec<RawValue>,
 }
 
+/// A config file is held as the raw values that it gives.
 #[derive(Default)]
 pub struct Config {
     options: Options,
@@ -36,6 +39,7 @@ pub struct Config {
 }
 
 impl Config {
+    /// Reads a config file, and fills in the environment variables that its strings name.
     pub fn read(input: Input, environment: &Environment) -> Result<Config> {
         let name = input.name.clone();
         let text = input.into_text(MIB)?;
@@ -47,7 +51,8 @@ impl Config {
                 } else {
                     ""
                 };
-                let (line, column) = (error.line_display(), error.column_display());
+                let line = error.line_display();
+                let column = error.column_display();
                 Error::Usage(format!(
                     "{name}, line {line}, column {column}: not valid JSON: {}{hint}",
                     error.kind()
@@ -199,7 +204,8 @@ impl Reader<'_> {
 
     /// Leaves out nulls, and the keys with which people put comments in plain JSON.
     fn entries<'v>(&self, object: &'v Object<'v>, prefix: &str) -> Result<Vec<Entry<'v>>> {
-        let (mut entries, mut seen) = (Vec::new(), HashSet::new());
+        let mut entries = Vec::new();
+        let mut seen = HashSet::new();
         for property in &object.properties {
             let key = property.name.as_str().trim();
             if key == "$schema" || key == "//" || key.starts_with("_comment") {
@@ -226,7 +232,8 @@ impl Reader<'_> {
 
 /// Expands `${NAME}` and `${NAME:-default}`, once: what a variable holds is never expanded.
 fn substitute(text: &str, environment: &Environment) -> Parsed<String> {
-    let (mut expanded, mut rest) = (String::new(), text);
+    let mut expanded = String::new();
+    let mut rest = text;
     while let Some((before, after)) = rest.split_once("${") {
         let Some((reference, after)) = after.split_once('}') else { break };
         let (name, default) =

@@ -1,9 +1,10 @@
-//! Every option, once. The flags, the config keys and `--help` all come from this table.
+//! Every option is listed once, here. The flags, the config keys and `--help` all come from this table.
 
 use argh::FromArgs;
 
 use super::raw::{Layer, RawValue};
 
+/// A command is the first word of the command line.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Command {
     Run,
@@ -16,8 +17,10 @@ pub enum Command {
 }
 
 impl Command {
+    /// This lists the commands in the order of the help.
     pub const ALL: [Command; 7] = [Run, Demo, Capacity, Versus, Compare, Merge, Report];
 
+    /// Returns the word that the user types.
     pub fn name(self) -> &'static str {
         match self {
             Run => "run",
@@ -30,7 +33,7 @@ impl Command {
         }
     }
 
-    /// Whether the command works on saved runs and sends nothing.
+    /// Says whether the command works on saved runs and sends nothing.
     pub fn is_offline(self) -> bool {
         !SENDING.contains(&self)
     }
@@ -52,6 +55,7 @@ const BASELINE: &[Command] = &[Run, Demo, Merge];
 const COMPARING: &[Command] = &[Run, Demo, Merge, Compare, Versus];
 const SEARCH: &[Command] = &[Capacity];
 
+/// The kind of a flag says whether it takes a value, and how many.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Switch,
@@ -63,6 +67,7 @@ pub enum Kind {
     Set,
 }
 
+/// A flag is one row of the table that parsing, help and completions share.
 pub struct Flag {
     /// The config key: the flag in snake case.
     pub key: &'static str,
@@ -76,14 +81,17 @@ pub struct Flag {
 }
 
 impl Flag {
+    /// Finds a flag by its key in the config file.
     pub fn find(key: &str) -> Option<&'static Flag> {
         FLAGS.iter().find(|flag| flag.key == key)
     }
 
+    /// Returns the flag as it is typed on the command line.
     pub fn name(&self) -> String {
         format!("--{}", self.key.replace('_', "-"))
     }
 
+    /// Says whether the flag may be given more than once.
     pub fn is_repeatable(&self) -> bool {
         matches!(self.kind, Kind::List | Kind::Set)
     }
@@ -122,6 +130,7 @@ macro_rules! options {
             )*)*
         }
 
+        /// This lists every flag in the order of the help.
         pub const FLAGS: &[Flag] = &[$($(Flag {
             key: stringify!($key),
             kind: Kind::$kind,
@@ -133,6 +142,7 @@ macro_rules! options {
         },)*)*];
 
         impl Options {
+            /// Pairs each flag with the place that holds its values.
             pub fn slots(&mut self) -> impl Iterator<Item = (&'static Flag, &mut Vec<RawValue>)> {
                 FLAGS.iter().zip([$($(&mut self.$key,)*)*])
             }

@@ -1,4 +1,4 @@
-//! The text of `--help`.
+//! This module writes the text of `--help`.
 
 use super::flags::{FLAGS, Flag};
 

@@ -1,11 +1,11 @@
-//! A value as the user gave it, with its place, so that every refusal can say where to look.
+//! A raw value is what the user gave, with its place, so that every refusal can say where to look.
 
 use std::convert::Infallible;
 use std::str::FromStr;
 
 use crate::error::{Error, Result};
 
-/// Where a value came from. A later layer beats an earlier one.
+/// This says where a value came from. A later layer beats an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum Layer {
     Default,
@@ -32,10 +32,12 @@ impl RawValue {
         RawValue { text: text.into(), place: place.into(), layer }
     }
 
+    /// Parses the text, and names the place where it was given if that fails.
     pub fn parse<T>(&self, parser: impl FnOnce(&str) -> Parsed<T>) -> Result<T> {
         parser(&self.text).map_err(|cause| self.refuse(&cause))
     }
 
+    /// Makes the error that refuses this value for `cause`.
     pub fn refuse(&self, cause: &str) -> Error {
         Error::Usage(format!("{}: {cause}", self.place))
     }
@@ -49,7 +51,7 @@ impl FromStr for RawValue {
     }
 }
 
-/// All the values of one option. Where one is wanted the last counts, as with Go's flags.
+/// These are all the values of one option. Where one is wanted the last counts, as with Go's flags.
 pub trait Slot {
     fn one<T>(&self, parser: impl FnOnce(&str) -> Parsed<T>) -> Result<Option<T>>;
     fn each<T>(&self, parser: impl Fn(&str) -> Parsed<T>) -> Result<Vec<T>>;

@@ -1,4 +1,4 @@
-//! Parsers for single values. Each error says what is wanted.
+//! These are the parsers for single values. Each error says what is wanted.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -12,13 +12,15 @@ use crate::notation::{count, shorten};
 const LONGEST: Duration = Duration::from_secs(366 * 24 * 3600);
 /// These are the methods that are known by name, in any case.
 pub const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+/// A longer URL is refused, as most servers would refuse it.
 pub const MAX_URL_LENGTH: usize = 8192;
 
+/// Refuses `text` by saying what was wanted in its place.
 pub fn wanted<T>(text: &str, what: &str) -> Parsed<T> {
     Err(format!("{:?} is not {what}", shorten(text, 80)))
 }
 
-/// The spellings of Go's `ParseBool`, and the words people use.
+/// Parses the spellings of Go's `ParseBool`, and the words people use.
 pub fn switch(text: &str) -> Parsed<bool> {
     match trim(text).to_ascii_lowercase().as_str() {
         "true" | "t" | "1" | "yes" | "on" => Ok(true),
@@ -27,6 +29,7 @@ pub fn switch(text: &str) -> Parsed<bool> {
     }
 }
 
+/// Parses a number within `range`.
 pub fn number(text: &str, range: RangeInclusive<f64>) -> Parsed<f64> {
     match trim(text).parse() {
         Ok(value) if range.contains(&value) => Ok(value + 0.0),
@@ -34,7 +37,7 @@ pub fn number(text: &str, range: RangeInclusive<f64>) -> Parsed<f64> {
     }
 }
 
-/// Also `8.0` and `1e4`, as programs write whole numbers into JSON.
+/// Parses a whole number, and also `8.0` and `1e4`, as programs write them into JSON.
 pub fn whole(text: &str, range: RangeInclusive<u64>) -> Parsed<u64> {
     match number(text, *range.start() as f64..=*range.end() as f64) {
         Ok(value) if value.fract() == 0.0 => Ok(value as u64),
@@ -42,6 +45,7 @@ pub fn whole(text: &str, range: RangeInclusive<u64>) -> Parsed<u64> {
     }
 }
 
+/// Parses a number of requests a second.
 pub fn rate(text: &str) -> Parsed<f64> {
     match number(text, 0.0..=1e7)? {
         rate if rate > 0.0 && rate < 0.001 => wanted(text, "0 or a rate of at least 0.001"),
@@ -49,6 +53,7 @@ pub fn rate(text: &str) -> Parsed<f64> {
     }
 }
 
+/// Parses a time such as `500ms`, `1m30s` or bare seconds.
 pub fn duration(text: &str) -> Parsed<Duration> {
     let parsed = seconds(&trim(text).to_lowercase()).and_then(|s| Duration::try_from_secs_f64(s).ok());
     match parsed {
@@ -58,6 +63,7 @@ pub fn duration(text: &str) -> Parsed<Duration> {
     }
 }
 
+/// Parses a time that must be longer than zero.
 pub fn positive_duration(text: &str) -> Parsed<Duration> {
     match duration(text)? {
         short if short < Duration::from_millis(1) => wanted(text, "a duration of at least 1ms"),
@@ -70,7 +76,8 @@ fn seconds(text: &str) -> Option<f64> {
     if text.chars().all(is_numeric) {
         return text.parse().ok();
     }
-    let (mut total, mut rest) = (0.0, text);
+    let mut total = 0.0;
+    let mut rest = text;
     while !rest.is_empty() {
         let (amount, after) = rest.split_at(rest.find(|c| !is_numeric(c))?);
         let (unit, after) = after.split_at(after.find(is_numeric).unwrap_or(after.len()));
@@ -89,7 +96,7 @@ fn seconds(text: &str) -> Option<f64> {
     Some(total)
 }
 
-/// An http or https URL; `localhost:3000` and `:3000` mean `http://localhost:3000`.
+/// Parses an http or https URL; `localhost:3000` and `:3000` mean `http://localhost:3000`.
 pub fn url(text: &str) -> Parsed<Url> {
     let text = trim(text);
     let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains(['/', '?']));
@@ -115,10 +122,12 @@ pub fn url(text: &str) -> Parsed<Url> {
     Ok(url)
 }
 
+/// Says whether `text` is an HTTP token, as methods and header names must be.
 pub fn is_token(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&b))
 }
 
+/// Parses an HTTP method.
 pub fn method(text: &str) -> Parsed<String> {
     let method = trim(text).to_ascii_uppercase();
     let is_word = is_token(&method) && method.bytes().all(|b| b.is_ascii_uppercase() || b == b'-');

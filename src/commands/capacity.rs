@@ -1,4 +1,4 @@
-//! `lobster capacity`: one crawl, then steps of load until the search has its answer.
+//! `lobster capacity` crawls once, and then loads in steps until the search has its answer.
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -20,6 +20,7 @@ const POINTS_PER_STEP: u32 = 12;
 /// Workers for this many times the requests that the last latency keeps in flight.
 const HEADROOM: f64 = 3.0;
 
+/// Discovers once, then loads at one rate after another until the search ends.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let session = Session::open(settings, &settings.server.build, None, terminal)?;
     let mut search = Search { settings, session: &session, terminal, steps: Vec::new() };
@@ -39,7 +40,8 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
             kept.push((rate, measured));
         }
     }
-    let (steps, mut warnings) = (search.steps, pool.warnings);
+    let steps = search.steps;
+    let mut warnings = pool.warnings;
     warnings.dedup();
     let best = capacity::best_rate(&steps);
     let measured = kept
@@ -60,7 +62,8 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn take_step(&mut self, pool: &mut Pool, rate: f64) -> Result<Measurements> {
-        let (load, length) = (self.load_at(rate), self.settings.search.step);
+        let load = self.load_at(rate);
+        let length = self.settings.search.step;
         let measured = pool.run(&load, length / POINTS_PER_STEP, &mut |phase, measured| {
             report::show_load(self.terminal, &load, phase, measured);
             let is_lost = matches!(phase, Phase::Measuring(_))

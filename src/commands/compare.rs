@@ -1,4 +1,4 @@
-//! `lobster compare`: the newer run's report, judged by its regressions alone.
+//! `lobster compare` gives the newer run's report, judged by its regressions alone.
 
 use std::path::Path;
 
@@ -7,9 +7,10 @@ use crate::judge::Verdict;
 use crate::saved::{self, Report};
 use crate::settings::Settings;
 
+/// Judges the second saved run against the first.
 pub fn run(settings: &Settings) -> Result<Report> {
-    let (before, mut after) =
-        (load_measured(&settings.saved_runs[0])?, load_measured(&settings.saved_runs[1])?);
+    let before = load_measured(&settings.saved_runs[0])?;
+    let mut after = load_measured(&settings.saved_runs[1])?;
     after.verdict = Verdict::of_checks(Vec::new(), after.run()).against(
         before.run(),
         after.run(),

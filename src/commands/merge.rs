@@ -1,4 +1,4 @@
-//! `lobster merge`: the shards of one run, joined and judged as a whole.
+//! `lobster merge` joins the shards of one run and judges them as a whole.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -22,6 +22,7 @@ struct Part<'a> {
     report: Report,
 }
 
+/// Joins the saved shards of one run, and judges the whole.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let baseline = settings.criteria.baseline.as_deref().map(compare::load_measured).transpose()?;
     let whole = join(read_parts(settings)?, settings);
@@ -69,7 +70,8 @@ fn read_parts(settings: &Settings) -> Result<Vec<Part<'_>>> {
 }
 
 fn difference(part: &Part, other: &Part) -> Option<String> {
-    let (own, theirs) = (&part.report, &other.report);
+    let own = &part.report;
+    let theirs = &other.report;
     let requests = |report: &Report| {
         let plan = &report.plan;
         plan.requests

@@ -1,4 +1,4 @@
-//! The commands. Each is a short use of the stages, and ends in a report.
+//! Each command is a short use of the stages, and ends in a report.
 
 mod capacity;
 mod compare;
@@ -15,7 +15,7 @@ use crate::report::{self, Terminal};
 use crate::saved;
 use crate::settings::Settings;
 
-/// Whether the verdict is a pass.
+/// Says whether the verdict is a pass.
 pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
     if let Some((build, port)) = settings.server.serve {
         return demo::serve(build, port, terminal).map(|()| true);

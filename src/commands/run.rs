@@ -15,6 +15,7 @@ use crate::settings::Settings;
 use crate::stats::{Measurements, TIMELINE_INTERVAL};
 use crate::warning::Warning;
 
+/// Discovers, loads and judges one site.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let is_dry = settings.discovery.dry_run;
     let mut baseline = None;
@@ -63,7 +64,8 @@ fn apply_load(
     session: &Session,
     terminal: &Terminal,
 ) -> Result<(Measurements, Vec<Warning>)> {
-    let (load, plan) = (&settings.load, &session.plan);
+    let load = &settings.load;
+    let plan = &session.plan;
     terminal.milestone(&format!(
         "Loading {} in {}",
         counted(plan.requests.len(), "URL"),

@@ -52,7 +52,7 @@ pub struct Page {
     pub is_sign_in: bool,
     /// It says that another `Accept` header may get another answer.
     pub is_negotiated: bool,
-    /// Why its links could not be read.
+    /// This says why its links could not be read.
     pub unread: Option<String>,
     /// Empty unless the visitor keeps bodies.
     pub body: Vec<u8>,

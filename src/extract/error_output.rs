@@ -115,7 +115,8 @@ fn confirm(body: &[u8], is_markup: bool, row: usize, at: usize) -> Option<ErrorO
     let found = pattern
         .find_iter(&body[from..until])
         .find(|found| (from + found.start()..from + found.end()).contains(&at))?;
-    let (before, after) = (&body[..from + found.start()], &body[from + found.end()..]);
+    let before = &body[..from + found.start()];
+    let after = &body[from + found.end()..];
     let counts = match place {
         Markup => quoting_element(before, after).is_none(),
         Script => {

@@ -1,4 +1,4 @@
-//! HTML forms, filled in and encoded as a browser does it.
+//! HTML forms are filled in and encoded here, as a browser does it.
 
 use encoding_rs::Encoding;
 use url::{Url, form_urlencoded};
@@ -8,6 +8,7 @@ use super::links::resolve;
 
 const BOUNDARY: &str = "----LobsterFormBoundary7f3a9c51e0b2";
 
+/// A role says what a field is for, as far as signing in goes.
 #[derive(Debug, PartialEq)]
 pub enum Role {
     Text,
@@ -16,6 +17,7 @@ pub enum Role {
     Other,
 }
 
+/// A field is one named control of a form.
 #[derive(Debug)]
 pub struct Field {
     pub name: String,
@@ -23,6 +25,7 @@ pub struct Field {
     pub role: Role,
 }
 
+/// A form holds what a browser needs to submit it.
 #[derive(Debug)]
 pub struct Form {
     /// `None` when the attribute is there and is no URL.
@@ -33,6 +36,7 @@ pub struct Form {
     pub fields: Vec<Field>,
 }
 
+/// Returns the forms of the page at `url`.
 pub fn forms(document: &Document, url: &Url) -> Vec<Form> {
     let mut reader = Reader {
         url,
@@ -50,10 +54,12 @@ pub fn forms(document: &Document, url: &Url) -> Vec<Form> {
 }
 
 impl Form {
+    /// Returns the password fields.
     pub fn passwords(&self) -> impl Iterator<Item = &Field> {
         self.fields.iter().filter(|field| field.role == Role::Password)
     }
 
+    /// Gives the field `name` a value.
     pub fn set(&mut self, name: &str, value: &str) {
         match self.fields.iter_mut().find(|field| field.name == name) {
             Some(field) => field.value = value.into(),
@@ -74,6 +80,7 @@ impl Form {
             .filter(|field| !field.name.is_empty())
     }
 
+    /// Encodes the fields as a browser submits them.
     pub fn query(&self) -> String {
         let encode =
             |text| form_urlencoded::byte_serialize(&self.encoding.encode(text).0).collect::<String>();
@@ -83,7 +90,7 @@ impl Form {
             .join("&")
     }
 
-    /// The content type and the body.
+    /// Returns the content type and the body.
     pub fn body(&self) -> (String, Vec<u8>) {
         if !self.is_multipart {
             return ("application/x-www-form-urlencoded".into(), self.query().into_bytes());
@@ -170,10 +177,8 @@ impl Reader<'_> {
             b"textarea" => Some(Within::Textarea),
             _ => None,
         };
-        let (name, value) = (
-            tag.attribute("name").unwrap_or_default().into(),
-            tag.attribute("value").unwrap_or(default).into(),
-        );
+        let name = tag.attribute("name").unwrap_or_default().into();
+        let value = tag.attribute("value").unwrap_or(default).into();
         if let Some(form) = self.forms.last_mut() {
             form.fields.push(Field { name, value, role });
         }

@@ -23,7 +23,10 @@ pub fn operation(body: &[u8]) -> Option<Operation> {
     memchr::memmem::find(body, b"\"query\"")?;
     let request: Value = serde_json::from_slice(body).ok()?;
     let tokens = TOKEN.find_iter(request["query"].as_str()?.as_bytes()).map(|token| token.as_bytes());
-    let (mut depth, mut keyword, mut name, mut only_reads) = (0_usize, None, None, true);
+    let mut depth = 0_usize;
+    let mut keyword = None;
+    let mut name = None;
+    let mut only_reads = true;
     let mut has_selection = false;
     for token in tokens.filter(|token| !matches!(token[0], b'"' | b'#' | b'$' | b'@')) {
         match token {

@@ -1,4 +1,4 @@
-//! HTML as a stream of the tags that a caller asks for, tokenized as a browser does it.
+//! HTML is tokenized here as a browser does it, into a stream of the tags that a caller asks for.
 
 use std::borrow::Cow;
 use std::convert::Infallible;
@@ -10,6 +10,7 @@ use html5gum::{Emitter, State, Tokenizer};
 const MAX_ATTRIBUTES: usize = 256;
 const META_WITHIN: usize = 4096;
 
+/// A tag is an element's start, with its attributes.
 #[derive(Default)]
 pub struct Tag {
     pub name: Vec<u8>,
@@ -17,7 +18,7 @@ pub struct Tag {
 }
 
 impl Tag {
-    /// The first of that name, as in a browser.
+    /// Returns the first attribute of that name, as a browser does.
     pub fn attribute(&self, name: &str) -> Option<&str> {
         self.attributes
             .iter()
@@ -25,13 +26,14 @@ impl Tag {
             .and_then(|(_, value)| str::from_utf8(value).ok())
     }
 
-    /// Whether the attribute has `word` among its space-separated words, in any case.
+    /// Says whether the attribute has `word` among its space-separated words, in any case.
     pub fn has_word(&self, name: &str, word: &str) -> bool {
         self.attribute(name)
             .is_some_and(|value| value.split_ascii_whitespace().any(|own| own.eq_ignore_ascii_case(word)))
     }
 }
 
+/// An event is one piece of a page, in the order of its source.
 pub enum Event<'a> {
     Start(&'a Tag),
     End(&'a [u8]),
@@ -40,6 +42,7 @@ pub enum Event<'a> {
     Title(&'a [u8]),
 }
 
+/// A document is an HTML page, ready to be walked.
 pub struct Document<'a> {
     text: Cow<'a, str>,
     pub encoding: &'static Encoding,

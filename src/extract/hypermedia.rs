@@ -1,4 +1,4 @@
-//! The links of an API: `Link` headers, HAL, JSON:API, and absolute URLs in a JSON body.
+//! This module finds the links of an API: `Link` headers, HAL, JSON:API, and absolute URLs in a JSON body.
 
 use std::fmt;
 
@@ -21,6 +21,7 @@ const HINTS: [&str; 10] = [
     "pingback",
 ];
 
+/// Returns the links of a `Link` header, resolved against `base`.
 pub fn from_header(value: &str, base: &Url) -> Vec<Link> {
     let links = value.split('<').skip(1).filter_map(|entry| {
         let (reference, parameters) = entry.split_once('>')?;
@@ -38,7 +39,7 @@ pub fn service_desc(value: &str, base: &Url) -> Option<Url> {
     base.join(entries.find(|(_, parameters)| parameters.contains("service-desc"))?.0).ok()
 }
 
-/// Read as a stream, since a tree of small objects takes eighty times their size. serde_json refuses
+/// JSON is read as a stream, since a tree of small objects takes eighty times their size. serde_json refuses
 /// nesting past 128 levels, which bounds the recursion.
 pub fn from_json(content: &[u8], base: &Url) -> Result<Vec<Link>, serde_json::Error> {
     let mut links = Vec::new();
@@ -90,7 +91,7 @@ impl Walk<'_> {
 }
 
 impl<'de> DeserializeSeed<'de> for Walk<'_> {
-    /// Whether a caveat applies: the value is `true`, or a method other than GET.
+    /// This says whether a caveat applies: the value is `true`, or a method other than GET.
     type Value = bool;
 
     fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<bool, D::Error> {
@@ -117,8 +118,10 @@ impl<'de> Visitor<'de> for Walk<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<bool, A::Error> {
-        let (first_new, is_link) = (self.links.len(), matches!(self.role, Role::Relation | Role::Listed));
-        let (mut is_templated, mut is_action) = (false, false);
+        let first_new = self.links.len();
+        let is_link = matches!(self.role, Role::Relation | Role::Listed);
+        let mut is_templated = false;
+        let mut is_action = false;
         while let Some(key) = members.next_key::<String>()? {
             let role = match key.as_str() {
                 _ if self.role == Role::Links => Role::Relation,

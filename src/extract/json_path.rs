@@ -7,7 +7,7 @@ use serde_json::Value;
 pub struct JsonPath(Vec<String>);
 
 impl JsonPath {
-    /// `None` for a path that could name several values.
+    /// Returns `None` for a path that could name several values.
     pub fn parse(text: &str) -> Option<JsonPath> {
         let mut keys = Vec::new();
         let mut rest = text.strip_prefix('$').unwrap_or(text);

@@ -1,4 +1,4 @@
-//! The links of an HTML page.
+//! This module finds the links of an HTML page.
 
 use std::borrow::Cow;
 use std::collections::HashSet;

@@ -1,8 +1,9 @@
-//! robots.txt, by RFC 9309.
+//! This module reads robots.txt, by RFC 9309.
 
-/// The least that the RFC lets a crawler read.
+/// This is the least that the RFC lets a crawler read.
 pub const MAX_SIZE: u64 = 500 * 1024;
 
+/// This holds what a robots.txt file says to one user agent.
 #[derive(Debug, Default)]
 pub struct Robots {
     /// Most specific first, so the first match decides.
@@ -29,10 +30,13 @@ struct Group {
 }
 
 impl Robots {
+    /// Reads the rules that apply to `user_agent`.
     pub fn parse(content: &[u8], user_agent: &str) -> Robots {
         let bom = content.iter().zip(b"\xef\xbb\xbf").take_while(|(actual, wanted)| actual == wanted).count();
-        let (mut own, mut any) = (Group::default(), Group::default());
-        let (mut sitemaps, mut in_rules) = (Vec::new(), false);
+        let mut own = Group::default();
+        let mut any = Group::default();
+        let mut sitemaps = Vec::new();
+        let mut in_rules = false;
         for (key, value) in content[bom..].split(|byte| matches!(byte, b'\r' | b'\n')).filter_map(record) {
             let text = String::from_utf8_lossy(value);
             match key.as_str() {
@@ -75,6 +79,7 @@ impl Robots {
         Robots { sitemaps: self.sitemaps, ..Robots::default() }
     }
 
+    /// Says whether a path and query may be requested.
     pub fn allows(&self, target: &str) -> bool {
         if self.rules.is_empty() || target == "/robots.txt" {
             return true;
@@ -130,7 +135,8 @@ impl Rule {
 
 /// One spelling for each octet: unreserved ones bare, and those a URL cannot hold in upper-case escapes.
 fn normalise(bytes: &[u8]) -> String {
-    let (mut text, mut rest) = (String::with_capacity(bytes.len()), bytes);
+    let mut text = String::with_capacity(bytes.len());
+    let mut rest = bytes;
     while let [first, after @ ..] = rest {
         let hex = after.get(..2).filter(|hex| *first == b'%' && hex.iter().all(u8::is_ascii_hexdigit));
         let escaped = hex.and_then(|hex| u8::from_str_radix(str::from_utf8(hex).ok()?, 16).ok());

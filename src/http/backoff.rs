@@ -1,4 +1,4 @@
-//! How long to stay away after a 429.
+//! A backoff says how long to stay away after a 429.
 
 use std::time::Duration;
 
@@ -13,6 +13,7 @@ pub struct Backoff {
 }
 
 impl Backoff {
+    /// Returns the time at which the pause ends.
     pub fn until(&self) -> Duration {
         self.until
     }

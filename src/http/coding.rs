@@ -32,6 +32,7 @@ pub enum Body {
 }
 
 impl Coding {
+    /// Returns the coding that a `Content-Encoding` header names.
     pub(super) fn named(name: &[u8]) -> Coding {
         let is = |known: &str| name.eq_ignore_ascii_case(known.as_bytes());
         match () {
@@ -64,6 +65,7 @@ impl Coding {
         }
     }
 
+    /// Decodes a body, and stops at `limit` bytes.
     pub(super) fn decode(self, sent: Vec<u8>, limit: u64) -> Body {
         let length = sent.len() as u64;
         let mut content = Vec::new();

@@ -41,6 +41,7 @@ pub struct CookieJar {
 }
 
 impl CookieJar {
+    /// Makes an empty jar for the site at `url`.
     pub(super) fn new(url: &Url, host_header: Option<&str>) -> CookieJar {
         let host = url.host_str().unwrap_or_default();
         let twin = host.strip_prefix("www.").map_or_else(|| format!("www.{host}"), Into::into);

@@ -1,4 +1,4 @@
-//! Dates in headers, as Unix seconds.
+//! Dates in headers are read here, as Unix seconds.
 
 use jiff::Timestamp;
 use jiff::civil::DateTime;
@@ -7,13 +7,17 @@ use jiff::tz::Offset;
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
+/// Returns the present time in seconds since 1970.
 pub fn now() -> i64 {
     Timestamp::now().as_second()
 }
 
-/// The lenient method of RFC 6265 section 5.1.1, which also reads all three HTTP date formats.
+/// Parses by the lenient method of RFC 6265 section 5.1.1, which also reads all three HTTP date formats.
 pub fn parse(text: &str) -> Option<i64> {
-    let (mut time, mut day, mut month, mut year) = (None, None, None, None);
+    let mut time = None;
+    let mut day = None;
+    let mut month = None;
+    let mut year = None;
     for token in text.to_ascii_lowercase().split(|c: char| !c.is_ascii_alphanumeric() && c != ':') {
         let numbers: Option<Vec<i8>> = token.split(':').map(|part| part.parse().ok()).collect();
         match numbers.as_deref() {

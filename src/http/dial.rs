@@ -1,4 +1,4 @@
-//! Opening a connection: TCP or a Unix socket, then a proxy tunnel, then TLS.
+//! A connection is opened here: TCP or a Unix socket, then a proxy tunnel, then TLS.
 
 use std::io::{self, Read, Write};
 use std::net::SocketAddr;
@@ -22,6 +22,7 @@ use crate::sync::lock;
 const SPARE_LIFE: Duration = Duration::from_secs(1);
 const MAX_TUNNEL_REPLY: usize = 16 * 1024;
 
+/// A dialer opens connections as the network settings say.
 pub struct Dialer {
     network: Network,
     pub resolver: Resolver,
@@ -30,12 +31,14 @@ pub struct Dialer {
     spare: Mutex<Option<(Url, Instant, Stream)>>,
 }
 
+/// A stream is an open connection, with or without TLS.
 pub enum Stream {
     Plain(Socket),
     Tls(Box<StreamOwned<ClientConnection, Socket>>),
 }
 
 impl Dialer {
+    /// Makes a dialer, or refuses settings that it cannot use.
     pub fn new(network: &Network) -> Result<Dialer, Error> {
         Ok(Dialer {
             network: network.clone(),
@@ -75,7 +78,8 @@ impl Dialer {
     }
 
     fn open(&self, url: &Url, deadline: Deadline) -> Result<Stream, Fault> {
-        let (host, port) = (url.host_str().unwrap_or_default(), url.port_or_known_default().unwrap_or(80));
+        let host = url.host_str().unwrap_or_default();
+        let port = url.port_or_known_default().unwrap_or(80);
         let proxy = self.proxy_for(url)?;
         let through =
             |what: String| move |fault: Fault| Fault { message: format!("{what}: {fault}"), ..fault };
@@ -144,6 +148,7 @@ fn tunnel(socket: &mut Socket, proxy: &Proxy, authority: &str) -> Result<(), Fau
 }
 
 impl Stream {
+    /// Returns the socket underneath.
     pub fn socket(&mut self) -> &mut Socket {
         match self {
             Stream::Plain(socket) => socket,
@@ -151,6 +156,7 @@ impl Stream {
         }
     }
 
+    /// Reads some bytes, within the socket's deadline.
     pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self {
             Stream::Plain(socket) => socket.read(buffer),
@@ -171,6 +177,7 @@ impl Stream {
         }
     }
 
+    /// Writes all the bytes, within the socket's deadline.
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         match self {
             Stream::Plain(socket) => socket.write_all(bytes),

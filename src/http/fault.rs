@@ -1,9 +1,10 @@
-//! Why a request failed. A failed request is data, so messages are few and steady enough to group by.
+//! A fault is why a request failed. A failed request is data, so messages are few and steady enough to group by.
 
 use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
+/// The kind of a fault is the `kind` of an error in the report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FaultKind {
@@ -28,34 +29,39 @@ impl fmt::Display for FaultKind {
     }
 }
 
+/// A fault is why one request failed; it is data, and ends nothing.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fault {
     pub kind: FaultKind,
     pub message: String,
-    /// Whether it came before there was a connection to send on.
+    /// This says whether it came before there was a connection to send on.
     pub unreached: bool,
 }
 
 impl Fault {
+    /// Makes a fault of `kind` with a message for people.
     pub fn new(kind: FaultKind, message: impl Into<String>) -> Fault {
         Fault { kind, message: message.into(), unreached: false }
     }
 
+    /// Makes the fault for an unwanted status code.
     pub fn status(code: u16) -> Fault {
         let reason =
             ureq_proto::http::StatusCode::from_u16(code).ok().and_then(|status| status.canonical_reason());
         Fault::new(FaultKind::Status, format!("HTTP {code} {}", reason.unwrap_or_default()).trim_end())
     }
 
+    /// Makes the fault for a response that ended too soon.
     pub(super) fn cut_off() -> Fault {
         Fault::new(FaultKind::Protocol, CUT_OFF)
     }
 
+    /// Makes the fault for a response that is not valid HTTP.
     pub(super) fn invalid(cause: impl fmt::Display) -> Fault {
         Fault::new(FaultKind::Protocol, format!("the response is not valid HTTP/1.1: {cause}"))
     }
 
-    /// Whether the peer went away, as it may do to a connection that it thinks idle.
+    /// Says whether the peer went away, as it may do to a connection that it thinks idle.
     pub(super) fn is_hang_up(&self) -> bool {
         !self.unreached && (self.kind == FaultKind::Connect || self.message == CUT_OFF)
     }

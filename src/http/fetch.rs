@@ -1,4 +1,4 @@
-//! The requests of discovery: paced, patient with 429, and over by the crawl's deadline.
+//! The requests of discovery are paced, patient with 429, and over by the crawl's deadline.
 
 use super::backoff::Backoff;
 use super::client::Client;
@@ -16,6 +16,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 use url::Url;
 
+/// A longer chain of redirects counts as a loop.
 pub const MAX_REDIRECTS: u8 = 10;
 /// This is the most that is read of a page, before and after decompression.
 pub const MAX_PAGE: u64 = 10 * MIB;
@@ -28,6 +29,7 @@ pub struct Exchange<'a> {
     pub elapsed: Duration,
 }
 
+/// A fetcher sends the requests that come before the load, at the crawl's pace.
 pub struct Fetcher<'a> {
     began: Instant,
     timeout: Duration,
@@ -43,16 +45,18 @@ struct Turns {
     backoff: Backoff,
 }
 
-/// When the crawl must end, whatever is left to do.
+/// The cutoff is when the crawl must end, whatever is left to do.
 #[derive(Clone, Copy)]
 pub struct Cutoff(pub Instant);
 
 impl Cutoff {
+    /// Says whether the time is up.
     pub fn has_come(self) -> bool {
         interrupt::requested() || Instant::now() >= self.0
     }
 }
 
+/// A miss is why a fetch gave no answer.
 pub enum Miss {
     Failed(Fault),
     /// The crawl's time is up, or a signal came.
@@ -71,6 +75,7 @@ pub struct Fetched {
 }
 
 impl<'a> Fetcher<'a> {
+    /// Makes a fetcher that tells `observe` of each exchange.
     pub fn new(settings: &Settings, observe: &'a (dyn Fn(Exchange) + Sync)) -> Fetcher<'a> {
         Fetcher {
             began: Instant::now(),
@@ -82,11 +87,12 @@ impl<'a> Fetcher<'a> {
         }
     }
 
+    /// Returns the time at which fetching stops.
     pub fn cutoff(&self) -> Cutoff {
         Cutoff(self.began + self.timeout)
     }
 
-    /// One hop. `read` is given any response but a 429 that is worth another try.
+    /// Fetches one hop. `read` is given any response but a 429 that is worth another try.
     pub fn exchange<T>(
         &self,
         client: &mut Client,
@@ -148,7 +154,7 @@ impl<'a> Fetcher<'a> {
         if is_cut_short { Miss::Stopped } else { Miss::Failed(fault) }
     }
 
-    /// Whether the response was a 429 whose pause ends within the crawl's time.
+    /// Says whether the response was a 429 whose pause ends within the crawl's time.
     fn backs_off(&self, head: &Head, sent: Duration) -> bool {
         let backoff = &mut lock(&self.turns).backoff;
         if head.status == 429 {
@@ -163,7 +169,8 @@ impl<'a> Fetcher<'a> {
     fn await_turn(&self) -> Option<Duration> {
         loop {
             let mut turns = lock(&self.turns);
-            let (now, turn) = (self.began.elapsed(), turns.next.max(turns.backoff.until()));
+            let now = self.began.elapsed();
+            let turn = turns.next.max(turns.backoff.until());
             if turn >= self.timeout || self.cutoff().has_come() {
                 return None;
             }
@@ -177,7 +184,7 @@ impl<'a> Fetcher<'a> {
     }
 }
 
-/// For a site that does not answer at all.
+/// Makes the error for a site that does not answer at all.
 pub fn unreachable(url: &str, fault: &Fault) -> Error {
     let remedy = match fault.kind {
         FaultKind::Connect | FaultKind::Timeout if fault.unreached => {
@@ -190,6 +197,7 @@ pub fn unreachable(url: &str, fault: &Fault) -> Error {
 }
 
 impl Miss {
+    /// Turns a miss at `url` into an error that ends the command.
     pub fn into_error(self, url: &str) -> Error {
         match self {
             Miss::Failed(fault) => unreachable(url, &fault),

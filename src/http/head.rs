@@ -181,6 +181,7 @@ impl Head {
 
 #[cfg(test)]
 impl Head {
+    /// Parses a response head for a test.
     pub fn of(text: &str) -> Head {
         let mut head = Head::default();
         head.parse(format!("HTTP/1.1 {text}\r\n\r\n").as_bytes()).unwrap().unwrap();

@@ -93,6 +93,7 @@ pub struct Prepared {
 }
 
 impl Prepared {
+    /// Builds the bytes of a request once, so that sending it again allocates nothing.
     pub(super) fn new(request: &Request, endpoint: Arc<Endpoint>, site: &Shared) -> Result<Prepared, Fault> {
         let method: Method = request.method.parse().map_err(unsendable)?;
         let uri: Uri = request.url.parse().map_err(unsendable)?;

@@ -1,4 +1,4 @@
-//! Names to addresses. A name is looked up once, and all its addresses are kept.
+//! The resolver turns names to addresses. A name is looked up once, and all its addresses are kept.
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, ToSocketAddrs};

@@ -29,6 +29,7 @@ enum Position {
 }
 
 impl<'a> Response<'a> {
+    /// Starts to read the body that follows `head`.
     pub(super) fn new(head: &'a Head, connection: &'a mut Connection, request: &Prepared) -> Response<'a> {
         let has_no_body = request.is_head || matches!(head.status, 101 | 204 | 304);
         let position = match head.framing {

@@ -1,4 +1,4 @@
-//! A socket that keeps a deadline without a system call per request.
+//! A socket keeps a deadline without a system call per request.
 
 use std::io::{self, Read, Write};
 use std::mem::MaybeUninit;
@@ -50,12 +50,13 @@ impl Deadline {
         }
     }
 
-    /// How long the next call may block.
+    /// Returns how long the next call may block.
     pub fn slice(&self) -> Result<Duration, Fault> {
         Ok(self.left()?.min(self.tick))
     }
 }
 
+/// A socket reads and writes under a deadline.
 pub struct Socket {
     inner: socket2::Socket,
     pub deadline: Deadline,

@@ -1,4 +1,4 @@
-//! TLS: what is trusted, the client's certificate, and what a failure means.
+//! This module sets up TLS: what is trusted, the client's certificate, and what a failure means.
 
 use std::io::{self, Cursor};
 use std::path::Path;
@@ -30,9 +30,11 @@ const SYSTEM_BUNDLES: [&str; 4] = [
     "/etc/ssl/cert.pem",
 ];
 
+/// A TLS client holds the trusted roots and the client certificate.
 pub struct TlsClient(Arc<ClientConfig>);
 
 impl TlsClient {
+    /// Reads the certificates and the key that the settings name.
     pub fn new(settings: &Tls) -> Result<TlsClient> {
         #[allow(deprecated, reason = "ring lacks post-quantum key exchange, and aws-lc would add 2 MB")]
         let provider = ring::default_provider();
@@ -61,6 +63,7 @@ impl TlsClient {
         Ok(TlsClient(Arc::new(config)))
     }
 
+    /// Completes a handshake on a connected socket.
     pub fn handshake(
         &self,
         host: &str,

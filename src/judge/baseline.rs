@@ -1,4 +1,4 @@
-//! Compares a run with a baseline. A regression is worse by more than the tolerance, by more than
+//! This module compares a run with a baseline. A regression is worse by more than the tolerance, by more than
 //! a floor, and by more than chance explains.
 
 use super::Run;
@@ -168,13 +168,16 @@ impl Standard {
     fn worsening(&self, metric: Metric, old: &Tally, new: &Tally, excused: f64) -> Option<f64> {
         let Some(quantile) = metric.quantile() else {
             // The tolerance applies to failures: 20% off a success rate would let one request in five fail.
-            let (before, after) = (old.error_rate()?, new.error_rate()?);
+            let before = old.error_rate()?;
+            let after = new.error_rate()?;
             let failures = |tally: &Tally| Share { hits: tally.failures, total: tally.requests };
             return (after > before * self.ratio && after - before > FLOOR_FAILURES)
                 .then(|| significance::increase(failures(old), failures(new)));
         };
-        let (old, new) = (old.latency(self.corrected), new.latency(self.corrected));
-        let (before, after) = (old.quantile(quantile)?, new.quantile(quantile)?);
+        let old = old.latency(self.corrected);
+        let new = new.latency(self.corrected);
+        let before = old.quantile(quantile)?;
+        let after = new.quantile(quantile)?;
         if after <= before * self.ratio || after - before <= FLOOR_MILLIS {
             return None;
         }
@@ -242,7 +245,9 @@ mod tests {
 
     #[test]
     fn it_rarely_cries_wolf_and_names_a_route_half_as_slow_again() {
-        let (mut rng, mut false_alarms, mut named) = (Rng::with_seed(8), 0, 0);
+        let mut rng = Rng::with_seed(8);
+        let mut false_alarms = 0;
+        let mut named = 0;
         for _ in 0..40 {
             let [before, again, slower] = [1.0, 1.0, 1.5].map(|factor| long_tailed(&mut rng, factor));
             false_alarms += usize::from(!compare(before.run(), again.run(), 20.0).0.regressions.is_empty());

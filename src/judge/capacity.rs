@@ -1,4 +1,4 @@
-//! The search for the highest rate that holds: which rate to try next, and whether a step held.
+//! The search for the highest rate that holds says which rate to try next, and whether a step held.
 
 use serde::{Deserialize, Serialize};
 
@@ -19,6 +19,7 @@ const LOWEST_RATE: f64 = 1.0;
 /// A step must send this much of its rate, and its queue may grow by no more than the rest.
 const REACHED: f64 = 0.96;
 
+/// A step is the result of loading at one rate.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Step {
     pub rate: f64,
@@ -32,6 +33,7 @@ pub struct Step {
     pub gave_way: Option<GaveWay>,
 }
 
+/// This names the target that a step missed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct GaveWay {
     /// A target's key; `requests_per_second` when the rate was not kept up.
@@ -42,6 +44,7 @@ pub struct GaveWay {
     pub limit: Limit,
 }
 
+/// A limit says what kept the rate from going higher.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Limit {
@@ -53,6 +56,7 @@ pub enum Limit {
     Concurrency,
 }
 
+/// This is the result of a capacity search.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Capacity {
     /// `None` when no rate held.
@@ -67,7 +71,8 @@ pub struct Capacity {
 impl Step {
     /// `unloaded` is the median latency at the first step.
     pub fn judge(rate: f64, run: Run, unloaded: Option<f64>) -> Step {
-        let (measured, total) = (run.measured, run.measured.total());
+        let measured = run.measured;
+        let total = run.measured.total();
         let corrected = run.settings.latency_correction;
         let [p50_ms, p95_ms, p99_ms] =
             [0.5, 0.95, 0.99].map(|quantile| total.latency(corrected).quantile(quantile));
@@ -98,8 +103,9 @@ impl Step {
             };
             GaveWay { target, route, description, limit }
         });
-        let (achieved_rate, workers, success_rate) =
-            (measured.rate(), measured.generator.workers, total.success_rate());
+        let achieved_rate = measured.rate();
+        let workers = measured.generator.workers;
+        let success_rate = total.success_rate();
         Step {
             rate,
             achieved_rate,
@@ -138,7 +144,8 @@ fn lag(rate: f64, measured: &Measurements) -> Option<String> {
     // A site that serves less than it is sent builds a queue, however loose the latency targets are.
     let (early, late) = measured.timeline.first_and_last_third()?;
     let allowed = (1.0 - REACHED) * measured.window.as_secs_f64() * 1e3 * 2.0 / 3.0;
-    let (from, to) = (early.quantile(0.5)?, late.quantile(0.5)?);
+    let from = early.quantile(0.5)?;
+    let to = late.quantile(0.5)?;
     let is_queueing = to - from > allowed && late.mean()? - early.mean()? > allowed;
     is_queueing.then(|| {
         format!("requests queued up: the median latency grew from {} to {}", millis(from), millis(to))
@@ -152,7 +159,7 @@ fn worst_route(run: Run, metric: Metric) -> Option<String> {
     rated.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, route)| route.clone())
 }
 
-/// Whether a step that is to send `planned` requests would miss a target even if the rest were perfect.
+/// Says whether a step that is to send `planned` requests would miss a target even if the rest were perfect.
 pub fn is_hopeless(run: Run, planned: f64) -> bool {
     let corrected = run.settings.latency_correction;
     let is_lost = |total: &Tally, metric: Metric, limit: f64| match (metric, metric.quantile()) {
@@ -186,6 +193,7 @@ fn bounds(steps: &[Step]) -> (Option<f64>, Option<&Step>) {
     (held.map(|step| step.rate).reduce(f64::max), failed)
 }
 
+/// Returns the highest rate that held.
 pub fn best_rate(steps: &[Step]) -> Option<f64> {
     bounds(steps).0
 }

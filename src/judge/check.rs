@@ -10,7 +10,7 @@ pub struct Check {
     pub subject: Subject,
     pub target: f64,
     pub actual: Option<f64>,
-    /// Why there is no `actual`.
+    /// This says why there is no `actual`.
     pub unmeasured: Option<String>,
     pub passed: bool,
     pub description: String,
@@ -69,6 +69,7 @@ impl fmt::Display for Subject {
 }
 
 impl Check {
+    /// Makes a check that has no figure.
     pub(super) fn yes_or_no(subject: Subject, passed: bool, description: String) -> Check {
         Check { subject, target: 1.0, actual: Some(f64::from(passed)), unmeasured: None, passed, description }
     }

@@ -10,6 +10,7 @@ use super::{Check, Subject};
 use crate::notation::{self, counted};
 use crate::settings::Metric;
 
+/// A finding says what a difference between two runs amounts to.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Finding {
@@ -22,6 +23,7 @@ pub enum Finding {
     Improved,
 }
 
+/// A change is one figure in the old run and in the new.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Change {
     /// `None` for the whole run.
@@ -34,6 +36,7 @@ pub struct Change {
 }
 
 impl Change {
+    /// Makes a change from the two figures.
     pub(super) fn new(
         route: Option<&String>,
         metric: Metric,
@@ -45,16 +48,18 @@ impl Change {
         Change { route: route.cloned(), metric, before, after, change_percent, finding }
     }
 
+    /// Returns the route's name, or words for the whole run.
     pub fn subject(&self) -> &str {
         self.route.as_deref().unwrap_or("the whole run")
     }
 
-    /// Before, after and the change, as text.
+    /// Returns the figures before and after, and the change, as text.
     pub fn figures(&self) -> [String; 3] {
         let shown = |value: Option<f64>| value.map_or("-".into(), |value| in_unit(self.metric, value));
         [shown(self.before), shown(self.after), self.change_percent.map_or("-".into(), notation::change)]
     }
 
+    /// Describes the change in one line.
     pub fn describe(&self) -> String {
         let [before, after, change] = self.figures();
         format!("{} {}: {before} before, {after} after ({change})", self.subject(), self.metric.name())
@@ -70,6 +75,7 @@ pub struct PairingFacts {
     pub starts: u64,
 }
 
+/// A comparison holds all that differs between two runs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Comparison {
     pub regressions: Vec<Change>,
@@ -91,7 +97,7 @@ impl Comparison {
         self.changes.iter().any(|change| change.finding == Finding::TooFewSamples)
     }
 
-    /// What a verdict of one line should add about the baseline.
+    /// Returns what a verdict of one line should add about the baseline.
     pub fn remark(&self) -> Option<String> {
         let routes: BTreeSet<_> =
             self.regressions.iter().filter_map(|change| change.route.as_ref()).collect();
@@ -105,6 +111,7 @@ impl Comparison {
         }
     }
 
+    /// Makes the `no_regression` check.
     pub(super) fn check(&self) -> Check {
         let count = self.regressions.len();
         // A route's regression says more than the whole run's, which it may well have caused.

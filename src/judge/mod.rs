@@ -30,6 +30,7 @@ pub struct Run<'a> {
     pub capacity: Option<&'a Capacity>,
 }
 
+/// A verdict holds the checks of a run and what stands beside them.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Verdict {
     pub checks: Vec<Check>,
@@ -71,6 +72,7 @@ impl Verdict {
         Verdict { comparison: Some(comparison), ..self }
     }
 
+    /// Counts the checks that passed.
     pub fn met(&self) -> usize {
         self.checks.iter().filter(|check| check.passed).count()
     }
@@ -80,6 +82,7 @@ impl Verdict {
         !self.passed() && self.checks.iter().all(|check| check.passed || check.subject == Subject::Decided)
     }
 
+    /// Says whether every check passed.
     pub fn passed(&self) -> bool {
         self.met() == self.checks.len()
     }
@@ -135,6 +138,7 @@ pub mod sample {
             Finished { settings: Settings::of(format!("localhost {flags}").trim()).record, plan, measured }
         }
 
+        /// Borrows the sample as a run to judge.
         pub fn run(&self) -> Run<'_> {
             Run { settings: &self.settings, plan: &self.plan, measured: &self.measured, capacity: None }
         }

@@ -62,7 +62,8 @@ pub fn pair(before: Run, after: Run) -> Pairing {
         };
         let sum =
             |run: Run, routes: &[usize]| Tally::sum(routes.iter().map(|&route| &run.measured.routes[route]));
-        let (old, new) = (members(old_groups), members(new_groups));
+        let old = members(old_groups);
+        let new = members(new_groups);
         let name = if new.len() > 1 && old.len() == 1 { &old_routes[old[0]] } else { &new_routes[route] };
         let shared = same
             .iter()

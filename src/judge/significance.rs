@@ -1,44 +1,46 @@
-//! How likely a difference between two samples is to be chance. Both tests are one-sided and
+//! These tests say how likely a difference between two samples is to be chance. Both tests are one-sided and
 //! assume nothing about the shape of the distributions.
 
 use std::collections::BTreeMap;
 
 use crate::stats::Histogram;
 
-/// Some of a sample: `hits` of `total`.
+/// This is some of a sample: `hits` of `total`.
 #[derive(Clone, Copy)]
 pub struct Share {
     pub hits: u64,
     pub total: u64,
 }
 
-/// The Mann-Whitney test that `after` is slower. Samples in one bucket count as ties.
+/// Runs the Mann-Whitney test that `after` is slower. Samples in one bucket count as ties.
 pub fn shift(before: &Histogram, after: &Histogram) -> f64 {
     let mut buckets: BTreeMap<u64, (f64, f64)> = BTreeMap::new();
     before.buckets().for_each(|(top, count)| buckets.entry(top).or_default().0 = count as f64);
     after.buckets().for_each(|(top, count)| buckets.entry(top).or_default().1 = count as f64);
-    let (mut faster_before, mut wins) = (0.0, 0.0);
+    let mut faster_before = 0.0;
+    let mut wins = 0.0;
     for (old, new) in buckets.into_values() {
         wins += new * (faster_before + old / 2.0);
         faster_before += old;
     }
-    let (m, n) = (before.count() as f64, after.count() as f64);
+    let m = before.count() as f64;
+    let n = after.count() as f64;
     // Leaving out the correction for ties overstates the spread, which errs towards "chance".
     upper_tail((wins - m * n / 2.0 - 0.5) / (m * n * (m + n + 1.0) / 12.0).sqrt())
 }
 
-/// Fisher's exact test that the share of hits is higher in `after`.
+/// Runs Fisher's exact test that the share of hits is higher in `after`.
 pub fn increase(before: Share, after: Share) -> f64 {
-    let (hits, total, drawn) =
-        ((before.hits + after.hits) as f64, (before.total + after.total) as f64, after.total as f64);
+    let hits = (before.hits + after.hits) as f64;
+    let total = (before.total + after.total) as f64;
+    let drawn = after.total as f64;
     let mut count = after.hits as f64;
     if count * total <= hits * drawn {
         return 1.0;
     }
-    let (mut term, mut sum) = (
-        (ln_choose(hits, count) + ln_choose(total - hits, drawn - count) - ln_choose(total, drawn)).exp(),
-        0.0,
-    );
+    let mut term =
+        (ln_choose(hits, count) + ln_choose(total - hits, drawn - count) - ln_choose(total, drawn)).exp();
+    let mut sum = 0.0;
     // Past the mean the terms only shrink, so the sum may stop once they no longer matter.
     while term > sum * 1e-6 {
         sum += term;
@@ -73,7 +75,7 @@ fn ln_factorial(n: f64) -> f64 {
     if n < 2.0 { 0.0 } else { n * n.ln() - n + (std::f64::consts::TAU * n).ln() / 2.0 + 1.0 / (12.0 * n) }
 }
 
-/// P(Z > z) for a standard normal, by Laplace's continued fraction. Below 1 it is simply "likely".
+/// Returns P(Z > z) for a standard normal, by Laplace's continued fraction. Below 1 it is simply "likely".
 pub fn upper_tail(z: f64) -> f64 {
     if z.is_nan() || z < 1.0 {
         return 1.0;

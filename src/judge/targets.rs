@@ -1,4 +1,4 @@
-//! Judges a run against its targets.
+//! This module judges a run against its targets.
 
 use super::{Check, Run, Subject};
 use crate::notation::{self, figure, nearest};
@@ -10,6 +10,7 @@ use crate::warning::Warning;
 const DEFAULTS: [(Metric, f64); 5] =
     [(Mean, 50.0), (P95, 100.0), (P99, 200.0), (SuccessRate, 99.0), (ErrorRate, 1.0)];
 
+/// Judges a run against each of its targets.
 pub fn check(run: Run) -> Vec<Check> {
     let is_dry = run.settings.is_dry_run;
     let total = run.measured.total();
@@ -113,6 +114,7 @@ pub fn tally_of<'a>(run: Run<'a>, route: &str) -> Option<&'a Tally> {
     run.measured.routes.get(run.plan.routes.iter().position(|name| name == route)?)
 }
 
+/// Returns a latency or success figure of a tally.
 pub fn of_responses(tally: &Tally, metric: Metric, corrected: bool) -> Option<f64> {
     match metric {
         SuccessRate => tally.success_rate(),
@@ -122,6 +124,7 @@ pub fn of_responses(tally: &Tally, metric: Metric, corrected: bool) -> Option<f6
     }
 }
 
+/// Judges one figure, or fails with the reason that there is none.
 pub fn judge(route: Option<&str>, metric: Metric, limit: f64, actual: Result<f64, String>) -> Check {
     // Equal is met, and a decimal such as 99.9 must not miss by the last bit of a division.
     let slack = limit * 1e-12;
@@ -145,6 +148,7 @@ pub fn judge(route: Option<&str>, metric: Metric, limit: f64, actual: Result<f64
     }
 }
 
+/// Writes a figure with the metric's unit.
 pub fn in_unit(metric: Metric, value: f64) -> String {
     match metric {
         Throughput => format!("{}/s", figure(value)),
@@ -155,8 +159,10 @@ pub fn in_unit(metric: Metric, value: f64) -> String {
     }
 }
 
+/// Warns of a throughput target that the planned rate cannot meet.
 pub fn throughput_warning(targets: &Targets, planned_rate: Option<f64>) -> Option<Warning> {
-    let (target, rate) = (*targets.overall.get(&Throughput)?, planned_rate?);
+    let target = *targets.overall.get(&Throughput)?;
+    let rate = planned_rate?;
     (target > rate).then_some(Warning::UnmeetableRate { target, rate })
 }
 

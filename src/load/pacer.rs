@@ -1,4 +1,4 @@
-//! Hands out turns to send. It reads no clock: every time is an offset from the start of the load.
+//! The pacer hands out turns to send. It reads no clock: every time is an offset from the start of the load.
 
 use std::num::NonZeroU32;
 use std::time::Duration;
@@ -45,6 +45,7 @@ struct Paced {
     bucket: Bucket,
 }
 
+/// The pacer says when each request is due, and reads no clock itself.
 pub struct Pacer {
     paced: Option<Paced>,
     warmup: Duration,
@@ -59,6 +60,7 @@ pub struct Pacer {
 }
 
 impl Pacer {
+    /// Makes a pacer whose first request is due at once.
     pub fn new(load: &Load) -> Pacer {
         // Stages start from 0, which would warm nothing.
         let warm_pace = match &load.pace {
@@ -115,23 +117,26 @@ impl Pacer {
         })
     }
 
-    /// Whether a turn still holds after the wait for it. If not, it is missed.
+    /// Says whether a turn still holds after the wait for it. If not, it is missed.
     pub fn confirm(&mut self, turn: Turn, now: Duration) -> bool {
         let holds = now < self.end && turn.due >= self.backoff.until();
         self.budget += u64::from(!holds && turn.is_measured);
         holds
     }
 
+    /// Notes an answer other than 429 to a request that left at `sent`.
     pub fn note_served(&mut self, sent: Duration) {
         self.backoff.served(sent);
     }
 
+    /// Notes a 429, which pauses the whole pool.
     pub fn note_429(&mut self, sent: Duration, now: Duration, retry_after: Option<Duration>) {
         let from = self.backoff.until().max(now).max(self.warmup);
         self.backoff.refused(sent, now, retry_after);
         self.paused += self.backoff.until().min(self.end).saturating_sub(from);
     }
 
+    /// Returns the time at which the present pause ends.
     pub fn paused_until(&self) -> Duration {
         self.backoff.until()
     }
@@ -146,20 +151,22 @@ impl Pacer {
         self.end = self.end.min(now);
     }
 
+    /// Returns the time after which no request starts.
     pub fn end(&self) -> Duration {
         self.end
     }
 
+    /// Returns the time spent in pauses.
     pub fn paused(&self) -> Duration {
         self.paused
     }
 
-    /// Of the measured load.
+    /// Returns the schedule of the measured load.
     pub fn schedule(&self) -> Option<&Schedule> {
         self.paced.as_ref().map(|paced| &paced.measured)
     }
 
-    /// How many measured turns had come up when the last was reserved.
+    /// Returns how many measured turns had come up when the last was reserved.
     pub fn reached(&self) -> u64 {
         self.reached
     }
@@ -175,7 +182,9 @@ mod tests {
 
     /// One worker on a fake clock: when it sent each measured request. `answer` gives when it is free again.
     fn send_times(load: &Load, mut answer: impl FnMut(&mut Pacer, Duration) -> Duration) -> Vec<f64> {
-        let (mut pacer, mut now, mut times) = (Pacer::new(load), Duration::ZERO, Vec::new());
+        let mut pacer = Pacer::new(load);
+        let mut now = Duration::ZERO;
+        let mut times = Vec::new();
         while let Some(turn) = pacer.reserve(now) {
             now = now.max(turn.due);
             if pacer.confirm(turn, now) {

@@ -1,4 +1,4 @@
-//! The worker pool. Its connections stay open from one load to the next.
+//! The worker pool keeps its connections open from one load to the next.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
@@ -38,6 +38,7 @@ const WAKE_EACH: Duration = Duration::from_micros(30);
 /// Called on the main thread while the load runs. It may end the load early.
 pub type Watch<'a> = &'a mut dyn FnMut(Phase, &Measurements) -> ControlFlow<()>;
 
+/// A pool is the workers that send one plan.
 pub struct Pool<'a> {
     workload: &'a Workload<'a>,
     processes: Option<&'a Mutex<Processes>>,
@@ -205,7 +206,8 @@ fn supervise(
         let is_idle = all_done.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Disconnected);
         shared.workload.site.set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
         let now = Instant::now();
-        let (offset, end) = (now.saturating_duration_since(start), lock(&shared.pacer).end());
+        let offset = now.saturating_duration_since(start);
+        let end = lock(&shared.pacer).end();
         let phase = Phase::at(start, now, load.warmup, end);
         if matches!(phase, Phase::Waiting(_) | Phase::Warmup(_)) {
             measured_cpu = CpuMeter::start();

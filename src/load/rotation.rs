@@ -1,4 +1,4 @@
-//! The order of requests: round-robin, or in proportion to their weights and evenly mixed.
+//! A rotation is the order of requests: round-robin, or in proportion to their weights and evenly mixed.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -14,7 +14,7 @@ const BATCH: usize = 256;
 /// The time in which a request of weight 1 comes up once.
 const CYCLE: u128 = 1 << 80;
 
-/// A channel of plan indices. The worker that finds it empty refills it, because a feeder thread
+/// This is a channel of plan indices. The worker that finds it empty refills it, because a feeder thread
 /// would cost a thread switch for every few requests.
 pub struct Rotation {
     queue: Receiver<usize>,
@@ -66,7 +66,7 @@ impl Rotation {
         Rotation { queue, refill, strides: Mutex::new(strides) }
     }
 
-    /// `None` for an empty plan.
+    /// Returns `None` for an empty plan.
     pub fn next(&self) -> Option<usize> {
         self.queue.try_recv().ok().or_else(|| {
             let mut strides = lock(&self.strides);

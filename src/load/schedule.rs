@@ -1,4 +1,4 @@
-//! When each request is due, as a pure function of its number.
+//! A schedule says when each request is due, as a pure function of its number.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use crate::settings::{Pace, Shard};
 /// Absorbs rounding, so that 3 s at 0.1 a millisecond is 300 requests and not 301.
 const EPSILON: f64 = 1e-6;
 
-/// One shard's requests, numbered from 0. The whole run's request `n` is shard `n % count`'s.
+/// A schedule holds one shard's requests, numbered from 0. The whole run's request `n` is shard `n % count`'s.
 pub struct Schedule {
     ramps: Vec<Ramp>,
     shard: Shard,
@@ -31,7 +31,7 @@ impl Ramp {
 }
 
 impl Schedule {
-    /// `None` for an unlimited pace. A steady one has no end.
+    /// Returns `None` for an unlimited pace. A steady one has no end.
     pub fn new(pace: &Pace, shard: Shard) -> Option<Schedule> {
         let mut ramps = Vec::new();
         match pace {
@@ -40,7 +40,9 @@ impl Schedule {
                 ramps.push(Ramp { start: 0.0, length: 1e12, rate, slope: 0.0, before: 0.0 })
             }
             Pace::Stages(stages) => {
-                let (mut start, mut rate, mut before) = (0.0, 0.0, 0.0);
+                let mut start = 0.0;
+                let mut rate = 0.0;
+                let mut before = 0.0;
                 for stage in stages {
                     let length = stage.length.as_secs_f64();
                     if length > 0.0 {
@@ -55,7 +57,7 @@ impl Schedule {
         Some(Schedule { ramps, shard })
     }
 
-    /// `None` past the last stage.
+    /// Returns `None` past the last stage.
     pub fn due(&self, number: u64) -> Option<Duration> {
         let number = number as f64 * self.shard.count as f64 + (self.shard.number - 1) as f64;
         let ramp =
@@ -69,7 +71,7 @@ impl Schedule {
         Duration::try_from_secs_f64(ramp.start + if count == 0.0 { 0.0 } else { 2.0 * count / divisor }).ok()
     }
 
-    /// How many requests are due strictly before `time`.
+    /// Returns how many requests are due strictly before `time`.
     pub fn due_before(&self, time: Duration) -> u64 {
         self.shard.share((self.whole_run_due(time) - EPSILON).ceil() as u64)
     }

@@ -1,4 +1,4 @@
-//! The one worker loop: take a turn, take a request, send it, record it.
+//! This is the one worker loop: take a turn, take a request, send it, record it.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
@@ -20,7 +20,7 @@ use crate::sync::lock;
 /// Samples that a worker holds back while others are recording, before it waits for its turn.
 const MOST_HELD: usize = 64;
 
-/// What the workers of one load share.
+/// This is what the workers of one load share.
 pub struct Shared<'a> {
     pub workload: &'a Workload<'a>,
     pub sampler: Sampler,
@@ -39,7 +39,7 @@ pub struct Shared<'a> {
     pub measured: Mutex<Measurements>,
 }
 
-/// Of measured requests, as offsets from the end of the warm-up.
+/// These are the times of measured requests, as offsets from the end of the warm-up.
 #[derive(Clone, Copy, Default)]
 pub struct Activity {
     pub busy: Duration,

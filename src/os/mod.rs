@@ -1,4 +1,4 @@
-//! The OS calls that the standard library lacks. All of Lobster's `unsafe` is here.
+//! These are the OS calls that the standard library lacks. All of Lobster's `unsafe` is here.
 
 #[cfg(target_os = "linux")]
 mod linux;
@@ -59,11 +59,12 @@ pub struct CpuMeter {
 }
 
 impl CpuMeter {
+    /// Starts to measure Lobster's own CPU time.
     pub fn start() -> CpuMeter {
         CpuMeter { since: Instant::now(), used: cpu_time() }
     }
 
-    /// Of all the cores that it may use. A burst shorter than `at_least` is spread over that time.
+    /// Returns Lobster's share of all the cores that it may use. A burst shorter than `at_least` is spread over that time.
     pub fn share(self, at_least: Duration) -> f64 {
         let available = self.since.elapsed().max(at_least).mul_f64(cores());
         cpu_time().saturating_sub(self.used).div_duration_f64(available).min(1.0)
@@ -81,7 +82,7 @@ fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
     (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
 }
 
-/// The width of a terminal, or `None` for a pipe or file.
+/// Returns the width of a terminal, or `None` for a pipe or file.
 pub fn terminal_width(stream: &impl AsRawFd) -> Option<usize> {
     let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
     // SAFETY: TIOCGWINSZ writes to the one winsize that it is given.
@@ -89,13 +90,14 @@ pub fn terminal_width(stream: &impl AsRawFd) -> Option<usize> {
     (status == 0).then_some(if size.ws_col == 0 { 80 } else { size.ws_col.into() })
 }
 
+/// This says what a socket is waited on for.
 #[derive(Clone, Copy)]
 pub enum Ready {
     ToRead,
     ToWrite,
 }
 
-/// Whether `socket` becomes ready, or fails, within `wait`.
+/// Says whether `socket` becomes ready, or fails, within `wait`.
 pub fn poll(socket: &impl AsRawFd, ready: Ready, wait: Duration) -> io::Result<bool> {
     let events = match ready {
         Ready::ToRead => libc::POLLIN,

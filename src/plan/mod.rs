@@ -158,11 +158,11 @@ impl Plan {
     }
 }
 
-/// The path and query of an absolute URL, or of a path.
+/// Returns the path and query of an absolute URL, or of a path.
 pub fn target_of(url: &str) -> &str {
-    match url.split_once("://").filter(|_| !url.starts_with('/')) {
-        Some((_, rest)) => rest.find('/').map_or("/", |slash| &rest[slash..]),
-        None => url,
+    match url.split_once("://") {
+        Some((_, rest)) if !url.starts_with('/') => rest.find('/').map_or("/", |slash| &rest[slash..]),
+        _ => url,
     }
 }
 
@@ -182,6 +182,7 @@ pub fn locate(reference: &str) -> Option<(Option<String>, String)> {
 
 #[cfg(test)]
 impl Plan {
+    /// Makes a plan of the given paths for a test.
     pub fn of(targets: &[&str]) -> Plan {
         Plan::new(
             "http://shop.test",

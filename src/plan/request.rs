@@ -53,7 +53,7 @@ pub struct Crawled {
     pub accepts_html: bool,
     /// Of an HTML page that was well.
     pub outline: Option<Outline>,
-    /// Why it counts as having failed.
+    /// This says why it counts as having failed.
     pub fault: Option<Box<str>>,
 }
 

@@ -1,4 +1,4 @@
-//! What was found and left out, and why.
+//! This module records what was found and left out, and why.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -12,6 +12,7 @@ const LISTED_PER_REASON: u64 = 200;
 /// Past this many, a URL that is met twice may be counted twice.
 const REMEMBERED: usize = 100_000;
 
+/// A reason says why a URL was left out of the load.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub enum Reason {
     OtherOrigin,
@@ -81,12 +82,14 @@ impl Reason {
     ];
 }
 
+/// This is one URL that was left out, with its reason.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SkippedUrl {
     pub url: String,
     pub reason: String,
 }
 
+/// This holds a sample of the URLs that were left out, and the totals.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Skipped {
     /// The first few of each reason.
@@ -94,7 +97,7 @@ pub struct Skipped {
     pub totals: BTreeMap<String, u64>,
 }
 
-/// Builds `Skipped`, counting each URL once.
+/// This builds `Skipped`, counting each URL once.
 #[derive(Default)]
 pub struct SkipList {
     skipped: Skipped,
@@ -102,10 +105,12 @@ pub struct SkipList {
 }
 
 impl SkipList {
+    /// Notes a URL that was left out.
     pub fn add(&mut self, url: &str, reason: Reason) {
         self.add_with_detail(url, reason, "");
     }
 
+    /// Notes a URL that was left out, with more to say than the reason.
     pub fn add_with_detail(&mut self, url: &str, reason: Reason, detail: &str) {
         let key = fingerprint((url, reason, detail));
         if self.seen.contains(&key) {
@@ -131,6 +136,7 @@ impl SkipList {
         }
     }
 
+    /// Counts the URLs that were left out for `reason`.
     pub fn total(&self, reason: Reason) -> u64 {
         self.skipped.totals.get(reason.text()).copied().unwrap_or(0)
     }
@@ -148,7 +154,7 @@ impl SkipList {
         self.skipped
     }
 
-    /// `3 action link, 1 other origin`, for a message that says why nothing is left.
+    /// Writes `3 action link, 1 other origin`, for a message that says why nothing is left.
     pub fn summary(&self) -> String {
         let parts: Vec<_> =
             self.skipped.totals.iter().map(|(reason, total)| format!("{reason} ({total})")).collect();

@@ -100,7 +100,7 @@ impl Gap {
         format!("{{{{{}}}}}", self.name)
     }
 
-    /// `None` for a value that no answer has given yet.
+    /// Returns `None` for a value that no answer has given yet.
     pub fn value<'a>(&'a self, values: Values<'a>) -> Option<Cow<'a, str>> {
         Some(match &self.source {
             Source::Column(column) => (*values.row.get(*column)?).into(),

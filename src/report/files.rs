@@ -1,4 +1,4 @@
-//! Report files: checked before the run, and replaced whole or not at all.
+//! Report files are checked before the run, and replaced whole or not at all.
 
 use super::formats::{html, junit, markdown};
 use crate::error::{Error, Result};
@@ -23,9 +23,10 @@ pub fn check_outputs(output: &Output) -> Result<()> {
         .try_for_each(|(path, _)| check(path).map_err(|error| Error::Usage(unwritable(path, &error))))
 }
 
-/// The paths written, and a message for each that could not be.
+/// Returns the paths written, and a message for each that could not be.
 pub fn write_all(report: &Report, output: &Output) -> (Vec<PathBuf>, Vec<String>) {
-    let (mut written, mut failures) = (Vec::new(), Vec::new());
+    let mut written = Vec::new();
+    let mut failures = Vec::new();
     for (path, format) in &output.files {
         match write(report, path, *format) {
             Ok(()) => written.push(path.clone()),

@@ -39,6 +39,7 @@ pub fn publish(report: &Report, output: &Output, terminal: &Terminal) -> Result<
     if failures.is_empty() { Ok(()) } else { Err(Error::CannotTest(failures.join("; "))) }
 }
 
+/// Writes the report in each format for people, for a test.
 #[cfg(test)]
 pub fn renderings(report: &Report) -> [String; 4] {
     let summary = console::summary(report, &[], Verbosity::Normal, Style::default());

@@ -1,4 +1,4 @@
-//! What is shown while Lobster works.
+//! This is what is shown while Lobster works.
 
 use std::time::Duration;
 
@@ -39,6 +39,7 @@ pub fn show_exchange(terminal: &Terminal, Exchange { request, outcome, elapsed }
     }
 }
 
+/// Shows how far the load has come, and its figures so far.
 pub fn show_load(terminal: &Terminal, load: &Load, phase: Phase, measured: &Measurements) {
     terminal.status(|width| match phase {
         Phase::Waiting(left) => format!("Starting in {}", clock(left)),

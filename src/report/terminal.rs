@@ -1,4 +1,4 @@
-//! The standard streams. Results go to stdout, all else to stderr, and a closed pipe ends quietly.
+//! This module writes to the standard streams. Results go to stdout, all else to stderr, and a closed pipe ends quietly.
 
 use std::env;
 use std::io::{self, BufWriter, Write};
@@ -17,6 +17,7 @@ const REDRAW_EVERY: Duration = Duration::from_millis(100);
 const LOG_EVERY: Duration = Duration::from_secs(10);
 const ERASE_LINE: &str = "\r\x1b[K";
 
+/// A style holds what one output stream can show.
 #[derive(Clone, Copy, Default)]
 pub struct Style {
     /// `None` for a pipe, a file or a terminal that takes no control codes.
@@ -25,24 +26,26 @@ pub struct Style {
 }
 
 impl Style {
+    /// Returns the style of standard output.
     pub fn of_stdout() -> Style {
         Style::of(&io::stdout())
     }
 
+    /// Returns the style of standard error.
     pub fn of_stderr() -> Style {
         Style::of(&io::stderr())
     }
 
     fn of(stream: &impl AsRawFd) -> Style {
-        let width =
-            os::terminal_width(stream).filter(|_| env::var_os("TERM").is_none_or(|term| term != "dumb"));
+        let is_dumb = env::var_os("TERM").is_some_and(|term| term == "dumb");
+        let width = if is_dumb { None } else { os::terminal_width(stream) };
         Style {
             width,
             colour: width.is_some() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
         }
     }
 
-    /// The text, made harmless and coloured.
+    /// Returns the text, made harmless and coloured.
     pub fn paint(self, text: &str, tone: Tone) -> String {
         let code = match tone {
             Tone::Good => "1;32",
@@ -60,7 +63,7 @@ impl Style {
     }
 }
 
-/// Stderr, shared by every thread. All that goes through it is masked.
+/// The terminal is stderr, shared by every thread. All that goes through it is masked.
 pub struct Terminal {
     pub verbosity: Verbosity,
     shows_progress: bool,
@@ -73,11 +76,13 @@ struct State {
 }
 
 impl Terminal {
+    /// Makes a terminal that says as much as the output settings ask for.
     pub fn new(output: &Output) -> Terminal {
         let state = Mutex::new(State { last_status: Instant::now(), has_status_line: false });
         Terminal { verbosity: output.verbosity, shows_progress: output.progress, state }
     }
 
+    /// Prints an error, even under `--quiet`.
     pub fn error(&self, error: &Error) {
         self.line("error: ", Tone::Bad, &error.to_string());
         if let Error::WithOutput { output, .. } = error {
@@ -87,6 +92,7 @@ impl Terminal {
         }
     }
 
+    /// Prints warnings.
     pub fn warn(&self, warnings: impl IntoIterator<Item = impl ToString>) {
         if self.verbosity == Verbosity::Quiet {
             return;
@@ -96,11 +102,12 @@ impl Terminal {
         }
     }
 
+    /// Prints a line of progress.
     pub fn note(&self, text: &str) {
         self.line("", Tone::Plain, text);
     }
 
-    /// A line that stays, unless progress is turned off.
+    /// Prints a line that stays, unless progress is turned off.
     pub fn milestone(&self, text: &str) {
         if self.shows_progress {
             self.note(text);
@@ -125,11 +132,12 @@ impl Terminal {
         let _ = io::stderr().write_all(text.as_bytes());
     }
 
+    /// Removes the progress bar.
     pub fn clear_status(&self) {
         self.show("");
     }
 
-    /// Text that is already masked and made harmless.
+    /// Prints text that is already masked and made harmless.
     pub(super) fn show(&self, text: &str) {
         let mut state = self.state();
         let erase = if std::mem::take(&mut state.has_status_line) { ERASE_LINE } else { "" };
@@ -146,10 +154,12 @@ impl Terminal {
     }
 }
 
+/// Prints a result on standard output.
 pub fn print(text: &str) -> Result<()> {
     stream(|out| out.write_all(text.as_bytes()))
 }
 
+/// Lets `write` send a result to standard output.
 pub fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {

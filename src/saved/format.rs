@@ -1,4 +1,4 @@
-//! The JSON report, format 1. Fields may be added; none is ever renamed, removed or changed in meaning.
+//! This is the JSON report, format 1. Fields may be added; none is ever renamed, removed or changed in meaning.
 
 use crate::extract::page_kind::Outline;
 use crate::http::FaultKind;
@@ -18,6 +18,7 @@ use std::marker::PhantomData;
 /// This is the version that Lobster writes, and the only one that there is to read.
 pub const FORMAT_VERSION: u32 = 1;
 
+/// A document is a whole JSON report, field for field.
 #[derive(Serialize, Deserialize)]
 pub struct Document {
     pub format_version: u32,
@@ -72,6 +73,7 @@ pub struct Document {
     pub histograms: Histograms,
 }
 
+/// This holds latency figures in milliseconds.
 #[derive(Serialize, Deserialize)]
 pub struct Latency {
     pub min: Option<f64>,
@@ -84,6 +86,7 @@ pub struct Latency {
     pub max: Option<f64>,
 }
 
+/// This is the report's `performance_validation`.
 #[derive(Serialize, Deserialize)]
 pub struct Validation {
     pub targets_met: usize,
@@ -102,6 +105,7 @@ pub struct CheckRow {
     pub description: String,
 }
 
+/// This is one row of `routes`.
 #[derive(Serialize, Deserialize)]
 pub struct RouteRow {
     pub route: String,
@@ -168,6 +172,7 @@ pub struct UrlRow {
     pub server_cpu: Option<CpuSamples>,
 }
 
+/// This is one row of `errors`.
 #[derive(Serialize, Deserialize)]
 pub struct ErrorRow {
     pub url: Option<String>,
@@ -179,6 +184,7 @@ pub struct ErrorRow {
     pub timestamp: String,
 }
 
+/// This is one row of `slow_requests`.
 #[derive(Serialize, Deserialize)]
 pub struct SlowRow {
     pub url: String,
@@ -187,6 +193,7 @@ pub struct SlowRow {
     pub status_code: Option<u16>,
 }
 
+/// This is one point of `timeline`.
 #[derive(Serialize, Deserialize)]
 pub struct TimelineRow {
     pub offset_seconds: f64,
@@ -200,6 +207,7 @@ pub struct TimelineRow {
     pub p99_ms: Option<f64>,
 }
 
+/// The histograms let saved runs be merged and compared without loss.
 #[derive(Serialize, Deserialize)]
 pub struct Histograms {
     /// In the order of `routes`.

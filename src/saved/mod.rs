@@ -52,6 +52,7 @@ impl Report {
 
 #[cfg(test)]
 impl Report {
+    /// Makes the report of a sample run for a test.
     pub fn of(finished: crate::judge::sample::Finished) -> Report {
         let verdict = Verdict::of(finished.run());
         Report { verdict, ..Report::new(finished.settings, finished.plan, finished.measured, Vec::new()) }

@@ -107,6 +107,7 @@ fn parse<T: DeserializeOwned>(input: Input) -> Result<T> {
 }
 
 impl Document {
+    /// Rebuilds the report, or says what does not add up.
     pub(super) fn into_report(self) -> Checked<Report> {
         let measured = measurements(&self)?;
         let routes: Vec<String> = self.routes.into_iter().map(|row| row.route).collect();
@@ -206,8 +207,9 @@ impl CheckRow {
 
 /// Everything that the arithmetic on measurements takes for granted.
 fn check_counts(document: &Document) -> Checked<()> {
-    let (routes, points, urls) =
-        (&document.histograms.routes, &document.histograms.timeline, &document.url_validations);
+    let routes = &document.histograms.routes;
+    let points = &document.histograms.timeline;
+    let urls = &document.url_validations;
     if routes.len() != document.routes.len() {
         return Err("its histograms do not fit its routes".into());
     }
@@ -292,8 +294,8 @@ fn url_tally(row: &UrlRow) -> UrlTally {
         failures: row.failures,
         timed: row.timed_requests,
         total_nanos: row.total_time,
-        status: row.status_code.filter(|_| was_loaded),
-        largest_body: row.content_length.filter(|_| was_loaded),
+        status: if was_loaded { row.status_code } else { None },
+        largest_body: if was_loaded { row.content_length } else { None },
     }
 }
 

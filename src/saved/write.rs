@@ -24,6 +24,7 @@ pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
 }
 
 impl Document {
+    /// Lays a report out in the fields of the format.
     pub(super) fn new(report: &Report) -> Document {
         let Report { plan, measured, verdict, .. } = report;
         let total = measured.total();
@@ -103,7 +104,8 @@ impl Latency {
 
 impl Validation {
     fn of(report: &Report) -> Validation {
-        let (met, all) = (report.verdict.met(), report.verdict.checks.len());
+        let met = report.verdict.met();
+        let all = report.verdict.checks.len();
         let status = match met {
             _ if met == all => "PRODUCTION_READY",
             _ if 4 * met >= 3 * all => "MOSTLY_READY",
@@ -268,6 +270,7 @@ fn slow_rows(report: &Report) -> Vec<SlowRow> {
     rows.collect()
 }
 
+/// Returns the timeline with its figures worked out.
 pub fn timeline_rows(report: &Report) -> Vec<TimelineRow> {
     let measured = &report.measured;
     let interval = measured.timeline.interval.as_secs_f64();

@@ -32,7 +32,7 @@ const HARMLESS_WORDS: &[&str] =
 /// A `project_key` or the like is taken for a credential when its value is this long and has a digit.
 const RANDOM_KEY_LENGTH: usize = 16;
 
-/// Whether a query key, in lower case and without separators, holds a token against request forgery.
+/// Says whether a query key, in lower case and without separators, holds a token against request forgery.
 pub fn is_csrf_name(name: &str) -> bool {
     const WITHIN: &[&str] = &[
         "csrf",

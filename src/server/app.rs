@@ -103,6 +103,7 @@ impl App {
         addresses
     }
 
+    /// Returns the processes that belong to the app.
     pub(super) fn members(&self) -> Vec<Stat> {
         let group = self.child.id() as i32;
         let is_root = |stat: &Stat| stat.group == group || procfs::has_in_environment(stat.pid, &self.marker);

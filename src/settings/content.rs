@@ -31,6 +31,7 @@ impl PartialEq for BodyRule {
 }
 
 impl ContentChecks {
+    /// Reads the flags that say what a body must hold.
     pub(super) fn read(options: &Options) -> Result<ContentChecks> {
         let expected = options.expect.each(|text| rule(text, true))?;
         let rejected = options.reject.each(|text| rule(text, false))?;

@@ -1,9 +1,10 @@
-//! Netscape cookie files, as curl, wget and browser extensions write them.
+//! This module reads Netscape cookie files, as curl, wget and browser extensions write them.
 
 use crate::error::{Error, Result};
 use crate::input::{Input, MIB};
 use crate::secrets::Secret;
 
+/// This is one line of a cookie file.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SavedCookie {
     pub domain: String,
@@ -16,6 +17,7 @@ pub struct SavedCookie {
     pub value: Secret,
 }
 
+/// Reads a cookie file in the Netscape format.
 pub fn read(input: Input) -> Result<Vec<SavedCookie>> {
     let name = input.name.clone();
     let text = input.into_text(4 * MIB)?;

@@ -1,4 +1,4 @@
-//! Credentials from flags, stdin, the environment, the config file and the URL.
+//! Credentials come from flags, stdin, the environment, the config file and the URL.
 
 use std::io;
 use std::path::Path;
@@ -22,6 +22,7 @@ use crate::input::{Input, MIB};
 use crate::secrets::{Secret, is_secret_name};
 use crate::warning::Warning;
 
+/// The credentials say how Lobster proves who it is.
 #[derive(Default)]
 pub struct Credentials {
     pub headers: Vec<Header>,
@@ -54,6 +55,7 @@ impl Credentials {
     }
 }
 
+/// A login says how to sign in through an HTML form.
 pub struct Login {
     /// A URL, or a path on the site.
     pub page: String,
@@ -71,7 +73,7 @@ enum AuthType {
     Header,
 }
 
-/// Everything on offer, each from its strongest layer.
+/// This is everything on offer, each from its strongest layer.
 pub(super) struct Offered {
     password: Option<RawValue>,
     token: Option<RawValue>,
@@ -96,7 +98,8 @@ impl Offered {
                 layer: Layer::Environment,
             })
         };
-        let (password, token) = (options.auth_password_stdin.is_on()?, options.auth_token_stdin.is_on()?);
+        let password = options.auth_password_stdin.is_on()?;
+        let token = options.auth_token_stdin.is_on()?;
         let lists = options
             .from
             .iter()
@@ -120,6 +123,7 @@ impl Offered {
         })
     }
 
+    /// Decides which kind of sign-in the given secrets are for.
     pub fn choose(self, options: &Options, warnings: &mut Vec<Warning>) -> Result<Credentials> {
         // Those that go unused are masked too.
         self.password.iter().for_each(|raw| drop(Secret::password(&raw.text)));
@@ -177,7 +181,7 @@ impl Offered {
 
     /// With a sign-in form, the user name and password are the form's, and only the URL's are for basic auth.
     fn account(&self, options: &Options, beyond_url: bool) -> Option<(String, String)> {
-        let password = self.password.as_ref().filter(|_| beyond_url).map(|raw| raw.text.clone());
+        let password = if beyond_url { self.password.as_ref().map(|raw| raw.text.clone()) } else { None };
         match (options.auth_username.text().zip(password.clone()), self.in_url.clone()) {
             (Some((username, password)), _) => Some((username.into(), password)),
             (None, Some((username, own))) if own.is_empty() => Some((username, password.unwrap_or_default())),
@@ -255,6 +259,7 @@ fn cookie(text: &str) -> Parsed<Secret> {
     Ok(Header::new("cookie", text)?.value)
 }
 
+/// Removes the user name and password from a URL, and returns them.
 pub(super) fn take_userinfo(url: &mut Url) -> Option<(String, String)> {
     let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
     let userinfo = (decode(url.username()), decode(url.password().unwrap_or_default()));

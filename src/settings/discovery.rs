@@ -1,4 +1,4 @@
-//! Where the requests come from, and what the crawler may touch.
+//! These settings say where the requests come from, and what the crawler may touch.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,8 +15,10 @@ use crate::error::{Result, refuse};
 use crate::input::{self, MIB};
 use crate::pattern;
 
+/// A larger request body is refused.
 pub const MAX_BODY: u64 = 16 * MIB;
 
+/// A source says where the requests come from.
 pub enum Source {
     Crawl,
     Files(Vec<String>),
@@ -31,6 +33,7 @@ pub enum Mix {
     Urls,
 }
 
+/// These settings say what is found and what is left out.
 pub struct Discovery {
     pub source: Source,
     pub data: Option<PathBuf>,
@@ -60,6 +63,7 @@ pub struct Discovery {
 }
 
 impl Discovery {
+    /// Reads the flags of discovery.
     pub(super) fn read(options: &Options, is_signed_in: bool, network: &mut Network) -> Result<Discovery> {
         let source = source(options)?;
         let data = options.data.text().map(PathBuf::from);

@@ -1,4 +1,4 @@
-//! Request headers from the user.
+//! This module reads request headers from the user.
 
 use crate::cli::raw::Parsed;
 use crate::cli::values::is_token;
@@ -7,6 +7,7 @@ use crate::secrets::Secret;
 
 const MAX_VALUE: usize = 64 * 1024;
 
+/// This is a request header that the user gave.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Header {
     /// Lower case.
@@ -15,7 +16,7 @@ pub struct Header {
 }
 
 impl Header {
-    /// No message repeats the text, which may be a credential.
+    /// Parses a header. No message repeats the text, which may be a credential.
     pub fn parse(text: &str) -> Parsed<Header> {
         let (name, value) = text.split_once(':').unwrap_or_default();
         Header::new(&trim(name).to_ascii_lowercase(), value)

@@ -1,4 +1,4 @@
-//! How much load to send, and for how long.
+//! These settings say how much load to send, and for how long.
 
 use std::fmt;
 use std::time::Duration;
@@ -10,9 +10,11 @@ use crate::cli::raw::{Parsed, RawValue, Slot};
 use crate::cli::values::{duration, positive_duration, rate, wanted, whole};
 use crate::error::{Result, refuse};
 
+/// Each worker is a thread, so their number has a limit.
 pub const MAX_WORKERS: usize = 10_000;
 const MAX_STAGES: usize = 1000;
 
+/// The pace says how the rate runs over time.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Pace {
     Unlimited,
@@ -20,13 +22,14 @@ pub enum Pace {
     Stages(Vec<Stage>),
 }
 
-/// A linear ramp from the rate before to `rate`.
+/// A stage is a linear ramp from the rate before to `rate`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Stage {
     pub length: Duration,
     pub rate: f64,
 }
 
+/// A shard is one machine's share of a run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shard {
     /// From 1.
@@ -48,7 +51,7 @@ pub struct Load {
     pub start_at: Option<Timestamp>,
 }
 
-/// The bounds of `lobster capacity`.
+/// These are the bounds of `lobster capacity`.
 pub struct Search {
     pub first_rate: f64,
     pub max_rate: f64,
@@ -56,6 +59,7 @@ pub struct Search {
 }
 
 impl Load {
+    /// Reads the flags of the load.
     pub(super) fn read(options: &Options) -> Result<Load> {
         let requests = options.requests.one(|text| whole(text, 1..=1_000_000_000_000))?;
         let (pace, duration) = match stages_in_force(options)? {
@@ -85,7 +89,7 @@ impl Load {
         })
     }
 
-    /// The workers of this shard.
+    /// Counts the workers of this shard.
     pub fn workers(&self) -> usize {
         let peak = match &self.pace {
             Pace::Unlimited => 0.0,
@@ -97,6 +101,7 @@ impl Load {
 }
 
 impl Search {
+    /// Reads the flags of a capacity search.
     pub(super) fn read(options: &Options, command: Command) -> Result<Search> {
         let max_rate = options.max_rate.value(rate)?;
         let mut first_rate = options.rate.value(rate)?;
@@ -112,8 +117,10 @@ impl Search {
 }
 
 impl Shard {
+    /// This is the shard that sends everything.
     pub const WHOLE: Shard = Shard { number: 1, count: 1 };
 
+    /// Parses `I/N`.
     pub fn parse(text: &str) -> Parsed<Shard> {
         let part = |text| whole(text, 1..=10_000).ok();
         match text.split_once('/').and_then(|(number, count)| part(number).zip(part(count))) {
@@ -122,7 +129,7 @@ impl Shard {
         }
     }
 
-    /// How many of the first `total` requests are this shard's.
+    /// Returns how many of the first `total` requests are this shard's.
     pub fn share(self, total: u64) -> u64 {
         total.saturating_add(self.count - self.number) / self.count
     }
@@ -174,6 +181,7 @@ fn timestamp(text: &str) -> Parsed<Timestamp> {
 
 #[cfg(test)]
 impl Load {
+    /// Makes a load for a test.
     pub fn of(pace: Pace, seconds: f64) -> Load {
         Load {
             pace,

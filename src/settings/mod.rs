@@ -38,6 +38,7 @@ use crate::cli::{Command, Words, values};
 use crate::error::Result;
 use crate::warning::Warning;
 
+/// The settings are all that the user asked for, validated and typed.
 pub struct Settings {
     pub command: Command,
     pub server: Server,
@@ -55,7 +56,7 @@ pub struct Settings {
     pub warnings: Vec<Warning>,
 }
 
-/// What a run is judged by.
+/// This is what a run is judged by.
 pub struct Criteria {
     pub targets: Targets,
     pub latency_correction: bool,
@@ -131,6 +132,7 @@ impl Criteria {
 
 #[cfg(test)]
 impl Settings {
+    /// Reads a command line for a test.
     pub fn of(line: &str) -> Settings {
         use crate::cli::{self, Invocation};
         match cli::read(&line.split(' ').map(String::from).collect::<Vec<_>>(), Default::default()).unwrap() {

@@ -1,4 +1,4 @@
-//! How requests reach the site.
+//! These settings say how requests reach the site.
 
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -14,6 +14,7 @@ use crate::error::{Result, refuse};
 
 const MAX_HEADERS: usize = 200;
 
+/// These settings say how the site is reached, and with which headers.
 #[derive(Clone)]
 pub struct Network {
     /// The user's own, which beat a request's. One without a value removes the header.
@@ -27,6 +28,7 @@ pub struct Network {
     pub unix_socket: Option<PathBuf>,
 }
 
+/// These settings say which certificates are trusted and shown.
 #[derive(Clone, Debug)]
 pub struct Tls {
     pub authorities: Vec<PathBuf>,
@@ -37,7 +39,7 @@ pub struct Tls {
     pub verify: bool,
 }
 
-/// One `--resolve`.
+/// This is one `--resolve`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pin {
     pub host: String,
@@ -46,6 +48,7 @@ pub struct Pin {
 }
 
 impl Network {
+    /// Reads the network flags and the proxy variables.
     pub(super) fn read(options: &Options, environment: &Environment) -> Result<Network> {
         let unix_socket = options.unix_socket.text().map(PathBuf::from);
         if unix_socket.is_some() && options.proxy.text().is_some() {
@@ -63,6 +66,7 @@ impl Network {
         })
     }
 
+    /// Returns the value that the user gave for a header.
     pub fn header(&self, name: &str) -> Option<&str> {
         let header = self.headers.iter().chain(&self.default_headers).find(|header| header.name == name)?;
         Some(header.value.expose()).filter(|value| !value.is_empty())

@@ -1,4 +1,4 @@
-//! Where results go, and how much is said on the way.
+//! These settings say where results go, and how much is said on the way.
 
 use std::path::PathBuf;
 
@@ -7,6 +7,7 @@ use crate::cli::raw::{Parsed, Slot};
 use crate::cli::values::wanted;
 use crate::error::Result;
 
+/// A format is one kind of report file.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     Json,
@@ -15,6 +16,7 @@ pub enum Format {
     Markdown,
 }
 
+/// The verbosity says how much is printed.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Verbosity {
     Quiet,
@@ -23,6 +25,7 @@ pub enum Verbosity {
     Verbose,
 }
 
+/// These settings say where the results go.
 #[derive(Default)]
 pub struct Output {
     pub files: Vec<(PathBuf, Format)>,
@@ -32,6 +35,7 @@ pub struct Output {
 }
 
 impl Output {
+    /// Reads the output flags.
     pub(super) fn read(options: &Options) -> Result<Output> {
         let mut files = Vec::new();
         for file in options.output.each(file)?.into_iter().flatten() {

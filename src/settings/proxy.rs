@@ -1,4 +1,4 @@
-//! Which proxy a URL goes through, by curl's rules.
+//! This module decides which proxy a URL goes through, by curl's rules.
 
 use std::net::IpAddr;
 
@@ -10,6 +10,7 @@ use crate::cli::raw::{Parsed, RawValue};
 use crate::error::Result;
 use crate::secrets::Secret;
 
+/// This is an HTTP proxy, with its credentials.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Proxy {
     pub host: String,
@@ -29,6 +30,7 @@ pub struct Proxies {
 }
 
 impl Proxies {
+    /// Reads `--proxy`, or else the proxy variables.
     pub(super) fn read(flag: Option<&RawValue>, environment: &Environment) -> Result<Proxies> {
         let variable = |names: &[&'static str]| {
             names.iter().find_map(|&name| {
@@ -55,11 +57,12 @@ impl Proxies {
         Ok(Proxies { http, https, exempt, exempt_loopback: true })
     }
 
+    /// Returns the proxy for a URL, if it is to use one.
     pub fn choose(&self, url: &Url) -> Parsed<Option<Proxy>> {
         let bypass = (self.exempt_loopback && is_loopback(url))
             || self.exempt.split([',', ' ']).any(|entry| !entry.is_empty() && exempts(entry, url));
         let proxy = if url.scheme() == "https" { &self.https } else { &self.http };
-        proxy.clone().filter(|_| !bypass).transpose()
+        if bypass { Ok(None) } else { proxy.clone().transpose() }
     }
 }
 
@@ -79,10 +82,12 @@ fn parse(text: &str, named_by: &str) -> Parsed<Proxy> {
     })
 }
 
+/// Says whether a host name is reserved for this machine.
 pub fn is_localhost(name: &str) -> bool {
     name.trim_end_matches('.').rsplit('.').next() == Some("localhost")
 }
 
+/// Says whether a URL names this machine.
 pub fn is_loopback(url: &Url) -> bool {
     address(url).map_or_else(
         || url.host_str().is_some_and(is_localhost),
@@ -100,8 +105,8 @@ fn address(url: &Url) -> Option<IpAddr> {
 
 fn exempts(entry: &str, url: &Url) -> bool {
     let Some(ip) = address(url) else {
-        let (host, domain) =
-            (url.host_str().unwrap_or_default().trim_end_matches('.'), entry.trim_matches('.'));
+        let host = url.host_str().unwrap_or_default().trim_end_matches('.');
+        let domain = entry.trim_matches('.');
         return entry == "*"
             || host.strip_suffix(domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
     };

@@ -93,6 +93,7 @@ impl From<Record> for Written {
 }
 
 impl Record {
+    /// Records the settings as a report keeps them.
     pub(super) fn new(options: &mut Options, settings: &Settings) -> Record {
         let mut record = Record { targets: settings.criteria.targets.clone(), ..Record::default() };
         for (flag, slot) in options.slots() {
@@ -144,7 +145,9 @@ impl Record {
             if settings.command != Command::Versus {
                 self.set("concurrency", json!(load.workers()));
             }
-            if let Some(duration) = load.duration.filter(|_| !matches!(load.pace, Pace::Stages(_))) {
+            if let Some(duration) = load.duration
+                && !matches!(load.pace, Pace::Stages(_))
+            {
                 self.set("duration", notation::duration(duration).into());
             }
         }
@@ -173,7 +176,7 @@ impl Record {
             .collect()
     }
 
-    /// The flags that repeat the run, quoted for a shell.
+    /// Returns the flags that repeat the run, quoted for a shell.
     pub fn flags(&self) -> Vec<String> {
         let mut flags = Vec::new();
         for (key, value) in &self.options {
@@ -195,6 +198,7 @@ impl Record {
     }
 }
 
+/// Quotes a word for a shell, if it needs that.
 pub fn quoted(word: &str) -> String {
     let is_plain =
         !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:=,@%".contains(c));

@@ -47,6 +47,7 @@ pub struct Server {
 }
 
 impl Server {
+    /// Reads the flags that start and measure the app.
     pub(super) fn read(
         options: &Options,
         command: Command,

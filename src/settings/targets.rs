@@ -1,4 +1,4 @@
-//! The targets that the user names.
+//! This module reads the targets that the user names.
 
 use std::collections::BTreeMap;
 
@@ -9,6 +9,7 @@ use crate::cli::values::{duration, number, wanted, whole};
 use crate::error::Result;
 use crate::notation::{nearest, shorten};
 
+/// A metric is a figure that a target can be set on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(into = "&'static str", try_from = "String")]
 pub enum Metric {
@@ -28,9 +29,11 @@ pub enum Metric {
 use Metric::*;
 
 impl Metric {
+    /// This lists the metrics in the order of reports.
     pub const ALL: [Metric; 11] =
         [Throughput, Mean, P50, P95, P99, SuccessRate, ErrorRate, BrokenLinks, Urls, ServerCpu, MemoryGrowth];
 
+    /// Returns the metric's key in `performance_targets`.
     pub fn name(self) -> &'static str {
         match self {
             Throughput => "requests_per_second",
@@ -47,16 +50,17 @@ impl Metric {
         }
     }
 
-    /// Whether it measures responses.
+    /// Says whether it measures responses.
     pub fn is_about_responses(self) -> bool {
         !matches!(self, Throughput | BrokenLinks | Urls | ServerCpu | MemoryGrowth)
     }
 
-    /// Whether the target is a least value.
+    /// Says whether the target is a least value.
     pub fn is_floor(self) -> bool {
         matches!(self, Throughput | SuccessRate | Urls)
     }
 
+    /// Returns the quantile that a percentile metric stands for.
     pub fn quantile(self) -> Option<f64> {
         match self {
             P50 => Some(0.5),
@@ -94,8 +98,10 @@ impl TryFrom<String> for Metric {
     }
 }
 
+/// This maps each metric to its target.
 pub type Limits = BTreeMap<Metric, f64>;
 
+/// The targets are those of the whole run and those of single routes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Targets {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
@@ -105,6 +111,7 @@ pub struct Targets {
 }
 
 impl Targets {
+    /// Reads targets written as `[ROUTE:]NAME=N`.
     pub(super) fn read(values: &[RawValue]) -> Result<Targets> {
         let mut targets = Targets::default();
         for (route, metric, value) in values.each(parse)? {
@@ -114,11 +121,12 @@ impl Targets {
         Ok(targets)
     }
 
+    /// Says whether the user named no target.
     pub fn is_empty(&self) -> bool {
         self.overall.is_empty() && self.routes.is_empty()
     }
 
-    /// Each target as `(route, metric, limit)`, the whole run's first.
+    /// Returns each target as `(route, metric, limit)`, the whole run's first.
     pub fn each(&self) -> impl Iterator<Item = (Option<&str>, Metric, f64)> {
         let routes = self.routes.iter().map(|(route, limits)| (Some(route.as_str()), limits));
         std::iter::once((None, &self.overall))

@@ -42,6 +42,7 @@ pub struct Tokens {
 }
 
 impl Tokens {
+    /// Reads the flags that say where a token comes from.
     pub(super) fn read(
         options: &Options,
         account: Option<Account>,

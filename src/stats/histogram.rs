@@ -1,4 +1,4 @@
-//! A latency histogram that merges, saves and loads without loss.
+//! A latency histogram merges, saves and loads without loss.
 
 use std::time::Duration;
 
@@ -11,6 +11,7 @@ const LONGEST: u64 = 1 << 56;
 /// More samples than any run can take. It keeps sums over damaged files from overflowing.
 pub const MAX_COUNT: u64 = 1 << 44;
 
+/// A histogram counts latencies in buckets, and keeps their sum and extremes exactly.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(into = "Saved", try_from = "Saved")]
 pub struct Histogram {
@@ -39,6 +40,7 @@ impl Histogram {
         Histogram { buckets, sum: 0, min: u64::MAX, max: 0 }
     }
 
+    /// Counts one latency.
     pub fn record(&mut self, latency: Duration) {
         let nanos = latency.as_nanos().min(LONGEST.into()) as u64;
         self.add(nanos, 1);
@@ -51,12 +53,14 @@ impl Histogram {
         let _ = self.buckets.record_n(nanos, count);
     }
 
+    /// Adds another histogram without loss.
     pub fn merge(&mut self, other: &Histogram) {
         other.buckets().for_each(|(nanos, count)| self.add(nanos, count));
         self.sum = self.sum.saturating_add(other.sum);
         (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
     }
 
+    /// Returns the number of latencies.
     pub fn count(&self) -> u64 {
         self.buckets.len()
     }
@@ -66,7 +70,7 @@ impl Histogram {
         self.buckets.iter_recorded().map(|bucket| (bucket.value_iterated_to(), bucket.count_at_value()))
     }
 
-    /// In milliseconds, by nearest rank. It is the top of a bucket, so it never flatters the site.
+    /// Returns a quantile in milliseconds, by nearest rank. It is the top of a bucket, so it never flatters the site.
     pub fn quantile(&self, quantile: f64) -> Option<f64> {
         // The epsilon keeps 0.95 * 100, which is a hair over 95, from becoming rank 96.
         let rank = (quantile * self.count() as f64 - 1e-9).ceil() as u64;
@@ -78,22 +82,27 @@ impl Histogram {
         Some(millis(top.min(self.max)))
     }
 
+    /// Returns the shortest latency in milliseconds.
     pub fn min(&self) -> Option<f64> {
         (self.count() > 0).then(|| millis(self.min))
     }
 
+    /// Returns the longest latency in milliseconds.
     pub fn max(&self) -> Option<f64> {
         (self.count() > 0).then(|| millis(self.max))
     }
 
+    /// Returns the mean latency in milliseconds.
     pub fn mean(&self) -> Option<f64> {
         Some(millis(self.sum.checked_div(self.count().into())? as u64))
     }
 
+    /// Returns the sum of the latencies.
     pub fn total_millis(&self) -> f64 {
         self.sum as f64 / 1e6
     }
 
+    /// Counts the latencies over a limit.
     pub fn count_above(&self, limit_millis: f64) -> u64 {
         self.buckets()
             .filter(|&(top, _)| millis(top.min(self.max)) > limit_millis)

@@ -1,4 +1,4 @@
-//! What the load stage measures. Its size does not depend on the number of requests, and the
+//! This is what the load stage measures. Its size does not depend on the number of requests, and the
 //! measurements of parts merge into those of the whole.
 
 mod errors;
@@ -27,6 +27,7 @@ pub use self::timeline::{MAX_POINTS, Point, Timeline};
 use crate::http::Fault;
 use crate::plan::Plan;
 
+/// The points of a timeline start this far apart.
 pub const TIMELINE_INTERVAL: Duration = Duration::from_secs(1);
 
 /// This is what was seen in an answer, beside whether it was right.
@@ -40,7 +41,7 @@ pub struct Seen {
     pub is_redirect: bool,
 }
 
-/// One finished request.
+/// A sample is one finished request.
 #[derive(Default)]
 pub struct Sample {
     /// Indices into the plan.
@@ -58,7 +59,7 @@ pub struct Sample {
     pub pass: Option<PassEnd>,
 }
 
-/// How hard Lobster itself worked.
+/// This says how hard Lobster itself worked.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Generator {
     pub workers: u64,
@@ -70,6 +71,7 @@ pub struct Generator {
     pub paused_seconds: f64,
 }
 
+/// The measurements are all that a load found.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Measurements {
     pub started_at: Timestamp,
@@ -98,6 +100,7 @@ pub struct Measurements {
 }
 
 impl Measurements {
+    /// Makes empty measurements for a plan of this size.
     pub fn new(routes: usize, urls: usize) -> Measurements {
         Measurements {
             started_at: Timestamp::now(),
@@ -119,6 +122,7 @@ impl Measurements {
         }
     }
 
+    /// Counts one finished request.
     pub fn record(&mut self, sample: Sample) {
         let Sample { url, status, timing, .. } = sample;
         let failures = u64::from(sample.fault.is_some());
@@ -176,7 +180,8 @@ impl Measurements {
         other.slowest.iter().for_each(|&request| self.slowest.add(request));
         self.timeline.merge(&other.timeline, offset);
         // The hardest-pressed machine is the one that limits the run.
-        let (own, other) = (&mut self.generator, &other.generator);
+        let own = &mut self.generator;
+        let other = &other.generator;
         own.workers += other.workers;
         own.cpu_share = own.cpu_share.max(other.cpu_share);
         own.busy_share = own.busy_share.max(other.busy_share);
@@ -188,6 +193,7 @@ impl Measurements {
         self.flows.get(&flow).cloned().unwrap_or_default()
     }
 
+    /// Returns the tally of all routes together.
     pub fn total(&self) -> Tally {
         Tally::sum(self.routes.iter())
     }
@@ -206,10 +212,12 @@ impl Measurements {
             .collect()
     }
 
+    /// Counts the requests that were sent.
     pub fn requests(&self) -> u64 {
         self.routes.iter().map(|route| route.requests).sum()
     }
 
+    /// Returns the requests a second.
     pub fn rate(&self) -> Option<f64> {
         (!self.window.is_zero()).then(|| self.requests() as f64 / self.window.as_secs_f64())
     }
@@ -245,7 +253,8 @@ mod tests {
             let mut whole = Measurements::new(3, 12);
             let mut parts = vec![whole.clone(); rng.usize(2..6)];
             for _ in 0..rng.usize(1..2000) {
-                let (sample_seed, part) = (rng.u64(..), rng.usize(..parts.len()));
+                let sample_seed = rng.u64(..);
+                let part = rng.usize(..parts.len());
                 whole.record(sample(sample_seed));
                 parts[part].record(sample(sample_seed));
             }

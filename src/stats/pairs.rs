@@ -6,7 +6,7 @@ pub const MAX_PAIRS: usize = 20_000;
 /// Each figure is in milliseconds, the old build's first.
 #[derive(Clone, Copy, Debug)]
 pub struct Pair {
-    /// Which start of the two builds it was measured in, from 0.
+    /// This says which start of the two builds it was measured in, from 0.
     pub start: u16,
     pub latency: [f32; 2],
     pub cpu: Option<[f32; 2]>,
@@ -20,7 +20,7 @@ pub struct PairedRoute {
     pub only_old_failed: u64,
     pub only_new_failed: u64,
     pub both_failed: u64,
-    /// Why the new build last failed alone.
+    /// This says why the new build last failed alone.
     pub failure: Option<String>,
     /// Some of its URLs are yet to be sent.
     pub has_unsent_urls: bool,

@@ -1,4 +1,4 @@
-//! Why a run did not send the rate that was planned.
+//! These rules say why a run did not send the rate that was planned.
 
 use super::Measurements;
 use crate::settings::MAX_WORKERS;
@@ -8,13 +8,16 @@ use crate::warning::Shortfall;
 pub const CPU_BOUND: f64 = 0.5;
 
 impl Measurements {
+    /// Says whether Lobster's own CPU may have held the load back.
     pub fn is_cpu_bound(&self) -> bool {
         self.generator.cpu_share >= CPU_BOUND
     }
 
     /// `None` when the rate was reached, to within 1%.
     pub fn shortfall(&self) -> Option<Shortfall> {
-        let (rate, seconds, sent) = (self.planned_rate?, self.window.as_secs_f64(), self.requests() as f64);
+        let rate = self.planned_rate?;
+        let seconds = self.window.as_secs_f64();
+        let sent = self.requests() as f64;
         if rate * seconds - sent < (0.01 * rate * seconds).max(1.5) {
             return None;
         }
@@ -35,10 +38,11 @@ impl Measurements {
         })
     }
 
-    /// The median latency of the first and the last third, if it rose by half and by 5 ms or more.
+    /// Returns the median latency of the first and the last third, if it rose by half and by 5 ms or more.
     pub fn latency_climb(&self) -> Option<(f64, f64)> {
         let (early, late) = self.timeline.first_and_last_third()?;
-        let (early, late) = (early.quantile(0.5)?, late.quantile(0.5)?);
+        let early = early.quantile(0.5)?;
+        let late = late.quantile(0.5)?;
         (late > 1.5 * early && late - early >= 5.0).then_some((early, late))
     }
 }

@@ -1,4 +1,4 @@
-//! Counters for a group of requests, and for one URL.
+//! These are the counters for a group of requests, and for one URL.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -12,7 +12,7 @@ use crate::plan::Crawled;
 /// A route keeps so many names of `Server-Timing`, since a site could make up a new one for each response.
 const MAX_TIMING_NAMES: usize = 16;
 
-/// The two latencies of a success or a timeout. Other failures have none: they would flatter the site.
+/// These are the two latencies of a success or a timeout. Other failures have none: they would flatter the site.
 #[derive(Clone, Copy)]
 pub struct Timing {
     pub latency: Duration,
@@ -21,7 +21,7 @@ pub struct Timing {
     pub first_byte: Option<Duration>,
 }
 
-/// A route, or the whole run.
+/// A tally counts the requests of a route, or the whole run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
     pub requests: u64,
@@ -49,6 +49,7 @@ impl Default for Tally {
 }
 
 impl Tally {
+    /// Counts one request, and its latency if it has one.
     pub fn record(&mut self, failed: bool, timing: Option<Timing>) {
         self.requests += 1;
         self.failures += u64::from(failed);
@@ -59,6 +60,7 @@ impl Tally {
         }
     }
 
+    /// Adds another tally without loss.
     pub fn merge(&mut self, other: &Tally) {
         self.requests += other.requests;
         self.failures += other.failures;
@@ -92,14 +94,17 @@ impl Tally {
         total
     }
 
+    /// Returns the plain or the corrected latencies.
     pub fn latency(&self, corrected: bool) -> &Histogram {
         if corrected { &self.corrected_latency } else { &self.latency }
     }
 
+    /// Returns the percentage that succeeded.
     pub fn success_rate(&self) -> Option<f64> {
         self.percent(self.requests - self.failures)
     }
 
+    /// Returns the percentage that failed.
     pub fn error_rate(&self) -> Option<f64> {
         self.percent(self.failures)
     }
@@ -110,7 +115,7 @@ impl Tally {
     }
 }
 
-/// Plain counters, because there may be 100,000 URLs.
+/// A URL's tally is plain counters, because there may be 100,000 URLs.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct UrlTally {
     pub requests: u64,
@@ -134,6 +139,7 @@ impl UrlTally {
         if self.requests > 0 { self.largest_body } else { crawled?.length }
     }
 
+    /// Adds another tally of the same URL.
     pub fn merge(&mut self, other: &UrlTally) {
         self.requests += other.requests;
         self.failures += other.failures;

@@ -6,8 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::histogram::Histogram;
 
+/// Points are joined past this number, so that a long run takes no more memory.
 pub const MAX_POINTS: usize = 600;
 
+/// A point holds the requests that were sent in one interval.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Point {
     pub requests: u64,
@@ -24,6 +26,7 @@ impl Default for Point {
 }
 
 impl Point {
+    /// Adds another point without loss.
     pub fn merge(&mut self, other: &Point) {
         self.requests += other.requests;
         self.failures += other.failures;
@@ -32,6 +35,7 @@ impl Point {
     }
 }
 
+/// A timeline is the run cut into equal intervals.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Timeline {
     /// Doubles whenever the points would be too many.
@@ -40,10 +44,12 @@ pub struct Timeline {
 }
 
 impl Timeline {
+    /// Makes an empty timeline.
     pub fn new(interval: Duration) -> Timeline {
         Timeline { interval, points: Vec::new() }
     }
 
+    /// Returns the point that holds a time, and grows to reach it.
     pub fn at(&mut self, offset: Duration) -> &mut Point {
         let mut index = (offset.as_nanos() as u64 / self.interval.as_nanos() as u64) as usize;
         while index >= MAX_POINTS {
@@ -66,10 +72,11 @@ impl Timeline {
         }
     }
 
-    /// Their latencies, if each has enough samples to show a trend.
+    /// Returns the latencies of both ends of the run, if each has enough samples to show a trend.
     pub fn first_and_last_third(&self) -> Option<(Histogram, Histogram)> {
         let third = self.points.len() / 3;
-        let (early, late) = (sum(&self.points[..third]).latency, self.recent(third).latency);
+        let early = sum(&self.points[..third]).latency;
+        let late = self.recent(third).latency;
         (early.count().min(late.count()) >= 20).then_some((early, late))
     }
 

@@ -5,7 +5,14 @@ import sys
 from . import capacity, crawl, engine, gates, imports, soak
 from .goals import Goals
 
-PARTS = {"engine": engine, "crawl": crawl, "imports": imports, "gates": gates, "capacity": capacity, "soak": soak}
+PARTS = {
+    "engine": engine,
+    "crawl": crawl,
+    "imports": imports,
+    "gates": gates,
+    "capacity": capacity,
+    "soak": soak,
+}
 
 
 def main(names: list[str]) -> int:

@@ -102,7 +102,9 @@ def paced_cpu(goals: Goals, url: str) -> None:
 
 def content_checks(goals: Goals, url: str) -> None:
     def rate(*flags: str) -> float:
-        return float(flood(url, SECONDS, CONNECTIONS, "--method", "GET", *flags).report["requests_per_second"])
+        return float(
+            flood(url, SECONDS, CONNECTIONS, "--method", "GET", *flags).report["requests_per_second"]
+        )
 
     ratio = median(rate() / rate("--no-content-checks") for _ in range(ROUNDS))
     goals.at_least("the rate with content checks over that without", ratio, 0.9)

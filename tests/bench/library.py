@@ -16,7 +16,7 @@ from statistics import fmean
 
 from rig.processes import ROOT, free_port, server
 
-NAMES = "books poems essays plays maps letters songs films atlases journals".split()
+NAMES = ["books", "poems", "essays", "plays", "maps", "letters", "songs", "films", "atlases", "journals"]
 # The records that a page of each route sorts, encodes and packs.
 RECORDS = {f"/{name}": round(200 * 1.3**number) for number, name in enumerate(NAMES)}
 PAGES = 8
@@ -26,7 +26,9 @@ costs: defaultdict[str, list[float]] = defaultdict(list)
 def render(route: str, page: int) -> str:
     count = RECORDS[route] * (PAGES + page) // (PAGES + 4)
     records = sorted((f"Title {number * 7907 % 9973}", number % 89) for number in range(count))
-    packed = zlib.compress(json.dumps([{"title": title, "shelf": shelf} for title, shelf in records]).encode())
+    packed = zlib.compress(
+        json.dumps([{"title": title, "shelf": shelf} for title, shelf in records]).encode()
+    )
     rows = "".join(f"<li>{title}</li>" for title, _ in records[:40])
     return f"<title>{route} {page}</title><ol>{rows}</ol><p>{len(packed)} bytes"
 

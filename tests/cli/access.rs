@@ -197,7 +197,8 @@ fn resolve_and_a_unix_socket_keep_the_host_name() {
 
 #[test]
 fn a_proxy_gets_whole_urls_and_loopback_bypasses_the_variables() {
-    let (proxy, site) = (Site::new(|_| ok()), Site::linking(&[]));
+    let proxy = Site::new(|_| ok());
+    let site = Site::linking(&[]);
     let run = site
         .load(&format!("--proxy ann:hush-pw@127.0.0.1:{}", proxy.port))
         .exits(0)

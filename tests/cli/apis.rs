@@ -13,7 +13,7 @@ paths:
 
 #[test]
 fn a_description_in_yaml_is_found_and_its_lists_fill_its_parameters() {
-    let site = Site::new(|hit| match &*hit.path {
+    let site = Site::with_indexes(|hit| match &*hit.path {
         "/api/schema/" => Reply::new(200, "application/vnd.oai.openapi", DESCRIPTION),
         "/books" => json(r#"{"results": [{"id": 7}, {"id": 9}]}"#),
         "/books/7" | "/books/9" => json("{}"),

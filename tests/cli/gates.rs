@@ -147,7 +147,8 @@ fn only_urls_that_no_shard_reached_are_warned_of() {
 #[test]
 fn a_missing_repeated_or_foreign_shard_is_refused_by_name() {
     let site = Site::linking(&[]);
-    let (own, late) = (shards(&site, ""), shards(&site, "--start-at 2020-01-01T00:00:00Z"));
+    let own = shards(&site, "");
+    let late = shards(&site, "--start-at 2020-01-01T00:00:00Z");
     assert!(late[0].err.contains("late for --start-at"));
     merge(&[&own[0], &own[2]], "").exits(2).says("shard 2/3 is missing");
     merge(&[&own[0], &own[1], &own[1]], "").exits(2).says("shard 2/3 is given twice");

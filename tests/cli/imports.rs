@@ -53,7 +53,8 @@ fn an_openapi_document_works_from_a_file_a_url_or_the_bare_site() {
 
 #[test]
 fn a_file_that_may_name_production_never_supplies_the_origin() {
-    let (site, other) = (Site::linking(&[]), Site::linking(&[]));
+    let site = Site::linking(&[]);
+    let other = Site::linking(&[]);
     let har = format!(
         r#"{{"log": {{"entries": [{{"request": {{"method": "GET", "url": "{}/"}}, "response": {{"status": 200}}}}]}}}}"#,
         site.url

@@ -51,3 +51,28 @@ fn a_handlers_name_makes_a_route_and_a_sort_key_does_not() {
     routes.sort();
     assert_eq!(routes, ["/", "/i.php?action=history", "/i.php?action=info", "/list"]);
 }
+
+#[test]
+fn exports_and_the_feeds_of_side_pages_are_side_pages_and_other_data_is_not() {
+    let site = Site::new(|hit| match &*hit.path {
+        "/" => links(["/books", "/history", "/prices.json"]),
+        "/books" => links(["/books.json"]),
+        "/history" => html("<meta name=robots content=noindex><a href=/changes>Feed</a>"),
+        _ => json("{}"),
+    });
+    let rows = site.crawl("").exits(0).rows("/url_validations", &["route", "side_page"]);
+    let side: Vec<_> = rows.iter().filter_map(|row| row.strip_suffix(" true")).collect();
+    assert_eq!((rows.len(), side), (6, vec!["/history", "/books.json", "/changes"]));
+}
+
+#[test]
+fn an_empty_list_of_a_wikis_program_is_no_broken_link_and_a_missing_page_is_one() {
+    let site = Site::new(|hit| match &*hit.path {
+        "/" => links(["/Special:Links/A", "/Special:Links/B", "/Special:Typo", "/Missing"]),
+        "/Special:Links/A" => ok(),
+        _ => status(404),
+    });
+    let broken = site.crawl("").exits(0).rows("/broken_links", &["url"]);
+    assert_eq!(broken.len(), 2, "{broken:?}");
+    assert!(!broken.concat().contains("Special:Links"), "{broken:?}");
+}

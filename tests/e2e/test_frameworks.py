@@ -71,7 +71,9 @@ def notes(folder):
 
 def test_rest_framework_is_tested_whole_from_a_root_that_is_404(notes):
     sign_in = ("--token-url", "/api/token/", "--auth-username", "user1")
-    finished = lobster("--start", notes, *sign_in, "--requests", 40, *LOAD, env={"LOBSTER_AUTH_PASSWORD": "example-one"})
+    finished = lobster(
+        "--start", notes, *sign_in, "--requests", 40, *LOAD, env={"LOBSTER_AUTH_PASSWORD": "example-one"}
+    )
     routes = {route["route"] for route in finished.exits(0).report["routes"]}
     assert routes == {"/api/books/", "/api/books/{id}/", "/api/authors/", "/api/authors/{slug}/"}
     assert finished.report["caveats"] == []

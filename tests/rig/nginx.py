@@ -85,7 +85,10 @@ def php_site(root: Path, directives: str = "") -> Iterator[Nginx]:
         (home / "fpm.conf").write_text(FPM_CONFIG.format(home=home, port=port))
         program = sorted(Path("/usr/sbin").glob("php-fpm*"))[-1]
         site = f"root {root}; index index.php; {directives} " + FASTCGI.format(port=port)
-        with server([program, "--nodaemonize", "--allow-to-run-as-root", "-y", home / "fpm.conf"], port), nginx(site) as front:
+        with (
+            server([program, "--nodaemonize", "--allow-to-run-as-root", "-y", home / "fpm.conf"], port),
+            nginx(site) as front,
+        ):
             yield front
 
 

@@ -1,4 +1,4 @@
-//! The demo's pages: a catalogue, a slower search, one broken link, and links that must be left alone.
+//! The demo's shop has a catalogue, a slower search, one broken link, and links that must be left alone.
 
 use std::time::Duration;
 
@@ -38,6 +38,7 @@ const DEPARTMENTS: [(&str, [&str; 8]); 3] = [
 ];
 const SEARCHES: [&str; 4] = ["pot", "knife", "boots", "net"];
 
+/// A page is the shop's answer to one request.
 pub struct Page {
     pub status: &'static str,
     pub content_type: &'static str,

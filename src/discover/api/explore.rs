@@ -84,7 +84,10 @@ fn choose_base(prober: &mut Prober, description: &mut Description, given: &str) 
             && read.path != "/"
             && prober.refusal(&read.route()).is_none()
     };
-    let Some(sample) = description.reads.iter().find(is_sample).filter(|_| bases.len() > 1).cloned() else {
+    if bases.len() <= 1 {
+        return;
+    }
+    let Some(sample) = description.reads.iter().find(is_sample).cloned() else {
         return;
     };
     let is_there = |base: &&&str| {
@@ -140,7 +143,8 @@ fn call_each(
     set: &[Binding],
     values: &[Value],
 ) -> Result<Vec<Read>, Gap> {
-    let (mut reads, mut gaps) = (Vec::new(), Vec::new());
+    let mut reads = Vec::new();
+    let mut gaps = Vec::new();
     for binding in set {
         let request = operation.request(binding, values).map_err(Gap::Unfilled);
         match request.and_then(|request| prober.send(request).map_err(Gap::Missed)) {

@@ -71,8 +71,10 @@ pub fn locate(
 ) -> Option<Located> {
     let mut queue = VecDeque::from(places);
     let mut seen = HashSet::from([start.0.to_owned()]);
-    let (mut leads_left, mut refusals_left) = (MOST_LEADS, MOST_REFUSALS);
-    let (mut url, mut content) = (start.0.to_owned(), start.1.to_vec());
+    let mut leads_left = MOST_LEADS;
+    let mut refusals_left = MOST_REFUSALS;
+    let mut url = start.0.to_owned();
+    let mut content = start.1.to_vec();
     loop {
         let folder =
             target_of(&url).split('?').next().and_then(|path| path.rfind('/').map(|slash| &path[..=slash]));
@@ -131,7 +133,10 @@ fn leads(content: &[u8], url: &str) -> Vec<Url> {
         ))
     });
     let is_settings = url.contains("swagger") && !content.trim_ascii_start().starts_with(b"<");
-    let Some(base) = Url::parse(url).ok().filter(|_| is_settings || is_viewer(content)) else {
+    if !is_settings && !is_viewer(content) {
+        return Vec::new();
+    }
+    let Ok(base) = Url::parse(url) else {
         return Vec::new();
     };
     let references = LEAD.captures_iter(content).filter_map(|found| found.get(1).or(found.get(2)));

@@ -118,8 +118,8 @@ pub fn explore_given(
 
 /// Django REST framework lists its description and its viewers among the operations.
 fn is_documentation(route: &str, source: &str) -> bool {
-    let (route, source) =
-        (route.trim_end_matches('/'), source.split('?').next().unwrap_or_default().trim_end_matches('/'));
+    let route = route.trim_end_matches('/');
+    let source = source.split('?').next().unwrap_or_default().trim_end_matches('/');
     route == source
         || ["/swagger-ui", "/redoc", "/openapi.json", "/openapi.yaml", "/swagger.json"]
             .iter()

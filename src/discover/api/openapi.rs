@@ -84,8 +84,10 @@ pub fn is_yaml(text: &str) -> bool {
 
 /// Reads a document that the site serves in the folder `folder`, which is `/` for a file.
 pub fn read(document: &Value, folder: &str, settings: &Settings) -> Result<Description, String> {
-    let paths =
-        document["paths"].as_object().filter(|_| is_document(document)).ok_or("the document has no paths")?;
+    let paths = match document["paths"].as_object() {
+        Some(paths) if is_document(document) => paths,
+        _ => return Err("the document has no paths".into()),
+    };
     let api = Api { document, folder, settings };
     let mut description = Description { bases: api.bases(document), ..Description::default() };
     if description.bases.is_empty() {

@@ -25,7 +25,7 @@ pub struct Operation {
     pub parameters: Vec<Parameter>,
     /// The one kind of answer that it is described to give.
     pub media: Option<Media>,
-    /// Why it cannot be called with any values.
+    /// This says why it cannot be called with any values.
     pub obstacle: Option<String>,
     /// The description says that it needs credentials.
     pub is_secured: bool,
@@ -70,7 +70,8 @@ impl Operation {
         let mut headers = Vec::new();
         for (parameter, value) in self.parameters.iter().zip(values) {
             if parameter.is_header {
-                let (name, value) = (parameter.name.to_ascii_lowercase(), items(value).join(","));
+                let name = parameter.name.to_ascii_lowercase();
+                let value = items(value).join(",");
                 Header::check(&name, &value)?;
                 headers.push((name, value));
             } else {
@@ -190,7 +191,8 @@ mod tests {
 
     #[test]
     fn each_style_is_written_as_the_standard_has_it() {
-        let (list, object) = (json!(["a b", 2]), json!({"k": 1, "m": 2}));
+        let list = json!(["a b", 2]);
+        let object = json!({"k": 1, "m": 2});
         let styled = |style: &str, explodes| Parameter {
             name: "p".into(),
             style: style.into(),

@@ -52,11 +52,14 @@ pub fn find_calls(
         calls.truncate(MOST_CALLS);
     }
     calls.sort_by_key(|call| (call.path.matches(HOLE).count(), call.path.len()));
-    let (mut found, mut known, mut tried) = (Calls::default(), Known::default(), HashSet::new());
+    let mut found = Calls::default();
+    let mut known = Known::default();
+    let mut tried = HashSet::new();
     for call in &calls {
         let is_whole = call.path.starts_with("/api/")
             || bases.iter().any(|base| call.path.starts_with(&format!("{base}/")));
-        let prefixes = bases.iter().map(String::as_str).filter(|_| !is_whole).chain([""]);
+        let own_bases = if is_whole { &[] } else { &bases[..] };
+        let prefixes = own_bases.iter().map(String::as_str).chain([""]);
         for operation in prefixes.map(|base| operation(base, &call.path)) {
             if !tried.insert((operation.route(), operation.fixed_query.clone(), operation.parameters.len())) {
                 break;

@@ -37,7 +37,7 @@ pub fn read(api: &Api, base: &str) -> Security {
         |name: &str| schemes.iter().any(|scheme| text(&scheme["scheme"]).eq_ignore_ascii_case(name));
     let in_header = schemes.iter().find(|scheme| text(&scheme["name"]).eq_ignore_ascii_case("authorization"));
     let declared = schemes.iter().find_map(|scheme| {
-        let swagger = scheme["tokenUrl"].as_str().filter(|_| scheme["flow"] == "password");
+        let swagger = if scheme["flow"] == "password" { scheme["tokenUrl"].as_str() } else { None };
         scheme["flows"]["password"]["tokenUrl"].as_str().or(swagger)
     });
     let takes_basic = is_http("basic") || schemes.iter().any(|scheme| scheme["type"] == "basic");

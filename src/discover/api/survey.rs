@@ -104,7 +104,8 @@ impl Survey {
             return;
         }
         let planned: HashSet<u64> = plan.requests.iter().map(|request| request.identity()).collect();
-        let (mut untested, mut unchosen) = (Vec::new(), Vec::new());
+        let mut untested = Vec::new();
+        let mut unchosen = Vec::new();
         for entry in &self.entries {
             let gap = match &entry.outcome {
                 Ok(identities) if identities.iter().any(|identity| planned.contains(identity)) => continue,

@@ -24,7 +24,8 @@ pub struct Known {
 
 /// Gives the template before each of its parameters, without their names, and then the whole of it.
 fn stems(operation: &Operation) -> Vec<String> {
-    let (mut stems, mut stem) = (Vec::new(), operation.base.clone());
+    let mut stems = Vec::new();
+    let mut stem = operation.base.clone();
     for (text, name) in pieces(&operation.path) {
         stem += text;
         if name.is_some() {
@@ -90,7 +91,8 @@ impl Known {
 
     /// Gives the values to try in turn for the query and header parameters, or the one that has none.
     pub fn values<'a>(&self, operation: &'a Operation) -> Result<Vec<Vec<Value>>, &'a Parameter> {
-        let (mut documented_first, mut seen_first) = (Vec::new(), Vec::new());
+        let mut documented_first = Vec::new();
+        let mut seen_first = Vec::new();
         for parameter in &operation.parameters {
             let documented = parameter.documented.first();
             let seen = if parameter.is_header {

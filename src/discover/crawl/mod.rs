@@ -143,7 +143,9 @@ fn run_wave(
 ) {
     let size = wave.len();
     let mut unsent = wave.into_iter().enumerate();
-    let (mut early, mut in_flight, mut held_links) = (BTreeMap::new(), 0, 0);
+    let mut early = BTreeMap::new();
+    let mut in_flight = 0;
+    let mut held_links = 0;
     for index in 0..size {
         while !early.contains_key(&index) {
             let has_room = in_flight + early.len() < LOOKAHEAD && held_links < MAX_HELD_LINKS;

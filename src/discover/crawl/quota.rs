@@ -1,10 +1,10 @@
-//! Shares out `--max-urls`, so that a calendar or a faceted filter cannot crowd out real pages.
+//! This module shares out `--max-urls`, so that a calendar or a faceted filter cannot crowd out real pages.
 
 use std::collections::HashSet;
 
 use crate::plan::routes::path::path_templates;
 
-/// Which of `targets` get one of the `places`. Sections of the site take turns, as do the
+/// Says which of `targets` get one of the `places`. Sections of the site take turns, as do the
 /// subsections of each, and within one route the earlier target comes first.
 pub fn allot(targets: &[&str], places: usize) -> Vec<bool> {
     if targets.len() <= places {

@@ -58,6 +58,7 @@ impl Results {
         self.drop_pages(Reason::Excluded, |page| {
             page.found_on().is_none() && safety::filtered(settings, &page.target) == Some(Reason::Excluded)
         });
+        self.excuse_empty_lists();
         self.trim_side_pages(settings);
         let targets: Vec<&str> = self.pages.iter().map(|page| page.target.as_str()).collect();
         let mut kept = allot(&targets, settings.max_urls).into_iter();
@@ -72,6 +73,19 @@ impl Results {
         let plan = Plan::new(origin, self.pages, &Naming { unopened: &self.unopened, ..naming }, warnings)
             .mixed(mix);
         Ok(Plan { skipped, broken_links: Some(self.broken), caveats: warning::texts(&caveats), ..plan })
+    }
+
+    /// A wiki's program answers 404 when its list is empty, which is no broken link if it has answered elsewhere.
+    fn excuse_empty_lists(&mut self) {
+        let programs: HashSet<&str> =
+            self.pages.iter().filter_map(|page| side_pages::program_of(&page.target)).collect();
+        let is_empty_list = |link: &mut BrokenLink| {
+            link.status_code == 404
+                && side_pages::program_of(&link.url).is_some_and(|name| programs.contains(name))
+        };
+        for link in self.broken.extract_if(.., is_empty_list) {
+            self.skipped.add_with_detail(&link.url, Reason::SidePage, "404, as for an empty list");
+        }
     }
 
     /// Keeps the first few side pages of each route, and any that failed.

@@ -1,4 +1,4 @@
-//! URLs that a site lists rather than links to. They count as one click from the start.
+//! Seeds are URLs that a site lists rather than links to. They count as one click from the start.
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
@@ -18,6 +18,7 @@ use crate::warning::Warning;
 const MAX_SITEMAPS: usize = 1000;
 const MAX_NESTING: usize = 4;
 
+/// Reads the site's sitemaps for URLs to start from.
 pub fn from_sitemaps(
     frontier: &mut Frontier,
     fetcher: &Fetcher,

@@ -6,6 +6,8 @@
 //! | linked only with `rel=nofollow` | the link |
 //! | announced only by a `Link` header on HTML, or by such a twin, and not HTML itself | the link and the answer |
 //! | a known page with keys added that sort or filter | the URL |
+//! | a known page's path with the extension of a data format, linked from HTML | the URL |
+//! | not HTML, and first linked from an HTML side page, as a history's feed is | the link and the answer |
 //! | `noindex`, or a canonical URL that is the same page with fewer keys | the answer |
 
 use std::collections::HashMap;
@@ -16,13 +18,16 @@ use crate::discover::visit::Page;
 use crate::extract::links::LinkKind;
 use crate::extract::page_kind::Media;
 use crate::fingerprint::fingerprint;
-use crate::plan::routes::path::{is_program_page, is_script, label, slug_of};
+use crate::plan::routes::path::{is_program_page, is_script, label, slug_of, split_extension};
 use crate::plan::routes::query::{self, Role};
 
 /// So many of a family are opened at a time, and so many of a route are kept.
 pub const FEW: usize = 5;
 /// A family that only the answers can mark needs more proof, since a few `noindex` pages may lead a real section.
 const FEW_UNMARKED: usize = 20;
+
+/// A page's path with one of these added is the same page for programs.
+const DATA_EXTENSIONS: [&str; 8] = [".json", ".csv", ".tsv", ".xml", ".rss", ".atom", ".yaml", ".xlsx"];
 
 /// A mark is what is known against a URL before it is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
@@ -46,6 +51,7 @@ struct Family {
     opened: usize,
     in_wave: usize,
     has_main_page: bool,
+    has_side_page: bool,
     /// One of the last few led to a new page.
     leads_on: bool,
 }
@@ -104,6 +110,10 @@ impl SidePages {
         if family.in_wave == 0 && std::mem::take(&mut family.leads_on) {
             family.opened = 0;
         }
+        // Redirects and errors are no evidence, so a family that has given nothing else is opened whole.
+        if family.in_wave == 0 && family.opened >= batch && !family.has_side_page && mark.is_none() {
+            family.has_main_page = true;
+        }
         if family.has_main_page || family.opened < batch {
             family.opened += 1;
             family.in_wave += 1;
@@ -126,7 +136,9 @@ impl SidePages {
 
     /// Notes what a URL of this family turned out to be.
     pub fn note_answer(&mut self, family: u64, is_side: bool) {
-        self.families.entry(family).or_default().has_main_page |= !is_side;
+        let family = self.families.entry(family).or_default();
+        family.has_main_page |= !is_side;
+        family.has_side_page |= is_side;
     }
 
     /// Notes that a page of `family` has the first plain link to `target`.
@@ -164,7 +176,18 @@ pub fn is_variant(target: &str, found_on: Option<&str>, is_known: impl Fn(&str) 
             || found_on.is_some_and(|page| page.contains('?') && is_plainer(page, target)))
 }
 
-/// Whether `plain` is `target` with fewer pairs, none of which picks other work.
+/// Reports whether `target` is a page that `is_known` has, in a data format.
+pub fn is_export(target: &str, is_known: impl Fn(&str) -> bool) -> bool {
+    let (page, extension) = split_extension(query::split(target).0);
+    DATA_EXTENSIONS.contains(&extension) && is_known(page)
+}
+
+/// Gives the name of the wiki's program that a URL runs, such as `Special:Search`.
+pub fn program_of(target: &str) -> Option<&str> {
+    target.split(['/', '?', '&', '=']).find(|name| is_program_page(name))
+}
+
+/// Says whether `plain` is `target` with fewer pairs, none of which picks other work.
 fn is_plainer(plain: &str, target: &str) -> bool {
     let (plain_path, few) = query::split(plain);
     let (path, all) = query::split(target);
@@ -243,5 +266,12 @@ mod tests {
         assert_eq!(wave(&mut side)[0], Turn::Now);
         side.note_find(1, "/k?sort=b");
         assert_eq!(wave(&mut side)[0], Turn::Never);
+    }
+
+    #[test]
+    fn an_export_is_a_known_page_with_the_extension_of_a_data_format() {
+        let is_export = |target| is_export(target, |known| known == "/books");
+        assert!(is_export("/books.json") && is_export("/books.csv?size=max"));
+        assert!(!is_export("/books.html") && !is_export("/authors.json") && !is_export("/books/1"));
     }
 }

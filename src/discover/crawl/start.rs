@@ -22,9 +22,10 @@ use crate::warning::{SIGN_IN, Warning};
 
 /// This advice ends every message about what robots.txt keeps from the crawl.
 pub const IGNORE_ROBOTS: &str = "if the site is yours to test, add --ignore-robots";
+/// The start is what the crawl knows once it has opened the first URL.
 pub struct Start<'a> {
     pub frontier: Frontier<'a>,
-    /// Why the start URL itself cannot be loaded. Sitemaps may still give a plan.
+    /// This says why the start URL itself cannot be loaded. Sitemaps may still give a plan.
     pub failure: Option<String>,
     /// The start URL is closed, which ends the run unless an API behind it is open.
     pub refusal: Option<Error>,
@@ -218,7 +219,8 @@ fn fetch_robots(visitor: &mut Visitor, scope: &Scope, warnings: &mut Vec<Warning
     if let Some(delay) =
         robots.crawl_delay.filter(|delay| discovery.crawl_rate == 0.0 || discovery.crawl_rate * delay > 1.01)
     {
-        let (seconds, rate) = (decimal(delay, 3), decimal((1.0 / delay).max(0.001), 3));
+        let seconds = decimal(delay, 3);
+        let rate = decimal((1.0 / delay).max(0.001), 3);
         warnings.push(Warning::CrawlDelay { seconds, rate });
     }
     Ok(robots)

@@ -28,7 +28,8 @@ pub fn is_log(preview: &str) -> bool {
 pub fn read(input: Input, collector: &mut Collector) -> Result<bool> {
     let kept = FEWEST_KEPT.max(2 * collector.settings.discovery.max_urls);
     let mut log = Log { table: Table { kept, ..Table::default() }, ..Log::default() };
-    let (mut strange, mut first_strange) = (0_u64, None);
+    let mut strange = 0_u64;
+    let mut first_strange = None;
     input.each_line(|line| {
         if !line.escaped().is_some_and(|text| log.add_line(trim(&without_colours(&text)), collector)) {
             strange += 1;

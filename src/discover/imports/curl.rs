@@ -106,7 +106,8 @@ fn split(text: &str) -> Option<Vec<String>> {
         return shlex::split(&plain_quotes(text));
     }
     // In cmd.exe a caret keeps the next character, and drops a line's end.
-    let (mut plain, mut chars) = (String::new(), text.chars());
+    let mut plain = String::new();
+    let mut chars = text.chars();
     while let Some(c) = chars.next() {
         plain.extend(if c == '^' { chars.next().filter(|&next| next != '\n') } else { Some(c) });
     }
@@ -115,9 +116,11 @@ fn split(text: &str) -> Option<Vec<String>> {
 
 /// Rewrites bash's `$'…'`, which browsers use for text with a quote or a line break, in plain quotes.
 fn plain_quotes(text: &str) -> String {
-    let (mut plain, mut rest) = (String::new(), text);
+    let mut plain = String::new();
+    let mut rest = text;
     while let Some((before, quoted)) = rest.split_once(" $'") {
-        let (mut value, mut chars) = (String::new(), quoted.chars());
+        let mut value = String::new();
+        let mut chars = quoted.chars();
         while let Some(c) = chars.next().filter(|&c| c != '\'') {
             let escape = if c == '\\' { chars.next() } else { None };
             let mut code = |digits| {

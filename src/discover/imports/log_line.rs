@@ -234,7 +234,8 @@ fn flatten<'a>(object: &'a Value, parent: &str, depth: usize, fields: &mut Vec<F
 }
 
 fn logfmt(line: &str) -> Vec<Field<'_>> {
-    let (mut fields, mut rest) = (Vec::new(), line);
+    let mut fields = Vec::new();
+    let mut rest = line;
     while let Some((before, after)) = rest.split_once('=') {
         let (value, next) = match after.strip_prefix('"') {
             Some(quoted) => quoted.split_once('"').unwrap_or((quoted, "")),

@@ -12,7 +12,8 @@ const MAX_ITEMS: usize = 1_000_000;
 
 /// Adds the pages of a sitemap or a feed.
 pub fn read_sitemap(text: String, collector: &mut Collector) -> Result<(), String> {
-    let (mut requests, mut is_index) = (Vec::new(), false);
+    let mut requests = Vec::new();
+    let mut is_index = false;
     sitemap::parse(text.into_bytes(), |entry| match entry {
         Entry::Page(url) => match list_line::locate(url) {
             Ok((origin, target)) => requests.push((origin, Request::new("GET", target))),

@@ -1,6 +1,6 @@
-//! The vocabulary of action links, in lower case.
+//! This is the vocabulary of action links, in lower case.
 
-/// With separators removed, so `sign_out`, `sign-out` and `signOut` are all `signout`.
+/// These words sign out. Separators are removed, so `sign_out`, `sign-out` and `signOut` are all `signout`.
 pub const SIGN_OUT: &[&str] = &[
     "logout",
     "logoff",
@@ -28,13 +28,14 @@ pub const SIGN_OUT: &[&str] = &[
 ];
 /// In a path, these sign out only at the root, as a script, or under one of `SESSIONS`: `/docs/exit` is a page.
 pub const LEAVING: &[&str] = &["exit", "quit", "sair", "salir", "esci"];
-/// SAML's single logout, under one of `SESSIONS` alone: `/slo/` is also a Slovenian edition.
+/// SAML's single logout counts under one of `SESSIONS` alone: `/slo/` is also a Slovenian edition.
 pub const SINGLE_LOGOUT: &[&str] = &["slo", "sls"];
+/// These words name a signed-in session.
 pub const SESSIONS: &[&str] = &[
     "account", "accounts", "user", "users", "session", "sessions", "auth", "login", "admin", "saml", "saml2",
     "sso", "idp",
 ];
-/// Verbs that are actions wherever they stand alone.
+/// These verbs are actions wherever they stand alone.
 pub const DESTRUCTIVE: &[&str] = &[
     "delete",
     "del",
@@ -53,6 +54,7 @@ pub const DESTRUCTIVE: &[&str] = &[
     "unfollow",
     "unlike",
     "unwatch",
+    "markpatrolled",
     "upvote",
     "downvote",
     "flush",
@@ -70,7 +72,7 @@ pub const DESTRUCTIVE: &[&str] = &[
     "elimina",
     "verwijderen",
 ];
-/// Verbs that are also the names of ordinary pages; they are actions when applied to something.
+/// These verbs are also the names of ordinary pages; they are actions when applied to something.
 pub const AMBIGUOUS: &[&str] = &[
     "cancel",
     "clear",
@@ -114,6 +116,7 @@ pub const AMBIGUOUS: &[&str] = &[
     "dismiss",
     "discard",
 ];
+/// These words name what an action is commonly applied to.
 pub const OBJECTS: &[&str] = &[
     "account",
     "user",
@@ -158,10 +161,12 @@ pub const OBJECTS: &[&str] = &[
 ];
 /// Puts a product in the cart when the URL names one.
 pub const QUICK_BUY: &[&str] = &["buynow", "quickbuy", "oneclickbuy"];
+/// These words name a shopping cart.
 pub const CARTS: &[&str] =
     &["cart", "basket", "bag", "wishlist", "favorites", "favourites", "compare", "trolley"];
+/// These verbs change a cart.
 pub const CART_VERBS: &[&str] = &["add", "additem", "change", "update", "clear", "empty", "remove"];
-/// What may stand beside a sign-out word without making it an article.
+/// This is what may stand beside a sign-out word without making it an article.
 pub const SIGN_OUT_COMPANY: &[&str] = &[
     "wp",
     "special",
@@ -176,7 +181,7 @@ pub const SIGN_OUT_COMPANY: &[&str] = &[
     "global",
     "everywhere",
 ];
-/// Query keys whose value names what to do.
+/// The value of one of these query keys names what to do.
 pub const DISPATCH_KEYS: &[&str] = &[
     "action",
     "act",
@@ -198,6 +203,7 @@ pub const DISPATCH_KEYS: &[&str] = &[
     "handler",
     "wcajax",
 ];
+/// These extensions mark a server-side script.
 pub const SCRIPTS: &[&str] =
     &["php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "cfm", "json"];
 /// These ambiguous verbs are also things that have an id, as a bus stop does.
@@ -236,6 +242,8 @@ pub const LABELS: &[&str] = &[
     "markallread",
     "undo",
     "watch",
+    "edit",
+    "addnew",
     "movetotrash",
     "deletepermanently",
     "activate",

@@ -1,4 +1,4 @@
-//! Links that change something when requested. Load would repeat the change thousands of times,
+//! An action link changes something when requested. Load would repeat the change thousands of times,
 //! so a doubtful link counts as an action; an article with such a word in its title does not.
 
 use percent_encoding::percent_decode_str;

@@ -1,4 +1,4 @@
-//! The origin under test, and which of its URLs may be requested.
+//! This module knows the origin under test, and which of its URLs may be requested.
 
 use std::borrow::Cow;
 use std::sync::LazyLock;
@@ -14,6 +14,7 @@ use crate::settings::{Discovery, Settings};
 
 const MAX_SEGMENTS: usize = 32;
 
+/// The scope decides which URLs may be requested.
 pub struct Scope<'a> {
     settings: &'a Discovery,
     origin: Origin,
@@ -23,6 +24,7 @@ pub struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
+    /// Makes the scope of the origin that `url` is on.
     pub fn new(url: &Url, settings: &'a Settings) -> Scope<'a> {
         let named = settings
             .network
@@ -36,7 +38,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// `http://host:port`, with no slash.
+    /// Returns `http://host:port`, with no slash.
     pub fn origin(&self) -> &str {
         &self.prefix
     }
@@ -48,12 +50,12 @@ impl<'a> Scope<'a> {
             .then(|| self.map(url))
     }
 
-    /// The same path and query on this site, whatever host `url` names.
+    /// Returns the same path and query on this site, whatever host `url` names.
     pub fn map(&self, url: &Url) -> String {
         [&self.prefix, &*without_session_id(&url[Position::BeforePath..Position::AfterQuery])].concat()
     }
 
-    /// As `own`, but first moves the origin if `url` only upgrades to https or adds or drops `www.`.
+    /// Works as `own`, but first moves the origin if `url` only upgrades to https or adds or drops `www.`.
     pub fn follow(&mut self, url: &Url) -> Option<String> {
         if self.own(url).is_none() && self.may_move_to(url) {
             self.aliases.push(std::mem::replace(&mut self.origin, url.origin()));
@@ -72,7 +74,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// As `redirect`, for the start URL and sign-in, which alone may move the origin.
+    /// Works as `redirect`, for the start URL and sign-in, which alone may move the origin.
     pub fn redirect_or_move(&mut self, url: &Url) -> Result<String, Reason> {
         self.follow(url);
         self.redirect(url)
@@ -84,7 +86,8 @@ impl<'a> Scope<'a> {
         else {
             return false;
         };
-        let (host, new_host) = (host.to_string(), new_host.to_string());
+        let host = host.to_string();
+        let new_host = new_host.to_string();
         let same_site =
             host == new_host || format!("www.{host}") == new_host || host == format!("www.{new_host}");
         same_site
@@ -106,7 +109,7 @@ fn without_session_id(target: &str) -> Cow<'_, str> {
     String::from_utf8_lossy(&rest).trim_end_matches(['?', '&']).to_owned().into()
 }
 
-/// Why the user's patterns rule out `target`.
+/// Says why the user's patterns rule out `target`.
 pub fn filtered(settings: &Discovery, target: &str) -> Option<Reason> {
     let matches = |pattern: &regex::bytes::Regex| {
         pattern.is_match(target.as_bytes())
@@ -124,7 +127,7 @@ pub fn filtered(settings: &Discovery, target: &str) -> Option<Reason> {
     }
 }
 
-/// Why a `target` that the user did not write out must not be requested.
+/// Says why a `target` that the user did not write out must not be requested.
 pub fn refused(settings: &Discovery, target: &str) -> Option<Reason> {
     match filtered(settings, target) {
         None | Some(Reason::NotIncluded)
@@ -136,7 +139,7 @@ pub fn refused(settings: &Discovery, target: &str) -> Option<Reason> {
     }
 }
 
-/// A relative link on a page that answers at any depth makes `/a/b/a/b/a/b/…` without end.
+/// Says whether a path is endless, as a relative link on a page that answers at any depth makes `/a/b/a/b/…`.
 pub fn is_trap(target: &str) -> bool {
     let path = target.split('?').next().unwrap_or_default();
     let segments: Vec<&str> = path.split('/').filter(|segment| !segment.is_empty()).collect();

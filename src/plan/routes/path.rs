@@ -17,7 +17,7 @@ const MANY_WORDS: usize = 20;
 const MANY_TOP_LEVEL: usize = 25;
 const DEEPEST: usize = 32;
 
-/// The template of each target's path, without its query.
+/// Returns the template of each target's path, without its query.
 pub fn path_templates<'a>(targets: impl Iterator<Item = &'a str>) -> Vec<String> {
     let paths: Vec<Rest> =
         targets.map(|target| target.split('?').next().unwrap_or_default()).enumerate().collect();
@@ -141,7 +141,7 @@ pub fn split_extension(segment: &str) -> (&str, &str) {
         .map_or((segment, ""), |dot| segment.split_at(dot))
 }
 
-/// A number, a UUID, a hash or a random token.
+/// Says whether a segment is a number, a UUID, a hash or a random token.
 pub fn is_identifier(text: &str) -> bool {
     let digits = text.bytes().filter(u8::is_ascii_digit).count();
     let is_uuid = text.split('-').map(str::len).eq([8, 4, 4, 4, 12])

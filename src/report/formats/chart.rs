@@ -1,4 +1,4 @@
-//! A chart as inline SVG. The drawing stretches to any width, and its labels are HTML, so that
+//! A chart is inline SVG. The drawing stretches to any width, and its labels are HTML, so that
 //! they keep their size on a phone.
 
 use super::escape;
@@ -8,12 +8,14 @@ const HEIGHT: f64 = 100.0;
 /// With more points than this, dots would hide the line.
 const MOST_DOTS: usize = 40;
 
+/// A mark is the way in which a series is drawn.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mark {
     Line,
     Bars,
 }
 
+/// A series is one named set of points.
 pub struct Series {
     pub name: &'static str,
     /// A class of the template's style sheet.
@@ -23,7 +25,7 @@ pub struct Series {
     pub values: Vec<Option<f64>>,
 }
 
-/// A stretch of the horizontal axis, which runs from 0 to 1.
+/// This is a stretch of the horizontal axis, which runs from 0 to 1.
 #[derive(Clone)]
 pub struct Slot {
     pub from: f64,
@@ -32,6 +34,7 @@ pub struct Slot {
     pub label: String,
 }
 
+/// A chart draws series on shared axes as SVG.
 pub struct Chart {
     pub title: &'static str,
     pub slots: Vec<Slot>,
@@ -40,7 +43,7 @@ pub struct Chart {
     pub unit: fn(f64) -> String,
 }
 
-/// The least of 1, 2 or 5 times a power of ten that is not under `least`.
+/// Returns the least of 1, 2 or 5 times a power of ten that is not under `least`.
 pub fn round_step(least: f64) -> f64 {
     let power = 10f64.powf(least.log10().floor());
     [1.0, 2.0, 5.0].into_iter().map(|digit| digit * power).find(|&step| step >= least).unwrap_or(10.0 * power)
@@ -58,7 +61,8 @@ impl Chart {
         let is_counts = self.series.iter().all(|series| series.mark == Mark::Bars);
         let step = round_step((highest / 4.0).max(if is_counts { 1.0 } else { 0.01 }));
         let levels = (1.04 * highest / step).ceil().clamp(1.0, 5.0) as usize;
-        let (mut grid, mut labels) = (String::new(), String::new());
+        let mut grid = String::new();
+        let mut labels = String::new();
         for level in 0..=levels {
             let share = level as f64 / levels as f64;
             grid += &format!("M0 {:.1}H{WIDTH}", HEIGHT * (1.0 - share));
@@ -86,11 +90,13 @@ impl Chart {
     }
 
     fn draw(&self, series: &Series, top: f64) -> String {
-        let (mut line, mut dots) = (String::new(), String::new());
+        let mut line = String::new();
+        let mut dots = String::new();
         let is_defined = |index: usize| series.values.get(index).is_some_and(Option::is_some);
         for (index, (slot, value)) in self.slots.iter().zip(&series.values).enumerate() {
             let Some(value) = value else { continue };
-            let (x, y) = (WIDTH * slot.at, HEIGHT * (1.0 - value / top));
+            let x = WIDTH * slot.at;
+            let y = HEIGHT * (1.0 - value / top);
             let joins = index > 0 && is_defined(index - 1);
             if series.mark == Mark::Bars {
                 let half = (0.44 * WIDTH * (slot.to - slot.from)).min(40.0);
@@ -102,7 +108,8 @@ impl Chart {
                 }
             }
         }
-        let (kind, class) = (if series.mark == Mark::Bars { "bars" } else { "line" }, series.class);
+        let kind = if series.mark == Mark::Bars { "bars" } else { "line" };
+        let class = series.class;
         format!(r#"<path class="{kind} {class}" d="{line}"/><path class="dots {class}" d="{dots}"/>"#)
     }
 
@@ -112,7 +119,8 @@ impl Chart {
             let values = self.series.iter().filter_map(|series| {
                 Some(format!("\n{}: {}", series.name, escape(&(self.unit)(series.values[index]?))))
             });
-            let (x, width) = (WIDTH * slot.from, WIDTH * (slot.to - slot.from));
+            let x = WIDTH * slot.from;
+            let width = WIDTH * (slot.to - slot.from);
             format!(
                 r#"<rect x="{x:.1}" width="{width:.1}" height="{HEIGHT}"><title>{}{}</title></rect>"#,
                 escape(&slot.label),

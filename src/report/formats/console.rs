@@ -1,4 +1,4 @@
-//! The summary on the console: one screen for an ordinary site, with the verdict last.
+//! The summary on the console fills one screen for an ordinary site, with the verdict last.
 
 use std::path::PathBuf;
 
@@ -16,6 +16,7 @@ const NARROWEST: usize = 14;
 /// Where the output is not a terminal.
 const WIDEST: usize = 200;
 
+/// Writes the summary that ends a run.
 pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style: Style) -> String {
     let mut targets = sections::targets(report);
     let mut blocks = Vec::new();

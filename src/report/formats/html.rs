@@ -1,4 +1,4 @@
-//! The HTML report: one file that loads nothing.
+//! The HTML report is one file that loads nothing.
 
 use super::{escape, intervals, plots};
 use crate::notation::{count, figure, millis, percent};
@@ -14,6 +14,7 @@ const SCRIPT: &str = include_str!("../../../templates/report.js");
 const ROWS_SHOWN: usize = 25;
 const MISSES_SHOWN: usize = 3;
 
+/// Writes the report as one HTML page that needs no other file.
 pub fn render(report: &Report) -> String {
     let outcome = if report.verdict.checks.is_empty() { "DRY RUN" } else { sections::outcome(report).word() };
     let values = [
@@ -109,7 +110,8 @@ fn next_steps(report: &Report) -> String {
 }
 
 fn tiles(report: &Report) -> String {
-    let (measured, total) = (&report.measured, report.measured.total());
+    let measured = &report.measured;
+    let total = report.measured.total();
     if total.requests == 0 || sections::is_versus(report) {
         return String::new();
     }

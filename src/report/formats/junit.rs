@@ -1,10 +1,11 @@
-//! JUnit XML: a test case for each target.
+//! The JUnit report has a test case for each target.
 
 use super::escape;
 use crate::judge::{Check, Subject};
 use crate::report::sections;
 use crate::saved::Report;
 
+/// Writes the report as JUnit XML, with a test case for each check.
 pub fn render(report: &Report) -> String {
     let checks = &report.verdict.checks;
     let caveats = &report.verdict.caveats;
@@ -14,8 +15,8 @@ pub fn render(report: &Report) -> String {
         checks.len() - report.verdict.met(),
         report.measured.window.as_secs_f64()
     );
-    let (site, started) =
-        (escape(&report.plan.base_url), report.measured.started_at.strftime("%Y-%m-%dT%H:%M:%S"));
+    let site = escape(&report.plan.base_url);
+    let started = report.measured.started_at.strftime("%Y-%m-%dT%H:%M:%S");
     let cases: String = checks
         .iter()
         .map(|check| case(report, check))
@@ -41,18 +42,17 @@ pub fn render(report: &Report) -> String {
 }
 
 fn case(report: &Report, check: &Check) -> String {
-    let changes =
-        report.verdict.comparison.iter().filter(|_| check.subject == Subject::NoRegression).flat_map(
-            |comparison| {
-                let others = comparison
-                    .changes
-                    .iter()
-                    .filter(|change| change.route.is_none() && !comparison.regressions.contains(change));
-                let regressions =
-                    comparison.regressions.iter().map(|change| format!("regression: {}", change.describe()));
-                regressions.chain(others.map(|change| change.describe()))
-            },
-        );
+    let comparison =
+        if check.subject == Subject::NoRegression { report.verdict.comparison.as_ref() } else { None };
+    let changes = comparison.into_iter().flat_map(|comparison| {
+        let others = comparison
+            .changes
+            .iter()
+            .filter(|change| change.route.is_none() && !comparison.regressions.contains(change));
+        let regressions =
+            comparison.regressions.iter().map(|change| format!("regression: {}", change.describe()));
+        regressions.chain(others.map(|change| change.describe()))
+    });
     let details = lines(std::iter::once(check.description.clone()).chain(changes));
     let result = match check.passed {
         true => format!("<system-out>{details}</system-out>"),

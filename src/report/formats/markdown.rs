@@ -1,4 +1,4 @@
-//! Markdown, short enough for a pull-request comment.
+//! The Markdown report is short enough for a pull-request comment.
 
 use crate::notation::{count, printable, shorten};
 use crate::report::sections::{self, Outcome};
@@ -8,6 +8,7 @@ use crate::saved::Report;
 const ROWS: usize = 10;
 const LONGEST_CELL: usize = 160;
 
+/// Writes the report as Markdown for a pull request or a job summary.
 pub fn render(report: &Report) -> String {
     let mark = match sections::outcome(report) {
         Outcome::Pass => "✅",

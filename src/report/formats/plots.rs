@@ -1,4 +1,4 @@
-//! The charts of the HTML report.
+//! These are the charts of the HTML report.
 
 use std::time::Duration;
 
@@ -10,9 +10,10 @@ use crate::saved::{Report, TimelineRow, timeline_rows};
 const BINS: usize = 48;
 const TICKS: f64 = 5.0;
 
-/// Throughput, latency and errors, on one time axis.
+/// Draws throughput, latency and errors, on one time axis.
 pub fn over_time(report: &Report) -> String {
-    let (rows, length) = (timeline_rows(report), report.measured.window.as_secs_f64());
+    let rows = timeline_rows(report);
+    let length = report.measured.window.as_secs_f64();
     if length == 0.0 {
         return String::new();
     }
@@ -22,7 +23,8 @@ pub fn over_time(report: &Report) -> String {
             .replace("h0m", "h")
     };
     let slot = |row: &TimelineRow| {
-        let (from, to) = (row.offset_seconds, row.offset_seconds + row.seconds);
+        let from = row.offset_seconds;
+        let to = row.offset_seconds + row.seconds;
         Slot {
             from: from / length,
             at: (from + to) / 2.0 / length,
@@ -86,11 +88,12 @@ fn memory(report: &Report, ticks: Vec<(f64, String)>) -> String {
     .render()
 }
 
-/// On a logarithmic axis, where both a 2 ms page and a 2 s one can be seen.
+/// Draws the latencies on a logarithmic axis, where both a 2 ms page and a 2 s one can be seen.
 pub fn distribution(report: &Report) -> String {
     let latency = report.measured.total().latency;
     let Some((least, most)) = latency.min().zip(latency.max()) else { return String::new() };
-    let (low, high) = ((least.max(0.001) / 1.3).ln(), (most.max(0.001) * 1.3).ln());
+    let low = (least.max(0.001) / 1.3).ln();
+    let high = (most.max(0.001) * 1.3).ln();
     let (place, value_at) =
         (|value: f64| (value.ln() - low) / (high - low), |place: f64| (low + place * (high - low)).exp());
     let mut counts = vec![0.0; BINS];
@@ -98,7 +101,8 @@ pub fn distribution(report: &Report) -> String {
         counts[((place(nanos as f64 / 1e6) * BINS as f64) as usize).min(BINS - 1)] += count as f64;
     }
     let slots = (0..BINS).map(|bin| {
-        let (from, to) = (bin as f64 / BINS as f64, (bin + 1) as f64 / BINS as f64);
+        let from = bin as f64 / BINS as f64;
+        let to = (bin + 1) as f64 / BINS as f64;
         Slot {
             from,
             at: (from + to) / 2.0,
@@ -125,6 +129,7 @@ pub fn distribution(report: &Report) -> String {
     Chart { title: "Requests by latency", slots: slots.collect(), series, ticks, unit: figure }.render()
 }
 
+/// Draws the latency of each capacity step against its rate.
 pub fn latency_against_load(report: &Report) -> String {
     // The last try of a rate is the one that counts.
     let mut steps: Vec<&Step> =
@@ -139,7 +144,8 @@ pub fn latency_against_load(report: &Report) -> String {
         let halfway = |other: Option<&&Step>, edge: f64| {
             other.map_or(edge, |other| f64::midpoint(other.rate, step.rate) / span)
         };
-        let (from, to) = (halfway(steps[..index].last(), 0.0), halfway(steps.get(index + 1), 1.0));
+        let from = halfway(steps[..index].last(), 0.0);
+        let to = halfway(steps.get(index + 1), 1.0);
         Slot {
             from,
             at: step.rate / span,

@@ -5,6 +5,7 @@ use crate::saved::Report;
 
 const LARGE_PAGE: u64 = 100 * 1024;
 
+/// Returns what the user should look at next, the most pressing first.
 pub fn advice(report: &Report) -> Vec<String> {
     if super::is_versus(report) {
         return Vec::new();
@@ -39,7 +40,8 @@ fn tail_owner(report: &Report) -> Option<String> {
     let slow = (3.0 * median).max(median + 10.0);
     let routes = report.plan.routes.iter().zip(&report.measured.routes);
     let (route, tally) = routes.max_by_key(|(_, tally)| tally.latency.count_above(slow))?;
-    let (own, tail) = (tally.latency.count_above(slow) as f64, all.count_above(slow) as f64);
+    let own = tally.latency.count_above(slow) as f64;
+    let tail = all.count_above(slow) as f64;
     let traffic = tally.latency.count() as f64 / all.count() as f64;
     (own >= 10.0 && tail >= 0.01 * all.count() as f64 && own >= 0.6 * tail && own / tail >= 1.5 * traffic).then(|| {
         let [share, traffic] = [own / tail, traffic].map(notation::share);
@@ -64,8 +66,10 @@ fn uncompressed(report: &Report) -> Option<String> {
             .filter(|crawled| !crawled.compressed && crawled.content_type.as_ref().is_some_and(is_text))?;
         Some((crawled.length.filter(|&length| length >= LARGE_PAGE)?, request))
     });
-    let (length, largest) =
-        large.clone().max_by_key(|page| page.0).filter(|_| report.settings.asks_for_compression)?;
+    if !report.settings.asks_for_compression {
+        return None;
+    }
+    let (length, largest) = large.clone().max_by_key(|page| page.0)?;
     let pages = counted(large.count(), "text response");
     Some(format!(
         "{pages} of 100 KiB or more came uncompressed; the largest is {} at {}. Turn on gzip.",

@@ -27,6 +27,7 @@ pub fn always_failing(report: &Report) -> Table {
     Table::new("Failed every time", &columns, rows).without_if_blank("Found on")
 }
 
+/// Lists the failures by URL and cause.
 pub fn errors(report: &Report) -> Table {
     let mut causes: BTreeMap<_, (u64, Vec<Option<usize>>)> = BTreeMap::new();
     for (cause, seen) in report.measured.errors.iter() {
@@ -51,6 +52,7 @@ pub fn errors(report: &Report) -> Table {
         .descending(&[3])
 }
 
+/// Lists the broken links with the pages that hold them.
 pub fn broken_links(report: &Report) -> Table {
     let rows = report.plan.broken_links.iter().flatten().map(|link| {
         let status = if link.status_code < 400 {
@@ -67,6 +69,7 @@ pub fn broken_links(report: &Report) -> Table {
     Table::new("Broken links", &[Name("Broken link"), Figure("Status"), Name("Found on")], rows)
 }
 
+/// Lists the slowest requests.
 pub fn slow_requests(report: &Report) -> Table {
     let rows = report.measured.slowest.iter().map(|slow| {
         vec![
@@ -78,6 +81,7 @@ pub fn slow_requests(report: &Report) -> Table {
     Table::new("Requests over 2 s", &[Name("URL"), Figure("Status"), Figure("Time")], rows)
 }
 
+/// Lists what was found and left out.
 pub fn skipped(report: &Report) -> Table {
     let skipped = &report.plan.skipped;
     let rows = skipped.listed.iter().map(|entry| vec![Cell::text(&entry.url), Cell::text(&entry.reason)]);

@@ -9,9 +9,10 @@ use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
 use crate::stats::{Histogram, ServerUse};
 
-/// The totals, as labelled lines.
+/// Returns the totals, as labelled lines.
 pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
-    let (measured, total) = (&report.measured, report.measured.total());
+    let measured = &report.measured;
+    let total = report.measured.total();
     let mut facts = Vec::new();
     if let Some(coverage) = &report.plan.coverage {
         facts.push((
@@ -25,7 +26,8 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
     if let Some((success, rate)) = total.success_rate().zip(measured.rate()) {
         let missed =
             if measured.missed > 0 { format!(", {} missed", count(measured.missed)) } else { String::new() };
-        let (sent, failed) = (count(total.requests), count(total.failures));
+        let sent = count(total.requests);
+        let failed = count(total.failures);
         facts.push((
             "Requests",
             format!(
@@ -63,6 +65,7 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
     facts
 }
 
+/// Lists the latency percentiles of the whole run.
 pub fn latency(report: &Report) -> Table {
     let total = report.measured.total();
     let row = |(name, histogram): (&str, &Histogram)| {
@@ -149,6 +152,7 @@ fn server_use(server: &ServerUse) -> String {
     )
 }
 
+/// Lists the figures of each URL.
 pub fn urls(report: &Report) -> Table {
     let rows = report.plan.requests.iter().zip(&report.measured.urls).map(|(request, tally)| {
         vec![
@@ -167,8 +171,10 @@ pub fn urls(report: &Report) -> Table {
     Table::new("URLs", &columns, rows).descending(&[3, 4])
 }
 
+/// Lists the status codes with their counts.
 pub fn statuses(report: &Report) -> Table {
-    let (codes, total) = (&report.measured.status_codes, report.measured.requests());
+    let codes = &report.measured.status_codes;
+    let total = report.measured.requests();
     let unanswered = Some(total - codes.values().sum::<u64>()).filter(|&count| count > 0);
     let row = |name: Cell, part: u64| {
         vec![name, Cell::count(part), Cell::figure(Some(part as f64 * 100.0 / total as f64), percent)]

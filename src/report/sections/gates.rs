@@ -10,7 +10,7 @@ use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
 use crate::settings::Metric;
 
-/// What a comparison or a search for capacity found, beyond its table.
+/// Says what a comparison or a search for capacity found, beyond its table.
 pub fn findings(report: &Report) -> Vec<(&'static str, String)> {
     let mut findings = Vec::new();
     if let Some(comparison) = &report.verdict.comparison
@@ -82,6 +82,7 @@ pub fn comparison(report: &Report, brief: bool) -> Table {
     Table::new("Against the baseline", &columns, changes.into_iter().map(row))
 }
 
+/// Lists the steps of a capacity search.
 pub fn steps(report: &Report) -> Table {
     let row = |step: &Step| {
         let rates = [Some(step.rate), step.achieved_rate]

@@ -30,7 +30,7 @@ fn list(items: impl ExactSizeIterator<Item = String>) -> String {
     items.take(MOST).chain(more).collect::<Vec<_>>().join(", ")
 }
 
-/// The details that the short formats show, each cut to `rows` rows.
+/// Returns the details that the short formats show, each cut to `rows` rows.
 pub fn highlights(report: &Report, rows: usize) -> Vec<Table> {
     if is_versus(report) {
         return vec![versus(report).top(8 * rows)];

@@ -28,6 +28,7 @@ impl Outcome {
     }
 }
 
+/// Returns the verdict in one word.
 pub fn outcome(report: &Report) -> Outcome {
     match report.verdict.passed() {
         _ if report.measured.interrupted => Outcome::Interrupted,
@@ -37,7 +38,7 @@ pub fn outcome(report: &Report) -> Outcome {
     }
 }
 
-/// The verdict in a line.
+/// Returns the verdict in a line.
 pub fn headline(report: &Report) -> String {
     let caveats = match report.verdict.caveats.len() {
         0 => String::new(),
@@ -46,8 +47,10 @@ pub fn headline(report: &Report) -> String {
     format!("{}: {}{caveats}", outcome(report).word(), conclusion(report))
 }
 
+/// Returns the verdict in one sentence.
 pub fn conclusion(report: &Report) -> String {
-    let (met, all) = (report.verdict.met(), report.verdict.checks.len());
+    let met = report.verdict.met();
+    let all = report.verdict.checks.len();
     let targets = match &report.verdict.checks[..] {
         _ if report.measured.interrupted => return "the figures cover only the part that ran".into(),
         [] => {
@@ -76,7 +79,7 @@ pub fn conclusion(report: &Report) -> String {
     }
 }
 
-/// `42 URLs in 9 routes, 10s at 40/s, 40 workers`.
+/// Describes the run, as in `42 URLs in 9 routes, 10s at 40/s, 40 workers`.
 pub fn outline(report: &Report) -> String {
     let plan = format!(
         "{} in {}",
@@ -113,6 +116,7 @@ pub fn outline(report: &Report) -> String {
     format!("{plan}, {length} {pace}, {}{shard}", counted(report.measured.generator.workers, "worker"))
 }
 
+/// Lists each target beside its figure.
 pub fn targets(report: &Report) -> Table {
     let row = |check: &Check| {
         let result = if check.passed {

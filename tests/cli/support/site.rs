@@ -215,7 +215,8 @@ fn accept<S: Read + Write + Send + 'static>(
     let shared = log.clone();
     thread::spawn(move || {
         for (connection, stream) in std::iter::from_fn(|| next().ok()).enumerate() {
-            let (answer, log) = (answer.clone(), shared.clone());
+            let answer = answer.clone();
+            let log = shared.clone();
             thread::spawn(move || serve(BufReader::new(stream), connection, &*answer, &log, arm_reset));
         }
     });
@@ -233,7 +234,8 @@ fn serve<S: Read + Write>(
         let head: Vec<String> =
             stream.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
         let mut words = head.first()?.split(' ').map(String::from);
-        let (method, path) = (words.next()?, words.next()?);
+        let method = words.next()?;
+        let path = words.next()?;
         let headers = head[1..]
             .iter()
             .filter_map(|line| line.split_once(": "))

@@ -113,7 +113,8 @@ impl<'a> Explorer<'a> {
                 is_guess |= self.schema.member(argument.of.name()).is_none();
             }
         }
-        let (mut reads, mut gap) = (Vec::new(), None);
+        let mut reads = Vec::new();
+        let mut gap = None;
         for turn in 0..arguments.iter().map(|argument| argument.1.len()).max().unwrap_or(1) {
             let list = Vec::from_iter(
                 arguments.iter().map(|(name, values)| format!("{name}: {}", values[turn % values.len()])),
@@ -126,7 +127,10 @@ impl<'a> Explorer<'a> {
                 Err(cause) => gap = Some(cause),
             }
         }
-        gap.filter(|_| reads.is_empty()).map_or(Ok(reads), Err)
+        match gap {
+            Some(gap) if reads.is_empty() => Err(gap),
+            _ => Ok(reads),
+        }
     }
 
     fn appraise(
@@ -142,7 +146,8 @@ impl<'a> Explorer<'a> {
             )
         });
         let answer = read.take_json();
-        let (data, error) = (&answer["data"][&field.name], &answer["errors"][0]);
+        let data = &answer["data"][&field.name];
+        let error = &answer["errors"][0];
         if CLOSED.is_match(format!("{} {}", error["message"], error["extensions"]["code"]).as_bytes()) {
             return Err(Gap::Missed(Miss::Skipped(Reason::Closed)));
         }
@@ -159,8 +164,8 @@ impl<'a> Explorer<'a> {
     /// Gives real values for an argument, as they are written in a query.
     fn seen(&self, field: &Field, argument: &Field) -> Vec<String> {
         let own_type = self.schema.listed_type(field);
-        let (own, foreign) =
-            (records::plain(&argument.name), records::foreign_field(&argument.name, &field.name));
+        let own = records::plain(&argument.name);
+        let foreign = records::foreign_field(&argument.name, &field.name);
         let mut values = Vec::new();
         for (listed, record) in &self.records {
             let by_type = own.strip_prefix(&records::plain(listed)).and_then(|name| record.get(name));

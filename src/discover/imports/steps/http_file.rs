@@ -238,7 +238,8 @@ impl Reader {
     }
 
     fn end_request(&mut self) -> Result<()> {
-        let (mut draft, body) = (take(&mut self.draft), take(&mut self.body));
+        let mut draft = take(&mut self.draft);
+        let body = take(&mut self.body);
         if take(&mut self.section) == Section::Preamble {
             return match draft.expected.first().or(draft.rejected.first()) {
                 Some(check) => refuse!(

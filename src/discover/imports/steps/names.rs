@@ -78,7 +78,8 @@ impl<'a> Names<'a> {
             );
         }
         let literal = if depth == 0 { Token::Written } else { Token::Variable };
-        let (mut rest, mut line) = (text.text.as_str(), text.line);
+        let mut rest = text.text.as_str();
+        let mut line = text.line;
         while let Some((before, name, after)) = first_gap(rest) {
             tokens.extend((!before.is_empty()).then(|| literal(before.into())));
             line += if line == 0 { 0 } else { before.matches('\n').count() };

@@ -1,3 +1,5 @@
+//! These tests read whole `.http` files and fill their steps.
+
 use super::*;
 use crate::input::Input;
 use crate::plan::template::Values;

@@ -4,6 +4,8 @@
 //! that waited for their family. Outcomes are taken in the order of the jobs, so the plan does not depend on
 //! thread timing.
 
+mod outcomes;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -12,21 +14,16 @@ use super::quota::allot;
 use super::results::Results;
 use super::side_pages::{self, Mark, Turn};
 use crate::discover::safety::{self, Scope};
-use crate::discover::visit::{Outcome, Page};
-use crate::extract::links::{Link, LinkKind};
 use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::Robots;
 use crate::fingerprint::fingerprint;
 use crate::http::{Cutoff, MAX_REDIRECTS};
 use crate::interrupt;
-use crate::plan::{BrokenLink, Crawled, Reason, Request, target_of};
+use crate::plan::{Reason, target_of};
 use crate::settings::Discovery;
 
 /// So many side pages that were never opened are remembered, in case a plain link leads to one later.
 const MOST_UNOPENED: usize = 20_000;
-
-/// So many scripts are remembered, to be read for the calls that they make.
-const MOST_SCRIPTS: usize = 1000;
 
 /// A job is a link on its way to a final URL.
 #[derive(Default)]
@@ -38,6 +35,8 @@ pub struct Job {
     /// Rare, so boxed: a level may hold 100,000 jobs.
     chain: Option<Box<Chain>>,
     is_asset: bool,
+    /// The page that has the link is a side page.
+    is_from_side: bool,
     mark: Option<Mark>,
     family: u64,
 }
@@ -182,8 +181,10 @@ impl<'a> Frontier<'a> {
             let is_known = |plain: &str| {
                 self.known.contains_key(&fingerprint(format!("{}{plain}", self.scope.origin())))
             };
-            let is_variant =
-                || target.contains('?') && side_pages::is_variant(target, job.found_on.as_deref(), is_known);
+            let is_variant = || {
+                target.contains('?') && side_pages::is_variant(target, job.found_on.as_deref(), is_known)
+                    || job.accepts_html && side_pages::is_export(target, is_known)
+            };
             job.mark =
                 self.results.side_pages.link_mark(target).or_else(|| is_variant().then_some(Mark::Variant));
             job.family = side_pages::family_of(target, job.mark);
@@ -219,42 +220,7 @@ impl<'a> Frontier<'a> {
         }
     }
 
-    /// Takes in what a job's URL turned out to be.
-    pub fn settle(&mut self, mut job: Job, outcome: Outcome) {
-        match outcome {
-            Outcome::Page(page) if page.is_sign_in && self.is_turned_away(&job) => {
-                self.known.insert(fingerprint(&job.url), Known::SignInPage { is_planned: false });
-                self.add_closed(job, Barrier::SignInPage);
-            }
-            Outcome::Page(page) => self.add_page(job, *page),
-            Outcome::Failed(fault) => {
-                let crawled = Crawled {
-                    fault: Some(fault.message.into()),
-                    accepts_html: job.accepts_html,
-                    ..Crawled::default()
-                };
-                self.add_page(job, Page { crawled, ..Page::default() });
-            }
-            Outcome::Refused { status, media, .. } => {
-                self.known.insert(fingerprint(&job.url), Known::Refused(status, media));
-                self.add_refused(job, status, media);
-            }
-            Outcome::Skipped(reason) => self.leave_out(&job, reason),
-            Outcome::Stopped => self.leave_out(&job, why_stopped()),
-            Outcome::Redirect { to, status, sets_cookie } => {
-                let to = self.scope.own(&to).unwrap_or_else(|| to.into());
-                self.note_redirect(&job.url, &to, sets_cookie);
-                let link = std::mem::replace(&mut job.url, to);
-                let chain =
-                    job.chain.get_or_insert(Box::new(Chain { link, status, hops: 0, has_cookie: false }));
-                chain.hops += 1;
-                chain.has_cookie |= sets_cookie;
-                self.redirected.push(job);
-            }
-        }
-    }
-
-    /// Whether a sign-in page stands in for the page that the job's link asked for.
+    /// Says whether a sign-in page stands in for the page that the job's link asked for.
     fn is_turned_away(&self, job: &Job) -> bool {
         job.found_on.is_some()
             && !is_sign_in_url(target_of(job.link()))
@@ -319,9 +285,7 @@ impl<'a> Frontier<'a> {
                 }
                 Some(Known::Redirect(_)) => return Some(job),
                 Some(Known::SignInPage { .. }) if is_turned_away => self.add_closed(job, Barrier::SignInPage),
-                Some(Known::Settled | Known::SignInPage { .. }) => {
-                    self.results.side_pages.note_answer(job.family, job.mark.is_some())
-                }
+                Some(Known::Settled | Known::SignInPage { .. }) => {}
                 Some(&Known::Refused(status, media)) => self.add_refused(job, status, media),
                 // Another job of this wave is on its way there.
                 Some(Known::InFlight) => self.redirected.push(job),
@@ -342,121 +306,6 @@ impl<'a> Frontier<'a> {
         }
     }
 
-    fn add_page(&mut self, job: Job, page: Page) {
-        let request = Request::new("GET", target_of(&job.url));
-        self.add_request(request, job, page);
-    }
-
-    /// Plans a request whose answer was `page`, and follows that page's links.
-    pub fn add_request(&mut self, request: Request, job: Job, page: Page) {
-        let state = if page.is_sign_in { Known::SignInPage { is_planned: true } } else { Known::Settled };
-        if request.method == "GET"
-            && matches!(self.known.insert(fingerprint(&job.url), state), Some(Known::Settled))
-        {
-            return;
-        }
-        let results = &mut self.results;
-        let is_start = job.found_on.is_none();
-        if is_start {
-            results.side_pages.note_start(&page, |url| self.scope.own(url).is_some());
-        } else if page.crawled.fault.is_none() && !page.is_sign_in && !job.is_asset {
-            *if page.media == Some(Media::Json) {
-                &mut results.access.open_data
-            } else {
-                &mut results.access.open_pages
-            } += 1;
-        }
-        let room = MOST_SCRIPTS.saturating_sub(results.scripts.len());
-        results.scripts.extend(page.facts.scripts.iter().filter_map(|url| self.scope.own(url)).take(room));
-        results.findings.note(&job.url, &page, job.is_asset);
-        let is_marked = side_pages::mark_holds(job.mark, page.media);
-        let says_side = !is_start && results.side_pages.says_side(&request.target, &page);
-        results.side_pages.note_answer(job.family, is_marked || says_side);
-        // A link's mark is looked up again at the end, since a plain link may yet lead here.
-        let is_side = says_side || is_marked && (job.mark == Some(Mark::Variant) || job.chain.is_some());
-        let target: Arc<str> = request.target.as_str().into();
-        let crawled = Crawled { depth: self.depth, found_on: job.found_on, ..page.crawled };
-        results.pages.push(Request { is_side, crawled: Some(crawled), ..request });
-        if !self.settings.follow_links {
-            return;
-        }
-        let is_html = page.media != Some(Media::Json);
-        for link in page.facts.links {
-            let is_of_twin = is_marked && job.mark == Some(Mark::Twin) && link.kind == LinkKind::Page;
-            let link = Link { kind: if is_of_twin { LinkKind::Twin } else { link.kind }, ..link };
-            if let Some(found) = self.follow(link, &target, is_html)
-                && (is_marked || says_side)
-            {
-                self.results.side_pages.note_find(job.family, target_of(&found));
-            }
-        }
-    }
-
-    /// Returns the URL if the link is a plain one, and the first to it.
-    fn follow(&mut self, link: Link, found_on: &Arc<str>, is_on_html: bool) -> Option<String> {
-        let Some(url) = self.scope.own(&link.url) else {
-            self.results.skipped.add(link.url.as_str(), Reason::OtherOrigin);
-            return None;
-        };
-        let key = fingerprint(&url);
-        let target = target_of(&url);
-        let is_labelled = || {
-            self.settings.is_signed_in
-                && link.label.as_ref().is_some_and(|label| safety::is_action_label(label, target))
-        };
-        let reason = match link.kind {
-            _ if self.settings.follow_action_links => None,
-            LinkKind::Action => Some(Reason::ActionLink),
-            LinkKind::Remote => Some(Reason::ForScripts),
-            _ => is_labelled().then_some(Reason::ActionLink),
-        };
-        if let Some(reason) = reason {
-            // Rails deletes a record at the URL that shows it, so only a URL with a query is barred to other links.
-            let is_barred =
-                reason == Reason::ActionLink && link.kind != LinkKind::Action && target.contains('?');
-            match self.known.get(&key) {
-                None | Some(Known::Queued) if is_barred => drop(self.known.insert(key, Known::Settled)),
-                None => {}
-                Some(_) => return None,
-            }
-            self.results.skipped.add(&url, reason);
-            return None;
-        }
-        let is_asset = link.kind == LinkKind::Asset;
-        let accepts_html = is_on_html && !is_asset && link.kind != LinkKind::Twin;
-        let is_new =
-            self.offer(Job { is_asset, accepts_html, ..Job::new(url.clone(), Some(found_on.clone())) });
-        self.results.side_pages.note_link(target, link.kind, is_new);
-        (is_new && link.kind == LinkKind::Page).then_some(url)
-    }
-
-    fn add_refused(&mut self, job: Job, status_code: u16, media: Media) {
-        let is_closed =
-            status_code == 401 || status_code == 403 && (self.settings.is_signed_in || media == Media::Json);
-        if job.mark == Some(Mark::Twin) && media != Media::Html {
-            // No visitor clicks on a twin, and it may need a key that pages do not.
-            return self
-                .results
-                .skipped
-                .add(job.link(), if is_closed { Reason::Closed } else { Reason::ForScripts });
-        }
-        if is_closed && job.found_on.is_some() {
-            return self.add_closed(job, Barrier::Status(status_code, media));
-        }
-        self.results.side_pages.note_answer(job.family, job.mark.is_some());
-        let Job { url, found_on, .. } = job.into_link();
-        let found_on = found_on.map(|page| format!("{}{page}", self.scope.origin()));
-        self.results.broken.push(BrokenLink { url, status_code, found_on });
-    }
-
-    fn add_closed(&mut self, job: Job, barrier: Barrier) {
-        if job.mark.is_some() && !self.settings.is_signed_in {
-            return self.results.skipped.add_with_detail(job.link(), Reason::Closed, &barrier.text());
-        }
-        self.results.side_pages.note_answer(job.family, job.mark.is_some());
-        self.results.access.closed.push((job.into_link(), barrier));
-    }
-
     fn leave_out(&mut self, job: &Job, reason: Reason) {
         let key = fingerprint(&job.url);
         match reason {
@@ -465,10 +314,6 @@ impl<'a> Frontier<'a> {
             _ if self.known.contains_key(&key) => self.known.insert(key, Known::Settled),
             _ => None,
         };
-        // It was left out for another reason than being a side page, so its family must not be taken for one.
-        if job.family != 0 && reason != Reason::SidePage {
-            self.results.side_pages.note_answer(job.family, job.mark.is_some());
-        }
         self.results.skipped.add(&job.url, reason);
         if let Some(chain) = &job.chain {
             self.results.skipped.add(&chain.link, Reason::RedirectsToSkipped);

@@ -1,0 +1,3 @@
+import { authors } from "../../../../data.js";
+
+export const GET = () => Response.json(authors);

@@ -1,0 +1,3 @@
+import { books } from "../../../../data.js";
+
+export const GET = () => Response.json(books);
