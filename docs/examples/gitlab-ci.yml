@@ -1,40 +1,20 @@
-# Gates each merge request on the latest passing run of the default branch.
-# Set LOBSTER_IMAGE to an image built from the Dockerfile beside this file, and name your app's image.
-# Turn off "Use separate caches for protected branches", or merge requests cannot see the baseline.
-.lobster:
-  image:
-    name: $LOBSTER_IMAGE
-    entrypoint: [""]
-  services:
-    - name: $CI_REGISTRY_IMAGE:$CI_COMMIT_SHA
-      alias: app
+# Fails a merge request that makes a route slower than it was where the branch began.
+# Set LOBSTER_BINARY_URL to where you keep the result of `make static`, and replace the image and the npm commands.
+versus:
+  image: node:22
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "merge_request_event"
   script:
-    - set --
-    - if [ -n "$CI_MERGE_REQUEST_IID" ] && [ -f baseline.json ]; then set -- --baseline baseline.json; fi
+    - curl --fail --silent --show-error --output /usr/local/bin/lobster "$LOBSTER_BINARY_URL"
+    - chmod +x /usr/local/bin/lobster
+    - git fetch origin "$CI_MERGE_REQUEST_DIFF_BASE_SHA"
+    - git worktree add /tmp/old "$CI_MERGE_REQUEST_DIFF_BASE_SHA"
+    - for build in /tmp/old .; do (cd "$build" && npm ci && npm run build); done
     - >
-      lobster app:3000 --rate 100 --warmup 5s --duration 1m --target p95_response_time_ms=250 "$@"
-      --output reports/run.json --output reports/run.html --output reports/junit.xml
-    - cp reports/run.json baseline.json
+      lobster versus --start-old 'cd /tmp/old && npm start' --start-new 'npm start'
+      --output reports/versus.md --output reports/versus.html --output reports/junit.xml
   artifacts:
     when: always
     paths: [reports/]
     reports:
       junit: reports/junit.xml
-
-load-test-baseline:
-  extends: .lobster
-  rules:
-    - if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
-  cache:
-    key: lobster-baseline
-    paths: [baseline.json]
-    policy: push
-
-load-test:
-  extends: .lobster
-  rules:
-    - if: $CI_PIPELINE_SOURCE == "merge_request_event"
-  cache:
-    key: lobster-baseline
-    paths: [baseline.json]
-    policy: pull

@@ -1,0 +1,79 @@
+"""The manual's commands, links and quoted messages."""
+
+import re
+import shutil
+
+import pytest
+
+from rig.lobster import BINARY, run
+from rig.processes import ROOT, free_port, server
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The sample shop stands in for the app that each of these would start.
+LAUNCHERS = ["npm", "node", "gunicorn", "uvicorn", "rails", "php", "java", "dotnet"]
+# The shop has no sign-in and no description, so these can only get as far as being turned away.
+NEEDS_A_REAL_APP = re.compile(r"--login-url|--token-url|--from /openapi|/graphql")
+# The last value of a flag counts, so this makes each run short.
+SHORTENED = """lobster() {
+  case " $* " in
+    *" --dry-run "* | " --completions "* | " compare "* | " merge "* | " report "*) command lobster "$@" ;;
+    " capacity "*) command lobster "$@" --step-duration 300ms --max-rate 20 ;;
+    " versus "*) command lobster "$@" --duration 4s ;;
+    *) command lobster "$@" --duration 500ms --warmup 0 ;;
+  esac
+}
+"""
+
+
+def commands(page):
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+    lines = "".join(blocks).replace("\\\n", "").splitlines()
+    return [line for line in lines if re.match(r"(\w+=\S+ )?lobster |START=", line) and "PORT=3000" not in line]
+
+
+def prepare(folder):
+    shutil.copytree(ROOT / "docs/examples", folder, dirs_exist_ok=True)
+    (folder / "access.log").write_text('::1 - - [01/Jan/2030:09:00:00 +0000] "GET /products HTTP/1.1" 200 5\n')
+    for name in ("bin", "base", ".local/share/bash-completion/completions", ".zfunc", ".config/fish/completions"):
+        (folder / name).mkdir(parents=True)
+    (folder / "bin/lobster").symlink_to(BINARY)
+    for name in LAUNCHERS:
+        (folder / "bin" / name).write_text("#!/bin/sh\nexec lobster demo --serve old\n")
+        (folder / "bin" / name).chmod(0o755)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_each_command_runs_against_the_sample_shop(page, folder):
+    prepare(folder)
+    port = free_port()
+    env = {"PATH": f"{folder}/bin:/usr/bin:/bin", "HOME": str(folder)}
+    env |= {"LOBSTER_AUTH_PASSWORD": "correct horse", "LOBSTER_CLIENT_SECRET": "battery staple"}
+    with server(["env", f"PORT={port}", BINARY, "demo", "--serve", "old"], port):
+        for line in commands(page):
+            if line.startswith("START="):
+                now = line.replace("1 minute", "now") + '; printf %s "$START"'
+                env["START"] = run(["bash", "-c", now]).exits(0).out
+                continue
+            aimed = re.sub(r"https://shop\.test|(http://)?localhost:\d+", f"http://127.0.0.1:{port}", line)
+            assert set(re.findall(r"https?://([^:/]+)", aimed)) <= {"127.0.0.1"}, line
+            finished = run(["bash", "-c", SHORTENED + aimed], env, folder)
+            has_verdict = re.search(r"^(PASS|FAIL|UNDECIDED)", finished.out, re.MULTILINE)
+            was_turned_away = finished.code in (2, 3) and NEEDS_A_REAL_APP.search(line) and "HTTP 404" in finished.err
+            assert finished.code == 0 or has_verdict or was_turned_away, f"{line}\n{finished.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_link_leads_to_a_file_and_a_heading(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_messages_that_troubleshooting_quotes_are_in_the_binary():
+    quoted = re.findall(r"^\| `([^`]+)` \|", (ROOT / "docs/troubleshooting.md").read_text(), re.MULTILINE)
+    program = BINARY.read_bytes()
+    assert len(quoted) > 20
+    assert [text for text in quoted if text.encode() not in program] == []
