@@ -135,6 +135,8 @@ impl Rounds<'_> {
                 if look.is_last || !is_open.contains(&true) {
                     return Ok(decision);
                 }
+                // Once the starts agree, the time is better spent on pairs.
+                restarts &= decision.start_error.is_none_or(|error| error > criteria.tolerance / 2.0);
             }
             let open = is_open.iter().filter(|&&is_open| is_open).count();
             self.terminal
@@ -158,7 +160,8 @@ impl Rounds<'_> {
                 self.starts += 1;
                 restart_time = began.elapsed();
             }
-            length = length.mul_f64(GROWTH).max(restart_time + load.warmup);
+            length =
+                length.mul_f64(GROWTH).max(if restarts { restart_time + load.warmup } else { FIRST_ROUND });
         }
     }
 

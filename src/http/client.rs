@@ -27,6 +27,10 @@ pub struct Client {
     authorization: (String, u64),
     output: Vec<u8>,
     head: Head,
+    /// It costs a system call, so `last_core` is kept only on request.
+    pub notes_core: bool,
+    /// The core on which a server on this machine wrote the last response's head.
+    pub last_core: Option<u32>,
 }
 
 impl Client {
@@ -39,6 +43,8 @@ impl Client {
             authorization: (String::new(), 0),
             output: Vec::new(),
             head: Head::default(),
+            notes_core: false,
+            last_core: None,
         }
     }
 
@@ -62,7 +68,7 @@ impl Client {
     ) -> Result<Response<'_>, Fault> {
         let deadline = Deadline::after(now, self.site.shared.timeout).or_sooner(cutoff);
         self.write_head(request);
-        let connection = match self.try_kept_connection(request, deadline)? {
+        let mut connection = match self.try_kept_connection(request, deadline)? {
             Some(connection) => connection,
             None => {
                 let stream = self.site.shared.dialer.dial(&request.endpoint.url, deadline)?;
@@ -71,6 +77,9 @@ impl Client {
                 connection
             }
         };
+        if self.notes_core {
+            self.last_core = connection.peer_core();
+        }
         if self.head.sets_cookie {
             let now = date::now();
             let mut jar = self.site.cookies();

@@ -63,6 +63,11 @@ impl Connection {
         self.stream.as_mut().is_some_and(|stream| stream.socket().is_quiet())
     }
 
+    /// Gives the core on which a server on this machine last wrote.
+    pub fn peer_core(&mut self) -> Option<u32> {
+        self.stream.as_mut()?.socket().peer_core()
+    }
+
     /// Reports whether any byte of the current response has come.
     pub fn has_answered(&self) -> bool {
         self.first_byte.is_some()

@@ -17,6 +17,9 @@ use crate::warning::{Warning, texts};
 
 /// This is the chance of calling any unchanged route slower, over all routes, measures and looks.
 const FALSE_ALARMS: f64 = 0.02;
+/// This is the chance, at each look, of clearing a route that is just past the tolerance. It is not shared
+/// among the routes, since only the one that got slower can be missed.
+const MISSES: f64 = 0.005;
 /// Two processes of one program can differ by this much as a whole, for as long as they run.
 const PROCESS_SHIFT: f64 = 0.09;
 /// A smaller change is lost in what a system call costs from one moment to the next.
@@ -82,6 +85,15 @@ pub struct Decision {
     pub routes: Vec<RouteVerdict>,
     /// The change in percent that all routes share, and that was put down to the process.
     pub excused_shift: f64,
+    /// The error in percent that the differences between starts leave in every route's change.
+    pub start_error: Option<f64>,
+}
+
+/// These are the intervals of one measure, and what was allowed for in all of them.
+struct Measured {
+    routes: Vec<Option<Measure>>,
+    shift: f64,
+    margin: Option<f64>,
 }
 
 impl RouteVerdict {
@@ -118,9 +130,10 @@ fn is_hopeless(route: &PairedRoute) -> bool {
 /// Judges each route by its pairs so far.
 pub fn decide(names: &[String], routes: &[PairedRoute], look: Look) -> Decision {
     let chance = FALSE_ALARMS / f64::from(look.number * (look.number + 1)) / (2 * routes.len()) as f64;
-    let (latency, latency_shift) =
-        measure(routes, Metric::P50, |pair| Some(pair.latency), chance, look.tolerance);
-    let (cpu, cpu_shift) = measure(routes, Metric::ServerCpu, |pair| pair.cpu, chance, look.tolerance);
+    let needs_one_core = has_enough_on_one_core(routes);
+    let cpu_of = |pair: &Pair| if needs_one_core && !pair.is_on_one_core { None } else { pair.cpu };
+    let latency = measure(routes, Metric::P50, &|pair| Some(pair.latency), chance, look.tolerance);
+    let cpu = measure(routes, Metric::ServerCpu, &cpu_of, chance, look.tolerance);
     let row = |(index, route): (usize, &PairedRoute)| {
         let row = RouteVerdict {
             pairs: route.pairs.len() as u64,
@@ -137,8 +150,8 @@ pub fn decide(names: &[String], routes: &[PairedRoute], look: Look) -> Decision 
         if route.has_gone_urls && route.pairs.is_empty() && !route.has_unsent_urls {
             return RouteVerdict { verdict: Outcome::Gone, ..row };
         }
-        let Some(latency) = latency[index] else { return row };
-        let (mut verdict, shown) = choose(latency, cpu[index], route, look.is_last);
+        let Some(latency) = latency.routes[index] else { return row };
+        let (mut verdict, shown) = choose(latency, cpu.routes[index], route, look.is_last);
         let may_be_failing = route.only_new_failed > route.only_old_failed + route.pairs.len() as u64 / 200;
         if verdict != Outcome::Slower && (may_be_failing || route.has_unsent_urls && !look.is_last) {
             verdict = Outcome::Undecided;
@@ -156,18 +169,29 @@ pub fn decide(names: &[String], routes: &[PairedRoute], look: Look) -> Decision 
             ..row
         }
     };
-    let shift = if cpu.iter().any(Option::is_some) { cpu_shift } else { latency_shift };
-    Decision { routes: routes.iter().enumerate().map(row).collect(), excused_shift: percent(shift) }
+    let main = if cpu.routes.iter().any(Option::is_some) { &cpu } else { &latency };
+    Decision {
+        routes: routes.iter().enumerate().map(row).collect(),
+        excused_shift: percent(main.shift),
+        start_error: main.margin.map(percent),
+    }
 }
 
-/// Gives each route's interval, and the shift that was taken off them all.
+/// The cores of a shared machine can differ in speed by a third from one second to the next, and a process keeps
+/// to its core. CPU times from one core are far closer, so they alone are used where there are enough.
+fn has_enough_on_one_core(routes: &[PairedRoute]) -> bool {
+    let pairs = || routes.iter().flat_map(|route| &route.pairs);
+    4 * pairs().filter(|pair| pair.is_on_one_core).count() > pairs().count()
+}
+
+/// Gives each route's interval.
 fn measure(
     routes: &[PairedRoute],
     metric: Metric,
-    of: fn(&Pair) -> Option<[f32; 2]>,
+    of: &dyn Fn(&Pair) -> Option<[f32; 2]>,
     chance: f64,
     tolerance: f64,
-) -> (Vec<Option<Measure>>, f64) {
+) -> Measured {
     let logs = |route: &PairedRoute| -> Vec<(usize, f64)> {
         let logs = route.pairs.iter().filter_map(|pair| {
             of(pair).map(|[old, new]| (usize::from(pair.start), f64::from(new / old).ln()))
@@ -190,15 +214,17 @@ fn measure(
         }
     }
     let one = |(route, samples): (&PairedRoute, &Vec<(usize, f64)>)| {
-        let interval =
-            Interval::of(samples.iter().map(|&(start, log)| log - offsets[start]).collect(), chance)?;
+        let logs: Vec<f64> = samples.iter().map(|&(start, log)| log - offsets[start]).collect();
+        let high = Interval::of(logs.clone(), MISSES)?.high;
+        let interval = Interval::of(logs, chance)?;
+        let interval = Interval { high: high.max(interval.estimate), ..interval };
         let interval = interval.adjusted(-shift, margin.unwrap_or(0.0));
         let old = median(route.pairs.iter().filter_map(of).map(|[old, _]| old.into()))?;
         // The new figure follows from the ratio, since the medians of two noisy columns need not agree with it.
         let millis = [old, old * interval.estimate.exp()];
         Some(Measure { metric, interval, millis, limit: least.max((FLOOR_MILLIS / old).ln_1p()) })
     };
-    (routes.iter().zip(&samples).map(one).collect(), shift)
+    Measured { routes: routes.iter().zip(&samples).map(one).collect(), shift, margin }
 }
 
 /// Gives how far each start stands from the others, and the error that this leaves in their mean.
@@ -283,7 +309,7 @@ pub fn verdict(
     tolerance: f64,
     run: Run,
 ) -> Verdict {
-    let Decision { mut routes, excused_shift } = decision;
+    let Decision { mut routes, excused_shift, .. } = decision;
     let names = |is_chosen: &dyn Fn(&RouteVerdict, &PairedRoute) -> bool| -> Vec<String> {
         routes
             .iter()
@@ -362,7 +388,7 @@ mod tests {
                 let cpu = [process[0], process[1] * factor(index)]
                     .map(|cost| cost * size * (0.85 + 0.3 * rng.f32()));
                 let latency = cpu.map(|cpu| cpu + 0.1 + if rng.bool() { 12.0 * rng.f32() } else { 0.0 });
-                route.pairs.push(Pair { start, latency, cpu: Some(cpu) });
+                route.pairs.push(Pair { start, latency, cpu: Some(cpu), ..Pair::default() });
             }
         }
     }
@@ -398,7 +424,7 @@ mod tests {
                         start: 0,
                         latency: [1.0, if index == 0 { 1.2 } else { 1.0 }]
                             .map(|cost| cost * (2.0 + 9.0 * rng.f32())),
-                        cpu: None,
+                        ..Pair::default()
                     };
                     route.pairs.extend((0..30).map(pair));
                 }
@@ -411,7 +437,7 @@ mod tests {
     #[test]
     fn a_small_shift_of_one_whole_process_is_excused_and_a_large_one_is_not() {
         let shifted = |factor: f32| {
-            let pair = Pair { start: 0, latency: [5.0, 5.0 * factor], cpu: None };
+            let pair = Pair { start: 0, latency: [5.0, 5.0 * factor], ..Pair::default() };
             outcomes(&vec![PairedRoute { pairs: vec![pair; 50], ..PairedRoute::default() }; 4], 1, 5.0)
         };
         assert_eq!((shifted(1.08), shifted(1.15)), (vec![Outcome::Unchanged; 4], vec![Outcome::Slower; 4]));
@@ -419,9 +445,35 @@ mod tests {
 
     #[test]
     fn steady_cpu_time_cannot_clear_a_route_that_mostly_waits() {
-        let pair =
-            |n: u16| Pair { start: 0, latency: [50.0, 20.0 + f32::from(n % 10) * 9.0], cpu: Some([1.0; 2]) };
+        let pair = |n: u16| Pair {
+            start: 0,
+            latency: [50.0, 20.0 + f32::from(n % 10) * 9.0],
+            cpu: Some([1.0; 2]),
+            ..Pair::default()
+        };
         let route = PairedRoute { pairs: (0..30).map(pair).collect(), ..PairedRoute::default() };
         assert_eq!(outcomes(&[route], 1, 10.0), [Outcome::Undecided]);
+    }
+
+    #[test]
+    fn a_build_that_mostly_had_the_slower_core_is_judged_by_the_pairs_on_one_core() {
+        let outcome = |is_core_known: bool| {
+            let pair = |n: u16| {
+                let is_on_one_core = n.is_multiple_of(3);
+                let cpu = [4.0, if is_on_one_core { 4.0 } else { 5.2 }];
+                Pair {
+                    start: 0,
+                    is_on_one_core: is_on_one_core && is_core_known,
+                    latency: [5.0; 2],
+                    cpu: Some(cpu),
+                }
+            };
+            outcomes(
+                &[PairedRoute { pairs: (0..300).map(pair).collect(), ..PairedRoute::default() }],
+                1,
+                10.0,
+            )[0]
+        };
+        assert_eq!([true, false].map(outcome), [Outcome::Unchanged, Outcome::Slower]);
     }
 }

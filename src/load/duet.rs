@@ -16,7 +16,7 @@ use crate::server::{Processes, SETTLE};
 use crate::stats::{MAX_PAIRS, Measurements, Pair, PairedRoute};
 use crate::sync::lock;
 
-/// A route that is still open gets this many pairs for each that a decided one gets.
+/// The routes that are still open get this many pairs for each that the decided ones get.
 const OPEN_WEIGHT: usize = 4;
 /// A route with more URLs than this can be decided from this many of them.
 const ENOUGH_URLS: usize = 50;
@@ -55,7 +55,9 @@ pub struct Duet<'a> {
 impl<'a> Part<'a> {
     /// Makes a part, which connects when it first sends.
     pub fn new(workload: &'a Workload<'a>, processes: Option<&'a Mutex<Processes>>) -> Part<'a> {
-        Part { workload, processes, sender: Sender::new(workload.site) }
+        let mut sender = Sender::new(workload.site);
+        sender.client.notes_core = processes.is_some();
+        Part { workload, processes, sender }
     }
 
     fn clock(&self) -> Option<Duration> {
@@ -133,10 +135,11 @@ impl<'a> Duet<'a> {
         while Instant::now() < until && !interrupt::requested() {
             if self.sweep.is_empty() {
                 let is_open = self.open_starts(is_open);
-                let has_open_start =
-                    (0..is_open.len()).any(|route| is_open[route] && !self.members[route].0.is_empty());
-                let turns = |route: usize| if is_open[route] && has_open_start { OPEN_WEIGHT } else { 1 };
                 let playable = (0..self.routes.len()).filter(|&route| !self.members[route].0.is_empty());
+                let open = playable.clone().filter(|&route| is_open[route]).count();
+                let decided = playable.clone().count() - open;
+                let open_turns = (OPEN_WEIGHT * decided).div_ceil(open.max(1)).max(1);
+                let turns = |route: usize| if is_open[route] { open_turns } else { 1 };
                 self.sweep = playable.flat_map(|route| std::iter::repeat_n(route, turns(route))).collect();
                 self.random.shuffle(&mut self.sweep);
             }
@@ -201,7 +204,9 @@ impl<'a> Duet<'a> {
         if let Some(start) = start
             && pause.is_none()
         {
-            self.record(index, start, answers, sent - self.began);
+            let [old_core, new_core] = parts.each_ref().map(|part| part.sender.client.last_core);
+            let is_on_one_core = old_core.is_some() && old_core == new_core;
+            self.record(index, start, is_on_one_core, answers, sent - self.began);
         }
         interrupt::sleep_until(sent + pause.unwrap_or_default().max(self.gap));
     }
@@ -210,6 +215,7 @@ impl<'a> Duet<'a> {
         &mut self,
         index: usize,
         start: u16,
+        is_on_one_core: bool,
         answers: [(Exchange, Option<Duration>); 2],
         sent: Duration,
     ) {
@@ -220,7 +226,12 @@ impl<'a> Duet<'a> {
         match (&old.fault, &new.fault) {
             (None, None) if route.pairs.len() < MAX_PAIRS => {
                 let cpu = old_cpu.as_ref().zip(new_cpu.as_ref()).map(|(old, new)| [old, new].map(millis));
-                route.pairs.push(Pair { start, latency: [&old.latency, &new.latency].map(millis), cpu });
+                route.pairs.push(Pair {
+                    start,
+                    is_on_one_core,
+                    latency: [&old.latency, &new.latency].map(millis),
+                    cpu,
+                });
             }
             (None, None) => {}
             (None, Some(_)) if matches!(new.status, Some(404 | 410)) && self.unlinked.contains(&index) => {

@@ -14,7 +14,7 @@ use crate::stats::PassEnd;
 /// A sender keeps its buffers from one request to the next.
 pub struct Sender {
     site: Site,
-    client: Client,
+    pub client: Client,
     body: KeptBody,
     row: Option<usize>,
     pass: Option<Pass>,

@@ -1,6 +1,7 @@
 //! These are the calls and files that only Linux has. `unix.rs` has the same functions for other systems.
 
 use std::fs;
+use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -44,6 +45,23 @@ pub fn process_cpu_time(pid: i32) -> Option<Duration> {
     // SAFETY: clock_getcpuclockid writes to the one integer that it is given.
     let status = unsafe { libc::clock_getcpuclockid(pid, &mut clock) };
     if status == 0 { super::read_clock(clock) } else { None }
+}
+
+/// Gives the core that took in the socket's last packet. On loopback that is the core on which the peer sent it.
+pub fn incoming_core(socket: &impl AsRawFd) -> Option<u32> {
+    let mut core: libc::c_int = -1;
+    let mut length = size_of_val(&core) as libc::socklen_t;
+    // SAFETY: getsockopt writes at most `length` bytes to `core`.
+    unsafe {
+        libc::getsockopt(
+            socket.as_raw_fd(),
+            libc::SOL_SOCKET,
+            libc::SO_INCOMING_CPU,
+            (&raw mut core).cast(),
+            &mut length,
+        );
+    }
+    core.try_into().ok()
 }
 
 /// Has the command told to end even if Lobster is killed outright.

@@ -18,5 +18,10 @@ pub fn process_cpu_time(_: i32) -> Option<std::time::Duration> {
     None
 }
 
+/// Gives no core.
+pub fn incoming_core(_: &impl std::os::fd::AsRawFd) -> Option<u32> {
+    None
+}
+
 /// Does nothing, so a command outlives a Lobster that is killed outright.
 pub fn end_with_parent(_: &mut std::process::Command) {}

@@ -4,10 +4,12 @@
 pub const MAX_PAIRS: usize = 20_000;
 
 /// Each figure is in milliseconds, the old build's first.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Pair {
     /// This says which start of the two builds it was measured in, from 0.
     pub start: u16,
+    /// Both builds answered from the same core.
+    pub is_on_one_core: bool,
     pub latency: [f32; 2],
     pub cpu: Option<[f32; 2]>,
 }

@@ -62,7 +62,7 @@ fn exports_and_the_feeds_of_side_pages_are_side_pages_and_other_data_is_not() {
     });
     let rows = site.crawl("").exits(0).rows("/url_validations", &["route", "side_page"]);
     let side: Vec<_> = rows.iter().filter_map(|row| row.strip_suffix(" true")).collect();
-    assert_eq!((rows.len(), side), (6, vec!["/history", "/books.json", "/changes"]));
+    assert_eq!((rows.len(), side), (6, vec!["/books.json", "/changes", "/history"]));
 }
 
 #[test]
