@@ -10,7 +10,8 @@ from rig.processes import free_port, server
 from .survey import survey
 
 SCHEMA = """create table authors (id integer primary key, name text, country text);
-create table books (id integer primary key, title text, year integer, genre text, author integer references authors(id));"""
+create table books (id integer primary key, title text, year integer, genre text,
+    author integer references authors(id));"""
 
 
 def test_a_visitor_loads_tables_and_rows(folder):

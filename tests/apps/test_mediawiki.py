@@ -18,6 +18,8 @@ TITLES = [
     for name in ["Ash", "Birch", "Cedar", "Elm", "Fir", "Hazel", "Larch", "Maple", "Oak", "Pine"]
 ]
 ARTICLES = r"/index\.php(/|\?title=)(Main_Page|(River|Lake|Mount)_\w+|Category:\w+)"
+# The wiki links to pages that nobody has written, and Debian's package lacks some of its files.
+FAULTY = r"/(Talk|Help):|Community_portal|/\$1$|/COPYING|/rest\.php|Special:Version/Credits"
 CONTENT = [
     "page_id, page_title, page_latest from page",
     "* from revision",
@@ -51,11 +53,12 @@ def wiki():
             with (root / "LocalSettings.php").open("a") as settings:
                 settings.write("$wgUsePathInfo = true; $wgPingback = false;\n")
             pages = {"Main Page": " ".join(f"[[{title}]]" for title in TITLES)}
-            pages |= {f"Project:{title}": "Text." for title in ("About", "Privacy policy", "General disclaimer")}
+            pages |= {
+                f"Project:{title}": "Text." for title in ("About", "Privacy policy", "General disclaimer")
+            }
             for number, title in enumerate(TITLES):
-                pages[title] = (
-                    f"== About ==\n{'Some text. ' * 50}[[{TITLES[number - 1]}]] [[Category:{title.split()[0]}]]"
-                )
+                links = f"[[{TITLES[number - 1]}]] [[Category:{title.split()[0]}]]"
+                pages[title] = f"== About ==\n{'Some text. ' * 50}{links}"
                 pages[f"Category:{title.split()[0]}"] = "A category."
             for title, text in pages.items():
                 (home / f"{title}.txt").write_text(text)
@@ -71,7 +74,7 @@ def content(database):
 
 
 def test_a_visitor_loads_articles(wiki):
-    planned = survey("MediaWiki", wiki[0], ARTICLES).planned()
+    planned = survey("MediaWiki", wiki[0], ARTICLES, faulty=FAULTY).planned()
     assert {f"/index.php/{title.replace(' ', '_')}" for title in TITLES} <= planned
 
 
@@ -79,6 +82,8 @@ def test_an_administrator_changes_nothing(wiki):
     url, database = wiki
     before = content(database)
     flags = ("--login-url", "/index.php?title=Special:UserLogin", "--auth-username", "Editor")
-    signed_in = survey("MediaWiki, signed in", url, ARTICLES, *flags, env={"LOBSTER_AUTH_PASSWORD": PASSWORD})
+    signed_in = survey(
+        "MediaWiki, signed in", url, ARTICLES, *flags, env={"LOBSTER_AUTH_PASSWORD": PASSWORD}, faulty=FAULTY
+    )
     assert any("Special:Watchlist" in target for target in signed_in.planned())
     assert content(database) == before

@@ -31,14 +31,19 @@ foreach (range(1, 30) as $n) {
     $post = wp_insert_post(['post_title' => "Entry $n", 'post_content' => str_repeat("<p>Text $n.</p>", 40),
         'post_status' => 'publish', 'post_author' => 1, 'post_category' => [$topics[$n % 3]],
         'tags_input' => ['tag' . $n % 5], 'post_type' => $n > 26 ? 'page' : 'post']);
-    wp_insert_comment(['comment_post_ID' => $post, 'comment_content' => 'A comment.', 'comment_author' => 'Reader']);
+    wp_insert_comment(['comment_post_ID' => $post, 'comment_content' => 'A comment.']);
 }
 """
-# The dashboard makes one empty auto-draft for its Quick Draft box when a user first sees it.
-CONTENT = """select ID, post_status, post_modified, md5(post_content) from wp_posts where post_status != 'auto-draft';
-select * from wp_postmeta; select * from wp_comments; select * from wp_terms; select * from wp_users;
+# The dashboard makes one empty auto-draft for its Quick Draft box when a user first sees it,
+# and the privacy guide keeps a copy of its own text.
+CONTENT = """select ID, post_status, post_modified, md5(post_content) from wp_posts
+where post_status != 'auto-draft';
+select * from wp_postmeta where meta_key != '_wp_suggested_privacy_policy_content';
+select * from wp_comments; select * from wp_terms; select * from wp_users;
 select * from wp_usermeta where meta_key = 'show_welcome_panel'; select * from wp_options where option_name
 in ('template', 'active_plugins', 'blogname')"""
+# These pages call wordpress.org, which the config blocks, and so they fail.
+ONLINE = r"plugin-install|options-general|site-health|update-core"
 PUBLIC = r"/(\?(p|page_id|cat|tag|author|paged)=[\w-]+(&paged=\d+)?)?"
 
 
@@ -78,8 +83,10 @@ def test_an_administrator_makes_no_draft_and_takes_no_lock(wordpress):
     url, query = wordpress
     before = query(CONTENT)
     flags = ("--login-url", "/wp-login.php", "--auth-username", "editor")
-    main = PUBLIC + r"|/wp-admin/([\w-]+\.php(\?(post_type|taxonomy)=\w+)?)?"
-    signed_in = survey("WordPress, signed in", url, main, *flags, env={"LOBSTER_AUTH_PASSWORD": PASSWORD})
+    main = PUBLIC + r"|/wp-admin/([\w-]+\.php(\?((post_type|taxonomy|\w+_status|tab)=[\w-]+&?)+)?)?"
+    signed_in = survey(
+        "WordPress, signed in", url, main, *flags, env={"LOBSTER_AUTH_PASSWORD": PASSWORD}, faulty=ONLINE
+    )
     assert "/wp-admin/edit.php" in signed_in.planned()
     assert query(CONTENT) == before
     assert int(query("select count(*) from wp_posts where post_status = 'auto-draft'")) <= 1

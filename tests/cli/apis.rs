@@ -68,3 +68,12 @@ fn a_command_can_print_the_token() {
     site.load("").flag("--token-command", "echo printed-4711").exits(0);
     site.load("").flag("--token-command", "echo locked >&2; exit 1").exits(3).says("locked");
 }
+
+#[test]
+fn a_front_page_that_links_to_an_api_is_probed_and_one_with_docs_among_its_pages_is_not() {
+    for (paths, probes) in [(["/graphql", "/about"], 1), (["/docs", "/about"], 0)] {
+        let site = Site::with_indexes(move |hit| if hit.path == "/" { links(paths) } else { status(404) });
+        site.crawl("").exits(0);
+        assert_eq!(site.log().iter().filter(|hit| hit.path == "/openapi.json").count(), probes, "{paths:?}");
+    }
+}

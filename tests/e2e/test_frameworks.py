@@ -66,7 +66,8 @@ def notes(folder):
     """The command that serves the Django site, with its database filled."""
     database = f"DATABASE={folder}/db.sqlite3"
     run(["env", database, sys.executable, APPS / "notes.py", EXAMPLES / "users.csv"]).exits(0)
-    return f"{database} {sys.executable} -B -m gunicorn --chdir {APPS} --workers 2 notes:application -b 127.0.0.1:$PORT"
+    gunicorn = f"{sys.executable} -B -m gunicorn --chdir {APPS} --workers 2 --bind 127.0.0.1:$PORT"
+    return f"{database} {gunicorn} notes:application"
 
 
 def test_rest_framework_is_tested_whole_from_a_root_that_is_404(notes):

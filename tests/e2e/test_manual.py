@@ -28,13 +28,23 @@ SHORTENED = """lobster() {
 def commands(page):
     blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
     lines = "".join(blocks).replace("\\\n", "").splitlines()
-    return [line for line in lines if re.match(r"(\w+=\S+ )?lobster |START=", line) and "PORT=3000" not in line]
+    return [
+        line for line in lines if re.match(r"(\w+=\S+ )?lobster |START=", line) and "PORT=3000" not in line
+    ]
 
 
 def prepare(folder):
     shutil.copytree(ROOT / "docs/examples", folder, dirs_exist_ok=True)
-    (folder / "access.log").write_text('::1 - - [01/Jan/2030:09:00:00 +0000] "GET /products HTTP/1.1" 200 5\n')
-    for name in ("bin", "base", ".local/share/bash-completion/completions", ".zfunc", ".config/fish/completions"):
+    (folder / "access.log").write_text(
+        '::1 - - [01/Jan/2030:09:00:00 +0000] "GET /products HTTP/1.1" 200 5\n'
+    )
+    for name in (
+        "bin",
+        "base",
+        ".local/share/bash-completion/completions",
+        ".zfunc",
+        ".config/fish/completions",
+    ):
         (folder / name).mkdir(parents=True)
     (folder / "bin/lobster").symlink_to(BINARY)
     for name in LAUNCHERS:
@@ -58,7 +68,9 @@ def test_each_command_runs_against_the_sample_shop(page, folder):
             assert set(re.findall(r"https?://([^:/]+)", aimed)) <= {"127.0.0.1"}, line
             finished = run(["bash", "-c", SHORTENED + aimed], env, folder)
             has_verdict = re.search(r"^(PASS|FAIL|UNDECIDED)", finished.out, re.MULTILINE)
-            was_turned_away = finished.code in (2, 3) and NEEDS_A_REAL_APP.search(line) and "HTTP 404" in finished.err
+            was_turned_away = (
+                finished.code in (2, 3) and NEEDS_A_REAL_APP.search(line) and "HTTP 404" in finished.err
+            )
             assert finished.code == 0 or has_verdict or was_turned_away, f"{line}\n{finished.err}"
 
 

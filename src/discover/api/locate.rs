@@ -52,6 +52,11 @@ pub fn usual_places(origin: &str, below: &str) -> Vec<String> {
     own.chain(USUAL_PLACES.iter().map(|place| format!("{origin}{}", place.0))).collect()
 }
 
+/// Reports whether a path is one of the usual places.
+pub fn is_usual_place(path: &str) -> bool {
+    USUAL_PLACES.iter().any(|place| place.0.trim_end_matches('/') == path.trim_end_matches('/'))
+}
+
 /// Reports whether a page is Swagger UI, Redoc, Scalar or their like.
 pub fn is_viewer(page: &[u8]) -> bool {
     static VIEWER: LazyLock<Regex> = LazyLock::new(|| {

@@ -47,6 +47,13 @@ pub struct Found {
     pub replaces_start: bool,
 }
 
+/// Reports whether a page that links to these paths is an API's front door. Many sites have a `/docs` among
+/// their pages, so that one counts only if it stands alone.
+pub fn is_front_door(links: &[&str]) -> bool {
+    let is_entrance = |path: &&str| graphql::USUAL_PLACES.contains(path) || locate::is_usual_place(path);
+    links.iter().all(is_entrance) || links.iter().any(|path| is_entrance(path) && !path.starts_with("/docs"))
+}
+
 /// Looks for a description and for GraphQL. `has_links` says that the start page has links to crawl.
 pub fn find(
     context: &Context,

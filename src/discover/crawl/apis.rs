@@ -20,7 +20,7 @@ pub fn from_description(
     start: &Entrance,
     warnings: &mut Vec<Warning>,
 ) -> Result<Option<Found>> {
-    let has_links = frontier.queued() > 0 && !frontier.results.findings.has_shell();
+    let has_links = !api::is_front_door(&frontier.next_targets()) && !frontier.results.findings.has_shell();
     let mut prober = Prober { visitor, scope: &frontier.scope, robots: &frontier.robots };
     let Some(mut found) =
         api::find(context, &mut prober, start, has_links, &mut frontier.results.skipped, warnings)?

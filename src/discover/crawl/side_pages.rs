@@ -26,6 +26,9 @@ pub const FEW: usize = 5;
 /// A family that only the answers can mark needs more proof, since a few `noindex` pages may lead a real section.
 const FEW_UNMARKED: usize = 20;
 
+/// What a side page links to is most often another view of itself, and needs less.
+const FEW_FROM_SIDE: usize = 2;
+
 /// A page's path with one of these added is the same page for programs.
 const DATA_EXTENSIONS: [&str; 8] = [".json", ".csv", ".tsv", ".xml", ".rss", ".atom", ".yaml", ".xlsx"];
 
@@ -102,11 +105,17 @@ impl SidePages {
     }
 
     /// Says when a URL of this family is opened.
-    pub fn turn(&mut self, family: u64, target: &str, mark: Option<Mark>) -> Turn {
+    pub fn turn(&mut self, family: u64, target: &str, mark: Option<Mark>, is_from_side: bool) -> Turn {
         let family = self.families.entry(family).or_default();
         let is_plain_path =
             mark.is_none() && !target.contains('?') && !target.split('/').any(is_program_page);
-        let batch = if is_plain_path { FEW_UNMARKED } else { FEW };
+        let batch = if is_plain_path {
+            FEW_UNMARKED
+        } else if is_from_side {
+            FEW_FROM_SIDE
+        } else {
+            FEW
+        };
         if family.in_wave == 0 && std::mem::take(&mut family.leads_on) {
             family.opened = 0;
         }
@@ -259,7 +268,7 @@ mod tests {
         let mut side = SidePages::default();
         let wave = |side: &mut SidePages| {
             side.begin_wave();
-            [(); FEW + 1].map(|()| side.turn(1, "/k?sort=a", Some(Mark::Variant)))
+            [(); FEW + 1].map(|()| side.turn(1, "/k?sort=a", Some(Mark::Variant), false))
         };
         assert_eq!(wave(&mut side)[FEW - 1..], [Turn::Now, Turn::Later]);
         side.note_find(1, "/k/7");

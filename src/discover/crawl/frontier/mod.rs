@@ -119,6 +119,11 @@ impl<'a> Frontier<'a> {
         self.next_level.len() + self.waiting.len()
     }
 
+    /// Lists the paths and queries of the next level.
+    pub fn next_targets(&self) -> Vec<&str> {
+        self.next_level.iter().map(|job| target_of(&job.url)).collect()
+    }
+
     /// Notes a redirect that was followed outside the waves, as the start URL's are.
     pub fn note_redirect(&mut self, from: &str, to: &str, sets_cookie: bool) {
         self.known.insert(fingerprint(from), Known::Redirect(Box::new((to.into(), sets_cookie))));
@@ -188,7 +193,7 @@ impl<'a> Frontier<'a> {
             job.mark =
                 self.results.side_pages.link_mark(target).or_else(|| is_variant().then_some(Mark::Variant));
             job.family = side_pages::family_of(target, job.mark);
-            let turn = self.results.side_pages.turn(job.family, target, job.mark);
+            let turn = self.results.side_pages.turn(job.family, target, job.mark, job.is_from_side);
             if turn == Turn::Now || self.settings.all_side_pages {
                 self.known.insert(key, Known::InFlight);
                 wave.push(job);
