@@ -82,6 +82,8 @@ messages! {
         LegacyEncoding { file: String } =>
             ("{file} is not UTF-8 and was read as Windows-1252; if it has other letters, save it as UTF-8"),
         NoHeader { file: String } => ("{file} has no header row, so its columns are taken for a URL and a count; add a row such as `url,count`"),
+        NoCount { file: String, rows: u64 } =>
+            ("{file}: the count is no number in {}, and is taken as 1 there", counted(*rows, "row")),
         CommaInUrl { place: String } =>
             ("{place}: what follows the comma is sent as part of the URL; for a count add the header row `url,count`, or quote the URL"),
         NeedsData { name: String } => ("{{{{{name}}}}} has no value, so a run would be refused; give --data a CSV file with that column"),

@@ -41,6 +41,13 @@ pub struct Head {
     bytes: Vec<u8>,
     /// The name and the value of each field, as places in `bytes`.
     fields: Vec<(Range<usize>, Range<usize>)>,
+    /// The `name_bit` of each field. Most lookups are for a field that is absent, and this ends them at once.
+    names: u64,
+}
+
+fn name_bit(name: &str) -> u64 {
+    let last = name.bytes().next_back().unwrap_or_default().to_ascii_lowercase();
+    1 << ((name.len() * 5 + usize::from(last)) % 64)
 }
 
 impl Head {
@@ -85,9 +92,11 @@ impl Head {
         self.bytes.clear();
         self.bytes.extend_from_slice(&input[..length]);
         // A folded value is one line to whoever reads it.
-        self.bytes
-            .iter_mut()
-            .for_each(|byte| *byte = if matches!(byte, b'\r' | b'\n') { b' ' } else { *byte });
+        let may_be_folded = memchr::memchr_iter(b'\n', &self.bytes).count() > response.headers.len() + 2;
+        if may_be_folded {
+            self.bytes.iter_mut().filter(|byte| matches!(byte, b'\r' | b'\n')).for_each(|byte| *byte = b' ');
+        }
+        self.names = response.headers.iter().fold(0, |names, field| names | name_bit(field.name));
         let place = |part: &[u8]| {
             let start = part.as_ptr().addr().saturating_sub(input.as_ptr().addr()).min(length);
             start..(start + part.len()).min(length)
@@ -125,7 +134,8 @@ impl Head {
         let is_named = move |place: &Range<usize>| {
             place.len() == name.len() && self.bytes[place.clone()].eq_ignore_ascii_case(name.as_bytes())
         };
-        self.fields
+        let fields = if self.names & name_bit(name) == 0 { &[] } else { &self.fields[..] };
+        fields
             .iter()
             .filter(move |field| is_named(&field.0))
             .map(|field| self.bytes[field.1.clone()].trim_ascii())

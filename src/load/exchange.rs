@@ -114,8 +114,10 @@ impl Attempt<'_> {
         body.clear();
         seen.is_readable &= seen.was_read || fault.is_none();
         seen.is_redirect = fault.is_none() && !is_success(head.status) && request.expected.is_none();
-        let server_timing =
-            head.values("server-timing").flat_map(|value| server_timing::parse(&value)).collect();
+        let mut server_timing = Vec::new();
+        for value in head.values("server-timing") {
+            server_timing.extend(server_timing::parse(&value));
+        }
         let status = Some(head.status);
         Exchange {
             latency,

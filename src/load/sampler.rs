@@ -7,7 +7,7 @@ use std::time::Duration;
 
 /// Reading may take this share of one core when the load is paced, and this when it wants all the CPU.
 const PACED_SHARE: f64 = 0.1;
-const UNLIMITED_SHARE: f64 = 0.04;
+const UNLIMITED_SHARE: f64 = 0.015;
 /// This much may be spent ahead, so that a short run is read whole.
 const HEAD_START: Duration = Duration::from_millis(100);
 /// These are the estimates, in nanoseconds.

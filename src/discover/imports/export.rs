@@ -36,6 +36,8 @@ struct Columns {
     count: Option<usize>,
     method: Option<usize>,
     status: Option<usize>,
+    /// The rows so far whose count was no number.
+    without_count: u64,
 }
 
 /// Reports whether the start of a file is a table. A list may have commas in its URLs and in its comments.
@@ -65,7 +67,7 @@ pub fn read(input: Input, collector: &mut Collector) -> Result<()> {
     let sheet = Sheet::read(input)?;
     collector.warnings.extend(sheet.warning());
     let Some((header, first)) = spreadsheet::find_header_above(sheet.text(), is_url) else { return Ok(()) };
-    let columns = Columns::of(&header, &first);
+    let mut columns = Columns::of(&header, &first);
     if header.names.iter().all(String::is_empty) {
         collector.warnings.push(Warning::NoHeader { file: sheet.name.clone() });
     }
@@ -74,6 +76,9 @@ pub fn read(input: Input, collector: &mut Collector) -> Result<()> {
         requests.extend(columns.request(row, collector));
         if requests.len() > MAX_ROWS { Err("an export is limited to 1,000,000 rows".into()) } else { Ok(()) }
     })?;
+    if columns.without_count > 0 {
+        collector.warnings.push(Warning::NoCount { file: sheet.name.clone(), rows: columns.without_count });
+    }
     collector.add_for_one_host(Author::Program, requests);
     Ok(())
 }
@@ -98,13 +103,16 @@ impl Columns {
             first.len() == 2 && url == 0 && status.is_none() && is_number(&first[1]) && !has_word(1, "word");
         Columns {
             url,
-            count: named(&COUNT_WORDS, &is_number).or(is_pair.then_some(1)),
+            count: named(&COUNT_WORDS, &is_number)
+                .or(is_pair.then_some(1))
+                .or_else(|| named(&COUNT_WORDS, &|_| true).filter(|&column| column != url)),
             method: named(&["method", "verb"], &|_| true),
             status,
+            without_count: 0,
         }
     }
 
-    fn request(&self, row: Row, collector: &mut Collector) -> Option<(Option<String>, Request)> {
+    fn request(&mut self, row: Row, collector: &mut Collector) -> Option<(Option<String>, Request)> {
         let cell = |column: Option<usize>| row.get(column?).filter(|cell| !cell.is_empty());
         let url = cell(Some(self.url)).filter(|url| !url.starts_with('#'))?;
         let Ok((origin, target)) = list_line::refuse_placeholder(url).and_then(|()| list_line::locate(url))
@@ -118,13 +126,9 @@ impl Columns {
             return None;
         }
         let method = cell(self.method).unwrap_or("GET").to_ascii_uppercase();
-        Some((
-            origin,
-            Request {
-                weight: cell(self.count).and_then(count_in).unwrap_or(1),
-                ..Request::new(&method, target)
-            },
-        ))
+        let count = cell(self.count).and_then(count_in);
+        self.without_count += u64::from(self.count.is_some() && count.is_none());
+        Some((origin, Request { weight: count.unwrap_or(1), ..Request::new(&method, target) }))
     }
 }
 
@@ -138,6 +142,16 @@ fn is_url(cell: &str) -> bool {
 
 /// Three digits after a mark are thousands, in every country's way of writing them. Any others are a fraction.
 fn count_in(cell: &str) -> Option<u64> {
+    let narrow = |c: char| {
+        if ('０'..='９').contains(&c) { char::from(b'0' + (c as u32 - '０' as u32) as u8) } else { c }
+    };
+    let cell: String = cell.chars().map(narrow).collect();
+    // Spreadsheets write a large number as `1.2E+05`, and dashboards as `120K`.
+    let scaled = cell.to_ascii_lowercase().replace(',', ".").replace('k', "e3").replace('m', "e6");
+    if scaled.contains('e') {
+        let count = scaled.parse::<f64>().ok().filter(|count| count.is_finite())?;
+        return Some((count.round() as u64).clamp(1, u32::MAX.into()));
+    }
     let mut groups = cell.split([',', '.', ' ', '\'', '\u{a0}', '\u{202f}']);
     let digits: String =
         groups.next().into_iter().chain(groups.take_while(|group| group.len() == 3)).collect();
@@ -156,11 +170,14 @@ mod tests {
             SAMPLE,
             "Seite;Aufrufe\r\n/a;1.200\r\n/b?c=1,2;45\r\n",
             "hits\turl\tstatus\n1200\thttps://shop.test/a\t200\n45\thttps://shop.test/b?c=1,2\t200\n9\thttps://shop.test/c\t404\n",
+            "url,views\n/a,1.2E+03\n\"/b?c=1,2\",４５\n",
+            "url,views\n/a,1.2K\n\"/b?c=1,2\",45\n",
             "/a,1200\n\"/b?c=1,2\",45\n",
             "# Page,Views\n/a,1200\n/logout,3\n\"/b?c=1,2\",45",
         ] {
             assert_eq!(requests(text).expect(text), ["GET /a 1200", "GET /b?c=1,2 45"], "{text}");
         }
+        assert_eq!(requests("url,views\n/a,n/a\n/b,7\n").unwrap(), ["GET /a 1", "GET /b 7"]);
         assert_eq!(requests("URL\n/a,b\n").unwrap(), ["GET /a,b 1"]);
     }
 

@@ -13,9 +13,9 @@ use crate::settings::Header;
 pub fn read(input: Input, collector: &mut Collector) -> Result<Vec<String>> {
     let name = input.name.clone();
     let plan = saved::read_plan(input)?;
-    for (origin, request) in plan.requests {
+    for (origin, mut request) in plan.requests {
         let damaged = |cause| Error::Usage(format!("{name}: {cause}"));
-        values::method(&request.method).map_err(damaged)?;
+        request.method = values::method(&request.method).map_err(damaged)?;
         for (name, value) in &request.headers {
             Header::check(name, value).map_err(damaged)?;
         }
