@@ -226,6 +226,10 @@ pub const EDITING: &[&str] = &[
     "nuevo",
     "nouveau",
 ];
+/// A path with one of these as a whole segment is such a form, whatever follows.
+pub const EDITING_ANYWHERE: &[&str] = &["edit", "add", "_edit", "_new", "_upload", "bulk"];
+/// These name such a form only right after a record's id.
+pub const EDITING_A_RECORD: &[&str] = &["copy", "move", "rename"];
 /// With one of these as its whole text, a signed-in user's link changes something, whatever its URL.
 pub const LABELS: &[&str] = &[
     "dismiss",

@@ -54,7 +54,9 @@ fn is_edit_form(path: &str, pairs: &[(String, String)], names_a_record: bool) ->
                 names_a_record || pairs.iter().any(|pair| pair.0 != "paged" && is_identifier(&pair.1))
             }
             true => names_a_form(stem, true),
-            false => extension.is_empty() && (is_last || *segment == "edit") && names_a_form(segment, false),
+            false if one_of(segment, EDITING_ANYWHERE) => true,
+            false if one_of(segment, EDITING_A_RECORD) => index > 0 && is_identifier(segments[index - 1]),
+            false => extension.is_empty() && is_last && names_a_form(segment, false),
         }
     });
     let in_query = |(key, value): &(String, String)| {
@@ -206,9 +208,10 @@ mod tests {
     #[test]
     fn signed_in_a_form_that_edits_or_creates_is_an_action() {
         let forms = "/wp-admin/post-new.php /post.php?post=1&action=edit /w?id=a&do=edit /pages/3/edit/ /issues/new /shop/kettle/add/ \
-            /edit/3 /edit/Home /wp-admin/customize.php /site-editor.php /edit.php?id=3 /w?veaction=edit /new-post /?r=post/create /newpost.php";
+            /edit/3 /edit/Home /wp-admin/customize.php /site-editor.php /edit.php?id=3 /w?veaction=edit /new-post /?r=post/create /newpost.php \
+            /pages/add/home/article/3/ /pages/3/copy/ /admin/bulk/page/move/ /repo/_edit/main/a.md";
         let pages = "/news/1 /editions/2 /blog/new-kettles /new-york /wp-admin/edit.php?post_type=page /edit-comments.php /credit \
-            /session/new /docs/add.html /search?q=edit /list?sort=new /new/arrivals /address";
+            /session/new /docs/add.html /search?q=edit /list?sort=new /new/arrivals /address /docs/copy /films/move";
         forms.split_whitespace().for_each(|target| assert!(is_action(target, true), "{target}"));
         pages.split_whitespace().for_each(|target| assert!(!is_action(target, true), "{target}"));
     }

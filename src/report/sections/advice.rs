@@ -1,5 +1,6 @@
-//! Advice drawn from one run's own figures. Where they show nothing, there is none.
+//! Advice is drawn from one run's own figures. Where they show nothing, there is none.
 
+use crate::judge::Subject;
 use crate::notation::{self, bytes, counted, millis};
 use crate::saved::Report;
 
@@ -10,13 +11,32 @@ pub fn advice(report: &Report) -> Vec<String> {
     if super::is_versus(report) {
         return Vec::new();
     }
-    [climbing, tail_owner, throttled, uncompressed, generator_bound]
+    [climbing, tail_owner, throttled, uncompressed, generator_bound, default_targets]
         .iter()
         .filter_map(|advise| advise(report))
         .collect()
 }
 
+fn default_targets(report: &Report) -> Option<String> {
+    let is_latency =
+        |subject: &Subject| matches!(subject, Subject::Target { metric, .. } if metric.quantile().is_some());
+    let has_missed = report
+        .verdict
+        .checks
+        .iter()
+        .any(|check| !check.passed && check.actual.is_some() && is_latency(&check.subject));
+    (has_missed && report.settings.targets.is_empty()).then(|| {
+        "The default targets suit a fast app. Start with the slowest routes, or set your own target, as in \
+         --target p95_response_time_ms=500."
+            .into()
+    })
+}
+
 fn climbing(report: &Report) -> Option<String> {
+    // In a shorter run the first and the last third go to different routes.
+    if report.measured.requests() < 10 * report.plan.routes.len() as u64 {
+        return None;
+    }
     let (early, late) = report.measured.latency_climb()?;
     let cause = match report.settings.is_staged {
         true => {
@@ -107,6 +127,8 @@ mod tests {
             "{tail:?}"
         );
         let climb = advised(&[("/a", (10..310).map(f64::from).collect())]);
-        assert!(matches!(&climb[..], [only] if only.starts_with("Latency climbed")), "{climb:?}");
+        assert_eq!(climb.len(), 2, "{climb:?}");
+        assert!(climb[0].starts_with("Latency climbed"), "{climb:?}");
+        assert!(climb[1].starts_with("The default targets suit a fast app."), "{climb:?}");
     }
 }

@@ -60,6 +60,7 @@ pub fn conclusion(report: &Report) -> String {
             );
         }
         [.., last] if report.verdict.is_inconclusive() => return last.description.clone(),
+        [_] if super::is_versus(report) && met == 0 => return regressed_routes(report),
         [only] if only.subject.target().is_none() => return only.description.clone(),
         [_] if met == 1 => "the target was met".into(),
         _ if met == all => format!("all {all} targets met"),
@@ -77,6 +78,13 @@ pub fn conclusion(report: &Report) -> String {
         }
         None => std::iter::once(targets).chain(remark).collect::<Vec<_>>().join("; "),
     }
+}
+
+/// The table above it has the figures, so the verdict of `versus` only names the routes.
+fn regressed_routes(report: &Report) -> String {
+    let regressions = report.verdict.comparison.iter().flat_map(|comparison| &comparison.regressions);
+    let routes: Vec<&str> = regressions.map(|change| change.subject()).collect();
+    format!("{} regressed", notation::some_of(&routes))
 }
 
 /// Describes the run, as in `42 URLs in 9 routes, 10s at 40/s, 40 workers`.
