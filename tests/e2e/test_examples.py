@@ -65,9 +65,9 @@ def test_a_packaged_crate_installs_and_runs_the_demo(folder):
     ).exits(0)
     (archive,) = (folder / "package").glob("*.crate")
     shutil.unpack_archive(archive, folder, "gztar")
-    # A debug build, which takes a third of the time and shows as well that no file is missing.
+    # A debug build, which shares the crates of `make test` and shows as well that no file is missing.
     install = ["cargo", "install", "--locked", "--debug", "--path", folder / archive.stem]
-    run([*install, "--root", folder]).exits(0)
+    run([*install, "--root", folder, "--target-dir", ROOT / "target"]).exits(0)
     run([folder / "bin/lobster", "demo", "--duration", "1s", "--target", "error_rate=0"], cwd=folder).exits(0)
     assert "/products/{id}" in (folder / "lobster-demo.html").read_text()
 
