@@ -80,9 +80,9 @@ def test_the_sample_flow_runs_against_the_demo():
 def test_each_shell_completes_a_flag_from_its_script(folder):
     for shell in ("bash", "zsh", "fish"):
         (folder / shell).write_text(run([BINARY, "--completions", shell]).exits(0).out)
-    bash = "source bash; COMP_WORDS=(lobster capacity --max-r); COMP_CWORD=2; _lobster; echo $COMPREPLY"
+    bash = "source ./bash; COMP_WORDS=(lobster capacity --max-r); COMP_CWORD=2; _lobster; echo $COMPREPLY"
     assert run(["bash", "-c", bash], cwd=folder).exits(0).out == "--max-rate\n"
-    fish = "source fish; complete -C 'lobster --mix b'"
+    fish = "source ./fish; complete -C 'lobster --mix b'"
     assert run(["fish", "--no-config", "-c", fish], cwd=folder).exits(0).out.startswith("balanced")
     # zsh completes only in a terminal.
     (folder / "zsh").rename(folder / "_lobster")

@@ -1,5 +1,6 @@
 """A stock Django admin, a Django site of our own, and a FastAPI app."""
 
+import re
 import sqlite3
 import sys
 from contextlib import closing
@@ -40,8 +41,8 @@ def test_django_admin_is_signed_in_to_crawled_loaded_and_left_unchanged(folder):
         assert "sign-in failed" in lobster(*flags, env={"LOBSTER_AUTH_PASSWORD": "wrong"}).exits(3).err
         password = {"LOBSTER_AUTH_PASSWORD": "correct horse"}
         report = lobster(*flags, "--requests", 300, env=password).exits(0).report
-    routes = {route["route"]: route for route in report["routes"]}
-    assert routes["/admin/auth/user/{id}/change/"]["urls"] == 25
+    assert "/admin/auth/user/{id}/change/" in [route["route"] for route in report["routes"]]
+    assert sum(bool(re.search(r"/user/\d+/change/$", row["url"])) for row in report["url_validations"]) == 25
     # A lost session would have turned every later answer into a redirect.
     assert report["status_codes"] == {"200": 300}
     assert any(

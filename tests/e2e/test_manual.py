@@ -17,7 +17,7 @@ NEEDS_A_REAL_APP = re.compile(r"--login-url|--token-url|--from /openapi|/graphql
 SHORTENED = """lobster() {
   case " $* " in
     *" --dry-run "* | " --completions "* | " compare "* | " merge "* | " report "*) command lobster "$@" ;;
-    " capacity "*) command lobster "$@" --step-duration 300ms --max-rate 20 ;;
+    " capacity "*) command lobster "$@" --step-duration 300ms --rate 10 --max-rate 20 ;;
     " versus "*) command lobster "$@" --duration 4s ;;
     *) command lobster "$@" --duration 500ms --warmup 0 ;;
   esac
