@@ -86,7 +86,8 @@ pub fn compare_cpu(before: Run, after: Run, pairs: &[Pair], tolerance: f64) -> C
     for (pair, Ratio { log, error, millis }) in ratios {
         let own = log - common;
         let margin = z * error.hypot(ROUTE_DRIFT);
-        let is_large = own > limit && log > 0.0 && millis[0] * own.exp_m1() > FLOOR_CPU_MILLIS;
+        // Half of the estimates of a change at the tolerance fall short of it, and a miss is a false pass.
+        let is_large = own + error > limit && log > 0.0 && millis[0] * own.exp_m1() > FLOOR_CPU_MILLIS;
         let finding = match is_large {
             true if own > margin => Finding::Regression,
             true => Finding::TooFewSamples,
@@ -268,6 +269,12 @@ mod tests {
         assert_eq!(outcome(run([1.15; 5], 0.0, 12.0)).0, [""; 0]);
         assert_eq!(outcome(run([1.15, 1.45, 1.15, 1.15, 1.15], 0.0, 12.0)).0, ["/b"]);
         assert_eq!(outcome(run([1.0; 5], 80.0, 12.0)).0, ["/a"]);
+    }
+
+    #[test]
+    fn a_sure_change_within_its_error_of_the_tolerance_counts() {
+        assert_eq!(outcome(run([1.0, 1.19, 1.0, 1.0, 1.0], 0.0, 0.0)).0, ["/b"]);
+        assert_eq!(outcome(run([1.0, 1.16, 1.0, 1.0, 1.0], 0.0, 0.0)).0, [""; 0]);
     }
 
     #[test]
