@@ -6,6 +6,8 @@ use std::convert::Infallible;
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use html5gum::{Emitter, State, Tokenizer};
 
+use super::html_reader::Unread;
+
 /// A page made of one tag with millions of attributes must not cost more than its own size.
 const MAX_ATTRIBUTES: usize = 256;
 const META_WITHIN: usize = 4096;
@@ -73,7 +75,7 @@ impl<'a> Document<'a> {
             visit,
             state: WalkState { foreign: self.is_xml.into(), ..WalkState::default() },
         };
-        let Ok(()) = Tokenizer::new_with_emitter(self.text.as_ref(), walker).finish();
+        let Ok(()) = Tokenizer::new_with_emitter(Unread::new(&self.text), walker).finish();
     }
 }
 

@@ -4,6 +4,7 @@ pub mod error_output;
 pub mod form;
 pub mod graphql;
 pub mod html;
+mod html_reader;
 pub mod hypermedia;
 pub mod json_path;
 pub mod links;
