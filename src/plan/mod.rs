@@ -12,6 +12,7 @@ mod step;
 pub mod template;
 
 use std::collections::HashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -96,12 +97,12 @@ impl Plan {
             *turn += 1;
             turns.push((*turn, Request { route: *route, name: None, ..request }));
         }
-        turns.sort_unstable_by_key(|(turn, request)| {
+        turns.sort_by_cached_key(|(turn, request)| {
             (
                 request.crawl_fault().is_none(),
                 *turn > 1 || request.is_side,
                 *turn,
-                request.route,
+                place_in_turn(*turn, request.route),
                 request.is_side,
             )
         });
@@ -158,6 +159,12 @@ impl Plan {
     }
 }
 
+/// Each later turn takes the routes in another order, the same in every run. Otherwise the route after a slow
+/// one would always queue behind it, which inflates its latency and hides its CPU time.
+fn place_in_turn(turn: usize, route: usize) -> u64 {
+    if turn == 1 { route as u64 } else { BuildHasherDefault::<DefaultHasher>::new().hash_one((turn, route)) }
+}
+
 /// Returns the path and query of an absolute URL, or of a path.
 pub fn target_of(url: &str) -> &str {
     match url.split_once("://") {
@@ -201,6 +208,17 @@ mod tests {
     fn every_route_is_reached_before_any_is_repeated() {
         let plan = Plan::of(&["/p/1", "/p/2", "/p/3", "/u/1", "/u/2", "/about"]);
         let order: Vec<_> = plan.requests.iter().map(|request| &request.target).collect();
-        assert_eq!(order, ["/p/1", "/u/1", "/about", "/p/2", "/u/2", "/p/3"]);
+        assert_eq!(order[..3], ["/p/1", "/u/1", "/about"]);
+        assert_eq!(order[5], "/p/3");
+    }
+
+    #[test]
+    fn no_route_mostly_follows_the_same_one() {
+        let targets: Vec<String> =
+            ('a'..='j').flat_map(|route| (0..20).map(move |id| format!("/{route}/{id}"))).collect();
+        let plan = Plan::of(&targets.iter().map(String::as_str).collect::<Vec<_>>());
+        let mut follows = [[0; 10]; 10];
+        plan.requests.windows(2).for_each(|pair| follows[pair[0].route][pair[1].route] += 1);
+        assert!(follows.iter().flatten().all(|&times| times < 10), "{follows:?}");
     }
 }
