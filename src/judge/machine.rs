@@ -125,7 +125,7 @@ fn ratio(before: Run, after: Run, pair: &Pair) -> Option<Ratio> {
         all().map(|samples| samples.log_squares - samples.log_sum.powi(2) / count(samples)).sum::<f64>()
             / all().map(|samples| count(samples) - 1.0).sum::<f64>().max(1.0);
     let between = mean(&|url| (difference(url) - log).powi(2)) / (urls.len() as f64 - 1.0).max(1.0);
-    let millis = [0, 1].map(|run| mean(&|url| url[run].total_ms / count(url[run])));
+    let millis = [0, 1].map(|run| mean(&|url| url[run].mean_ms()));
     (total >= ENOUGH_SAMPLES && log.is_finite()).then(|| Ratio {
         log,
         error: (within / total).max(between).sqrt(),

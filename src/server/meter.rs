@@ -1,7 +1,6 @@
 //! A meter follows the server through one load: its CPU time, its memory, and its wait for a core.
 //!
-//! A request gets a cost of its own only if nothing else was in flight from its start until the server
-//! had gone idle again.
+//! The server's clock is read only while it is idle, so the costs of requests come in stretches.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Mutex;
@@ -9,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::processes::Processes;
 use super::procfs;
+use super::stretch::{MOST_REQUESTS, Stretch};
 use crate::os;
 use crate::stats::{CpuSamples, MemoryUse, ServerUse};
 use crate::sync::lock;
@@ -30,11 +30,11 @@ pub struct Meter<'a> {
 struct Flight {
     in_flight: usize,
     last_end: Option<Instant>,
-    /// The request that is alone so far, and the clock at its start.
-    open: Option<(usize, Duration)>,
+    /// The requests since the server was last idle, and its clock then.
+    open: Option<(Vec<usize>, Duration)>,
     next_sample: Option<Instant>,
     /// The samples since each of the last two scans, which hold only if no process was missed meanwhile.
-    unconfirmed: [Vec<(usize, Duration)>; 2],
+    unconfirmed: [Vec<Stretch>; 2],
 }
 
 #[derive(Default)]
@@ -63,13 +63,22 @@ impl<'a> Meter<'a> {
         flight.in_flight += 1;
         let open = flight.open.take();
         let wants_sample = index.is_some() && flight.next_sample.is_none_or(|next| now >= next);
-        if !is_idle || open.is_none() && !wants_sample {
+        if !is_idle {
+            if let Some(((mut requests, start), index)) = open.zip(index)
+                && requests.len() < MOST_REQUESTS
+            {
+                requests.push(index);
+                flight.open = Some((requests, start));
+            }
+            return;
+        }
+        if open.is_none() && !wants_sample {
             return;
         }
         let clock = lock(self.processes).cpu_time();
-        flight.unconfirmed[0].extend(open.map(|(earlier, start)| (earlier, clock - start)));
+        flight.unconfirmed[0].extend(open.map(|(requests, start)| Stretch { requests, cost: clock - start }));
         if wants_sample && let Some(index) = index {
-            flight.open = Some((index, clock));
+            flight.open = Some((vec![index], clock));
             // A thread that loses its core here must not put the next sample off for long.
             flight.next_sample = Some(now + now.elapsed().min(Duration::from_micros(100)) * THRIFT / 2);
         }
@@ -104,7 +113,7 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// Ends the load, after `requests` in all, and gives what the server used and the cost of each request alone.
+    /// Ends the load, after `requests` in all, and gives what the server used and the costs that could be told apart.
     pub fn finish(self, requests: u64) -> Option<(ServerUse, BTreeMap<usize, CpuSamples>)> {
         std::thread::sleep(4 * SETTLE);
         self.close_sample(SETTLE);
@@ -137,10 +146,10 @@ impl<'a> Meter<'a> {
     fn close_sample(&self, idle: Duration) {
         let mut flight = lock(&self.flight);
         if flight.is_idle(Instant::now(), idle)
-            && let Some((index, start)) = flight.open.take()
+            && let Some((requests, start)) = flight.open.take()
         {
             let cost = lock(self.processes).cpu_time() - start;
-            flight.unconfirmed[0].push((index, cost));
+            flight.unconfirmed[0].push(Stretch { requests, cost });
         }
     }
 
@@ -185,7 +194,11 @@ impl<'a> Meter<'a> {
         let confirmed = std::mem::take(&mut flight.unconfirmed[1]);
         flight.unconfirmed.swap(0, 1);
         drop(flight);
-        confirmed.into_iter().for_each(|(index, cost)| watch.samples.entry(index).or_default().record(cost));
+        for stretch in confirmed {
+            if let Some((index, cost)) = stretch.attribute(&watch.samples) {
+                watch.samples.entry(index).or_default().record(cost);
+            }
+        }
     }
 }
 

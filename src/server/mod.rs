@@ -5,6 +5,7 @@ mod meter;
 mod processes;
 mod procfs;
 mod ready;
+mod stretch;
 
 pub use self::app::{App, free_port};
 pub use self::meter::{Meter, SETTLE};

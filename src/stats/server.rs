@@ -72,4 +72,9 @@ impl CpuSamples {
         self.log_sum += log;
         self.log_squares += log * log;
     }
+
+    /// Gives the mean cost in milliseconds.
+    pub fn mean_ms(&self) -> f64 {
+        self.total_ms / f64::from(self.count)
+    }
 }
