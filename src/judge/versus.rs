@@ -24,6 +24,8 @@ const MISSES: f64 = 0.005;
 const PROCESS_SHIFT: f64 = 0.09;
 /// A smaller change is lost in what a system call costs from one moment to the next.
 const FLOOR_MILLIS: f64 = 0.05;
+/// A machine is busy when the servers wait this long for a core for each millisecond that they run.
+const BUSY_STRETCH: f64 = 0.1;
 /// Student's t at 97.5%, for 2, 3, 4 and more starts.
 const T_BY_STARTS: [f64; 8] = [12.71, 4.30, 3.18, 2.78, 2.57, 2.45, 2.36, 2.31];
 /// A route that has failed on both builds this often, and never succeeded, is given up.
@@ -260,14 +262,14 @@ fn choose(latency: Measure, cpu: Option<Measure>, route: &PairedRoute, is_last: 
     };
     let is_within = |measure: &Measure| measure.interval.high <= measure.limit;
     // A busy machine stretches most latencies, so the work is held against a quick request less its wait for a core.
-    let mut quick: Vec<f32> = route.pairs.iter().flat_map(|pair| pair.latency).collect();
-    quick.sort_by(f32::total_cmp);
+    let quick = tenth_percentile(route.pairs.iter().flat_map(|pair| pair.latency));
     let is_cpu_bound = cpu.is_some_and(|cpu| {
-        let unhindered = f64::from(quick[quick.len() / 10]) - cpu.millis[0] * route.stretch;
+        let unhindered = quick - cpu.millis[0] * route.stretch;
         2.0 * cpu.millis[0] >= unhindered
     });
     let measures: Vec<Measure> = if is_cpu_bound {
-        cpu.into_iter().chain([latency]).collect()
+        let counts = !is_wait_for_a_core(route, latency.limit);
+        cpu.into_iter().chain(counts.then_some(latency)).collect()
     } else {
         [latency].into_iter().chain(cpu).collect()
     };
@@ -284,6 +286,23 @@ fn choose(latency: Measure, cpu: Option<Measure>, route: &PairedRoute, is_last: 
         false => Outcome::Undecided,
     };
     (outcome, main)
+}
+
+/// A busy scheduler can favour one of two processes for as long as they run. That delays some of the other's
+/// requests by about what the first waits too, whereas a slower build delays even the quickest.
+fn is_wait_for_a_core(route: &PairedRoute, limit: f64) -> bool {
+    let [old, new] = [0, 1].map(|build| tenth_percentile(route.pairs.iter().map(|pair| pair.latency[build])));
+    let timed = || route.pairs.iter().filter_map(|pair| Some((pair.latency, pair.cpu?)));
+    let old_wait: f32 = timed().map(|(latency, cpu)| latency[0] - cpu[0]).sum();
+    let growth: f32 = timed().map(|(latency, _)| latency[1] - latency[0]).sum();
+    route.stretch > BUSY_STRETCH && (new / old).ln() <= limit && growth <= 2.0 * old_wait
+}
+
+/// A route that is measured has at least one pair.
+fn tenth_percentile(millis: impl Iterator<Item = f32>) -> f64 {
+    let mut millis: Vec<f32> = millis.collect();
+    millis.sort_by(f32::total_cmp);
+    millis[millis.len() / 10].into()
 }
 
 /// Names the part of `Server-Timing` that grew most, if it makes up much of the route's growth.
@@ -453,6 +472,23 @@ mod tests {
         };
         let route = PairedRoute { pairs: (0..30).map(pair).collect(), ..PairedRoute::default() };
         assert_eq!(outcomes(&[route], 1, 10.0), [Outcome::Undecided]);
+    }
+
+    #[test]
+    fn a_build_that_waited_more_for_a_core_is_no_slower_and_one_that_sleeps_is() {
+        let outcome = |stretch: f64, delay: fn(u16) -> f32| {
+            let pair = |n: u16| {
+                let usual = if n % 10 < 3 { 4.0 } else { 1.0 };
+                Pair { latency: [usual, usual + delay(n % 10)], cpu: Some([0.9; 2]), ..Pair::default() }
+            };
+            let route =
+                PairedRoute { pairs: (0..400).map(pair).collect(), stretch, ..PairedRoute::default() };
+            outcomes(&[route], 1, 10.0)[0]
+        };
+        let waits = |n| if n > 6 { 3.0 } else { 0.0 };
+        assert_eq!([outcome(1.0, waits), outcome(0.0, waits)], [Outcome::Unchanged, Outcome::Slower]);
+        assert_eq!(outcome(1.0, |_| 0.5), Outcome::Slower);
+        assert_eq!(outcome(1.0, |n| if n > 6 { 20.0 } else { 0.0 }), Outcome::Slower);
     }
 
     #[test]
