@@ -25,7 +25,9 @@ const PROCESS_SHIFT: f64 = 0.09;
 /// A smaller change is lost in what a system call costs from one moment to the next.
 const FLOOR_MILLIS: f64 = 0.05;
 /// A machine is busy when the servers wait this long for a core for each millisecond that they run.
-const BUSY_STRETCH: f64 = 0.1;
+const BUSY_STRETCH: f64 = 0.2;
+/// Linux lets another task run for about this long before a waiting one gets the core.
+const TIME_SLICE_MILLIS: f32 = 3.0;
 /// Student's t at 97.5%, for 2, 3, 4 and more starts.
 const T_BY_STARTS: [f64; 8] = [12.71, 4.30, 3.18, 2.78, 2.57, 2.45, 2.36, 2.31];
 /// A route that has failed on both builds this often, and never succeeded, is given up.
@@ -289,13 +291,14 @@ fn choose(latency: Measure, cpu: Option<Measure>, route: &PairedRoute, is_last: 
 }
 
 /// A busy scheduler can favour one of two processes for as long as they run. That delays some of the other's
-/// requests by about what the first waits too, whereas a slower build delays even the quickest.
+/// requests by a time slice, or by about what the first waits too. A slower build delays even the quickest.
 fn is_wait_for_a_core(route: &PairedRoute, limit: f64) -> bool {
     let [old, new] = [0, 1].map(|build| tenth_percentile(route.pairs.iter().map(|pair| pair.latency[build])));
     let timed = || route.pairs.iter().filter_map(|pair| Some((pair.latency, pair.cpu?)));
     let old_wait: f32 = timed().map(|(latency, cpu)| latency[0] - cpu[0]).sum();
     let growth: f32 = timed().map(|(latency, _)| latency[1] - latency[0]).sum();
-    route.stretch > BUSY_STRETCH && (new / old).ln() <= limit && growth <= 2.0 * old_wait
+    let explained = (2.0 * old_wait).max(TIME_SLICE_MILLIS * timed().count() as f32);
+    route.stretch > BUSY_STRETCH && (new / old).ln() <= limit && growth <= explained
 }
 
 /// A route that is measured has at least one pair.
@@ -487,6 +490,7 @@ mod tests {
         };
         let waits = |n| if n > 6 { 3.0 } else { 0.0 };
         assert_eq!([outcome(1.0, waits), outcome(0.0, waits)], [Outcome::Unchanged, Outcome::Slower]);
+        assert_eq!(outcome(1.0, |n| if n > 4 { 5.0 } else { 0.0 }), Outcome::Unchanged);
         assert_eq!(outcome(1.0, |_| 0.5), Outcome::Slower);
         assert_eq!(outcome(1.0, |n| if n > 6 { 20.0 } else { 0.0 }), Outcome::Slower);
     }
