@@ -269,9 +269,10 @@ fn choose(latency: Measure, cpu: Option<Measure>, route: &PairedRoute, is_last: 
         let unhindered = quick - cpu.millis[0] * route.stretch;
         2.0 * cpu.millis[0] >= unhindered
     });
-    let measures: Vec<Measure> = if is_cpu_bound {
-        let counts = !is_wait_for_a_core(route, latency.limit);
-        cpu.into_iter().chain(counts.then_some(latency)).collect()
+    let measures: Vec<Measure> = if is_cpu_bound && is_wait_for_a_core(route, latency.limit) {
+        cpu.into_iter().collect()
+    } else if is_cpu_bound {
+        cpu.into_iter().chain([latency]).collect()
     } else {
         [latency].into_iter().chain(cpu).collect()
     };

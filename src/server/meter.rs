@@ -1,14 +1,14 @@
 //! A meter follows the server through one load: its CPU time, its memory, and its wait for a core.
 //!
-//! The server's clock is read only while it is idle, so the costs of requests come in stretches.
+//! The server's clock is read only while it is idle, so the costs of requests come by busy period.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use super::busy_period::{BusyPeriod, MOST_REQUESTS};
 use super::processes::Processes;
 use super::procfs;
-use super::stretch::{MOST_REQUESTS, Stretch};
 use crate::os;
 use crate::stats::{CpuSamples, MemoryUse, ServerUse};
 use crate::sync::lock;
@@ -34,7 +34,7 @@ struct Flight {
     open: Option<(Vec<usize>, Duration)>,
     next_sample: Option<Instant>,
     /// The samples since each of the last two scans, which hold only if no process was missed meanwhile.
-    unconfirmed: [Vec<Stretch>; 2],
+    unconfirmed: [Vec<BusyPeriod>; 2],
 }
 
 #[derive(Default)]
@@ -76,7 +76,8 @@ impl<'a> Meter<'a> {
             return;
         }
         let clock = lock(self.processes).cpu_time();
-        flight.unconfirmed[0].extend(open.map(|(requests, start)| Stretch { requests, cost: clock - start }));
+        flight.unconfirmed[0]
+            .extend(open.map(|(requests, start)| BusyPeriod { requests, cost: clock - start }));
         if wants_sample && let Some(index) = index {
             flight.open = Some((vec![index], clock));
             // A thread that loses its core here must not put the next sample off for long.
@@ -149,7 +150,7 @@ impl<'a> Meter<'a> {
             && let Some((requests, start)) = flight.open.take()
         {
             let cost = lock(self.processes).cpu_time() - start;
-            flight.unconfirmed[0].push(Stretch { requests, cost });
+            flight.unconfirmed[0].push(BusyPeriod { requests, cost });
         }
     }
 
@@ -194,8 +195,8 @@ impl<'a> Meter<'a> {
         let confirmed = std::mem::take(&mut flight.unconfirmed[1]);
         flight.unconfirmed.swap(0, 1);
         drop(flight);
-        for stretch in confirmed {
-            if let Some((index, cost)) = stretch.attribute(&watch.samples) {
+        for period in confirmed {
+            if let Some((index, cost)) = period.attribute(&watch.samples) {
                 watch.samples.entry(index).or_default().record(cost);
             }
         }

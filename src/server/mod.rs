@@ -1,11 +1,11 @@
 //! The server is the app under test as processes: this module starts it, stops it and reads its clocks.
 
 mod app;
+mod busy_period;
 mod meter;
 mod processes;
 mod procfs;
 mod ready;
-mod stretch;
 
 pub use self::app::{App, free_port};
 pub use self::meter::{Meter, SETTLE};

@@ -205,7 +205,7 @@ impl Measurements {
         for (&index, samples) in self.url_cpu.iter().filter(|(_, samples)| samples.count > 0) {
             let requests = self.urls[index].requests as f64;
             let sum = &mut sums[plan.requests[index].route];
-            *sum = (sum.0 + requests * samples.total_ms / f64::from(samples.count), sum.1 + requests);
+            *sum = (sum.0 + requests * samples.mean_ms(), sum.1 + requests);
         }
         sums.into_iter()
             .map(|(millis, requests)| Some(millis / requests).filter(|mean| mean.is_finite()))

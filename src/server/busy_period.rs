@@ -1,4 +1,4 @@
-//! A stretch runs from one idle moment of the server to the next, and its CPU time belongs to its requests.
+//! A busy period runs from one idle moment of the server to the next, and its CPU time belongs to its requests.
 //!
 //! On a busy machine the costliest routes seldom finish before the next request leaves. They would get no
 //! figure at all if only a request that was alone could have one.
@@ -14,21 +14,21 @@ pub const MOST_REQUESTS: usize = 4;
 const DOMINANCE: f64 = 1.5;
 
 /// This is the CPU time that some requests took together.
-pub struct Stretch {
+pub struct BusyPeriod {
     pub requests: Vec<usize>,
     pub cost: Duration,
 }
 
-impl Stretch {
+impl BusyPeriod {
     /// Gives the costliest request, and what is left for it after the usual costs of the others.
-    pub fn attribute(&self, known: &BTreeMap<usize, CpuSamples>) -> Option<(usize, Duration)> {
+    pub fn attribute(self, known: &BTreeMap<usize, CpuSamples>) -> Option<(usize, Duration)> {
         let usual = |index| known.get(&index).map_or(f64::INFINITY, CpuSamples::mean_ms);
-        let mut requests = self.requests.clone();
+        let mut requests = self.requests;
         requests.sort_by(|&left, &right| usual(left).total_cmp(&usual(right)));
         let costliest = requests.pop()?;
         let others: f64 = requests.into_iter().map(usual).sum();
         let left = self.cost.checked_sub(Duration::try_from_secs_f64(others / 1e3).ok()?)?;
-        // To choose by this stretch's own cost would keep the dear samples and drop the cheap ones.
+        // To choose by this period's own cost would keep the dear samples and drop the cheap ones.
         let expected = known.get(&costliest).map_or(left.as_secs_f64() * 1e3, CpuSamples::mean_ms);
         (expected >= DOMINANCE * others).then_some((costliest, left))
     }
@@ -44,8 +44,8 @@ mod tests {
         for index in [1, 2, 8] {
             known.entry(index).or_default().record(Duration::from_millis(index as u64));
         }
-        let stretch = Stretch { requests: requests.into(), cost: Duration::from_millis(millis) };
-        stretch.attribute(&known).map(|(index, cost)| (index, cost.as_millis()))
+        let period = BusyPeriod { requests: requests.into(), cost: Duration::from_millis(millis) };
+        period.attribute(&known).map(|(index, cost)| (index, cost.as_millis()))
     }
 
     #[test]
