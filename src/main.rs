@@ -1,41 +1,35 @@
 //! Lobster crawls a web application, load-tests every page it finds, and judges the result.
 
 mod auth;
-mod caveat;
 mod cli;
 mod commands;
 mod discover;
-mod error;
 mod extract;
-mod fingerprint;
+mod flows;
 #[cfg(test)]
+#[path = "../tests/support/fuzz.rs"]
 mod fuzz;
 mod http;
-mod input;
-mod interrupt;
 mod judge;
 mod load;
-mod notation;
 mod os;
-mod pattern;
 mod plan;
 mod report;
 mod saved;
 mod secrets;
 mod server;
 mod settings;
-mod spreadsheet;
 mod stats;
-mod sync;
-mod warning;
+mod text;
 
+use crate::os::interrupt;
 use std::env;
 use std::process::ExitCode;
 
 use crate::cli::Invocation;
-use crate::error::{Error, Result};
 use crate::report::Terminal;
 use crate::settings::{Output, Settings};
+use crate::text::error::{Error, Result};
 
 fn main() -> ExitCode {
     os::limit_heaps();

@@ -1,16 +1,16 @@
-//! This module signs in through an HTML form.
+//! Signs in through an HTML form.
 
-use crate::error::{Error, Result};
 use crate::extract::form::{self, Form, Role};
 use crate::extract::html::Document;
 use crate::http::{Body, Client, Fault, Fetched, Fetcher, MAX_PAGE, Request, Site};
 use crate::settings::Login;
+use crate::text::error::{Error, Result};
 use url::Url;
 
 const CHECK: &str = "check the user name and password, or name the form's fields with --login-username-field and \
                      --login-password-field";
 
-/// This gives the URL to request for a link or a redirect, or `None` if that may not be requested.
+/// Returns the URL to request for a link or a redirect, or `None` if that may not be requested.
 pub type Follow<'a> = &'a mut dyn FnMut(&Url) -> Option<String>;
 
 /// Signs in on the page at `url`, and leaves the session's cookies in the site's jar.

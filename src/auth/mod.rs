@@ -1,4 +1,4 @@
-//! This module gets the credentials that a site hands out: a session from a form, or a token.
+//! Gets the credentials that a site hands out: a session from a form, or a token.
 
 pub mod form;
 pub mod renewal;

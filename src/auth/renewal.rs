@@ -4,8 +4,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::token::{Issuer, Token};
-use crate::error::{Error, Result};
 use crate::http::{Site, TokenSlot};
+use crate::text::error::{Error, Result};
 
 /// A token is renewed halfway through its life, or this long before its end if that is later.
 const MARGIN: Duration = Duration::from_secs(60);
@@ -37,9 +37,7 @@ pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
         }
     };
     let spawned = thread::Builder::new().name("token".into()).spawn(keep);
-    spawned
-        .map(drop)
-        .map_err(|_| Error::CannotTest("Lobster cannot start a thread; raise `ulimit -u`".into()))
+    spawned.map(drop).map_err(|_| Error::no_thread())
 }
 
 /// Returns the time at which the new token expires, if that is known.

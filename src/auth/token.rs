@@ -1,7 +1,7 @@
-//! This module gets a token from an endpoint or a command, and reads how long it lives.
+//! Gets a token from an endpoint or a command, and reads how long it lives.
 
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -9,16 +9,16 @@ use serde_json::{Value, json};
 use url::form_urlencoded::Serializer;
 
 use crate::http::{Body, Client, Fault, Request};
-use crate::input::{MIB, trim};
 use crate::plan::excerpt;
 use crate::secrets::Secret;
 use crate::settings::{Account, OAuthClient, basic};
+use crate::text::input::{MIB, trim};
 
 /// An answer has its token under the first of these names, at the top or one level down.
 const TOKEN_FIELDS: [&str; 8] =
     ["access_token", "accessToken", "access", "token", "auth_token", "jwt", "id_token", "key"];
 
-/// A token is a credential that may expire.
+/// A credential that may expire.
 pub struct Token {
     pub value: Secret,
     pub lifetime: Option<Duration>,
@@ -103,8 +103,7 @@ impl Issuer {
 }
 
 fn post(client: &mut Client, request: &Request) -> Result<(u16, Vec<u8>), Fault> {
-    let prepared = client.prepare(request)?;
-    let mut response = client.send(&prepared, Instant::now(), None)?;
+    let mut response = client.send(request, None)?;
     let status = response.head.status;
     Ok((status, if let Body::Whole { content, .. } = response.read(MIB)? { content } else { Vec::new() }))
 }

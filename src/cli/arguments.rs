@@ -3,8 +3,8 @@
 use argh::FromArgs;
 
 use super::flags::{Command, FLAGS, Flag, Kind, Options};
-use crate::error::{Error, Result, refuse};
-use crate::notation::{nearest, shorten};
+use crate::text::error::{Error, Result, refuse};
+use crate::text::notation::{nearest, shorten};
 
 /// `None` when the user asks for help.
 pub fn parse(arguments: &[String]) -> Result<Option<(Command, Options)>> {

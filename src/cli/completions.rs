@@ -4,14 +4,14 @@ use super::flags::{Command, FLAGS, Flag, Kind};
 use super::raw::Parsed;
 use super::values;
 
-/// This is what a shell can offer as a flag's value.
+/// What a shell can offer as a flag's value.
 enum Offer {
     Nothing,
     Files,
     Words(String),
 }
 
-/// Gives the script for a shell.
+/// Returns the script for a shell.
 pub fn script(shell: &str) -> Parsed<String> {
     match shell {
         "bash" => Ok(bash()),

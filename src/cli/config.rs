@@ -9,21 +9,21 @@ use jsonc_parser::{CollectOptions, ParseOptions};
 use super::Environment;
 use super::flags::{Command, FLAGS, Flag, Kind, Options};
 use super::raw::{Layer, Parsed, RawValue};
-use crate::error::{Error, Result, refuse};
-use crate::input::{Input, MIB};
-use crate::notation::{nearest, shorten};
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{Input, MIB};
+use crate::text::notation::{nearest, shorten};
 
 /// The Go tool's names, and plurals that read better for a list.
 pub const ALIASES: [(&str, &str); 4] =
     [("base_url", "url"), ("output_file", "output"), ("queue_size", "max_urls"), ("headers", "header")];
-/// These keys hold objects of further keys.
+/// Keys that hold objects of further keys.
 pub const SECTIONS: [&str; 2] = ["auth", "performance_targets"];
-/// These are the keys that the `auth` object may have.
+/// The keys that the `auth` object may have.
 pub const AUTH_KEYS: [&str; 7] =
     ["type", "username", "password", "token", "cookies", "headers", "cookie_file"];
 const FLAG_ONLY: [&str; 2] = ["config", "version"];
 
-/// These are the secrets that a config file can hold and no flag can.
+/// The secrets that a config file can hold and no flag can.
 #[derive(Default)]
 pub struct FileSecrets {
     pub password: Option<RawValue>,

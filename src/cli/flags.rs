@@ -4,7 +4,7 @@ use argh::FromArgs;
 
 use super::raw::{Layer, RawValue};
 
-/// A command is the first word of the command line.
+/// The first word of the command line.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Command {
     Run,
@@ -17,7 +17,7 @@ pub enum Command {
 }
 
 impl Command {
-    /// This lists the commands in the order of the help.
+    /// Lists the commands in the order of the help.
     pub const ALL: [Command; 7] = [Run, Demo, Capacity, Versus, Compare, Merge, Report];
 
     /// Returns the word that the user types.
@@ -33,7 +33,7 @@ impl Command {
         }
     }
 
-    /// Says whether the command works on saved runs and sends nothing.
+    /// Reports whether the command works on saved runs and sends nothing.
     pub fn is_offline(self) -> bool {
         !SENDING.contains(&self)
     }
@@ -55,7 +55,7 @@ const BASELINE: &[Command] = &[Run, Demo, Merge];
 const COMPARING: &[Command] = &[Run, Demo, Merge, Compare, Versus];
 const SEARCH: &[Command] = &[Capacity];
 
-/// The kind of a flag says whether it takes a value, and how many.
+/// Whether it takes a value, and how many.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Switch,
@@ -67,7 +67,7 @@ pub enum Kind {
     Set,
 }
 
-/// A flag is one row of the table that parsing, help and completions share.
+/// One row of the table that parsing, help and completions share.
 pub struct Flag {
     /// The config key: the flag in snake case.
     pub key: &'static str,
@@ -91,13 +91,13 @@ impl Flag {
         format!("--{}", self.key.replace('_', "-"))
     }
 
-    /// Says whether the flag may be given more than once.
+    /// Reports whether the flag may be given more than once.
     pub fn is_repeatable(&self) -> bool {
         matches!(self.kind, Kind::List | Kind::Set)
     }
 }
 
-/// These commands have defaults of their own.
+/// Commands that have defaults of their own.
 const COMMAND_DEFAULTS: &[(Command, &str, &str)] = &[
     (Demo, "rate", "40"),
     (Demo, "duration", "10s"),
@@ -119,7 +119,7 @@ impl Options {
 
 macro_rules! options {
     ($($topic:tt { $($key:ident: $kind:ident $commands:ident $placeholder:tt $help:tt $(= $default:tt)?;)* })*) => {
-        /// These are the options as given, before validation.
+        /// The options as given, before validation.
         #[derive(FromArgs, Default)]
         pub struct Options {
             #[argh(positional)]
@@ -130,7 +130,7 @@ macro_rules! options {
             )*)*
         }
 
-        /// This lists every flag in the order of the help.
+        /// Lists every flag in the order of the help.
         pub const FLAGS: &[Flag] = &[$($(Flag {
             key: stringify!($key),
             kind: Kind::$kind,

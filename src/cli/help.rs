@@ -1,4 +1,4 @@
-//! This module writes the text of `--help`.
+//! Writes the text of `--help`.
 
 use super::flags::{FLAGS, Flag};
 
@@ -41,7 +41,7 @@ A flag also works with one dash or with =, and a switch takes =false.
 Test only sites that you own or have permission to test.
 ";
 
-/// Gives the help, with the common flags first and the others by topic.
+/// Returns the help, with the common flags first and the others by topic.
 pub fn text() -> String {
     let mut text = format!("{OPENING}\nCommon options:\n");
     text.extend(COMMON.into_iter().filter_map(Flag::find).map(line));

@@ -1,4 +1,4 @@
-//! This module reads the user's words: arguments, the config file and the environment.
+//! Reads the user's words: arguments, the config file and the environment.
 
 mod arguments;
 mod completions;
@@ -8,7 +8,7 @@ mod help;
 pub mod raw;
 pub mod values;
 
-use std::collections::HashMap;
+pub use self::raw::Environment;
 use std::path::Path;
 
 use self::config::Config;
@@ -16,21 +16,18 @@ pub use self::config::FileSecrets;
 pub use self::flags::Command;
 use self::flags::Options;
 use self::raw::{Layer, RawValue, Slot};
-use crate::error::{Result, refuse};
-use crate::input::Input;
-use crate::notation::nearest;
+use crate::text::error::{Result, refuse};
+use crate::text::input::Input;
+use crate::text::notation::nearest;
 
-/// The environment maps each variable's name to its value.
-pub type Environment = HashMap<String, String>;
-
-/// An invocation is what one command line asks for.
+/// What one command line asks for.
 pub enum Invocation {
-    /// It is the text of `--help`, `--version` or `--completions`.
+    /// The text of `--help`, `--version` or `--completions`.
     Print(String),
     Execute(Box<Words>),
 }
 
-/// The words are all that the user said, gathered in one place and not yet validated.
+/// All that the user said, gathered in one place and not yet validated.
 pub struct Words {
     pub command: Command,
     pub options: Options,

@@ -1,11 +1,13 @@
 //! A raw value is what the user gave, with its place, so that every refusal can say where to look.
 
+pub use super::values::Parsed;
+use std::collections::HashMap;
 use std::convert::Infallible;
 use std::str::FromStr;
 
-use crate::error::{Error, Result};
+use crate::text::error::{Error, Result};
 
-/// This says where a value came from. A later layer beats an earlier one.
+/// Where a value came from. A later layer beats an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum Layer {
     Default,
@@ -22,9 +24,6 @@ pub struct RawValue {
     pub place: String,
     pub layer: Layer,
 }
-
-/// The error is the cause alone; the caller knows the place.
-pub type Parsed<T> = std::result::Result<T, String>;
 
 impl RawValue {
     /// Makes a value that came from `place`.
@@ -51,13 +50,13 @@ impl FromStr for RawValue {
     }
 }
 
-/// These are all the values of one option. Where one is wanted the last counts, as with Go's flags.
+/// All the values of one option. Where one is wanted the last counts, as with Go's flags.
 pub trait Slot {
     fn one<T>(&self, parser: impl FnOnce(&str) -> Parsed<T>) -> Result<Option<T>>;
     fn each<T>(&self, parser: impl Fn(&str) -> Parsed<T>) -> Result<Vec<T>>;
     fn text(&self) -> Option<&str>;
 
-    /// Gives the value that the user chose, leaving a default aside.
+    /// Returns the value that the user chose, leaving a default aside.
     fn chosen(&self) -> Option<&RawValue>;
 
     /// Parses an option that has a default in the table of flags.
@@ -88,3 +87,6 @@ impl Slot for [RawValue] {
         self.last().map(|raw| raw.text.as_str()).filter(|text| !text.is_empty())
     }
 }
+
+/// The environment maps each variable's name to its value.
+pub type Environment = HashMap<String, String>;

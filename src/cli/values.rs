@@ -1,16 +1,15 @@
-//! These are the parsers for single values. Each error says what is wanted.
+//! The parsers for single values. Each error says what is wanted.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use url::Url;
 
-use super::raw::Parsed;
-use crate::input::trim;
-use crate::notation::{count, shorten};
+use crate::text::input::trim;
+use crate::text::notation::{count, shorten};
 
 const LONGEST: Duration = Duration::from_secs(366 * 24 * 3600);
-/// These are the methods that are known by name, in any case.
+/// The methods that are known by name, in any case.
 pub const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 /// A longer URL is refused, as most servers would refuse it.
 pub const MAX_URL_LENGTH: usize = 8192;
@@ -122,7 +121,7 @@ pub fn url(text: &str) -> Parsed<Url> {
     Ok(url)
 }
 
-/// Says whether `text` is an HTTP token, as methods and header names must be.
+/// Reports whether `text` is an HTTP token, as methods and header names must be.
 pub fn is_token(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&b))
 }
@@ -137,6 +136,9 @@ pub fn method(text: &str) -> Parsed<String> {
         wanted(text, "an HTTP method")
     }
 }
+
+/// The cause alone; the caller knows the place.
+pub type Parsed<T> = std::result::Result<T, String>;
 
 #[cfg(test)]
 mod tests {

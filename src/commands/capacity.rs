@@ -4,17 +4,17 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::session::Session;
-use crate::error::Result;
 use crate::http::FaultKind;
-use crate::interrupt;
 use crate::judge::Run;
 use crate::judge::capacity::{self, Step};
 use crate::load::{Phase, Pool};
-use crate::notation::{figure, millis};
+use crate::os::interrupt;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
 use crate::settings::{Load, MAX_WORKERS, Pace, Settings};
 use crate::stats::Measurements;
+use crate::text::error::Result;
+use crate::text::notation::{figure, millis};
 
 const POINTS_PER_STEP: u32 = 12;
 /// Workers for this many times the requests that the last latency keeps in flight.
@@ -26,7 +26,7 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let mut search = Search { settings, session: &session, terminal, steps: Vec::new() };
     let workload = session.workload(settings)?;
     let mut pool =
-        Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, settings.load.shard);
+        Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, settings.load.shard)?;
     // The measurements of each step that may yet be the answer, and of the last.
     let mut kept: Vec<(f64, Measurements)> = Vec::new();
     while !interrupt::requested()

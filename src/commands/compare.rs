@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::error::{Result, refuse};
 use crate::judge::Verdict;
 use crate::saved::{self, Report};
 use crate::settings::Settings;
+use crate::text::error::{Result, refuse};
 
 /// Judges the second saved run against the first.
 pub fn run(settings: &Settings) -> Result<Report> {

@@ -6,11 +6,11 @@ use std::time::Instant;
 
 use url::Url;
 
-use crate::error::{Error, Result};
 use crate::http::Site;
 use crate::server::{self, App, Processes};
 use crate::settings::{Build, DemoBuild, Launch, Settings, Source};
-use crate::warning::Warning;
+use crate::text::error::{Error, Result};
+use crate::text::warning::Warning;
 
 /// Dropping an instance stops the app, if Lobster started it.
 pub struct Instance {
@@ -23,7 +23,7 @@ pub struct Instance {
 }
 
 impl Instance {
-    /// Gives the URL that a build is expected at. One that Lobster starts without a URL gets a free port.
+    /// Returns the URL that a build is expected at. One that Lobster starts without a URL gets a free port.
     pub fn address(build: &Build) -> Result<Option<Url>> {
         match (&build.url, &build.launch) {
             (None, Some(_)) => Ok(Url::parse(&format!("http://localhost:{}", server::free_port()?)).ok()),
@@ -35,7 +35,7 @@ impl Instance {
     pub fn open(settings: &Settings, build: &Build, url: Url) -> Result<Instance> {
         let began = Instant::now();
         let wait = settings.server.wait_for(build);
-        let (site, warnings) = Site::new(&settings.network, &settings.credentials, &url)?;
+        let (site, warnings) = Site::new(&settings.site.network, &settings.site.credentials, &url)?;
         let mut urls = vec![url.clone()];
         let mut app = None;
         if let Some(launch) = &build.launch {
@@ -55,7 +55,7 @@ impl Instance {
         if !wait.is_zero() {
             // Only a crawl's start URL is known to be safe to ask for.
             let probe = |url: &Url| {
-                if matches!(settings.discovery.source, Source::Crawl) {
+                if matches!(settings.site.discovery.source, Source::Crawl) {
                     url.clone()
                 } else {
                     url.join("/robots.txt").unwrap_or(url.clone())
@@ -82,14 +82,14 @@ impl Instance {
     pub fn find_processes(&mut self, settings: &Settings, origin: &str) -> Option<Warning> {
         let found = Processes::find(
             &Url::parse(origin).ok()?,
-            &settings.network,
+            &settings.site.network,
             &settings.server.pids,
             self.app.as_ref(),
         );
         found.map(|processes| self.processes = processes.map(Mutex::new)).err()
     }
 
-    /// Gives the last output of an app that has ended, which says more than the error that this led to.
+    /// Returns the last output of an app that has ended, which says more than the error that this led to.
     pub fn explain(&mut self, error: Error) -> Error {
         self.check_running().err().unwrap_or(error)
     }

@@ -5,13 +5,13 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::{compare, run};
-use crate::error::{Result, refuse};
 use crate::load;
-use crate::notation;
 use crate::report::Terminal;
 use crate::saved::{self, Report};
 use crate::settings::{Settings, Shard};
-use crate::warning::Warning;
+use crate::text::error::{Result, refuse};
+use crate::text::notation;
+use crate::text::warning::Warning;
 
 /// Shards that start this close together count as simultaneous.
 const SIMULTANEOUS: Duration = Duration::from_secs(1);

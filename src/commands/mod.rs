@@ -10,12 +10,12 @@ mod session;
 mod versus;
 
 use crate::cli::Command;
-use crate::error::{Error, Result};
 use crate::report::{self, Terminal};
 use crate::saved;
 use crate::settings::Settings;
+use crate::text::error::{Error, Result};
 
-/// Says whether the verdict is a pass.
+/// Reports whether the verdict is a pass.
 pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
     if let Some((build, port)) = settings.server.serve {
         return demo::serve(build, port, terminal).map(|()| true);

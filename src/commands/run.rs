@@ -4,20 +4,20 @@ use std::ops::ControlFlow;
 
 use super::compare;
 use super::session::Session;
-use crate::error::Result;
-use crate::interrupt;
 use crate::judge::{self, Verdict};
 use crate::load::{self, Pool};
-use crate::notation::counted;
+use crate::os::interrupt;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
 use crate::settings::Settings;
 use crate::stats::{Measurements, TIMELINE_INTERVAL};
-use crate::warning::Warning;
+use crate::text::error::Result;
+use crate::text::notation::counted;
+use crate::text::warning::Warning;
 
 /// Discovers, loads and judges one site.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
-    let is_dry = settings.discovery.dry_run;
+    let is_dry = settings.site.discovery.dry_run;
     let mut baseline = None;
     let mut unmeetable = None;
     if !is_dry {
@@ -72,7 +72,7 @@ fn apply_load(
         counted(plan.routes.len(), "route")
     ));
     let workload = session.workload(settings)?;
-    let mut pool = Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, load.shard);
+    let mut pool = Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, load.shard)?;
     let measured = pool.run(load, TIMELINE_INTERVAL, &mut |phase, measured| {
         report::show_load(terminal, load, phase, measured);
         ControlFlow::Continue(())

@@ -2,17 +2,18 @@
 
 use super::instance::Instance;
 use crate::discover::{Context, Discovered, Discovery, Security};
-use crate::error::{Result, refuse};
 use crate::http::{Exchange, Fetcher, Site};
-use crate::interrupt;
 use crate::load::{self, Rows, Workload};
-use crate::notation::nearest;
+use crate::os::interrupt;
 use crate::plan::Plan;
+use crate::plan::routes::Naming;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
 use crate::settings::{Build, Settings};
 use crate::stats::Measurements;
-use crate::warning::{self, Warning};
+use crate::text::error::{Result, refuse};
+use crate::text::notation::nearest;
+use crate::text::warning::{self, Warning};
 
 /// A session begins with discovery and ends in a report.
 pub struct Session {
@@ -31,7 +32,7 @@ impl Session {
         baseline: Option<&Plan>,
         terminal: &Terminal,
     ) -> Result<Session> {
-        let discovery = Discovery::prepare(settings, Instance::address(build)?.as_ref())?;
+        let discovery = Discovery::prepare(&settings.site, Instance::address(build)?.as_ref())?;
         // Until here nothing has been started or sent, so a signal has nothing to save.
         interrupt::defer();
         let mut instance = Instance::open(settings, build, discovery.url.clone())?;
@@ -40,27 +41,36 @@ impl Session {
         }
         terminal.warn(&instance.warnings);
         let found = with_context(settings, &instance.site, terminal, |context| {
-            discovery.run(context, &instance.url, baseline)
+            discovery.run(
+                context,
+                &instance.url,
+                Naming {
+                    wanted: settings.named_routes(),
+                    baseline: baseline.map(Plan::as_baseline),
+                    ..Naming::default()
+                },
+            )
         });
         let Discovered { plan, mut warnings, security } = found.map_err(|error| instance.explain(error))?;
-        if !settings.discovery.dry_run {
+        if !settings.site.discovery.dry_run {
             warnings.extend(instance.find_processes(settings, &plan.origin));
         }
         terminal.warn(&warnings);
         check_rule_routes(settings, &plan)?;
         let warnings = [settings.warnings.clone(), instance.warnings.clone(), warnings].concat();
-        let rows = Rows::new(&plan, settings.load.shard, settings.discovery.data_once);
+        let rows = Rows::new(&plan, settings.load.shard, settings.site.discovery.data_once);
         Ok(Session { instance, plan, rows, warnings, security })
     }
 
     /// Makes the plan ready to send, and tries each flow once.
     pub fn workload<'a>(&'a self, settings: &'a Settings) -> Result<Workload<'a>> {
-        let workload = Workload::new(&self.plan, &self.instance.site, &self.plan.origin, &settings.content)?;
+        let workload =
+            Workload::new(&self.plan, &self.instance.site, &self.plan.origin, &settings.site.content)?;
         load::try_flows(&workload, &self.rows)?;
         Ok(workload)
     }
 
-    /// Gives the measurements of no load at all.
+    /// Returns the measurements of no load at all.
     pub fn unmeasured(&self) -> Measurements {
         Measurements::new(self.plan.routes.len(), self.plan.requests.len())
     }
@@ -87,12 +97,13 @@ pub fn with_context<T>(
 ) -> T {
     let log = |exchange: Exchange| report::show_exchange(terminal, exchange);
     let progress = |found, waiting| report::show_crawl(terminal, found, waiting);
-    discover(&Context { settings, site, fetcher: &Fetcher::new(settings, &log), progress: &progress })
+    let fetcher = &Fetcher::new(&settings.site.discovery, settings.load.respect_429, &log);
+    discover(&Context { settings: &settings.site, site, fetcher, progress: &progress })
 }
 
 /// A check on a route that the plan does not have could never fail.
 fn check_rule_routes(settings: &Settings, plan: &Plan) -> Result<()> {
-    for rule in &settings.content.rules {
+    for rule in &settings.site.content.rules {
         if let Some(route) = rule.route.as_ref().filter(|route| !plan.routes.contains(route))
             && let Some(near) = nearest(route, plan.routes.iter().map(String::as_str))
         {

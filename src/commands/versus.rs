@@ -6,20 +6,20 @@ use std::time::{Duration, Instant};
 use super::instance::Instance;
 use super::session::{Session, with_context};
 use crate::discover::Security;
-use crate::error::{Error, Result};
-use crate::interrupt;
 use crate::judge::PairingFacts;
 use crate::judge::versus::{self, Decision, Look, Outcome, RouteVerdict};
 use crate::load::{Duet, Part, Workload};
-use crate::notation::counted;
+use crate::os::interrupt;
+use crate::os::sync::lock;
 use crate::plan::{Plan, target_of};
 use crate::report::Terminal;
 use crate::saved::Report;
 use crate::settings::{Build, Pace, Settings};
 use crate::stats::Measurements;
 use crate::stats::PairedRoute;
-use crate::sync::lock;
-use crate::warning::{Warning, texts};
+use crate::text::error::{Error, Result};
+use crate::text::notation::counted;
+use crate::text::warning::{Warning, texts};
 
 const FIRST_ROUND: Duration = Duration::from_millis(1500);
 /// Each round is this much longer than the last, which keeps the looks few.
@@ -175,7 +175,7 @@ impl Rounds<'_> {
     ) -> Result<()> {
         let workload = |side| {
             let (instance, origin): &Side = side;
-            Workload::new(self.plan, &instance.site, origin, &self.settings.content)
+            Workload::new(self.plan, &instance.site, origin, &self.settings.site.content)
         };
         let workloads = [workload(&sides[0])?, workload(&sides[1])?];
         let mut parts = [0, 1].map(|build| Part::new(&workloads[build], sides[build].0.processes.as_ref()));

@@ -8,9 +8,9 @@ use super::safety::Scope;
 use crate::auth::token::Issuer;
 use crate::auth::{form, renewal};
 use crate::cli::values;
-use crate::error::{Error, Result, refuse};
 use crate::http::Client;
 use crate::settings::TokenSource;
+use crate::text::error::{Error, Result, refuse};
 
 impl Context<'_> {
     /// Signs in to a build that was started afresh, and whose plan is known.

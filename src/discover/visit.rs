@@ -7,14 +7,14 @@ use crate::extract::hypermedia;
 use crate::extract::links::{self, Link, LinkKind, PageFacts};
 use crate::extract::page_kind::{self, Media, Outline};
 use crate::http::{self, Body, Client, Coding, Fault, Fetcher, Head, MAX_PAGE, Miss, Response};
-use crate::notation::shorten;
 use crate::plan::{Content, Crawled, Reason, Request};
-use crate::settings::Settings;
+use crate::settings::SiteSettings;
+use crate::text::notation::shorten;
 
-/// This much is read to keep the connection after an ordinary redirect or error page.
+/// How much is read to keep the connection after an ordinary redirect or error page.
 const WORTH_DRAINING: u64 = 64 * 1024;
 
-/// An outcome is what one URL turned out to be.
+/// What one URL turned out to be.
 pub enum Outcome {
     /// To be loaded, even if it answered 5xx.
     Page(Box<Page>),
@@ -42,7 +42,7 @@ impl Outcome {
     }
 }
 
-/// A page is an answer that will be loaded.
+/// An answer that will be loaded.
 #[derive(Default)]
 pub struct Page {
     pub crawled: Crawled,
@@ -52,7 +52,7 @@ pub struct Page {
     pub is_sign_in: bool,
     /// It says that another `Accept` header may get another answer.
     pub is_negotiated: bool,
-    /// This says why its links could not be read.
+    /// Why its links could not be read.
     pub unread: Option<String>,
     /// Empty unless the visitor keeps bodies.
     pub body: Vec<u8>,
@@ -62,7 +62,7 @@ pub struct Page {
 
 /// A visitor makes the requests of one thread of the crawl.
 pub struct Visitor<'a> {
-    pub settings: &'a Settings,
+    pub settings: &'a SiteSettings,
     pub fetcher: &'a Fetcher<'a>,
     pub client: Client,
     pub keeps_bodies: bool,
@@ -92,7 +92,7 @@ impl Visitor<'_> {
 }
 
 struct Reader<'a> {
-    settings: &'a Settings,
+    settings: &'a SiteSettings,
     request: &'a Request,
     url: &'a Url,
     keeps_body: bool,

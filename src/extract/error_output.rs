@@ -11,7 +11,7 @@ use regex::bytes::Regex;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use crate::pattern;
+use crate::text::pattern;
 
 /// The whole of a sign lies within this many bytes of its keyword.
 const WINDOW: usize = 3000;
@@ -19,7 +19,7 @@ const WINDOW: usize = 3000;
 const MOST_LOOKS: usize = 8;
 const QUOTING_TAGS: [&str; 7] = ["pre", "code", "samp", "textarea", "blockquote", "xmp", "script"];
 
-/// A place says where in a body a sign counts.
+/// Where in a body a sign counts.
 #[derive(Clone, Copy)]
 enum Place {
     /// Anywhere in markup, outside the elements that quote. The sign holds tags, which a quote would escape.
@@ -76,7 +76,7 @@ static KEYWORDS: LazyLock<Option<AhoCorasick>> = LazyLock::new(|| {
 /// Each is compiled when its keyword is first seen.
 static PATTERNS: [OnceLock<Regex>; SIGNS.len()] = [const { OnceLock::new() }; SIGNS.len()];
 
-/// This is an error that was found in a body.
+/// An error that was found in a body.
 #[derive(Debug, PartialEq)]
 pub struct ErrorOutput {
     /// The runtime or framework whose it is.

@@ -8,7 +8,7 @@ use super::links::resolve;
 
 const BOUNDARY: &str = "----LobsterFormBoundary7f3a9c51e0b2";
 
-/// A role says what a field is for, as far as signing in goes.
+/// What a field is for, as far as signing in goes.
 #[derive(Debug, PartialEq)]
 pub enum Role {
     Text,
@@ -17,7 +17,7 @@ pub enum Role {
     Other,
 }
 
-/// A field is one named control of a form.
+/// One named control of a form.
 #[derive(Debug)]
 pub struct Field {
     pub name: String,
@@ -25,7 +25,7 @@ pub struct Field {
     pub role: Role,
 }
 
-/// A form holds what a browser needs to submit it.
+/// What a browser needs to submit it.
 #[derive(Debug)]
 pub struct Form {
     /// `None` when the attribute is there and is no URL.
@@ -59,7 +59,7 @@ impl Form {
         self.fields.iter().filter(|field| field.role == Role::Password)
     }
 
-    /// Gives the field `name` a value.
+    /// Returns the field `name` a value.
     pub fn set(&mut self, name: &str, value: &str) {
         match self.fields.iter_mut().find(|field| field.name == name) {
             Some(field) => field.value = value.into(),

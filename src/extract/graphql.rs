@@ -1,13 +1,13 @@
-//! These rules tell what a GraphQL request does, without a parser for the whole language.
+//! The rules that tell what a GraphQL request does, without a parser for the whole language.
 
 use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 use serde_json::Value;
 
-use crate::pattern;
+use crate::text::pattern;
 
-/// This is what a GraphQL request is.
+/// What a GraphQL request is.
 #[derive(Debug, PartialEq)]
 pub struct Operation {
     /// Its own name, or else that of its first field.

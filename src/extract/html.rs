@@ -12,7 +12,7 @@ use super::html_reader::Unread;
 const MAX_ATTRIBUTES: usize = 256;
 const META_WITHIN: usize = 4096;
 
-/// A tag is an element's start, with its attributes.
+/// An element's start, with its attributes.
 #[derive(Default)]
 pub struct Tag {
     pub name: Vec<u8>,
@@ -28,14 +28,14 @@ impl Tag {
             .and_then(|(_, value)| str::from_utf8(value).ok())
     }
 
-    /// Says whether the attribute has `word` among its space-separated words, in any case.
+    /// Reports whether the attribute has `word` among its space-separated words, in any case.
     pub fn has_word(&self, name: &str, word: &str) -> bool {
         self.attribute(name)
             .is_some_and(|value| value.split_ascii_whitespace().any(|own| own.eq_ignore_ascii_case(word)))
     }
 }
 
-/// An event is one piece of a page, in the order of its source.
+/// One piece of a page, in the order of its source.
 pub enum Event<'a> {
     Start(&'a Tag),
     End(&'a [u8]),
@@ -44,7 +44,7 @@ pub enum Event<'a> {
     Title(&'a [u8]),
 }
 
-/// A document is an HTML page, ready to be walked.
+/// An HTML page, ready to be walked.
 pub struct Document<'a> {
     text: Cow<'a, str>,
     pub encoding: &'static Encoding,

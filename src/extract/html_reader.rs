@@ -1,11 +1,10 @@
-//! This reader feeds the HTML tokenizer. The tokenizer's own reader relies on optimizations that a build for
-//! size leaves out, and then spends much of a crawl on preparing its searches.
+//! The input of the HTML tokenizer, whose own reader spends much of a crawl on preparing its searches.
 
 use std::convert::Infallible;
 
 use html5gum::Reader;
 
-/// These are the bytes of a page that the tokenizer has not yet read.
+/// The bytes of a page that the tokenizer has not yet read.
 pub struct Unread<'a> {
     bytes: &'a [u8],
     /// Most searches are a few bytes long, so this table is kept between them, and all false.
@@ -35,7 +34,7 @@ impl Reader for Unread<'_> {
         Ok(matches)
     }
 
-    /// Gives the bytes before the next stop, or the stop alone if it comes first.
+    /// Returns the bytes before the next stop, or the stop alone if it comes first.
     fn read_until<'b>(
         &'b mut self,
         stops: &[u8],

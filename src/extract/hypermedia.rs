@@ -1,4 +1,4 @@
-//! This module finds the links of an API: `Link` headers, HAL, JSON:API, and absolute URLs in a JSON body.
+//! Finds the links of an API: `Link` headers, HAL, JSON:API, and absolute URLs in a JSON body.
 
 use std::fmt;
 
@@ -33,7 +33,7 @@ pub fn from_header(value: &str, base: &Url) -> Vec<Link> {
     links.collect()
 }
 
-/// Gives the API's description, if a `Link` header names one as in RFC 8631.
+/// Returns the API's description, if a `Link` header names one as in RFC 8631.
 pub fn service_desc(value: &str, base: &Url) -> Option<Url> {
     let mut entries = value.split('<').filter_map(|entry| entry.split_once('>'));
     base.join(entries.find(|(_, parameters)| parameters.contains("service-desc"))?.0).ok()
@@ -91,7 +91,7 @@ impl Walk<'_> {
 }
 
 impl<'de> DeserializeSeed<'de> for Walk<'_> {
-    /// This says whether a caveat applies: the value is `true`, or a method other than GET.
+    /// Whether a caveat applies: the value is `true`, or a method other than GET.
     type Value = bool;
 
     fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<bool, D::Error> {

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-/// A path is the keys that lead to a value.
+/// The keys that lead to a value.
 #[derive(Clone, Debug, PartialEq)]
 pub struct JsonPath(Vec<String>);
 
@@ -32,7 +32,7 @@ impl JsonPath {
         Some(JsonPath(keys))
     }
 
-    /// Gives the value as text: a string without its quotes, and anything else as JSON.
+    /// Returns the value as text: a string without its quotes, and anything else as JSON.
     pub fn find(&self, document: &Value) -> Option<String> {
         let found = self.0.iter().try_fold(document, |value, key| match value {
             Value::Array(items) => {

@@ -1,4 +1,4 @@
-//! This module finds the links of an HTML page.
+//! Finds the links of an HTML page.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -8,7 +8,7 @@ use url::Url;
 
 use super::html::{Document, Event, Tag};
 use super::script;
-use crate::fingerprint::fingerprint;
+use crate::text::fingerprint::fingerprint;
 
 /// With less text than this, scripts and no links, a page is an application's empty shell.
 const SHELL_TEXT: usize = 30;
@@ -19,7 +19,7 @@ const APP_TEXT: usize = 200;
 /// Enough of a link's text is kept to know a label such as "Dismiss".
 const LONGEST_LABEL: usize = 40;
 
-/// A link is a URL that a page points to.
+/// A URL that a page points to.
 #[derive(Debug)]
 pub struct Link {
     /// Always http or https, without a fragment.
@@ -29,7 +29,7 @@ pub struct Link {
     pub label: Option<Box<str>>,
 }
 
-/// A link's kind is what the page says about it.
+/// What the page says about it.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub enum LinkKind {
     Page,
@@ -52,7 +52,7 @@ impl Link {
     }
 }
 
-/// This is what an HTML page says of itself and of other URLs.
+/// What an HTML page says of itself and of other URLs.
 #[derive(Debug, Default)]
 pub struct PageFacts {
     pub links: Vec<Link>,
@@ -236,7 +236,7 @@ fn anchor_kind(tag: &Tag) -> LinkKind {
     }
 }
 
-/// Gives `/next` of `5; url='/next'`, from a `Refresh` header or its `meta` tag.
+/// Returns `/next` of `5; url='/next'`, from a `Refresh` header or its `meta` tag.
 pub fn refresh_target(content: &str) -> Option<&str> {
     let after_time = content.trim_start().strip_prefix(|c: char| c.is_ascii_digit() || c == '.')?;
     let rest = after_time.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');

@@ -1,4 +1,4 @@
-//! These rules tell what kind of answer a body is: its media type, a sign-in page, or a stub of a page.
+//! The rules that tell what kind of answer a body is: its media type, a sign-in page, or a stub of a page.
 
 use std::sync::LazyLock;
 
@@ -8,10 +8,10 @@ use regex::bytes::Regex;
 use serde::{Deserialize, Serialize};
 
 use super::html::{Document, Event};
-use crate::notation::words;
-use crate::pattern;
+use crate::text::notation::words;
+use crate::text::pattern;
 
-/// These name signing in, with separators removed, in a URL or a heading.
+/// Words for signing in, with separators removed, in a URL or a heading.
 const SIGN_IN_WORDS: &[&str] = &[
     "login",
     "signin",
@@ -63,7 +63,7 @@ impl Media {
         }
     }
 
-    /// Gives the name for a message.
+    /// Returns the name for a message.
     pub fn name(self) -> &'static str {
         match self {
             Media::Html => "HTML",
@@ -76,7 +76,7 @@ impl Media {
     }
 }
 
-/// An outline is the little that is kept of a page, to know later whether an answer is still that page.
+/// The little that is kept of a page, to know later whether an answer is still that page.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Outline {
     /// After decompression.

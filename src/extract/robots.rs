@@ -1,9 +1,9 @@
-//! This module reads robots.txt, by RFC 9309.
+//! Reads robots.txt, by RFC 9309.
 
-/// This is the least that the RFC lets a crawler read.
+/// The least that the RFC lets a crawler read.
 pub const MAX_SIZE: u64 = 500 * 1024;
 
-/// This holds what a robots.txt file says to one user agent.
+/// Holds what a robots.txt file says to one user agent.
 #[derive(Debug, Default)]
 pub struct Robots {
     /// Most specific first, so the first match decides.
@@ -79,7 +79,7 @@ impl Robots {
         Robots { sitemaps: self.sitemaps, ..Robots::default() }
     }
 
-    /// Says whether a path and query may be requested.
+    /// Reports whether a path and query may be requested.
     pub fn allows(&self, target: &str) -> bool {
         if self.rules.is_empty() || target == "/robots.txt" {
             return true;

@@ -1,17 +1,17 @@
-//! These rules find the API paths and further scripts that a script names. Nothing is run.
+//! The API paths and further scripts that a script names. Nothing is run.
 
 use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 
-use crate::pattern;
+use crate::text::pattern;
 
-/// This stands in a path for a value that the script computes.
+/// Stands in a path for a value that the script computes.
 pub const HOLE: &str = "{id}";
 /// So much of the code around a string is looked at.
 const CONTEXT: usize = 120;
 
-/// A call is a path that a script may ask for.
+/// A path that a script may ask for.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Call {
     /// A path or an absolute URL, with `HOLE` for each computed part.
@@ -20,7 +20,7 @@ pub struct Call {
     pub is_certain: bool,
 }
 
-/// This is what one script names.
+/// What one script names.
 #[derive(Debug, Default)]
 pub struct Names {
     pub calls: Vec<Call>,
@@ -153,7 +153,7 @@ fn is_client_route(path: &str) -> bool {
     ["/:", "/[", "/_", "/@", "/."].iter().any(|mark| path.contains(mark))
 }
 
-/// Gives a string with what `+` or `.concat` adds to it, and the code that follows.
+/// Returns a string with what `+` or `.concat` adds to it, and the code that follows.
 fn joined<'a>(text: &str, mut after: &'a [u8]) -> (String, &'a [u8]) {
     static COMPUTED: LazyLock<Regex> = LazyLock::new(|| pattern::builtin(r"\$\{[^{}]*\}"));
     static PART: LazyLock<Regex> = LazyLock::new(|| {

@@ -2,7 +2,7 @@
 
 const LONGEST_NAME: usize = 40;
 
-/// Gives the name and the milliseconds of each metric that has a duration.
+/// Returns the name and the milliseconds of each metric that has a duration.
 pub fn parse(value: &str) -> Vec<(String, f64)> {
     let metric = |text| {
         let mut parts = split_outside_quotes(text, ';');

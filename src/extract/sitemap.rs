@@ -7,16 +7,16 @@ use quick_xml::Reader;
 use quick_xml::escape::{resolve_xml_entity, unescape};
 use quick_xml::events::{BytesStart, Event};
 
-use crate::input::{GZIP_MAGIC, MIB, trim};
-use crate::notation::over_the_limit;
+use crate::text::input::{GZIP_MAGIC, MIB, trim};
+use crate::text::notation::over_the_limit;
 
-/// This is the protocol's own limit, after decompression.
+/// The protocol's own limit, after decompression.
 pub const MAX_SIZE: u64 = 50 * MIB;
 const MAX_ELEMENT_DEPTH: usize = 32;
 /// What a page begins with. The `html` tag is optional, and minifiers drop it.
 const HTML_OPENINGS: [&str; 9] = ["html", "head", "body", "meta", "title", "link", "script", "style", "div"];
 
-/// An entry is one location that a sitemap lists.
+/// One location that a sitemap lists.
 #[derive(Debug, PartialEq)]
 pub enum Entry<'a> {
     Page(&'a str),

@@ -1,4 +1,4 @@
-//! This module reads a YAML document as the JSON value that it stands for, with anchors and merges.
+//! Reads a YAML document as the JSON value that it stands for, with anchors and merges.
 
 use std::collections::HashMap;
 
@@ -15,7 +15,7 @@ const MAX_EXPANSION: usize = 64 << 20;
 const MAX_DEPTH: usize = 128;
 const MERGE_KEY: &str = "<<";
 
-/// A node is a finished value, with the memory that a copy would take and its levels of nesting.
+/// A finished value, with the memory that a copy would take and its levels of nesting.
 #[derive(Clone)]
 struct Node {
     value: Value,
@@ -23,7 +23,7 @@ struct Node {
     depth: usize,
 }
 
-/// An open node is a list or a mapping whose end has not come.
+/// A list or a mapping whose end has not come.
 struct Open {
     node: Node,
     anchor: usize,

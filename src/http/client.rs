@@ -1,160 +1,119 @@
-//! A client belongs to one thread: it keeps one connection, and follows no redirect.
+//! The client of every request outside the load: a ureq `Agent` over Lobster's own connector.
 
+use std::io::{self, Read};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::Instant;
 
-use super::connection::Connection;
+use ureq::config::AutoHeaderValue;
+use ureq::http::HeaderValue;
+use ureq::{Agent, BodyReader};
+
+use super::coding::Body;
 use super::date;
 use super::fault::Fault;
 use super::head::Head;
-use super::request::{Endpoint, Prepared, Request};
-use super::response::Response;
+use super::request::{Endpoint, Request, Terms, unsendable};
 use super::site::Site;
 use super::socket::Deadline;
-use crate::sync::lock;
+use super::transport::{Call, CallSlot, DeferredResolver, SiteConnector};
+use crate::os::sync::lock;
 
-/// A body up to this size goes out in the same call as its head.
-const SMALL_BODY: usize = 32 * 1024;
-
-/// A client reuses its buffers, so sending a prepared request allocates nothing.
+/// One thread's way to the site. It keeps its connection, and follows no redirect.
 pub struct Client {
     site: Site,
-    /// That of the last request that was prepared.
+    agent: Agent,
+    call: CallSlot,
     endpoint: Option<Arc<Endpoint>>,
-    connection: Option<Connection>,
-    /// The site's `Authorization` line, and the generation that it is of.
-    authorization: (String, u64),
-    output: Vec<u8>,
     head: Head,
-    /// It costs a system call, so `last_core` is kept only on request.
-    pub notes_core: bool,
-    /// The core on which a server on this machine wrote the last response's head.
-    pub last_core: Option<u32>,
+}
+
+/// A head that has come. Dropping it before the end of its body closes the connection.
+pub struct Response<'a> {
+    pub head: &'a Head,
+    body: BodyReader<'static>,
 }
 
 impl Client {
     /// Makes a client that shares the site's cookies. It connects when it first sends.
     pub fn new(site: &Site) -> Client {
-        Client {
-            site: site.clone(),
-            endpoint: None,
-            connection: None,
-            authorization: (String::new(), 0),
-            output: Vec::new(),
-            head: Head::default(),
-            notes_core: false,
-            last_core: None,
-        }
+        let config = Agent::config_builder()
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .proxy(None)
+            .allow_non_standard_methods(true)
+            .user_agent(AutoHeaderValue::None)
+            .accept(AutoHeaderValue::None)
+            .accept_encoding(AutoHeaderValue::None)
+            .build();
+        let call = CallSlot::default();
+        let connector = SiteConnector { site: site.clone(), call: call.clone() };
+        let agent = Agent::with_parts(config, connector, DeferredResolver);
+        Client { site: site.clone(), agent, call, endpoint: None, head: Head::default() }
     }
 
-    /// Builds the bytes of a request. Any client of the same site can send them.
-    pub fn prepare(&mut self, request: &Request) -> Result<Prepared, Fault> {
-        let end = request.url.match_indices('/').nth(2).map_or(request.url.len(), |(at, _)| at);
-        let origin = &request.url[..end];
-        let endpoint = match &self.endpoint {
-            Some(endpoint) if endpoint.origin == origin => endpoint.clone(),
-            _ => self.endpoint.insert(Arc::new(Endpoint::new(origin, &self.site.shared)?)).clone(),
-        };
-        Prepared::new(request, endpoint, &self.site.shared)
-    }
-
-    /// Sends a request. The timeout counts from `now`, covers the body, and ends at `cutoff` if that is sooner.
-    pub fn send(
-        &mut self,
-        request: &Prepared,
-        now: Instant,
-        cutoff: Option<Instant>,
-    ) -> Result<Response<'_>, Fault> {
-        let deadline = Deadline::after(now, self.site.shared.timeout).or_sooner(cutoff);
-        self.write_head(request);
-        let mut connection = match self.try_kept_connection(request, deadline)? {
-            Some(connection) => connection,
-            None => {
-                let stream = self.site.shared.dialer.dial(&request.endpoint.url, deadline)?;
-                let mut connection = Connection::new(stream, request.endpoint.clone());
-                self.exchange(&mut connection, request, deadline)?;
-                connection
+    /// Sends a request. The timeout covers the body, and ends at `cutoff` if that is sooner.
+    pub fn send(&mut self, request: &Request, cutoff: Option<Instant>) -> Result<Response<'_>, Fault> {
+        let deadline = Deadline::after(Instant::now(), self.site.shared.timeout).or_sooner(cutoff);
+        let endpoint = Endpoint::of(&request.url, &mut self.endpoint, &self.site.shared)?;
+        // A stale connection leaves the pool, so the second try is on a new one and is the last.
+        loop {
+            let (mut message, terms) = request.head(&endpoint, &self.site.shared)?;
+            for (name, value) in self.credentials(&terms, endpoint.is_https) {
+                message.headers_mut().insert(name, HeaderValue::from_bytes(&value).map_err(unsendable)?);
             }
-        };
-        if self.notes_core {
-            self.last_core = connection.peer_core();
-        }
-        if self.head.sets_cookie {
-            let now = date::now();
-            let mut jar = self.site.cookies();
-            self.head.raw_values("set-cookie").for_each(|value| jar.store(value, &request.path, now));
-        }
-        Ok(Response::new(&self.head, self.connection.insert(connection), request))
-    }
-
-    /// Gives the head of the last response.
-    pub fn last_head(&self) -> &Head {
-        &self.head
-    }
-
-    /// `None` when there is no such connection, or it was closed and the request may go on a new one.
-    fn try_kept_connection(
-        &mut self,
-        request: &Prepared,
-        deadline: Deadline,
-    ) -> Result<Option<Connection>, Fault> {
-        let Some(mut connection) = self.connection.take() else { return Ok(None) };
-        // A request that cannot be repeated is worth a system call to see that the peer is still there.
-        if !connection.is_kept_for(&request.endpoint) || !request.may_repeat && !connection.is_quiet() {
-            return Ok(None);
-        }
-        match self.exchange(&mut connection, request, deadline) {
-            // Some servers say 408 as they close a connection that they think idle.
-            Ok(()) if request.may_repeat && self.head.status == 408 && !self.head.keeps_alive => Ok(None),
-            Ok(()) => Ok(Some(connection)),
-            Err(fault) if request.may_repeat && fault.is_hang_up() && !connection.has_answered() => Ok(None),
-            Err(fault) => Err(fault),
-        }
-    }
-
-    fn exchange(
-        &mut self,
-        connection: &mut Connection,
-        request: &Prepared,
-        deadline: Deadline,
-    ) -> Result<(), Fault> {
-        let large_body = request.body.as_deref().filter(|body| body.len() > SMALL_BODY).unwrap_or_default();
-        let may_yield = self.site.shared.may_yield.load(Relaxed);
-        let written = connection.write(&self.output, large_body, deadline);
-        match written {
-            Ok(()) => connection.read_head(&mut self.head, may_yield),
-            // A server may refuse an upload and close, and its answer says more than the broken pipe.
-            Err(fault) if fault.is_hang_up() && !large_body.is_empty() => {
-                connection.read_head(&mut self.head, false).or(Err(fault))
+            *lock(&self.call) = Some(Call {
+                endpoint: endpoint.clone(),
+                deadline,
+                is_head: terms.is_head,
+                closes: terms.closes,
+                has_begun: false,
+                head: std::mem::take(&mut self.head),
+                was_stale: false,
+            });
+            let answer = match message.headers().contains_key("content-length") {
+                true => self.agent.run(message.map(|()| request.body.as_deref().unwrap_or_default())),
+                false => self.agent.run(message),
+            };
+            if let Some(call) = &mut *lock(&self.call) {
+                self.head = std::mem::take(&mut call.head);
+                if call.was_stale && terms.may_repeat {
+                    continue;
+                }
             }
-            Err(fault) => Err(fault),
+            let body = answer.map_err(fault)?.into_body().into_reader();
+            self.site.take_cookies(&self.head, &terms.path);
+            return Ok(Response { head: &self.head, body });
         }
     }
 
-    fn write_head(&mut self, request: &Prepared) {
-        let generation = self.site.shared.generation.load(Acquire);
-        if self.authorization.1 != generation {
-            let value = lock(&self.site.shared.authorization);
-            let line = value.as_ref().map(|value| format!("authorization: {}\r\n", value.expose()));
-            self.authorization = (line.unwrap_or_default(), generation);
-        }
-        let output = &mut self.output;
-        output.clear();
-        output.extend_from_slice(&request.head);
-        if !request.has_authorization {
-            output.extend_from_slice(self.authorization.0.as_bytes());
-        }
+    fn credentials(&self, terms: &Terms, is_https: bool) -> Vec<(&'static str, Vec<u8>)> {
+        let token = lock(&self.site.shared.authorization).clone().filter(|_| !terms.has_authorization);
         let jar = self.site.cookies();
-        let mut separator: &[u8] = b"cookie: ";
-        let own = request.cookies.as_deref().map(str::as_bytes);
-        for pair in jar.pairs(&request.path, request.endpoint.is_https, date::now).chain(own) {
-            output.extend_from_slice(std::mem::replace(&mut separator, b"; "));
-            output.extend_from_slice(pair);
-        }
-        output.extend_from_slice(if separator == b"; " { b"\r\n\r\n" } else { b"\r\n" });
-        output.extend_from_slice(
-            request.body.as_deref().filter(|body| body.len() <= SMALL_BODY).unwrap_or_default(),
-        );
+        let own = terms.cookies.as_deref().map(str::as_bytes);
+        let cookies =
+            jar.pairs(&terms.path, is_https, date::now).chain(own).collect::<Vec<_>>().join(&b"; "[..]);
+        let token = token.map(|token| ("authorization", token.expose().into()));
+        token.into_iter().chain((!cookies.is_empty()).then_some(("cookie", cookies))).collect()
+    }
+}
+
+impl Response<'_> {
+    /// Reads the body without keeping it, and returns its length. It stops once past `limit`.
+    pub fn drain(&mut self, limit: u64) -> Result<u64, Fault> {
+        Ok(io::copy(&mut (&mut self.body).take(limit.saturating_add(1)), &mut io::sink())?)
+    }
+
+    /// Reads and decompresses the body. `limit` holds both as sent and after decompression.
+    pub fn read(&mut self, limit: u64) -> Result<Body, Fault> {
+        let mut sent = Vec::with_capacity(self.head.declared_length().unwrap_or(0).min(limit) as usize);
+        (&mut self.body).take(limit.saturating_add(1)).read_to_end(&mut sent)?;
+        Ok(self.head.coding().decode(sent, limit))
+    }
+}
+
+fn fault(error: ureq::Error) -> Fault {
+    match error {
+        ureq::Error::Io(error) => error.into(),
+        other => unsendable(other),
     }
 }

@@ -4,9 +4,9 @@ use std::io::{self, Read};
 
 use flate2::bufread::{DeflateDecoder, GzDecoder, ZlibDecoder};
 
-use crate::input::GZIP_MAGIC;
+use crate::text::input::GZIP_MAGIC;
 
-/// A coding is what `Content-Encoding` names.
+/// What `Content-Encoding` names.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Coding {
     Identity,
@@ -16,7 +16,7 @@ pub enum Coding {
     Unsupported,
 }
 
-/// A body is what came, read with a limit.
+/// What came, read with a limit.
 pub enum Body {
     /// `content` is decompressed; `length` is as sent.
     Whole {

@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::dial::Stream;
+use super::dial::{Dialer, Stream};
 use super::fault::{Fault, FaultKind};
 use super::head::Head;
 use super::request::Endpoint;
 use super::socket::Deadline;
 
-/// This is the limit on a response head, and on any other line that must be seen whole.
-const MAX_HEAD: usize = 512 * 1024;
+/// The limit on a response head, and on any other line that must be seen whole.
+pub const MAX_HEAD: usize = 512 * 1024;
 const FIRST_INPUT: usize = 4 * 1024;
 /// Reads that fill the buffer double it up to this, to take large bodies in fewer calls.
 const BULK_INPUT: usize = 32 * 1024;
@@ -36,18 +36,18 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// Wraps a stream that has just been opened.
-    pub fn new(stream: Stream, endpoint: Arc<Endpoint>) -> Connection {
-        Connection {
-            stream: Some(stream),
-            endpoint,
+    /// Opens a connection to `endpoint`.
+    pub fn open(dialer: &Dialer, endpoint: &Arc<Endpoint>, deadline: Deadline) -> Result<Connection, Fault> {
+        Ok(Connection {
+            stream: Some(dialer.dial(&endpoint.url, deadline)?),
+            endpoint: endpoint.clone(),
             input: Vec::new(),
             start: 0,
             end: 0,
             is_sent: false,
             first_byte: None,
             yield_after: 0,
-        }
+        })
     }
 
     /// Reports whether the next request to `endpoint` can use it.
@@ -63,17 +63,21 @@ impl Connection {
         self.stream.as_mut().is_some_and(|stream| stream.socket().is_quiet())
     }
 
-    /// Gives the core on which a server on this machine last wrote.
+    /// Returns the core on which a server on this machine last wrote.
     pub fn peer_core(&mut self) -> Option<u32> {
         self.stream.as_mut()?.socket().peer_core()
     }
 
-    /// Reports whether any byte of the current response has come.
-    pub fn has_answered(&self) -> bool {
-        self.first_byte.is_some()
+    /// Reports whether the outcome of an exchange shows that the peer had given up this kept connection.
+    pub fn was_stale(&self, outcome: Result<&Head, &Fault>) -> bool {
+        match outcome {
+            // Some servers say 408 as they close a connection that they think idle.
+            Ok(head) => head.status == 408 && !head.keeps_alive,
+            Err(fault) => fault.is_hang_up() && self.first_byte.is_none(),
+        }
     }
 
-    /// Gives the time at which the current response began to come.
+    /// Returns the time at which the current response began to come.
     pub fn first_byte(&self) -> Option<Instant> {
         self.first_byte
     }
@@ -128,7 +132,7 @@ impl Connection {
         Ok(())
     }
 
-    /// Gives the bytes that have come and are not yet taken.
+    /// Returns the bytes that have come and are not yet taken.
     pub fn waiting(&self) -> &[u8] {
         &self.input[self.start..self.end]
     }

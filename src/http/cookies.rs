@@ -29,7 +29,7 @@ struct Cookie {
     expires: Option<i64>,
 }
 
-/// A jar holds the cookies of one visitor.
+/// The cookies of one visitor.
 #[derive(Clone, PartialEq)]
 pub struct CookieJar {
     /// Longest path first, as they are sent.
@@ -113,7 +113,7 @@ impl CookieJar {
         self.cookies.retain(|cookie| cookie.expires.is_none_or(|expires| expires > now));
     }
 
-    /// Gives each `name=value` to send. The clock is read only for a cookie that can expire.
+    /// Returns each `name=value` to send. The clock is read only for a cookie that can expire.
     pub(super) fn pairs(
         &self,
         path: &str,

@@ -14,9 +14,9 @@ use super::head::Head;
 use super::resolver::Resolver;
 use super::socket::{Deadline, Socket};
 use super::tls::{self, TlsClient};
-use crate::error::Error;
+use crate::os::sync::lock;
 use crate::settings::{Network, Proxy};
-use crate::sync::lock;
+use crate::text::error::Error;
 
 /// A server may close a connection that has been silent for longer.
 const SPARE_LIFE: Duration = Duration::from_secs(1);
@@ -31,7 +31,7 @@ pub struct Dialer {
     spare: Mutex<Option<(Url, Instant, Stream)>>,
 }
 
-/// A stream is an open connection, with or without TLS.
+/// An open connection, with or without TLS.
 pub enum Stream {
     Plain(Socket),
     Tls(Box<StreamOwned<ClientConnection, Socket>>),
@@ -72,7 +72,7 @@ impl Dialer {
         })
     }
 
-    /// Gives the proxy that `url` goes through.
+    /// Returns the proxy that `url` goes through.
     pub fn proxy_for(&self, url: &Url) -> Result<Option<Proxy>, Fault> {
         self.network.proxies.choose(url).map_err(|cause| Fault::new(FaultKind::Connect, cause))
     }

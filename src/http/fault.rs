@@ -4,7 +4,7 @@ use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
-/// The kind of a fault is the `kind` of an error in the report.
+/// The `kind` of an error in the report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FaultKind {
@@ -29,12 +29,12 @@ impl fmt::Display for FaultKind {
     }
 }
 
-/// A fault is why one request failed; it is data, and ends nothing.
+/// Why one request failed; it is data, and ends nothing.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fault {
     pub kind: FaultKind,
     pub message: String,
-    /// This says whether it came before there was a connection to send on.
+    /// Whether it came before there was a connection to send on.
     pub unreached: bool,
 }
 
@@ -61,7 +61,7 @@ impl Fault {
         Fault::new(FaultKind::Protocol, format!("the response is not valid HTTP/1.1: {cause}"))
     }
 
-    /// Says whether the peer went away, as it may do to a connection that it thinks idle.
+    /// Reports whether the peer went away, as it may do to a connection that it thinks idle.
     pub(super) fn is_hang_up(&self) -> bool {
         !self.unreached && (self.kind == FaultKind::Connect || self.message == CUT_OFF)
     }

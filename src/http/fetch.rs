@@ -2,27 +2,27 @@
 
 use super::backoff::Backoff;
 use super::client::Client;
+use super::client::Response;
 use super::coding::Body;
 use super::fault::{Fault, FaultKind};
 use super::head::Head;
 use super::request::Request;
-use super::response::Response;
-use crate::error::Error;
-use crate::input::MIB;
-use crate::interrupt;
-use crate::settings::Settings;
-use crate::sync::lock;
+use crate::os::interrupt;
+use crate::os::sync::lock;
+use crate::settings::Discovery;
+use crate::text::error::Error;
+use crate::text::input::MIB;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 use url::Url;
 
 /// A longer chain of redirects counts as a loop.
 pub const MAX_REDIRECTS: u8 = 10;
-/// This is the most that is read of a page, before and after decompression.
+/// The most that is read of a page, before and after decompression.
 pub const MAX_PAGE: u64 = 10 * MIB;
 const RETRIES_AFTER_429: usize = 3;
 
-/// An exchange is one request before the load and its outcome, for `--verbose`.
+/// One request before the load and its outcome, for `--verbose`.
 pub struct Exchange<'a> {
     pub request: &'a Request,
     pub outcome: Result<u16, &'a Fault>,
@@ -45,18 +45,18 @@ struct Turns {
     backoff: Backoff,
 }
 
-/// The cutoff is when the crawl must end, whatever is left to do.
+/// When the crawl must end, whatever is left to do.
 #[derive(Clone, Copy)]
 pub struct Cutoff(pub Instant);
 
 impl Cutoff {
-    /// Says whether the time is up.
+    /// Reports whether the time is up.
     pub fn has_come(self) -> bool {
         interrupt::requested() || Instant::now() >= self.0
     }
 }
 
-/// A miss is why a fetch gave no answer.
+/// Why a fetch gave no answer.
 pub enum Miss {
     Failed(Fault),
     /// The crawl's time is up, or a signal came.
@@ -76,12 +76,16 @@ pub struct Fetched {
 
 impl<'a> Fetcher<'a> {
     /// Makes a fetcher that tells `observe` of each exchange.
-    pub fn new(settings: &Settings, observe: &'a (dyn Fn(Exchange) + Sync)) -> Fetcher<'a> {
+    pub fn new(
+        discovery: &Discovery,
+        respect_429: bool,
+        observe: &'a (dyn Fn(Exchange) + Sync),
+    ) -> Fetcher<'a> {
         Fetcher {
             began: Instant::now(),
-            timeout: settings.discovery.crawl_timeout,
-            gap: Duration::try_from_secs_f64(1.0 / settings.discovery.crawl_rate).unwrap_or_default(),
-            respect_429: settings.load.respect_429,
+            timeout: discovery.crawl_timeout,
+            gap: Duration::try_from_secs_f64(1.0 / discovery.crawl_rate).unwrap_or_default(),
+            respect_429,
             turns: Mutex::default(),
             observe,
         }
@@ -99,11 +103,10 @@ impl<'a> Fetcher<'a> {
         request: &Request,
         mut read: impl FnMut(&mut Response) -> Result<T, Fault>,
     ) -> Result<T, Miss> {
-        let prepared = client.prepare(request).map_err(Miss::Failed)?;
         let mut retries = if self.respect_429 { RETRIES_AFTER_429 } else { 0 };
         loop {
             let sent = self.await_turn().ok_or(Miss::Stopped)?;
-            let response = client.send(&prepared, self.began + sent, Some(self.cutoff().0));
+            let response = client.send(request, Some(self.cutoff().0));
             let outcome = response.as_ref().map(|response| response.head.status);
             (self.observe)(Exchange { request, outcome, elapsed: self.began.elapsed() - sent });
             let mut response = response.map_err(|fault| self.miss(fault))?;
@@ -154,7 +157,7 @@ impl<'a> Fetcher<'a> {
         if is_cut_short { Miss::Stopped } else { Miss::Failed(fault) }
     }
 
-    /// Says whether the response was a 429 whose pause ends within the crawl's time.
+    /// Reports whether the response was a 429 whose pause ends within the crawl's time.
     fn backs_off(&self, head: &Head, sent: Duration) -> bool {
         let backoff = &mut lock(&self.turns).backoff;
         if head.status == 429 {

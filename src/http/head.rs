@@ -12,7 +12,7 @@ use super::coding::Coding;
 use super::date;
 use super::fault::{Fault, FaultKind};
 use crate::extract::page_kind::Media;
-use crate::notation::escaped;
+use crate::text::notation::escaped;
 
 const USUAL_FIELDS: usize = 64;
 const LONGEST_RETRY_AFTER: u64 = 24 * 3600;
@@ -129,7 +129,7 @@ impl Head {
         Ok(())
     }
 
-    /// Gives the values of every field of this name, byte for byte.
+    /// Returns the values of every field of this name, byte for byte.
     pub fn raw_values(&self, name: &str) -> impl Iterator<Item = &[u8]> {
         let is_named = move |place: &Range<usize>| {
             place.len() == name.len() && self.bytes[place.clone()].eq_ignore_ascii_case(name.as_bytes())
@@ -145,32 +145,32 @@ impl Head {
         self.raw_values(name).flat_map(|value| value.split(|&byte| byte == b',')).map(<[u8]>::trim_ascii)
     }
 
-    /// Gives the values as text. A `Location` in a legacy encoding keeps its bytes, as it does in a browser.
+    /// Returns the values as text. A `Location` in a legacy encoding keeps its bytes, as it does in a browser.
     pub fn values(&self, name: &str) -> impl Iterator<Item = Cow<'_, str>> {
         self.raw_values(name).map(escaped)
     }
 
-    /// Gives the first value of this name.
+    /// Returns the first value of this name.
     pub fn value(&self, name: &str) -> Option<Cow<'_, str>> {
         self.values(name).next()
     }
 
-    /// Gives the length that the head announces.
+    /// Returns the length that the head announces.
     pub fn declared_length(&self) -> Option<u64> {
         if let Framing::Length(length) = self.framing { Some(length) } else { None }
     }
 
-    /// Gives the group of the body's media type.
+    /// Returns the group of the body's media type.
     pub fn media(&self) -> Media {
         Media::of(self.raw_values("content-type").next().unwrap_or_default())
     }
 
-    /// Gives the way in which the body is compressed.
+    /// Returns the way in which the body is compressed.
     pub fn coding(&self) -> Coding {
         self.raw_values("content-encoding").next().map_or(Coding::Identity, Coding::named)
     }
 
-    /// Gives the URL that a redirect from `url` leads to.
+    /// Returns the URL that a redirect from `url` leads to.
     pub fn location(&self, url: &str) -> Option<Url> {
         if !matches!(self.status, 301..=303 | 307 | 308) {
             return None;
@@ -178,7 +178,7 @@ impl Head {
         Url::parse(url).ok()?.join(&self.value("location")?).ok()
     }
 
-    /// Gives the pause that the site asks for, if it names one that can be.
+    /// Returns the pause that the site asks for, if it names one that can be.
     pub fn retry_after(&self) -> Option<Duration> {
         let value = self.value("retry-after")?;
         let given = value.parse().ok().filter(|seconds: &f64| seconds.is_finite());

@@ -1,4 +1,4 @@
-//! This module makes one HTTP exchange, and is the only one that names ureq's crates.
+//! Makes one HTTP exchange, and is the only one that names ureq's crates.
 
 mod backoff;
 mod client;
@@ -9,21 +9,26 @@ mod date;
 mod dial;
 mod fault;
 mod fetch;
+mod framing;
 mod head;
+mod load_client;
 mod request;
 mod resolver;
-mod response;
 mod site;
 mod socket;
 mod tls;
+mod transport;
+#[cfg(test)]
+mod wire_tests;
 
 pub use self::backoff::Backoff;
-pub use self::client::Client;
+pub use self::client::{Client, Response};
 pub use self::coding::{Body, Coding};
 pub use self::cookies::CookieJar;
 pub use self::fault::{Fault, FaultKind};
 pub use self::fetch::{Cutoff, Exchange, Fetched, Fetcher, MAX_PAGE, MAX_REDIRECTS, Miss, unreachable};
 pub use self::head::{Head, is_success};
-pub use self::request::{Prepared, Request, is_sendable};
-pub use self::response::Response;
+pub use self::load_client::LoadClient;
+pub use self::request::{Prepared, Request, is_safe, is_sendable};
+
 pub use self::site::{Site, TokenSlot};

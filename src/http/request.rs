@@ -10,7 +10,7 @@ use super::fault::{Fault, FaultKind};
 use super::site::Shared;
 use crate::settings::Proxy;
 
-/// A request says what to send to one URL.
+/// What to send to one URL.
 #[derive(Clone)]
 pub struct Request {
     pub method: String,
@@ -41,7 +41,7 @@ impl Request {
         self
     }
 
-    /// Gives what a browser sends next: only 307 and 308 keep the method and the body.
+    /// Returns what a browser sends next: only 307 and 308 keep the method and the body.
     pub fn redirected(self, status: u16, url: &str) -> Request {
         if matches!(status, 307 | 308) || self.method == "GET" {
             Request { url: url.into(), ..self }
@@ -51,12 +51,17 @@ impl Request {
     }
 }
 
+/// Reports whether sending a request of this method twice does no more than sending it once.
+pub fn is_safe(method: &str) -> bool {
+    matches!(method, "GET" | "HEAD" | "OPTIONS")
+}
+
 /// Reports whether a path and query can stand in a request line.
 pub fn is_sendable(target: &str) -> bool {
     target.starts_with('/') && target.parse::<http::uri::PathAndQuery>().is_ok()
 }
 
-/// An endpoint is the origin that a connection leads to.
+/// The origin that a connection leads to.
 #[derive(PartialEq)]
 pub(super) struct Endpoint {
     pub url: Url,
@@ -64,12 +69,20 @@ pub(super) struct Endpoint {
     pub origin: String,
     pub is_https: bool,
     /// The proxy that takes plain HTTP for it, and needs whole URLs in the request line.
-    forwarder: Option<Proxy>,
+    pub forwarder: Option<Proxy>,
 }
 
 impl Endpoint {
-    /// Finds out how `origin` is reached.
-    pub fn new(origin: &str, site: &Shared) -> Result<Endpoint, Fault> {
+    /// Returns the endpoint of `url`. It is kept in `last`, since most requests go where the one before went.
+    pub fn of(url: &str, last: &mut Option<Arc<Endpoint>>, site: &Shared) -> Result<Arc<Endpoint>, Fault> {
+        let origin = &url[..url.match_indices('/').nth(2).map_or(url.len(), |(at, _)| at)];
+        match last {
+            Some(endpoint) if endpoint.origin == origin => Ok(endpoint.clone()),
+            _ => Ok(last.insert(Arc::new(Endpoint::new(origin, site)?)).clone()),
+        }
+    }
+
+    fn new(origin: &str, site: &Shared) -> Result<Endpoint, Fault> {
         let url = Url::parse(origin).map_err(unsendable)?;
         let is_https = url.scheme() == "https";
         let forwarder = if is_https { None } else { site.dialer.proxy_for(&url)? };
@@ -83,18 +96,28 @@ pub struct Prepared {
     /// The request line and the headers, without the blank line after them.
     pub(super) head: Box<[u8]>,
     pub(super) body: Option<Arc<[u8]>>,
-    pub(super) path: Box<str>,
-    /// The request's own, which are sent after the jar's.
-    pub(super) cookies: Option<Box<str>>,
-    pub(super) has_authorization: bool,
-    pub(super) may_repeat: bool,
-    pub(super) is_head: bool,
-    pub(super) closes: bool,
+    pub(super) terms: Terms,
 }
 
-impl Prepared {
-    /// Builds the bytes of a request once, so that sending it again allocates nothing.
-    pub(super) fn new(request: &Request, endpoint: Arc<Endpoint>, site: &Shared) -> Result<Prepared, Fault> {
+/// What decides a request's credentials, and how its answer is read.
+pub(super) struct Terms {
+    pub path: Box<str>,
+    /// The request's own, which are sent after the jar's.
+    pub cookies: Option<Box<str>>,
+    pub has_authorization: bool,
+    pub may_repeat: bool,
+    pub is_head: bool,
+    pub closes: bool,
+}
+
+impl Request {
+    /// Returns the head to send to `endpoint`, less the cookies and the site's token.
+    pub(super) fn head(
+        &self,
+        endpoint: &Endpoint,
+        site: &Shared,
+    ) -> Result<(http::Request<()>, Terms), Fault> {
+        let request = self;
         let method: Method = request.method.parse().map_err(unsendable)?;
         let uri: Uri = request.url.parse().map_err(unsendable)?;
         let mut headers = headers_for(request, site);
@@ -122,26 +145,36 @@ impl Prepared {
             let name: HeaderName = name.parse().map_err(unsendable)?;
             message.headers_mut().try_append(name, header_value(value)?).map_err(unsendable)?;
         }
-        let mut call = Call::new(message).map_err(unsendable)?;
-        call.allow_non_standard_methods(true);
-        call.absolute_form(endpoint.forwarder.is_some());
-        if has_body {
-            call.force_send_body();
-        }
-        let header_room: usize = headers.iter().map(|(name, value)| name.len() + value.len() + 4).sum();
-        let mut head = vec![0; header_room + 2 * request.url.len() + 128];
-        let written = call.proceed().write(&mut head).map_err(unsendable)?;
-        Ok(Prepared {
-            endpoint: endpoint.clone(),
-            head: head[..written.saturating_sub(2)].into(),
-            body: request.body.clone(),
+        let terms = Terms {
             path,
             cookies: cookies.map(Into::into),
             has_authorization,
             may_repeat: request.may_repeat,
             is_head,
             closes,
-        })
+        };
+        Ok((message, terms))
+    }
+}
+
+impl Prepared {
+    /// Builds the bytes of a request once, so that sending it again allocates nothing.
+    pub(super) fn new(request: &Request, endpoint: Arc<Endpoint>, site: &Shared) -> Result<Prepared, Fault> {
+        let (message, terms) = request.head(&endpoint, site)?;
+        let has_body = message.headers().contains_key("content-length");
+        let header_room: usize =
+            message.headers().iter().map(|(name, value)| name.as_str().len() + value.len() + 4).sum();
+        let mut call = Call::new(message).map_err(unsendable)?;
+        call.allow_non_standard_methods(true);
+        call.absolute_form(endpoint.forwarder.is_some());
+        if has_body {
+            call.force_send_body();
+        }
+
+        let mut head = vec![0; header_room + 2 * request.url.len() + 128];
+        let written = call.proceed().write(&mut head).map_err(unsendable)?;
+        let head = head[..written.saturating_sub(2)].into();
+        Ok(Prepared { endpoint, head, body: request.body.clone(), terms })
     }
 }
 
@@ -165,6 +198,7 @@ fn header_value(text: &str) -> Result<HeaderValue, Fault> {
     HeaderValue::from_bytes(text.as_bytes()).map_err(unsendable)
 }
 
-fn unsendable(cause: impl std::fmt::Display) -> Fault {
+/// Returns the fault of a request that cannot be written.
+pub(super) fn unsendable(cause: impl std::fmt::Display) -> Fault {
     Fault::new(FaultKind::Local, format!("the request cannot be sent: {cause}"))
 }

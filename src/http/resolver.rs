@@ -9,8 +9,8 @@ use crossbeam_channel::RecvTimeoutError;
 
 use super::fault::{Fault, FaultKind};
 use super::socket::Deadline;
+use crate::os::sync::lock;
 use crate::settings::{Pin, is_localhost};
-use crate::sync::lock;
 
 /// A resolver deals connections out to the addresses of a name in turn.
 pub struct Resolver {
@@ -57,7 +57,7 @@ impl Resolver {
         Resolver { known: Mutex::new(known.collect()) }
     }
 
-    /// Gives the addresses to try for one new connection, in order. There is at least one.
+    /// Returns the addresses to try for one new connection, in order. There is at least one.
     pub fn addresses(&self, host: &str, port: u16, deadline: Deadline) -> Result<Vec<IpAddr>, Fault> {
         let mut known = lock(&self.known);
         let key = (host.to_owned(), port);

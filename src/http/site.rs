@@ -10,12 +10,13 @@ use super::cookies::CookieJar;
 use super::date;
 use super::dial::Dialer;
 use super::fault::{Fault, FaultKind};
+use super::head::Head;
 use super::socket::Deadline;
-use crate::error::{Error, Result};
+use crate::os::sync::lock;
 use crate::secrets::Secret;
 use crate::settings::{self, BEARER, Credentials, Header, Network};
-use crate::sync::lock;
-use crate::warning::Warning;
+use crate::text::error::{Error, Result};
+use crate::text::warning::Warning;
 
 /// A site's clones share its cookies and its token.
 #[derive(Clone)]
@@ -24,7 +25,7 @@ pub struct Site {
     cookies: Arc<Mutex<CookieJar>>,
 }
 
-/// This is what every client of one site reads.
+/// What every client of one site reads.
 pub(super) struct Shared {
     pub dialer: Dialer,
     pub timeout: Duration,
@@ -107,12 +108,12 @@ impl Site {
         Ok((Site { shared: Arc::new(shared), cookies: Arc::new(Mutex::new(jar)) }, warnings))
     }
 
-    /// Gives the same site with a copy of the cookies of its own, as each worker of the load has.
+    /// Returns the same site with a copy of the cookies of its own, as each worker of the load has.
     pub fn with_own_cookies(&self) -> Site {
         Site { shared: self.shared.clone(), cookies: Arc::new(Mutex::new(self.cookies().clone())) }
     }
 
-    /// Gives the way to the issuer of tokens at `url`. The user's headers go along only if that is this site.
+    /// Returns the way to the issuer of tokens at `url`. The user's headers go along only if that is this site.
     pub fn for_issuer(&self, network: &Network, url: &Url, is_own: bool) -> Result<Site> {
         let mut credentials = Credentials { headers: self.shared.headers.clone(), ..Credentials::default() };
         let mut network = Network { headers: Vec::new(), ..network.clone() };
@@ -123,7 +124,7 @@ impl Site {
         Ok(Site::new(&network, &credentials, url)?.0)
     }
 
-    /// Gives the place of the site's token.
+    /// Returns the place of the site's token.
     pub fn token_slot(&self) -> TokenSlot {
         TokenSlot(Arc::downgrade(&self.shared))
     }
@@ -138,7 +139,7 @@ impl Site {
         }
     }
 
-    /// Gives `origin` as the site knows it, if the user sends it a `Host` header.
+    /// Returns `origin` as the site knows it, if the user sends it a `Host` header.
     pub fn named_origin(&self, origin: &str) -> Option<String> {
         let host = self.shared.headers.iter().find(|header| header.name == "host")?;
         Some(format!("{}://{}", origin.split_once("://")?.0, host.value.expose()))
@@ -147,6 +148,15 @@ impl Site {
     /// Locks the cookies.
     pub fn cookies(&self) -> MutexGuard<'_, CookieJar> {
         lock(&self.cookies)
+    }
+
+    /// Stores the cookies that the answer to a request for `path` sets.
+    pub(super) fn take_cookies(&self, head: &Head, path: &str) {
+        if head.sets_cookie {
+            let now = date::now();
+            let mut jar = self.cookies();
+            head.raw_values("set-cookie").for_each(|value| jar.store(value, path, now));
+        }
     }
 
     /// Lets the clients yield the CPU before they read a response.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use socket2::{SockAddr, Type};
 
 use super::fault::{Fault, FaultKind};
-use crate::interrupt;
+use crate::os::interrupt;
 use crate::os::{self, Ready};
 
 /// No call blocks for longer, so a signal's two seconds of grace are always noticed in time.
@@ -15,7 +15,7 @@ const LONGEST_TICK: Duration = Duration::from_secs(1);
 /// The kernel rounds a socket's timeout up to its own ticks, which makes a shorter one inexact.
 const SHORTEST_TICK: Duration = Duration::from_millis(50);
 
-/// A deadline is when the current request runs out of time.
+/// When the current request runs out of time.
 #[derive(Clone, Copy)]
 pub struct Deadline {
     at: Instant,
@@ -34,7 +34,7 @@ impl Deadline {
         Deadline { at: cutoff.map_or(self.at, |cutoff| cutoff.min(self.at)), ..self }
     }
 
-    /// Gives the time that is left, or the fault of having none.
+    /// Returns the time that is left, or the fault of having none.
     pub fn left(&self) -> Result<Duration, Fault> {
         let now = Instant::now();
         let left = self.at.saturating_duration_since(now);
@@ -97,7 +97,7 @@ impl Socket {
         os::poll(&self.inner, Ready::ToRead, Duration::ZERO).is_ok_and(|readable| !readable)
     }
 
-    /// Gives the core on which a peer on this machine sent its last packet.
+    /// Returns the core on which a peer on this machine sent its last packet.
     pub fn peer_core(&self) -> Option<u32> {
         os::incoming_core(&self.inner)
     }

@@ -1,4 +1,4 @@
-//! This module sets up TLS: what is trusted, the client's certificate, and what a failure means.
+//! Sets up TLS: what is trusted, the client's certificate, and what a failure means.
 
 use std::io::{self, Cursor};
 use std::path::Path;
@@ -18,9 +18,9 @@ use rustls::{
 
 use super::fault::{Fault, FaultKind};
 use super::socket::Socket;
-use crate::error::{Error, Result, refuse};
-use crate::input::{self, Input, MIB};
 use crate::settings::Tls;
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{self, Input, MIB};
 
 /// Debian and Alpine, Fedora, openSUSE, then macOS and the BSDs.
 const SYSTEM_BUNDLES: [&str; 4] = [
@@ -30,7 +30,7 @@ const SYSTEM_BUNDLES: [&str; 4] = [
     "/etc/ssl/cert.pem",
 ];
 
-/// A TLS client holds the trusted roots and the client certificate.
+/// The trusted roots and the client certificate.
 pub struct TlsClient(Arc<ClientConfig>);
 
 impl TlsClient {

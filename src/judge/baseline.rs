@@ -1,4 +1,4 @@
-//! This module compares a run with a baseline. A regression is worse by more than the tolerance, by more than
+//! Compares a run with a baseline. A regression is worse by more than the tolerance, by more than
 //! a floor, and by more than chance explains.
 
 use super::Run;
@@ -9,11 +9,11 @@ use super::machine::{self, Contention};
 use super::pairing::{self, Pair, Pairing};
 use super::significance::{self, Share};
 use super::targets::of_responses;
-use crate::caveat::Caveat;
-use crate::notation::some_of;
 use crate::settings::Metric::{self, P50, P95, P99, SuccessRate};
 use crate::stats::Tally;
-use crate::warning::{Warning, texts};
+use crate::text::caveat::Caveat;
+use crate::text::notation::some_of;
+use crate::text::warning::{Warning, texts};
 
 /// In percentage points of failed requests.
 const FLOOR_FAILURES: f64 = 0.1;

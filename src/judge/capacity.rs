@@ -1,14 +1,14 @@
 //! The search for the highest rate that holds says which rate to try next, and whether a step held.
 
-use serde::{Deserialize, Serialize};
+pub use super::steps::{Capacity, GaveWay, Limit, Step};
 
 use super::targets::{self, in_unit, of_responses};
 use super::{Check, Run, Subject, Verdict};
 use crate::http::FaultKind;
-use crate::notation::{figure, millis};
 use crate::settings::{Metric, Search};
 use crate::stats::{Measurements, Tally};
-use crate::warning::Shortfall;
+use crate::text::notation::{figure, millis};
+use crate::text::warning::Shortfall;
 
 const MAX_STEPS: usize = 40;
 /// The search ends when the lowest rate that failed is this close above the highest that held.
@@ -18,55 +18,6 @@ const HICCUP_SUCCESS: f64 = 90.0;
 const LOWEST_RATE: f64 = 1.0;
 /// A step must send this much of its rate, and its queue may grow by no more than the rest.
 const REACHED: f64 = 0.96;
-
-/// A step is the result of loading at one rate.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Step {
-    pub rate: f64,
-    pub achieved_rate: Option<f64>,
-    pub workers: u64,
-    pub p50_ms: Option<f64>,
-    pub p95_ms: Option<f64>,
-    pub p99_ms: Option<f64>,
-    pub success_rate: Option<f64>,
-    pub held: bool,
-    pub gave_way: Option<GaveWay>,
-}
-
-/// This names the target that a step missed.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct GaveWay {
-    /// A target's key; `requests_per_second` when the rate was not kept up.
-    pub target: Metric,
-    /// The route of that target, or else the route that did worst by it.
-    pub route: Option<String>,
-    pub description: String,
-    pub limit: Limit,
-}
-
-/// A limit says what kept the rate from going higher.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Limit {
-    Site,
-    MaxRate,
-    /// Lobster's own machine.
-    Generator,
-    /// Too few workers for the site's latency.
-    Concurrency,
-}
-
-/// This is the result of a capacity search.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Capacity {
-    /// `None` when no rate held.
-    pub requests_per_second: Option<f64>,
-    /// `None` when the search was interrupted before it met a limit.
-    pub limited_by: Option<Limit>,
-    /// At the lowest rate that failed.
-    pub gave_way: Option<GaveWay>,
-    pub steps: Vec<Step>,
-}
 
 impl Step {
     /// `unloaded` is the median latency at the first step.
@@ -159,7 +110,7 @@ fn worst_route(run: Run, metric: Metric) -> Option<String> {
     rated.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, route)| route.clone())
 }
 
-/// Says whether a step that is to send `planned` requests would miss a target even if the rest were perfect.
+/// Reports whether a step that is to send `planned` requests would miss a target even if the rest were perfect.
 pub fn is_hopeless(run: Run, planned: f64) -> bool {
     let corrected = run.settings.latency_correction;
     let is_lost = |total: &Tally, metric: Metric, limit: f64| match (metric, metric.quantile()) {

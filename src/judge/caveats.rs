@@ -1,13 +1,13 @@
-//! These rules say when the load that was measured covers less than it seems.
+//! The rules that say when the load that was measured covers less than it seems.
 
 use super::Run;
-use crate::caveat::Caveat;
-use crate::warning;
+use crate::text::caveat::Caveat;
+use crate::text::warning;
 
 /// A run that sent this much less than was due did not test its rate.
 const MISSED_SHARE: f64 = 0.05;
 
-/// Gives the plan's caveats, and then the load's.
+/// Returns the plan's caveats, and then the load's.
 pub fn of(run: Run) -> Vec<String> {
     let measured = run.measured;
     let requests = measured.requests();

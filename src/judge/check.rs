@@ -10,13 +10,13 @@ pub struct Check {
     pub subject: Subject,
     pub target: f64,
     pub actual: Option<f64>,
-    /// This says why there is no `actual`.
+    /// Why there is no `actual`.
     pub unmeasured: Option<String>,
     pub passed: bool,
     pub description: String,
 }
 
-/// A subject is what a check is about.
+/// What a check is about.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Subject {
     Target {
@@ -35,7 +35,7 @@ pub enum Subject {
 }
 
 impl Subject {
-    /// These are the subjects that are no target of the user's.
+    /// The subjects that are no target of the user's.
     pub const GATES: [Subject; 5] = [
         Subject::Decided,
         Subject::WorkingUrls,
@@ -44,7 +44,7 @@ impl Subject {
         Subject::RunCompleted,
     ];
 
-    /// Gives the route and the metric of a target.
+    /// Returns the route and the metric of a target.
     pub fn target(&self) -> Option<(Option<&str>, Metric)> {
         match self {
             Subject::Target { route, metric } => Some((route.as_deref(), *metric)),

@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::route_verdict::RouteVerdict;
 use super::targets::in_unit;
-use super::versus::RouteVerdict;
 use super::{Check, Subject};
-use crate::notation::{self, counted};
 use crate::settings::Metric;
+use crate::text::notation::{self, counted};
 
-/// A finding says what a difference between two runs amounts to.
+/// What a difference between two runs amounts to.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Finding {
@@ -23,7 +23,7 @@ pub enum Finding {
     Improved,
 }
 
-/// A change is one figure in the old run and in the new.
+/// One figure in the old run and in the new.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Change {
     /// `None` for the whole run.
@@ -66,7 +66,7 @@ impl Change {
     }
 }
 
-/// These say how `versus` took its samples.
+/// How `versus` took its samples.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PairingFacts {
     pub old_url: String,
@@ -75,7 +75,7 @@ pub struct PairingFacts {
     pub starts: u64,
 }
 
-/// A comparison holds all that differs between two runs.
+/// All that differs between two runs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Comparison {
     pub regressions: Vec<Change>,

@@ -15,7 +15,7 @@ pub struct Interval {
     pub high: f64,
 }
 
-/// Gives the median, or `None` of nothing.
+/// Returns the median, or `None` of nothing.
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let mut values: Vec<f64> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);

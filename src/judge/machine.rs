@@ -6,11 +6,11 @@ use super::comparison::{Change, Finding};
 use super::interval::{median, percent};
 use super::pairing::Pair;
 use super::significance::critical_z;
-use crate::caveat::Caveat;
-use crate::notation::some_of;
 use crate::settings::Metric;
 use crate::stats::{CpuSamples, Tally};
-use crate::warning::Warning;
+use crate::text::caveat::Caveat;
+use crate::text::notation::some_of;
+use crate::text::warning::Warning;
 
 /// A latency must grow by this much to be a regression, and a CPU time by this much.
 pub const FLOOR_MILLIS: f64 = 5.0;
@@ -25,7 +25,7 @@ const ENOUGH_SAMPLES: f64 = 4.0;
 /// A request that waits for a core holds up those behind it, so the delay is a multiple of the wait.
 const KNOCK_ON: f64 = 4.0;
 
-/// This is what the CPU times of two runs show.
+/// What the CPU times of two runs show.
 #[derive(Default)]
 pub struct CpuComparison {
     pub changes: Vec<Change>,
@@ -34,7 +34,7 @@ pub struct CpuComparison {
 }
 
 impl CpuComparison {
-    /// Gives the change of one route, or of the whole run.
+    /// Returns the change of one route, or of the whole run.
     pub fn of(&self, route: Option<&String>) -> Option<&Change> {
         self.changes.iter().find(|change| change.route.as_ref() == route)
     }

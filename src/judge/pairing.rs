@@ -6,7 +6,7 @@ use super::Run;
 use crate::plan::routes::pinned;
 use crate::stats::Tally;
 
-/// A pair is one route of both runs, or several that share URLs.
+/// One route of both runs, or several that share URLs.
 pub struct Pair {
     pub name: String,
     pub old: Tally,
@@ -15,7 +15,7 @@ pub struct Pair {
     pub shared: Vec<(usize, usize)>,
 }
 
-/// This is how the routes of two runs correspond.
+/// How the routes of two runs correspond.
 #[derive(Default)]
 pub struct Pairing {
     pub pairs: Vec<Pair>,

@@ -1,11 +1,11 @@
-//! These tests say how likely a difference between two samples is to be chance. Both tests are one-sided and
+//! The tests that say how likely a difference between two samples is to be chance. Both tests are one-sided and
 //! assume nothing about the shape of the distributions.
 
 use std::collections::BTreeMap;
 
 use crate::stats::Histogram;
 
-/// This is some of a sample: `hits` of `total`.
+/// Some of a sample: `hits` of `total`.
 #[derive(Clone, Copy)]
 pub struct Share {
     pub hits: u64,
@@ -50,7 +50,7 @@ pub fn increase(before: Share, after: Share) -> f64 {
     sum.min(1.0)
 }
 
-/// Gives the chance of at least `heads` in `tosses` of a fair coin.
+/// Returns the chance of at least `heads` in `tosses` of a fair coin.
 pub fn sign_test(heads: u64, tosses: u64) -> f64 {
     let term =
         |heads: u64| (ln_choose(tosses as f64, heads as f64) - tosses as f64 * std::f64::consts::LN_2).exp();
@@ -61,7 +61,7 @@ pub fn sign_test(heads: u64, tosses: u64) -> f64 {
     }
 }
 
-/// Gives the z that a standard normal exceeds with this small chance.
+/// Returns the z that a standard normal exceeds with this small chance.
 pub fn critical_z(chance: f64) -> f64 {
     (20..200).map(|step| f64::from(step) / 20.0).find(|&z| upper_tail(z) <= chance).unwrap_or(10.0)
 }

@@ -1,11 +1,11 @@
-//! This module judges a run against its targets.
+//! Judges a run against its targets.
 
 use super::{Check, Run, Subject};
-use crate::notation::{self, figure, nearest};
 use crate::settings::Metric::{self, *};
 use crate::settings::Targets;
 use crate::stats::Tally;
-use crate::warning::Warning;
+use crate::text::notation::{self, figure, nearest};
+use crate::text::warning::Warning;
 
 const DEFAULTS: [(Metric, f64); 5] =
     [(Mean, 50.0), (P95, 100.0), (P99, 200.0), (SuccessRate, 99.0), (ErrorRate, 1.0)];
@@ -45,7 +45,7 @@ pub fn working_urls(run: Run) -> Option<Check> {
     Some(Check { subject: Subject::WorkingUrls, description, ..check })
 }
 
-/// Gives the targets that the run is judged by.
+/// Returns the targets that the run is judged by.
 pub fn in_force(run: Run) -> Targets {
     let mut targets = run.settings.targets.clone();
     let shards = run.settings.shard.map_or(1.0, |shard| shard.count as f64);
@@ -109,7 +109,7 @@ fn of_server(run: Run, route: Option<&str>, metric: Metric) -> Result<f64, Strin
     figure.map_err(Into::into)
 }
 
-/// Gives the counts of the route of this name.
+/// Returns the counts of the route of this name.
 pub fn tally_of<'a>(run: Run<'a>, route: &str) -> Option<&'a Tally> {
     run.measured.routes.get(run.plan.routes.iter().position(|name| name == route)?)
 }

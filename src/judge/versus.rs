@@ -3,21 +3,21 @@
 //! The samples are looked at again and again. Look `k` may be wrong with a `1/(k(k+1))` part of the chance
 //! that is allowed, so all the looks together stay within it however many there are.
 
-use serde::{Deserialize, Serialize};
+pub use super::route_verdict::{Outcome, RouteVerdict};
 
 use super::comparison::{Change, Comparison, Finding, PairingFacts};
 use super::interval::{Interval, median, percent};
 use super::significance::sign_test;
 use super::{Check, Run, Subject, Verdict};
-use crate::caveat::Caveat;
-use crate::notation::{counted, millis, some_of};
 use crate::settings::Metric;
 use crate::stats::{Pair, PairedRoute, Tally};
-use crate::warning::{Warning, texts};
+use crate::text::caveat::Caveat;
+use crate::text::notation::{counted, millis, some_of};
+use crate::text::warning::{Warning, texts};
 
-/// This is the chance of calling any unchanged route slower, over all routes, measures and looks.
+/// The chance of calling any unchanged route slower, over all routes, measures and looks.
 const FALSE_ALARMS: f64 = 0.02;
-/// This is the chance, at each look, of clearing a route that is just past the tolerance. It is not shared
+/// The chance, at each look, of clearing a route that is just past the tolerance. It is not shared
 /// among the routes, since only the one that got slower can be missed.
 const MISSES: f64 = 0.005;
 /// Two processes of one program can differ by this much as a whole, for as long as they run.
@@ -33,37 +33,7 @@ const T_BY_STARTS: [f64; 8] = [12.71, 4.30, 3.18, 2.78, 2.57, 2.45, 2.36, 2.31];
 /// A route that has failed on both builds this often, and never succeeded, is given up.
 const HOPELESS: u64 = 10;
 
-/// An outcome is what was found of one route.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Outcome {
-    Failing,
-    Slower,
-    Undecided,
-    Gone,
-    Faster,
-    Unchanged,
-    New,
-}
-
-/// This is one row of the table that `versus` prints.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct RouteVerdict {
-    pub route: String,
-    pub verdict: Outcome,
-    /// The measure that the figures are of.
-    pub metric: Option<Metric>,
-    pub old_ms: Option<f64>,
-    pub new_ms: Option<f64>,
-    pub change_percent: Option<f64>,
-    pub low_percent: Option<f64>,
-    pub high_percent: Option<f64>,
-    pub pairs: u64,
-    /// How it fails, or which part of its `Server-Timing` grew.
-    pub detail: Option<String>,
-}
-
-/// A look is one judging of the samples so far.
+/// One judging of the samples so far.
 #[derive(Clone, Copy)]
 pub struct Look {
     /// From 1.
@@ -84,7 +54,7 @@ struct Measure {
     limit: f64,
 }
 
-/// This is what a look found.
+/// What a look found.
 pub struct Decision {
     pub routes: Vec<RouteVerdict>,
     /// The change in percent that all routes share, and that was put down to the process.
@@ -93,29 +63,11 @@ pub struct Decision {
     pub start_error: Option<f64>,
 }
 
-/// These are the intervals of one measure, and what was allowed for in all of them.
+/// The intervals of one measure, and what was allowed for in all of them.
 struct Measured {
     routes: Vec<Option<Measure>>,
     shift: f64,
     margin: Option<f64>,
-}
-
-impl RouteVerdict {
-    /// Makes a row without figures.
-    pub fn bare(route: &str, verdict: Outcome) -> RouteVerdict {
-        RouteVerdict {
-            route: route.into(),
-            verdict,
-            metric: None,
-            old_ms: None,
-            new_ms: None,
-            change_percent: None,
-            low_percent: None,
-            high_percent: None,
-            pairs: 0,
-            detail: None,
-        }
-    }
 }
 
 /// Reports whether more pairs could decide a route.
@@ -188,7 +140,7 @@ fn has_enough_on_one_core(routes: &[PairedRoute]) -> bool {
     4 * pairs().filter(|pair| pair.is_on_one_core).count() > pairs().count()
 }
 
-/// Gives each route's interval.
+/// Returns each route's interval.
 fn measure(
     routes: &[PairedRoute],
     metric: Metric,
@@ -231,7 +183,7 @@ fn measure(
     Measured { routes: routes.iter().zip(&samples).map(one).collect(), shift, margin }
 }
 
-/// Gives how far each start stands from the others, and the error that this leaves in their mean.
+/// Returns how far each start stands from the others, and the error that this leaves in their mean.
 fn start_offsets(samples: &[Vec<(usize, f64)>], centres: &[Option<f64>]) -> (Vec<f64>, Option<f64>) {
     let starts = samples.iter().flatten().map(|sample| sample.0 + 1).max().unwrap_or(1);
     let mut residuals = vec![Vec::new(); starts];
@@ -253,7 +205,7 @@ fn start_offsets(samples: &[Vec<(usize, f64)>], centres: &[Option<f64>]) -> (Vec
     )
 }
 
-/// Gives the outcome, and the measure that it rests on.
+/// Returns the outcome, and the measure that it rests on.
 fn choose(latency: Measure, cpu: Option<Measure>, route: &PairedRoute, is_last: bool) -> (Outcome, Measure) {
     let is_suspect =
         |measure: &Measure| measure.interval.estimate > measure.limit && measure.interval.low > 0.0;

@@ -4,8 +4,8 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::http::{Coding, MAX_PAGE};
-use crate::input::GZIP_MAGIC;
-use crate::sync::lock;
+use crate::os::sync::lock;
+use crate::text::input::GZIP_MAGIC;
 
 /// Each worker may hold this much of a body for itself, and keeps that buffer between requests.
 const OWN: usize = 32 * 1024;

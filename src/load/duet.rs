@@ -10,11 +10,11 @@ use super::exchange::Exchange;
 use super::rows::Rows;
 use super::sampler::Sampler;
 use super::sender::Sender;
-use crate::interrupt;
+use crate::os::interrupt;
+use crate::os::sync::lock;
 use crate::plan::Plan;
 use crate::server::{Processes, SETTLE};
 use crate::stats::{MAX_PAIRS, Measurements, Pair, PairedRoute};
-use crate::sync::lock;
 
 /// The routes that are still open get this many pairs for each that the decided ones get.
 const OPEN_WEIGHT: usize = 4;
@@ -23,7 +23,7 @@ const ENOUGH_URLS: usize = 50;
 /// Each start gets so many unmeasured requests to each route first, for its caches and its compiler.
 const WARMING: usize = 2;
 
-/// A part is one build's side of a duet.
+/// One build's side of a duet.
 pub struct Part<'a> {
     workload: &'a Workload<'a>,
     processes: Option<&'a Mutex<Processes>>,

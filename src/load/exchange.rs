@@ -7,14 +7,14 @@ use super::body::KeptBody;
 use super::sampler::Sampler;
 use crate::extract::page_kind::{self, Media};
 use crate::extract::server_timing;
-use crate::http::{Client, Coding, Fault, FaultKind, Head, Prepared, is_success};
+use crate::http::{Coding, Fault, FaultKind, Head, LoadClient, Prepared, is_success};
 use crate::plan::{Content, Request, excerpt};
 use crate::stats::{PassEnd, Sample, Seen, Timing};
 
 const UNREADABLE: &str =
     "the body is compressed in a way that Lobster cannot read; do not ask for br or zstd";
 
-/// An exchange is what became of one request.
+/// What became of one request.
 #[derive(Default)]
 pub struct Exchange {
     pub latency: Duration,
@@ -30,7 +30,7 @@ pub struct Exchange {
     pub pass: Option<PassEnd>,
 }
 
-/// An attempt is one request on its way, with all that judges its answer.
+/// One request on its way, with all that judges its answer.
 pub struct Attempt<'a> {
     pub workload: &'a Workload<'a>,
     pub request: &'a Request,
@@ -59,7 +59,7 @@ impl Attempt<'_> {
     /// Sends the request, whose latency counts from `now`.
     pub fn run(
         &self,
-        client: &mut Client,
+        client: &mut LoadClient,
         prepared: &Prepared,
         body: &mut KeptBody,
         now: Instant,
@@ -72,7 +72,7 @@ impl Attempt<'_> {
             refusal,
             ..Exchange::default()
         };
-        let mut response = match client.send(prepared, now, None) {
+        let mut response = match client.send(prepared, now) {
             Ok(response) => response,
             Err(fault) => return failed(fault, None),
         };
@@ -86,7 +86,7 @@ impl Attempt<'_> {
             || seen.is_readable && workload.checks_content && self.sampler.wants(request.route, self.elapsed);
         let is_kept = is_needed || self.quotes_refusal || is_sampled();
         body.clear();
-        let streamed = response.stream(u64::MAX, |piece| {
+        let streamed = response.stream(|piece| {
             if is_kept {
                 body.push(piece, is_needed)
             }

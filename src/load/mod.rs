@@ -27,7 +27,7 @@ pub use self::trial::try_flows;
 pub use self::workload::Workload;
 use crate::settings::{Load, Shard};
 
-/// A phase is the part of the run that the load is in.
+/// The part of the run that the load is in.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {
     /// For `--start-at`; the time left.

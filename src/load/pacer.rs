@@ -45,7 +45,7 @@ struct Paced {
     bucket: Bucket,
 }
 
-/// The pacer says when each request is due, and reads no clock itself.
+/// When each request is due, and reads no clock itself.
 pub struct Pacer {
     paced: Option<Paced>,
     warmup: Duration,
@@ -117,7 +117,7 @@ impl Pacer {
         })
     }
 
-    /// Says whether a turn still holds after the wait for it. If not, it is missed.
+    /// Reports whether a turn still holds after the wait for it. If not, it is missed.
     pub fn confirm(&mut self, turn: Turn, now: Duration) -> bool {
         let holds = now < self.end && turn.due >= self.backoff.until();
         self.budget += u64::from(!holds && turn.is_measured);

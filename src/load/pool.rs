@@ -18,15 +18,15 @@ use super::sender::Sender;
 use super::visitors::Visitors;
 use super::worker::{Activity, Shared};
 use super::{Phase, summary};
-use crate::error::{Error, Result};
-use crate::interrupt;
-use crate::notation::{self};
+use crate::os::interrupt;
+use crate::os::sync::lock;
 use crate::os::{self, CpuMeter};
 use crate::server::{Meter, Processes};
 use crate::settings::{Load, Pace, Shard};
 use crate::stats::{CPU_BOUND, Measurements, Timeline};
-use crate::sync::lock;
-use crate::warning::Warning;
+use crate::text::error::{Error, Result};
+use crate::text::notation::{self};
+use crate::text::warning::Warning;
 
 const STACK_SIZE: usize = 256 * 1024;
 /// Descriptors kept for the standard streams, signals, name lookups and reports.
@@ -38,7 +38,7 @@ const WAKE_EACH: Duration = Duration::from_micros(30);
 /// Called on the main thread while the load runs. It may end the load early.
 pub type Watch<'a> = &'a mut dyn FnMut(Phase, &Measurements) -> ControlFlow<()>;
 
-/// A pool is the workers that send one plan.
+/// The workers that send one plan.
 pub struct Pool<'a> {
     workload: &'a Workload<'a>,
     processes: Option<&'a Mutex<Processes>>,
@@ -56,17 +56,17 @@ impl<'a> Pool<'a> {
         processes: Option<&'a Mutex<Processes>>,
         rows: &'a Rows,
         shard: Shard,
-    ) -> Pool<'a> {
+    ) -> Result<Pool<'a>> {
         let weights: Vec<u64> = workload.plan.requests.iter().map(|request| request.weight).collect();
-        Pool {
+        Ok(Pool {
             workload,
             processes,
-            rotation: Rotation::new(&weights, workload.plan.opening(), shard),
+            rotation: Rotation::new(&weights, workload.plan.opening(), shard)?,
             rows,
             senders: Vec::new(),
             paused_until: Instant::now(),
             warnings: Vec::new(),
-        }
+        })
     }
 
     /// `interval` is the timeline's finest.

@@ -2,24 +2,25 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
-use std::sync::Mutex;
+use std::thread;
 
 use crossbeam_channel::{Receiver, Sender};
 
 use crate::settings::Shard;
-use crate::sync::lock;
+use crate::text::error::{Error, Result};
 
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
-const BATCH: usize = 256;
+/// The feeder wakes once for this many requests, since each waking costs a thread switch.
+const BATCH: usize = 2048;
 /// The time in which a request of weight 1 comes up once.
 const CYCLE: u128 = 1 << 80;
 
-/// This is a channel of plan indices. The worker that finds it empty refills it, because a feeder thread
-/// would cost a thread switch for every few requests.
+/// A channel of plan indices, which one feeder thread fills and the workers drain.
 pub struct Rotation {
-    queue: Receiver<usize>,
-    refill: Sender<usize>,
-    strides: Mutex<Strides>,
+    /// Each index, and whether it opens a batch. Whoever takes such a one asks for another batch.
+    queue: Receiver<(usize, bool)>,
+    /// The feeder ends when this is dropped.
+    wanted: Sender<()>,
 }
 
 /// Stride scheduling: the requests of each weight take turns, and their group comes up at a steady interval.
@@ -37,9 +38,9 @@ struct Group {
     stride: u128,
 }
 
-impl Rotation {
+impl Strides {
     /// The first `opening` requests go first, and a request of weight 0 never comes up.
-    pub fn new(weights: &[u64], opening: usize, shard: Shard) -> Rotation {
+    fn new(weights: &[u64], opening: usize, shard: Shard) -> Strides {
         let mut by_weight: BTreeMap<Reverse<u64>, Vec<usize>> = BTreeMap::new();
         for (index, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0) {
             by_weight.entry(Reverse(weight)).or_default().push(index);
@@ -62,21 +63,36 @@ impl Rotation {
                 .push(Reverse(((stride as f64 * phase) as u128 + stride * opened as u128, number)));
             strides.groups.push(Group { next: (opened + skipped) % members.len(), members, stride });
         }
-        let (refill, queue) = crossbeam_channel::bounded(BATCH);
-        Rotation { queue, refill, strides: Mutex::new(strides) }
+        strides
+    }
+}
+
+impl Rotation {
+    /// Starts the feeder. The first `opening` requests go first, and a request of weight 0 never comes up.
+    pub fn new(weights: &[u64], opening: usize, shard: Shard) -> Result<Rotation> {
+        let mut strides = Strides::new(weights, opening, shard);
+        let (feed, queue) = crossbeam_channel::bounded(2 * BATCH);
+        let (wanted, requests) = crossbeam_channel::unbounded();
+        let feeder = move || {
+            for () in std::iter::once(()).chain(requests) {
+                for place in 0..BATCH {
+                    if strides.next().is_none_or(|index| feed.send((index, place == 0)).is_err()) {
+                        return;
+                    }
+                }
+            }
+        };
+        let started = thread::Builder::new().name("feeder".into()).stack_size(64 * 1024).spawn(feeder);
+        started.map(|_| Rotation { queue, wanted }).map_err(|_| Error::no_thread())
     }
 
-    /// Returns `None` for an empty plan.
+    /// Returns the next request, or `None` for an empty plan.
     pub fn next(&self) -> Option<usize> {
-        self.queue.try_recv().ok().or_else(|| {
-            let mut strides = lock(&self.strides);
-            self.queue.try_recv().ok().or_else(|| {
-                let own = strides.next();
-                // Only the holder of the lock sends, and the channel was empty, so there is room.
-                strides.by_ref().take(BATCH).for_each(|index| _ = self.refill.send(index));
-                own
-            })
-        })
+        let (index, opens_batch) = self.queue.recv().ok()?;
+        if opens_batch {
+            let _ = self.wanted.send(());
+        }
+        Some(index)
     }
 }
 
@@ -100,7 +116,7 @@ mod tests {
     use super::*;
 
     fn order(weights: &[u64], opening: usize, count: usize) -> Vec<usize> {
-        let rotation = Rotation::new(weights, opening, Shard::WHOLE);
+        let rotation = Rotation::new(weights, opening, Shard::WHOLE).unwrap();
         (0..count).map_while(|_| rotation.next()).collect()
     }
 

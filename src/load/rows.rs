@@ -23,7 +23,7 @@ impl Rows {
         Rows { own: shard.share(all), all, shard, is_once, taken: AtomicU64::new(0) }
     }
 
-    /// Gives the next row, or `None` when each may be used once and all are.
+    /// Returns the next row, or `None` when each may be used once and all are.
     pub fn take(&self) -> Option<usize> {
         let number = self.taken.fetch_add(1, Relaxed);
         if self.is_once && number >= self.own {

@@ -8,9 +8,9 @@ use std::time::Duration;
 /// Reading may take this share of one core when the load is paced, and this when it wants all the CPU.
 const PACED_SHARE: f64 = 0.1;
 const UNLIMITED_SHARE: f64 = 0.015;
-/// This much may be spent ahead, so that a short run is read whole.
+/// What may be spent ahead, so that a short run is read whole.
 const HEAD_START: Duration = Duration::from_millis(100);
-/// These are the estimates, in nanoseconds.
+/// The estimates, in nanoseconds.
 const COST_EACH: u64 = 150;
 const COST_OF_KILOBYTE: u64 = 400;
 const COST_OF_INFLATED_KILOBYTE: u64 = 2500;

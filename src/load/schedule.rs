@@ -7,7 +7,7 @@ use crate::settings::{Pace, Shard};
 /// Absorbs rounding, so that 3 s at 0.1 a millisecond is 300 requests and not 301.
 const EPSILON: f64 = 1e-6;
 
-/// A schedule holds one shard's requests, numbered from 0. The whole run's request `n` is shard `n % count`'s.
+/// One shard's requests, numbered from 0. The whole run's request `n` is shard `n % count`'s.
 pub struct Schedule {
     ramps: Vec<Ramp>,
     shard: Shard,
@@ -76,7 +76,7 @@ impl Schedule {
         self.shard.share((self.whole_run_due(time) - EPSILON).ceil() as u64)
     }
 
-    /// This shard's mean rate up to `time`.
+    /// Returns this shard's mean rate up to `time`.
     pub fn mean_rate(&self, time: Duration) -> f64 {
         let rate = match &self.ramps[..] {
             [steady] if steady.slope == 0.0 => steady.rate,

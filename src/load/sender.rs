@@ -6,7 +6,7 @@ use super::Workload;
 use super::body::KeptBody;
 use super::exchange::{Attempt, Exchange};
 use super::sampler::Sampler;
-use crate::http::{Client, CookieJar, Fault, FaultKind, Head, Site};
+use crate::http::{CookieJar, Fault, FaultKind, Head, LoadClient, Site};
 use crate::plan::template::Values;
 use crate::plan::{Step, capture, hide_values};
 use crate::stats::PassEnd;
@@ -14,7 +14,7 @@ use crate::stats::PassEnd;
 /// A sender keeps its buffers from one request to the next.
 pub struct Sender {
     site: Site,
-    pub client: Client,
+    pub client: LoadClient,
     body: KeptBody,
     row: Option<usize>,
     pass: Option<Pass>,
@@ -37,7 +37,7 @@ impl Sender {
     pub fn new(site: &Site) -> Sender {
         let site = site.with_own_cookies();
         Sender {
-            client: Client::new(&site),
+            client: LoadClient::new(&site),
             site,
             body: KeptBody::default(),
             row: None,
@@ -63,7 +63,7 @@ impl Sender {
         }
     }
 
-    /// Gives the request that its pass sends next.
+    /// Returns the request that its pass sends next.
     pub fn next_step(&self) -> Option<usize> {
         self.pass.as_ref().map(|pass| pass.next)
     }
@@ -137,7 +137,7 @@ impl Sender {
             Some(prepared) => (prepared, format!("{}{}", workload.origin, request.target)),
             None => {
                 let sent = step
-                    .fill(request, workload.origin, values)
+                    .fill(&request.method, workload.origin, values)
                     .map_err(|cause| Fault::new(FaultKind::Content, cause))?;
                 made = self.client.prepare(&sent)?;
                 (&made, sent.url)
@@ -151,7 +151,7 @@ impl Sender {
         Ok(attempt.run(&mut self.client, prepared, &mut self.body, Instant::now(), &mut read))
     }
 
-    /// Gives the end of the pass, if this step was its last and it is to be counted.
+    /// Returns the end of the pass, if this step was its last and it is to be counted.
     fn move_on(&mut self, workload: &Workload, step: &Step, exchange: &Exchange) -> Option<PassEnd> {
         let flow = step.flow?;
         let pass = self.pass.as_mut()?;

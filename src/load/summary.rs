@@ -5,11 +5,11 @@ use std::time::Duration;
 use super::pacer::Pacer;
 use super::worker::Activity;
 use crate::http::FaultKind;
-use crate::interrupt;
+use crate::os::interrupt;
 use crate::server::Processes;
 use crate::settings::{Load, Shard};
 use crate::stats::{Generator, Measurements};
-use crate::warning::Warning;
+use crate::text::warning::Warning;
 
 /// From this share of the CPU on, responses queue for a worker to read them.
 const CPU_FULL: f64 = 0.8;
@@ -132,7 +132,7 @@ mod tests {
     fn a_rate_that_took_all_the_cpu_to_reach_casts_doubt_on_latency() {
         let warned = |planned_rate, cpu_share| {
             let generator = Generator { cpu_share, ..Generator::default() };
-            crate::warning::texts(&warnings(&Measurements {
+            crate::text::warning::texts(&warnings(&Measurements {
                 planned_rate,
                 generator,
                 ..Measurements::new(1, 1)

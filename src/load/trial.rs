@@ -6,8 +6,8 @@ use super::Workload;
 use super::rows::Rows;
 use super::sampler::Sampler;
 use super::sender::Sender;
-use crate::error::{Error, Result};
-use crate::interrupt;
+use crate::os::interrupt;
+use crate::text::error::{Error, Result};
 
 /// Runs the passes, and fails with the first step that does.
 pub fn try_flows(workload: &Workload, rows: &Rows) -> Result<()> {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Mutex;
 
 use super::sender::Sender;
-use crate::sync::lock;
+use crate::os::sync::lock;
 
 /// Each worker brings one sender, so there is always one to take.
 #[derive(Default)]

@@ -1,4 +1,4 @@
-//! This is the one worker loop: take a turn, take a request, send it, record it.
+//! The one worker loop: take a turn, take a request, send it, record it.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
@@ -12,15 +12,15 @@ use super::rows::Rows;
 use super::sampler::Sampler;
 use super::sender::Sender;
 use super::visitors::Visitors;
-use crate::interrupt;
+use crate::os::interrupt;
+use crate::os::sync::lock;
 use crate::server::Meter;
 use crate::stats::{Measurements, Sample};
-use crate::sync::lock;
 
 /// Samples that a worker holds back while others are recording, before it waits for its turn.
 const MOST_HELD: usize = 64;
 
-/// This is what the workers of one load share.
+/// What the workers of one load share.
 pub struct Shared<'a> {
     pub workload: &'a Workload<'a>,
     pub sampler: Sampler,
@@ -39,7 +39,7 @@ pub struct Shared<'a> {
     pub measured: Mutex<Measurements>,
 }
 
-/// These are the times of measured requests, as offsets from the end of the warm-up.
+/// The times of measured requests, as offsets from the end of the warm-up.
 #[derive(Clone, Copy, Default)]
 pub struct Activity {
     pub busy: Duration,

@@ -1,10 +1,10 @@
 //! A workload is a plan made ready to send to one server.
 
-use crate::error::{Error, Result};
-use crate::http::{Client, Prepared, Site};
+use crate::http::{LoadClient, Prepared, Site};
 use crate::plan::template::Values;
 use crate::plan::{Plan, Request};
 use crate::settings::{BodyRule, ContentChecks};
+use crate::text::error::{Error, Result};
 
 /// A workload has the bytes of every request that is the same each time.
 pub struct Workload<'a> {
@@ -27,13 +27,13 @@ impl<'a> Workload<'a> {
         origin: &'a str,
         checks: &'a ContentChecks,
     ) -> Result<Workload<'a>> {
-        let mut client = Client::new(site);
+        let mut client = LoadClient::new(site);
         let prepare = |request: &Request| {
             let unsendable = |cause: String| Error::CannotTest(format!("{}: {cause}", plan.url(request)));
             let sent = match &request.step {
                 None => request.at(origin),
                 Some(step) if step.gaps().next().is_some() => return Ok(None),
-                Some(step) => step.fill(request, origin, Values::default()).map_err(unsendable)?,
+                Some(step) => step.fill(&request.method, origin, Values::default()).map_err(unsendable)?,
             };
             client.prepare(&sent).map(Some).map_err(|fault| unsendable(fault.message))
         };

@@ -1,4 +1,4 @@
-//! These are the calls and files that only Linux has. `unix.rs` has the same functions for other systems.
+//! The calls and files that only Linux has. `unix.rs` has the same functions for other systems.
 
 use std::fs;
 use std::os::fd::AsRawFd;
@@ -16,7 +16,7 @@ pub fn limit_heaps() {
     }
 }
 
-/// Gives the cores' worth of time that the container may use.
+/// Returns the cores' worth of time that the container may use.
 pub fn cpu_quota() -> Option<f64> {
     let quota = |folder: PathBuf| {
         let read = |name: &str| fs::read_to_string(folder.join(name)).ok();
@@ -28,7 +28,7 @@ pub fn cpu_quota() -> Option<f64> {
     cgroups("cpu").into_iter().filter_map(quota).reduce(f64::min)
 }
 
-/// Gives the memory that is free on the machine, or the container's limit if that is less.
+/// Returns the memory that is free on the machine, or the container's limit if that is less.
 pub fn free_memory() -> Option<u64> {
     let limit = |folder: PathBuf| {
         let text = fs::read_to_string(folder.join("memory.max"))
@@ -39,7 +39,7 @@ pub fn free_memory() -> Option<u64> {
     cgroups("memory").into_iter().filter_map(limit).chain(on_machine).min()
 }
 
-/// Gives the CPU time of another process, its finished threads included.
+/// Returns the CPU time of another process, its finished threads included.
 pub fn process_cpu_time(pid: i32) -> Option<Duration> {
     let mut clock = 0;
     // SAFETY: clock_getcpuclockid writes to the one integer that it is given.
@@ -47,7 +47,7 @@ pub fn process_cpu_time(pid: i32) -> Option<Duration> {
     if status == 0 { super::read_clock(clock) } else { None }
 }
 
-/// Gives the core that took in the socket's last packet. On loopback that is the core on which the peer sent it.
+/// Returns the core that took in the socket's last packet. On loopback that is the core on which the peer sent it.
 pub fn incoming_core(socket: &impl AsRawFd) -> Option<u32> {
     let mut core: libc::c_int = -1;
     let mut length = size_of_val(&core) as libc::socklen_t;

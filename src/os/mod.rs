@@ -1,7 +1,9 @@
-//! These are the OS calls that the standard library lacks. All of Lobster's `unsafe` is here.
+//! The OS calls that the standard library lacks. All of Lobster's `unsafe` is here.
 
+pub mod interrupt;
 #[cfg(target_os = "linux")]
 mod linux;
+pub mod sync;
 #[cfg(not(target_os = "linux"))]
 mod unix;
 
@@ -15,7 +17,7 @@ pub use self::linux::*;
 #[cfg(not(target_os = "linux"))]
 pub use self::unix::*;
 
-/// Gives the cores that Lobster may use, which a container's quota can make less than one.
+/// Returns the cores that Lobster may use, which a container's quota can make less than one.
 pub fn cores() -> f64 {
     // Asking reads several cgroup files.
     static CORES: LazyLock<f64> = LazyLock::new(|| {
@@ -25,7 +27,7 @@ pub fn cores() -> f64 {
     *CORES
 }
 
-/// Gives the bytes of memory that Lobster could still take, as far as the system says.
+/// Returns the bytes of memory that Lobster could still take, as far as the system says.
 pub fn available_memory() -> u64 {
     let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
     // SAFETY: getrlimit writes to the one struct that it is given.
@@ -90,14 +92,14 @@ pub fn terminal_width(stream: &impl AsRawFd) -> Option<usize> {
     (status == 0).then_some(if size.ws_col == 0 { 80 } else { size.ws_col.into() })
 }
 
-/// This says what a socket is waited on for.
+/// What a socket is waited on for.
 #[derive(Clone, Copy)]
 pub enum Ready {
     ToRead,
     ToWrite,
 }
 
-/// Says whether `socket` becomes ready, or fails, within `wait`.
+/// Reports whether `socket` becomes ready, or fails, within `wait`.
 pub fn poll(socket: &impl AsRawFd, ready: Ready, wait: Duration) -> io::Result<bool> {
     let events = match ready {
         Ready::ToRead => libc::POLLIN,
@@ -115,7 +117,7 @@ pub fn poll(socket: &impl AsRawFd, ready: Ready, wait: Duration) -> io::Result<b
     }
 }
 
-/// Gives the CPU time that the calling thread has used.
+/// Returns the CPU time that the calling thread has used.
 pub fn thread_cpu_time() -> Duration {
     read_clock(libc::CLOCK_THREAD_CPUTIME_ID).unwrap_or_default()
 }

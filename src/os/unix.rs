@@ -3,22 +3,22 @@
 /// Does nothing, since only glibc needs it.
 pub fn limit_heaps() {}
 
-/// Gives no quota.
+/// Returns no quota.
 pub fn cpu_quota() -> Option<f64> {
     None
 }
 
-/// Gives no figure.
+/// Returns no figure.
 pub fn free_memory() -> Option<u64> {
     None
 }
 
-/// Gives no figure.
+/// Returns no figure.
 pub fn process_cpu_time(_: i32) -> Option<std::time::Duration> {
     None
 }
 
-/// Gives no core.
+/// Returns no core.
 pub fn incoming_core(_: &impl std::os::fd::AsRawFd) -> Option<u32> {
     None
 }

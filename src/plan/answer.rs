@@ -1,27 +1,13 @@
 //! A request says here what a good answer to it looks like.
 
-use std::sync::LazyLock;
-
-use regex::bytes::Regex;
+use super::excerpt;
 
 use super::request::{Crawled, Request};
 use crate::extract::error_output::{self, ErrorOutput};
 use crate::extract::page_kind::{self, Media};
 use crate::http::{Fault, FaultKind, Head, is_success};
-use crate::notation::{shorten, words};
 use crate::settings::BodyRule;
-use crate::{pattern, secrets};
-
-const LONGEST_EXCERPT: usize = 140;
-
-/// This is what a request's source says of a good answer.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Expected {
-    /// These alone are a success, if there are any.
-    pub statuses: Vec<u16>,
-    pub media: Option<Media>,
-    pub rules: Vec<BodyRule>,
-}
+use crate::text::notation::{shorten, words};
 
 /// Content is a decompressed body.
 #[derive(Clone, Copy)]
@@ -76,7 +62,7 @@ impl Request {
         self.is_safe_to_repeat() && page_kind::is_sign_in_url(&self.target)
     }
 
-    /// Says whether a successful response is of another media type than the crawl or the description gave.
+    /// Reports whether a successful response is of another media type than the crawl or the description gave.
     pub fn check_media(&self, media: Media) -> Option<Fault> {
         let crawled = self.well_crawled().and_then(|crawled| crawled.content_type.as_deref());
         let (wanted, source) = match (self.expected.as_ref().and_then(|expected| expected.media), crawled) {
@@ -149,20 +135,4 @@ impl Request {
 
 fn wrong(message: String) -> Fault {
     Fault::new(FaultKind::Content, message)
-}
-
-/// Gives the start of what a body says, masked and without its markup.
-pub fn excerpt(body: &[u8]) -> String {
-    static MARKUP: LazyLock<Regex> =
-        LazyLock::new(|| pattern::builtin(r"(?is)<style.*?</style>|<script.*?</script>|<[a-z/!][^<>]*>"));
-    let start = &body[..body.len().min(8192)];
-    let bare = MARKUP.replace_all(start, &b" "[..]);
-    let shown = if bare.trim_ascii().is_empty() { start } else { &bare };
-    // Masking comes before the cut, which could otherwise leave half a secret.
-    let masked = secrets::mask_content(&String::from_utf8_lossy(shown));
-    let mut text = masked.split_whitespace().collect::<Vec<_>>().join(" ").replace(" :", ":");
-    if let Some((end, _)) = text.char_indices().nth(LONGEST_EXCERPT) {
-        text.replace_range(end.., "…");
-    }
-    if text.is_empty() { "(nothing)".into() } else { text }
 }

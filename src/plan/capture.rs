@@ -10,7 +10,7 @@ use crate::extract::html::Document;
 use crate::extract::json_path::JsonPath;
 use crate::http::Head;
 
-/// A capture is one `{{step.response.…}}`, kept with the step that it reads.
+/// One `{{step.response.…}}`, kept with the step that it reads.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Capture {
     /// Its place among the values of a pass.
@@ -19,7 +19,7 @@ pub struct Capture {
     pub part: Part,
 }
 
-/// A part is what a capture takes from an answer.
+/// What a capture takes from an answer.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Part {
     Body,

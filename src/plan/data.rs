@@ -27,7 +27,7 @@ impl Data {
         self.ends.len().checked_div(self.columns.len()).unwrap_or(0)
     }
 
-    /// Gives the cells of one row.
+    /// Returns the cells of one row.
     pub fn row(&self, row: usize) -> Vec<&str> {
         let cell = |index: usize| {
             &self.cells[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]

@@ -19,7 +19,7 @@ const DAY: i64 = 86_400_000;
 const KNOWN: &str = "Lobster has $guid, $randomInt MIN MAX, $timestamp, $isoTimestamp, $datetime iso8601 or rfc1123, \
     $random.uuid, .integer, .alphabetic, .alphanumeric, .hexadecimal and .email, $processEnv NAME and $dotenv NAME";
 
-/// These are the kinds of dynamic value, as the editors' REST clients have them.
+/// The kinds of dynamic value, as the editors' REST clients have them.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Dynamic {
     Guid,
@@ -117,7 +117,7 @@ mod tests {
         ] {
             let made = Dynamic::parse(text).unwrap().make();
             assert!(
-                crate::pattern::builtin(&format!("^{form}$")).is_match(made.as_bytes()),
+                crate::text::pattern::builtin(&format!("^{form}$")).is_match(made.as_bytes()),
                 "{text}: {made}"
             );
         }

@@ -4,11 +4,13 @@ mod answer;
 pub mod capture;
 mod data;
 mod dynamic;
+mod excerpt;
 mod mix;
 mod request;
 pub mod routes;
 mod skipped;
 mod step;
+mod target;
 pub mod template;
 
 use std::collections::HashMap;
@@ -17,19 +19,21 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::answer::{Content, Expected, excerpt};
+pub use self::answer::Content;
 pub use self::capture::Capture;
 pub use self::data::Data;
 pub use self::dynamic::Dynamic;
+pub use self::excerpt::excerpt;
+pub use self::request::Expected;
 pub use self::request::{Crawled, Request, guess_content_type};
 use self::routes::Naming;
 pub use self::skipped::{Reason, SkipList, Skipped, SkippedUrl};
 pub use self::step::{Step, hide_values};
+pub use self::target::{locate, target_of};
 use crate::settings::Mix;
-use crate::warning::Warning;
-use url::{Position, Url};
+use crate::text::warning::Warning;
 
-/// A plan is what discovery hands on.
+/// What discovery hands on.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Plan {
     /// The URL that the user gave.
@@ -61,7 +65,7 @@ pub struct Coverage {
     pub untested: Vec<Untested>,
 }
 
-/// This is a read operation that the plan leaves out.
+/// A read operation that the plan leaves out.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Untested {
     pub operation: String,
@@ -110,6 +114,11 @@ impl Plan {
         plan
     }
 
+    /// Returns the names and the mix that a later plan must keep.
+    pub fn as_baseline(&self) -> routes::Baseline<'_> {
+        routes::Baseline { requests: &self.requests, routes: &self.routes, mix: self.mix }
+    }
+
     /// Shares the load among the requests.
     pub fn mixed(mut self, mix: Mix) -> Plan {
         let weights = mix::weights(&self.requests, mix);
@@ -130,7 +139,7 @@ impl Plan {
         self.requests.iter().take_while(is_due).count()
     }
 
-    /// Gives each route's share of the load, from 0 to 1.
+    /// Returns each route's share of the load, from 0 to 1.
     pub fn route_shares(&self) -> Vec<f64> {
         let total: f64 = self.requests.iter().map(|request| request.weight as f64).sum();
         let mut shares = vec![0.0; self.routes.len()];
@@ -138,7 +147,7 @@ impl Plan {
         shares
     }
 
-    /// Gives the whole URL of one of the plan's requests.
+    /// Returns the whole URL of one of the plan's requests.
     pub fn url(&self, request: &Request) -> String {
         format!("{}{}", self.origin, request.target)
     }
@@ -163,28 +172,6 @@ impl Plan {
 /// one would always queue behind it, which inflates its latency and hides its CPU time.
 fn place_in_turn(turn: usize, route: usize) -> u64 {
     if turn == 1 { route as u64 } else { BuildHasherDefault::<DefaultHasher>::new().hash_one((turn, route)) }
-}
-
-/// Returns the path and query of an absolute URL, or of a path.
-pub fn target_of(url: &str) -> &str {
-    match url.split_once("://") {
-        Some((_, rest)) if !url.starts_with('/') => rest.find('/').map_or("/", |slash| &rest[slash..]),
-        _ => url,
-    }
-}
-
-/// Splits a path or an absolute URL into its origin and its target. `//a/b` is a path: a file must not lead to another host.
-pub fn locate(reference: &str) -> Option<(Option<String>, String)> {
-    let is_path = reference.starts_with('/');
-    let url = if is_path {
-        Url::parse(&format!("http://origin.invalid{reference}"))
-    } else {
-        Url::parse(reference)
-    }
-    .ok()?;
-    let target = url[Position::BeforePath..Position::AfterQuery].to_owned();
-    matches!(url.scheme(), "http" | "https")
-        .then(|| ((!is_path).then(|| url.origin().ascii_serialization()), target))
 }
 
 #[cfg(test)]

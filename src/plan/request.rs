@@ -1,12 +1,13 @@
 //! A request is one thing to send, relative to an origin, so that one plan can be aimed at two servers.
 
+use crate::extract::page_kind::Media;
+use crate::settings::BodyRule;
 use std::sync::Arc;
 
 use super::Step;
-use super::answer::Expected;
 use crate::extract::page_kind::Outline;
-use crate::fingerprint::fingerprint;
 use crate::http;
+use crate::text::fingerprint::fingerprint;
 
 /// A browser asks for a page with this, less the types that would turn an API to XML.
 const ACCEPT_PAGE: &str = "text/html,application/xhtml+xml,*/*;q=0.8";
@@ -37,7 +38,7 @@ pub struct Request {
     pub defined_at: Option<Box<str>>,
 }
 
-/// This is what the crawl saw at a URL.
+/// What the crawl saw at a URL.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Crawled {
     pub depth: u32,
@@ -53,7 +54,7 @@ pub struct Crawled {
     pub accepts_html: bool,
     /// Of an HTML page that was well.
     pub outline: Option<Outline>,
-    /// This says why it counts as having failed.
+    /// Why it counts as having failed.
     pub fault: Option<Box<str>>,
 }
 
@@ -84,17 +85,17 @@ impl Request {
         Request { body: Some(body), ..self }
     }
 
-    /// Gives the value of one of its own headers.
+    /// Returns the value of one of its own headers.
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.iter().find(|header| header.0 == name).map(|header| header.1.as_str())
     }
 
     /// Reports whether sending it twice does no more than sending it once. A write is never taken to be so.
     pub fn is_safe_to_repeat(&self) -> bool {
-        matches!(self.method.as_str(), "GET" | "HEAD" | "OPTIONS")
+        http::is_safe(&self.method)
     }
 
-    /// Gives a number that two requests share only if they send the same.
+    /// Returns a number that two requests share only if they send the same.
     pub fn identity(&self) -> u64 {
         // A large body is read once and shared, so its address stands for its content.
         let body = self
@@ -104,7 +105,7 @@ impl Request {
         fingerprint((&self.method, &self.target, &self.headers, body, self.step.as_ref().map(Arc::as_ptr)))
     }
 
-    /// Gives the flow that it is a step of.
+    /// Returns the flow that it is a step of.
     pub fn flow(&self) -> Option<usize> {
         self.step.as_ref()?.flow
     }
@@ -114,12 +115,12 @@ impl Request {
         self.crawled.as_ref()?.fault.as_deref()
     }
 
-    /// Gives the page that links to it.
+    /// Returns the page that links to it.
     pub fn found_on(&self) -> Option<&str> {
         self.crawled.as_ref()?.found_on.as_deref()
     }
 
-    /// Gives `/a` for a GET, and `POST /a` for any other method.
+    /// Returns `/a` for a GET, and `POST /a` for any other method.
     pub fn label(&self) -> String {
         if self.method == "GET" { self.target.clone() } else { format!("{} {}", self.method, self.target) }
     }
@@ -150,6 +151,15 @@ pub fn guess_content_type(body: &[u8]) -> &'static str {
         Ok(_) => "text/plain; charset=utf-8",
         Err(_) => "application/octet-stream",
     }
+}
+
+/// What a request's source says of a good answer.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Expected {
+    /// The statuses that alone are a success, if there are any.
+    pub statuses: Vec<u16>,
+    pub media: Option<Media>,
+    pub rules: Vec<BodyRule>,
 }
 
 #[cfg(test)]

@@ -1,18 +1,18 @@
-//! This module records what was found and left out, and why.
+//! Records what was found and left out, and why.
 
 use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::fingerprint::fingerprint;
-use crate::notation::shorten;
-use crate::warning::Warning;
+use crate::text::fingerprint::fingerprint;
+use crate::text::notation::shorten;
+use crate::text::warning::Warning;
 
 const LISTED_PER_REASON: u64 = 200;
 /// Past this many, a URL that is met twice may be counted twice.
 const REMEMBERED: usize = 100_000;
 
-/// A reason says why a URL was left out of the load.
+/// Why a URL was left out of the load.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub enum Reason {
     OtherOrigin,
@@ -82,14 +82,14 @@ impl Reason {
     ];
 }
 
-/// This is one URL that was left out, with its reason.
+/// One URL that was left out, with its reason.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SkippedUrl {
     pub url: String,
     pub reason: String,
 }
 
-/// This holds a sample of the URLs that were left out, and the totals.
+/// Holds a sample of the URLs that were left out, and the totals.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Skipped {
     /// The first few of each reason.
@@ -97,7 +97,7 @@ pub struct Skipped {
     pub totals: BTreeMap<String, u64>,
 }
 
-/// This builds `Skipped`, counting each URL once.
+/// Builds `Skipped`, counting each URL once.
 #[derive(Default)]
 pub struct SkipList {
     skipped: Skipped,

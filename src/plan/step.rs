@@ -4,17 +4,17 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::template::{Gap, Place, Source, Template, Values};
-use super::{Capture, Request, excerpt};
+use super::{Capture, excerpt};
 use crate::http;
 use crate::secrets::MASK;
 
 /// A shorter value would match by chance in most messages, and gives nothing away.
 const SHORTEST_HIDDEN: usize = 3;
 
-/// A step holds all that its request sends, so none of that reaches a report.
+/// All that its request sends, so none of that reaches a report.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Step {
-    /// It is an index into the plan's flows, and `None` for a line of a list.
+    /// An index into the plan's flows, and `None` for a line of a list.
     pub flow: Option<usize>,
     /// Its place in the flow, from 0.
     pub position: usize,
@@ -51,8 +51,8 @@ impl Step {
         !self.expected.is_empty() || self.captures.iter().any(|capture| capture.part.is_in_body())
     }
 
-    /// Makes what `request` sends to `origin` with these values.
-    pub fn fill(&self, request: &Request, origin: &str, values: Values) -> Result<http::Request, String> {
+    /// Makes what the step sends to `origin` with these values.
+    pub fn fill(&self, method: &str, origin: &str, values: Values) -> Result<http::Request, String> {
         let text = |template: &Template| {
             template.fill(values).map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
         };
@@ -66,12 +66,12 @@ impl Step {
         }
         let target = text(&self.target)?;
         Ok(http::Request {
-            method: request.method.clone(),
+            method: method.into(),
             // Without this slash, a value could make the origin the start of another host's name.
             url: format!("{origin}/{}", target.strip_prefix('/').unwrap_or(&target)),
             headers,
             body: self.body.as_ref().map(|body| body.fill(values).map(Into::into)).transpose()?,
-            may_repeat: request.is_safe_to_repeat(),
+            may_repeat: http::is_safe(method),
         })
     }
 

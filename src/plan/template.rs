@@ -21,7 +21,7 @@ pub enum Piece {
     Gap(Gap),
 }
 
-/// A gap is one `{{name}}`.
+/// One `{{name}}`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Gap {
     pub name: String,
@@ -29,11 +29,11 @@ pub struct Gap {
     pub place: Place,
 }
 
-/// A source is where a gap's value comes from.
+/// Where a gap's value comes from.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Source {
     Column(usize),
-    /// It is an index into the values that the pass has taken from answers.
+    /// An index into the values that the pass has taken from answers.
     Captured(usize),
     Dynamic(Dynamic),
     Environment(Secret),
@@ -54,7 +54,7 @@ pub enum Place {
     Plain,
 }
 
-/// These are the values that one request can use.
+/// The values that one request can use.
 #[derive(Clone, Copy, Default)]
 pub struct Values<'a> {
     pub row: &'a [&'a str],
@@ -70,7 +70,7 @@ impl Template {
         self.0.iter().filter_map(|piece| if let Piece::Gap(gap) = piece { Some(gap) } else { None })
     }
 
-    /// Gives the text with each gap as its name.
+    /// Returns the text with each gap as its name.
     pub fn outline(&self) -> String {
         let show = |piece: &Piece| match piece {
             Piece::Text(text) => String::from_utf8_lossy(text).into_owned(),
@@ -95,7 +95,7 @@ impl Template {
 }
 
 impl Gap {
-    /// Gives the gap as the user wrote it.
+    /// Returns the gap as the user wrote it.
     pub fn braced(&self) -> String {
         format!("{{{{{}}}}}", self.name)
     }

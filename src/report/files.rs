@@ -1,9 +1,9 @@
 //! Report files are checked before the run, and replaced whole or not at all.
 
 use super::formats::{html, junit, markdown};
-use crate::error::{Error, Result};
 use crate::saved::{self, Report};
 use crate::settings::{Format, Output};
+use crate::text::error::{Error, Result};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};

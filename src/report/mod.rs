@@ -1,4 +1,4 @@
-//! This module shows a report to people: `sections` say what, and `formats` say how.
+//! Shows a report to people: `sections` say what, and `formats` say how.
 
 mod files;
 mod formats;
@@ -14,9 +14,9 @@ pub use self::progress::{show_crawl, show_exchange, show_load};
 pub use self::steps::show_steps;
 use self::terminal::Style;
 pub use self::terminal::{Terminal, print};
-use crate::error::{Error, Result};
 use crate::saved::{self, Report};
 use crate::settings::{Output, Verbosity};
+use crate::text::error::{Error, Result};
 
 /// Writes every file and then the summary. One that fails costs none of the others.
 pub fn publish(report: &Report, output: &Output, terminal: &Terminal) -> Result<()> {

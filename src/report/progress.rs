@@ -1,14 +1,14 @@
-//! This is what is shown while Lobster works.
+//! What is shown while Lobster works.
 
 use std::time::Duration;
 
 use super::Terminal;
 use crate::http::Exchange;
 use crate::load::Phase;
-use crate::notation::{self, count, counted, figure, millis};
 use crate::secrets;
 use crate::settings::{Load, Verbosity};
 use crate::stats::Measurements;
+use crate::text::notation::{self, count, counted, figure, millis};
 
 const BAR_WIDTHS: std::ops::RangeInclusive<usize> = 6..=30;
 /// The figures shown are those of about this much of the latest load.

@@ -1,12 +1,12 @@
 //! A dry run shows each step with the first row filled in. That goes to the console alone, never to a report.
 
 use super::{Terminal, print};
-use crate::error::{Error, Result};
-use crate::notation::{printable, shorten};
 use crate::plan::Plan;
 use crate::plan::template::Values;
 use crate::secrets::{self, MASK};
 use crate::settings::Output;
+use crate::text::error::{Error, Result};
+use crate::text::notation::{printable, shorten};
 
 const LONGEST_BODY: usize = 2000;
 
@@ -24,7 +24,7 @@ pub fn show_steps(plan: &Plan, output: &Output, terminal: &Terminal) -> Result<(
     let mut lines = Vec::new();
     for (request, step) in steps {
         let sent = step
-            .fill(request, &plan.origin, Values { row: &row, ..Values::default() })
+            .fill(&request.method, &plan.origin, Values { row: &row, ..Values::default() })
             .map_err(Error::Usage)?;
         lines.push(format!(
             "### {} ({})",

@@ -1,8 +1,8 @@
 //! A table holds plain text, which the console, Markdown and HTML each draw and escape in their own way.
 
-use crate::notation;
+use crate::text::notation;
 
-/// A tone says whether a cell is good or bad news.
+/// Whether a cell is good or bad news.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Tone {
     #[default]
@@ -14,7 +14,7 @@ pub enum Tone {
     Strong,
 }
 
-/// A cell is a text with what a format needs to sort and colour it.
+/// A text with what a format needs to sort and colour it.
 #[derive(Default)]
 pub struct Cell {
     pub text: String,
@@ -32,7 +32,7 @@ pub enum Column {
     Figure(&'static str),
 }
 
-/// A table says what to show, and leaves the layout to each format.
+/// What to show, and leaves the layout to each format.
 pub struct Table {
     pub title: &'static str,
     pub columns: Vec<Column>,

@@ -1,4 +1,4 @@
-//! This module writes to the standard streams. Results go to stdout, all else to stderr, and a closed pipe ends quietly.
+//! Writes to the standard streams. Results go to stdout, all else to stderr, and a closed pipe ends quietly.
 
 use std::env;
 use std::io::{self, BufWriter, Write};
@@ -7,17 +7,17 @@ use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use super::table::Tone;
-use crate::error::{Error, Result};
-use crate::notation::{printable, shorten};
 use crate::os;
 use crate::secrets;
 use crate::settings::{Output, Verbosity};
+use crate::text::error::{Error, Result};
+use crate::text::notation::{printable, shorten};
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 const LOG_EVERY: Duration = Duration::from_secs(10);
 const ERASE_LINE: &str = "\r\x1b[K";
 
-/// A style holds what one output stream can show.
+/// What one output stream can show.
 #[derive(Clone, Copy, Default)]
 pub struct Style {
     /// `None` for a pipe, a file or a terminal that takes no control codes.
@@ -150,7 +150,7 @@ impl Terminal {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        crate::sync::lock(&self.state)
+        crate::os::sync::lock(&self.state)
     }
 }
 

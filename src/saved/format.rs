@@ -1,4 +1,4 @@
-//! This is the JSON report, format 1. Fields may be added; none is ever renamed, removed or changed in meaning.
+//! The JSON report, format 1. Fields may be added; none is ever renamed, removed or changed in meaning.
 
 use crate::extract::page_kind::Outline;
 use crate::http::FaultKind;
@@ -15,10 +15,10 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
 
-/// This is the version that Lobster writes, and the only one that there is to read.
+/// The version that Lobster writes, and the only one that there is to read.
 pub const FORMAT_VERSION: u32 = 1;
 
-/// A document is a whole JSON report, field for field.
+/// A whole JSON report, field for field.
 #[derive(Serialize, Deserialize)]
 pub struct Document {
     pub format_version: u32,
@@ -73,7 +73,7 @@ pub struct Document {
     pub histograms: Histograms,
 }
 
-/// This holds latency figures in milliseconds.
+/// Holds latency figures in milliseconds.
 #[derive(Serialize, Deserialize)]
 pub struct Latency {
     pub min: Option<f64>,
@@ -86,7 +86,7 @@ pub struct Latency {
     pub max: Option<f64>,
 }
 
-/// This is the report's `performance_validation`.
+/// The report's `performance_validation`.
 #[derive(Serialize, Deserialize)]
 pub struct Validation {
     pub targets_met: usize,
@@ -105,7 +105,7 @@ pub struct CheckRow {
     pub description: String,
 }
 
-/// This is one row of `routes`.
+/// One row of `routes`.
 #[derive(Serialize, Deserialize)]
 pub struct RouteRow {
     pub route: String,
@@ -119,7 +119,7 @@ pub struct RouteRow {
     pub server_timing_ms: BTreeMap<String, f64>,
 }
 
-/// This is one flow, whose latency is that of a whole pass.
+/// One flow, whose latency is that of a whole pass.
 #[derive(Serialize, Deserialize)]
 pub struct FlowRow {
     pub name: String,
@@ -172,7 +172,7 @@ pub struct UrlRow {
     pub server_cpu: Option<CpuSamples>,
 }
 
-/// This is one row of `errors`.
+/// One row of `errors`.
 #[derive(Serialize, Deserialize)]
 pub struct ErrorRow {
     pub url: Option<String>,
@@ -184,7 +184,7 @@ pub struct ErrorRow {
     pub timestamp: String,
 }
 
-/// This is one row of `slow_requests`.
+/// One row of `slow_requests`.
 #[derive(Serialize, Deserialize)]
 pub struct SlowRow {
     pub url: String,
@@ -193,7 +193,7 @@ pub struct SlowRow {
     pub status_code: Option<u16>,
 }
 
-/// This is one point of `timeline`.
+/// One point of `timeline`.
 #[derive(Serialize, Deserialize)]
 pub struct TimelineRow {
     pub offset_seconds: f64,

@@ -2,15 +2,15 @@
 
 use std::io::{self, Read};
 
-use crate::input::MIB;
-use crate::notation::bytes;
+use crate::text::input::MIB;
+use crate::text::notation::bytes;
 
 /// No text in a report is longer, and no run of spaces.
 const LONGEST_RUN: u64 = MIB;
 /// Only the lists of URLs grow with the site. All else together may take this much once read.
 const MAX_REST: u64 = 64 * MIB;
 const GROWING_LISTS: [&[u8]; 2] = [b"url_validations", b"broken_links"];
-/// These are about the bytes that an object and any other value take once read.
+/// About the bytes that an object and any other value take once read.
 const OBJECT_COST: u64 = 400;
 const VALUE_COST: u64 = 32;
 /// Real rows take about four times their text, and crafted ones such as `{}` over a hundred times.

@@ -2,10 +2,10 @@
 
 use super::Report;
 use super::format::Document;
-use crate::error::{Error, Result};
 use crate::secrets;
+use crate::text::error::{Error, Result};
 
-/// These fields hold Lobster's own digits, in which a secret such as `123456` can occur by chance.
+/// Fields that hold Lobster's own digits, in which a secret such as `123456` can occur by chance.
 const OWN_DIGITS: [&str; 4] = ["counts", "started_at", "timestamp", "start_at"];
 
 impl Report {

@@ -14,7 +14,7 @@ use crate::plan::Plan;
 use crate::settings::Record;
 use crate::stats::Measurements;
 
-/// A report holds what each stage handed on.
+/// What each stage handed on.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Report {
     /// Of the Lobster that made the run.
@@ -34,7 +34,7 @@ impl Report {
         Report { tool_version, settings, plan, measured, warnings, verdict: Verdict::default() }
     }
 
-    /// Gives the parts that judging needs.
+    /// Returns the parts that judging needs.
     pub fn run(&self) -> Run<'_> {
         Run {
             settings: &self.settings,
@@ -44,7 +44,7 @@ impl Report {
         }
     }
 
-    /// Gives the run's own warnings, and then the comparison's.
+    /// Returns the run's own warnings, and then the comparison's.
     pub fn all_warnings(&self) -> impl Iterator<Item = &String> {
         self.warnings.iter().chain(self.verdict.comparison.iter().flat_map(|comparison| &comparison.warnings))
     }

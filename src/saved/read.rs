@@ -1,4 +1,4 @@
-//! This is the one reader of the JSON format, for whole runs and for the plans inside them.
+//! The one reader of the JSON format, for whole runs and for the plans inside them.
 
 use std::collections::HashMap;
 use std::io::{BufReader, Read};
@@ -16,16 +16,17 @@ use url::{Position, Url};
 use super::Report;
 use super::format::{CheckRow, Document, FORMAT_VERSION, UrlRow};
 use super::guard::Guard;
-use crate::error::{Error, Result, refuse};
-use crate::input::{self, Input};
 use crate::judge::{Check, Subject, Verdict};
-use crate::notation::shorten;
+use crate::os;
 use crate::plan::{Crawled, Plan, Request, Skipped, target_of};
 use crate::settings::{Metric, Mix};
 use crate::stats::{
     Cause, MAX_COUNT, MAX_POINTS, Measurements, Occurrences, SlowRequest, Timeline, UrlTally,
 };
-use crate::{os, pattern};
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{self, Input};
+use crate::text::notation::shorten;
+use crate::text::pattern;
 
 const NOT_A_REPORT: &str = "not a Lobster JSON report; save one with --output run.json";
 /// No run is longer, and sums of times within it cannot overflow.
@@ -35,7 +36,7 @@ static VERSION: LazyLock<Regex> = LazyLock::new(|| pattern::builtin(r#""format_v
 
 type Checked<T> = std::result::Result<T, String>;
 
-/// A saved plan is what `--from` takes from a report.
+/// What `--from` takes from a report.
 pub struct SavedPlan {
     /// Each request with the origin that it was saved under.
     pub requests: Vec<(String, Request)>,

@@ -1,4 +1,4 @@
-//! This is the one writer of the JSON format.
+//! The one writer of the JSON format.
 
 use std::io::{self, Write};
 use std::time::Duration;
@@ -10,8 +10,9 @@ use super::Report;
 use super::format::*;
 use crate::judge::Check;
 use crate::plan::{Plan, Request};
+use crate::secrets;
 use crate::stats::{Histogram, Tally, UrlTally};
-use crate::{notation, secrets};
+use crate::text::notation;
 
 /// A larger body is left out of a report, as are those past the total.
 const MAX_BODY: usize = 64 * 1024;

@@ -6,14 +6,13 @@ use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode
 use regex::bytes::{Captures, Regex};
 use url::form_urlencoded;
 
-use super::MASK;
 use super::names::is_secret_pair;
-use crate::pattern::builtin;
+use crate::text::pattern::builtin;
 
 /// A shorter secret would match in almost any text.
 const SHORTEST: usize = 4;
 
-/// The kind of a secret says how likely it is to be in a URL by chance.
+/// How likely it is to be in a URL by chance.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Token,
@@ -155,6 +154,9 @@ fn mask_userinfo(word: &str) -> String {
         None => word.into(),
     }
 }
+
+/// The word that stands where a secret stood.
+pub const MASK: &str = "REDACTED";
 
 #[cfg(test)]
 mod tests {

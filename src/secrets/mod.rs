@@ -1,16 +1,14 @@
-//! This module keeps credentials out of everything that Lobster prints or saves.
+//! Keeps credentials out of everything that Lobster prints or saves.
 
 mod masking;
 mod names;
 
+pub use self::masking::MASK;
 use std::fmt;
 use std::sync::{PoisonError, RwLock};
 
 use self::masking::{Kind, Masker};
 pub use self::names::{is_csrf_name, is_secret_name, is_secret_pair};
-
-/// This word stands where a secret stood.
-pub const MASK: &str = "REDACTED";
 
 /// Every secret of the process is listed here, because a site can echo any of them in any text.
 static KNOWN: RwLock<Masker> = RwLock::new(Masker::new());
@@ -51,7 +49,7 @@ impl Secret {
         Secret(text.into())
     }
 
-    /// Gives the text, for sending it to the site.
+    /// Returns the text, for sending it to the site.
     pub fn expose(&self) -> &str {
         &self.0
     }

@@ -1,6 +1,6 @@
 //! The names of query keys, headers and fields that hold credentials.
 
-use crate::notation::words;
+use crate::text::notation::words;
 use percent_encoding::percent_decode_str;
 
 /// A name that holds one of these anywhere is a credential's.
@@ -32,7 +32,7 @@ const HARMLESS_WORDS: &[&str] =
 /// A `project_key` or the like is taken for a credential when its value is this long and has a digit.
 const RANDOM_KEY_LENGTH: usize = 16;
 
-/// Says whether a query key, in lower case and without separators, holds a token against request forgery.
+/// Reports whether a query key, in lower case and without separators, holds a token against request forgery.
 pub fn is_csrf_name(name: &str) -> bool {
     const WITHIN: &[&str] = &[
         "csrf",

@@ -10,9 +10,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::procfs::{self, Stat};
-use crate::error::{Error, Result};
-use crate::sync::lock;
-use crate::{input, interrupt, os};
+use crate::os;
+use crate::os::interrupt;
+use crate::os::sync::lock;
+use crate::text::error::{Error, Result};
+use crate::text::input;
 
 /// An app gets this long to end by itself before it is killed.
 const GRACE: Duration = Duration::from_secs(5);

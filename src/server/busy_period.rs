@@ -13,14 +13,14 @@ pub const MOST_REQUESTS: usize = 4;
 /// A request must usually cost this many times as much as the others together, or their noise would be its figure.
 const DOMINANCE: f64 = 1.5;
 
-/// This is the CPU time that some requests took together.
+/// The CPU time that some requests took together.
 pub struct BusyPeriod {
     pub requests: Vec<usize>,
     pub cost: Duration,
 }
 
 impl BusyPeriod {
-    /// Gives the costliest request, and what is left for it after the usual costs of the others.
+    /// Returns the costliest request, and what is left for it after the usual costs of the others.
     pub fn attribute(self, known: &BTreeMap<usize, CpuSamples>) -> Option<(usize, Duration)> {
         let usual = |index| known.get(&index).map_or(f64::INFINITY, CpuSamples::mean_ms);
         let mut requests = self.requests;

@@ -10,8 +10,8 @@ use super::busy_period::{BusyPeriod, MOST_REQUESTS};
 use super::processes::Processes;
 use super::procfs;
 use crate::os;
+use crate::os::sync::lock;
 use crate::stats::{CpuSamples, MemoryUse, ServerUse};
-use crate::sync::lock;
 
 /// The kernel brings a process's clock up to date when its threads stop running, which takes a moment.
 pub const SETTLE: Duration = Duration::from_micros(250);

@@ -10,9 +10,9 @@ use super::app::App;
 use super::procfs::{self, Stat};
 use crate::os;
 use crate::settings::{Network, is_loopback};
-use crate::warning::Warning;
+use crate::text::warning::Warning;
 
-/// These only pass requests on, so their cost is never the app's.
+/// Programs that only pass requests on, so their cost is never the app's.
 const FORWARDERS: &[&str] = &[
     "docker-proxy",
     "rootlessport",
@@ -33,10 +33,10 @@ const FORWARDERS: &[&str] = &[
     "stunnel4",
     "systemd",
 ];
-/// These may serve files or run the app themselves, or pass requests on. The time that they wait shows which.
+/// Programs that may serve files or run the app themselves, or pass requests on. The time that they wait shows which.
 const WEB_SERVERS: &[&str] = &["nginx", "openresty", "caddy", "apache2", "httpd", "lighttpd"];
 
-/// These are the processes that are measured, with what each had used when it was last read.
+/// The processes that are measured, with what each had used when it was last read.
 pub struct Processes {
     roots: Vec<i32>,
     members: HashMap<i32, Member>,
@@ -59,7 +59,7 @@ struct Member {
     counted_ahead: Duration,
 }
 
-/// A scan is the server's processes at one moment. It takes a while, so it is made without any lock.
+/// The server's processes at one moment. It takes a while, so it is made without any lock.
 pub struct Scan(Vec<Stat>);
 
 impl Processes {
@@ -109,7 +109,7 @@ impl Processes {
         Ok((!processes.members.is_empty()).then_some(processes))
     }
 
-    /// Gives the processes from which a scan starts. A worker stays the server's even if its parent ends.
+    /// Returns the processes from which a scan starts. A worker stays the server's even if its parent ends.
     pub fn roots(&self) -> Vec<i32> {
         self.roots.iter().chain(self.members.keys()).copied().collect()
     }
@@ -144,7 +144,7 @@ impl Processes {
         has_grown
     }
 
-    /// Gives the CPU time of all the processes so far. It never goes down, even when one of them ends.
+    /// Returns the CPU time of all the processes so far. It never goes down, even when one of them ends.
     pub fn cpu_time(&mut self) -> Duration {
         let mut ended = Vec::new();
         for (&pid, member) in &mut self.members {
@@ -173,7 +173,7 @@ impl Processes {
         self.members.keys().copied().collect()
     }
 
-    /// Gives the time that each thread has run, and the time that it has waited for a core.
+    /// Returns the time that each thread has run, and the time that it has waited for a core.
     pub fn scheduling(&self) -> HashMap<i32, [Duration; 2]> {
         self.members.keys().copied().flat_map(procfs::scheduling).collect()
     }
@@ -183,7 +183,7 @@ impl Processes {
         self.names.iter().cloned().collect()
     }
 
-    /// Says whether they only passed requests on, from how long a quick request took and the CPU that one cost.
+    /// Reports whether they only passed requests on, from how long a quick request took and the CPU that one cost.
     pub fn proxy_warning(&self, quick_ms: Option<f64>, cpu_ms: Option<f64>) -> Option<Warning> {
         let has_waited = quick_ms.zip(cpu_ms).is_none_or(|(quick, cpu)| quick > 3.0 * cpu + 0.4);
         (self.may_be_proxy && has_waited).then(|| Warning::BehindProxy { name: self.names().join(", ") })

@@ -1,4 +1,4 @@
-//! These functions read `/proc`. Where there is none, they find nothing.
+//! The functions that read `/proc`. Where there is none, they find nothing.
 
 use std::collections::HashMap;
 use std::fs;
@@ -10,7 +10,7 @@ use crate::os::number_after;
 /// Linux gives times in `/proc` in hundredths of a second, whatever its own tick.
 const TICK: Duration = Duration::from_millis(10);
 
-/// This is what `/proc/PID/stat` says of a process.
+/// What `/proc/PID/stat` says of a process.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stat {
     pub pid: i32,
@@ -122,7 +122,7 @@ pub fn has_in_environment(pid: i32, entry: &str) -> bool {
         .is_ok_and(|all| all.split(|&byte| byte == 0).any(|own| own == entry.as_bytes()))
 }
 
-/// Gives a process's memory in bytes. `is_one_of_many` divides the pages that forked workers share among them.
+/// Returns a process's memory in bytes. `is_one_of_many` divides the pages that forked workers share among them.
 pub fn memory(pid: i32, is_one_of_many: bool) -> Option<u64> {
     let shared_out =
         if is_one_of_many { number_after(format!("/proc/{pid}/smaps_rollup"), "Pss:") } else { None };

@@ -1,4 +1,4 @@
-//! These functions wait until an app is ready to be tested.
+//! The functions that wait until an app is ready to be tested.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::{Duration, Instant};
@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 use url::Url;
 
 use super::app::App;
-use crate::error::{Error, Result};
 use crate::http::{Client, Fault, Request, Site};
-use crate::{interrupt, notation};
+use crate::os::interrupt;
+use crate::text::error::{Error, Result};
+use crate::text::notation;
 
 const POLL: Duration = Duration::from_millis(25);
 /// An app may open a port for its debugger or its metrics a moment before the one that it was given.
@@ -92,9 +93,7 @@ pub fn await_answer(
 }
 
 fn ask(site: &Site, url: &Url, cutoff: Instant) -> std::result::Result<(), Fault> {
-    let mut client = Client::new(site);
-    let request = client.prepare(&Request::get(url.as_str()))?;
-    match client.send(&request, Instant::now(), Some(cutoff))?.head.status {
+    match Client::new(site).send(&Request::get(url.as_str()), Some(cutoff))?.head.status {
         status @ 502..=504 => Err(Fault::status(status)),
         _ => Ok(()),
     }

@@ -1,12 +1,12 @@
-//! These settings say what a body must and must not hold.
+//! The settings that say what a body must and must not hold.
 
 use regex::bytes::Regex;
 
 use crate::cli::flags::Options;
 use crate::cli::raw::{Parsed, Slot};
 use crate::cli::values;
-use crate::error::Result;
-use crate::pattern;
+use crate::text::error::Result;
+use crate::text::pattern;
 
 /// Content checks are Lobster's own rules and the user's.
 pub struct ContentChecks {
@@ -14,7 +14,7 @@ pub struct ContentChecks {
     pub rules: Vec<BodyRule>,
 }
 
-/// A body rule is one `--expect` or `--reject`.
+/// One `--expect` or `--reject`.
 #[derive(Clone, Debug)]
 pub struct BodyRule {
     /// `None` for every route.

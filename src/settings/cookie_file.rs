@@ -1,10 +1,10 @@
-//! This module reads Netscape cookie files, as curl, wget and browser extensions write them.
+//! Reads Netscape cookie files, as curl, wget and browser extensions write them.
 
-use crate::error::{Error, Result};
-use crate::input::{Input, MIB};
 use crate::secrets::Secret;
+use crate::text::error::{Error, Result};
+use crate::text::input::{Input, MIB};
 
-/// This is one line of a cookie file.
+/// One line of a cookie file.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SavedCookie {
     pub domain: String,
@@ -22,7 +22,7 @@ pub fn read(input: Input) -> Result<Vec<SavedCookie>> {
     let name = input.name.clone();
     let text = input.into_text(4 * MIB)?;
     let mut cookies = Vec::new();
-    for (index, line) in text.lines().map(crate::input::trim).enumerate() {
+    for (index, line) in text.lines().map(crate::text::input::trim).enumerate() {
         let line = line.strip_prefix("#HttpOnly_").unwrap_or(line);
         if line.is_empty() || line.starts_with('#') {
             continue;

@@ -1,11 +1,9 @@
 //! Credentials come from flags, stdin, the environment, the config file and the URL.
 
+use super::userinfo::{basic, take_userinfo};
 use std::io;
 use std::path::Path;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use percent_encoding::percent_decode_str;
 use url::Url;
 
 use super::cookie_file::{self, SavedCookie};
@@ -17,10 +15,10 @@ use crate::cli::FileSecrets;
 use crate::cli::flags::Options;
 use crate::cli::raw::{Layer, Parsed, RawValue, Slot};
 use crate::cli::values::wanted;
-use crate::error::{Error, Result, refuse};
-use crate::input::{Input, MIB};
 use crate::secrets::{Secret, is_secret_name};
-use crate::warning::Warning;
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{Input, MIB};
+use crate::text::warning::Warning;
 
 /// The credentials say how Lobster proves who it is.
 #[derive(Default)]
@@ -55,7 +53,7 @@ impl Credentials {
     }
 }
 
-/// A login says how to sign in through an HTML form.
+/// How to sign in through an HTML form.
 pub struct Login {
     /// A URL, or a path on the site.
     pub page: String,
@@ -73,7 +71,7 @@ enum AuthType {
     Header,
 }
 
-/// This is everything on offer, each from its strongest layer.
+/// Everything on offer, each from its strongest layer.
 pub(super) struct Offered {
     password: Option<RawValue>,
     token: Option<RawValue>,
@@ -240,13 +238,6 @@ fn auth_type(text: &str) -> Parsed<Option<AuthType>> {
     }
 }
 
-/// Gives the value of a basic `Authorization` header.
-pub fn basic(username: &str, password: &str) -> Secret {
-    let password = Secret::password(password);
-    let encoded = Secret::token(&STANDARD.encode(format!("{username}:{}", password.expose())));
-    Secret::token(&format!("Basic {}", encoded.expose()))
-}
-
 fn credential_header(text: &str) -> Parsed<Header> {
     let header = Header::parse(text)?;
     Ok(Header { value: Secret::token(header.value.expose()), ..header })
@@ -257,14 +248,6 @@ fn cookie(text: &str) -> Parsed<Secret> {
         return Err("a cookie is written name=value".into());
     }
     Ok(Header::new("cookie", text)?.value)
-}
-
-/// Removes the user name and password from a URL, and returns them.
-pub(super) fn take_userinfo(url: &mut Url) -> Option<(String, String)> {
-    let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let userinfo = (decode(url.username()), decode(url.password().unwrap_or_default()));
-    url.set_username("").and(url.set_password(None)).ok()?;
-    (userinfo != Default::default()).then_some(userinfo)
 }
 
 /// The first line. A terminal gives it on Enter; a pipe may hold it as PowerShell writes text.

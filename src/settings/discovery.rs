@@ -1,4 +1,4 @@
-//! These settings say where the requests come from, and what the crawler may touch.
+//! The settings that say where the requests come from, and what the crawler may touch.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,21 +11,21 @@ use super::{Header, Network};
 use crate::cli::flags::Options;
 use crate::cli::raw::{Parsed, Slot};
 use crate::cli::values::{method, positive_duration, rate, wanted, whole};
-use crate::error::{Result, refuse};
-use crate::input::{self, MIB};
-use crate::pattern;
+use crate::text::error::{Result, refuse};
+use crate::text::input::{self, MIB};
+use crate::text::pattern;
 
 /// A larger request body is refused.
 pub const MAX_BODY: u64 = 16 * MIB;
 
-/// A source says where the requests come from.
+/// Where the requests come from.
 pub enum Source {
     Crawl,
     Files(Vec<String>),
     One { method: String, body: Option<Arc<[u8]>> },
 }
 
-/// A mix is the way in which a crawl's load is shared.
+/// The way in which a crawl's load is shared.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Mix {
@@ -33,7 +33,7 @@ pub enum Mix {
     Urls,
 }
 
-/// These settings say what is found and what is left out.
+/// The settings that say what is found and what is left out.
 pub struct Discovery {
     pub source: Source,
     pub data: Option<PathBuf>,

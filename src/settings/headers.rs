@@ -1,13 +1,13 @@
-//! This module reads request headers from the user.
+//! Reads request headers from the user.
 
 use crate::cli::raw::Parsed;
 use crate::cli::values::is_token;
-use crate::input::trim;
 use crate::secrets::Secret;
+use crate::text::input::trim;
 
 const MAX_VALUE: usize = 64 * 1024;
 
-/// This is a request header that the user gave.
+/// A request header that the user gave.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Header {
     /// Lower case.

@@ -1,4 +1,4 @@
-//! These settings say how much load to send, and for how long.
+//! The settings that say how much load to send, and for how long.
 
 use std::fmt;
 use std::time::Duration;
@@ -8,13 +8,13 @@ use jiff::Timestamp;
 use crate::cli::flags::{Command, Options};
 use crate::cli::raw::{Parsed, RawValue, Slot};
 use crate::cli::values::{duration, positive_duration, rate, wanted, whole};
-use crate::error::{Result, refuse};
+use crate::text::error::{Result, refuse};
 
 /// Each worker is a thread, so their number has a limit.
 pub const MAX_WORKERS: usize = 10_000;
 const MAX_STAGES: usize = 1000;
 
-/// The pace says how the rate runs over time.
+/// How the rate runs over time.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Pace {
     Unlimited,
@@ -22,14 +22,14 @@ pub enum Pace {
     Stages(Vec<Stage>),
 }
 
-/// A stage is a linear ramp from the rate before to `rate`.
+/// A linear ramp from the rate before to `rate`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Stage {
     pub length: Duration,
     pub rate: f64,
 }
 
-/// A shard is one machine's share of a run.
+/// One machine's share of a run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shard {
     /// From 1.
@@ -51,7 +51,7 @@ pub struct Load {
     pub start_at: Option<Timestamp>,
 }
 
-/// These are the bounds of `lobster capacity`.
+/// The bounds of `lobster capacity`.
 pub struct Search {
     pub first_rate: f64,
     pub max_rate: f64,
@@ -117,7 +117,7 @@ impl Search {
 }
 
 impl Shard {
-    /// This is the shard that sends everything.
+    /// The shard that sends everything.
     pub const WHOLE: Shard = Shard { number: 1, count: 1 };
 
     /// Parses `I/N`.

@@ -1,4 +1,4 @@
-//! This module turns the user's words into one validated, typed `Settings`.
+//! Turns the user's words into one validated, typed `Settings`.
 
 mod content;
 mod cookie_file;
@@ -13,13 +13,14 @@ pub mod record;
 mod server;
 mod targets;
 mod token;
+mod userinfo;
 
 use std::path::PathBuf;
 
 pub use self::content::{BodyRule, ContentChecks};
 pub use self::cookie_file::SavedCookie;
 use self::credentials::Offered;
-pub use self::credentials::{Credentials, Login, basic};
+pub use self::credentials::{Credentials, Login};
 pub use self::discovery::{Discovery, MAX_BODY, Mix, Source, has_gaps};
 pub use self::headers::Header;
 #[cfg(test)]
@@ -32,23 +33,21 @@ pub use self::record::Record;
 pub use self::server::{Build, DemoBuild, Launch, Server};
 pub use self::targets::{Metric, Targets};
 pub use self::token::{Account, BEARER, OAuthClient, TokenSource, authorization};
+pub use self::userinfo::basic;
 use crate::cli::flags::Options;
 use crate::cli::raw::Slot;
 use crate::cli::{Command, Words, values};
-use crate::error::Result;
-use crate::warning::Warning;
+use crate::text::error::Result;
+use crate::text::warning::Warning;
 
-/// The settings are all that the user asked for, validated and typed.
+/// All that the user asked for, validated and typed.
 pub struct Settings {
     pub command: Command,
     pub server: Server,
     /// The operands of compare, merge and report.
     pub saved_runs: Vec<PathBuf>,
-    pub discovery: Discovery,
-    pub network: Network,
-    pub credentials: Credentials,
+    pub site: SiteSettings,
     pub load: Load,
-    pub content: ContentChecks,
     pub search: Search,
     pub criteria: Criteria,
     pub output: Output,
@@ -56,7 +55,15 @@ pub struct Settings {
     pub warnings: Vec<Warning>,
 }
 
-/// This is what a run is judged by.
+/// How the site is reached and explored, and what its answers must hold.
+pub struct SiteSettings {
+    pub discovery: Discovery,
+    pub network: Network,
+    pub credentials: Credentials,
+    pub content: ContentChecks,
+}
+
+/// What a run is judged by.
 pub struct Criteria {
     pub targets: Targets,
     pub latency_correction: bool,
@@ -69,7 +76,7 @@ pub struct Criteria {
 impl Settings {
     /// Lists the routes that the user's targets and checks name.
     pub fn named_routes(&self) -> Vec<&str> {
-        let of_rules = self.content.rules.iter().filter_map(|rule| rule.route.as_deref());
+        let of_rules = self.site.content.rules.iter().filter_map(|rule| rule.route.as_deref());
         self.criteria.targets.routes.keys().map(String::as_str).chain(of_rules).collect()
     }
 
@@ -99,10 +106,12 @@ impl Settings {
             command,
             server,
             saved_runs: operands.into_iter().map(PathBuf::from).collect(),
-            discovery: Discovery::read(&options, credentials.are_given(&network), &mut network)?,
-            content: ContentChecks::read(&options)?,
-            network,
-            credentials,
+            site: SiteSettings {
+                discovery: Discovery::read(&options, credentials.are_given(&network), &mut network)?,
+                content: ContentChecks::read(&options)?,
+                network,
+                credentials,
+            },
             load: Load::read(&options)?,
             search: Search::read(&options, command)?,
             criteria: Criteria::read(&options)?,
@@ -110,7 +119,13 @@ impl Settings {
             record: Record::default(),
             warnings,
         };
-        settings.record = Record::new(&mut options, &settings);
+        settings.record = Record::new(
+            &mut options,
+            command,
+            &settings.load,
+            settings.site.network.timeout,
+            &settings.criteria.targets,
+        );
         Ok(settings)
     }
 }

@@ -1,4 +1,4 @@
-//! These settings say how requests reach the site.
+//! The settings that say how requests reach the site.
 
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -10,16 +10,16 @@ use crate::cli::Environment;
 use crate::cli::flags::Options;
 use crate::cli::raw::{Layer, Parsed, Slot};
 use crate::cli::values::{positive_duration, wanted};
-use crate::error::{Result, refuse};
+use crate::text::error::{Result, refuse};
 
 const MAX_HEADERS: usize = 200;
 
-/// These settings say how the site is reached, and with which headers.
+/// The settings that say how the site is reached, and with which headers.
 #[derive(Clone)]
 pub struct Network {
     /// The user's own, which beat a request's. One without a value removes the header.
     pub headers: Vec<Header>,
-    /// These are sent unless the user or the request has one of the same name.
+    /// Headers that are sent unless the user or the request has one of the same name.
     pub default_headers: Vec<Header>,
     pub timeout: Duration,
     pub tls: Tls,
@@ -28,7 +28,7 @@ pub struct Network {
     pub unix_socket: Option<PathBuf>,
 }
 
-/// These settings say which certificates are trusted and shown.
+/// The settings that say which certificates are trusted and shown.
 #[derive(Clone, Debug)]
 pub struct Tls {
     pub authorities: Vec<PathBuf>,
@@ -39,7 +39,7 @@ pub struct Tls {
     pub verify: bool,
 }
 
-/// This is one `--resolve`.
+/// One `--resolve`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pin {
     pub host: String,

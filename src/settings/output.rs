@@ -1,13 +1,13 @@
-//! These settings say where results go, and how much is said on the way.
+//! The settings that say where results go, and how much is said on the way.
 
 use std::path::PathBuf;
 
 use crate::cli::flags::Options;
 use crate::cli::raw::{Parsed, Slot};
 use crate::cli::values::wanted;
-use crate::error::Result;
+use crate::text::error::Result;
 
-/// A format is one kind of report file.
+/// One kind of report file.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     Json,
@@ -16,7 +16,7 @@ pub enum Format {
     Markdown,
 }
 
-/// The verbosity says how much is printed.
+/// How much is printed.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Verbosity {
     Quiet,
@@ -25,7 +25,7 @@ pub enum Verbosity {
     Verbose,
 }
 
-/// These settings say where the results go.
+/// The settings that say where the results go.
 #[derive(Default)]
 pub struct Output {
     pub files: Vec<(PathBuf, Format)>,

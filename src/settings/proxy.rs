@@ -1,16 +1,16 @@
-//! This module decides which proxy a URL goes through, by curl's rules.
+//! Decides which proxy a URL goes through, by curl's rules.
 
 use std::net::IpAddr;
 
 use url::{Host, Url};
 
-use super::credentials::{basic, take_userinfo};
+use super::userinfo::{basic, take_userinfo};
 use crate::cli::Environment;
 use crate::cli::raw::{Parsed, RawValue};
-use crate::error::Result;
 use crate::secrets::Secret;
+use crate::text::error::Result;
 
-/// This is an HTTP proxy, with its credentials.
+/// An HTTP proxy, with its credentials.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Proxy {
     pub host: String,
@@ -82,12 +82,12 @@ fn parse(text: &str, named_by: &str) -> Parsed<Proxy> {
     })
 }
 
-/// Says whether a host name is reserved for this machine.
+/// Reports whether a host name is reserved for this machine.
 pub fn is_localhost(name: &str) -> bool {
     name.trim_end_matches('.').rsplit('.').next() == Some("localhost")
 }
 
-/// Says whether a URL names this machine.
+/// Reports whether a URL names this machine.
 pub fn is_loopback(url: &Url) -> bool {
     address(url).map_or_else(
         || url.host_str().is_some_and(is_localhost),

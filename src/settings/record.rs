@@ -3,15 +3,16 @@
 use super::headers::Header;
 use super::load::{Pace, Shard};
 use super::targets::Targets;
-use super::{Criteria, Settings};
+use super::{Criteria, Load};
 use crate::cli::flags::{Command, Flag, Kind, Options};
 use crate::cli::raw::{RawValue, Slot};
 use crate::cli::values;
-use crate::notation;
 use crate::secrets::{self, MASK, is_public_header};
+use crate::text::notation;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 /// Options that shape the load, so that runs which differ in them are not alike.
 const LOAD_KEYS: [&str; 9] = [
@@ -47,7 +48,7 @@ const UNRECORDED: [&str; 17] = [
     "duration",
 ];
 
-/// A record is the settings of a run as its report keeps them. Those that judging needs are typed.
+/// The settings of a run as its report keeps them. Those that judging needs are typed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Written", into = "Written")]
 pub struct Record {
@@ -94,8 +95,14 @@ impl From<Record> for Written {
 
 impl Record {
     /// Records the settings as a report keeps them.
-    pub(super) fn new(options: &mut Options, settings: &Settings) -> Record {
-        let mut record = Record { targets: settings.criteria.targets.clone(), ..Record::default() };
+    pub(super) fn new(
+        options: &mut Options,
+        command: Command,
+        load: &Load,
+        timeout: Duration,
+        targets: &Targets,
+    ) -> Record {
+        let mut record = Record { targets: targets.clone(), ..Record::default() };
         for (flag, slot) in options.slots() {
             if UNRECORDED.contains(&flag.key) || slot.chosen().is_none() {
                 continue;
@@ -104,11 +111,11 @@ impl Record {
             let value = if flag.is_repeatable() { Some(values.collect()) } else { values.next_back() };
             record.options.extend(value.map(|value| (flag.key.into(), value)));
         }
-        record.add_effective_load(settings);
+        record.add_effective_load(command, load, timeout);
         Written::from(record).into()
     }
 
-    /// Gives the record of a whole run, from that of one shard and the criteria given to `merge`.
+    /// Returns the record of a whole run, from that of one shard and the criteria given to `merge`.
     pub fn merged(&self, criteria: &Criteria, workers: u64) -> Record {
         let mut whole = self.clone();
         whole.options.retain(|key, _| key != "shard" && key != "start_at");
@@ -133,16 +140,15 @@ impl Record {
     }
 
     /// Defaults included and spelt one way, so that two records can be compared.
-    fn add_effective_load(&mut self, settings: &Settings) {
-        let load = &settings.load;
+    fn add_effective_load(&mut self, command: Command, load: &Load, timeout: Duration) {
         let stages = self.options.remove("stages");
         match &load.pace {
             Pace::Stages(_) => self.set("stages", stages.unwrap_or_default()),
             Pace::Steady(rate) => self.set("rate", number(*rate)),
             Pace::Unlimited => self.set("rate", json!(0)),
         }
-        if settings.command != Command::Capacity {
-            if settings.command != Command::Versus {
+        if command != Command::Capacity {
+            if command != Command::Versus {
                 self.set("concurrency", json!(load.workers()));
             }
             if let Some(duration) = load.duration
@@ -151,7 +157,7 @@ impl Record {
                 self.set("duration", notation::duration(duration).into());
             }
         }
-        self.set("timeout", notation::duration(settings.network.timeout).into());
+        self.set("timeout", notation::duration(timeout).into());
         self.options.remove("warmup");
         if !load.warmup.is_zero() {
             self.set("warmup", notation::duration(load.warmup).into());

@@ -1,4 +1,4 @@
-//! These settings say where the app under test is, or how to start it.
+//! The settings that say where the app under test is, or how to start it.
 
 use std::time::Duration;
 
@@ -8,19 +8,19 @@ use crate::cli::flags::Options;
 use crate::cli::raw::Slot;
 use crate::cli::values::{self, duration, wanted, whole};
 use crate::cli::{Command, Environment};
-use crate::error::{Error, Result, refuse};
 use crate::os;
+use crate::text::error::{Error, Result, refuse};
 
 const WAIT_FOR_STARTED: Duration = Duration::from_secs(60);
 
-/// A build is one running version of the app. With neither field, a `--from` file names it.
+/// One running version of the app. With neither field, a `--from` file names it.
 #[derive(Clone, Default)]
 pub struct Build {
     pub url: Option<Url>,
     pub launch: Option<Launch>,
 }
 
-/// A launch is the way in which Lobster starts a build.
+/// The way in which Lobster starts a build.
 #[derive(Clone)]
 pub enum Launch {
     Shell { flag: &'static str, command: String },
@@ -34,7 +34,7 @@ pub enum DemoBuild {
     New,
 }
 
-/// These are the builds under test, and what is measured of them.
+/// The builds under test, and what is measured of them.
 pub struct Server {
     /// The only build, or the new one of `versus`.
     pub build: Build,
@@ -98,7 +98,7 @@ impl Server {
         Ok(Server { build, old, wait: options.wait.one(duration)?, pids: options.pid.each(pid)?, serve })
     }
 
-    /// Gives the time for which to wait until `build` answers.
+    /// Returns the time for which to wait until `build` answers.
     pub fn wait_for(&self, build: &Build) -> Duration {
         self.wait.unwrap_or(if build.launch.is_some() { WAIT_FOR_STARTED } else { Duration::ZERO })
     }

@@ -1,4 +1,4 @@
-//! This module reads the targets that the user names.
+//! Reads the targets that the user names.
 
 use std::collections::BTreeMap;
 
@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::cli::raw::{Parsed, RawValue, Slot};
 use crate::cli::values::{duration, number, wanted, whole};
-use crate::error::Result;
-use crate::notation::{nearest, shorten};
+use crate::text::error::Result;
+use crate::text::notation::{nearest, shorten};
 
-/// A metric is a figure that a target can be set on.
+/// A figure that a target can be set on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(into = "&'static str", try_from = "String")]
 pub enum Metric {
@@ -29,7 +29,7 @@ pub enum Metric {
 use Metric::*;
 
 impl Metric {
-    /// This lists the metrics in the order of reports.
+    /// Lists the metrics in the order of reports.
     pub const ALL: [Metric; 11] =
         [Throughput, Mean, P50, P95, P99, SuccessRate, ErrorRate, BrokenLinks, Urls, ServerCpu, MemoryGrowth];
 
@@ -50,12 +50,12 @@ impl Metric {
         }
     }
 
-    /// Says whether it measures responses.
+    /// Reports whether it measures responses.
     pub fn is_about_responses(self) -> bool {
         !matches!(self, Throughput | BrokenLinks | Urls | ServerCpu | MemoryGrowth)
     }
 
-    /// Says whether the target is a least value.
+    /// Reports whether the target is a least value.
     pub fn is_floor(self) -> bool {
         matches!(self, Throughput | SuccessRate | Urls)
     }
@@ -98,7 +98,7 @@ impl TryFrom<String> for Metric {
     }
 }
 
-/// This maps each metric to its target.
+/// Maps each metric to its target.
 pub type Limits = BTreeMap<Metric, f64>;
 
 /// The targets are those of the whole run and those of single routes.
@@ -121,7 +121,7 @@ impl Targets {
         Ok(targets)
     }
 
-    /// Says whether the user named no target.
+    /// Reports whether the user named no target.
     pub fn is_empty(&self) -> bool {
         self.overall.is_empty() && self.routes.is_empty()
     }

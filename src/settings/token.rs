@@ -1,37 +1,37 @@
-//! These settings say where a token comes from, and how it is sent.
+//! The settings that say where a token comes from, and how it is sent.
 
 use super::headers::Header;
 use crate::cli::flags::Options;
 use crate::cli::raw::{Parsed, Slot};
 use crate::cli::values::{is_token, wanted};
-use crate::error::{Result, refuse};
-use crate::input::trim;
 use crate::secrets::Secret;
+use crate::text::error::{Result, refuse};
+use crate::text::input::trim;
 
-/// This word stands before a token, unless the user or the API's description names another.
+/// The word that stands before a token, unless the user or the API's description names another.
 pub const BEARER: &str = "Bearer";
 
-/// An account is a user's name and password.
+/// A user's name and password.
 #[derive(Clone)]
 pub struct Account {
     pub username: String,
     pub password: Secret,
 }
 
-/// An OAuth client is the application that asks for a token.
+/// The application that asks for a token.
 pub struct OAuthClient {
     pub id: String,
     pub secret: Option<Secret>,
 }
 
-/// This is the source of tokens that the user named.
+/// The source of tokens that the user named.
 pub enum TokenSource {
-    /// It is a URL, or a path on the site.
+    /// A URL, or a path on the site.
     Url(String),
     Command(String),
 }
 
-/// These are all the settings for tokens.
+/// All the settings for tokens.
 #[derive(Default)]
 pub struct Tokens {
     pub source: Option<TokenSource>,

@@ -1,4 +1,4 @@
-//! This module keeps failed and slow requests, in bounded memory.
+//! Keeps failed and slow requests, in bounded memory.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +12,7 @@ const MAX_SLOW: usize = 100;
 /// A request that takes longer is listed as slow.
 pub const SLOW_NANOS: u64 = 2_000_000_000;
 
-/// A cause is what the failures in one row have in common.
+/// What the failures in one row have in common.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cause {
     pub kind: FaultKind,
@@ -21,14 +21,14 @@ pub struct Cause {
     pub url: Option<usize>,
 }
 
-/// This says how often a cause was seen, and when first.
+/// How often a cause was seen, and when first.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Occurrences {
     pub count: u64,
     pub first: Timestamp,
 }
 
-/// This counts failures by cause, in bounded memory.
+/// Counts failures by cause, in bounded memory.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Errors(BTreeMap<Cause, Occurrences>);
 
@@ -61,7 +61,7 @@ impl Errors {
     }
 }
 
-/// This is one request that was slow.
+/// One request that was slow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SlowRequest {
     pub nanos: u64,
@@ -69,7 +69,7 @@ pub struct SlowRequest {
     pub status: Option<u16>,
 }
 
-/// This holds the slowest requests, in order.
+/// Holds the slowest requests, in order.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Slowest(Vec<SlowRequest>);
 

@@ -1,4 +1,4 @@
-//! These count the passes of one flow.
+//! The passes of one flow.
 
 use std::time::Duration;
 
@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Histogram;
 
-/// This is how one pass ended.
+/// How one pass ended.
 #[derive(Clone, Copy)]
 pub struct PassEnd {
     pub flow: usize,
-    /// It is the sum of its steps' latencies, and `None` if a step failed.
+    /// The sum of its steps' latencies, and `None` if a step failed.
     pub time: Option<Duration>,
 }
 

@@ -1,4 +1,4 @@
-//! This is what the load stage measures. Its size does not depend on the number of requests, and the
+//! What the load stage measures. Its size does not depend on the number of requests, and the
 //! measurements of parts merge into those of the whole.
 
 mod errors;
@@ -30,18 +30,18 @@ use crate::plan::Plan;
 /// The points of a timeline start this far apart.
 pub const TIMELINE_INTERVAL: Duration = Duration::from_secs(1);
 
-/// This is what was seen in an answer, beside whether it was right.
+/// What was seen in an answer, beside whether it was right.
 #[derive(Clone, Copy, Default)]
 pub struct Seen {
     /// Its body is of a kind that Lobster reads for errors.
     pub is_readable: bool,
     pub was_read: bool,
     pub is_sign_in_page: bool,
-    /// It is a redirect that passed for a success, though nobody asked for one.
+    /// A redirect that passed for a success, though nobody asked for one.
     pub is_redirect: bool,
 }
 
-/// A sample is one finished request.
+/// One finished request.
 #[derive(Default)]
 pub struct Sample {
     /// Indices into the plan.
@@ -59,7 +59,7 @@ pub struct Sample {
     pub pass: Option<PassEnd>,
 }
 
-/// This says how hard Lobster itself worked.
+/// How hard Lobster itself worked.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Generator {
     pub workers: u64,
@@ -71,7 +71,7 @@ pub struct Generator {
     pub paused_seconds: f64,
 }
 
-/// The measurements are all that a load found.
+/// All that a load found.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Measurements {
     pub started_at: Timestamp,
@@ -188,7 +188,7 @@ impl Measurements {
         own.paused_seconds = own.paused_seconds.max(other.paused_seconds);
     }
 
-    /// Gives the passes of one flow.
+    /// Returns the passes of one flow.
     pub fn flow(&self, flow: usize) -> FlowTally {
         self.flows.get(&flow).cloned().unwrap_or_default()
     }
@@ -198,7 +198,7 @@ impl Measurements {
         Tally::sum(self.routes.iter())
     }
 
-    /// Gives the mean CPU time of a request of each route. Each URL counts by its share of the requests,
+    /// Returns the mean CPU time of a request of each route. Each URL counts by its share of the requests,
     /// since a costly one is less often alone in flight.
     pub fn route_cpu_ms(&self, plan: &Plan) -> Vec<Option<f64>> {
         let mut sums = vec![(0.0, 0.0); self.routes.len()];

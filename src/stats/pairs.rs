@@ -6,7 +6,7 @@ pub const MAX_PAIRS: usize = 20_000;
 /// Each figure is in milliseconds, the old build's first.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pair {
-    /// This says which start of the two builds it was measured in, from 0.
+    /// Which start of the two builds it was measured in, from 0.
     pub start: u16,
     /// Both builds answered from the same core.
     pub is_on_one_core: bool,
@@ -14,7 +14,7 @@ pub struct Pair {
     pub cpu: Option<[f32; 2]>,
 }
 
-/// These are the pairs of one route.
+/// The pairs of one route.
 #[derive(Clone, Debug, Default)]
 pub struct PairedRoute {
     /// Those in which both builds succeeded.
@@ -22,7 +22,7 @@ pub struct PairedRoute {
     pub only_old_failed: u64,
     pub only_new_failed: u64,
     pub both_failed: u64,
-    /// This says why the new build last failed alone.
+    /// Why the new build last failed alone.
     pub failure: Option<String>,
     /// Some of its URLs are yet to be sent.
     pub has_unsent_urls: bool,

@@ -1,4 +1,4 @@
-//! These are the figures of the server's own side of a load.
+//! The figures of the server's own side of a load.
 
 use std::time::Duration;
 
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 const MAX_MEMORY_POINTS: usize = 240;
 
-/// This is what the server's processes used.
+/// What the server's processes used.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ServerUse {
     pub processes: Vec<String>,
@@ -18,7 +18,7 @@ pub struct ServerUse {
     pub yardstick_ms: Option<f64>,
 }
 
-/// This is the server's memory, in megabytes.
+/// The server's memory, in megabytes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct MemoryUse {
     pub start: Option<f64>,
@@ -46,13 +46,13 @@ impl MemoryUse {
         }
     }
 
-    /// Gives the end less the start.
+    /// Returns the end less the start.
     pub fn growth(&self) -> Option<f64> {
         Some(self.end? - self.start?)
     }
 }
 
-/// These sum up the CPU times of one URL's requests, of those whose cost could be told apart.
+/// The summed CPU times of one URL's requests, of those whose cost could be told apart.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct CpuSamples {
     pub count: u32,
@@ -73,7 +73,7 @@ impl CpuSamples {
         self.log_squares += log * log;
     }
 
-    /// Gives the mean cost in milliseconds.
+    /// Returns the mean cost in milliseconds.
     pub fn mean_ms(&self) -> f64 {
         self.total_ms / f64::from(self.count)
     }

@@ -1,14 +1,14 @@
-//! These rules say why a run did not send the rate that was planned.
+//! The rules that say why a run did not send the rate that was planned.
 
 use super::Measurements;
 use crate::settings::MAX_WORKERS;
-use crate::warning::Shortfall;
+use crate::text::warning::Shortfall;
 
 /// A generator that shares its cores with the site cannot get much more than this.
 pub const CPU_BOUND: f64 = 0.5;
 
 impl Measurements {
-    /// Says whether Lobster's own CPU may have held the load back.
+    /// Reports whether Lobster's own CPU may have held the load back.
     pub fn is_cpu_bound(&self) -> bool {
         self.generator.cpu_share >= CPU_BOUND
     }

@@ -1,4 +1,4 @@
-//! These are the counters for a group of requests, and for one URL.
+//! The counters for a group of requests, and for one URL.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -12,7 +12,7 @@ use crate::plan::Crawled;
 /// A route keeps so many names of `Server-Timing`, since a site could make up a new one for each response.
 const MAX_TIMING_NAMES: usize = 16;
 
-/// These are the two latencies of a success or a timeout. Other failures have none: they would flatter the site.
+/// The two latencies of a success or a timeout. Other failures have none: they would flatter the site.
 #[derive(Clone, Copy)]
 pub struct Timing {
     pub latency: Duration,
@@ -79,7 +79,7 @@ impl Tally {
         }
     }
 
-    /// Gives the mean milliseconds of each name in `Server-Timing`.
+    /// Returns the mean milliseconds of each name in `Server-Timing`.
     pub fn server_timing_means(&self) -> BTreeMap<String, f64> {
         self.server_timing
             .iter()
@@ -129,12 +129,12 @@ pub struct UrlTally {
 }
 
 impl UrlTally {
-    /// Gives the status that the load saw, or the crawl's if the load never reached the URL.
+    /// Returns the status that the load saw, or the crawl's if the load never reached the URL.
     pub fn status_or(&self, crawled: Option<&Crawled>) -> Option<u16> {
         if self.requests > 0 { self.status } else { crawled?.status }
     }
 
-    /// Gives the length that the load saw, or the crawl's if the load never reached the URL.
+    /// Returns the length that the load saw, or the crawl's if the load never reached the URL.
     pub fn length_or(&self, crawled: Option<&Crawled>) -> Option<u64> {
         if self.requests > 0 { self.largest_body } else { crawled?.length }
     }
@@ -150,7 +150,7 @@ impl UrlTally {
     }
 }
 
-/// These count what the answers of a run said, beyond success and failure.
+/// Counts of what the answers of a run said, beyond success and failure.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ContentTally {
     pub readable_bodies: u64,

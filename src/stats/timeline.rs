@@ -9,7 +9,7 @@ use super::histogram::Histogram;
 /// Points are joined past this number, so that a long run takes no more memory.
 pub const MAX_POINTS: usize = 600;
 
-/// A point holds the requests that were sent in one interval.
+/// The requests that were sent in one interval.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Point {
     pub requests: u64,
@@ -35,7 +35,7 @@ impl Point {
     }
 }
 
-/// A timeline is the run cut into equal intervals.
+/// The run cut into equal intervals.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Timeline {
     /// Doubles whenever the points would be too many.

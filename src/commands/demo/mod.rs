@@ -8,10 +8,10 @@ use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::thread;
 use std::time::Duration;
 
-use crate::error::{Error, Result};
 use crate::os;
 use crate::report::Terminal;
 use crate::settings::DemoBuild;
+use crate::text::error::{Error, Result};
 
 const MAX_REQUEST: u64 = 1 << 20;
 

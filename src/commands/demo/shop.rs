@@ -38,12 +38,12 @@ const DEPARTMENTS: [(&str, [&str; 8]); 3] = [
 ];
 const SEARCHES: [&str; 4] = ["pot", "knife", "boots", "net"];
 
-/// A page is the shop's answer to one request.
+/// The shop's answer to one request.
 pub struct Page {
     pub status: &'static str,
     pub content_type: &'static str,
     pub body: String,
-    /// These stand in for a real application's waiting and computing.
+    /// Times that stand in for a real application's waiting and computing.
     pub database: Duration,
     pub rendering: Duration,
 }

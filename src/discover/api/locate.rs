@@ -1,4 +1,4 @@
-//! This module finds an API's description: where a viewer points, or at the frameworks' usual places.
+//! Finds an API's description: where a viewer points, or at the frameworks' usual places.
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::LazyLock;
@@ -9,11 +9,11 @@ use url::Url;
 
 use super::openapi::{self, Description};
 use super::probe::{Absent, Prober};
-use crate::pattern;
 use crate::plan::target_of;
-use crate::warning::Warning;
+use crate::text::pattern;
+use crate::text::warning::Warning;
 
-/// These places are tried in turn, and those marked `true` also below the path that the user gave.
+/// The places to try in turn, those marked `true` also below the path that the user gave.
 const USUAL_PLACES: [(&str, &str, bool); 16] = [
     ("/openapi.json", "FastAPI, Litestar, Hono", true),
     ("/api/schema/", "Django REST framework with drf-spectacular", false),
@@ -37,13 +37,13 @@ const MOST_LEADS: usize = 8;
 /// Wrong credentials are not sent more often than this, since a site may lock the account.
 const MOST_REFUSALS: usize = 3;
 
-/// This is a description, and where it was found.
+/// A description, and where it was found.
 pub struct Located {
     pub url: String,
     pub description: Description,
 }
 
-/// Gives the URLs of the usual places. `below` is the path that the user gave, or empty.
+/// Returns the URLs of the usual places. `below` is the path that the user gave, or empty.
 pub fn usual_places(origin: &str, below: &str) -> Vec<String> {
     let own = USUAL_PLACES
         .iter()
@@ -124,12 +124,12 @@ fn document_in(content: &[u8]) -> Option<Result<Value, String>> {
     if let Some((_, rest)) = text.split_once("\"swaggerDoc\":") {
         return serde_json::Deserializer::from_str(rest).into_iter().next()?.ok().map(Ok);
     }
-    let start = crate::input::trim(&text);
+    let start = crate::text::input::trim(&text);
     (start.starts_with('{') || !start.starts_with('<') && openapi::is_yaml(start))
         .then(|| openapi::parse(start))
 }
 
-/// Gives the URLs that a viewer, its script or its settings name.
+/// Returns the URLs that a viewer, its script or its settings name.
 fn leads(content: &[u8], url: &str) -> Vec<Url> {
     static LEAD: LazyLock<Regex> = LazyLock::new(|| {
         pattern::builtin(concat!(

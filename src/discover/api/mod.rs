@@ -1,4 +1,4 @@
-//! This module finds the reads of an API: from its description, by GraphQL introspection, or in scripts.
+//! Finds the reads of an API: from its description, by GraphQL introspection, or in scripts.
 
 mod explore;
 mod graphql;
@@ -7,6 +7,7 @@ pub mod openapi;
 mod operation;
 mod probe;
 mod records;
+mod references;
 mod scripts;
 mod security;
 mod survey;
@@ -21,11 +22,11 @@ pub use self::scripts::find_calls;
 pub use self::security::Security;
 pub use self::survey::Survey;
 use super::Context;
-use crate::error::Result;
 use crate::plan::{Reason, SkipList, target_of};
-use crate::warning::Warning;
+use crate::text::error::Result;
+use crate::text::warning::Warning;
 
-/// This is what the start URL answered.
+/// What the start URL answered.
 #[derive(Default)]
 pub struct Entrance {
     pub url: String,
@@ -37,7 +38,7 @@ pub struct Entrance {
     pub is_html: bool,
 }
 
-/// This is an API that was found from the start URL.
+/// An API that was found from the start URL.
 pub struct Found {
     pub survey: Survey,
     pub security: Security,

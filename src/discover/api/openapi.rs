@@ -1,31 +1,27 @@
-//! This module reads the operations of an OpenAPI 3 or Swagger 2 document, in JSON or YAML.
+//! Reads the operations of an OpenAPI 3 or Swagger 2 document, in JSON or YAML.
 
-use percent_encoding::percent_decode_str;
+use super::references::{resolve, schemas};
 use serde_json::{Value, json};
 
 use super::operation::{Operation, Parameter, pieces, text};
 use super::security::{self, Security};
 use crate::extract::page_kind::Media;
 use crate::extract::yaml;
-use crate::input::{MIB, trim};
 use crate::plan::{Reason, SkipList};
 use crate::secrets::is_secret_name;
-use crate::settings::Settings;
+use crate::settings::SiteSettings;
+use crate::text::input::{MIB, trim};
 
 /// A description may be this large.
 pub const MAX_SIZE: u64 = 16 * MIB;
 /// An object takes over 600 bytes once parsed, however short it is.
 const MAX_CONTAINERS: usize = 400_000;
-/// A longer chain of `$ref`s is taken for a cycle.
-const MAX_REFERENCES: usize = 32;
-/// Schemas looked at for one value, which bounds cycles and documents that branch without end.
-const MAX_SCHEMAS: usize = 64;
 const WRITES: [&str; 4] = ["post", "put", "patch", "delete"];
 /// The standard says that header parameters of these names are ignored.
 const IGNORED_HEADERS: [&str; 3] = ["accept", "content-type", "authorization"];
 const UNRESOLVED: &str = "a $ref is circular, broken or in another file";
 
-/// A description is what Lobster keeps of a document.
+/// What Lobster keeps of a document.
 #[derive(Clone, Default)]
 pub struct Description {
     pub reads: Vec<Operation>,
@@ -83,7 +79,7 @@ pub fn is_yaml(text: &str) -> bool {
 }
 
 /// Reads a document that the site serves in the folder `folder`, which is `/` for a file.
-pub fn read(document: &Value, folder: &str, settings: &Settings) -> Result<Description, String> {
+pub fn read(document: &Value, folder: &str, settings: &SiteSettings) -> Result<Description, String> {
     let paths = match document["paths"].as_object() {
         Some(paths) if is_document(document) => paths,
         _ => return Err("the document has no paths".into()),
@@ -94,7 +90,7 @@ pub fn read(document: &Value, folder: &str, settings: &Settings) -> Result<Descr
         description.bases.push(api.path_of(&format!("/{}", text(&document["basePath"]).trim_matches('/'))));
     }
     for (path, item) in paths.iter().filter(|(path, _)| path.starts_with('/')) {
-        let resolved = api.resolve(item);
+        let resolved = resolve(document, item);
         let item = resolved.unwrap_or(item);
         let get = &item["get"];
         let own_base = [get, item].into_iter().find_map(|level| api.bases(level).into_iter().next());
@@ -103,7 +99,7 @@ pub fn read(document: &Value, folder: &str, settings: &Settings) -> Result<Descr
         for method in WRITES.into_iter().filter(|method| item.get(method).is_some()) {
             description.writes.push((method.to_ascii_uppercase(), operation.route()));
         }
-        let success = api.resolve(&get["responses"]["200"]).unwrap_or(&Value::Null);
+        let success = resolve(document, &get["responses"]["200"]).unwrap_or(&Value::Null);
         if success["content"].get("text/event-stream").is_some() {
             description.streams.push(operation.route());
         } else if get.is_object() || resolved.is_none() {
@@ -117,44 +113,18 @@ pub fn read(document: &Value, folder: &str, settings: &Settings) -> Result<Descr
             description.reads.push(operation);
         }
     }
-    description.security = security::read(&api, &description.bases[0]);
+    description.security = security::read(document, &description.bases[0]);
     Ok(description)
 }
 
-/// This looks things up in one document.
-pub struct Api<'a> {
-    pub document: &'a Value,
+/// Looks things up in one document.
+struct Api<'a> {
+    document: &'a Value,
     folder: &'a str,
-    settings: &'a Settings,
+    settings: &'a SiteSettings,
 }
 
 impl<'a> Api<'a> {
-    /// Follows `$ref`s within the document.
-    pub fn resolve(&self, mut value: &'a Value) -> Option<&'a Value> {
-        for _ in 0..MAX_REFERENCES {
-            let Some(reference) = value["$ref"].as_str() else { return Some(value) };
-            value = self
-                .document
-                .pointer(&percent_decode_str(reference.strip_prefix('#')?).decode_utf8_lossy())?;
-        }
-        None
-    }
-
-    /// Gives a parameter or a schema, and then the schemas that it is made of.
-    pub fn schemas(&self, outer: &'a Value) -> Vec<&'a Value> {
-        let mut schemas = vec![outer];
-        for index in 0..MAX_SCHEMAS {
-            let Some(&schema) = schemas.get(index) else { break };
-            let target = self.resolve(schema).filter(|target| !std::ptr::eq(*target, schema));
-            let choices =
-                ["allOf", "oneOf", "anyOf"].into_iter().filter_map(|key| schema[key].as_array()).flatten();
-            let inner = ["schema", "items"].into_iter().filter_map(|key| schema.get(key));
-            let encoded = schema["content"].as_object().into_iter().flat_map(|content| content.values());
-            schemas.extend(target.into_iter().chain(inner).chain(choices).chain(encoded).take(MAX_SCHEMAS));
-        }
-        schemas
-    }
-
     /// Only the path of a server is used, because its host may be production.
     fn bases(&self, level: &Value) -> Vec<String> {
         let base = |server: &Value| {
@@ -226,7 +196,7 @@ impl<'a> Api<'a> {
         let mut parameters: Vec<&Value> = Vec::new();
         let levels = [item, &item["get"]].into_iter().filter_map(|level| level["parameters"].as_array());
         for listed in levels.flatten().take(1000) {
-            let parameter = self.resolve(listed).ok_or(UNRESOLVED)?;
+            let parameter = resolve(self.document, listed).ok_or(UNRESOLVED)?;
             parameters.retain(|other| other["name"] != parameter["name"] || other["in"] != parameter["in"]);
             parameters.push(parameter);
         }
@@ -238,7 +208,7 @@ impl<'a> Api<'a> {
         let is_swagger = self.document.get("swagger").is_some();
         let style = text(&described[if is_swagger { "collectionFormat" } else { "style" }]);
         let is_form = described["in"] == "query" && matches!(style.as_str(), "" | "form");
-        let schemas = self.schemas(described);
+        let schemas = schemas(self.document, described);
         let mut documented = schemas
             .iter()
             .map(|schema| self.documented(schema))
@@ -267,8 +237,9 @@ impl<'a> Api<'a> {
 
     fn documented(&self, schema: &'a Value) -> Vec<Value> {
         let is_value = |value: &&Value| !value.is_null() && **value != "" && **value != json!([]);
-        let named =
-            schema["examples"].as_object().and_then(|examples| self.resolve(examples.values().next()?));
+        let named = schema["examples"]
+            .as_object()
+            .and_then(|examples| resolve(self.document, examples.values().next()?));
         let examples = [
             &schema["example"],
             &schema["examples"][0],
@@ -328,8 +299,8 @@ mod tests {
           "/self": {"get": {"parameters": [{"$ref": "#/components/parameters/Self"}]}}}}"##;
 
     fn targets(document: &str) -> Vec<String> {
-        let description =
-            parse(document).and_then(|document| read(&document, "/docs/", &Settings::of("localhost")));
+        let description = parse(document)
+            .and_then(|document| read(&document, "/docs/", &crate::settings::Settings::of("localhost").site));
         let reads = description.map(|description| description.reads).unwrap_or_default();
         reads.iter().flat_map(Operation::documented_request).map(|request| request.target).collect()
     }

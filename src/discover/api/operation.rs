@@ -10,7 +10,7 @@ use crate::settings::Header;
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
-/// An operation is a GET that a description or a script names.
+/// A GET that a description or a script names.
 #[derive(Clone, Default)]
 pub struct Operation {
     /// The server's base path, without a slash at its end.
@@ -25,13 +25,13 @@ pub struct Operation {
     pub parameters: Vec<Parameter>,
     /// The one kind of answer that it is described to give.
     pub media: Option<Media>,
-    /// This says why it cannot be called with any values.
+    /// Why it cannot be called with any values.
     pub obstacle: Option<String>,
     /// The description says that it needs credentials.
     pub is_secured: bool,
 }
 
-/// A parameter says where a value goes and how it is written.
+/// Where a value goes and how it is written.
 #[derive(Clone, Default)]
 pub struct Parameter {
     pub name: String,
@@ -46,7 +46,7 @@ pub struct Parameter {
 }
 
 impl Operation {
-    /// Gives the name of its route.
+    /// Returns the name of its route.
     pub fn route(&self) -> String {
         format!("{}{}", self.base, self.path)
     }
@@ -170,7 +170,7 @@ fn items(value: &Value) -> Vec<String> {
     value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().take(100).map(text).collect()
 }
 
-/// Gives a scalar as text, and nothing for any other value.
+/// Returns a scalar as text, and nothing for any other value.
 pub fn text(value: &Value) -> String {
     match value {
         Value::String(text) => text.chars().take(MAX_URL_LENGTH + 1).collect(),

@@ -7,9 +7,9 @@ use crate::discover::visit::{Outcome, Page, Visitor};
 use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::Robots;
 use crate::http::{self, Body, Fault, Fetched};
-use crate::notation::over_the_limit;
 use crate::plan::{Crawled, Reason, Request, target_of};
 use crate::secrets;
+use crate::text::notation::over_the_limit;
 
 const MOST_HOPS: usize = 3;
 /// Larger JSON gives no values, because a tree of small objects takes many times its size.
@@ -22,13 +22,13 @@ pub struct Prober<'a, 'v> {
     pub robots: &'a Robots,
 }
 
-/// A read is a request that will be loaded, with the answer that it got.
+/// A request that will be loaded, with the answer that it got.
 pub struct Read {
     pub request: Request,
     pub page: Page,
 }
 
-/// A miss is the reason that a request will not be loaded.
+/// The reason that a request will not be loaded.
 #[derive(Clone, PartialEq)]
 pub enum Miss {
     Refused(u16),
@@ -38,7 +38,7 @@ pub enum Miss {
 }
 
 impl Miss {
-    /// Gives the words for a report.
+    /// Returns the words for a report.
     pub fn text(&self) -> String {
         match self {
             Miss::Refused(status) => format!("answers {}", Fault::status(*status)),
@@ -133,7 +133,7 @@ impl Prober<'_, '_> {
     }
 }
 
-/// This is the reason that a document was not had.
+/// The reason that a document was not had.
 pub enum Absent {
     Missing,
     Closed,

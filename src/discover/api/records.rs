@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 
 use serde_json::Value;
 
-use crate::notation::words;
 use crate::secrets::is_secret_name;
+use crate::text::notation::words;
 
-/// This many values are tried for a parameter, and so this many URLs are loaded for a route.
+/// The number of values tried for a parameter, and so of URLs loaded for a route.
 pub const SEVERAL: usize = 5;
-/// These fields identify a record, the likeliest first. The empty name is that of a bare value in a list.
+/// Fields that identify a record, the likeliest first. The empty name is that of a bare value in a list.
 const IDENTIFIERS: [&str; 11] =
     ["id", "pk", "uuid", "slug", "key", "code", "sku", "username", "number", "name", ""];
 /// An envelope has its records under one of these, if it has several lists.
@@ -22,7 +22,7 @@ const LONGEST_VALUE: usize = 200;
 pub struct Record(Vec<(String, Value)>);
 
 impl Record {
-    /// Gives the value of a field.
+    /// Returns the value of a field.
     pub fn get(&self, field: &str) -> Option<&Value> {
         self.0.iter().find(|own| own.0 == field).map(|own| &own.1)
     }
@@ -60,7 +60,7 @@ impl Record {
     }
 }
 
-/// Gives a few records from all over an answer's list, or the answer itself if it has no list.
+/// Returns a few records from all over an answer's list, or the answer itself if it has no list.
 pub fn listed(answer: &Value) -> Vec<Record> {
     let mut queue = VecDeque::from([(answer, 0)]);
     while let Some((value, depth)) = queue.pop_front() {
@@ -88,7 +88,7 @@ pub fn listed(answer: &Value) -> Vec<Record> {
     vec![Record::of(answer)]
 }
 
-/// Gives the fields that may hold `parameter` in the records of its own list, the likeliest first.
+/// Returns the fields that may hold `parameter` in the records of its own list, the likeliest first.
 pub fn own_fields(parameter: &str) -> Vec<String> {
     let mut fields = vec![plain(parameter)];
     for field in words(parameter).pop().into_iter().chain(IDENTIFIERS.map(String::from)) {
@@ -99,7 +99,7 @@ pub fn own_fields(parameter: &str) -> Vec<String> {
     fields
 }
 
-/// Gives the field that may hold `parameter` in any other record: `authorid` for the `id` of `authors`.
+/// Returns the field that may hold `parameter` in any other record: `authorid` for the `id` of `authors`.
 pub fn foreign_field(parameter: &str, collection: &str) -> String {
     match plain(parameter).as_str() {
         "pk" => format!("{}id", singular(collection)),
@@ -110,7 +110,7 @@ pub fn foreign_field(parameter: &str, collection: &str) -> String {
     }
 }
 
-/// Gives `category` for `Categories`.
+/// Returns `category` for `Categories`.
 pub fn singular(name: &str) -> String {
     let name = plain(name);
     let endings = [("ies", "y"), ("sses", "ss"), ("xes", "x"), ("ches", "ch"), ("ss", "ss"), ("s", "")];
@@ -119,7 +119,7 @@ pub fn singular(name: &str) -> String {
     shortened.unwrap_or(name)
 }
 
-/// Gives a name without its case and separators.
+/// Returns a name without its case and separators.
 pub fn plain(name: &str) -> String {
     words(name).concat()
 }

@@ -1,4 +1,4 @@
-//! This module reads a site's own scripts, and keeps the paths in them that answer with data.
+//! Reads a site's own scripts, and keeps the paths in them that answer with data.
 
 use std::collections::{HashSet, VecDeque};
 
@@ -14,13 +14,13 @@ use crate::extract::page_kind::Media;
 use crate::extract::script::{self, Call, HOLE, Names};
 use crate::http::MAX_PAGE;
 use crate::plan::{Reason, SkipList, target_of};
-use crate::warning::Warning;
+use crate::text::warning::Warning;
 
 const MOST_SCRIPTS: usize = 150;
 const MOST_CALLS: usize = 150;
 const MOST_BASES: usize = 3;
 
-/// These are the requests that the scripts make.
+/// The requests that the scripts make.
 #[derive(Default)]
 pub struct Calls {
     pub reads: Vec<Read>,

@@ -1,10 +1,10 @@
-//! These rules read from a description how its API wants a user to sign in.
+//! The rules that read from a description how its API wants a user to sign in.
 
 use serde_json::Value;
 
-use super::openapi::Api;
 use super::operation::text;
-use crate::notation::words;
+use super::references::{resolve, schemas};
+use crate::text::notation::words;
 
 /// A POST gives a token if its path ends in one of these, it takes only a name and a password,
 /// and the description has a scheme that sends a token.
@@ -12,7 +12,7 @@ const TOKEN_PATHS: [&str; 9] =
     ["token", "tokenauth", "authtoken", "tokenpair", "tokenobtain", "jwt", "jwtcreate", "login", "signin"];
 const CREDENTIAL_FIELDS: [&str; 3] = ["username", "email", "password"];
 
-/// This is what a description declares of signing in.
+/// What a description declares of signing in.
 #[derive(Clone, Default)]
 pub struct Security {
     /// Where a name and a password get a token: a path, or an absolute URL.
@@ -28,11 +28,14 @@ pub fn is_required(requirements: &Value) -> bool {
 }
 
 /// Reads the security schemes of a document whose base path is `base`.
-pub fn read(api: &Api, base: &str) -> Security {
-    let listed =
-        api.document["components"].get("securitySchemes").unwrap_or(&api.document["securityDefinitions"]);
-    let schemes: Vec<&Value> =
-        listed.as_object().into_iter().flatten().filter_map(|(_, scheme)| api.resolve(scheme)).collect();
+pub fn read(document: &Value, base: &str) -> Security {
+    let listed = document["components"].get("securitySchemes").unwrap_or(&document["securityDefinitions"]);
+    let schemes: Vec<&Value> = listed
+        .as_object()
+        .into_iter()
+        .flatten()
+        .filter_map(|(_, scheme)| resolve(document, scheme))
+        .collect();
     let is_http =
         |name: &str| schemes.iter().any(|scheme| text(&scheme["scheme"]).eq_ignore_ascii_case(name));
     let in_header = schemes.iter().find(|scheme| text(&scheme["name"]).eq_ignore_ascii_case("authorization"));
@@ -45,7 +48,7 @@ pub fn read(api: &Api, base: &str) -> Security {
         Some(url) if url.starts_with('/') || url.contains("://") => Some(url.into()),
         Some(path) => Some(format!("{base}/{}", path.trim_start_matches("./"))),
         None if !takes_basic && (is_http("bearer") || in_header.is_some()) => {
-            token_operation(api).map(|path| format!("{base}{path}"))
+            token_operation(document).map(|path| format!("{base}{path}"))
         }
         None => None,
     };
@@ -56,10 +59,10 @@ pub fn read(api: &Api, base: &str) -> Security {
     Security { token_url, scheme: if is_http("bearer") { None } else { prefix.map(Into::into) } }
 }
 
-fn token_operation<'a>(api: &Api<'a>) -> Option<&'a str> {
+fn token_operation<'a>(document: &'a Value) -> Option<&'a str> {
     let gives_token = |(path, item): &(&'a String, &'a Value)| {
         let name = words(path).concat();
-        let schemas = api.schemas(&item["post"]["requestBody"]);
+        let schemas = schemas(document, &item["post"]["requestBody"]);
         let properties = schemas.iter().filter_map(|schema| schema["properties"].as_object()).flatten();
         let fields: Vec<&str> = properties
             .filter(|(_, field)| field["readOnly"] != true)
@@ -69,14 +72,12 @@ fn token_operation<'a>(api: &Api<'a>) -> Option<&'a str> {
             && fields.contains(&"password")
             && fields.iter().all(|field| CREDENTIAL_FIELDS.contains(field))
     };
-    api.document["paths"].as_object()?.iter().find(gives_token).map(|(path, _)| path.as_str())
+    document["paths"].as_object()?.iter().find(gives_token).map(|(path, _)| path.as_str())
 }
 
 #[cfg(test)]
 mod tests {
     use serde_json::json;
-
-    use crate::settings::Settings;
 
     #[test]
     fn only_a_post_for_signing_in_is_taken_for_one() {
@@ -91,7 +92,8 @@ mod tests {
             let document = json!({"openapi": "3.0.0", "paths": {path: {"post": {"requestBody": body}}},
                                   "components": {"securitySchemes": {"a": {"type": "http", "scheme": scheme}}}});
             let description =
-                super::super::openapi::read(&document, "/", &Settings::of("localhost")).unwrap();
+                super::super::openapi::read(&document, "/", &crate::settings::Settings::of("localhost").site)
+                    .unwrap();
             assert_eq!(description.security.token_url.as_deref(), is_taken.then_some(path));
         }
     }

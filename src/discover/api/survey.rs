@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use super::probe::{Miss, Read};
-use crate::caveat::Caveat;
-use crate::error::{Error, Result};
 use crate::plan::{Coverage, Plan, Reason, SkipList, Untested};
-use crate::warning::SIGN_IN;
+use crate::text::caveat::Caveat;
+use crate::text::error::{Error, Result};
+use crate::text::warning::SIGN_IN;
 
 /// A survey has one entry for each read operation.
 #[derive(Default)]
@@ -22,7 +22,7 @@ struct Entry {
     outcome: std::result::Result<Vec<u64>, Gap>,
 }
 
-/// A gap is the reason that an operation is not loaded.
+/// The reason that an operation is not loaded.
 #[derive(Clone)]
 pub enum Gap {
     Missed(Miss),
@@ -98,7 +98,7 @@ impl Survey {
         }
     }
 
-    /// Gives the plan its coverage, and a caveat for the reads that the user did not choose to leave out.
+    /// Returns the plan its coverage, and a caveat for the reads that the user did not choose to leave out.
     pub fn cover(&self, plan: &mut Plan) {
         if self.entries.is_empty() {
             return;

@@ -1,4 +1,4 @@
-//! This module chooses the values to try for an operation, from what the API has answered so far.
+//! Chooses the values to try for an operation, from what the API has answered so far.
 
 use std::collections::HashMap;
 
@@ -13,7 +13,7 @@ const FIELDS_TRIED: usize = 3;
 /// A binding has a value for each of the first few path parameters.
 pub type Binding = Vec<Value>;
 
-/// This is what the answers so far have shown.
+/// What the answers so far have shown.
 #[derive(Default)]
 pub struct Known {
     /// The records of each template, with the binding that they were listed under.
@@ -22,7 +22,7 @@ pub struct Known {
     working: HashMap<String, Vec<Binding>>,
 }
 
-/// Gives the template before each of its parameters, without their names, and then the whole of it.
+/// Returns the template before each of its parameters, without their names, and then the whole of it.
 fn stems(operation: &Operation) -> Vec<String> {
     let mut stems = Vec::new();
     let mut stem = operation.base.clone();
@@ -68,7 +68,7 @@ impl Known {
         }
     }
 
-    /// Gives the sets of bindings to try in turn until one works, or the parameter that has no value.
+    /// Returns the sets of bindings to try in turn until one works, or the parameter that has no value.
     pub fn bindings<'a>(&self, operation: &'a Operation) -> Result<Vec<Vec<Binding>>, &'a Parameter> {
         let mut sets = vec![vec![Binding::new()]];
         let mut outer = vec![Binding::new()];
@@ -89,7 +89,7 @@ impl Known {
         Ok(sets)
     }
 
-    /// Gives the values to try in turn for the query and header parameters, or the one that has none.
+    /// Returns the values to try in turn for the query and header parameters, or the one that has none.
     pub fn values<'a>(&self, operation: &'a Operation) -> Result<Vec<Vec<Value>>, &'a Parameter> {
         let mut documented_first = Vec::new();
         let mut seen_first = Vec::new();

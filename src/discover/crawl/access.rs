@@ -1,14 +1,14 @@
 //! A page is closed when it asks for credentials or refuses those given. That is no broken link.
 
-use super::frontier::Job;
-use crate::caveat::Caveat;
-use crate::error::{Error, Result};
+use super::job::Job;
 use crate::extract::page_kind::Media;
 use crate::http::Fault;
 use crate::plan::target_of;
-use crate::warning::SIGN_IN;
+use crate::text::caveat::Caveat;
+use crate::text::error::{Error, Result};
+use crate::text::warning::SIGN_IN;
 
-/// This is the way in which a page turned the crawl away.
+/// The way in which a page turned the crawl away.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Barrier {
     Status(u16, Media),
@@ -16,7 +16,7 @@ pub enum Barrier {
 }
 
 impl Barrier {
-    /// Gives the words for a message.
+    /// Returns the words for a message.
     pub fn text(self) -> String {
         match self {
             Barrier::Status(status, _) => format!("answers {}", Fault::status(status)),
@@ -30,7 +30,7 @@ impl Barrier {
     }
 }
 
-/// This is what the crawl has seen of open and closed pages, beyond the start page.
+/// What the crawl has seen of open and closed pages, beyond the start page.
 #[derive(Default)]
 pub struct Access {
     pub closed: Vec<(Job, Barrier)>,
@@ -56,7 +56,7 @@ impl Access {
     }
 }
 
-/// Gives the error for credentials that the site does not take.
+/// Returns the error for credentials that the site does not take.
 pub fn refused(url: &str, barrier: Barrier) -> Error {
     Error::CannotTest(format!(
         "the credentials were refused: {url} {}; they may have expired, so renew them or {SIGN_IN}",

@@ -1,16 +1,17 @@
-//! This module adds to a crawl the reads that no link leads to.
+//! Adds to a crawl the reads that no link leads to.
 
 use std::sync::Arc;
 
 use super::access::Barrier;
-use super::frontier::{Frontier, Job};
+use super::frontier::Frontier;
+use super::job::Job;
 use crate::discover::Context;
 use crate::discover::api::{self, Entrance, Found, Prober, Read};
 use crate::discover::visit::Visitor;
-use crate::error::Result;
 use crate::extract::page_kind::Media;
 use crate::plan::target_of;
-use crate::warning::Warning;
+use crate::text::error::Result;
+use crate::text::warning::Warning;
 
 /// Plans the operations of the API behind the start URL, if it has one.
 pub fn from_description(

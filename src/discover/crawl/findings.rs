@@ -1,11 +1,11 @@
 //! Findings are answers that count as a success, though loading them does not test what the user thinks.
 
-use crate::caveat::Caveat;
 use crate::discover::visit::Page;
 use crate::extract::page_kind::Media;
-use crate::warning::Warning;
+use crate::text::caveat::Caveat;
+use crate::text::warning::Warning;
 
-/// These are counted as the crawl goes, and told at its end.
+/// What is counted as the crawl goes, and told at its end.
 #[derive(Default)]
 pub struct Findings {
     shells: Sightings,
@@ -54,7 +54,7 @@ impl Findings {
         self.shells.count > 0
     }
 
-    /// Gives a warning for each kind of finding.
+    /// Returns a warning for each kind of finding.
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
         let shells = self.shells.warning(|first, pages| Warning::Shell { first, pages });
         let false_assets = self.false_assets.warning(|first, assets| Warning::FalseAsset { first, assets });
@@ -62,7 +62,7 @@ impl Findings {
         [if self.real_data == 0 { shells } else { None }, false_assets, unread].into_iter().flatten()
     }
 
-    /// Says whether the plan is mostly a shell or a sign-in page.
+    /// Reports whether the plan is mostly a shell or a sign-in page.
     pub fn caveat(&self) -> Option<Caveat> {
         match self.real_data {
             0 if self.shells.count > 0 && self.shells.count >= self.real_pages => Some(Caveat::OnlyShell),

@@ -4,6 +4,7 @@ mod access;
 mod apis;
 mod findings;
 mod frontier;
+mod job;
 mod quota;
 mod results;
 mod seeds;
@@ -16,17 +17,18 @@ use std::thread;
 use crossbeam_channel::{Receiver, Sender};
 use url::Url;
 
-use self::frontier::{Frontier, Job};
+use self::frontier::Frontier;
+use self::job::Job;
 use self::start::Start;
 use super::safety::Scope;
 use super::{Context, Discovered, Progress};
 use crate::discover::visit::{Outcome, Visitor};
-use crate::error::{Error, Result};
 use crate::http::Client;
-use crate::interrupt;
+use crate::os::interrupt;
 use crate::plan::routes::Naming;
 use crate::plan::{Reason, target_of};
-use crate::warning::Warning;
+use crate::text::error::{Error, Result};
+use crate::text::warning::Warning;
 
 /// The pool may run this far ahead of the oldest unfinished job, whose successors wait in memory.
 const LOOKAHEAD: usize = 512;
@@ -106,9 +108,7 @@ fn run_pool(
             })
         };
         if clients.take(settings.discovery.crawlers).flat_map(spawn).count() == 0 {
-            return Err(Error::CannotTest(
-                "Lobster cannot start a thread; raise `ulimit -u` or `ulimit -v`".into(),
-            ));
+            return Err(Error::no_thread());
         }
         drop(done);
         let jobs = jobs;

@@ -1,4 +1,4 @@
-//! This module shares out `--max-urls`, so that a calendar or a faceted filter cannot crowd out real pages.
+//! Shares out `--max-urls`, so that a calendar or a faceted filter cannot crowd out real pages.
 
 use std::collections::HashSet;
 

@@ -6,16 +6,16 @@ use super::access::Access;
 use super::findings::Findings;
 use super::quota::allot;
 use super::side_pages::{self, FEW, SidePages};
-use crate::caveat::Caveat;
 use crate::discover::safety;
-use crate::error::Result;
 use crate::extract::page_kind::Media;
 use crate::plan::routes::{self, Naming};
 use crate::plan::{BrokenLink, Plan, Reason, Request, SkipList};
 use crate::settings::Discovery;
-use crate::warning::{self, Warning};
+use crate::text::caveat::Caveat;
+use crate::text::error::Result;
+use crate::text::warning::{self, Warning};
 
-/// These are the results of a crawl.
+/// The results of a crawl.
 #[derive(Default)]
 pub struct Results {
     pub pages: Vec<Request>,

@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use url::Url;
 
-use super::frontier::{Frontier, Job};
+use super::frontier::Frontier;
+use super::job::Job;
 use crate::discover::safety::Scope;
 use crate::extract::sitemap::{self, Entry};
 use crate::http::{Body, Client, Fault, Request};
 use crate::http::{Fetched, Fetcher, Miss};
-use crate::notation::over_the_limit;
 use crate::plan::Reason;
 use crate::plan::target_of;
-use crate::warning::Warning;
+use crate::text::notation::over_the_limit;
+use crate::text::warning::Warning;
 
 const MAX_SITEMAPS: usize = 1000;
 const MAX_NESTING: usize = 4;

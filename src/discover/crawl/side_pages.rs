@@ -17,9 +17,9 @@ use url::{Position, Url};
 use crate::discover::visit::Page;
 use crate::extract::links::LinkKind;
 use crate::extract::page_kind::Media;
-use crate::fingerprint::fingerprint;
 use crate::plan::routes::path::{is_program_page, is_script, label, slug_of, split_extension};
 use crate::plan::routes::query::{self, Role};
+use crate::text::fingerprint::fingerprint;
 
 /// So many of a family are opened at a time, and so many of a route are kept.
 pub const FEW: usize = 5;
@@ -32,7 +32,7 @@ const FEW_FROM_SIDE: usize = 2;
 /// A page's path with one of these added is the same page for programs.
 const DATA_EXTENSIONS: [&str; 8] = [".json", ".csv", ".tsv", ".xml", ".rss", ".atom", ".yaml", ".xlsx"];
 
-/// A mark is what is known against a URL before it is opened.
+/// What is known against a URL before it is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub enum Mark {
     Nofollow,
@@ -40,7 +40,7 @@ pub enum Mark {
     Variant,
 }
 
-/// A turn says when a URL is opened.
+/// When a URL is opened.
 #[derive(Debug, PartialEq)]
 pub enum Turn {
     Now,
@@ -59,7 +59,7 @@ struct Family {
     leads_on: bool,
 }
 
-/// This is what the crawl has learnt of the site's side pages.
+/// What the crawl has learnt of the site's side pages.
 #[derive(Default)]
 pub struct SidePages {
     /// The URLs that no plain link has led to so far.
@@ -94,7 +94,7 @@ impl SidePages {
         }
     }
 
-    /// Gives the mark of a URL that only marked links lead to.
+    /// Returns the mark of a URL that only marked links lead to.
     pub fn link_mark(&self, target: &str) -> Option<Mark> {
         self.marks.get(&fingerprint(target)).copied()
     }
@@ -191,12 +191,12 @@ pub fn is_export(target: &str, is_known: impl Fn(&str) -> bool) -> bool {
     DATA_EXTENSIONS.contains(&extension) && is_known(page)
 }
 
-/// Gives the name of the wiki's program that a URL runs, such as `Special:Search`.
+/// Returns the name of the wiki's program that a URL runs, such as `Special:Search`.
 pub fn program_of(target: &str) -> Option<&str> {
     target.split(['/', '?', '&', '=']).find(|name| is_program_page(name))
 }
 
-/// Says whether `plain` is `target` with fewer pairs, none of which picks other work.
+/// Reports whether `plain` is `target` with fewer pairs, none of which picks other work.
 fn is_plainer(plain: &str, target: &str) -> bool {
     let (plain_path, few) = query::split(plain);
     let (path, all) = query::split(target);

@@ -4,28 +4,29 @@
 use url::Url;
 
 use super::access::{self, Barrier};
-use super::frontier::{Frontier, Job};
+use super::frontier::Frontier;
+use super::job::Job;
 use crate::discover::api::Entrance;
 use crate::discover::safety::Scope;
 use crate::discover::visit::{Outcome, Visitor};
-use crate::error::{Error, Result};
 use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::{self, Robots};
 use crate::http::{Body, Fault, FaultKind, Request};
 use crate::http::{Fetched, MAX_REDIRECTS, Miss, unreachable};
-use crate::interrupt;
-use crate::notation::decimal;
+use crate::os::interrupt;
 use crate::plan::Reason;
 use crate::plan::target_of;
-use crate::settings::Settings;
-use crate::warning::{SIGN_IN, Warning};
+use crate::settings::SiteSettings;
+use crate::text::error::{Error, Result};
+use crate::text::notation::decimal;
+use crate::text::warning::{SIGN_IN, Warning};
 
-/// This advice ends every message about what robots.txt keeps from the crawl.
+/// The advice that ends every message about what robots.txt keeps from the crawl.
 pub const IGNORE_ROBOTS: &str = "if the site is yours to test, add --ignore-robots";
-/// The start is what the crawl knows once it has opened the first URL.
+/// What the crawl knows once it has opened the first URL.
 pub struct Start<'a> {
     pub frontier: Frontier<'a>,
-    /// This says why the start URL itself cannot be loaded. Sitemaps may still give a plan.
+    /// Why the start URL itself cannot be loaded. Sitemaps may still give a plan.
     pub failure: Option<String>,
     /// The start URL is closed, which ends the run unless an API behind it is open.
     pub refusal: Option<Error>,
@@ -126,7 +127,7 @@ fn appraise(
     start: &Url,
     url: &str,
     outcome: &Outcome,
-    settings: &Settings,
+    settings: &SiteSettings,
     warnings: &mut Vec<Warning>,
 ) -> Result<Option<String>> {
     let answered = |status, remedy: &str| format!("{url} answers {}; {remedy}", Fault::status(status));

@@ -6,11 +6,11 @@ use std::collections::{HashMap, VecDeque};
 use super::collector::{Author, Collector};
 use super::hosts::Hosts;
 use super::log_line::{self, Record};
-use crate::error::Result;
 use crate::http::is_success;
-use crate::input::{Input, trim, without_colours};
 use crate::plan::{Reason, Request, locate};
-use crate::warning::Warning;
+use crate::text::error::Result;
+use crate::text::input::{Input, trim, without_colours};
+use crate::text::warning::Warning;
 
 /// The fewest URLs kept when the table is thinned, so that a small `--max-urls` still ranks well.
 const FEWEST_KEPT: usize = 10_000;
@@ -185,7 +185,7 @@ impl Table {
     }
 
     fn finish(self, collector: &mut Collector) {
-        let chosen = self.hosts.choose(collector);
+        let chosen = collector.choose_host(&self.hosts);
         let mut rows: Vec<_> = self.rows.into_iter().collect();
         rows.sort_unstable_by_key(|(_, row)| (Reverse(row.hits), row.first_record));
         for (key, row) in rows {

@@ -6,10 +6,11 @@ use url::Url;
 
 use super::hosts::{self, Hosts};
 use crate::discover::safety;
+use crate::http;
 use crate::plan::{Reason, Request, SkipList};
-use crate::settings::Settings;
-use crate::warning::Warning;
-use crate::{http, secrets};
+use crate::secrets;
+use crate::settings::SiteSettings;
+use crate::text::warning::Warning;
 
 /// Two are enough to know that a file supplies no single origin, and a third shows that there are more.
 const ORIGINS_KEPT: usize = 3;
@@ -23,10 +24,10 @@ pub enum Author {
     Program,
 }
 
-/// A collector holds what one file gave.
+/// What one file gave.
 pub struct Collector<'a> {
     pub file: String,
-    pub settings: &'a Settings,
+    pub settings: &'a SiteSettings,
     /// The URL that the user gave.
     pub url: Option<&'a Url>,
     pub skipped: &'a mut SkipList,
@@ -39,7 +40,7 @@ impl<'a> Collector<'a> {
     /// Makes a collector for the file of this name.
     pub fn new(
         file: &str,
-        settings: &'a Settings,
+        settings: &'a SiteSettings,
         url: Option<&'a Url>,
         skipped: &'a mut SkipList,
     ) -> Collector<'a> {
@@ -81,7 +82,7 @@ impl<'a> Collector<'a> {
         let mut hosts = Hosts::default();
         let numbers: Vec<_> =
             requests.iter().map(|(origin, request)| hosts.count(origin.as_deref(), request.weight)).collect();
-        let chosen = hosts.choose(self);
+        let chosen = self.choose_host(&hosts);
         for ((origin, request), number) in requests.into_iter().zip(numbers) {
             match origin {
                 Some(origin) if number != chosen => {
@@ -93,6 +94,13 @@ impl<'a> Collector<'a> {
                 }
             }
         }
+    }
+
+    /// Returns the number of the host whose requests are used, and warns of the others.
+    pub fn choose_host(&mut self, hosts: &Hosts) -> Option<usize> {
+        let (chosen, warning) = hosts.choose(&self.file, self.hosts_under_test());
+        self.warnings.extend(warning);
+        chosen
     }
 
     /// Notes an origin that the file names.

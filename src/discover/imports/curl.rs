@@ -8,15 +8,15 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::collector::{Author, Collector};
 use super::list_line;
-use super::steps::MANAGED_HEADERS;
 use crate::cli::values;
-use crate::error::{Error, Result};
-use crate::input::{self, Input};
-use crate::notation::shorten;
+use crate::flows::MANAGED_HEADERS;
 use crate::plan::Request;
 use crate::settings::{Header, MAX_BODY};
+use crate::text::error::{Error, Result};
+use crate::text::input::{self, Input};
+use crate::text::notation::shorten;
 
-/// These change nothing in the request, or do what a flag of Lobster's does.
+/// Switches that change nothing in the request, or do what a flag of Lobster's does.
 const IGNORED_SWITCHES: &[&str] = &[
     "--compressed",
     "--silent",

@@ -2,14 +2,14 @@
 
 use super::collector::{Author, Collector};
 use super::list_line;
-use crate::error::Result;
 use crate::http::is_success;
-use crate::input::{self, Input};
 use crate::plan::{Reason, Request};
-use crate::spreadsheet::{self, Header, Row, Sheet};
-use crate::warning::Warning;
+use crate::text::error::Result;
+use crate::text::input::{self, Input};
+use crate::text::spreadsheet::{self, Header, Row, Sheet};
+use crate::text::warning::Warning;
 
-/// These are the words in a column's name, best first.
+/// The words in a column's name, best first.
 const URL_WORDS: [&str; 12] = [
     "url",
     "urls",

@@ -10,10 +10,10 @@ use super::hosts;
 use crate::extract::graphql;
 use crate::extract::page_kind::is_sign_in_url;
 use crate::http::is_success;
-use crate::notation::some_of;
 use crate::plan::{Reason, Request, locate};
 use crate::secrets;
-use crate::warning::Warning;
+use crate::text::notation::some_of;
+use crate::text::warning::Warning;
 
 const MAX_ENTRIES: usize = 200_000;
 
@@ -48,7 +48,7 @@ struct Posted {
 }
 
 impl Sent {
-    /// Gives the body of a GraphQL request that only reads, unless it holds a credential.
+    /// Returns the body of a GraphQL request that only reads, unless it holds a credential.
     fn graphql_query(&self) -> Option<&str> {
         let body = self.post_data.as_ref()?.text.as_deref()?;
         let is_read =

@@ -3,22 +3,21 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::collector::Collector;
-use crate::notation::{shorten, some_of};
-use crate::warning::Warning;
+use crate::text::notation::{shorten, some_of};
+use crate::text::warning::Warning;
 
 /// Clients can send any `Host`, so a log's rare ones are counted as one.
 const MAX_HOSTS: usize = 1000;
 const OTHERS: &str = "(others)";
 
-/// This counts the requests of each host, by the host's number.
+/// Counts the requests of each host, by the host's number.
 #[derive(Default)]
 pub struct Hosts {
     numbers: HashMap<String, usize>,
     counts: Vec<(String, u64)>,
 }
 
-/// Gives the form in which hosts are compared: without scheme, port and `www.`.
+/// Returns the form in which hosts are compared: without scheme, port and `www.`.
 pub fn name(host: &str) -> String {
     let host = host.rsplit("://").next().unwrap_or(host).to_ascii_lowercase();
     let bare =
@@ -41,23 +40,21 @@ impl Hosts {
         Some(number)
     }
 
-    /// Chooses the host under test if the file has it, or else the busiest, and warns of the others.
-    pub fn choose(&self, collector: &mut Collector) -> Option<usize> {
-        let named = collector.hosts_under_test().find_map(|host| self.numbers.get(&host).copied());
+    /// Chooses the host under test if the file has it, or else the busiest. The warning names the others.
+    pub fn choose(
+        &self,
+        file: &str,
+        mut under_test: impl Iterator<Item = String>,
+    ) -> (Option<usize>, Option<Warning>) {
+        let named = under_test.find_map(|host| self.numbers.get(&host).copied());
         let mut ranked: Vec<usize> = (0..self.counts.len()).collect();
         ranked.sort_by_key(|&number| {
             (Some(number) != named, self.counts[number].0 == OTHERS, Reverse(self.counts[number].1))
         });
         let names: Vec<String> = ranked.iter().map(|&number| shorten(&self.counts[number].0, 80)).collect();
-        if let [kept, others @ ..] = &names[..]
-            && !others.is_empty()
-        {
-            collector.warnings.push(Warning::SeveralHosts {
-                file: collector.file.clone(),
-                kept: kept.clone(),
-                others: some_of(others),
-            });
-        }
-        ranked.first().copied()
+        let warning = names.split_first().filter(|(_, others)| !others.is_empty()).map(|(kept, others)| {
+            Warning::SeveralHosts { file: file.into(), kept: kept.clone(), others: some_of(others) }
+        });
+        (ranked.first().copied(), warning)
     }
 }

@@ -4,16 +4,17 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::list_line::{self, Line, is_entry};
-use super::steps::http_file;
 use super::{access_log, curl, export};
 use crate::discover::api::openapi;
-use crate::{input, saved};
+use crate::flows::http_file;
+use crate::saved;
+use crate::text::input;
 
-/// This ends every refusal of a whole file.
+/// Ends every refusal of a whole file.
 pub const ACCEPTED: &str = "--from takes a list of URLs, a .http flow, an access log, a HAR file, an OpenAPI document, \
                             a CSV export, a sitemap, a JSON array of URLs, curl commands or a saved report";
 
-/// These are the marks of files that Lobster does not read, each with what such a file is.
+/// The marks of files that Lobster does not read, each with what such a file is.
 const FOREIGN: [(&str, &str); 9] = [
     ("schema.getpostman.com", "a Postman collection"),
     ("__export_format", "an Insomnia export"),
@@ -26,7 +27,7 @@ const FOREIGN: [(&str, &str); 9] = [
     ("user-agent:", "a robots.txt"),
 ];
 
-/// These are the kinds of file that `--from` takes.
+/// The kinds of file that `--from` takes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     Report,

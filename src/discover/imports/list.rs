@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use super::collector::{Author, Collector};
 use super::list_line::{self, Body, Entry, Line};
-use super::steps::{Draft, MANAGED_HEADERS, SourceFile, Text, body_part};
-use crate::error::{Error, Result};
-use crate::input::{self, Input, MIB};
+use crate::flows::{Draft, MANAGED_HEADERS, SourceFile, Text, body_part};
 use crate::plan::Request;
 use crate::settings::{Header, MAX_BODY, has_gaps};
-use crate::warning::Warning;
+use crate::text::error::{Error, Result};
+use crate::text::input::{self, Input, MIB};
+use crate::text::warning::Warning;
 
 const MAX_LINES: u64 = 1_000_000;
 const MAX_BODIES: u64 = 256 * MIB;
@@ -26,7 +26,7 @@ struct List<'a, 'c> {
     collector: &'a mut Collector<'c>,
     templates: SourceFile,
     variables: Vec<(String, String)>,
-    /// It is the last request, to which the next lines may add headers and a body. Its target is still as written.
+    /// The last request, to which the next lines may add headers and a body. Its target is still as written.
     open: Option<Open>,
     /// Each file's content, and whether it has gaps.
     bodies: HashMap<String, (Arc<[u8]>, bool)>,

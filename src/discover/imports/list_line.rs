@@ -4,13 +4,15 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 
-use super::steps::http_file::without_version;
 use crate::cli::values;
-use crate::{input, pattern, plan};
+use crate::flows::http_file::without_version;
+use crate::plan;
+use crate::text::input;
+use crate::text::pattern;
 
 type Parsed<T> = Result<T, String>;
 
-/// These are the kinds of line that a list has.
+/// The kinds of line that a list has.
 #[derive(Debug, PartialEq)]
 pub enum Line<'a> {
     Blank,
@@ -22,7 +24,7 @@ pub enum Line<'a> {
     Variable(&'a str, &'a str),
 }
 
-/// An entry is a line with a URL.
+/// A line with a URL.
 #[derive(Debug, PartialEq)]
 pub struct Entry<'a> {
     pub method: String,

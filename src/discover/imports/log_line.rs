@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::Value;
 
-/// These are the names that a field has in JSON, logfmt and W3C logs and in exports, best first. A name is compared
+/// The names that a field has in JSON, logfmt and W3C logs and in exports, best first. A name is compared
 /// in lower case and without its separators, and a nested one also with its parent's name before it.
 const TARGETS: &[&str] = &[
     "requesturi",
@@ -51,15 +51,15 @@ const HOSTS: &[&str] = &[
     "vhost",
     "host",
 ];
-/// These fields hold a whole line of another log, or a request line.
+/// Fields that hold a whole line of another log, or a request line.
 const MESSAGES: &[&str] = &["request", "requestline", "log", "message", "msg", "textpayload", "event"];
 const MAX_DEPTH: usize = 3;
 
-/// A record is one request that a log tells of.
+/// One request that a log tells of.
 #[derive(Debug, PartialEq)]
 pub struct Record<'a> {
     pub method: Cow<'a, str>,
-    /// It is a path or a whole URL.
+    /// A path or a whole URL.
     pub target: Cow<'a, str>,
     /// `None` if the line has none.
     pub status: Option<u16>,
@@ -94,7 +94,7 @@ pub fn from_json(object: &Value) -> Option<Record<'static>> {
     flatten(object, "", 0, &mut fields);
     let in_message = || {
         let messages = fields.iter().filter(|field| MESSAGES.contains(&field.0[0].as_str()));
-        messages.map(|field| crate::input::without_colours(&field.1)).find_map(|message| {
+        messages.map(|field| crate::text::input::without_colours(&field.1)).find_map(|message| {
             let record = parse(message.trim_end())?;
             let host = record.host.or_else(|| value(&fields, &HOSTS[..HOSTS.len() - 1]));
             Some(
@@ -119,7 +119,7 @@ impl Record<'_> {
     }
 }
 
-/// Gives the status that a word is, with the brackets that some logs put around it.
+/// Returns the status that a word is, with the brackets that some logs put around it.
 pub fn status(word: &str) -> Option<u16> {
     let digits = word.trim_matches(['[', ']', '(', ')', ':', '|', '"', ',']);
     digits.parse().ok().filter(|status| digits.len() == 3 && (100..600).contains(status))

@@ -12,9 +12,9 @@ mod list_line;
 mod log_line;
 mod remote;
 mod saved_plan;
-mod steps;
 mod url_set;
 
+use crate::flows;
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
@@ -23,21 +23,21 @@ use url::Url;
 
 use self::collector::Collector;
 use self::kind::{ACCEPTED, Kind};
-use self::steps::{BodyPart, Draft, SourceFile, Steps, Text};
 use super::api::openapi::{self, Description};
-use super::safety::Scope;
+use super::safety::{self, Scope};
 use super::{Context, Discovered};
 use crate::cli::values;
-use crate::error::{Error, Result, refuse};
 use crate::extract::sitemap;
+use crate::flows::{BodyPart, Draft, SourceFile, Steps, Text};
 use crate::http;
-use crate::input::{Input, MAX_JSON};
 use crate::plan::routes::Naming;
 use crate::plan::{Plan, Reason, Request, SkipList, target_of};
-use crate::settings::{Settings, Source, is_loopback};
-use crate::warning::Warning;
+use crate::settings::{SiteSettings, Source, is_loopback};
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{Input, MAX_JSON};
+use crate::text::warning::Warning;
 
-/// These are the requests of all the files, before any is aimed at the site.
+/// The requests of all the files, before any is aimed at the site.
 #[derive(Default)]
 pub struct Imports {
     found: Vec<Request>,
@@ -60,7 +60,7 @@ pub struct Imports {
 
 impl Imports {
     /// Reads the files or the one request that the settings name.
-    pub fn read(settings: &Settings, url: Option<&Url>) -> Result<Imports> {
+    pub fn read(settings: &SiteSettings, url: Option<&Url>) -> Result<Imports> {
         let mut imports = Imports::default();
         match (&settings.discovery.source, url) {
             (Source::Files(names), _) => {
@@ -74,8 +74,13 @@ impl Imports {
         imports.compile(settings)
     }
 
-    fn compile(mut self, settings: &Settings) -> Result<Imports> {
-        self.steps = Steps::compile(&self.templates, settings, &mut self.skipped)?;
+    fn compile(mut self, settings: &SiteSettings) -> Result<Imports> {
+        self.steps = Steps::compile(
+            &self.templates,
+            &settings.discovery,
+            |target| safety::filtered(&settings.discovery, target),
+            &mut self.skipped,
+        )?;
         self.origins.append(&mut self.steps.origins);
         self.warnings.append(&mut self.steps.warnings);
         Ok(self)
@@ -86,10 +91,10 @@ impl Imports {
         method: &str,
         url: &Url,
         body: Option<Arc<[u8]>>,
-        settings: &Settings,
+        settings: &SiteSettings,
     ) -> Result<()> {
         let request = Request::new(method, target_of(url.as_str()));
-        let part = body.clone().map(|body| steps::body_part(body, settings.discovery.data.is_some()));
+        let part = body.clone().map(|body| flows::body_part(body, settings.discovery.data.is_some()));
         // The URL has been parsed, which escaped the braces and spaces of its gaps.
         let written = request.target.replace("%7B%7B", "{{").replace("%7D%7D", "}}").replace("%20", " ");
         if written.contains("{{") || matches!(part, Some(BodyPart::Text(_))) {
@@ -113,7 +118,7 @@ impl Imports {
         Ok(())
     }
 
-    /// Gives the origin that the files supply when the command line has none.
+    /// Returns the origin that the files supply when the command line has none.
     pub fn origin(&self) -> Result<Url> {
         const ASK: &str = "give the URL to test, as in `lobster localhost:3000 --from FILE`";
         let origins: Vec<&str> = self.origins.iter().map(String::as_str).take(3).collect();
@@ -164,7 +169,7 @@ impl Imports {
         Ok(Discovered { plan, warnings, security })
     }
 
-    fn add_source(&mut self, name: &str, settings: &Settings, url: Option<&Url>) -> Result<()> {
+    fn add_source(&mut self, name: &str, settings: &SiteSettings, url: Option<&Url>) -> Result<()> {
         let path = Path::new(name);
         // A mistyped file is far more often in a folder that exists, and is then refused as a file.
         let top = Path::new("/").join(name.trim_start_matches('/').split('/').next().unwrap_or_default());
@@ -189,7 +194,7 @@ impl Imports {
         &mut self,
         input: Input,
         folder: Option<&Path>,
-        settings: &Settings,
+        settings: &SiteSettings,
         url: Option<&Url>,
     ) -> Result<()> {
         let name = input.name.clone();
@@ -228,7 +233,7 @@ impl Imports {
                 self.templates.extend((!with_gaps.drafts.is_empty()).then_some(with_gaps));
             }
             (Kind::Flow, Some(folder)) => {
-                let (flow, warnings) = steps::http_file::read(input, folder)?;
+                let (flow, warnings) = flows::http_file::read(input, folder)?;
                 self.templates.push(flow);
                 self.warnings.extend(warnings);
             }
@@ -274,7 +279,7 @@ mod tests {
     /// `METHOD target weight` for each request of a file.
     pub fn requests(content: impl AsRef<[u8]>) -> Result<Vec<String>> {
         let mut imports = Imports::default();
-        let settings = Settings::of("localhost");
+        let settings = crate::settings::Settings::of("localhost").site;
         imports.add_input(Input::of(content)?, Some(Path::new("")), &settings, None)?;
         let imports = imports.compile(&settings)?;
         let line = |found: Request| format!("{} {} {}", found.method, found.target, found.weight);

@@ -9,13 +9,13 @@ use crate::discover::Context;
 use crate::discover::api::{self, Prober, Read, Security, Survey, openapi};
 use crate::discover::safety::Scope;
 use crate::discover::visit::Visitor;
-use crate::error::{Result, refuse};
 use crate::extract::robots::Robots;
 use crate::http::{self, Body, Client, Fault, Fetched};
-use crate::input::Input;
-use crate::notation::over_the_limit;
 use crate::plan::Request;
-use crate::warning::Warning;
+use crate::text::error::{Result, refuse};
+use crate::text::input::Input;
+use crate::text::notation::over_the_limit;
+use crate::text::warning::Warning;
 
 impl Imports {
     /// Refuses a document on another origin.
@@ -71,7 +71,7 @@ impl Imports {
         for description in std::mem::take(&mut self.descriptions) {
             let own = api::explore_given(&mut prober, description, url, &mut self.skipped);
             own.check_access(settings.discovery.is_signed_in)?;
-            if own.reads.is_empty() && !crate::interrupt::requested() {
+            if own.reads.is_empty() && !crate::os::interrupt::requested() {
                 refuse!("the API description gives no request: {}", self.why_nothing());
             }
             survey.extend(own);

@@ -2,12 +2,12 @@
 
 use super::collector::{Author, Collector};
 use crate::cli::values;
-use crate::error::{Error, Result};
-use crate::input::Input;
 use crate::plan::{Reason, Request};
 use crate::saved;
 use crate::secrets::MASK;
 use crate::settings::Header;
+use crate::text::error::{Error, Result};
+use crate::text::input::Input;
 
 /// Adds the requests that the report keeps whole, and returns the plan's caveats.
 pub fn read(input: Input, collector: &mut Collector) -> Result<Vec<String>> {

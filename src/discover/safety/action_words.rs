@@ -1,6 +1,6 @@
-//! This is the vocabulary of action links, in lower case.
+//! The vocabulary of action links, in lower case.
 
-/// These words sign out. Separators are removed, so `sign_out`, `sign-out` and `signOut` are all `signout`.
+/// Words that sign out. Separators are removed, so `sign_out`, `sign-out` and `signOut` are all `signout`.
 pub const SIGN_OUT: &[&str] = &[
     "logout",
     "logoff",
@@ -30,12 +30,12 @@ pub const SIGN_OUT: &[&str] = &[
 pub const LEAVING: &[&str] = &["exit", "quit", "sair", "salir", "esci"];
 /// SAML's single logout counts under one of `SESSIONS` alone: `/slo/` is also a Slovenian edition.
 pub const SINGLE_LOGOUT: &[&str] = &["slo", "sls"];
-/// These words name a signed-in session.
+/// Words that name a signed-in session.
 pub const SESSIONS: &[&str] = &[
     "account", "accounts", "user", "users", "session", "sessions", "auth", "login", "admin", "saml", "saml2",
     "sso", "idp",
 ];
-/// These verbs are actions wherever they stand alone.
+/// Verbs that are actions wherever they stand alone.
 pub const DESTRUCTIVE: &[&str] = &[
     "delete",
     "del",
@@ -72,7 +72,7 @@ pub const DESTRUCTIVE: &[&str] = &[
     "elimina",
     "verwijderen",
 ];
-/// These verbs are also the names of ordinary pages; they are actions when applied to something.
+/// Verbs that are also the names of ordinary pages; they are actions when applied to something.
 pub const AMBIGUOUS: &[&str] = &[
     "cancel",
     "clear",
@@ -116,7 +116,7 @@ pub const AMBIGUOUS: &[&str] = &[
     "dismiss",
     "discard",
 ];
-/// These words name what an action is commonly applied to.
+/// Words that name what an action is commonly applied to.
 pub const OBJECTS: &[&str] = &[
     "account",
     "user",
@@ -161,12 +161,12 @@ pub const OBJECTS: &[&str] = &[
 ];
 /// Puts a product in the cart when the URL names one.
 pub const QUICK_BUY: &[&str] = &["buynow", "quickbuy", "oneclickbuy"];
-/// These words name a shopping cart.
+/// Words that name a shopping cart.
 pub const CARTS: &[&str] =
     &["cart", "basket", "bag", "wishlist", "favorites", "favourites", "compare", "trolley"];
-/// These verbs change a cart.
+/// Verbs that change a cart.
 pub const CART_VERBS: &[&str] = &["add", "additem", "change", "update", "clear", "empty", "remove"];
-/// This is what may stand beside a sign-out word without making it an article.
+/// What may stand beside a sign-out word without making it an article.
 pub const SIGN_OUT_COMPANY: &[&str] = &[
     "wp",
     "special",
@@ -203,7 +203,7 @@ pub const DISPATCH_KEYS: &[&str] = &[
     "handler",
     "wcajax",
 ];
-/// These extensions mark a server-side script.
+/// Extensions that mark a server-side script.
 pub const SCRIPTS: &[&str] =
     &["php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "cfm", "json"];
 /// These ambiguous verbs are also things that have an id, as a bus stop does.
@@ -228,7 +228,7 @@ pub const EDITING: &[&str] = &[
 ];
 /// A path with one of these as a whole segment is such a form, whatever follows.
 pub const EDITING_ANYWHERE: &[&str] = &["edit", "add", "_edit", "_new", "_upload", "bulk"];
-/// These name such a form only right after a record's id.
+/// Words that name such a form only right after a record's id.
 pub const EDITING_A_RECORD: &[&str] = &["copy", "move", "rename"];
 /// With one of these as its whole text, a signed-in user's link changes something, whatever its URL.
 pub const LABELS: &[&str] = &[

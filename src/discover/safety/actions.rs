@@ -5,9 +5,9 @@ use percent_encoding::percent_decode_str;
 
 use super::action_words::*;
 use crate::extract::page_kind::is_sign_in_url;
-use crate::notation::words;
 use crate::plan::routes::path::{is_identifier, is_script, split_extension};
 use crate::secrets::is_csrf_name;
+use crate::text::notation::words;
 
 /// Reports whether requesting `target` may change something. More does for a user who is signed in.
 pub fn is_action(target: &str, is_signed_in: bool) -> bool {

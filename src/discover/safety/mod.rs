@@ -1,4 +1,4 @@
-//! These rules keep Lobster on the site, and away from requests that change it.
+//! The rules that keep Lobster on the site, and away from requests that change it.
 
 mod action_words;
 mod actions;

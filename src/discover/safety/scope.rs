@@ -1,4 +1,4 @@
-//! This module knows the origin under test, and which of its URLs may be requested.
+//! Knows the origin under test, and which of its URLs may be requested.
 
 use std::borrow::Cow;
 use std::sync::LazyLock;
@@ -8,9 +8,9 @@ use url::{Origin, Position, Url};
 
 use super::actions::is_action;
 use crate::cli::values::MAX_URL_LENGTH;
-use crate::pattern;
 use crate::plan::{Reason, target_of};
-use crate::settings::{Discovery, Settings};
+use crate::settings::{Discovery, SiteSettings};
+use crate::text::pattern;
 
 const MAX_SEGMENTS: usize = 32;
 
@@ -25,7 +25,7 @@ pub struct Scope<'a> {
 
 impl<'a> Scope<'a> {
     /// Makes the scope of the origin that `url` is on.
-    pub fn new(url: &Url, settings: &'a Settings) -> Scope<'a> {
+    pub fn new(url: &Url, settings: &'a SiteSettings) -> Scope<'a> {
         let named = settings
             .network
             .header("host")
@@ -64,7 +64,7 @@ impl<'a> Scope<'a> {
         self.own(url)
     }
 
-    /// Gives the URL to request after a redirect to `url`, or the reason not to. Every redirect passes here.
+    /// Returns the URL to request after a redirect to `url`, or the reason not to. Every redirect passes here.
     /// `--include` does not stop one, since it chooses pages and a redirect is a step on the way to one.
     pub fn redirect(&self, url: &Url) -> Result<String, Reason> {
         let next = self.own(url).ok_or(Reason::OtherOrigin)?;
@@ -139,7 +139,7 @@ pub fn refused(settings: &Discovery, target: &str) -> Option<Reason> {
     }
 }
 
-/// Says whether a path is endless, as a relative link on a page that answers at any depth makes `/a/b/a/b/…`.
+/// Reports whether a path is endless, as a relative link on a page that answers at any depth makes `/a/b/a/b/…`.
 pub fn is_trap(target: &str) -> bool {
     let path = target.split('?').next().unwrap_or_default();
     let segments: Vec<&str> = path.split('/').filter(|segment| !segment.is_empty()).collect();
@@ -157,8 +157,8 @@ mod tests {
     use super::*;
 
     fn scope() -> Scope<'static> {
-        static SETTINGS: std::sync::LazyLock<Settings> =
-            std::sync::LazyLock::new(|| Settings::of("localhost"));
+        static SETTINGS: std::sync::LazyLock<SiteSettings> =
+            std::sync::LazyLock::new(|| crate::settings::Settings::of("localhost").site);
         Scope::new(&"http://shop.test:8000/start".parse().unwrap(), &SETTINGS)
     }
 

@@ -8,15 +8,16 @@ pub mod query;
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 
-use super::{Plan, Request};
+use super::Request;
 use crate::extract::graphql;
-use crate::notation::shorten;
+use crate::settings::Mix;
+use crate::text::notation::shorten;
 
 /// A run has at most this many routes, because each has histograms of its own.
 pub const MAX_ROUTES: usize = 200;
 const OTHER: &str = "(other)";
 
-/// This is what naming goes by, beside the requests themselves.
+/// What naming goes by, beside the requests themselves.
 #[derive(Default)]
 pub struct Naming<'a> {
     /// Targets that the site has and the plan leaves out. They show which paths are many of a kind.
@@ -24,7 +25,15 @@ pub struct Naming<'a> {
     /// The routes that the user's targets and checks name.
     pub wanted: Vec<&'a str>,
     /// An earlier run, whose names hold.
-    pub baseline: Option<&'a Plan>,
+    pub baseline: Option<Baseline<'a>>,
+}
+
+/// What an earlier plan hands down to a new one.
+#[derive(Clone, Copy)]
+pub struct Baseline<'a> {
+    pub requests: &'a [Request],
+    pub routes: &'a [String],
+    pub mix: Option<Mix>,
 }
 
 /// Names the route of each request, and says how many routes were joined as `(other)`.
@@ -73,7 +82,7 @@ fn operation_suffix(request: &Request) -> String {
     operation.map(|operation| format!(" ({})", shorten(&operation.name, 60))).unwrap_or_default()
 }
 
-fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: &Plan) {
+fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: Baseline) {
     let known: HashMap<String, usize> = baseline
         .requests
         .iter()
@@ -115,6 +124,7 @@ mod tests {
     use std::collections::{BTreeMap, BTreeSet};
 
     use super::*;
+    use crate::plan::Plan;
 
     fn requests(targets: &[String]) -> Vec<Request> {
         targets.iter().map(|target| Request::new("GET", target)).collect()
@@ -213,7 +223,7 @@ mod tests {
         assert_eq!(distinct(targets, &wanted), "/admin/{slug}.php /s?page&q /s?q");
         let baseline = Plan { routes: vec!["/admin/{slug}.php".into()], ..Plan::of(&["/admin/a.php"]) };
         assert_eq!(
-            distinct(targets, &Naming { baseline: Some(&baseline), ..Naming::default() }),
+            distinct(targets, &Naming { baseline: Some(baseline.as_baseline()), ..Naming::default() }),
             "/admin/{slug}.php /s?q"
         );
     }

@@ -87,7 +87,7 @@ fn slugs(children: &BTreeMap<Cow<str>, Vec<Rest>>, is_top_level: bool) -> Vec<St
     slugs
 }
 
-/// Gives the placeholder that a segment would have among many like it: `{slug}.html` or `Talk:{slug}`.
+/// Returns the placeholder that a segment would have among many like it: `{slug}.html` or `Talk:{slug}`.
 pub fn slug_of(segment: &str) -> String {
     let is_namespace =
         |name: &str| name.starts_with(|c: char| c.is_ascii_alphabetic()) && !name.contains(['-', '.']);
@@ -111,7 +111,7 @@ pub fn is_program_page(name: &str) -> bool {
     PROGRAM_NAMESPACES.iter().filter_map(rest).any(|rest| rest.starts_with(':') || rest.starts_with("%3A"))
 }
 
-/// Gives a segment's placeholder if it is plainly an identifier or a date, or else the segment.
+/// Returns a segment's placeholder if it is plainly an identifier or a date, or else the segment.
 pub fn label(segment: &str) -> Cow<'_, str> {
     let segment = segment.split(';').next().unwrap_or(segment);
     let (stem, extension) = split_extension(segment);
@@ -141,7 +141,7 @@ pub fn split_extension(segment: &str) -> (&str, &str) {
         .map_or((segment, ""), |dot| segment.split_at(dot))
 }
 
-/// Says whether a segment is a number, a UUID, a hash or a random token.
+/// Reports whether a segment is a number, a UUID, a hash or a random token.
 pub fn is_identifier(text: &str) -> bool {
     let digits = text.bytes().filter(u8::is_ascii_digit).count();
     let is_uuid = text.split('-').map(str::len).eq([8, 4, 4, 4, 12])

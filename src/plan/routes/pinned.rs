@@ -32,7 +32,7 @@ fn keys_of(query: &str) -> BTreeSet<&str> {
     keys.map(|key| if is_identifier(key) { "{id}" } else { key }).collect()
 }
 
-/// Gives the most exact of `names` that the request fits.
+/// Returns the most exact of `names` that the request fits.
 pub fn best<'a>(names: &[&'a str], request: &Request) -> Option<&'a str> {
     let fitting =
         names.iter().filter(|name| !name.contains('=') && fits(name, &request.method, &request.target));

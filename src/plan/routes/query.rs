@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use percent_encoding::percent_decode_str;
 
 use super::path::{is_identifier, is_program_page, is_script, label};
-use crate::notation::words;
+use crate::text::notation::words;
 
 /// The value of one of these picks the handler, whatever it is.
 const HANDLERS: &[&str] = &[
@@ -81,7 +81,7 @@ const PAGING: &[&str] = &[
 const SUBJECTS: &[&str] =
     &["q", "s", "query", "search", "term", "keyword", "keywords", "sql", "id", "diff", "rev", "oldid"];
 
-/// A role is what one key does.
+/// What one key does.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
     Handler,
@@ -89,7 +89,7 @@ pub enum Role {
     View,
     Paging,
     Subject,
-    /// It is a filter if the page is also there without it.
+    /// A filter if the page is also there without it.
     Other,
 }
 
@@ -129,7 +129,7 @@ pub fn role(key: &str, value: &str) -> Role {
     }
 }
 
-/// Gives `key=value` for a handler, with placeholders if the value is a path.
+/// Returns `key=value` for a handler, with placeholders if the value is a path.
 pub fn handler_text(key: &str, value: &str) -> String {
     let value = value.replace("%2F", "/").replace("%2f", "/").replace("%3A", ":");
     if is_program_page(&value) {
@@ -143,7 +143,7 @@ pub fn is_front_controller(path: &str) -> bool {
     path == "/" || is_script(path) && path.rsplit('/').next().is_some_and(|name| name.starts_with("index."))
 }
 
-/// Gives the `?…` of each route name, for the targets that share one path template.
+/// Returns the `?…` of each route name, for the targets that share one path template.
 pub fn templates(targets: &[&str]) -> Vec<String> {
     let queries: Vec<_> = targets.iter().map(|target| split(target)).collect();
     let mut values: HashMap<&str, HashMap<&str, usize>> = HashMap::new();

@@ -8,14 +8,14 @@ const HEIGHT: f64 = 100.0;
 /// With more points than this, dots would hide the line.
 const MOST_DOTS: usize = 40;
 
-/// A mark is the way in which a series is drawn.
+/// The way in which a series is drawn.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mark {
     Line,
     Bars,
 }
 
-/// A series is one named set of points.
+/// One named set of points.
 pub struct Series {
     pub name: &'static str,
     /// A class of the template's style sheet.
@@ -25,7 +25,7 @@ pub struct Series {
     pub values: Vec<Option<f64>>,
 }
 
-/// This is a stretch of the horizontal axis, which runs from 0 to 1.
+/// A stretch of the horizontal axis, which runs from 0 to 1.
 #[derive(Clone)]
 pub struct Slot {
     pub from: f64,

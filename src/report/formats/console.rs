@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use crate::notation::{count, printable, shorten};
 use crate::report::sections::{self, Outcome};
 use crate::report::table::{Column, Table, Tone};
 use crate::report::terminal::Style;
 use crate::saved::Report;
 use crate::settings::Verbosity;
+use crate::text::notation::{count, printable, shorten};
 
 const ROWS: usize = 5;
 const LINES_OF_ADVICE: usize = 2;
@@ -66,7 +66,7 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
     blocks.join("\n")
 }
 
-/// Gives the caveats, a line each.
+/// Returns the caveats, a line each.
 pub fn caveats(report: &Report, style: Style) -> String {
     let line = |caveat: &String| format!("{} {}\n", style.paint("Caveat    ", Tone::Warn), printable(caveat));
     report.verdict.caveats.iter().map(line).collect()

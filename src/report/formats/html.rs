@@ -1,11 +1,11 @@
 //! The HTML report is one file that loads nothing.
 
 use super::{escape, intervals, plots};
-use crate::notation::{count, figure, millis, percent};
 use crate::report::sections;
 use crate::report::table::{Cell, Column, Table, Tone};
 use crate::saved::Report;
 use crate::settings::record::quoted;
+use crate::text::notation::{count, figure, millis, percent};
 
 const TEMPLATE: &str = include_str!("../../../templates/report.html");
 const STYLE: &str = include_str!("../../../templates/report.css");

@@ -2,8 +2,8 @@
 
 use super::escape;
 use crate::judge::versus::Outcome;
-use crate::notation::change;
 use crate::saved::Report;
+use crate::text::notation::change;
 
 const MOST_ROWS: usize = 40;
 /// The axis ends here at the latest, so that one huge change does not flatten the others.

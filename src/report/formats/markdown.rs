@@ -1,9 +1,9 @@
 //! The Markdown report is short enough for a pull-request comment.
 
-use crate::notation::{count, printable, shorten};
 use crate::report::sections::{self, Outcome};
 use crate::report::table::{Column, Table, Tone};
 use crate::saved::Report;
+use crate::text::notation::{count, printable, shorten};
 
 const ROWS: usize = 10;
 const LONGEST_CELL: usize = 160;

@@ -8,7 +8,7 @@ pub mod junit;
 pub mod markdown;
 mod plots;
 
-use crate::notation;
+use crate::text::notation;
 
 /// For HTML and XML, in text and in quoted attributes alike.
 fn escape(text: &str) -> String {

@@ -1,11 +1,11 @@
-//! These are the charts of the HTML report.
+//! The charts of the HTML report.
 
 use std::time::Duration;
 
 use super::chart::{Chart, Mark, Series, Slot, round_step};
 use crate::judge::capacity::Step;
-use crate::notation::{self, figure, millis};
 use crate::saved::{Report, TimelineRow, timeline_rows};
+use crate::text::notation::{self, figure, millis};
 
 const BINS: usize = 48;
 const TICKS: f64 = 5.0;

@@ -1,8 +1,8 @@
 //! Advice is drawn from one run's own figures. Where they show nothing, there is none.
 
 use crate::judge::Subject;
-use crate::notation::{self, bytes, counted, millis};
 use crate::saved::Report;
+use crate::text::notation::{self, bytes, counted, millis};
 
 const LARGE_PAGE: u64 = 100 * 1024;
 

@@ -1,12 +1,12 @@
-//! These sections give what failed, and what was left out.
+//! The sections that give what failed, and what was left out.
 
 use std::collections::BTreeMap;
 
-use crate::notation::counted;
 use crate::plan::target_of;
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
+use crate::text::notation::counted;
 
 /// Lists the URLs that failed every time, which can hide inside a success rate that passes.
 pub fn always_failing(report: &Report) -> Table {

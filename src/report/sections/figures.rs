@@ -1,13 +1,13 @@
-//! These sections give what was measured: totals, latency, routes and URLs.
+//! The sections that give what was measured: totals, latency, routes and URLs.
 
 use std::cmp::Reverse;
 
 use super::list;
-use crate::notation::{self, count, counted, figure, percent, shorten};
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
 use crate::stats::{Histogram, ServerUse};
+use crate::text::notation::{self, count, counted, figure, percent, shorten};
 
 /// Returns the totals, as labelled lines.
 pub fn facts(report: &Report) -> Vec<(&'static str, String)> {

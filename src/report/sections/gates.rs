@@ -1,14 +1,14 @@
-//! These sections give what a comparison or a search for capacity found.
+//! The sections that give what a comparison or a search for capacity found.
 
 use super::list;
 use crate::judge::capacity::{Limit, Step};
 use crate::judge::versus::{Outcome, RouteVerdict};
 use crate::judge::{Change, Finding};
-use crate::notation::{self, figure, percent};
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
 use crate::settings::Metric;
+use crate::text::notation::{self, figure, percent};
 
 /// Says what a comparison or a search for capacity found, beyond its table.
 pub fn findings(report: &Report) -> Vec<(&'static str, String)> {

@@ -13,8 +13,8 @@ pub use self::gates::*;
 pub use self::verdict::*;
 use super::table::Column::Name;
 use super::table::Table;
-use crate::notation::counted;
 use crate::saved::Report;
+use crate::text::notation::counted;
 
 /// A route with fewer requests than this may rank among the slowest by chance.
 const FEW_REQUESTS: f64 = 5.0;

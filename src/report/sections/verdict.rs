@@ -1,13 +1,13 @@
-//! These sections give the verdict, in a line and target by target.
+//! The sections that give the verdict, in a line and target by target.
 
 use crate::judge::{Check, Subject, in_unit};
-use crate::notation::{self, counted, figure};
 use crate::report::table::Column::{Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
 use crate::settings::Metric;
+use crate::text::notation::{self, counted, figure};
 
-/// An outcome is the verdict in one word.
+/// The verdict in one word.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Outcome {
     Pass,
@@ -17,7 +17,7 @@ pub enum Outcome {
 }
 
 impl Outcome {
-    /// Gives the word that opens the verdict.
+    /// Returns the word that opens the verdict.
     pub fn word(self) -> &'static str {
         match self {
             Outcome::Pass => "PASS",

@@ -1,4 +1,4 @@
-//! This module finds a GraphQL endpoint, and builds one query for each field of its query type.
+//! Finds a GraphQL endpoint, and builds one query for each field of its query type.
 
 mod schema;
 
@@ -12,11 +12,11 @@ use self::schema::{Field, INTROSPECTION, PAGE_SIZE, Schema};
 use super::probe::{Miss, Prober, Read};
 use super::records::{self, Record, SEVERAL};
 use super::survey::{Gap, Survey};
-use crate::pattern;
 use crate::plan::{Reason, Request, SkipList};
-use crate::warning::Warning;
+use crate::text::pattern;
+use crate::text::warning::Warning;
 
-/// These paths are tried for an endpoint.
+/// The paths that are tried for an endpoint.
 pub const USUAL_PLACES: [&str; 2] = ["/graphql", "/api/graphql"];
 
 /// Reports whether the path that the user gave may be an endpoint. Only a GET is sent to learn that.

@@ -2,14 +2,14 @@
 
 use serde::Deserialize;
 
-/// This asks for no more than the selections need, which also keeps it within a server's limit on depth.
+/// Asks for no more than the selections need, which also keeps it within a server's limit on depth.
 pub const INTROSPECTION: &str = "query IntrospectionQuery { __schema { queryType { name } types { name kind \
     enumValues { name } fields { name type { ...T } args { name defaultValue type { ...T } } } } } } \
     fragment T on __Type { kind name ofType { kind name ofType { kind name ofType { kind name } } } }";
 
 const MOST_SCALARS: usize = 12;
 const MOST_OBJECTS: usize = 3;
-/// These fields only wrap the things of a list, so they do not count as a level.
+/// Fields that only wrap the things of a list, so they do not count as a level.
 const WRAPPERS: [&str; 7] = ["edges", "node", "nodes", "items", "results", "data", "records"];
 /// An optional argument of one of these names keeps a list short.
 const PAGE_SIZES: [&str; 4] = ["first", "limit", "take", "pageSize"];
@@ -37,7 +37,7 @@ struct Type {
     enum_values: Option<Vec<Named>>,
 }
 
-/// A field is a field of a type, or an argument of one.
+/// A field of a type, or an argument of one.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Field {
@@ -63,7 +63,7 @@ impl Reference {
         self.of_type.as_deref().map_or(self, Reference::inner)
     }
 
-    /// Gives the name of the type inside.
+    /// Returns the name of the type inside.
     pub fn name(&self) -> &str {
         self.inner().name.as_deref().unwrap_or_default()
     }
@@ -93,18 +93,18 @@ pub fn is_name(text: &str) -> bool {
 }
 
 impl Schema {
-    /// Gives the fields of the query type.
+    /// Returns the fields of the query type.
     pub fn reads(&self) -> impl Iterator<Item = &Field> {
         self.fields(&self.query_type.name).filter(|field| !field.name.starts_with('_'))
     }
 
-    /// Gives the first member of an enum.
+    /// Returns the first member of an enum.
     pub fn member(&self, name: &str) -> Option<&str> {
         let members = self.types.iter().find(|own| own.name == name)?.enum_values.as_ref()?;
         members.first().map(|member| member.name.as_str()).filter(|name| is_name(name))
     }
 
-    /// Gives the type of the things that a field lists, inside its wrappers.
+    /// Returns the type of the things that a field lists, inside its wrappers.
     pub fn listed_type<'a>(&'a self, field: &'a Field) -> &'a str {
         let unwrap = |name: &&'a str| {
             let has_id = self.fields(name).any(|field| field.name == "id");

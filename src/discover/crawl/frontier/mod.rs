@@ -6,8 +6,8 @@
 
 mod outcomes;
 
+use super::job::Job;
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use super::access::Barrier;
 use super::quota::allot;
@@ -16,38 +16,14 @@ use super::side_pages::{self, Mark, Turn};
 use crate::discover::safety::{self, Scope};
 use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::Robots;
-use crate::fingerprint::fingerprint;
 use crate::http::{Cutoff, MAX_REDIRECTS};
-use crate::interrupt;
+use crate::os::interrupt;
 use crate::plan::{Reason, target_of};
 use crate::settings::Discovery;
+use crate::text::fingerprint::fingerprint;
 
 /// So many side pages that were never opened are remembered, in case a plain link leads to one later.
 const MOST_UNOPENED: usize = 20_000;
-
-/// A job is a link on its way to a final URL.
-#[derive(Default)]
-pub struct Job {
-    pub url: String,
-    pub accepts_html: bool,
-    /// The path and query of the page that has the link.
-    found_on: Option<Arc<str>>,
-    /// Rare, so boxed: a level may hold 100,000 jobs.
-    chain: Option<Box<Chain>>,
-    is_asset: bool,
-    /// The page that has the link is a side page.
-    is_from_side: bool,
-    mark: Option<Mark>,
-    family: u64,
-}
-
-struct Chain {
-    link: String,
-    status: u16,
-    hops: u8,
-    /// Once a cookie has been set, a URL that redirected before may answer differently.
-    has_cookie: bool,
-}
 
 enum Known {
     Queued,
@@ -78,22 +54,6 @@ pub struct Frontier<'a> {
     waiting: Vec<Job>,
     /// Links taken up so far.
     spent: usize,
-}
-
-impl Job {
-    /// Makes the job of a page.
-    pub fn new(url: String, found_on: Option<Arc<str>>) -> Job {
-        Job { url, found_on, accepts_html: true, ..Job::default() }
-    }
-
-    /// Goes back to the link that the job began as.
-    fn into_link(self) -> Job {
-        Job { url: self.chain.map_or(self.url, |chain| chain.link), chain: None, ..self }
-    }
-
-    fn link(&self) -> &str {
-        self.chain.as_ref().map_or(&self.url, |chain| &chain.link)
-    }
 }
 
 impl<'a> Frontier<'a> {
@@ -155,7 +115,7 @@ impl<'a> Frontier<'a> {
         self.next_level.retain(|job| job.found_on.as_deref() != Some(target));
     }
 
-    /// Gives the next jobs to fetch, and none when the crawl is done.
+    /// Returns the next jobs to fetch, and none when the crawl is done.
     pub fn next_wave(&mut self) -> Vec<Job> {
         loop {
             let redirected = std::mem::take(&mut self.redirected);
@@ -225,7 +185,7 @@ impl<'a> Frontier<'a> {
         }
     }
 
-    /// Says whether a sign-in page stands in for the page that the job's link asked for.
+    /// Reports whether a sign-in page stands in for the page that the job's link asked for.
     fn is_turned_away(&self, job: &Job) -> bool {
         job.found_on.is_some()
             && !is_sign_in_url(target_of(job.link()))
@@ -335,11 +295,10 @@ mod tests {
     use std::time::{Duration, Instant};
 
     use super::*;
-    use crate::settings::Settings;
 
     #[test]
     fn past_the_cutoff_no_link_is_matched_against_robots_txt() {
-        let settings = Settings::of("localhost");
+        let settings = crate::settings::Settings::of("localhost").site;
         for (seconds_left, reason) in [(3600, Reason::Robots), (0, Reason::CrawlTimeout)] {
             let scope = Scope::new(&"http://localhost".parse().unwrap(), &settings);
             let robots = Robots::parse(b"User-agent: *\nDisallow: /a", "Lobster");

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use super::{Chain, Frontier, Job, Known, why_stopped};
+use super::{Frontier, Known, why_stopped};
 use crate::discover::crawl::access::Barrier;
+use crate::discover::crawl::job::{Chain, Job};
 use crate::discover::crawl::side_pages::{self, Mark};
 use crate::discover::safety;
 use crate::discover::visit::{Outcome, Page};
 use crate::extract::links::{Link, LinkKind};
 use crate::extract::page_kind::Media;
-use crate::fingerprint::fingerprint;
 use crate::plan::{BrokenLink, Crawled, Reason, Request, target_of};
+use crate::text::fingerprint::fingerprint;
 
 /// So many scripts are remembered, to be read for the calls that they make.
 const MOST_SCRIPTS: usize = 1000;

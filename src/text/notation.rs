@@ -1,4 +1,4 @@
-//! This module says how figures and foreign text are written for people.
+//! Says how figures and foreign text are written for people.
 
 use std::borrow::Cow;
 use std::time::Duration;

@@ -1,4 +1,4 @@
-//! This is the one reader for every text file: gzip, byte-order marks, UTF-16 and all line endings.
+//! The one reader for every text file: gzip, byte-order marks, UTF-16 and all line endings.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -9,19 +9,19 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-use crate::error::{Error, Result, refuse};
-use crate::notation;
+use crate::text::error::{Error, Result, refuse};
+use crate::text::notation;
 
 /// Limits on files are stated in this unit.
 pub const MIB: u64 = 1 << 20;
-/// This is the limit on a JSON file that is read whole.
+/// The limit on a JSON file that is read whole.
 pub const MAX_JSON: u64 = 128 * MIB;
 const MAX_LINE: usize = 64 * 1024;
 /// A gzip stream starts with these bytes.
 pub const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const PREVIEW: u64 = 16 * 1024;
 
-/// An input is a stream of UTF-8 that knows its name, for messages.
+/// A stream of UTF-8 that knows its name, for messages.
 pub struct Input {
     pub name: String,
     preview: String,
@@ -29,7 +29,7 @@ pub struct Input {
     line_number: u64,
 }
 
-/// A line is one line of a file, with its number.
+/// One line of a file, with its number.
 pub struct Line<'a> {
     pub number: u64,
     /// Without its ending.
@@ -78,12 +78,12 @@ impl Input {
         trim(&self.preview)
     }
 
-    /// Gives the text as a stream.
+    /// Returns the text as a stream.
     pub fn into_reader(self) -> impl Read {
         self.reader
     }
 
-    /// Gives the whole text as it is. One that is not UTF-8 is read as Windows-1252, which the second value reports.
+    /// Returns the whole text as it is. One that is not UTF-8 is read as Windows-1252, which the second value reports.
     pub fn into_legacy_text(self, limit: u64) -> Result<(String, bool)> {
         Ok(match String::from_utf8(read_limited(&self.name, self.reader, limit)?) {
             Ok(text) => (text, false),

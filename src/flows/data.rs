@@ -5,12 +5,12 @@ use std::path::Path;
 
 use super::draft::SourceFile;
 use super::names::{Columns, first_gap};
-use crate::error::{Result, refuse};
-use crate::input::Input;
-use crate::notation::{shorten, some_of};
 use crate::plan::Data;
 use crate::plan::template::{Gap, Place, Source};
-use crate::spreadsheet::{Header, Sheet, column_name};
+use crate::text::error::{Result, refuse};
+use crate::text::input::Input;
+use crate::text::notation::{shorten, some_of};
+use crate::text::spreadsheet::{Header, Sheet, column_name};
 
 /// A data file has its header found, and its rows not yet read.
 pub struct DataFile {

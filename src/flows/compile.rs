@@ -6,19 +6,20 @@ use std::sync::Arc;
 use super::draft::{BodyPart, Draft, SourceFile, Text};
 use super::names::{Columns, Names, Token};
 use super::places::{self, Builder, Syntax};
-use crate::error::{Error, Result, refuse};
 use crate::extract::graphql;
-use crate::notation::shorten;
+use crate::http;
 use crate::plan::template::{Piece, Template};
 use crate::plan::{Expected, Request, Step, guess_content_type};
 use crate::settings::{BodyRule, Header};
-use crate::{http, pattern};
+use crate::text::error::{Error, Result, refuse};
+use crate::text::notation::shorten;
+use crate::text::pattern;
 
-/// These follow from the body and the connection, which are Lobster's to manage.
+/// Headers that follow from the body and the connection, which are Lobster's to manage.
 pub const MANAGED_HEADERS: [&str; 4] =
     ["content-length", "transfer-encoding", "accept-encoding", "connection"];
 
-/// This is what one file's drafts became.
+/// What one file's drafts became.
 #[derive(Default)]
 pub struct Compiled {
     pub requests: Vec<Request>,

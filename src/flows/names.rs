@@ -1,21 +1,21 @@
 //! Each `{{name}}` is looked up here: among the columns, the file's variables, the earlier steps and the environment.
 
 use super::draft::{SourceFile, Text};
-use crate::error::{Error, Result, refuse};
-use crate::input::{Input, MIB};
-use crate::notation::{nearest, shorten};
 use crate::plan::capture::Part;
 use crate::plan::template::Source;
 use crate::plan::{Capture, Dynamic, locate};
 use crate::secrets::{Secret, is_secret_name};
-use crate::spreadsheet::column_name;
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{Input, MIB};
+use crate::text::notation::{nearest, shorten};
+use crate::text::spreadsheet::column_name;
 
 const MAX_NESTING: usize = 20;
 /// Variables that use each other can multiply, so all that they give is counted.
 const MAX_EXPANSION: usize = 64 * MIB as usize;
 const COST_OF_A_NAME: usize = 64;
 
-/// A token is a run of text, or a gap that is filled as the request is sent.
+/// A run of text, or a gap that is filled as the request is sent.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Token {
     Written(String),
@@ -24,7 +24,7 @@ pub enum Token {
     Gap(String, Source),
 }
 
-/// These are the columns of `--data`, and those of them that a gap has used.
+/// The columns of `--data`, and those of them that a gap has used.
 #[derive(Default)]
 pub struct Columns {
     pub names: Vec<String>,
@@ -33,7 +33,7 @@ pub struct Columns {
     pub lacking: Option<Vec<String>>,
 }
 
-/// These are the names that one file can use.
+/// The names that one file can use.
 pub struct Names<'a> {
     file: &'a SourceFile,
     columns: &'a mut Columns,

@@ -2,26 +2,26 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use crate::error::{Error, Result, refuse};
-use crate::input::{self, Input, MIB};
-use crate::warning::Warning;
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{self, Input, MIB};
+use crate::text::warning::Warning;
 
 const MAX_SIZE: u64 = 256 * MIB;
 const SEPARATORS: &[u8] = b",;\t|";
 /// No text has this separator, so a file of one column keeps its commas.
 const NO_SEPARATOR: u8 = 0x1f;
 const HEADER_WITHIN: usize = 50;
-/// This row is added to the file. A quote that is never closed swallows it, which the CSV reader would not report.
+/// A row that is added to the file. A quote that is never closed swallows it, which the CSV reader would not report.
 const END: &str = "\x1e";
 
-/// A sheet is the text of a CSV file.
+/// The text of a CSV file.
 pub struct Sheet {
     pub name: String,
     text: String,
     is_legacy: bool,
 }
 
-/// A header is the row that names the columns.
+/// The row that names the columns.
 pub struct Header {
     /// Each is in the form that `column_name` gives.
     pub names: Vec<String>,
@@ -30,7 +30,7 @@ pub struct Header {
     records: usize,
 }
 
-/// Gives the form in which names are compared, so that `First name` is `first_name`.
+/// Returns the form in which names are compared, so that `First name` is `first_name`.
 pub fn column_name(text: &str) -> String {
     cell(text)
         .to_lowercase()
@@ -77,7 +77,7 @@ impl Sheet {
         find_header(&self.text, score)
     }
 
-    /// Gives the text.
+    /// Returns the text.
     pub fn text(&self) -> &str {
         &self.text
     }
@@ -134,7 +134,7 @@ impl Sheet {
     }
 }
 
-/// A row is one record under the header.
+/// One record under the header.
 #[derive(Clone, Copy)]
 pub struct Row<'a>(&'a StringRecord);
 

@@ -1,12 +1,20 @@
-//! These tests read whole `.http` files and fill their steps.
+//! The tests that read whole `.http` files and fill their steps.
 
 use super::*;
-use crate::input::Input;
 use crate::plan::template::Values;
+use crate::text::input::Input;
 
 fn compiled(text: impl AsRef<[u8]>) -> Result<(Steps, Vec<Warning>)> {
     let (file, warnings) = http_file::read(Input::of(text)?, Path::new("no-such-folder"))?;
-    Ok((Steps::compile(&[file], &Settings::of("localhost"), &mut SkipList::default())?, warnings))
+    Ok((
+        Steps::compile(
+            &[file],
+            &crate::settings::Settings::of("localhost").site.discovery,
+            |_| None,
+            &mut SkipList::default(),
+        )?,
+        warnings,
+    ))
 }
 
 /// What the last step sends when every earlier answer gave `value`.
@@ -14,7 +22,7 @@ fn sent_with(text: &str, value: &str) -> String {
     let request = compiled(text).unwrap().0.requests.pop().unwrap();
     let values =
         Values { captured: &vec![value.to_owned(); 3], origins: &["http://shop.test"], ..Values::default() };
-    let sent = request.step.as_ref().unwrap().fill(&request, "", values).unwrap();
+    let sent = request.step.as_ref().unwrap().fill(&request.method, "", values).unwrap();
     let headers = sent.headers.iter().map(|(name, value)| format!("|{name}: {value}")).collect::<String>();
     let body = sent.body.map(|body| format!("|{}", String::from_utf8_lossy(&body))).unwrap_or_default();
     format!("{} {}{headers}{body}", sent.method, sent.url)
@@ -119,7 +127,8 @@ fn a_damaged_flow_is_refused_or_stays_on_the_site() {
         Err(error) => assert!(error.to_string().starts_with("sample"), "{error}"),
         Ok((steps, _)) => {
             for request in &steps.requests {
-                let sent = request.step.as_ref().unwrap().fill(request, "http://own", Values::default());
+                let sent =
+                    request.step.as_ref().unwrap().fill(&request.method, "http://own", Values::default());
                 assert!(sent.unwrap().url.starts_with("http://own/"));
             }
         }

@@ -12,13 +12,12 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::super::safety;
-use crate::error::{Result, refuse};
-use crate::notation::shorten;
 use crate::plan::template::{Piece, Template};
-use crate::plan::{Data, Request, SkipList, Step};
-use crate::settings::Settings;
-use crate::warning::Warning;
+use crate::plan::{Data, Reason, Request, SkipList, Step};
+use crate::settings::Discovery;
+use crate::text::error::{Result, refuse};
+use crate::text::notation::shorten;
+use crate::text::warning::Warning;
 
 pub use self::compile::MANAGED_HEADERS;
 use self::data::DataFile;
@@ -28,7 +27,7 @@ use self::names::Columns;
 /// Beside a list or a log, each flow begins a pass for every so many of their requests.
 const REQUESTS_PER_PASS: u64 = 10;
 
-/// These are the requests with gaps, and all that fills them.
+/// The requests with gaps, and all that fills them.
 #[derive(Default)]
 pub struct Steps {
     pub requests: Vec<Request>,
@@ -41,9 +40,13 @@ pub struct Steps {
 }
 
 impl Steps {
-    /// Looks up the names in `files`, and reads the data that they use.
-    pub fn compile(files: &[SourceFile], settings: &Settings, skipped: &mut SkipList) -> Result<Steps> {
-        let discovery = &settings.discovery;
+    /// Looks up the names in `files`, and reads the data that they use. `filter` may rule a target out.
+    pub fn compile(
+        files: &[SourceFile],
+        discovery: &Discovery,
+        filter: impl Fn(&str) -> Option<Reason>,
+        skipped: &mut SkipList,
+    ) -> Result<Steps> {
         let given = discovery
             .header_templates
             .iter()
@@ -61,9 +64,8 @@ impl Steps {
         );
         let mut steps = Steps { headers: compile::headers(&given, &mut columns)?, ..Steps::default() };
         for file in files {
-            let admits = |target: &str| {
-                safety::filtered(discovery, target).inspect(|&reason| skipped.add(target, reason)).is_none()
-            };
+            let admits =
+                |target: &str| filter(target).inspect(|&reason| skipped.add(target, reason)).is_none();
             let compiled =
                 compile::compile(file, file.is_flow.then_some(steps.flows.len()), &mut columns, admits)?;
             if compiled.requests.is_empty() {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::settings::has_gaps;
 
-/// A source file holds the drafts of one flow, or the lines of a list that have gaps.
+/// The drafts of one flow, or the lines of a list that have gaps.
 #[derive(Debug, Default)]
 pub struct SourceFile {
     pub name: String,
@@ -64,7 +64,7 @@ impl SourceFile {
 }
 
 impl Draft {
-    /// Gives the value of one of its headers.
+    /// Returns the value of one of its headers.
     pub fn header(&self, name: &str) -> Option<&Text> {
         self.headers.iter().find(|header| header.0 == name).map(|header| &header.1)
     }

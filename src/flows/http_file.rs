@@ -6,15 +6,15 @@ use std::path::Path;
 use super::draft::{Draft, SourceFile, Text};
 use super::http_body;
 use crate::cli::values::{self, METHODS};
-use crate::error::{Error, Result, refuse};
-use crate::input::{self, Input};
-use crate::notation::shorten;
 use crate::settings::MAX_BODY;
-use crate::warning::Warning;
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{self, Input};
+use crate::text::notation::shorten;
+use crate::text::warning::Warning;
 
 const MAX_STEPS: usize = 1000;
 const MAX_VARIABLES: usize = 1000;
-/// These directives only steer an editor, or ask for what Lobster does anyway.
+/// Directives that only steer an editor, or ask for what Lobster does anyway.
 const HARMLESS_DIRECTIVES: [&str; 6] = ["no-redirect", "no-log", "note", "title", "description", "ref"];
 
 #[derive(Default, PartialEq)]

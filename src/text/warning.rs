@@ -1,6 +1,6 @@
 //! A warning tells of something that the user may want to change, and names the flag that changes it.
 
-use crate::notation::{count, counted, figure, share};
+use crate::text::notation::{count, counted, figure, share};
 
 /// Declares an enum whose variants each stand beside their message.
 macro_rules! messages {
@@ -22,12 +22,12 @@ macro_rules! messages {
 }
 pub(crate) use messages;
 
-/// This advice ends every message about pages that need credentials.
+/// The advice that ends every message about pages that need credentials.
 pub const SIGN_IN: &str = "give credentials with --login-url, --cookie-file, LOBSTER_AUTH_TOKEN, or --auth-username \
                            and LOBSTER_AUTH_PASSWORD";
 
 messages! {
-    /// These are all the warnings, in the order of the stages that give them.
+    /// All the warnings, in the order of the stages that give them.
     Warning {
         Insecure => ("--insecure-skip-verify is on: any certificate is accepted, an impostor's too"),
         CompareFlag => ("--compare has no effect; to compare with an earlier run, use --baseline RUN.json"),
@@ -149,7 +149,7 @@ messages! {
     }
 }
 
-/// Gives the messages, as a report keeps them.
+/// Returns the messages, as a report keeps them.
 pub fn texts<'a, T: ToString + 'a>(messages: impl IntoIterator<Item = &'a T>) -> Vec<String> {
     messages.into_iter().map(T::to_string).collect()
 }

@@ -1,10 +1,10 @@
 //! A caveat says that a pass covers less than it seems. It stands with the verdict in every format.
 
-use crate::notation::{count, counted, share};
-use crate::warning::messages;
+use crate::text::notation::{count, counted, share};
+use crate::text::warning::messages;
 
 messages! {
-    /// These are all the caveats, in the order of the stages that give them.
+    /// All the caveats, in the order of the stages that give them.
     Caveat {
         OnlyShell => ("only a JavaScript shell was loaded, and none of the calls that its scripts make; add them with --from"),
         OnlySignIn => ("the sign-in page was loaded, and nothing behind it; give credentials, as with --login-url"),

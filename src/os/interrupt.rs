@@ -9,7 +9,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use crate::os;
-use crate::sync::lock;
+use crate::os::sync::lock;
 
 /// How long requests in flight may go on after the first signal.
 const GRACE: Duration = Duration::from_secs(2);
@@ -21,7 +21,7 @@ static FIRST: OnceLock<(i32, Instant)> = OnceLock::new();
 
 /// Until this is set there is nothing to save, and the first signal ends the process.
 static IS_DEFERRED: AtomicBool = AtomicBool::new(false);
-/// These process groups were started by Lobster, and must not outlive it.
+/// The process groups that were started by Lobster, and must not outlive it.
 static GROUPS: Mutex<Vec<i32>> = Mutex::new(Vec::new());
 
 /// Takes the signals. As process 1 of a container, Lobster would otherwise never get them.

@@ -1,4 +1,4 @@
-//! This module holds the one way in which Lobster takes a lock.
+//! Holds the one way in which Lobster takes a lock.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -10,7 +10,7 @@ use crate::plan::template::{Gap, Piece, Place, Template};
 /// A browser escapes these in what is typed into its address bar.
 const NOT_IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`').add(b'\\');
 
-/// A syntax is the kind of text that a template makes.
+/// The kind of text that a template makes.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Syntax {
     Url,
@@ -22,7 +22,7 @@ pub enum Syntax {
 }
 
 impl Syntax {
-    /// Gives the syntax of a body of this media type.
+    /// Returns the syntax of a body of this media type.
     pub fn of(content_type: &str) -> Syntax {
         let media = content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
         match () {
@@ -85,7 +85,7 @@ impl Builder {
         }
     }
 
-    /// Gives the template.
+    /// Returns the template.
     pub fn finish(self) -> Template {
         Template(self.pieces)
     }

@@ -1,4 +1,4 @@
-//! These are the two ways in which a command ends without a verdict.
+//! The two ways in which a command ends without a verdict.
 
 use std::fmt;
 
@@ -13,10 +13,15 @@ pub enum Error {
     WithOutput { message: String, output: String },
 }
 
-/// This is the result of anything that can end the command.
+/// The result of anything that can end the command.
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
+    /// Returns the error of a thread that the system would not start.
+    pub fn no_thread() -> Error {
+        Error::CannotTest("Lobster cannot start a thread; raise `ulimit -u` or `ulimit -v`".into())
+    }
+
     /// Returns the exit code that the manual gives for this kind of error.
     pub fn exit_code(&self) -> u8 {
         match self {
@@ -35,6 +40,6 @@ impl fmt::Display for Error {
 
 /// Returns from the function with a usage error.
 macro_rules! refuse {
-    ($($message:tt)*) => { return Err($crate::error::Error::Usage(format!($($message)*))) };
+    ($($message:tt)*) => { return Err($crate::text::error::Error::Usage(format!($($message)*))) };
 }
 pub(crate) use refuse;

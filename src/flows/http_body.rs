@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::draft::{BodyPart, Draft, Text};
 use super::places::Syntax;
-use crate::error::{Error, Result};
-use crate::input::{self, Input};
 use crate::settings::MAX_BODY;
+use crate::text::error::{Error, Result};
+use crate::text::input::{self, Input};
 
 /// Sets the body of `draft`. An error comes with its line.
 pub fn read(draft: &mut Draft, mut lines: &[Text], folder: &Path) -> std::result::Result<(), (usize, Error)> {

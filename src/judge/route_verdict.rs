@@ -1,0 +1,53 @@
+//! What `versus` found of one route.
+
+use serde::{Deserialize, Serialize};
+
+use crate::settings::Metric;
+
+/// What was found of one route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Failing,
+    Slower,
+    Undecided,
+    Gone,
+    Faster,
+    Unchanged,
+    New,
+}
+
+/// One row of the table that `versus` prints.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RouteVerdict {
+    pub route: String,
+    pub verdict: Outcome,
+    /// The measure that the figures are of.
+    pub metric: Option<Metric>,
+    pub old_ms: Option<f64>,
+    pub new_ms: Option<f64>,
+    pub change_percent: Option<f64>,
+    pub low_percent: Option<f64>,
+    pub high_percent: Option<f64>,
+    pub pairs: u64,
+    /// How it fails, or which part of its `Server-Timing` grew.
+    pub detail: Option<String>,
+}
+
+impl RouteVerdict {
+    /// Makes a row without figures.
+    pub fn bare(route: &str, verdict: Outcome) -> RouteVerdict {
+        RouteVerdict {
+            route: route.into(),
+            verdict,
+            metric: None,
+            old_ms: None,
+            new_ms: None,
+            change_percent: None,
+            low_percent: None,
+            high_percent: None,
+            pairs: 0,
+            detail: None,
+        }
+    }
+}
