@@ -18,6 +18,11 @@ demo:
 test:
 	cargo test --locked
 
+# The linker that Rust brings for x86-64 can also fold identical functions and pack the relocations.
+ifeq ($(TARGET),x86_64-unknown-linux-gnu)
+STATIC += -C link-arg=-Wl,--icf=all,-z,pack-relative-relocs
+endif
+
 # With --target the flags reach Lobster alone, and not the proc macros, which cannot be static.
 static:
 	RUSTFLAGS="$(STATIC)" cargo build --release --locked --target $(TARGET)

@@ -2,7 +2,7 @@
 
 use argh::FromArgs;
 
-use super::flags::{Command, FLAGS, Flag, Kind, Options};
+use super::flags::{Command, FLAGS, Flag, Kind, LETTERS, Options};
 use crate::text::error::{Error, Result, refuse};
 use crate::text::notation::{nearest, shorten};
 
@@ -66,6 +66,13 @@ fn canonical(arguments: &[String]) -> Result<Vec<String>> {
             let Some(value) = value else {
                 refuse!("{0} needs a value: {0} {1}", flag.name(), flag.placeholder)
             };
+            if argument.starts_with("-d")
+                && flag.key == "duration"
+                && !argument.starts_with("-du")
+                && !value.starts_with(|c: char| c.is_ascii_digit() || c == '.')
+            {
+                refuse!("-d is the duration, as in wrk; give a request's body with --body");
+            }
             flags.extend([flag.name(), value]);
         }
     }
@@ -81,15 +88,13 @@ fn is_help_flag(argument: &str) -> bool {
 
 fn recognise(argument: &str) -> Result<(&'static Flag, Option<&str>)> {
     let bare = argument.strip_prefix("--").unwrap_or(&argument[1..]);
-    let (name, value) = match bare.strip_prefix('H') {
-        Some("") => ("header", None),
-        Some(attached) => ("header", Some(attached.strip_prefix('=').unwrap_or(attached))),
-        None => bare.split_once('=').map_or((bare, None), |(name, value)| (name, Some(value))),
-    };
-    let key = match name {
-        "V" => "version".into(),
-        _ => name.replace('-', "_"),
-    };
+    let (name, value) = bare.split_once('=').map_or((bare, None), |(name, value)| (name, Some(value)));
+    let key = name.replace('-', "_");
+    if Flag::find(&key).is_none()
+        && let Some(short) = recognise_letter(bare)?
+    {
+        return Ok(short);
+    }
     match Flag::find(&key) {
         Some(flag) => Ok((flag, value)),
         None => {
@@ -100,6 +105,22 @@ fn recognise(argument: &str) -> Result<(&'static Flag, Option<&str>)> {
             )
         }
     }
+}
+
+/// Reads `c`, `c4` or `c=4`. A word that only begins with such a letter is a mistyped long flag.
+fn recognise_letter(bare: &str) -> Result<Option<(&'static Flag, Option<&str>)>> {
+    let Some((letter, rest)) = bare.split_at_checked(1) else { return Ok(None) };
+    let is_attached = rest.starts_with(|c: char| !c.is_ascii_lowercase() && c != '-') || letter == "H";
+    if !rest.is_empty() && !is_attached {
+        return Ok(None);
+    }
+    match letter {
+        "q" => refuse!("-q differs from tool to tool; use --rate for requests a second, or --quiet"),
+        "t" => refuse!("-t differs from tool to tool; use --timeout, --duration or --concurrency"),
+        _ => {}
+    }
+    let flag = LETTERS.iter().find(|short| letter.starts_with(short.0)).and_then(|short| Flag::find(short.1));
+    Ok(flag.map(|flag| (flag, (!rest.is_empty()).then(|| rest.strip_prefix('=').unwrap_or(rest)))))
 }
 
 #[cfg(test)]

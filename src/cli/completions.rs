@@ -31,6 +31,10 @@ fn offer(flag: &Flag) -> Option<Offer> {
     })
 }
 
+fn spellings(flag: &Flag) -> Vec<String> {
+    std::iter::once(flag.name()).chain(flag.letters().map(|letter| format!("-{letter}"))).collect()
+}
+
 fn commands() -> String {
     Command::ALL.map(Command::name).join(" ")
 }
@@ -42,11 +46,11 @@ fn bash() -> String {
             Offer::Files => "compopt -o default 2>/dev/null; COMPREPLY=()".into(),
             Offer::Words(words) => format!("COMPREPLY=($(compgen -W '{words}' -- \"$word\"))"),
         };
-        Some(format!("    {}) {reply}; return ;;\n", flag.name()))
+        Some(format!("    {}) {reply}; return ;;\n", spellings(flag).join("|")))
     };
     let flags_of = |command: Command| {
         let own = FLAGS.iter().filter(|flag| flag.commands.contains(&command));
-        own.map(Flag::name).collect::<Vec<_>>().join(" ")
+        own.flat_map(spellings).collect::<Vec<_>>().join(" ")
     };
     let command_case =
         |command: Command| format!("    {}) flags='{}' ;;\n", command.name(), flags_of(command));
@@ -76,7 +80,11 @@ fn zsh() -> String {
             Some(Offer::Files) => ":file:_files".into(),
             Some(Offer::Words(words)) => format!(":value:({words})"),
         };
-        format!("  '{}{}[{help}]{value}' \\\n", if flag.is_repeatable() { "*" } else { "" }, flag.name())
+        let repeat = if flag.is_repeatable() { "*" } else { "" };
+        spellings(flag)
+            .iter()
+            .map(|name| format!("  '{repeat}{name}[{help}]{value}' \\\n"))
+            .collect::<String>()
     };
     let options: String = FLAGS.iter().map(option).collect();
     format!(
@@ -94,8 +102,9 @@ fn fish() -> String {
             Some(Offer::Words(words)) => format!(" -x -a '{words}'"),
         };
         format!(
-            "complete -c lobster -l {}{value} -d '{}'\n",
+            "complete -c lobster -l {}{}{value} -d '{}'\n",
             &flag.name()[2..],
+            flag.letters().map(|letter| format!(" -s {letter}")).collect::<String>(),
             flag.help.replace('\'', r"\'")
         )
     };

@@ -91,11 +91,32 @@ impl Flag {
         format!("--{}", self.key.replace('_', "-"))
     }
 
+    /// Returns its one-letter forms.
+    pub fn letters(&self) -> impl Iterator<Item = char> {
+        LETTERS.iter().filter(|short| short.1 == self.key).map(|short| short.0)
+    }
+
     /// Reports whether the flag may be given more than once.
     pub fn is_repeatable(&self) -> bool {
         matches!(self.kind, Kind::List | Kind::Set)
     }
 }
+
+/// The one-letter flags that people know from wrk, hey, oha and curl.
+pub const LETTERS: [(char, &str); 12] = [
+    ('c', "concurrency"),
+    ('n', "requests"),
+    ('d', "duration"),
+    ('z', "duration"),
+    ('r', "rate"),
+    ('o', "output"),
+    ('X', "method"),
+    ('m', "method"),
+    ('H', "header"),
+    ('k', "insecure_skip_verify"),
+    ('v', "verbose"),
+    ('V', "version"),
+];
 
 /// Commands that have defaults of their own.
 const COMMAND_DEFAULTS: &[(Command, &str, &str)] = &[
@@ -177,6 +198,7 @@ options! {
         no_sitemap: Switch SENDING "" "do not read sitemaps";
         follow_action_links: Switch SENDING "" "also request sign-out, delete and similar links";
         all_side_pages: Switch SENDING "" "keep every noindex, nofollow, sorted and filtered page";
+        all_pages: Switch SENDING "" "keep opening the URLs of a route that is known well";
         crawl_concurrency: Number SENDING "N" "crawler threads" = "8";
         crawl_rate: Number SENDING "N" "crawler requests a second [unlimited]";
         crawl_timeout: Text SENDING "TIME" "limit on the whole crawl" = "2m";

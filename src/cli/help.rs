@@ -53,7 +53,7 @@ pub fn text() -> String {
 }
 
 fn line(flag: &Flag) -> String {
-    let short = if flag.key == "header" { "-H, " } else { "" };
+    let short: String = flag.letters().map(|letter| format!("-{letter}, ")).collect();
     let repeat = if flag.is_repeatable() { "..." } else { "" };
     let default = flag.default.map(|default| format!(" [{default}]")).unwrap_or_default();
     format!(

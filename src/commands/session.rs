@@ -56,6 +56,7 @@ impl Session {
             warnings.extend(instance.find_processes(settings, &plan.origin));
         }
         terminal.warn(&warnings);
+        plan.route_reasons.iter().for_each(|reason| terminal.detail(&format!("Route {reason}")));
         check_rule_routes(settings, &plan)?;
         let warnings = [settings.warnings.clone(), instance.warnings.clone(), warnings].concat();
         let rows = Rows::new(&plan, settings.load.shard, settings.site.discovery.data_once);

@@ -6,6 +6,7 @@ use crate::extract::html::Document;
 use crate::extract::hypermedia;
 use crate::extract::links::{self, Link, LinkKind, PageFacts};
 use crate::extract::page_kind::{self, Media, Outline};
+use crate::extract::sketch::Sketch;
 use crate::http::{self, Body, Client, Coding, Fault, Fetcher, Head, MAX_PAGE, Miss, Response};
 use crate::plan::{Content, Crawled, Reason, Request};
 use crate::settings::SiteSettings;
@@ -136,7 +137,7 @@ impl Reader<'_> {
                 length
             }
             Some(Body::Whole { content, length }) => {
-                self.read_content(&mut page, content, media, &lower);
+                self.read_content(&mut page, content, head, &lower);
                 length
             }
             None => response.drain(MAX_PAGE)?,
@@ -145,6 +146,7 @@ impl Reader<'_> {
             return Ok(Outcome::Skipped(Reason::LargeBody));
         }
         self.read_head(&mut page, head);
+
         page.crawled = Crawled {
             status: Some(status),
             content_type: content_type.map(|text| shorten(&text, 200)),
@@ -155,6 +157,12 @@ impl Reader<'_> {
             ..page.crawled
         };
         Ok(Outcome::Page(Box::new(page)))
+    }
+
+    /// Reports whether the answer is a file's, whose markup is its author's and tells nothing of a handler.
+    fn is_file(&self, head: &Head) -> bool {
+        let has = |name| head.raw_values(name).next().is_some();
+        has("last-modified") && (has("accept-ranges") || self.url.path().ends_with(".html"))
     }
 
     fn read_head(&self, page: &mut Page, head: &Head) {
@@ -176,7 +184,9 @@ impl Reader<'_> {
         }
     }
 
-    fn read_content(&self, page: &mut Page, content: Vec<u8>, media: Media, content_type: &str) {
+    fn read_content(&self, page: &mut Page, content: Vec<u8>, head: &Head, content_type: &str) {
+        let media = head.media();
+
         if self.settings.content.is_automatic && media != Media::Asset {
             let fault = self
                 .request
@@ -184,7 +194,9 @@ impl Reader<'_> {
                 .or_else(|| self.request.check_content(Content { bytes: &content, media, is_whole: true }));
             page.crawled.fault = fault.map(|fault| fault.message.into());
         }
+        let is_sketched = !self.is_file(head) && page.crawled.fault.is_none();
         if media == Media::Json {
+            page.crawled.sketch = is_sketched.then(|| Sketch::of_json(&content)).flatten();
             match hypermedia::from_json(&content, self.url) {
                 Ok(links) => page.facts.links = links,
                 Err(error) if error.to_string().starts_with("recursion limit") => {
@@ -195,11 +207,9 @@ impl Reader<'_> {
         } else if media == Media::Html
             || media == Media::Unstated && content.trim_ascii_start().starts_with(b"<")
         {
-            page.facts = links::from_html(
-                &Document::decode(&content, content_type),
-                self.url,
-                self.settings.discovery.assets,
-            );
+            let document = Document::decode(&content, content_type);
+            page.facts = links::from_html(&document, self.url, self.settings.discovery.assets);
+            page.crawled.sketch = is_sketched.then(|| Sketch::of_html(&document, &self.request.target));
             let outline = Outline::of(&content);
             page.is_sign_in =
                 outline.has_password && page_kind::is_sign_in_page(&content, &self.request.target);

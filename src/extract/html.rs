@@ -16,16 +16,18 @@ const META_WITHIN: usize = 4096;
 #[derive(Default)]
 pub struct Tag {
     pub name: Vec<u8>,
-    attributes: Vec<(Vec<u8>, Vec<u8>)>,
+    /// The names and values, one after another. A page has thousands, so they share one buffer.
+    text: Vec<u8>,
+    /// Where each attribute's name begins, where its value begins, and where that ends.
+    attributes: Vec<[usize; 3]>,
 }
 
 impl Tag {
     /// Returns the first attribute of that name, as a browser does.
     pub fn attribute(&self, name: &str) -> Option<&str> {
-        self.attributes
-            .iter()
-            .find(|(key, _)| key == name.as_bytes())
-            .and_then(|(_, value)| str::from_utf8(value).ok())
+        let [_, value, end] =
+            self.attributes.iter().find(|&&[start, value, _]| &self.text[start..value] == name.as_bytes())?;
+        str::from_utf8(&self.text[*value..*end]).ok()
     }
 
     /// Reports whether the attribute has `word` among its space-separated words, in any case.
@@ -125,11 +127,18 @@ impl WalkState {
     fn begin_tag(&mut self, is_end: bool) {
         self.tag.name.clear();
         self.tag.attributes.clear();
+        self.tag.text.clear();
         (self.is_end, self.is_self_closing) = (is_end, false);
     }
 
-    fn attribute(&mut self) -> Option<&mut (Vec<u8>, Vec<u8>)> {
-        if self.keeps_attribute { self.tag.attributes.last_mut() } else { None }
+    /// Adds to the last attribute, whose bounds from number `first` on move with it.
+    fn extend_attribute(&mut self, part: &[u8], first: usize) {
+        if self.keeps_attribute
+            && let Some(bounds) = self.tag.attributes.last_mut()
+        {
+            self.tag.text.extend(part);
+            bounds[first..].fill(self.tag.text.len());
+        }
     }
 
     /// What the tree builder would tell the tokenizer. `noscript` is markup: Lobster runs no scripts.
@@ -179,20 +188,16 @@ impl Emitter for Walker<'_> {
         let tag = &mut self.state.tag;
         self.state.keeps_attribute = (self.wanted)(&tag.name) && tag.attributes.len() < MAX_ATTRIBUTES;
         if self.state.keeps_attribute {
-            tag.attributes.push(Default::default());
+            tag.attributes.push([tag.text.len(); 3]);
         }
     }
 
     fn push_attribute_name(&mut self, part: &[u8]) {
-        if let Some((name, _)) = self.state.attribute() {
-            name.extend(part);
-        }
+        self.state.extend_attribute(part, 1);
     }
 
     fn push_attribute_value(&mut self, part: &[u8]) {
-        if let Some((_, value)) = self.state.attribute() {
-            value.extend(part);
-        }
+        self.state.extend_attribute(part, 2);
     }
 
     fn emit_current_tag(&mut self) -> Option<State> {

@@ -13,4 +13,5 @@ pub mod robots;
 pub mod script;
 pub mod server_timing;
 pub mod sitemap;
+pub mod sketch;
 pub mod yaml;

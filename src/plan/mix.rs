@@ -1,6 +1,6 @@
 //! A mix shares a crawl's load among its URLs.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::Request;
 use crate::settings::Mix;
@@ -28,16 +28,21 @@ pub fn weights(requests: &[Request], mix: Mix) -> Vec<u64> {
     if weights.iter().all(|&weight| weight == weights[0]) { vec![1; requests.len()] } else { weights }
 }
 
-/// Half is shared evenly among the chosen requests' routes, and half among those requests.
+/// Half is shared evenly among the chosen requests' routes, and half among their answers. URLs of a route that
+/// give nearly the same answer share one place.
 fn balanced(requests: &[Request], is_chosen: fn(&Request) -> bool) -> Vec<f64> {
-    let mut sizes: HashMap<usize, f64> = HashMap::new();
-    requests
-        .iter()
-        .filter(|request| is_chosen(request))
-        .for_each(|request| *sizes.entry(request.route).or_default() += 1.0);
-    let urls: f64 = sizes.values().sum();
-    let share = |request: &Request| {
-        if is_chosen(request) { 0.5 / sizes.len() as f64 / sizes[&request.route] + 0.5 / urls } else { 0.0 }
+    let answer =
+        |request: &Request| Some((request.route, request.sketch()?.text)).filter(|answer| answer.1 != 0);
+    let chosen = || requests.iter().filter(|request| is_chosen(request));
+    let mut twins: HashMap<(usize, u32), f64> = HashMap::new();
+    chosen().filter_map(answer).for_each(|answer| *twins.entry(answer).or_default() += 1.0);
+    let place = |request: &Request| answer(request).map_or(1.0, |answer| 1.0 / twins[&answer]);
+    let mut sizes: BTreeMap<usize, f64> = BTreeMap::new();
+    chosen().for_each(|request| *sizes.entry(request.route).or_default() += place(request));
+    let answers: f64 = sizes.values().sum();
+    let share = |request: &Request| match is_chosen(request) {
+        true => place(request) * (0.5 / sizes.len() as f64 / sizes[&request.route] + 0.5 / answers),
+        false => 0.0,
     };
     requests.iter().map(share).collect()
 }

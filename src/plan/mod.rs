@@ -55,6 +55,8 @@ pub struct Plan {
     /// The names of the flows, whose steps are among the requests.
     pub flows: Vec<String>,
     pub data: Option<Arc<Data>>,
+    /// Why routes were split or joined against their spelling. Reports do not keep them.
+    pub route_reasons: Vec<String>,
 }
 
 /// Coverage says how many of an API's read operations the plan has.
@@ -84,33 +86,46 @@ pub struct BrokenLink {
 impl Plan {
     /// Groups `requests` into routes and deals them out: those that failed in the crawl, then one of each
     /// route, then a second, and so on.
-    pub fn new(origin: &str, requests: Vec<Request>, naming: &Naming, warnings: &mut Vec<Warning>) -> Plan {
-        let (names, joined) = routes::assign(&requests, naming);
+    pub fn new(
+        origin: &str,
+        mut requests: Vec<Request>,
+        naming: &Naming,
+        warnings: &mut Vec<Warning>,
+    ) -> Plan {
+        let routes::Assigned { names, joined, reasons } = routes::assign(&requests, naming);
         if joined > 0 {
             warnings.push(Warning::TooManyRoutes { limit: routes::MAX_ROUTES, joined });
         }
-        let mut plan = Plan { base_url: format!("{origin}/"), origin: origin.into(), ..Plan::default() };
+        let mut plan = Plan {
+            base_url: format!("{origin}/"),
+            origin: origin.into(),
+            route_reasons: reasons,
+            ..Plan::default()
+        };
         let mut dealt: HashMap<String, (usize, [usize; 2])> = HashMap::new();
-        let mut turns = Vec::with_capacity(requests.len());
-        for (request, name) in requests.into_iter().zip(names) {
+        let mut order = Vec::with_capacity(requests.len());
+        for (request, name) in requests.iter_mut().zip(names) {
             let (route, turn) = dealt.entry(name).or_insert_with_key(|name| {
                 plan.routes.push(name.clone());
                 (plan.routes.len() - 1, [0; 2])
             });
             let turn = &mut turn[usize::from(request.is_side)];
             *turn += 1;
-            turns.push((*turn, Request { route: *route, name: None, ..request }));
-        }
-        turns.sort_by_cached_key(|(turn, request)| {
-            (
-                request.crawl_fault().is_none(),
+            (request.route, request.name) = (*route, None);
+            let is_well = request.crawl_fault().is_none();
+            order.push((
+                is_well,
                 *turn > 1 || request.is_side,
                 *turn,
-                place_in_turn(*turn, request.route),
+                place_in_turn(*turn, *route),
                 request.is_side,
-            )
-        });
-        plan.requests = turns.into_iter().map(|(_, request)| request).collect();
+            ));
+        }
+        // The requests are sorted where they lie, since a second list of them would set a large crawl's peak memory.
+        let mut order = order.into_iter();
+        requests.sort_by_cached_key(|_| order.next());
+        requests.shrink_to_fit();
+        plan.requests = requests;
         plan
     }
 

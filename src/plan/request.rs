@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::Step;
 use crate::extract::page_kind::Outline;
+use crate::extract::sketch::Sketch;
 use crate::http;
 use crate::text::fingerprint::fingerprint;
 
@@ -54,6 +55,8 @@ pub struct Crawled {
     pub accepts_html: bool,
     /// Of an HTML page that was well.
     pub outline: Option<Outline>,
+    /// Of an answer that a program made, and that was well. Reports do not keep it.
+    pub sketch: Option<Sketch>,
     /// Why it counts as having failed.
     pub fault: Option<Box<str>>,
 }
@@ -113,6 +116,11 @@ impl Request {
     /// Says why it failed in the crawl, if it did.
     pub fn crawl_fault(&self) -> Option<&str> {
         self.crawled.as_ref()?.fault.as_deref()
+    }
+
+    /// Returns how its answer in the crawl was built.
+    pub fn sketch(&self) -> Option<&Sketch> {
+        self.crawled.as_ref()?.sketch.as_ref()
     }
 
     /// Returns the page that links to it.

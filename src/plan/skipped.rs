@@ -38,6 +38,7 @@ pub enum Reason {
     SidePage,
     Closed,
     ForScripts,
+    KnownWell,
 }
 
 impl Reason {
@@ -65,13 +66,15 @@ impl Reason {
             Reason::Credential => "URL holds a credential",
             Reason::Unfilled => "cannot be filled in",
             Reason::SidePage => "side page",
+            Reason::KnownWell => "more of a known route",
             Reason::Closed => "closed to this user",
             Reason::ForScripts => "meant for scripts",
         }
     }
 
     /// The caps, each with what to do about it.
-    const REMEDIES: [(Reason, &str); 4] = [
+    const REMEDIES: [(Reason, &str); 5] = [
+        (Reason::KnownWell, "the others of each kind brought nothing new; --all-pages opens them all"),
         (Reason::TooDeep, "raise --max-depth to go further"),
         (Reason::MaxUrls, "raise --max-urls, or narrow the run with --include or --exclude"),
         (Reason::CrawlTimeout, "raise --crawl-timeout or --crawl-rate"),

@@ -13,6 +13,10 @@ pub fn target_of(url: &str) -> &str {
 /// Splits a path or an absolute URL into its origin and its target. `//a/b` is a path: a file must not lead to another host.
 pub fn locate(reference: &str) -> Option<(Option<String>, String)> {
     let is_path = reference.starts_with('/');
+    // Parsing would leave such a path as it is, and a log has millions.
+    if is_path && reference.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/-_?=&".contains(&byte)) {
+        return Some((None, reference.into()));
+    }
     let url = if is_path {
         Url::parse(&format!("http://origin.invalid{reference}"))
     } else {

@@ -107,6 +107,13 @@ impl Terminal {
         self.line("", Tone::Plain, text);
     }
 
+    /// Prints a line under `--verbose`.
+    pub fn detail(&self, text: &str) {
+        if self.verbosity == Verbosity::Verbose {
+            self.note(text);
+        }
+    }
+
     /// Prints a line that stays, unless progress is turned off.
     pub fn milestone(&self, text: &str) {
         if self.shows_progress {

@@ -20,7 +20,7 @@ pub const FORMAT_VERSION: u32 = 1;
 
 /// A whole JSON report, field for field.
 #[derive(Serialize, Deserialize)]
-pub struct Document {
+pub struct Document<Urls = Vec<UrlRow>> {
     pub format_version: u32,
     pub tool_version: String,
     pub base_url: String,
@@ -61,7 +61,7 @@ pub struct Document {
     #[serde(default)]
     pub flows: Vec<FlowRow>,
     pub routes: Vec<RouteRow>,
-    pub url_validations: Vec<UrlRow>,
+    pub url_validations: Urls,
     pub errors: Vec<ErrorRow>,
     pub slow_requests: Vec<SlowRow>,
     pub links_checked: bool,

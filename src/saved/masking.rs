@@ -1,5 +1,7 @@
 //! A report is masked in its JSON form, so that a new field is covered without being listed anywhere.
 
+use std::io;
+
 use super::Report;
 use super::format::Document;
 use crate::secrets;
@@ -14,11 +16,36 @@ impl Report {
         let broken = |cause: String| {
             Error::CannotTest(format!("the report cannot be masked, which is a bug: {cause}"))
         };
+        // Most reports hold no secret, and can be searched for one without being held in memory twice.
+        if serde_json::to_writer_pretty(Search::default(), &Document::new(&self)).is_ok() {
+            return Ok(self);
+        }
         let json = serde_json::to_string(&Document::new(&self)).map_err(|error| broken(error.to_string()))?;
         let Some(masked) = mask_strings(&json) else { return Ok(self) };
         drop((self, json));
         let document: Document = serde_json::from_str(&masked).map_err(|error| broken(error.to_string()))?;
         document.into_report().map_err(broken)
+    }
+}
+
+/// A sink for indented JSON that fails at the first line with something to mask.
+#[derive(Default)]
+struct Search {
+    line: Vec<u8>,
+}
+
+impl io::Write for Search {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if !bytes.ends_with(b"\n") {
+            self.line.extend(bytes);
+        } else if mask_strings(&String::from_utf8_lossy(&std::mem::take(&mut self.line))).is_some() {
+            return Err(io::ErrorKind::InvalidData.into());
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -32,7 +59,7 @@ fn mask_strings(json: &str) -> Option<String> {
         let mut literal = serde_json::Deserializer::from_str(&json[start..]).into_iter::<String>();
         let text = literal.next()?.ok()?;
         position = start + literal.byte_offset();
-        let is_own = OWN_DIGITS.contains(&previous.as_str()) && json[..start].ends_with("\":");
+        let is_own = OWN_DIGITS.contains(&previous.as_str()) && json[..start].trim_end().ends_with("\":");
         let safe = if is_own { text.clone() } else { secrets::mask(&text) };
         if safe != text {
             masked.extend([&json[copied..start], &serde_json::Value::from(safe).to_string()]);

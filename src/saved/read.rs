@@ -130,6 +130,7 @@ impl Document {
             coverage: self.coverage,
             flows: self.flows.into_iter().map(|flow| flow.name).collect(),
             data: None,
+            route_reasons: Vec::new(),
             broken_links: self.links_checked.then_some(self.broken_links),
             skipped: Skipped { listed: self.skipped, totals: self.skipped_totals },
         };
@@ -163,6 +164,7 @@ impl UrlRow {
             found_on: self.found_on.map(|page| target_of(&page).into()),
             accepts_html: self.accepts_html,
             outline: self.outline,
+            sketch: None,
             fault: self.crawl_error.map(Into::into),
         });
         let body = self.body.and_then(|text| {

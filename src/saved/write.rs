@@ -24,9 +24,18 @@ pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out)
 }
 
-impl Document {
+/// The rows of a report's URLs, which are made one at a time as they are written.
+pub(super) struct UrlRows<'a>(&'a Report);
+
+impl serde::Serialize for UrlRows<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(url_rows(self.0))
+    }
+}
+
+impl<'a> Document<UrlRows<'a>> {
     /// Lays a report out in the fields of the format.
-    pub(super) fn new(report: &Report) -> Document {
+    pub(super) fn new(report: &'a Report) -> Self {
         let Report { plan, measured, verdict, .. } = report;
         let total = measured.total();
         let as_text = |millis: Option<f64>| {
@@ -67,7 +76,7 @@ impl Document {
             capacity: verdict.capacity.clone(),
             flows: flow_rows(report),
             routes: route_rows(report),
-            url_validations: url_rows(report),
+            url_validations: UrlRows(report),
             errors: error_rows(report),
             slow_requests: slow_rows(report),
             links_checked: plan.broken_links.is_some(),
@@ -134,10 +143,10 @@ impl CheckRow {
     }
 }
 
-fn url_rows(report: &Report) -> Vec<UrlRow> {
+fn url_rows(report: &Report) -> impl Iterator<Item = UrlRow> {
     let mut room = MAX_BODIES;
-    let rows = report.plan.requests.iter().zip(&report.measured.urls).enumerate().map(
-        |(index, (request, tally))| {
+    report.plan.requests.iter().zip(&report.measured.urls).enumerate().map(
+        move |(index, (request, tally))| {
             let mut row = UrlRow::new(request, tally, &report.plan);
             row.server_cpu = report.measured.url_cpu.get(&index).cloned();
             if let Some(body) = request.body.as_ref().filter(|body| body.len() <= MAX_BODY.min(room)) {
@@ -148,8 +157,7 @@ fn url_rows(report: &Report) -> Vec<UrlRow> {
             }
             row
         },
-    );
-    rows.collect()
+    )
 }
 
 /// Base64 would carry a secret past the masking, so a body that holds one is replaced whole.

@@ -71,7 +71,10 @@ impl Masker {
 
     /// Masks a URL, a route or a message.
     pub fn mask(&self, text: &str) -> String {
-        let masked: String = text.split_inclusive(' ').map(|word| self.mask_url(word)).collect();
+        let masked = match text.contains(['@', '=']) {
+            true => text.split_inclusive(' ').map(|word| self.mask_url(word)).collect(),
+            false => text.to_owned(),
+        };
         let distinct = self.spellings.iter().filter(|spelling| spelling.is_distinct);
         distinct.fold(masked, |text, spelling| replace_outside_hosts(text, &spelling.text))
     }

@@ -53,6 +53,8 @@ pub struct Discovery {
     /// Credentials are given, so a form that edits or creates may act on being opened.
     pub is_signed_in: bool,
     pub all_side_pages: bool,
+    /// Whether a route that is known well is still opened whole.
+    pub all_pages: bool,
     pub mix: Mix,
     /// The user named the mix, so a baseline's does not replace it.
     pub is_mix_chosen: bool,
@@ -94,6 +96,12 @@ impl Discovery {
             follow_action_links: options.follow_action_links.is_on()?,
             is_signed_in,
             all_side_pages: options.all_side_pages.is_on()?,
+            // A target on the number of URLs or of broken links is about the whole site.
+            all_pages: options.all_pages.is_on()?
+                || options
+                    .target
+                    .iter()
+                    .any(|raw| raw.text.contains("min_urls") || raw.text.contains("max_broken_links")),
             mix: options.mix.value(mix)?,
             is_mix_chosen: options.mix.chosen().is_some(),
             crawlers: options.crawl_concurrency.value(|text| whole(text, 1..=256))? as usize,

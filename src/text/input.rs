@@ -127,7 +127,7 @@ impl Input {
         self.line_number += 1;
         while line.len() <= 16 * MAX_LINE {
             let buffered = self.reader.fill_buf()?;
-            let end = buffered.iter().position(|&byte| byte == b'\n' || byte == b'\r');
+            let end = memchr::memchr2(b'\n', b'\r', buffered);
             let length = end.unwrap_or(buffered.len());
             let ending = end.map(|end| buffered[end]);
             if buffered.is_empty() {
@@ -153,11 +153,11 @@ pub fn trim(text: &str) -> &str {
 
 /// Drops the codes with which programs colour their output.
 pub fn without_colours(text: &str) -> Cow<'_, str> {
-    let mut parts = text.split("\x1b[");
-    let first = parts.next().unwrap_or_default();
-    if first.len() == text.len() {
+    if !text.contains('\x1b') {
         return text.into();
     }
+    let mut parts = text.split("\x1b[");
+    let first = parts.next().unwrap_or_default();
     let after_code =
         |part| str::split_once(part, |c: char| c.is_ascii_alphabetic()).map_or("", |(_, rest)| rest);
     std::iter::once(first).chain(parts.map(after_code)).collect::<String>().into()

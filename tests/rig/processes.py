@@ -53,7 +53,7 @@ def server(command: Sequence[Word], port: int, cwd: Path | None = None) -> Itera
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGTERM)
-            process.wait(timeout=30)
+            process.wait(timeout=60)
 
 
 def _listens(process: subprocess.Popen[bytes], port: int) -> bool:

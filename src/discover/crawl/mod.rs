@@ -2,6 +2,7 @@
 
 mod access;
 mod apis;
+mod familiarity;
 mod findings;
 mod frontier;
 mod job;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::access::Access;
+use super::familiarity::Familiarity;
 use super::findings::Findings;
 use super::quota::allot;
 use super::side_pages::{self, FEW, SidePages};
@@ -28,6 +29,7 @@ pub struct Results {
     pub findings: Findings,
     pub access: Access,
     pub side_pages: SidePages,
+    pub familiarity: Familiarity,
 }
 
 impl Results {
@@ -101,7 +103,7 @@ impl Results {
         if self.pages.iter().any(|page| page.is_side) && !settings.all_side_pages {
             let mut names =
                 routes::assign(&self.pages, &Naming { unopened: &self.unopened, ..Naming::default() })
-                    .0
+                    .names
                     .into_iter();
             let mut counts: HashMap<Option<String>, usize> = HashMap::new();
             let is_surplus = |page: &mut Request| {

@@ -149,7 +149,11 @@ impl Table {
             return;
         }
         // nginx and Apache write a byte outside ASCII as \xHH, and Apache a quote as \".
-        let Some((origin, target)) = locate(&record.target.replace("\\x", "%").replace("\\\"", "%22")) else {
+        let located = match record.target.contains('\\') {
+            true => locate(&record.target.replace("\\x", "%").replace("\\\"", "%22")),
+            false => locate(&record.target),
+        };
+        let Some((origin, target)) = located else {
             return;
         };
         if !is_wanted {

@@ -140,7 +140,8 @@ fn from_words(line: &str) -> Option<Record<'_>> {
     let mut before = Vec::with_capacity(16);
     let (method, target) = loop {
         let word = words.next()?;
-        let method = word.rsplit(['"', '\'']).next().unwrap_or(word);
+        let method =
+            &word[word.bytes().rposition(|byte| matches!(byte, b'"' | b'\'')).map_or(0, |quote| quote + 1)..];
         if is_method(method)
             && let Some(target) = words.clone().next()
             && is_target(target.trim_start_matches('"'))

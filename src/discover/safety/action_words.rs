@@ -228,8 +228,26 @@ pub const EDITING: &[&str] = &[
 ];
 /// A path with one of these as a whole segment is such a form, whatever follows.
 pub const EDITING_ANYWHERE: &[&str] = &["edit", "add", "_edit", "_new", "_upload", "bulk"];
-/// Words that name such a form only right after a record's id.
-pub const EDITING_A_RECORD: &[&str] = &["copy", "move", "rename"];
+/// Verbs that name such a form when they end a path that names a thing, as in `/wiki/Start/rename`.
+pub const EDITING_A_RECORD: &[&str] = &[
+    "change",
+    "update",
+    "copy",
+    "duplicate",
+    "move",
+    "rename",
+    "merge",
+    "split",
+    "fork",
+    "transfer",
+    "convert",
+    "reply",
+    "protect",
+];
+
+/// Sections whose pages are named for what they explain, as `/docs/commands/copy` is.
+pub const MANUALS: &[&str] =
+    &["docs", "doc", "manual", "help", "reference", "guide", "guides", "blog", "tags", "tag"];
 /// With one of these as its whole text, a signed-in user's link changes something, whatever its URL.
 pub const LABELS: &[&str] = &[
     "dismiss",

@@ -55,7 +55,12 @@ fn is_edit_form(path: &str, pairs: &[(String, String)], names_a_record: bool) ->
             }
             true => names_a_form(stem, true),
             false if one_of(segment, EDITING_ANYWHERE) => true,
-            false if one_of(segment, EDITING_A_RECORD) => index > 0 && is_identifier(segments[index - 1]),
+            false if one_of(segment, EDITING_A_RECORD) => {
+                let has_id =
+                    index > 0 && is_identifier(segments[index - 1]) || is_last && index + 1 < segments.len();
+                let follows_thing = index > 1 || index == 1 && (is_object(segments[0]) || names_a_record);
+                has_id || is_last && follows_thing && !segments.iter().any(|segment| one_of(segment, MANUALS))
+            }
             false => extension.is_empty() && is_last && names_a_form(segment, false),
         }
     });
@@ -63,7 +68,9 @@ fn is_edit_form(path: &str, pairs: &[(String, String)], names_a_record: bool) ->
         let key = words(key).concat();
         let picks_the_handler =
             one_of(&key, DISPATCH_KEYS) || matches!(key.as_str(), "veaction" | "view" | "layout");
-        picks_the_handler && value.split(['/', '.']).any(|part| names_a_form(part, true)) || key == "edit"
+        picks_the_handler
+            && value.split(['/', '.']).any(|part| names_a_form(part, true) || one_of(part, EDITING_A_RECORD))
+            || key == "edit"
     };
     in_path || pairs.iter().any(in_query)
 }
@@ -72,7 +79,10 @@ fn is_action_path(path: &str, names_a_record: bool, is_signed_in: bool) -> bool 
     let segments: Vec<&str> =
         path.split('/').filter_map(|s| s.split(';').next()).filter(|s| !s.is_empty()).collect();
     let is_id = |index: usize| segments.get(index).is_some_and(|segment| is_identifier(segment));
-    segments.iter().enumerate().any(|(index, segment)| {
+    // No word of the vocabulary is shorter than three letters.
+    let may_be_verb =
+        |(_, segment): &(usize, &&str)| segment.bytes().filter(u8::is_ascii_alphabetic).count() >= 3;
+    segments.iter().enumerate().filter(may_be_verb).any(|(index, segment)| {
         let (stem, extension) = segment.rsplit_once('.').unwrap_or((segment, ""));
         let extension = extension.to_ascii_lowercase();
         let is_program = SCRIPTS.contains(&extension.as_str());
@@ -222,5 +232,18 @@ mod tests {
             assert!(is_action_label(label, "/admin/?tour=0"), "{label}");
         }
         assert!(!is_action_label("DELETE", "/sql-delete.html") && !is_action_label("How to delete", "/?p=1"));
+    }
+
+    #[test]
+    fn a_form_that_changes_or_copies_is_an_action_when_signed_in_and_an_article_is_not() {
+        for form in "/admin/a/3/change/ /r/2/update/ /wiki/Start/rename /projects/x/copy /r/update/2 /profile/update /w?do=move".split(' ') {
+assert!(is_action(form, true) && !is_action(form, false), "{form}");
+}
+        for page in
+            "/news/update-on-prices /changes /docs/copy /docs/sql/update /updates/2 /news/update /copy"
+                .split(' ')
+        {
+            assert!(!is_action(page, true), "{page}");
+        }
     }
 }

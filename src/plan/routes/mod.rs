@@ -1,13 +1,15 @@
 //! A route is one kind of work, such as `/products/{id}`. Its name depends on the set of URLs and never
 //! on their order, because targets and baselines refer to it.
 
+mod likeness;
 pub mod path;
 pub mod pinned;
 pub mod query;
 
 use std::cmp::Reverse;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
+use self::likeness::Part;
 use super::Request;
 use crate::extract::graphql;
 use crate::settings::Mix;
@@ -36,9 +38,30 @@ pub struct Baseline<'a> {
     pub mix: Option<Mix>,
 }
 
-/// Names the route of each request, and says how many routes were joined as `(other)`.
-pub fn assign(requests: &[Request], naming: &Naming) -> (Vec<String>, usize) {
-    let mut names = derive(requests, naming.unopened);
+/// The route of each request.
+pub struct Assigned {
+    pub names: Vec<String>,
+    /// How many routes were joined as `(other)`.
+    pub joined: usize,
+    /// Why routes were split or joined against their spelling.
+    pub reasons: Vec<String>,
+}
+
+/// Names the route of each request. Its spelling proposes one, and the sketches of the answers decide.
+pub fn assign(requests: &[Request], naming: &Naming) -> Assigned {
+    let sketches: Vec<_> = requests.iter().map(Request::sketch).collect();
+    let parts =
+        if sketches.iter().any(Option::is_some) { likeness::own_parts(&sketches) } else { Vec::new() };
+    let mut reasons = Vec::new();
+    let mut names = derive(requests, naming.unopened, &parts, &mut reasons);
+    if !naming.wanted.is_empty() && !parts.is_empty() {
+        // A name from spelling alone, as earlier releases gave, keeps the URLs that it had.
+        for (name, spelled) in names.iter_mut().zip(derive(requests, naming.unopened, &[], &mut Vec::new())) {
+            if naming.wanted.contains(&spelled.as_str()) {
+                *name = spelled;
+            }
+        }
+    }
     if let Some(baseline) = naming.baseline {
         keep_baseline_names(&mut names, requests, baseline);
     }
@@ -51,21 +74,29 @@ pub fn assign(requests: &[Request], naming: &Naming) -> (Vec<String>, usize) {
             *name = wanted.into();
         }
     }
-    join_the_smallest(names, &naming.wanted)
+    let (names, joined) = join_the_smallest(names, &naming.wanted);
+    Assigned { names, joined, reasons }
 }
 
-fn derive(requests: &[Request], unopened: &[String]) -> Vec<String> {
+fn derive(
+    requests: &[Request],
+    unopened: &[String],
+    parts: &[Part],
+    reasons: &mut Vec<String>,
+) -> Vec<String> {
     let targets: Vec<&str> =
         requests.iter().map(|request| &request.target).chain(unopened).map(String::as_str).collect();
-    let mut names = path::path_templates(targets.iter().copied());
-    let mut groups: HashMap<&str, Vec<usize>> = HashMap::new();
+    let mut names = path::templates(targets.iter().copied(), parts, reasons);
+    let mut groups: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
     names.iter().enumerate().for_each(|(index, name)| groups.entry(name).or_default().push(index));
     let groups: Vec<_> = groups
         .into_values()
         .filter(|group| group.iter().any(|&index| targets[index].contains('?')))
         .collect();
     for group in groups {
-        let queries = query::templates(&group.iter().map(|&index| targets[index]).collect::<Vec<_>>());
+        let (own, parts): (Vec<_>, Vec<_>) =
+            group.iter().map(|&index| (targets[index], parts.get(index).and_then(Option::as_deref))).unzip();
+        let queries = query::templates(&own, &parts, &names[group[0]], reasons);
         group.into_iter().zip(queries).for_each(|(index, query)| names[index] += &query);
     }
     let name = |(request, derived): (&Request, String)| match &request.name {
@@ -131,12 +162,12 @@ mod tests {
     }
 
     fn names(targets: &[String]) -> Vec<String> {
-        assign(&requests(targets), &Naming::default()).0
+        assign(&requests(targets), &Naming::default()).names
     }
 
     fn distinct(targets: &str, naming: &Naming) -> String {
         let targets: Vec<String> = targets.split_whitespace().map(String::from).collect();
-        Vec::from_iter(BTreeSet::from_iter(assign(&requests(&targets), naming).0)).join(" ")
+        Vec::from_iter(BTreeSet::from_iter(assign(&requests(&targets), naming).names)).join(" ")
     }
 
     fn routes(fixed: &str, many: impl Fn(usize) -> String) -> Vec<String> {
@@ -210,10 +241,69 @@ mod tests {
     }
 
     #[test]
-    fn scripts_keep_their_names_and_an_unknown_key_can_pick_the_handler() {
+    fn scripts_keep_their_names() {
         assert_eq!(routes("", |n| format!("/admin/tool-{n}.php")).len(), 40);
-        let shown = |n: usize| format!("/x.cgi?show={}&n={n}", ["log", "tree"][n % 2]);
-        assert_eq!(routes("", shown), ["/x.cgi?n&show=log", "/x.cgi?n&show=tree"]);
+    }
+
+    /// Names pages that have one layout, and each the features of its kind. Kind 0 has nothing of its own.
+    fn by_answers(pages: &[(String, u32)], wanted: &[&str]) -> BTreeMap<String, String> {
+        let request = |(target, kind): &(String, u32)| {
+            let features = (0..9).chain((0..4 * u32::from(*kind > 0)).map(|own| 10 * kind + own)).collect();
+            let sketch = Some(crate::extract::sketch::Sketch { features, text: 0 });
+            Request {
+                crawled: Some(crate::plan::Crawled { sketch, ..Default::default() }),
+                ..Request::new("GET", target)
+            }
+        };
+        let others = [("/".to_owned(), 98), ("/help/me".to_owned(), 99)];
+        let requests: Vec<Request> = pages.iter().chain(&others).map(request).collect();
+        let names = assign(&requests, &Naming { wanted: wanted.into(), ..Naming::default() }).names;
+        pages.iter().map(|page| page.0.clone()).zip(names).collect()
+    }
+
+    fn pages(count: u32, page: impl Fn(u32, String) -> (String, u32)) -> Vec<(String, u32)> {
+        let word = |n: u32| {
+            [n / 26, n % 26].map(|letter| char::from(b'g' + letter as u8 % 20)).iter().collect::<String>()
+                + if n % 26 >= 20 { "x" } else { "" }
+        };
+        (0..count).map(|n| page(n, word(n))).collect()
+    }
+
+    #[test]
+    fn answers_split_and_join_what_spelling_proposes_in_any_order() {
+        for (mut pages, wanted) in [
+            (
+                pages(24, |n, _| (format!("/d/{}{n}", ["bug", "user"][n as usize % 2]), 1 + n % 2)),
+                "/d/bug{id} /d/user{id}",
+            ),
+            (pages(4, |n, word| (format!("/c/{word}_{n}"), 1)), "/c/{slug}"),
+            (
+                pages(30, |n, word| (format!("/u/{word}"), if n < 2 { 2 + n } else { 1 })),
+                "/u/gg /u/gh /u/{slug}",
+            ),
+            (
+                pages(8, |n, _| (format!("/x?n={n}&w={}", ["log", "tree"][n as usize % 2]), 1 + n % 2)),
+                "/x?n&w=log /x?n&w=tree",
+            ),
+            (pages(9, |_, word| (format!("/m?cmd={word}"), 1)), "/m?cmd"),
+            (pages(9, |n, word| (format!("/blob/{}{word}", "a/".repeat(n as usize % 3)), 1)), "/blob/{path}"),
+            // These must be left as spelled: too plain, built differently, and words that ids follow.
+            (pages(3, |n, word| (format!("/c/{word}_{n}"), 0)), "/c/gg_0 /c/gh_1 /c/gi_2"),
+            (pages(30, |_, word| (format!("/u/{word}"), 0)), "/u/{slug}"),
+            (pages(3, |n, word| (format!("/{word}"), 1 + n)), "/gg /gh /gi"),
+            (pages(3, |_, word| (format!("/{word}/1"), 1)), "/gg/{id} /gh/{id} /gi/{id}"),
+        ] {
+            let names = by_answers(&pages, &[]);
+            assert_eq!(Vec::from_iter(BTreeSet::from_iter(names.values().cloned())).join(" "), wanted);
+            fastrand::Rng::with_seed(1).shuffle(&mut pages);
+            assert_eq!(by_answers(&pages, &[]), names);
+        }
+    }
+
+    #[test]
+    fn a_name_from_spelling_keeps_its_urls_when_it_is_wanted() {
+        let pages = pages(24, |n, _| (format!("/d/{}{n}", ["bug", "user"][n as usize % 2]), 1 + n % 2));
+        assert!(by_answers(&pages, &["/d/{slug}"]).values().all(|name| name == "/d/{slug}"));
     }
 
     #[test]

@@ -1,7 +1,9 @@
 //! A path's template has placeholders for the segments that name a thing, as in `/products/{id}`.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::likeness::{self, Part, Sibling};
 
 /// A file with one of these extensions is a program, and so a kind of work of its own.
 const SCRIPTS: &[&str] = &[".php", ".asp", ".aspx", ".ashx", ".jsp", ".do", ".action", ".cgi", ".pl", ".cfm"];
@@ -17,40 +19,148 @@ const MANY_WORDS: usize = 20;
 const MANY_TOP_LEVEL: usize = 25;
 const DEEPEST: usize = 32;
 
-/// Returns the template of each target's path, without its query.
+/// A folder with fewer pages than this is not taken for a tree of files.
+const FEWEST_IN_TREE: usize = 5;
+
+/// Returns the template of each target's path by its spelling alone, without its query.
 pub fn path_templates<'a>(targets: impl Iterator<Item = &'a str>) -> Vec<String> {
+    templates(targets, &[], &mut Vec::new())
+}
+
+/// Returns the template of each target's path. `parts` are those of the first targets.
+pub fn templates<'a>(
+    targets: impl Iterator<Item = &'a str>,
+    parts: &[Part],
+    reasons: &mut Vec<String>,
+) -> Vec<String> {
     let paths: Vec<Rest> =
         targets.map(|target| target.split('?').next().unwrap_or_default()).enumerate().collect();
-    let mut names = vec![String::new(); paths.len()];
-    name_level(paths, 0, false, &mut names);
-    names
+    let mut namer = Namer { names: vec![String::new(); paths.len()], parts, reasons };
+    namer.name_level(paths, 0, false);
+    namer.names
 }
 
 /// A URL's index, and what is left of its path: empty, or from a slash on.
 type Rest<'a> = (usize, &'a str);
 
-fn name_level(paths: Vec<Rest>, depth: usize, is_under_program: bool, names: &mut [String]) {
-    let mut children: BTreeMap<Cow<str>, Vec<Rest>> = BTreeMap::new();
-    for (index, path) in paths {
-        if let Some(path) = path.strip_prefix('/') {
-            let (segment, rest) = path.split_at(path.find('/').unwrap_or(path.len()));
-            let is_free_form = depth == DEEPEST || is_under_program && !path.is_empty();
-            let (label, rest) = if is_free_form { ("{path}".into(), "") } else { (label(segment), rest) };
-            children.entry(label).or_default().push((index, rest));
+type Children<'a> = BTreeMap<Cow<'a, str>, Vec<Rest<'a>>>;
+
+struct Namer<'a> {
+    names: Vec<String>,
+    parts: &'a [Part],
+    reasons: &'a mut Vec<String>,
+}
+
+impl Namer<'_> {
+    fn name_level(&mut self, paths: Vec<Rest>, depth: usize, is_under_program: bool) {
+        let Some(place) = paths.first().map(|&(index, _)| format!("{}/", self.names[index])) else { return };
+        let is_tree = depth > 0 && self.is_tree(&paths);
+        if is_tree {
+            self.reasons
+                .push(format!("{place}: joined all below it, whose answers are built alike at every depth"));
+        }
+        let mut children = Children::new();
+        for (index, path) in paths {
+            if let Some(path) = path.strip_prefix('/') {
+                let (segment, rest) = path.split_at(path.find('/').unwrap_or(path.len()));
+                let is_free_form = depth == DEEPEST || (is_under_program || is_tree) && !path.is_empty();
+                let (label, rest) = if is_free_form { ("{path}".into(), "") } else { (label(segment), rest) };
+                children.entry(label).or_default().push((index, rest));
+            }
+        }
+        for (label, placeholder) in self.placeholders(&children, &place, depth == 0) {
+            let members = children.remove(label.as_str()).unwrap_or_default();
+            children.entry(placeholder.into()).or_default().extend(members);
+        }
+        for (label, members) in children {
+            members.iter().for_each(|&(index, _)| self.names[index].extend(["/", &label]));
+            self.name_level(members, depth + 1, is_program_page(&label));
         }
     }
-    for label in slugs(&children, depth == 0) {
-        let members = children.remove(label.as_str()).unwrap_or_default();
-        children.entry(slug_of(&label).into()).or_default().extend(members);
+
+    fn part(&self, index: usize) -> Option<&[u32]> {
+        self.parts.get(index)?.as_deref()
     }
-    for (label, members) in children {
-        members.iter().for_each(|&(index, _)| names[index].extend(["/", &label]));
-        name_level(members, depth + 1, is_program_page(&label), names);
+
+    /// Reports whether one handler seems to serve every depth below a place, as a browser of files does.
+    fn is_tree(&self, paths: &[Rest]) -> bool {
+        let below = || paths.iter().filter(|(_, rest)| rest.len() > 1);
+        let depths: BTreeSet<usize> =
+            below().map(|(_, rest)| rest.trim_end_matches('/').matches('/').count()).collect();
+        let has_id = |rest: &str| rest.split('/').any(is_identifier);
+        if self.parts.is_empty() || below().any(|(_, rest)| has_id(rest)) {
+            return false;
+        }
+        let parts: Vec<&[u32]> = below().filter_map(|&(index, _)| self.part(index)).collect();
+        let is_file =
+            |rest: &&str| !is_script(rest) && !matches!(split_extension(rest).1, "" | ".html" | ".htm");
+        let files = below().map(|&(_, rest)| rest).filter(is_file);
+        let extensions: BTreeSet<&str> = files.clone().map(|rest| split_extension(rest).1).collect();
+        let are_files = extensions.len() > 2 && 2 * files.count() > below().count();
+        let usual = likeness::usual(&parts);
+        let alike = parts.iter().filter(|part| likeness::are_alike(part, &usual, !are_files)).count();
+        // Files of many types that are sent as they are have no sketches to disagree.
+        let enough = if are_files { below().count() } else { parts.len() } >= FEWEST_IN_TREE;
+        (are_files || depths.len() > 1) && enough && 5 * alike >= 4 * parts.len()
+    }
+
+    fn sibling<'a>(&'a self, label: &'a str, is_proposed: bool, members: &[Rest]) -> Sibling<'a> {
+        let shape = |rest: &str| rest.split('/').map(self::label).collect::<Vec<_>>().join("/");
+        Sibling::new(
+            label,
+            is_proposed,
+            members.iter().filter_map(|&(index, rest)| self.part(index).map(|part| (shape(rest), part))),
+        )
+    }
+
+    /// Returns the labels that give way to a placeholder, each with its own.
+    fn placeholders(
+        &mut self,
+        children: &Children,
+        place: &str,
+        is_top_level: bool,
+    ) -> Vec<(String, String)> {
+        let proposed: BTreeSet<String> = slugs(children, is_top_level).into_iter().collect();
+        let mut by_form: BTreeMap<String, Vec<Sibling>> = BTreeMap::new();
+        let numbered = children.get("{id}").map(|members| self.sibling("{id}", false, members));
+        let mut placeholders = Vec::new();
+        let mut reasons = Vec::new();
+        for (label, members) in children.iter().filter(|(label, _)| !label.is_empty() && !label.contains('{'))
+        {
+            let is_proposed = proposed.contains(&**label);
+            // A program, and a word that ids follow, name a kind of work whatever template they share.
+            let has_ids =
+                || members.iter().any(|(_, rest)| rest.split('/').nth(1).is_some_and(is_identifier));
+            if !is_proposed
+                && (is_script(label) || is_program_page(label) || likeness::is_word(label) && has_ids())
+            {
+                continue;
+            }
+            let sibling = self.sibling(label, is_proposed, members);
+            // A thing may have a name beside its number, as a commit has its branch's.
+            if !is_proposed && numbered.as_ref().is_some_and(|numbered| sibling.is_like(numbered)) {
+                reasons.push(format!("{place}: joined {label} with {{id}}, whose answers are built alike"));
+                placeholders.push((label.to_string(), "{id}".into()));
+            } else {
+                by_form.entry(slug_of(label)).or_default().push(sibling);
+            }
+        }
+        for (form, siblings) in by_form {
+            let sets = likeness::group(&siblings);
+            reasons.extend(likeness::explain(place, &siblings, &sets));
+            for (rank, set) in sets.iter().enumerate() {
+                let names: Vec<&str> = set.iter().map(|&member| siblings[member].name).collect();
+                let placeholder = form.replace("{slug}", &likeness::placeholder(&names, rank, sets.len()));
+                placeholders.extend(names.iter().map(|&name| (name.to_owned(), placeholder.clone())));
+            }
+        }
+        self.reasons.append(&mut reasons);
+        placeholders
     }
 }
 
 /// The labels that are members of a large set, and not pages or sections in their own right.
-fn slugs(children: &BTreeMap<Cow<str>, Vec<Rest>>, is_top_level: bool) -> Vec<String> {
+fn slugs(children: &Children, is_top_level: bool) -> Vec<String> {
     let mut by_form: BTreeMap<String, Vec<(&str, bool, bool)>> = BTreeMap::new();
     for (label, members) in children.iter().filter(|(label, _)| !label.is_empty() && !label.contains('{')) {
         if is_program_page(label) {
@@ -150,7 +260,8 @@ pub fn is_identifier(text: &str) -> bool {
     (digits > 0 && digits == text.len()) || is_uuid || is_hash(text) || is_token
 }
 
-fn is_hash(text: &str) -> bool {
+/// Reports whether a segment is a hash, as a commit's name is.
+pub fn is_hash(text: &str) -> bool {
     let has_digit = text.bytes().any(|byte| byte.is_ascii_digit());
     text.bytes().all(|byte| byte.is_ascii_hexdigit()) && (text.len() >= 7 && has_digit || text.len() >= 12)
 }

@@ -25,6 +25,7 @@ pub fn fits(name: &str, method: &str, target: &str) -> bool {
     template.split('/').count() == path.split('/').count()
         && template.split('/').zip(path.split('/')).all(fits_segment)
         && keys_of(query) == keys_of(keys)
+        && keys.split('&').filter(|key| key.contains('=')).all(|pair| query.split('&').any(|own| own == pair))
 }
 
 fn keys_of(query: &str) -> BTreeSet<&str> {
@@ -34,7 +35,6 @@ fn keys_of(query: &str) -> BTreeSet<&str> {
 
 /// Returns the most exact of `names` that the request fits.
 pub fn best<'a>(names: &[&'a str], request: &Request) -> Option<&'a str> {
-    let fitting =
-        names.iter().filter(|name| !name.contains('=') && fits(name, &request.method, &request.target));
+    let fitting = names.iter().filter(|name| fits(name, &request.method, &request.target));
     fitting.min_by_key(|name| name.matches("{slug}").count()).copied()
 }

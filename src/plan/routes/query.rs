@@ -1,9 +1,10 @@
 //! A query's keys say what work a URL is: some pick the handler, and some only sort, filter or page.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use percent_encoding::percent_decode_str;
 
+use super::likeness::{self, Sibling};
 use super::path::{is_identifier, is_program_page, is_script, label};
 use crate::text::notation::words;
 
@@ -77,9 +78,9 @@ const PAGING: &[&str] = &[
     "nextpagetoken",
     "pagetoken",
 ];
-/// One of these makes other work of a page: a search, one record, or an old version.
-const SUBJECTS: &[&str] =
-    &["q", "s", "query", "search", "term", "keyword", "keywords", "sql", "id", "diff", "rev", "oldid"];
+/// Keys that make other work of a page: a search, and then one record or an old version.
+const SEARCHES: &[&str] = &["q", "s", "query", "search", "term", "keyword", "keywords", "sql"];
+const RECORDS: &[&str] = &["id", "diff", "rev", "oldid"];
 
 /// What one key does.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -116,7 +117,7 @@ pub fn role(key: &str, value: &str) -> Role {
         Role::Handler
     } else if is_name && is_among(LIKELY_HANDLERS) {
         if value.starts_with(|c: char| c.is_ascii_uppercase()) { Role::Other } else { Role::LikelyHandler }
-    } else if is_among(SUBJECTS) {
+    } else if is_among(SEARCHES) || is_among(RECORDS) {
         Role::Subject
     } else if is_among(PAGING) {
         Role::Paging
@@ -144,23 +145,90 @@ pub fn is_front_controller(path: &str) -> bool {
 }
 
 /// Returns the `?…` of each route name, for the targets that share one path template.
-pub fn templates(targets: &[&str]) -> Vec<String> {
+///
+/// `parts` has the own part of each target's answer. `place` is the path's template, for `reasons`.
+pub fn templates(
+    targets: &[&str],
+    parts: &[Option<&[u32]>],
+    place: &str,
+    reasons: &mut Vec<String>,
+) -> Vec<String> {
     let queries: Vec<_> = targets.iter().map(|target| split(target)).collect();
-    let mut values: HashMap<&str, HashMap<&str, usize>> = HashMap::new();
-    for &(key, value) in queries.iter().flat_map(|query| &query.1) {
-        *values.entry(key).or_default().entry(value).or_default() += 1;
+    let mut keys: BTreeMap<&str, Values> = BTreeMap::new();
+    for ((_, pairs), part) in queries.iter().zip(parts) {
+        for &(key, value) in pairs {
+            keys.entry(key).or_default().entry(value).or_default().extend(*part);
+        }
     }
-    let path = queries.first().map_or("", |query| query.0);
-    let inferred: BTreeSet<&str> = values
-        .iter()
-        .filter(|(_, seen)| is_script(path) && varies_like_a_handler(seen, targets.len()))
-        .map(|(key, _)| *key)
-        .collect();
-    let shapes: Vec<Shape> = queries.iter().map(|(_, pairs)| Shape::of(pairs, &values, &inferred)).collect();
-    let mut distinct: Vec<&Shape> = BTreeSet::from_iter(&shapes).into_iter().collect();
+    let pieces: HashMap<_, _> =
+        keys.iter().flat_map(|(key, values)| pieces(key, values, place, reasons)).collect();
+    let shapes: Vec<Shape> = queries.iter().map(|(_, pairs)| Shape::of(pairs, &pieces)).collect();
+    let bases = bases(&shapes, queries.first().map_or("", |query| query.0));
+    let joined = join_alike(&bases, parts, place, reasons);
+    bases.iter().map(|base| joined.get(base).unwrap_or(base).name()).collect()
+}
+
+/// The values of one key, each with the own parts of its answers.
+type Values<'a> = BTreeMap<&'a str, Vec<&'a [u32]>>;
+
+/// What one pair adds to a route's name.
+enum Piece {
+    /// A key with its value, which picks the work.
+    Handler(String),
+    Subject,
+    Optional,
+}
+
+fn pieces<'a>(
+    key: &'a str,
+    values: &Values<'a>,
+    place: &str,
+    reasons: &mut Vec<String>,
+) -> Vec<((&'a str, &'a str), Piece)> {
+    let spelled = |value: &str| match role(key, value) {
+        Role::Handler => Some(Piece::Handler(handler_text(key, value))),
+        Role::LikelyHandler if values.len() <= FEW_VALUES || value.contains(['/', '%']) => {
+            Some(Piece::Handler(handler_text(key, value)))
+        }
+        Role::Subject | Role::LikelyHandler => Some(Piece::Subject),
+        Role::Other => Some(Piece::Optional),
+        Role::View | Role::Paging => None,
+    };
+    let mut pieces: BTreeMap<&str, Piece> =
+        values.keys().filter_map(|&value| Some((value, spelled(value)?))).collect();
+    let may_pick = |value: &str, piece: &Piece| {
+        matches!(piece, Piece::Handler(_))
+            || !value.is_empty() && likeness::is_word(value) && !SEARCHES.contains(&key)
+    };
+    let sibling = |(&value, piece): (&&'a str, &Piece)| {
+        let pages = values[value].iter().map(|&part| (String::new(), part));
+        Sibling::new(value, !matches!(piece, Piece::Handler(_)), pages)
+    };
+    let siblings: Vec<Sibling> =
+        pieces.iter().filter(|(value, piece)| may_pick(value, piece)).map(sibling).collect();
+    // A key that holds names of all kinds has a few words among them by chance.
+    if siblings.len() > 1 && 2 * siblings.len() > values.len() {
+        let sets = likeness::group(&siblings);
+        reasons.extend(likeness::explain(&format!("{place}?{key}"), &siblings, &sets));
+        for (index, sibling) in siblings.iter().enumerate() {
+            let piece = match sets.iter().position(|set| set.binary_search(&index).is_ok()) {
+                Some(0) if sibling.is_proposed => continue,
+                Some(0) => Piece::Subject,
+                Some(rank) => Piece::Handler(format!("{key}={{slug~{}}}", siblings[sets[rank][0]].name)),
+                None => Piece::Handler(handler_text(key, sibling.name)),
+            };
+            pieces.insert(sibling.name, piece);
+        }
+    }
+    pieces.into_iter().map(|(value, piece)| ((key, value), piece)).collect()
+}
+
+/// Returns for each shape the plainest one that it only adds optional keys to.
+fn bases<'a>(shapes: &'a [Shape], path: &str) -> Vec<&'a Shape> {
+    let mut distinct: Vec<&Shape> = BTreeSet::from_iter(shapes).into_iter().collect();
     distinct.sort_by_key(|shape| shape.optional.len());
     distinct.truncate(1000);
-    let name = |shape: &Shape| {
+    let base = |shape: &'a Shape| {
         let is_base = |base: &&&Shape| {
             let is_bare = base.fixed.is_empty() && base.optional.is_empty();
             let names_a_record = shape.optional.len() == 1
@@ -169,20 +237,43 @@ pub fn templates(targets: &[&str]) -> Vec<String> {
                 && base.optional.is_subset(&shape.optional)
                 && !(is_bare && (is_front_controller(path) || names_a_record))
         };
-        let base = distinct.iter().find(is_base).map_or(shape, |base| *base);
-        let parts: BTreeSet<&str> = base.fixed.iter().chain(&base.optional).map(String::as_str).collect();
-        if parts.is_empty() { String::new() } else { format!("?{}", Vec::from_iter(parts).join("&")) }
+        distinct.iter().find(is_base).map_or(shape, |base| *base)
     };
-    shapes.iter().map(name).collect()
+    shapes.iter().map(base).collect()
 }
 
-/// A script's key with an unknown name picks the handler if every URL has it, with a few words that each recur.
-fn varies_like_a_handler(seen: &HashMap<&str, usize>, urls: usize) -> bool {
-    let is_word =
-        |value: &str| value.len() > 2 && value.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
-    (2..=FEW_VALUES / 2).contains(&seen.len())
-        && seen.values().sum::<usize>() == urls
-        && seen.iter().all(|(value, &count)| is_word(value) && count >= seen.len().max(5))
+/// Maps a shape to a plainer one with the same handlers, where their answers are built alike.
+fn join_alike<'a>(
+    shapes: &[&'a Shape],
+    parts: &[Option<&[u32]>],
+    place: &str,
+    reasons: &mut Vec<String>,
+) -> BTreeMap<&'a Shape, &'a Shape> {
+    const MOST_COMPARED: usize = 200;
+    let mut answers: BTreeMap<(usize, &Shape), Vec<&[u32]>> = BTreeMap::new();
+    for (shape, part) in shapes.iter().zip(parts).filter_map(|(&shape, part)| Some((shape, (*part)?))) {
+        answers.entry((shape.fixed.len() + shape.optional.len(), shape)).or_default().push(part);
+    }
+    let mut plainest: Vec<(&Shape, Vec<u32>)> = Vec::new();
+    let mut joined = BTreeMap::new();
+    for ((_, shape), parts) in answers.into_iter().take(MOST_COMPARED) {
+        let usual = likeness::usual(&parts);
+        let is_same_work = |(other, its): &&(&Shape, Vec<u32>)| {
+            other.work().eq(shape.work()) && likeness::are_alike(its, &usual, false)
+        };
+        match plainest.iter().find(is_same_work) {
+            Some(&(other, _)) => {
+                reasons.push(format!(
+                    "{place}{}: joined {}, whose answers are built alike",
+                    other.name(),
+                    shape.name()
+                ));
+                joined.insert(shape, other);
+            }
+            None => plainest.push((shape, usual)),
+        }
+    }
+    joined
 }
 
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -193,23 +284,28 @@ struct Shape {
 }
 
 impl Shape {
-    fn of(
-        pairs: &[(&str, &str)],
-        values: &HashMap<&str, HashMap<&str, usize>>,
-        inferred: &BTreeSet<&str>,
-    ) -> Shape {
+    fn of(pairs: &[(&str, &str)], pieces: &HashMap<(&str, &str), Piece>) -> Shape {
         let mut shape = Shape::default();
         for &(key, value) in pairs {
-            let has_few_values = values[key].len() <= FEW_VALUES || value.contains(['/', '%']);
-            match role(key, value) {
-                Role::Handler => shape.fixed.insert(handler_text(key, value)),
-                Role::LikelyHandler if has_few_values => shape.fixed.insert(handler_text(key, value)),
-                Role::Other if inferred.contains(key) => shape.fixed.insert(handler_text(key, value)),
-                Role::Subject | Role::LikelyHandler => shape.fixed.insert(key.into()),
-                Role::Other => shape.optional.insert(if is_identifier(key) { "{id}" } else { key }.into()),
-                Role::View | Role::Paging => false,
+            match pieces.get(&(key, value)) {
+                Some(Piece::Handler(text)) => shape.fixed.insert(text.clone()),
+                Some(Piece::Subject) => shape.fixed.insert(key.into()),
+                Some(Piece::Optional) => {
+                    shape.optional.insert(if is_identifier(key) { "{id}" } else { key }.into())
+                }
+                None => false,
             };
         }
         shape
+    }
+
+    /// Returns the parts that make other work of a page, even if its answer looks the same.
+    fn work(&self) -> impl Iterator<Item = &String> {
+        self.fixed.iter().filter(|part| part.contains('=') || SEARCHES.contains(&part.as_str()))
+    }
+
+    fn name(&self) -> String {
+        let parts: BTreeSet<&str> = self.fixed.iter().chain(&self.optional).map(String::as_str).collect();
+        if parts.is_empty() { String::new() } else { format!("?{}", Vec::from_iter(parts).join("&")) }
     }
 }

@@ -38,14 +38,17 @@ fn climbing(report: &Report) -> Option<String> {
         return None;
     }
     let (early, late) = report.measured.latency_climb()?;
-    let cause = match report.settings.is_staged {
-        true => {
-            "If that is where the stages raise the rate, the site is nearing its limit; `lobster capacity` finds it."
-        }
-        false => {
-            "Under a steady load that points to a growing queue or a leak; look at the site's pools and memory."
-        }
-    };
+    let server = report.measured.server.as_ref();
+    let waited = server.and_then(|server| server.wait_ms_per_request).unwrap_or(0.0);
+    let memory = server.and_then(|server| server.memory_mb.growth().zip(server.memory_mb.start));
+    let cause = match memory.filter(|&(growth, start)| growth > 10.0 && growth > start / 5.0) {
+_ if report.settings.is_staged => "If that is where the stages raise the rate, the site is nearing its limit; `lobster capacity` finds it.".into(),
+// The wait is a mean over the whole run, of which the climb is about a third.
+_ if waited * 6.0 >= late - early => format!("The server waited {} a request for a core, so the machine was busy; run it again on a quiet one.", millis(waited)),
+Some((growth, _)) => format!("The server's memory grew by {} meanwhile, which may be a leak.", notation::megabytes(growth)),
+None if server.is_some() => "The server had cores to spare and its memory held, so look for a queue or a pool that fills.".into(),
+None => "The server's processes were not seen, so the cause may be the site or its machine; --pid shows them.".to_owned(),
+};
     Some(format!(
         "Latency climbed through the run: the median went from {} in the first third to {} in the last. {cause}",
         millis(early),

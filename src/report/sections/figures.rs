@@ -154,7 +154,12 @@ fn server_use(server: &ServerUse) -> String {
 
 /// Lists the figures of each URL.
 pub fn urls(report: &Report) -> Table {
-    let rows = report.plan.requests.iter().zip(&report.measured.urls).map(|(request, tally)| {
+    // A browser takes seconds to open more, and the JSON has them all.
+    const MOST: usize = 10_000;
+    let mut urls: Vec<_> = report.plan.requests.iter().zip(&report.measured.urls).collect();
+    urls.sort_by_key(|(_, tally)| Reverse((tally.failures, tally.total_nanos.checked_div(tally.timed))));
+    let omitted = urls.len().saturating_sub(MOST);
+    let rows = urls.into_iter().take(MOST).map(|(request, tally)| {
         vec![
             Cell::text(request.label()),
             Cell::status(tally.status_or(request.crawled.as_ref())),
@@ -168,7 +173,7 @@ pub fn urls(report: &Report) -> Table {
     });
     let columns =
         [Name("URL"), Figure("Status"), Figure("Requests"), Figure("Failed"), Figure("Mean"), Figure("Size")];
-    Table::new("URLs", &columns, rows).descending(&[3, 4])
+    Table { omitted, ..Table::new("URLs", &columns, rows) }
 }
 
 /// Lists the status codes with their counts.

@@ -137,6 +137,7 @@ impl<'a> Frontier<'a> {
     fn ration(&mut self) -> Vec<Job> {
         let mut wave = Vec::new();
         self.results.side_pages.begin_wave();
+        self.results.familiarity.begin_wave();
         for mut job in std::mem::take(&mut self.waiting) {
             let key = fingerprint(&job.url);
             if !matches!(self.known.get(&key), Some(Known::Queued)) {
@@ -153,8 +154,19 @@ impl<'a> Frontier<'a> {
             job.mark =
                 self.results.side_pages.link_mark(target).or_else(|| is_variant().then_some(Mark::Variant));
             job.family = side_pages::family_of(target, job.mark);
-            let turn = self.results.side_pages.turn(job.family, target, job.mark, job.is_from_side);
-            if turn == Turn::Now || self.settings.all_side_pages {
+            let familiar =
+                if self.settings.all_pages { Turn::Now } else { self.results.familiarity.turn(target) };
+            if familiar == Turn::Never {
+                self.leave_out(&job, Reason::KnownWell);
+                continue;
+            }
+            let turn = match familiar {
+                Turn::Now if self.settings.all_side_pages => Turn::Now,
+                Turn::Now => self.results.side_pages.turn(job.family, target, job.mark, job.is_from_side),
+                _ => Turn::Later,
+            };
+            if turn == Turn::Now {
+                self.results.familiarity.note_opened(target);
                 self.known.insert(key, Known::InFlight);
                 wave.push(job);
             } else if turn == Turn::Later {

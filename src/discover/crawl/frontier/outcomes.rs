@@ -34,6 +34,7 @@ impl Frontier<'_> {
                 self.add_page(job, Page { crawled, ..Page::default() });
             }
             Outcome::Refused { status, media, .. } => {
+                self.results.familiarity.note_news(target_of(&job.url));
                 self.known.insert(fingerprint(&job.url), Known::Refused(status, media));
                 self.add_refused(job, status, media);
             }
@@ -58,7 +59,7 @@ impl Frontier<'_> {
     }
 
     /// Plans a request whose answer was `page`, and follows that page's links.
-    pub fn add_request(&mut self, request: Request, job: Job, page: Page) {
+    pub fn add_request(&mut self, request: Request, job: Job, mut page: Page) {
         let state = if page.is_sign_in { Known::SignInPage { is_planned: true } } else { Known::Settled };
         if request.method == "GET"
             && matches!(self.known.insert(fingerprint(&job.url), state), Some(Known::Settled))
@@ -67,6 +68,14 @@ impl Frontier<'_> {
         }
         let results = &mut self.results;
         let is_start = job.found_on.is_none();
+        results.familiarity.note_page(
+            &request.target,
+            page.media == Some(Media::Html),
+            page.crawled.sketch.as_mut(),
+        );
+        if page.crawled.fault.is_some() {
+            results.familiarity.note_news(&request.target);
+        }
         if is_start {
             results.side_pages.note_start(&page, |url| self.scope.own(url).is_some());
         } else if page.crawled.fault.is_none() && !page.is_sign_in && !job.is_asset {
@@ -96,9 +105,11 @@ impl Frontier<'_> {
         for link in page.facts.links {
             let is_of_twin = is_marked && job.mark == Some(Mark::Twin) && link.kind == LinkKind::Page;
             let link = Link { kind: if is_of_twin { LinkKind::Twin } else { link.kind }, ..link };
-            if let Some(found) = self.follow(link, &target, is_html, is_marked || says_side)
-                && (is_marked || says_side)
-            {
+            let Some(found) = self.follow(link, &target, is_html, is_marked || says_side) else { continue };
+            if self.results.familiarity.note_link(target_of(&found)) {
+                self.results.familiarity.note_news(&target);
+            }
+            if is_marked || says_side {
                 self.results.side_pages.note_find(job.family, target_of(&found));
             }
         }

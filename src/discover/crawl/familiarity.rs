@@ -1,0 +1,151 @@
+//! When the crawl knows a family of URLs so well that more of them would only be more of the same.
+//!
+//! A family is opened in batches, for as long as a batch brings news.
+//!
+//! | news | why |
+//! | --- | --- |
+//! | a feature that no page of the site has had | another handler may be behind it |
+//! | the first link to another family | it leads to other work |
+//! | an error or a broken link | others may fail too |
+//! | a static file, or an answer too plain to tell | nothing is known of the others |
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::side_pages::{Turn, family_of};
+use crate::extract::sketch::Sketch;
+use crate::plan::routes::path::is_hash;
+use crate::text::fingerprint::fingerprint;
+
+/// So many of a family are always opened. Views of a thing, which a query or a hash picks, multiply far faster.
+const FIRST_PAGES: usize = 100;
+const FIRST_VIEWS: usize = 12;
+/// After that, a family is known well once so many in a row have brought no news.
+const BATCH: usize = 8;
+/// A page with fewer features has no layout, and is no app's.
+const FEWEST_FEATURES: usize = 10;
+
+#[derive(Default)]
+struct Family {
+    opened: usize,
+    in_wave: usize,
+    /// The answers since the last that brought news.
+    quiet: usize,
+    is_opaque: bool,
+}
+
+/// What the crawl has seen of each family.
+#[derive(Default)]
+pub struct Familiarity {
+    families: HashMap<u64, Family>,
+    features: HashSet<u32>,
+    /// Each different list of features once, since most pages of a site share theirs.
+    sketches: HashSet<Arc<[u32]>>,
+}
+
+/// Returns the family of `target`, and whether it is one of views. What follows a hash is a file's name.
+fn kin(target: &str) -> (u64, bool) {
+    let mut segments = target.split('?').next().unwrap_or_default().split('/');
+    match segments.clone().position(|segment| segment.len() >= 32 && is_hash(segment)) {
+        Some(hash) => (fingerprint(segments.by_ref().take(hash).collect::<Vec<_>>()), true),
+        None => (family_of(target, None), target.contains('?')),
+    }
+}
+
+impl Familiarity {
+    /// Begins a wave of requests.
+    pub fn begin_wave(&mut self) {
+        self.families.values_mut().for_each(|family| family.in_wave = 0);
+    }
+
+    /// Says when `target` is opened.
+    pub fn turn(&mut self, target: &str) -> Turn {
+        let (key, is_view) = kin(target);
+        let family = self.families.entry(key).or_default();
+        let first = if is_view { FIRST_VIEWS } else { FIRST_PAGES };
+        match () {
+            () if family.is_opaque || family.opened < first => Turn::Now,
+            () if family.quiet + family.in_wave < BATCH => Turn::Now,
+            () if family.in_wave > 0 => Turn::Later,
+            () => Turn::Never,
+        }
+    }
+
+    /// Notes that `target` is in this wave.
+    pub fn note_opened(&mut self, target: &str) {
+        let family = self.families.entry(kin(target).0).or_default();
+        family.opened += 1;
+        family.in_wave += 1;
+    }
+
+    /// Notes that `target` is linked, and returns whether it is the first of its family.
+    pub fn note_link(&mut self, target: &str) -> bool {
+        let known = self.families.len();
+        self.families.entry(kin(target).0).or_default();
+        self.families.len() > known
+    }
+
+    /// Notes news from `target` other than its sketch.
+    pub fn note_news(&mut self, target: &str) {
+        self.families.entry(kin(target).0).or_default().quiet = 0;
+    }
+
+    /// Notes the page at `target`, and has its sketch share the features of an earlier one that is the same.
+    pub fn note_page(&mut self, target: &str, is_html: bool, sketch: Option<&mut Sketch>) {
+        let (key, is_view) = kin(target);
+        let family = self.families.entry(key).or_default();
+        family.quiet += 1;
+        let Some(sketch) = sketch else {
+            // A view that is no page is a download, and one is like another.
+            family.is_opaque |= is_html || !is_view;
+            return;
+        };
+        family.is_opaque |= sketch.features.len() < FEWEST_FEATURES || target.ends_with(".html");
+        if let Some(same) = self.sketches.get(&sketch.features) {
+            sketch.features = same.clone();
+            return;
+        }
+        self.sketches.insert(sketch.features.clone());
+        let known = self.features.len();
+        self.features.extend(sketch.features.iter());
+        if self.features.len() > known {
+            family.quiet = 0;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Crawls 300 URLs of one family in waves, and counts those that are opened.
+    fn opened(target: impl Fn(u32) -> String, features: impl Fn(u32) -> Option<Vec<u32>>) -> usize {
+        let mut known = Familiarity::default();
+        let mut waiting: Vec<u32> = (0..300).collect();
+        loop {
+            known.begin_wave();
+            let is_due = |n: &mut u32| {
+                known.turn(&target(*n)) == Turn::Now && (known.note_opened(&target(*n)), true).1
+            };
+            let wave: Vec<u32> = waiting.extract_if(.., is_due).collect();
+            if wave.is_empty() {
+                return 300 - waiting.len();
+            }
+            for n in wave {
+                let mut sketch = features(n).map(|features| Sketch { features: features.into(), text: 0 });
+                known.note_page(&target(n), true, sketch.as_mut());
+            }
+        }
+    }
+
+    #[test]
+    fn more_of_the_same_ends_a_family_and_news_or_plain_pages_do_not() {
+        let same = |_| Some((0..20).collect());
+        assert_eq!(opened(|n| format!("/p/{n}"), same), FIRST_PAGES);
+        assert_eq!(opened(|n| format!("/?id={n}"), same), FIRST_VIEWS);
+        assert_eq!(opened(|n| format!("/p/{n}"), |n| Some((0..20 + n / 5).collect())), 300);
+        assert_eq!(opened(|n| format!("/p/{n}"), |_| Some(vec![1])), 300);
+        assert_eq!(opened(|n| format!("/p/{n}"), |_| None), 300);
+        assert_eq!(opened(|n| format!("/p/{n}.html"), same), 300);
+    }
+}

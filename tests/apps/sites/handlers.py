@@ -1,0 +1,26 @@
+"""Notes in the file HANDLER_LOG which of an app's own handlers served each URL."""
+
+import os
+
+
+def note(target, handler):
+    if path := os.environ.get("HANDLER_LOG"):
+        with open(path, "a") as log:
+            log.write(f"{target}\t{handler}\n")
+
+
+def django_middleware(answer):
+    def noting(request):
+        response = answer(request)
+        if match := request.resolver_match:
+            note(request.META["RAW_URI"], match._func_path)
+        return response
+
+    return noting
+
+
+def flask_app(app):
+    from flask import request
+
+    app.before_request(lambda: note(request.environ["RAW_URI"], request.endpoint))
+    return app
