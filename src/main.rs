@@ -3,6 +3,7 @@
 mod auth;
 mod cli;
 mod commands;
+mod database;
 mod discover;
 mod extract;
 mod flows;
@@ -21,6 +22,7 @@ mod server;
 mod settings;
 mod stats;
 mod text;
+mod versus;
 
 use crate::os::interrupt;
 use std::env;
@@ -32,6 +34,9 @@ use crate::settings::{Output, Settings};
 use crate::text::error::{Error, Result};
 
 fn main() -> ExitCode {
+    if server::supervisor::serve() {
+        return ExitCode::SUCCESS;
+    }
     os::limit_heaps();
     os::raise_descriptor_limit();
     interrupt::listen();

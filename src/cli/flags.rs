@@ -43,7 +43,7 @@ use Command::{Capacity, Compare, Demo, Merge, Report, Run, Versus};
 
 const ANY: &[Command] = &Command::ALL;
 const SENDING: &[Command] = &[Run, Demo, Capacity, Versus];
-const POOLED: &[Command] = &[Run, Demo, Capacity];
+
 const TIMED: &[Command] = &[Run, Demo, Versus];
 const OWN_SERVER: &[Command] = &[Run, Capacity, Versus];
 const PAIRED: &[Command] = &[Versus];
@@ -125,6 +125,7 @@ const COMMAND_DEFAULTS: &[(Command, &str, &str)] = &[
     (Demo, "output", "lobster-demo.json"),
     (Versus, "tolerance", "10"),
     (Versus, "rate", "0"),
+    (Versus, "concurrency", "4"),
 ];
 
 impl Options {
@@ -177,7 +178,7 @@ options! {
         duration: Text TIMED "TIME" "length of the load: 500ms, 30s, 1m30s, 1.5h" = "2m";
         requests: Number ONE_RUN "N" "end the load after N requests";
         rate: Number SENDING "N" "requests a second over all workers; 0 is unlimited" = "5";
-        concurrency: Number POOLED "N" "workers, one connection each [the rate, within 5..256]";
+        concurrency: Number SENDING "N" "workers [the rate, within 5..256]; bursts of versus [4]";
         timeout: Text SENDING "TIME" "limit on one request, body included" = "30s";
         warmup: Text SENDING "TIME" "load sent first and left out of every figure";
         stages: Text ONE_RUN "TIME:RATE,..." "ramp from 0 to each rate in turn, as in 30s:10,1m:200";
@@ -204,10 +205,12 @@ options! {
         crawl_timeout: Text SENDING "TIME" "limit on the whole crawl" = "2m";
     }
     "Requests without a crawl" {
-        from: List SENDING "FILE" ".http flow, URL list, OpenAPI, HAR, log and more; - is stdin";
+        from: List SENDING "FILE" ".http, Postman, URL list, OpenAPI, HAR, log; - is stdin";
         method: Text SENDING "METHOD" "send this method to the one URL given";
         body: Text SENDING "TEXT|@FILE" "the body for --method";
-        data: Text SENDING "FILE" "CSV rows whose columns fill each {{name}}";
+        data: Text SENDING "FILE" "CSV or JSON rows whose columns fill each {{name}}";
+        env: Text SENDING "NAME|FILE" "the environment of a .http file or a Postman collection";
+        var: Set SENDING "NAME=VALUE" "set a {{variable}}, over every file";
         data_once: Switch ONE_RUN "" "end the load when every row is used";
     }
     "Verdict" {
@@ -221,7 +224,10 @@ options! {
         tolerance: Number COMPARING "PCT" "how much worse than the baseline may pass; 10 for versus" = "20";
     }
     "The server" {
-        start: Text OWN_SITE "CMD" "start the app with PORT set, and stop it afterwards";
+        start: Text OWN_SERVER "CMD" "start the app with PORT set, and stop it afterwards";
+        base: Text PAIRED "REF" "compare the working tree with this git ref; needs --start";
+        setup: Text PAIRED "CMD" "run once in each tree before --start, as 'npm ci'";
+        database: Text OWN_SERVER "URL|VARIABLE" "count each route's queries, through a relay";
         wait: Text OWN_SERVER "TIME" "wait this long for the app to answer [60s if Lobster starts it]";
         pid: Set OWN_SERVER "N" "also measure this process, such as a database";
         start_old: Text PAIRED "CMD" "start the old build, in place of its URL";
@@ -237,6 +243,7 @@ options! {
         auth_token_stdin: Switch SENDING "" "read the bearer token from stdin, not LOBSTER_AUTH_TOKEN";
         token_url: Text SENDING "URL" "get a token here, with the user's or the client's credentials";
         token_command: Text SENDING "CMD" "get a token from what this command prints";
+        token_param: Set SENDING "NAME=VALUE" "add a field such as scope or audience to the token request";
         client_id: Text SENDING "ID" "OAuth 2 client; its secret is LOBSTER_CLIENT_SECRET";
         auth_scheme: Text SENDING "WORD" "the word before a token [Bearer, or as the API describes]";
         auth_header: Set SENDING "'NAME: VALUE'" "a header that holds a credential";

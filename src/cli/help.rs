@@ -10,7 +10,7 @@ Examples:
   lobster localhost:3000 --dry-run                      see what would be loaded
   lobster localhost:3000 --rate 50 --duration 30s --output run.json
   lobster --start 'npm start' --duration 30s --target p95_response_time_ms=250
-  lobster versus --start-old './old/serve' --start-new './new/serve'
+  lobster versus --base main --start 'npm start' --database DATABASE_URL
   lobster localhost:3000 --from checkout.http --data users.csv
 
 Commands:
@@ -18,6 +18,7 @@ Commands:
   lobster demo [options]              the same against a built-in sample shop
   lobster capacity URL [options]      find the highest rate at which the targets hold
   lobster versus OLD NEW [options]    run two builds side by side and name what got slower
+  lobster versus --base REF --start CMD   the same, for the working tree against a git ref
   lobster compare OLD.json NEW.json   judge one saved run against another
   lobster merge A.json B.json ...     join the shards of one run and judge the whole
   lobster report RUN.json             write a saved run in other formats
@@ -32,6 +33,7 @@ Targets, with their defaults. Naming any replaces the defaults, except success_r
   requests_per_second [95% of the rate, at most 100]   success_rate [99]   error_rate [1]
   avg_response_time_ms [50]   p95_response_time_ms [100]   p99_response_time_ms [200]
   p50_response_time_ms   max_broken_links   min_urls   server_cpu_ms   max_memory_growth_mb
+  queries_per_request
 
 Exit codes:
   0 every target met   1 a target missed, or a regression   2 bad arguments or input

@@ -25,6 +25,7 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let session = Session::open(settings, &settings.server.build, None, terminal)?;
     let mut search = Search { settings, session: &session, terminal, steps: Vec::new() };
     let workload = session.workload(settings)?;
+    let queries = session.census(&workload, terminal);
     let mut pool =
         Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, settings.load.shard)?;
     // The measurements of each step that may yet be the answer, and of the last.
@@ -49,7 +50,7 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
         .rfind(|(rate, _)| best.is_none_or(|best| best == *rate))
         .map_or_else(|| session.unmeasured(), |kept| kept.1);
     terminal.warn(&warnings);
-    let report = session.close(settings, measured, &warnings);
+    let report = session.close(settings, Measurements { queries, ..measured }, &warnings);
     Report { verdict: capacity::verdict(steps, &settings.search, report.run()), ..report }.masked()
 }
 

@@ -1,5 +1,6 @@
 //! Each command is a short use of the stages, and ends in a report.
 
+mod base;
 mod capacity;
 mod compare;
 mod demo;

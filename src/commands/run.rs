@@ -27,7 +27,7 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     }
     terminal.warn(&unmeetable);
 
-    let mut session = Session::open(
+    let session = Session::open(
         settings,
         &settings.server.build,
         baseline.as_ref().map(|baseline| &baseline.plan),
@@ -66,12 +66,13 @@ fn apply_load(
 ) -> Result<(Measurements, Vec<Warning>)> {
     let load = &settings.load;
     let plan = &session.plan;
+    let workload = session.workload(settings)?;
+    let queries = session.census(&workload, terminal);
     terminal.milestone(&format!(
         "Loading {} in {}",
         counted(plan.requests.len(), "URL"),
         counted(plan.routes.len(), "route")
     ));
-    let workload = session.workload(settings)?;
     let mut pool = Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, load.shard)?;
     let measured = pool.run(load, TIMELINE_INTERVAL, &mut |phase, measured| {
         report::show_load(terminal, load, phase, measured);
@@ -84,5 +85,5 @@ fn apply_load(
         warnings.extend(load::unreached(&measured));
     }
     warnings.extend(session.instance.site.warnings());
-    Ok((measured, warnings))
+    Ok((Measurements { queries, ..measured }, warnings))
 }

@@ -1,6 +1,9 @@
 //! A session is what the commands that send share: a site, its plan, and the warnings so far.
 
+use std::collections::BTreeMap;
+
 use super::instance::Instance;
+use crate::database::Relay;
 use crate::discover::{Context, Discovered, Discovery, Security};
 use crate::http::{Exchange, Fetcher, Site};
 use crate::load::{self, Rows, Workload};
@@ -10,7 +13,8 @@ use crate::plan::routes::Naming;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
 use crate::settings::{Build, Settings};
-use crate::stats::Measurements;
+use crate::stats::{Measurements, RouteQueries};
+use crate::text::caveat::Caveat;
 use crate::text::error::{Result, refuse};
 use crate::text::notation::nearest;
 use crate::text::warning::{self, Warning};
@@ -35,9 +39,14 @@ impl Session {
         let discovery = Discovery::prepare(&settings.site, Instance::address(build)?.as_ref())?;
         // Until here nothing has been started or sent, so a signal has nothing to save.
         interrupt::defer();
-        let mut instance = Instance::open(settings, build, discovery.url.clone())?;
+        let mut instance =
+            Instance::open(&settings.server, &settings.site, build, discovery.url.clone(), None)?;
         if build.launch.is_some() {
-            terminal.milestone(&format!("The app is up at {}", instance.url));
+            terminal.milestone(&format!(
+                "The {} is up at {}",
+                build.side.map_or("app".into(), |side| format!("{side} build")),
+                instance.url
+            ));
         }
         terminal.warn(&instance.warnings);
         let found = with_context(settings, &instance.site, terminal, |context| {
@@ -53,8 +62,9 @@ impl Session {
         });
         let Discovered { plan, mut warnings, security } = found.map_err(|error| instance.explain(error))?;
         if !settings.site.discovery.dry_run {
-            warnings.extend(instance.find_processes(settings, &plan.origin));
+            warnings.extend(instance.find_processes(&settings.server, &settings.site, &plan.origin));
         }
+        instance.relay.as_deref().map_or(Ok(()), Relay::check)?;
         terminal.warn(&warnings);
         plan.route_reasons.iter().for_each(|reason| terminal.detail(&format!("Route {reason}")));
         check_rule_routes(settings, &plan)?;
@@ -71,13 +81,24 @@ impl Session {
         Ok(workload)
     }
 
+    /// Counts the queries of each route, if the app has a relay.
+    pub fn census(&self, workload: &Workload, terminal: &Terminal) -> BTreeMap<usize, RouteQueries> {
+        let Some(relay) = &self.instance.relay else { return BTreeMap::new() };
+        terminal.milestone("Counting each route's queries");
+        load::count_queries(workload, &self.rows, relay)
+    }
+
     /// Returns the measurements of no load at all.
     pub fn unmeasured(&self) -> Measurements {
         Measurements::new(self.plan.routes.len(), self.plan.requests.len())
     }
 
     /// Makes the report, which is not yet masked or judged. `later` are the warnings since discovery.
-    pub fn close(self, settings: &Settings, measured: Measurements, later: &[Warning]) -> Report {
+    pub fn close(mut self, settings: &Settings, measured: Measurements, later: &[Warning]) -> Report {
+        if let Some(relay) = self.instance.relay.as_ref().filter(|_| !settings.site.discovery.dry_run) {
+            self.plan.caveats.extend((!relay.has_seen_queries()).then(|| Caveat::NoQueries.to_string()));
+            self.warnings.extend(relay.warning());
+        }
         let measured =
             Measurements { interrupted: measured.interrupted || interrupt::requested(), ..measured };
         Report::new(

@@ -25,6 +25,7 @@ pub struct Sketch {
     pub features: Arc<[u32]>,
     /// A hash that answers share if their text is nearly the same, or 0 if there is too little text to tell.
     pub text: u32,
+    pub is_json: bool,
 }
 
 impl Sketch {
@@ -47,7 +48,11 @@ impl Sketch {
             Event::End(name) => quoted = quoted.saturating_sub(is_quote(name).into()),
             Event::Text(words) | Event::Title(words) => text.add(words),
         });
-        Sketch { features: features.into_iter().take(MOST_FEATURES).collect(), text: text.finish() }
+        Sketch {
+            features: features.into_iter().take(MOST_FEATURES).collect(),
+            text: text.finish(),
+            is_json: false,
+        }
     }
 
     /// Sketches a JSON answer, if it is valid and not too large.
@@ -55,7 +60,7 @@ impl Sketch {
         let value = serde_json::from_slice(Some(content).filter(|all| all.len() <= LARGEST_JSON)?).ok()?;
         let mut features = BTreeSet::new();
         add_fields(&value, "", 0, &mut features);
-        Some(Sketch { features: features.into_iter().take(MOST_FEATURES).collect(), text: 0 })
+        Some(Sketch { features: features.into_iter().take(MOST_FEATURES).collect(), text: 0, is_json: true })
     }
 }
 

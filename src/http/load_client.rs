@@ -74,6 +74,11 @@ impl LoadClient {
         Ok(LoadResponse { head: &self.head, connection: self.connection.insert(connection), body })
     }
 
+    /// Closes the connection that is kept.
+    pub fn close(&mut self) {
+        self.connection = None;
+    }
+
     /// Returns the head of the last response.
     pub fn last_head(&self) -> &Head {
         &self.head

@@ -49,7 +49,7 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Cave
             let changes = response_changes(before, after, &pairs, tolerance, &cpu);
             caveats.extend(machine::doubts(after, &changes, tolerance).or(cpu.caveat));
             warnings.extend(cpu.warning);
-            [changes, cpu.changes].concat()
+            [changes, cpu.changes, super::queries::compare(before, after)].concat()
         }
     };
     let sizes = before.plan.route_sizes();

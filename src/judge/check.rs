@@ -70,7 +70,7 @@ impl fmt::Display for Subject {
 
 impl Check {
     /// Makes a check that has no figure.
-    pub(super) fn yes_or_no(subject: Subject, passed: bool, description: String) -> Check {
+    pub fn yes_or_no(subject: Subject, passed: bool, description: String) -> Check {
         Check { subject, target: 1.0, actual: Some(f64::from(passed)), unmeasured: None, passed, description }
     }
 }

@@ -37,7 +37,7 @@ pub struct Change {
 
 impl Change {
     /// Makes a change from the two figures.
-    pub(super) fn new(
+    pub fn new(
         route: Option<&String>,
         metric: Metric,
         [before, after]: [Option<f64>; 2],
@@ -90,6 +90,28 @@ pub struct Comparison {
     pub routes: Vec<RouteVerdict>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pairing: Option<PairingFacts>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub builds: Option<Builds>,
+}
+
+/// The two builds of `versus`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Builds {
+    pub old: BuildFacts,
+    pub new: BuildFacts,
+}
+
+/// What is known of one build as a whole.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct BuildFacts {
+    pub commit: Option<String>,
+    /// Whether it has changes that the commit lacks.
+    #[serde(default)]
+    pub is_modified: bool,
+    /// The median time from its command to its first answer.
+    pub startup_ms: Option<f64>,
+    /// The most that it held after any round.
+    pub memory_mb: Option<f64>,
 }
 
 impl Comparison {
@@ -112,7 +134,7 @@ impl Comparison {
     }
 
     /// Makes the `no_regression` check.
-    pub(super) fn check(&self) -> Check {
+    pub fn check(&self) -> Check {
         let count = self.regressions.len();
         // A route's regression says more than the whole run's, which it may well have caused.
         let of_a_route = self.regressions.iter().find(|change| change.route.is_some());

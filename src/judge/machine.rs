@@ -3,9 +3,9 @@
 
 use super::Run;
 use super::comparison::{Change, Finding};
-use super::interval::{median, percent};
 use super::pairing::Pair;
-use super::significance::critical_z;
+use super::rule::{Estimate, Look, Shown, median, percent};
+
 use crate::settings::Metric;
 use crate::stats::{CpuSamples, Tally};
 use crate::text::caveat::Caveat;
@@ -18,7 +18,7 @@ const FLOOR_CPU_MILLIS: f64 = 0.1;
 /// Between runs of one build, CPU times move together by up to about this much, and apart by about this much.
 const MACHINE_DRIFT: f64 = 0.25;
 const ROUTE_DRIFT: f64 = 0.03;
-const FALSE_ALARMS: f64 = 0.01;
+
 /// With fewer routes, there are no others to compare one with.
 const ENOUGH_ROUTES: usize = 3;
 const ENOUGH_SAMPLES: f64 = 4.0;
@@ -44,6 +44,7 @@ struct Ratio {
     /// The logarithm of after over before, and its standard error.
     log: f64,
     error: f64,
+    freedom: f64,
     millis: [f64; 2],
 }
 
@@ -61,6 +62,15 @@ pub fn compare_cpu(before: Run, after: Run, pairs: &[Pair], tolerance: f64) -> C
     let of_routes =
         if ratios.len() >= ENOUGH_ROUTES { median(ratios.iter().map(|(_, ratio)| ratio.log)) } else { None };
     let mut comparison = CpuComparison::default();
+    // On a busy machine a route's latency says little, so one without CPU samples has not been compared at all.
+    let is_uncompared = |pair: &&Pair| {
+        pair.old.requests.min(pair.new.requests) > 0 && ratios.iter().all(|(own, _)| own.name != pair.name)
+    };
+    if Contention::of(after, pairs).is_some_and(|contention| contention.is_busy()) {
+        let unsure =
+            |pair: &Pair| Change::new(Some(&pair.name), Metric::ServerCpu, [None; 2], Finding::TooFewSamples);
+        comparison.changes.extend(pairs.iter().filter(is_uncompared).map(unsure));
+    }
 
     let whole = [old.cpu_ms_per_request, new.cpu_ms_per_request];
     if let Some(common) = of_routes.or(log_ratio(whole[0], whole[1])) {
@@ -82,19 +92,14 @@ pub fn compare_cpu(before: Run, after: Run, pairs: &[Pair], tolerance: f64) -> C
     // A build that made most routes far faster has not made the others slower.
     let common = of_routes
         .map_or(machine.max(0.0) + MACHINE_DRIFT, |common| common.max(machine.min(0.0) - limit / 2.0));
-    let z = critical_z(FALSE_ALARMS / ratios.len() as f64);
-    for (pair, Ratio { log, error, millis }) in ratios {
-        let own = log - common;
-        let margin = z * error.hypot(ROUTE_DRIFT);
-        // Half of the estimates of a change at the tolerance fall short of it, and a miss is a false pass.
-        let is_large = own + error > limit && log > 0.0 && millis[0] * own.exp_m1() > FLOOR_CPU_MILLIS;
-        let finding = match is_large {
-            true if own > margin => Finding::Regression,
-            true => Finding::TooFewSamples,
-            false if log.max(log - of_routes.unwrap_or(-MACHINE_DRIFT)) < -limit.max(margin) => {
-                Finding::Improved
-            }
-            false => Finding::Unchanged,
+    let look = Look::only(ratios.len());
+    for (pair, Ratio { log, error, freedom, millis }) in ratios {
+        let own = Estimate { change: log - common, error: error.hypot(ROUTE_DRIFT), freedom };
+        let finding = match own.judge(limit.max((FLOOR_CPU_MILLIS / millis[0]).ln_1p()), look) {
+            Shown::Worse if log > 0.0 => Finding::Regression,
+            Shown::Suspect | Shown::Open if log > 0.0 => Finding::TooFewSamples,
+            Shown::Better if log < -limit && of_routes.is_some() => Finding::Improved,
+            _ => Finding::Unchanged,
         };
         comparison.changes.push(Change::new(Some(&pair.name), Metric::ServerCpu, millis.map(Some), finding));
     }
@@ -129,6 +134,8 @@ fn ratio(before: Run, after: Run, pair: &Pair) -> Option<Ratio> {
     (total >= ENOUGH_SAMPLES && log.is_finite()).then(|| Ratio {
         log,
         error: (within / total).max(between).sqrt(),
+        // The drift between runs is taken as known, and makes up part of the error.
+        freedom: 8.0 * total,
         millis,
     })
 }
@@ -159,6 +166,10 @@ impl Contention {
         })
     }
 
+    fn is_busy(&self) -> bool {
+        self.stretch > 0.5 && self.stretch * self.cpu_each > 0.5
+    }
+
     /// Takes back a finding about latency that the wait may explain. A busy machine delays some requests and
     /// spares others, and a slower build delays even the quickest.
     pub fn review(
@@ -177,7 +188,7 @@ impl Contention {
             .zip(quick(old).zip(quick(new)));
         let Some(((before, after), (quick_before, quick_after))) = figures else { return finding };
         let lost_in_all = (after - before) * (1.0 - quantile) * new.latency.count() as f64;
-        let is_busy = self.stretch > 0.5 && self.stretch * self.cpu_each > 0.5;
+        let is_busy = self.is_busy();
         if !matches!(finding, Finding::Regression | Finding::TooFewSamples)
             || after <= before * ratio
             || !is_busy && lost_in_all > KNOCK_ON * self.waited_in_all
@@ -272,9 +283,9 @@ mod tests {
     }
 
     #[test]
-    fn a_sure_change_within_its_error_of_the_tolerance_counts() {
-        assert_eq!(outcome(run([1.0, 1.19, 1.0, 1.0, 1.0], 0.0, 0.0)).0, ["/b"]);
-        assert_eq!(outcome(run([1.0, 1.16, 1.0, 1.0, 1.0], 0.0, 0.0)).0, [""; 0]);
+    fn a_sure_change_counts_once_it_is_past_the_tolerance() {
+        assert_eq!(outcome(run([1.0, 1.22, 1.0, 1.0, 1.0], 0.0, 0.0)).0, ["/b"]);
+        assert_eq!(outcome(run([1.0, 1.18, 1.0, 1.0, 1.0], 0.0, 0.0)).0, [""; 0]);
     }
 
     #[test]

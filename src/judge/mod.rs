@@ -5,22 +5,22 @@ pub mod capacity;
 mod caveats;
 mod check;
 mod comparison;
-mod interval;
 mod machine;
 mod pairing;
-mod route_verdict;
+mod queries;
+pub mod route_verdict;
+pub mod rule;
 mod run;
-mod significance;
+pub mod significance;
 mod steps;
 mod targets;
 mod verdict;
-pub mod versus;
 
 pub use self::capacity::Capacity;
 pub use self::check::{Check, Subject};
-pub use self::comparison::{Change, Comparison, Finding, PairingFacts};
+pub use self::comparison::{BuildFacts, Builds, Change, Comparison, Finding, PairingFacts};
 pub use self::run::Run;
-pub use self::targets::{in_unit, throughput_warning};
+pub use self::targets::{in_unit, most_queries, throughput_warning};
 pub use self::verdict::Verdict;
 
 #[cfg(test)]

@@ -30,8 +30,45 @@ pub struct RouteVerdict {
     pub low_percent: Option<f64>,
     pub high_percent: Option<f64>,
     pub pairs: u64,
-    /// How it fails, or which part of its `Server-Timing` grew.
+    /// How it fails, which of its URLs is slow, or which part of its `Server-Timing` grew.
     pub detail: Option<String>,
+    #[serde(default)]
+    pub differences: Vec<Difference>,
+}
+
+/// A way in which the new build's answers or queries differ from the old one's.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Difference {
+    pub kind: DifferenceKind,
+    /// One or two sentences, without the route.
+    pub text: String,
+    pub before: Option<f64>,
+    pub after: Option<f64>,
+}
+
+/// The kinds of difference, in the order in which they are told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DifferenceKind {
+    Queries,
+    RepeatedQuery,
+    Rows,
+    QueryTime,
+    ListEmptied,
+    FieldGone,
+    FieldType,
+    Size,
+}
+
+impl Difference {
+    /// Reports whether the new build answers with less than the old one did.
+    pub fn is_loss(&self) -> bool {
+        match self.kind {
+            DifferenceKind::ListEmptied | DifferenceKind::FieldGone | DifferenceKind::FieldType => true,
+            DifferenceKind::Size => self.after < self.before,
+            _ => false,
+        }
+    }
 }
 
 impl RouteVerdict {
@@ -48,6 +85,7 @@ impl RouteVerdict {
             high_percent: None,
             pairs: 0,
             detail: None,
+            differences: Vec::new(),
         }
     }
 }

@@ -63,7 +63,18 @@ pub fn sign_test(heads: u64, tosses: u64) -> f64 {
 
 /// Returns the z that a standard normal exceeds with this small chance.
 pub fn critical_z(chance: f64) -> f64 {
-    (20..200).map(|step| f64::from(step) / 20.0).find(|&z| upper_tail(z) <= chance).unwrap_or(10.0)
+    let halve = |(low, high): (f64, f64), _| match f64::midpoint(low, high) {
+        middle if upper_tail(middle) <= chance => (low, middle),
+        middle => (middle, high),
+    };
+    (0..10).fold((1.0, 10.0), halve).1
+}
+
+/// Returns the same for Student's t, by Wallace's approximation.
+pub fn critical_t(chance: f64, freedom: f64) -> f64 {
+    let freedom = freedom.max(2.0);
+    let z = critical_z(chance) * (8.0 * freedom + 3.0) / (8.0 * freedom + 1.0);
+    (freedom * (z * z / freedom).exp_m1()).sqrt()
 }
 
 fn ln_choose(n: f64, k: f64) -> f64 {
@@ -98,5 +109,12 @@ mod tests {
             increase(Share { hits: 0, total: 10 }, Share { hits: 10, total: 10 }),
             1.0 / 184_756.0
         ));
+    }
+
+    #[test]
+    fn critical_values_of_t_match_the_tables() {
+        for (chance, freedom, wanted) in [(0.01, 5.0, 3.365), (0.01, 30.0, 2.457), (0.0005, 10.0, 4.587)] {
+            assert!((critical_t(chance, freedom) / wanted - 1.0).abs() < 0.03, "{freedom}");
+        }
     }
 }

@@ -16,9 +16,28 @@ pub fn check(run: Run) -> Vec<Check> {
     let total = run.measured.total();
     let targets = in_force(run);
     let applicable = targets.each().filter(|&(_, metric, _)| !is_dry || matches!(metric, BrokenLinks | Urls));
-    applicable
-        .map(|(route, metric, limit)| judge(route, metric, limit, measure(run, &total, route, metric)))
-        .collect()
+    let one = |(route, metric, limit)| {
+        let mut check = judge(route, metric, limit, measure(run, &total, route, metric));
+        if metric == Queries
+            && route.is_none()
+            && let Ok((_, worst)) = most_queries(run, None)
+        {
+            check.description += &format!(" on {worst}");
+        }
+        check
+    };
+    applicable.map(one).collect()
+}
+
+/// Returns the queries that a request of `route` makes, or the most of any route, with that route's name.
+pub fn most_queries<'a>(run: Run<'a>, route: Option<&str>) -> Result<(f64, &'a str), String> {
+    let all = run
+        .measured
+        .queries
+        .iter()
+        .map(|(&index, counted)| (counted.queries, run.plan.routes[index].as_str()));
+    let most = all.filter(|own| route.is_none_or(|route| route == own.1)).max_by(|a, b| a.0.total_cmp(&b.0));
+    most.ok_or("no query was counted; that needs --database".into())
 }
 
 /// Holds the share of URLs that were well in the crawl to the success target, since the load may hardly reach
@@ -88,6 +107,7 @@ fn measure(run: Run, total: &Tally, route: Option<&str>, metric: Metric) -> Resu
         BrokenLinks => {
             Some(run.plan.broken_links.as_ref().ok_or("no crawl looked for broken links")?.len() as f64)
         }
+        Queries => return most_queries(run, route).map(|most| most.0),
         ServerCpu | MemoryGrowth => return of_server(run, route, metric),
         _ => of_responses(tally, metric, run.settings.latency_correction),
     };
@@ -156,6 +176,8 @@ pub fn in_unit(metric: Metric, value: f64) -> String {
         BrokenLinks | Urls => notation::count(value as u64),
         Mean | P50 | P95 | P99 | ServerCpu => notation::millis(value),
         MemoryGrowth => notation::megabytes(value),
+        Concurrent => notation::millis(value),
+        Queries | RepeatedQuery => figure(value),
     }
 }
 

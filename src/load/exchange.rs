@@ -28,6 +28,8 @@ pub struct Exchange {
     /// For a 429, with its `Retry-After`.
     pub refusal: Option<Option<Duration>>,
     pub pass: Option<PassEnd>,
+    /// The decompressed body of a good answer, if it was asked for and could be kept whole.
+    pub content: Option<(Media, Vec<u8>)>,
 }
 
 /// One request on its way, with all that judges its answer.
@@ -39,6 +41,7 @@ pub struct Attempt<'a> {
     pub elapsed: Duration,
     /// A wrong status is reported with what its body says.
     pub quotes_refusal: bool,
+    pub keeps_content: bool,
 }
 
 /// A reader is given an answer that has passed every other check, and may still fail it.
@@ -84,7 +87,7 @@ impl Attempt<'_> {
         let is_needed = workload.needs_body(request);
         let is_sampled =
             || seen.is_readable && workload.checks_content && self.sampler.wants(request.route, self.elapsed);
-        let is_kept = is_needed || self.quotes_refusal || is_sampled();
+        let is_kept = is_needed || self.quotes_refusal || self.keeps_content || is_sampled();
         body.clear();
         let streamed = response.stream(|piece| {
             if is_kept {
@@ -111,6 +114,12 @@ impl Attempt<'_> {
                 reader(head, &[]).err().map(wrong)
             };
         }
+        let keep = |bytes: &[u8], is_whole: bool| is_whole.then(|| (media, bytes.to_vec()));
+        let content = if self.keeps_content && fault.is_none() {
+            body.read(head.coding(), keep).and_then(Result::ok).flatten()
+        } else {
+            None
+        };
         body.clear();
         seen.is_readable &= seen.was_read || fault.is_none();
         seen.is_redirect = fault.is_none() && !is_success(head.status) && request.expected.is_none();
@@ -129,6 +138,7 @@ impl Attempt<'_> {
             seen,
             refusal,
             pass: None,
+            content,
         }
     }
 

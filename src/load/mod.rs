@@ -1,7 +1,7 @@
 //! A `Plan` becomes `Measurements`: workers drain a channel of requests through one pacer.
 
 mod body;
-mod duet;
+mod census;
 mod exchange;
 mod pacer;
 mod pool;
@@ -18,10 +18,13 @@ mod workload;
 
 use std::time::{Duration, Instant};
 
-pub use self::duet::{Duet, Part};
+pub use self::census::count_queries;
+pub use self::exchange::Exchange;
 pub use self::pool::Pool;
 pub use self::rows::Rows;
+pub use self::sampler::Sampler;
 use self::schedule::Schedule;
+pub use self::sender::Sender;
 pub use self::summary::{unreached, warnings};
 pub use self::trial::try_flows;
 pub use self::workload::Workload;

@@ -20,6 +20,8 @@ pub struct Sender {
     pass: Option<Pass>,
     /// A wrong status is reported with what its body says.
     pub quotes_refusals: bool,
+    /// Whether an exchange comes with its body.
+    pub keeps_content: bool,
 }
 
 struct Pass {
@@ -43,6 +45,7 @@ impl Sender {
             row: None,
             pass: None,
             quotes_refusals: false,
+            keeps_content: false,
         }
     }
 
@@ -83,7 +86,14 @@ impl Sender {
         elapsed: Duration,
     ) -> Exchange {
         let request = &workload.plan.requests[index];
-        let attempt = Attempt { workload, request, sampler, elapsed, quotes_refusal: self.quotes_refusals };
+        let attempt = Attempt {
+            workload,
+            request,
+            sampler,
+            elapsed,
+            quotes_refusal: self.quotes_refusals,
+            keeps_content: self.keeps_content,
+        };
         match (&request.step, &workload.prepared[index]) {
             (Some(step), _) => {
                 let exchange = self.send_step(&attempt, step, index);

@@ -52,7 +52,7 @@ impl<'a> Workload<'a> {
     }
 
     /// Reports whether request `index`, or the pass that it begins, takes a row of data.
-    pub(super) fn uses_data(&self, index: usize) -> bool {
+    pub fn uses_data(&self, index: usize) -> bool {
         let own = |index: usize| self.plan.requests[index].step.as_ref().is_some_and(|step| step.uses_data());
         match self.plan.requests[index].flow() {
             Some(flow) => self.flows[flow].iter().any(|&step| own(step)),

@@ -1,7 +1,7 @@
 //! The first SIGINT, SIGTERM or SIGHUP asks every stage to stop, and the second ends the process.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -9,7 +9,6 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use crate::os;
-use crate::os::sync::lock;
 
 /// How long requests in flight may go on after the first signal.
 const GRACE: Duration = Duration::from_secs(2);
@@ -21,8 +20,6 @@ static FIRST: OnceLock<(i32, Instant)> = OnceLock::new();
 
 /// Until this is set there is nothing to save, and the first signal ends the process.
 static IS_DEFERRED: AtomicBool = AtomicBool::new(false);
-/// The process groups that were started by Lobster, and must not outlive it.
-static GROUPS: Mutex<Vec<i32>> = Mutex::new(Vec::new());
 
 /// Takes the signals. As process 1 of a container, Lobster would otherwise never get them.
 pub fn listen() {
@@ -34,7 +31,6 @@ pub fn listen() {
         for signal in signals.forever() {
             let (first, at) = *FIRST.get_or_init(|| (signal, Instant::now()));
             if signal != first || at.elapsed() > ECHO || !IS_DEFERRED.load(Relaxed) {
-                lock(&GROUPS).iter().for_each(|&group| _ = os::signal(-group, libc::SIGKILL));
                 signal_hook::low_level::exit(128 + signal);
             }
         }
@@ -45,11 +41,6 @@ pub fn listen() {
 /// From now on the first signal only asks the stages to stop.
 pub fn defer() {
     IS_DEFERRED.store(true, Relaxed);
-}
-
-/// Locks the list of process groups that a second signal kills.
-pub fn groups() -> MutexGuard<'static, Vec<i32>> {
-    lock(&GROUPS)
 }
 
 /// Reports whether a signal has come.

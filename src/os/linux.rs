@@ -1,10 +1,13 @@
 //! The calls and files that only Linux has. `unix.rs` has the same functions for other systems.
 
+use std::collections::HashMap;
+use std::ffi::CString;
 use std::fs;
-use std::os::fd::AsRawFd;
-use std::os::unix::process::CommandExt;
+use std::io::Read;
+use std::os::fd::{AsRawFd, FromRawFd};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+
 use std::time::Duration;
 
 /// Keeps glibc from making eight heaps a core, with 64 MB of address space reserved for each.
@@ -64,14 +67,39 @@ pub fn incoming_core(socket: &impl AsRawFd) -> Option<u32> {
     core.try_into().ok()
 }
 
-/// Has the command told to end even if Lobster is killed outright.
-pub fn end_with_parent(command: &mut Command) {
-    // SAFETY: between fork and exec the closure makes one system call, and touches no memory.
-    unsafe {
-        command.pre_exec(|| {
-            libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGTERM);
-            Ok(())
-        });
+/// Makes this process the parent of every descendant whose own parent ends.
+pub fn adopt_orphans() {
+    // SAFETY: prctl takes integers here, and changes only a flag of this process.
+    unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) };
+}
+
+/// Starts to note which of `files` any process opens, and returns a function that gives the first.
+pub fn watch_opens(files: Vec<PathBuf>) -> impl FnOnce() -> Option<PathBuf> {
+    // SAFETY: inotify_init1 takes flags, and returns -1 or a descriptor that nothing else owns.
+    let mut events = unsafe {
+        let descriptor = libc::inotify_init1(libc::IN_NONBLOCK | libc::IN_CLOEXEC);
+        (descriptor >= 0).then(|| fs::File::from_raw_fd(descriptor))
+    };
+    let watch = |file: PathBuf| {
+        let path = CString::new(file.as_os_str().as_bytes()).ok()?;
+        // SAFETY: the path is a C string that outlives the call.
+        Some((
+            unsafe { libc::inotify_add_watch(events.as_ref()?.as_raw_fd(), path.as_ptr(), libc::IN_OPEN) },
+            file,
+        ))
+    };
+    let mut watched: HashMap<i32, PathBuf> =
+        files.into_iter().filter_map(watch).filter(|watch| watch.0 >= 0).collect();
+    move || {
+        // An event on a file has no name, so each is four numbers: its watch, its kind, a cookie and a zero.
+        let mut event = [0; 16];
+        while events.as_mut()?.read_exact(&mut event).is_ok() {
+            let ([watch, kind, ..], _) = event.as_chunks() else { break };
+            if u32::from_ne_bytes(*kind) & libc::IN_OPEN != 0 {
+                return watched.remove(&i32::from_ne_bytes(*watch));
+            }
+        }
+        None
     }
 }
 

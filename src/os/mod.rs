@@ -143,3 +143,16 @@ pub fn number_after(file: impl AsRef<std::path::Path>, label: &str) -> Option<u6
     let text = std::fs::read_to_string(file).ok()?;
     text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
+
+/// Waits until a child ends, and returns its id and wait status, or `None` once there are no children.
+pub fn wait_for_any_child() -> Option<(i32, i32)> {
+    loop {
+        let mut status = 0;
+        // SAFETY: waitpid writes to the one integer that it is given.
+        match unsafe { libc::waitpid(-1, &mut status, 0) } {
+            -1 if io::Error::last_os_error().kind() == io::ErrorKind::Interrupted => {}
+            -1 => return None,
+            pid => return Some((pid, status)),
+        }
+    }
+}

@@ -23,5 +23,10 @@ pub fn incoming_core(_: &impl std::os::fd::AsRawFd) -> Option<u32> {
     None
 }
 
-/// Does nothing, so a command outlives a Lobster that is killed outright.
-pub fn end_with_parent(_: &mut std::process::Command) {}
+/// Does nothing, so only a command's own process group is known.
+pub fn adopt_orphans() {}
+
+/// Returns a function that knows of no file that was opened.
+pub fn watch_opens(_: Vec<std::path::PathBuf>) -> impl FnOnce() -> Option<std::path::PathBuf> {
+    || None
+}

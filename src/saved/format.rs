@@ -8,7 +8,7 @@ use crate::plan::routes::MAX_ROUTES;
 use crate::plan::{BrokenLink, SkippedUrl};
 use crate::settings::{Mix, Record};
 use crate::stats::FlowTally;
-use crate::stats::{ContentTally, CpuSamples, Generator, MAX_POINTS, Point, ServerUse, Tally};
+use crate::stats::{ContentTally, CpuSamples, Generator, MAX_POINTS, Point, RouteQueries, ServerUse, Tally};
 use serde::de::{self, Deserializer, SeqAccess};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -117,6 +117,7 @@ pub struct RouteRow {
     pub server_cpu_ms: Option<f64>,
     #[serde(default)]
     pub server_timing_ms: BTreeMap<String, f64>,
+    pub database: Option<RouteQueries>,
 }
 
 /// One flow, whose latency is that of a whole pass.

@@ -266,6 +266,12 @@ fn measurements(document: &Document) -> Checked<Measurements> {
         generator: document.generator.clone(),
         content: document.content_checks.clone(),
         server: document.server.clone(),
+        queries: document
+            .routes
+            .iter()
+            .enumerate()
+            .filter_map(|(route, row)| Some((route, row.database.clone()?)))
+            .collect(),
         flows: document.histograms.flows.iter().cloned().enumerate().collect(),
         url_cpu: document
             .url_validations

@@ -228,24 +228,20 @@ fn flow_rows(report: &Report) -> Vec<FlowRow> {
 }
 
 fn route_rows(report: &Report) -> Vec<RouteRow> {
-    let rows = report
-        .plan
-        .routes
-        .iter()
-        .zip(report.plan.route_sizes())
-        .zip(&report.measured.routes)
-        .zip(report.measured.route_cpu_ms(&report.plan));
-    let row = |(((route, urls), tally), server_cpu_ms): (((&String, usize), &Tally), _)| RouteRow {
-        route: route.clone(),
-        urls,
+    let Report { plan, measured, .. } = report;
+    let (sizes, cpu) = (plan.route_sizes(), measured.route_cpu_ms(plan));
+    let row = |(route, tally): (usize, &Tally)| RouteRow {
+        route: plan.routes[route].clone(),
+        urls: sizes[route],
         requests: tally.requests,
         failures: tally.failures,
         latency_ms: Latency::of(&tally.latency),
         first_byte_ms: tally.first_byte.quantile(0.5),
-        server_cpu_ms,
+        server_cpu_ms: cpu[route],
         server_timing_ms: tally.server_timing_means(),
+        database: measured.queries.get(&route).cloned(),
     };
-    rows.map(row).collect()
+    measured.routes.iter().enumerate().map(row).collect()
 }
 
 fn error_rows(report: &Report) -> Vec<ErrorRow> {

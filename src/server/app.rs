@@ -1,34 +1,28 @@
-//! An app is a command that Lobster started, in a process group of its own, and ends when it is dropped.
+//! A command that Lobster started, which ends with all its descendants when it is dropped.
 
 use std::collections::VecDeque;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
-use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, Stdio};
-use std::sync::{Arc, Mutex};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::procfs::{self, Stat};
-use crate::os;
-use crate::os::interrupt;
+use super::supervisor;
 use crate::os::sync::lock;
 use crate::text::error::{Error, Result};
 use crate::text::input;
 
-/// An app gets this long to end by itself before it is killed.
-const GRACE: Duration = Duration::from_secs(5);
 const KEPT_OUTPUT: usize = 4096;
 const SHOWN_LINES: usize = 12;
-/// A child that leaves the group and loses its parent, as a daemon does, is still known by this variable.
-const MARKER: &str = "LOBSTER_APP";
 
-/// An app is running from `start` until it is dropped.
+/// A command that runs from `start` until it is dropped.
 pub struct App {
-    child: Child,
+    supervisor: Child,
     /// The flag that named the command.
     flag: &'static str,
-    marker: String,
+    status: Arc<OnceLock<ExitStatus>>,
     output: Arc<Mutex<VecDeque<u8>>>,
 }
 
@@ -40,21 +34,22 @@ pub fn free_port() -> Result<u16> {
         .map_err(|error| Error::CannotTest(format!("no loopback port is free: {error}")))
 }
 
+/// Returns the command that runs `line` in a shell.
+pub fn shell(line: &str) -> Command {
+    let mut command = Command::new("/bin/sh");
+    command.args(["-c", line]);
+    command
+}
+
 impl App {
-    /// Runs the command with `PORT` set.
-    pub fn start(mut command: Command, flag: &'static str, port: u16) -> Result<App> {
+    /// Runs the command.
+    pub fn start(command: &Command, flag: &'static str) -> Result<App> {
         let failed = |error: io::Error| Error::CannotTest(format!("cannot run the {flag} command: {error}"));
         let (mut reader, writer) = io::pipe().map_err(failed)?;
-        let id = format!("{}-{port}-{}", std::process::id(), jiff::Timestamp::now().as_nanosecond());
-        command.env("PORT", port.to_string()).env(MARKER, &id).process_group(0);
-        command.stdin(Stdio::null()).stdout(writer.try_clone().map_err(failed)?).stderr(writer);
-        os::end_with_parent(&mut command);
-        // The list is locked first, so that no signal can come between the start and the entry.
-        let mut groups = interrupt::groups();
-        let child = command.spawn().map_err(failed)?;
-        groups.push(child.id() as i32);
-        drop(groups);
-        let app = App { child, flag, marker: format!("{MARKER}={id}"), output: Arc::default() };
+        let mut supervisor =
+            supervisor::over(command)?.stdout(Stdio::piped()).stderr(writer).spawn().map_err(failed)?;
+        let statuses = supervisor.stdout.take();
+        let app = App { supervisor, flag, status: Arc::default(), output: Arc::default() };
         let output = app.output.clone();
         let keep_the_end = move || {
             let mut piece = [0; KEPT_OUTPUT];
@@ -65,15 +60,26 @@ impl App {
                 kept.drain(..surplus);
             }
         };
+        let status = app.status.clone();
+        let await_status = move || {
+            let line = statuses.and_then(|pipe| BufReader::new(pipe).lines().next()?.ok());
+            // Its last words may still be in the pipe.
+            thread::sleep(Duration::from_millis(50));
+            status.get_or_init(|| supervisor::status(&line.unwrap_or_default()));
+        };
         thread::Builder::new().name("app output".into()).spawn(keep_the_end).map_err(failed)?;
+        thread::Builder::new().name("app status".into()).spawn(await_status).map_err(failed)?;
         Ok(app)
     }
 
+    /// Returns how the command ended, if it has.
+    pub fn status(&self) -> Option<ExitStatus> {
+        self.status.get().copied()
+    }
+
     /// Fails, with the command's last output, if it has ended.
-    pub fn check_running(&mut self) -> Result<()> {
-        let Ok(Some(status)) = self.child.try_wait() else { return Ok(()) };
-        // Its last words may still be in the pipe.
-        thread::sleep(Duration::from_millis(50));
+    pub fn check_running(&self) -> Result<()> {
+        let Some(status) = self.status() else { return Ok(()) };
         let advice = if status.success() {
             "; it must stay in the foreground, and --wait is for an app that does not"
         } else {
@@ -82,17 +88,19 @@ impl App {
         Err(self.failure(&format!("the {} command ended ({status}){advice}", self.flag)))
     }
 
-    /// Makes an error that ends with the command's last output.
-    pub fn failure(&self, cause: &str) -> Error {
+    /// Returns the last lines that the command printed.
+    pub fn last_lines(&self) -> Vec<String> {
         let bytes: Vec<u8> = lock(&self.output).iter().copied().collect();
         let text = input::without_colours(&String::from_utf8_lossy(&bytes)).into_owned();
         let lines: Vec<&str> = text.split(['\r', '\n']).filter(|line| !line.trim().is_empty()).collect();
-        match &lines[lines.len().saturating_sub(SHOWN_LINES)..] {
-            [] => Error::CannotTest(format!("{cause}; it printed nothing")),
-            last => Error::WithOutput {
-                message: format!("{cause}; its last output was:"),
-                output: last.join("\n"),
-            },
+        lines[lines.len().saturating_sub(SHOWN_LINES)..].iter().map(|&line| line.into()).collect()
+    }
+
+    /// Makes an error that ends with the command's last output.
+    pub fn failure(&self, cause: &str) -> Error {
+        match self.last_lines().join("\n") {
+            output if output.is_empty() => Error::CannotTest(format!("{cause}; it printed nothing")),
+            output => Error::WithOutput { message: format!("{cause}; its last output was:"), output },
         }
     }
 
@@ -105,43 +113,26 @@ impl App {
         addresses
     }
 
+    /// Lists the folders that its processes work in.
+    pub fn working_folders(&self) -> Vec<std::path::PathBuf> {
+        self.members().iter().filter_map(|member| procfs::link(member.pid, "cwd")).collect()
+    }
+
+    /// Lists the files that its processes run, were given, have open or have loaded.
+    pub fn files(&self) -> Vec<std::path::PathBuf> {
+        self.members().iter().flat_map(|member| procfs::files(member.pid)).collect()
+    }
+
     /// Returns the processes that belong to the app.
     pub(super) fn members(&self) -> Vec<Stat> {
-        let group = self.child.id() as i32;
-        let is_root = |stat: &Stat| stat.group == group || procfs::has_in_environment(stat.pid, &self.marker);
+        let is_root = |stat: &Stat| stat.parent == self.supervisor.id() as i32;
         procfs::trees(procfs::all(), is_root).into_iter().filter(|member| !member.is_zombie).collect()
     }
 }
 
 impl Drop for App {
     fn drop(&mut self) {
-        let group = self.child.id() as i32;
-        let mut members = self.members();
-        // Without /proc, only the group itself can say whether any of it is left.
-        let is_listed = procfs::stat(std::process::id() as i32).is_some();
-        for signal in [libc::SIGTERM, libc::SIGKILL] {
-            os::signal(-group, signal);
-            members
-                .iter()
-                .filter(|member| member.group != group)
-                .for_each(|member| _ = os::signal(member.pid, signal));
-            let deadline = Instant::now() + GRACE;
-            let is_gone = loop {
-                members.retain(|member| procfs::stat(member.pid).is_some_and(|now| !now.is_zombie));
-                if members.is_empty() {
-                    members = self.members();
-                }
-                let has_ended = !matches!(self.child.try_wait(), Ok(None));
-                let is_gone = has_ended && members.is_empty() && (is_listed || !os::signal(-group, 0));
-                if is_gone || Instant::now() >= deadline {
-                    break is_gone;
-                }
-                thread::sleep(Duration::from_millis(10));
-            };
-            if is_gone {
-                break;
-            }
-        }
-        interrupt::groups().retain(|&other| other != group);
+        self.supervisor.stdin.iter_mut().for_each(|pipe| _ = pipe.write_all(supervisor::STOP));
+        let _ = self.supervisor.wait();
     }
 }

@@ -124,7 +124,8 @@ impl<'a> Meter<'a> {
         self.confirm(&mut watch, false);
         let mut processes = lock(self.processes);
         let cpu_ms = (processes.cpu_time() - clock).as_secs_f64() * 1e3;
-        let each = (requests > before).then(|| cpu_ms / (requests - before) as f64);
+        let each =
+            (requests > before && !processes.has_lost_time).then(|| cpu_ms / (requests - before) as f64);
         let [ran, waited] = watch.scheduled;
         watch.yardsticks.sort();
         let used = ServerUse {
@@ -140,7 +141,14 @@ impl<'a> Meter<'a> {
                 .get(watch.yardsticks.len() / 2)
                 .map(|time| time.as_secs_f64() * 1e3),
         };
-        Some((used, if processes.reaps_late { BTreeMap::new() } else { std::mem::take(&mut watch.samples) }))
+        Some((
+            used,
+            if processes.reaps_late || processes.has_lost_time {
+                BTreeMap::new()
+            } else {
+                std::mem::take(&mut watch.samples)
+            },
+        ))
     }
 
     /// What the server does long after an answer is its own business, so a sample does not wait for the next request.
@@ -165,12 +173,13 @@ impl<'a> Meter<'a> {
         let pids = processes.pids();
         drop(processes);
         self.confirm(watch, has_missed_time);
+        // A listener whose successor is no relative of it leaves nothing to read.
+        if pids.is_empty() {
+            watch.memory.end = None;
+        }
 
-        let bytes: u64 = pids.iter().filter_map(|&pid| procfs::memory(pid, pids.len() > 1)).sum();
-        if bytes > 0 {
-            watch
-                .memory
-                .record(watch.start.map_or(0.0, |start| start.0.elapsed().as_secs_f64()), bytes as f64 / 1e6);
+        if let Some(megabytes) = Processes::memory_mb(&pids) {
+            watch.memory.record(watch.start.map_or(0.0, |start| start.0.elapsed().as_secs_f64()), megabytes);
         }
         let threads: HashMap<_, _> = pids.into_iter().flat_map(procfs::scheduling).collect();
         for (thread, times) in &threads {

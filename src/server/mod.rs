@@ -6,8 +6,10 @@ mod meter;
 mod processes;
 mod procfs;
 mod ready;
+pub mod supervisor;
 
-pub use self::app::{App, free_port};
+pub use self::app::{App, free_port, shell};
 pub use self::meter::{Meter, SETTLE};
 pub use self::processes::Processes;
+pub use self::procfs::own_wait;
 pub use self::ready::{await_answer, await_port};

@@ -48,6 +48,8 @@ pub struct Processes {
     pub may_be_proxy: bool,
     /// Children wait as zombies, so their time shows up during some later request.
     pub reaps_late: bool,
+    /// CPU time has been spent where no clock shows it: by children that the kernel discards, or by a listener's successor.
+    pub has_lost_time: bool,
 }
 
 #[derive(Default)]
@@ -103,6 +105,7 @@ impl Processes {
             total: Duration::ZERO,
             may_be_proxy,
             reaps_late: false,
+            has_lost_time: false,
         };
         processes.update(Processes::scan(&processes.roots()), true);
         processes.cpu_time();
@@ -126,13 +129,12 @@ impl Processes {
         for stat in scan {
             if let Some(member) = self.members.get_mut(&stat.pid) {
                 self.total += member.note_reaped(stat.reaped);
-            } else if stat.is_zombie {
-                self.reaps_late |= !takes_newcomers && !earlier.contains(&stat.pid);
-                self.newcomers.push(stat.pid);
             } else if !takes_newcomers && !earlier.contains(&stat.pid) {
+                self.reaps_late |= stat.is_zombie;
                 self.newcomers.push(stat.pid);
             } else if os::process_cpu_time(stat.pid).is_some() {
                 self.total += stat.reaped;
+                self.has_lost_time |= procfs::discards_children(stat.pid);
                 self.members.insert(
                     stat.pid,
                     Member { parent: stat.parent, reaped: stat.reaped, ..Member::default() },
@@ -155,10 +157,10 @@ impl Processes {
         }
         for pid in ended {
             self.roots.retain(|&root| root != pid);
-            if let Some(child) = self.members.remove(&pid)
-                && let Some(parent) = self.members.get_mut(&child.parent)
-            {
-                parent.counted_ahead += child.own + child.reaped;
+            let Some(child) = self.members.remove(&pid) else { continue };
+            match self.members.get_mut(&child.parent) {
+                Some(parent) => parent.counted_ahead += child.own + child.reaped,
+                None => self.has_lost_time = true,
             }
         }
         // Reading a file costs ten times as much as reading a clock, and most servers start no children.
@@ -171,6 +173,14 @@ impl Processes {
     /// Lists the ids of the processes that are measured.
     pub fn pids(&self) -> Vec<i32> {
         self.members.keys().copied().collect()
+    }
+
+    /// Returns the megabytes that `pids` hold together, if any can be read.
+    pub fn memory_mb(pids: &[i32]) -> Option<f64> {
+        pids.iter()
+            .filter_map(|&pid| procfs::memory(pid))
+            .reduce(|sum, bytes| sum + bytes)
+            .map(|bytes| bytes as f64 / 1e6)
     }
 
     /// Returns the time that each thread has run, and the time that it has waited for a core.

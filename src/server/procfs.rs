@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::fs;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::os::number_after;
@@ -116,22 +117,49 @@ pub fn sockets(pid: i32) -> impl Iterator<Item = u64> {
     })
 }
 
-/// Reports whether a process was started with `entry`, such as `A=1`, in its environment.
-pub fn has_in_environment(pid: i32, entry: &str) -> bool {
-    fs::read(format!("/proc/{pid}/environ"))
-        .is_ok_and(|all| all.split(|&byte| byte == 0).any(|own| own == entry.as_bytes()))
+/// Returns where a link such as `cwd` in a process's folder leads.
+pub fn link(pid: i32, name: &str) -> Option<PathBuf> {
+    fs::read_link(format!("/proc/{pid}/{name}")).ok()
 }
 
-/// Returns a process's memory in bytes. `is_one_of_many` divides the pages that forked workers share among them.
-pub fn memory(pid: i32, is_one_of_many: bool) -> Option<u64> {
-    let shared_out =
-        if is_one_of_many { number_after(format!("/proc/{pid}/smaps_rollup"), "Pss:") } else { None };
-    shared_out
+/// Lists the files that a process runs, has as arguments, has open or has mapped.
+pub fn files(pid: i32) -> Vec<PathBuf> {
+    let read = |name: &str| {
+        String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/{name}")).unwrap_or_default()).into_owned()
+    };
+    let (arguments, maps) = (read("cmdline"), read("maps"));
+    let named = arguments.split('\0').chain(maps.lines().filter_map(|line| Some(&line[line.find('/')?..])));
+    let open = numbered(&format!("/proc/{pid}/fd")).filter_map(|number| link(pid, &format!("fd/{number}")));
+    named
+        .filter(|path| path.starts_with('/'))
+        .map(PathBuf::from)
+        .chain(open)
+        .chain(link(pid, "exe"))
+        .collect()
+}
+
+/// Reports whether a process has the kernel discard its children, and their CPU time with them.
+pub fn discards_children(pid: i32) -> bool {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.is_some_and(|signals| signals >> (libc::SIGCHLD - 1) & 1 == 1)
+}
+
+/// Returns a process's memory in bytes, with the pages that it shares divided among those that share them.
+pub fn memory(pid: i32) -> Option<u64> {
+    number_after(format!("/proc/{pid}/smaps_rollup"), "Pss:")
         .or_else(|| number_after(format!("/proc/{pid}/status"), "VmRSS:"))
         .map(|kilobytes| kilobytes * 1024)
 }
 
-/// Gives, for each thread of a process, the time that it has run and the time that it has waited for a core.
+/// Returns the time that the calling thread has waited for a core.
+pub fn own_wait() -> Duration {
+    let text = fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
+    Duration::from_nanos(text.split(' ').nth(1).and_then(|nanos| nanos.parse().ok()).unwrap_or(0))
+}
+
+/// Returns, for each thread of a process, the time that it has run and the time that it has waited for a core.
 pub fn scheduling(pid: i32) -> impl Iterator<Item = (i32, [Duration; 2])> {
     numbered(&format!("/proc/{pid}/task")).filter_map(move |thread| {
         let text = fs::read_to_string(format!("/proc/{pid}/task/{thread}/schedstat")).ok()?;

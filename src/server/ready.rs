@@ -1,6 +1,6 @@
 //! The functions that wait until an app is ready to be tested.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
 use url::Url;
@@ -17,7 +17,7 @@ const PORT_GRACE: Duration = Duration::from_millis(1500);
 const NODE_DEBUGGER: u16 = 9229;
 
 /// Waits until the app listens, and gives the URLs that it may be at: that of `port`, if it took it.
-pub fn await_port(app: &mut App, port: u16, began: Instant, wait: Duration) -> Result<Vec<Url>> {
+pub fn await_port(app: &App, port: u16, began: Instant, wait: Duration) -> Result<Vec<Url>> {
     let mut other_since = None;
     loop {
         app.check_running()?;
@@ -29,8 +29,9 @@ pub fn await_port(app: &mut App, port: u16, began: Instant, wait: Duration) -> R
             addresses.retain(|address| address.port() == port);
             return Ok(addresses.into_iter().filter_map(url_of).collect());
         }
-        // Only Linux shows what the app listens on. Elsewhere it must take its port.
-        if cfg!(not(target_os = "linux")) || interrupt::requested() {
+        // A container engine opens the port from outside the command, and only Linux shows who listens.
+        let is_open = || TcpStream::connect_timeout(&(Ipv4Addr::LOCALHOST, port).into(), POLL).is_ok();
+        if cfg!(not(target_os = "linux")) || interrupt::requested() || is_open() {
             return Ok(Vec::from_iter(url_of((Ipv4Addr::LOCALHOST, port).into())));
         }
         if !addresses.is_empty() && other_since.get_or_insert_with(Instant::now).elapsed() > PORT_GRACE {
@@ -61,14 +62,14 @@ fn url_of(address: SocketAddr) -> Option<Url> {
 pub fn await_answer(
     site: &Site,
     urls: &[Url],
-    mut app: Option<&mut App>,
+    app: Option<&App>,
     began: Instant,
     wait: Duration,
 ) -> Result<usize> {
     loop {
         let mut last = None;
         for (index, url) in urls.iter().enumerate() {
-            if let Some(app) = &mut app {
+            if let Some(app) = app {
                 app.check_running()?;
             }
             match ask(site, url, (began + wait).max(Instant::now() + 4 * POLL)) {

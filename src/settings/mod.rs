@@ -3,6 +3,7 @@
 mod content;
 mod cookie_file;
 mod credentials;
+mod database;
 mod discovery;
 mod headers;
 mod load;
@@ -21,6 +22,7 @@ pub use self::content::{BodyRule, ContentChecks};
 pub use self::cookie_file::SavedCookie;
 use self::credentials::Offered;
 pub use self::credentials::{Credentials, Login};
+pub use self::database::{Database, Protocol};
 pub use self::discovery::{Discovery, MAX_BODY, Mix, Source, has_gaps};
 pub use self::headers::Header;
 #[cfg(test)]

@@ -27,12 +27,16 @@ const LOAD_KEYS: [&str; 9] = [
     "no_compression",
 ];
 /// Options that change nothing about the run itself, or are recorded in another form.
-const UNRECORDED: [&str; 17] = [
+const UNRECORDED: [&str; 21] = [
     // A report is shared, and its settings are a config file, so it must hold nothing that would be run.
     "start",
     "start_old",
     "start_new",
     "token_command",
+    "setup",
+    "database",
+    "var",
+    "token_param",
     "pid",
     "url",
     "target",

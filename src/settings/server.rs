@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use url::Url;
 
+use super::database::Database;
 use crate::cli::flags::Options;
-use crate::cli::raw::Slot;
+use crate::cli::raw::{Layer, Slot};
 use crate::cli::values::{self, duration, wanted, whole};
 use crate::cli::{Command, Environment};
 use crate::os;
@@ -18,6 +19,12 @@ const WAIT_FOR_STARTED: Duration = Duration::from_secs(60);
 pub struct Build {
     pub url: Option<Url>,
     pub launch: Option<Launch>,
+    /// `old` or `new`, for a build of `versus`.
+    pub side: Option<&'static str>,
+    /// The path to start from, for a build whose port is not known ahead.
+    pub path: Option<String>,
+    /// Where its command runs, if not where Lobster does.
+    pub folder: Option<std::path::PathBuf>,
 }
 
 /// The way in which Lobster starts a build.
@@ -27,7 +34,7 @@ pub enum Launch {
     Demo(DemoBuild),
 }
 
-/// The sample shop has two builds, of which the new one is slower on one route.
+/// The sample shop has two builds, of which the new one has a change of each kind.
 #[derive(Clone, Copy, PartialEq)]
 pub enum DemoBuild {
     Old,
@@ -42,8 +49,16 @@ pub struct Server {
     pub old: Build,
     wait: Option<Duration>,
     pub pids: Vec<i32>,
+    pub base: Option<Base>,
+    pub database: Option<Database>,
     /// The build and the port of `demo --serve`.
     pub serve: Option<(DemoBuild, u16)>,
+}
+
+/// The commit that the working tree is compared with.
+pub struct Base {
+    pub reference: String,
+    pub setup: Option<String>,
 }
 
 impl Server {
@@ -57,12 +72,21 @@ impl Server {
         let shell = |flag, command: Option<&str>| {
             command.map(|command| Launch::Shell { flag, command: command.into() })
         };
-        let demo = |build| Build { url: None, launch: Some(Launch::Demo(build)) };
+        let demo = |build| Build { launch: Some(Launch::Demo(build)), ..Build::default() };
         let mut old = Build::default();
-        let mut build =
-            Build { url: options.url.one(values::url)?, launch: shell("--start", options.start.text()) };
+        let mut build = Build {
+            url: options.url.one(values::url)?,
+            launch: shell("--start", options.start.text()),
+            ..Build::default()
+        };
+        let base = read_base(options, command)?;
         match (command, operands) {
             (Command::Demo, _) => build = demo(DemoBuild::Old),
+            (Command::Versus, _) if base.is_some() => {
+                old.launch = build.launch.clone();
+                build.path = entry_path(operands)?;
+                old.path = build.path.clone();
+            }
             (Command::Versus, [word])
                 if word == "demo" && options.start_old.is_empty() && options.start_new.is_empty() =>
             {
@@ -83,6 +107,17 @@ impl Server {
             }
             _ => {}
         }
+        if command == Command::Versus {
+            (old.side, build.side) = (Some("old"), Some("new"));
+        }
+        let database = options.database.last().map(|raw| Database::read(raw, environment)).transpose()?;
+        if database.is_some()
+            && (build.launch.is_none() || command == Command::Versus && old.launch.is_none())
+        {
+            refuse!(
+                "--database needs an app that Lobster starts, so that it can point it at the relay; add --start CMD"
+            );
+        }
         let port = environment.get("PORT").and_then(|port| port.parse().ok()).unwrap_or(0);
         let serve = options.serve.one(|text| match text {
             "old" => Ok((DemoBuild::Old, port)),
@@ -95,7 +130,15 @@ impl Server {
                 Err(format!("the clock of process {pid} cannot be read; it must be running here, on Linux"))
             }
         };
-        Ok(Server { build, old, wait: options.wait.one(duration)?, pids: options.pid.each(pid)?, serve })
+        Ok(Server {
+            build,
+            old,
+            wait: options.wait.one(duration)?,
+            pids: options.pid.each(pid)?,
+            base,
+            database,
+            serve,
+        })
     }
 
     /// Returns the time for which to wait until `build` answers.
@@ -117,4 +160,38 @@ fn place_urls(builds: [&mut Build; 2], operands: &[String]) -> Result<()> {
         build.url = Some(values::url(operand).map_err(|cause| Error::Usage(format!("the URL: {cause}")))?);
     }
     Ok(())
+}
+
+fn read_base(options: &Options, command: Command) -> Result<Option<Base>> {
+    let has_start = options.start.text().is_some();
+    match options.base.last() {
+        None if options.setup.chosen().is_some() => {
+            refuse!("--setup is for `lobster versus --base REF --start CMD`")
+        }
+        None if command == Command::Versus
+            && options.start.last().is_some_and(|raw| raw.layer == Layer::Flag) =>
+        {
+            refuse!("versus needs --base REF with --start; for two commands use --start-old and --start-new")
+        }
+        None => Ok(None),
+        Some(raw) if raw.text.is_empty() || raw.text.starts_with('-') => {
+            Err(raw.refuse("a branch, tag or commit is wanted, as in --base main"))
+        }
+        Some(_) if !has_start || !options.start_old.is_empty() || !options.start_new.is_empty() => {
+            refuse!("--base needs --start CMD, which starts both builds, and not --start-old or --start-new")
+        }
+        Some(raw) => {
+            Ok(Some(Base { reference: raw.text.clone(), setup: options.setup.text().map(Into::into) }))
+        }
+    }
+}
+
+fn entry_path(operands: &[String]) -> Result<Option<String>> {
+    match operands {
+        [] => Ok(None),
+        [path] if path.starts_with('/') => Ok(Some(path.clone())),
+        _ => refuse!(
+            "with --base each build gets a free port, so give no URL; a path such as /admin/ is where to start"
+        ),
+    }
 }

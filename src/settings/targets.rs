@@ -24,14 +24,31 @@ pub enum Metric {
     Urls,
     ServerCpu,
     MemoryGrowth,
+    Queries,
+    /// The time of a burst of requests, which only comparisons have.
+    Concurrent,
+    /// A statement that newly repeats, which only comparisons have.
+    RepeatedQuery,
 }
 
 use Metric::*;
 
 impl Metric {
-    /// Lists the metrics in the order of reports.
-    pub const ALL: [Metric; 11] =
-        [Throughput, Mean, P50, P95, P99, SuccessRate, ErrorRate, BrokenLinks, Urls, ServerCpu, MemoryGrowth];
+    /// The metrics that a target can be set on, in the order of reports.
+    pub const ALL: [Metric; 12] = [
+        Throughput,
+        Mean,
+        P50,
+        P95,
+        P99,
+        SuccessRate,
+        ErrorRate,
+        BrokenLinks,
+        Urls,
+        ServerCpu,
+        MemoryGrowth,
+        Queries,
+    ];
 
     /// Returns the metric's key in `performance_targets`.
     pub fn name(self) -> &'static str {
@@ -47,12 +64,15 @@ impl Metric {
             Urls => "min_urls",
             ServerCpu => "server_cpu_ms",
             MemoryGrowth => "max_memory_growth_mb",
+            Queries => "queries_per_request",
+            Concurrent => "concurrent",
+            RepeatedQuery => "queries",
         }
     }
 
     /// Reports whether it measures responses.
     pub fn is_about_responses(self) -> bool {
-        !matches!(self, Throughput | BrokenLinks | Urls | ServerCpu | MemoryGrowth)
+        !matches!(self, Throughput | BrokenLinks | Urls | ServerCpu | MemoryGrowth | Queries)
     }
 
     /// Reports whether the target is a least value.
@@ -72,7 +92,7 @@ impl Metric {
 
     fn parse_value(self, text: &str) -> Parsed<f64> {
         match self {
-            Throughput | MemoryGrowth => number(text, 0.0..=1e7),
+            Throughput | MemoryGrowth | Queries => number(text, 0.0..=1e7),
             SuccessRate | ErrorRate => number(text.trim().trim_end_matches('%'), 0.0..=100.0),
             BrokenLinks | Urls => whole(text, 0..=1_000_000_000).map(|count| count as f64),
             _ if text.trim().ends_with('s') => duration(text).map(|time| time.as_micros() as f64 / 1e3),
@@ -91,11 +111,14 @@ impl TryFrom<String> for Metric {
     type Error = String;
 
     fn try_from(name: String) -> Parsed<Metric> {
-        Metric::ALL.into_iter().find(|metric| metric.name() == name).ok_or_else(|| {
-            let near = nearest(&name, Metric::ALL.map(Metric::name)).unwrap_or_default();
-            format!("unknown target {}; did you mean {near}?", shorten(&name, 80))
-        })
+        let mut all = Metric::ALL.into_iter().chain([Concurrent, RepeatedQuery]);
+        all.find(|metric| metric.name() == name).ok_or_else(|| unknown(&name))
     }
+}
+
+fn unknown(name: &str) -> String {
+    let near = nearest(name, Metric::ALL.map(Metric::name)).unwrap_or_default();
+    format!("unknown target {}; did you mean {near}?", shorten(name, 80))
 }
 
 /// Maps each metric to its target.
@@ -140,9 +163,14 @@ fn parse(text: &str) -> Parsed<(Option<String>, Metric, f64)> {
         return wanted(text, "NAME=VALUE, as in p95_response_time_ms=250");
     };
     let (route, name) = subject.rsplit_once(':').map_or((None, subject), |(route, name)| (Some(route), name));
-    let metric = Metric::try_from(name.trim().to_owned())?;
-    if route.is_some() && !metric.is_about_responses() && metric != ServerCpu {
-        return Err(format!("{name} is for the whole run; a route takes latency, success and CPU targets"));
+    let metric = Metric::ALL
+        .into_iter()
+        .find(|metric| metric.name() == name.trim())
+        .ok_or_else(|| unknown(name.trim()))?;
+    if route.is_some() && !metric.is_about_responses() && !matches!(metric, ServerCpu | Queries) {
+        return Err(format!(
+            "{name} is for the whole run; a route takes latency, success, CPU and query targets"
+        ));
     }
     let value = metric.parse_value(value).map_err(|cause| format!("{cause} (for {name})"))?;
     Ok((route.map(|route| route.trim().into()), metric, value))

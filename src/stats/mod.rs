@@ -4,7 +4,7 @@
 mod errors;
 mod flows;
 mod histogram;
-mod pairs;
+mod queries;
 mod server;
 mod shortfall;
 mod tally;
@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 pub use self::errors::{Cause, Errors, Occurrences, SlowRequest, Slowest};
 pub use self::flows::{FlowTally, PassEnd};
 pub use self::histogram::{Histogram, MAX_COUNT};
-pub use self::pairs::{MAX_PAIRS, Pair, PairedRoute};
+pub use self::queries::{Queries, REPEATED, RouteQueries, StatementUse, newly_repeats};
 pub use self::server::{CpuSamples, MemoryUse, ServerUse};
 pub use self::shortfall::CPU_BOUND;
 pub use self::tally::{ContentTally, Tally, Timing, UrlTally};
@@ -97,6 +97,8 @@ pub struct Measurements {
     pub url_cpu: BTreeMap<usize, CpuSamples>,
     /// By the index of each flow that has ended a pass.
     pub flows: BTreeMap<usize, FlowTally>,
+    /// By the index of each route that the census reached.
+    pub queries: BTreeMap<usize, RouteQueries>,
 }
 
 impl Measurements {
@@ -119,6 +121,7 @@ impl Measurements {
             server: None,
             url_cpu: BTreeMap::new(),
             flows: BTreeMap::new(),
+            queries: BTreeMap::new(),
         }
     }
 
@@ -168,6 +171,11 @@ impl Measurements {
         self.interrupted |= other.interrupted;
         self.planned_rate = self.planned_rate.zip(other.planned_rate).map(|(own, other)| own + other);
         self.missed += other.missed;
+        // Each shard took the same census, so the figures of one stand for all.
+        other
+            .queries
+            .iter()
+            .for_each(|(&route, own)| _ = self.queries.entry(route).or_insert_with(|| own.clone()));
         other.flows.iter().for_each(|(&flow, tally)| self.flows.entry(flow).or_default().merge(tally));
         other.content.iter().for_each(|content| self.content.get_or_insert_default().merge(content));
         self.routes.iter_mut().zip(&other.routes).for_each(|(own, other)| own.merge(other));

@@ -41,6 +41,13 @@ messages! {
         Undecided { routes: String } => ("time ran out before {routes} could be decided; raise --duration or --tolerance"),
         FailsOnBoth { routes: String } => ("{routes} failed on both builds, and so could not be compared"),
         Gone { routes: String } => ("the new build answers 404 for {routes}, and no longer links it"),
+        AnswerChanged { routes: String } =>
+            ("the new build answers {routes} with less than the old one did, so the two do not do the same work"),
+        SharedFile { file: String } =>
+            ("the old build uses {file} of the working tree, so it may run new code; use relative paths in --start"),
+        NoQueries => (
+            "no query came through the database relay; have the app take its address from DATABASE_URL, or from \
+             DB_HOST and DB_PORT, without requiring TLS (an app on SQLite cannot be watched)"),
         CapacityUnknown => ("the newer search ended before it met the site's own limit, so capacity was not compared"),
     }
 }

@@ -95,6 +95,7 @@ messages! {
         BehindProxy { name: String } => (
             "{name} listens on this port and seems to pass requests on, so the server's CPU and memory are not \
              shown; name the app's process with --pid"),
+        UnreadConnection => ("a connection to the database could not be read, and was passed on as it is, so its queries are not counted"),
         FewDescriptors { limit: u64, workers: u64, wanted: u64 } => (
             "Lobster may open only {} file descriptors, so it runs {} workers and not {}; raise `ulimit -n` or \
              lower --concurrency", count(*limit), count(*workers), count(*wanted)),

@@ -15,6 +15,8 @@ use crate::text::error::{Error, Result};
 
 const MAX_REQUEST: u64 = 1 << 20;
 
+static STOCK: std::sync::Mutex<()> = std::sync::Mutex::new(());
+
 /// Serves the shop on loopback until a signal comes.
 pub fn serve(build: DemoBuild, port: u16, terminal: &Terminal) -> Result<()> {
     let failed = |error| Error::CannotTest(format!("cannot serve the sample shop on loopback: {error}"));
@@ -38,9 +40,11 @@ fn answer(mut connection: &TcpStream, build: DemoBuild) -> io::Result<()> {
             .find_map(|line| line.to_lowercase().strip_prefix("content-length:")?.trim().parse().ok());
         io::copy(&mut reader.by_ref().take(length.unwrap_or(0)), &mut io::sink())?;
         let method = words.next().unwrap_or_default();
-        let shop::Page { status, content_type, body, database, rendering } =
+        let shop::Page { status, content_type, body, database, rendering, is_locked } =
             shop::page(method, words.next().unwrap_or("/"), build);
+        let held = is_locked.then(|| os::sync::lock(&STOCK));
         thread::sleep(database);
+        drop(held);
         keep_busy(rendering);
         let [database, rendering] = [database, rendering].map(|time| time.as_secs_f64() * 1e3);
         let head = format!(

@@ -46,6 +46,8 @@ pub struct Page {
     /// Times that stand in for a real application's waiting and computing.
     pub database: Duration,
     pub rendering: Duration,
+    /// Whether it holds the shop's one lock while it waits.
+    pub is_locked: bool,
 }
 
 /// Answers one request.
@@ -63,6 +65,7 @@ pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
         ["api", "baskets", id, ..] if id.parse::<u32>().is_ok() => {
             return data("200 OK", format!(r#"{{"id": {id}, "items": []}}"#));
         }
+        ["api", name @ ("stock" | "offers")] => return data("200 OK", api_answer(name, build)),
         [""] => Some((
             2,
             "Popular searches".into(),
@@ -73,8 +76,16 @@ pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
             "About us".into(),
             "Family run, on the quay. ".to_owned() + &link("/spring-sale", "Spring sale"),
         )),
-        ["delivery"] => Some((1, "Delivery".into(), "By post, or by boat when the tide allows.".into())),
-        ["cart"] => Some((3, "Your cart".into(), link("/checkout", "Check out"))),
+        ["delivery"] => {
+            let tides =
+                if build == DemoBuild::New { "<p>High water at six.".repeat(100) } else { String::new() };
+            Some((1, "Delivery".into(), format!("By post, or by boat when the tide allows.{tides}")))
+        }
+        ["cart"] => Some((
+            12,
+            "Your cart".into(),
+            ["/checkout", "/api/stock", "/api/offers"].map(|to| link(to, to)).concat(),
+        )),
         ["search"] => Some((
             28,
             "Results".into(),
@@ -103,20 +114,36 @@ pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
         others.concat()
     );
     let work = Duration::from_millis(millis).mul_f64(0.9 + 0.2 * fastrand::f64());
-    // The new build asks the database once for each product of a department.
-    let queries = if build == DemoBuild::New && path.starts_with("/departments/") { 1.6 } else { 1.0 };
+    // The new build asks the database once for each product of a department, and is slow on one product.
+    let queries = match path {
+        _ if build == DemoBuild::Old => 1.0,
+        "/products/7" => 12.0,
+        _ if path.starts_with("/departments/") => 1.6,
+        _ => 1.0,
+    };
     Page {
         status,
         content_type: "text/html; charset=utf-8",
         body,
         database: work.mul_f64(0.75 * queries),
         rendering: work / 4,
+        is_locked: build == DemoBuild::New && path == "/cart",
     }
+}
+
+fn api_answer(name: &str, build: DemoBuild) -> String {
+    match (name, build) {
+        ("stock", DemoBuild::Old) => r#"{"count": 24, "depot": {"town": "Whitby", "berth": 3}}"#,
+        ("stock", DemoBuild::New) => r#"{"count": "24", "depot": {"town": "Whitby"}}"#,
+        (_, DemoBuild::Old) => r#"{"offers": [{"product": 7, "percent": 10}]}"#,
+        (_, DemoBuild::New) => r#"{"offers": []}"#,
+    }
+    .into()
 }
 
 fn data(status: &'static str, body: String) -> Page {
     let work = Duration::from_micros(500);
-    Page { status, content_type: "application/json", body, database: work, rendering: work }
+    Page { status, content_type: "application/json", body, database: work, rendering: work, is_locked: false }
 }
 
 fn products() -> impl Iterator<Item = (usize, &'static str)> {

@@ -132,7 +132,8 @@ mod tests {
                 return 300 - waiting.len();
             }
             for n in wave {
-                let mut sketch = features(n).map(|features| Sketch { features: features.into(), text: 0 });
+                let mut sketch =
+                    features(n).map(|features| Sketch { features: features.into(), text: 0, is_json: false });
                 known.note_page(&target(n), true, sketch.as_mut());
             }
         }

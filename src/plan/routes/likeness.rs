@@ -42,11 +42,17 @@ pub struct Sibling<'a> {
 
 /// Returns each sketch without the layout, which is what most of the site's different sketches have.
 pub fn own_parts(sketches: &[Option<&Sketch>]) -> Vec<Part> {
-    let distinct: HashSet<&[u32]> = sketches.iter().flatten().map(|sketch| &*sketch.features).collect();
-    let counts = count(distinct.iter().copied());
-    let own =
-        |features: &[u32]| features.iter().copied().filter(|one| 2 * counts[one] <= distinct.len()).collect();
-    let parts: HashMap<&[u32], Arc<[u32]>> = distinct.iter().map(|&all| (all, own(all))).collect();
+    let mut parts: HashMap<&[u32], Arc<[u32]>> = HashMap::new();
+    // Pages have one layout, and JSON its own envelope.
+    for is_json in [false, true] {
+        let alike = sketches.iter().flatten().filter(|sketch| sketch.is_json == is_json);
+        let distinct: HashSet<&[u32]> = alike.map(|sketch| &*sketch.features).collect();
+        let counts = count(distinct.iter().copied());
+        let own = |features: &[u32]| {
+            features.iter().copied().filter(|one| 2 * counts[one] <= distinct.len()).collect()
+        };
+        parts.extend(distinct.iter().map(|&all| (all, own(all))));
+    }
     sketches.iter().map(|sketch| Some(parts[&*(*sketch)?.features].clone())).collect()
 }
 

@@ -249,7 +249,7 @@ mod tests {
     fn by_answers(pages: &[(String, u32)], wanted: &[&str]) -> BTreeMap<String, String> {
         let request = |(target, kind): &(String, u32)| {
             let features = (0..9).chain((0..4 * u32::from(*kind > 0)).map(|own| 10 * kind + own)).collect();
-            let sketch = Some(crate::extract::sketch::Sketch { features, text: 0 });
+            let sketch = Some(crate::extract::sketch::Sketch { features, text: 0, is_json: false });
             Request {
                 crawled: Some(crate::plan::Crawled { sketch, ..Default::default() }),
                 ..Request::new("GET", target)

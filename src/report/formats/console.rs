@@ -25,6 +25,14 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
     }
     if verbosity == Verbosity::Quiet {
         targets.rows.retain(|row| row[0].tone == Tone::Bad);
+    } else if sections::is_versus(report) {
+        blocks.push(changes(report, style));
+        let tested = [("Compared", sections::outline(report))];
+        let facts = sections::unchanged(report).into_iter().chain(tested).chain(sections::facts(report));
+        blocks.push(lines(facts.chain(sections::query_findings(report)).collect(), style));
+        if verbosity == Verbosity::Verbose {
+            blocks.push(draw(sections::versus(report), style));
+        }
     } else {
         let title = format!(
             "{}  {}\n",
@@ -68,7 +76,8 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
 
 /// Returns the caveats, a line each.
 pub fn caveats(report: &Report, style: Style) -> String {
-    let line = |caveat: &String| format!("{} {}\n", style.paint("Caveat    ", Tone::Warn), printable(caveat));
+    let line =
+        |caveat: &String| format!("{} {}\n", style.paint("Caveat    ", Tone::Warn), wrap(caveat, 11, style));
     report.verdict.caveats.iter().map(line).collect()
 }
 
@@ -86,13 +95,46 @@ pub fn urls(report: &Report) -> String {
         .collect()
 }
 
+fn changes(report: &Report, style: Style) -> String {
+    const MOST: usize = 4 * ROWS;
+    let changes = sections::changes(report);
+    let one = |change: &sections::Sentence| {
+        let evidence = change.evidence.lines().map(|line| format!("  {}\n", wrap(line, 2, style)));
+        format!(
+            "{} {}:\n{}",
+            style.paint(&change.route, Tone::Strong),
+            style.paint(change.verdict, change.tone),
+            evidence.collect::<String>()
+        )
+    };
+    let more = (changes.len() > MOST).then(|| format!("and {} more\n", changes.len() - MOST));
+    changes.iter().take(MOST).map(one).chain(more).collect()
+}
+
+/// Breaks a text that starts in column `indent` at its spaces, if the output is a terminal.
+fn wrap(text: &str, indent: usize, style: Style) -> String {
+    let mut wrapped = String::new();
+    let mut column = indent;
+    for word in printable(text).split(' ') {
+        let length = word.chars().count();
+        if column > indent && style.width.is_some_and(|width| column + 1 + length > width) {
+            wrapped += &format!("\n{:indent$}", "");
+            column = indent;
+        } else if !wrapped.is_empty() {
+            wrapped.push(' ');
+            column += 1;
+        }
+        wrapped += word;
+        column += length;
+    }
+    wrapped
+}
+
 fn lines(facts: Vec<(&str, String)>, style: Style) -> String {
-    facts
-        .iter()
-        .map(|(label, text)| {
-            format!("{} {}\n", style.paint(&format!("{label:<10}"), Tone::Faint), printable(text))
-        })
-        .collect()
+    let line = |(label, text): &(&str, String)| {
+        format!("{} {}\n", style.paint(&format!("{label:<10}"), Tone::Faint), wrap(text, 11, style))
+    };
+    facts.iter().map(line).collect()
 }
 
 fn draw(mut table: Table, style: Style) -> String {

@@ -43,20 +43,13 @@ pub fn render(report: &Report) -> String {
 }
 
 fn body(report: &Report) -> String {
-    let findings: String = sections::findings(report)
-        .iter()
-        .map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>", escape(text)))
-        .collect();
-    let findings = if findings.is_empty() { findings } else { format!("<dl>{findings}</dl>") };
+    if sections::is_versus(report) {
+        return versus(report);
+    }
+    let queries = sections::query_findings(report);
+    let findings = labelled(&sections::findings(report)[queries.len()..]);
     let (capacity, comparison) =
         if report.verdict.capacity.is_some() { (&*findings, "") } else { ("", &*findings) };
-    if sections::is_versus(report) {
-        let drawn =
-            section("Old against new", &(intervals::render(report) + &table(sections::versus(report))));
-        return drawn
-            + &section("Errors on the new build", &table(sections::errors(report)))
-            + &section("Warnings", &list(report.all_warnings()));
-    }
     let step = if report.verdict.capacity.is_some() { "One step over time" } else { "Over time" };
     let whole = |rows: Table| section(rows.title, &table(rows));
     let side_by_side = |parts: [String; 2]| {
@@ -83,6 +76,8 @@ fn body(report: &Report) -> String {
         ]),
         whole(sections::flows(report)),
         whole(sections::routes(report)),
+        section("Database", &(labelled(&queries) + &table(sections::database(report)))),
+        whole(sections::statements(report)),
         whole(sections::urls(report)),
         whole(sections::untested(report)),
         whole(sections::broken_links(report)),
@@ -93,9 +88,47 @@ fn body(report: &Report) -> String {
     .concat()
 }
 
+fn labelled(lines: &[(&str, String)]) -> String {
+    let items: String =
+        lines.iter().map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>", escape(text))).collect();
+    if items.is_empty() { items } else { format!("<dl>{items}</dl>") }
+}
+
+fn versus(report: &Report) -> String {
+    let change = |change: &sections::Sentence| {
+        let evidence: Vec<String> = change.evidence.lines().map(escape).collect();
+        format!(
+            r#"<li><code>{}</code> <b class="{}">{}</b><p>{}</p></li>"#,
+            escape(&change.route),
+            class(change.tone).trim(),
+            change.verdict,
+            evidence.join("<br>")
+        )
+    };
+    let changes: String = sections::changes(report).iter().map(change).collect();
+    let changes = if changes.is_empty() { changes } else { format!(r#"<ol class="changes">{changes}</ol>"#) };
+    let folded = |title: &str, content: String| {
+        if content.is_empty() {
+            content
+        } else {
+            format!("<details><summary>{title}</summary>{content}</details>\n")
+        }
+    };
+    let queries = labelled(&sections::query_findings(report)) + &table(sections::database(report));
+    [
+        section("What changed", &changes),
+        section("The rest", &labelled(&sections::unchanged(report))),
+        folded("Every route", intervals::render(report) + &table(sections::versus(report))),
+        folded("Queries of the new build", queries + &table(sections::statements(report))),
+        folded("Errors on the new build", table(sections::errors(report))),
+        folded("Warnings", list(report.all_warnings())),
+    ]
+    .concat()
+}
+
 /// What was missed, what a pass does not cover and what to do stand right under the verdict.
 fn next_steps(report: &Report) -> String {
-    let missed = report.verdict.checks.iter().filter(|check| !check.passed);
+    let missed = report.verdict.checks.iter().filter(|check| !check.passed && !sections::is_versus(report));
     let missed = missed
         .take(MISSES_SHOWN)
         .map(|check| ("bad", "Missed", format!("{}: {}", check.subject, check.description)));
@@ -201,15 +234,19 @@ fn table(table: Table) -> String {
 
 /// Without end tags, which are optional and would be a fifth of a large report.
 fn cell(cell: &Cell, column: Column) -> String {
-    let tone = match cell.tone {
+    let tone = class(cell.tone);
+    let value = cell.value.map(|value| format!(r#" data-v="{value:e}""#)).unwrap_or_default();
+    format!(r#"<td class="{}{tone}"{value}>{}"#, kind(column), escape(&cell.text))
+}
+
+fn class(tone: Tone) -> &'static str {
+    match tone {
         Tone::Good => " good",
         Tone::Bad => " bad",
         Tone::Warn => " warn",
         Tone::Faint => " faint",
         Tone::Plain | Tone::Strong => "",
-    };
-    let value = cell.value.map(|value| format!(r#" data-v="{value:e}""#)).unwrap_or_default();
-    format!(r#"<td class="{}{tone}"{value}>{}"#, kind(column), escape(&cell.text))
+    }
 }
 
 fn kind(column: Column) -> &'static str {

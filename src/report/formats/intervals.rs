@@ -1,7 +1,7 @@
 //! The HTML report of `versus` draws each route's change and its interval against the tolerance.
 
 use super::escape;
-use crate::judge::versus::Outcome;
+use crate::judge::route_verdict::Outcome;
 use crate::saved::Report;
 use crate::text::notation::change;
 

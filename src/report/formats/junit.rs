@@ -53,7 +53,10 @@ fn case(report: &Report, check: &Check) -> String {
             comparison.regressions.iter().map(|change| format!("regression: {}", change.describe()));
         regressions.chain(others.map(|change| change.describe()))
     });
-    let details = lines(std::iter::once(check.description.clone()).chain(changes));
+    let sentences = comparison.into_iter().flat_map(|_| sections::changes(report));
+    let sentences =
+        sentences.map(|own| format!("{} {}: {}", own.route, own.verdict, own.evidence.replace('\n', " ")));
+    let details = lines(std::iter::once(check.description.clone()).chain(sentences).chain(changes));
     let result = match check.passed {
         true => format!("<system-out>{details}</system-out>"),
         false => {

@@ -15,7 +15,7 @@ pub fn render(report: &Report) -> String {
         Outcome::Fail => "❌",
         Outcome::Undecided | Outcome::Interrupted => "⚠️",
     };
-    let facts = sections::facts(report).into_iter().chain(sections::findings(report));
+
     let mut blocks = vec![
         format!("## {mark} Lobster {}\n", escape(&sections::headline(report))),
         report
@@ -25,14 +25,39 @@ pub fn render(report: &Report) -> String {
             .map(|caveat| format!("> ⚠️ **Caveat:** {}\n", escape(caveat)))
             .collect::<Vec<_>>()
             .join(">\n"),
-        format!("{}: {}\n", escape(&report.plan.base_url), escape(&sections::outline(report))),
-        facts.map(|(label, text)| format!("- **{label}:** {}\n", escape(&text))).collect(),
-        if sections::is_versus(report) { String::new() } else { table(sections::targets(report).top(100)) },
     ];
-    blocks.extend(sections::highlights(report, ROWS).into_iter().map(table));
-    blocks.extend([list("Advice", sections::advice(report).iter()), list("Warnings", report.all_warnings())]);
+    let facts = |facts: Vec<(&str, String)>| {
+        facts.iter().map(|(label, text)| format!("- **{label}:** {}\n", escape(text))).collect::<String>()
+    };
+    let site = format!("{}: {}\n", escape(&report.plan.base_url), escape(&sections::outline(report)));
+    let figures = facts([sections::facts(report), sections::findings(report)].concat());
+    let warnings = list("Warnings", report.all_warnings());
+    if sections::is_versus(report) {
+        blocks.insert(1, changes(report));
+        let tables = [sections::versus(report), sections::database(report)].map(|all| table(all.top(200)));
+        let rest =
+            [site, figures, facts(sections::query_findings(report)), tables.join("\n"), warnings].join("\n");
+        blocks.extend([
+            facts(sections::unchanged(report)),
+            format!("<details><summary>Every route</summary>\n\n{rest}\n</details>\n"),
+        ]);
+    } else {
+        blocks.extend([site, figures, table(sections::targets(report).top(100))]);
+        blocks.extend(sections::highlights(report, ROWS).into_iter().map(table));
+        blocks.extend([list("Advice", sections::advice(report).iter()), warnings]);
+    }
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")
+}
+
+fn changes(report: &Report) -> String {
+    let changes = sections::changes(report);
+    let one = |change: &sections::Sentence| {
+        let evidence: Vec<String> = change.evidence.lines().map(escape).collect();
+        format!("1. **{} {}:** {}\n", escape(&change.route), change.verdict, evidence.join("<br>"))
+    };
+    let more = (changes.len() > ROWS).then(|| format!("\nand {} more\n", changes.len() - ROWS));
+    changes.iter().take(ROWS).map(one).chain(more).collect()
 }
 
 fn list<'a>(title: &str, items: impl Iterator<Item = &'a String>) -> String {
@@ -67,7 +92,18 @@ fn table(table: Table) -> String {
     text
 }
 
+/// A bare URL becomes a link as it is written, escapes and all, so one that needs any is set as code.
 fn escape(text: &str) -> String {
+    let word = |word: &str| match escape_word(word) {
+        escaped if escaped != word && (word.contains("://") || word.starts_with("www.")) => {
+            format!("`{}`", printable(word).replace('`', "%60").replace('|', "%7C").replace('<', "%3C"))
+        }
+        escaped => escaped,
+    };
+    text.split(' ').map(word).collect::<Vec<_>>().join(" ")
+}
+
+fn escape_word(text: &str) -> String {
     let characters: Vec<char> = printable(text).chars().collect();
     let is_alphanumeric = |index: usize| characters.get(index).is_some_and(|c| c.is_alphanumeric());
     let escaped = characters.iter().enumerate().map(|(index, &c)| match c {

@@ -2,7 +2,7 @@
 
 use super::list;
 use crate::judge::capacity::{Limit, Step};
-use crate::judge::versus::{Outcome, RouteVerdict};
+use crate::judge::route_verdict::{Outcome, RouteVerdict};
 use crate::judge::{Change, Finding};
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
@@ -12,7 +12,8 @@ use crate::text::notation::{self, figure, percent};
 
 /// Says what a comparison or a search for capacity found, beyond its table.
 pub fn findings(report: &Report) -> Vec<(&'static str, String)> {
-    let mut findings = Vec::new();
+    let is_versus = report.verdict.comparison.as_ref().is_some_and(|comparison| comparison.pairing.is_some());
+    let mut findings = if is_versus { Vec::new() } else { super::queries::query_findings(report) };
     if let Some(comparison) = &report.verdict.comparison
         && comparison.pairing.is_none()
     {
@@ -64,6 +65,7 @@ pub fn comparison(report: &Report, brief: bool) -> Table {
             Metric::Throughput => "capacity",
             Metric::ServerCpu => "CPU",
             Metric::P50 => "p50",
+            Metric::Queries => "queries",
             Metric::P95 => "p95",
             Metric::P99 => "p99",
             other => other.name(),
@@ -125,13 +127,17 @@ pub fn versus(report: &Report) -> Table {
             Outcome::Unchanged => ("unchanged", Tone::Faint),
             Outcome::New => ("new", Tone::Plain),
         };
-        let measure =
-            row.metric.map_or("", |metric| if metric == Metric::ServerCpu { "CPU" } else { "latency" });
+        let measure = row.metric.map_or("", |metric| match metric {
+            Metric::ServerCpu => "CPU",
+            Metric::Concurrent => "bursts",
+            Metric::RepeatedQuery => "queries",
+            _ => "latency",
+        });
         let bounds = row
             .low_percent
             .zip(row.high_percent)
             .map(|(low, high)| format!("{} to {}", notation::change(low), notation::change(high)));
-        let detail = row.detail.as_ref().map(|detail| format!(": {detail}")).unwrap_or_default();
+
         vec![
             Cell::text(&row.route),
             Cell::text(measure),
@@ -139,7 +145,7 @@ pub fn versus(report: &Report) -> Table {
             Cell::millis(row.new_ms),
             Cell::figure(row.change_percent, notation::change),
             Cell::text(bounds.unwrap_or_default()).toned(Tone::Faint),
-            Cell::text(format!("{word}{detail}")).toned(tone),
+            Cell::text(word).toned(tone),
         ]
     };
     let columns = [

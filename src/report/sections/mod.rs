@@ -1,15 +1,19 @@
 //! A section is something that the reports for people say, as lines or as a table. Each format picks from these.
 
 mod advice;
+mod changes;
 mod failures;
 mod figures;
 mod gates;
+mod queries;
 mod verdict;
 
 pub use self::advice::advice;
+pub use self::changes::*;
 pub use self::failures::*;
 pub use self::figures::*;
 pub use self::gates::*;
+pub use self::queries::*;
 pub use self::verdict::*;
 use super::table::Column::Name;
 use super::table::Table;
@@ -32,9 +36,6 @@ fn list(items: impl ExactSizeIterator<Item = String>) -> String {
 
 /// Returns the details that the short formats show, each cut to `rows` rows.
 pub fn highlights(report: &Report, rows: usize) -> Vec<Table> {
-    if is_versus(report) {
-        return vec![versus(report).top(8 * rows)];
-    }
     let mut slowest = Table { title: "Slowest routes", ..routes(report) }.without("URLs");
     slowest.columns[0] = Name("Slowest routes");
     slowest.rows.retain(|row| row[1].value > Some(0.0));
@@ -45,6 +46,7 @@ pub fn highlights(report: &Report, rows: usize) -> Vec<Table> {
     let details = [
         flows(report),
         slowest,
+        database(report),
         errors(report),
         always_failing(report),
         untested(report),

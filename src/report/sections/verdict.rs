@@ -1,6 +1,6 @@
 //! The sections that give the verdict, in a line and target by target.
 
-use crate::judge::{Check, Subject, in_unit};
+use crate::judge::{Check, Subject, in_unit, most_queries};
 use crate::report::table::Column::{Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
@@ -80,7 +80,7 @@ pub fn conclusion(report: &Report) -> String {
     }
 }
 
-/// The table above it has the figures, so the verdict of `versus` only names the routes.
+/// The sentences above it have the figures, so the verdict of `versus` only names the routes.
 fn regressed_routes(report: &Report) -> String {
     let regressions = report.verdict.comparison.iter().flat_map(|comparison| &comparison.regressions);
     let routes: Vec<&str> = regressions.map(|change| change.subject()).collect();
@@ -140,7 +140,11 @@ pub fn targets(report: &Report) -> Table {
                     in_unit(metric, check.target)
                 );
                 let cause = check.unmeasured.as_deref().unwrap_or("-");
-                (wanted, actual.map_or(cause.into(), |actual| in_unit(metric, actual)))
+                let worst = most_queries(report.run(), None)
+                    .ok()
+                    .filter(|_| check.subject.target() == Some((None, Metric::Queries)));
+                let place = worst.map(|(_, route)| format!(" on {route}")).unwrap_or_default();
+                (wanted, actual.map_or(cause.into(), |actual| in_unit(metric, actual) + &place))
             }
             (None, _) => ("yes".into(), if check.passed { "yes" } else { "no" }.into()),
         };

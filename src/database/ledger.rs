@@ -1,0 +1,129 @@
+//! What the connections of one relay have seen.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::framer::Unreadable;
+use super::statement::{Kind, Statement};
+use crate::stats::Queries;
+
+/// Requests that await an answer on one connection. A deeper pipeline is no longer followed.
+pub const MOST_PENDING: usize = 10_000;
+/// Prepared statements that one connection remembers, and the bytes of text that all of them may hold.
+pub const MOST_PREPARED: usize = 2000;
+const MOST_TEXT: usize = 16 << 20;
+
+/// Something about a connection that the user must be told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Trouble {
+    WantsTls,
+    WantsServerKey,
+    Unreadable,
+}
+
+/// The statements since they were last taken.
+#[derive(Default)]
+pub struct Ledger {
+    pub queries: Queries,
+    pub has_seen_any: bool,
+    pub trouble: Option<Trouble>,
+    texts: HashSet<Arc<str>>,
+    text_size: usize,
+}
+
+/// A statement that the server is answering.
+pub struct Running {
+    pub statement: Statement,
+    pub began: Instant,
+    pub rows: u64,
+    /// Whether it only fetches more rows of one that was counted.
+    pub is_continued: bool,
+}
+
+/// What a protocol's reader has found on one connection, until the ledger takes it.
+#[derive(Default)]
+pub struct Findings {
+    pub finished: Vec<Running>,
+    pub trouble: Option<Trouble>,
+    /// Whether the app has asked for data, which ends the setting up of the connection.
+    is_set_up: bool,
+}
+
+/// The reader of one connection in one protocol.
+pub trait Conversation: Send {
+    /// Reads bytes that the app sent.
+    fn read_request(&mut self, bytes: &[u8], ledger: &std::sync::Mutex<Ledger>) -> Result<(), Unreadable>;
+    /// Reads bytes that the database sent.
+    fn read_answer(&mut self, bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable>;
+    /// Returns what the end of the connection shows.
+    fn trouble_at_end(&self) -> Option<Trouble> {
+        None
+    }
+}
+
+impl Running {
+    /// Starts the clock of `statement`.
+    pub fn new(statement: Statement, began: Instant) -> Running {
+        Running { statement, began, rows: 0, is_continued: false }
+    }
+}
+
+impl Ledger {
+    /// Returns `statement` with a text that all connections share, or a stand-in once there is no room.
+    pub fn share(&mut self, statement: Statement) -> Statement {
+        if let Some(sql) = self.texts.get(&statement.sql) {
+            return Statement { sql: sql.clone(), ..statement };
+        }
+        if self.text_size > MOST_TEXT {
+            return Statement { kind: statement.kind, ..Statement::unknown() };
+        }
+        self.text_size += statement.sql.len() + 64;
+        self.texts.insert(statement.sql.clone());
+        statement
+    }
+
+    /// Takes in what one connection has found.
+    pub fn take(&mut self, found: &mut Findings) {
+        self.trouble = self.trouble.into_iter().chain(found.trouble.take()).min();
+        for Running { statement, began, rows, is_continued } in found.finished.drain(..) {
+            found.is_set_up |= matches!(statement.kind, Kind::Read | Kind::Write);
+            if found.is_set_up && statement.kind != Kind::Housekeeping {
+                self.has_seen_any = true;
+                self.queries.record(
+                    &statement.sql,
+                    statement.kind == Kind::Write,
+                    u64::from(!is_continued),
+                    rows,
+                    began.elapsed(),
+                );
+            }
+        }
+    }
+}
+
+/// Plays a conversation for a test, in pieces of `size` bytes. `true` marks what the app sends.
+#[cfg(test)]
+pub fn play(
+    mut reader: impl Conversation,
+    script: &[(bool, Vec<u8>)],
+    size: usize,
+) -> Result<String, Unreadable> {
+    let ledger = std::sync::Mutex::<Ledger>::default();
+    let mut found = Findings::default();
+    for (is_request, bytes) in script {
+        for piece in bytes.chunks(size) {
+            if *is_request {
+                reader.read_request(piece, &ledger)?
+            } else {
+                reader.read_answer(piece, &mut found)?
+            }
+            ledger.lock().unwrap().take(&mut found);
+        }
+    }
+    let lines = ledger.into_inner().unwrap().queries.0.into_iter();
+    Ok(lines
+        .map(|(sql, used)| format!("{sql}: {} calls, {} rows", used.calls, used.rows))
+        .collect::<Vec<_>>()
+        .join("; "))
+}

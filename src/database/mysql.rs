@@ -1,0 +1,386 @@
+//! The client/server protocol of MySQL and MariaDB, from after the server's greeting.
+
+use std::collections::{HashMap, VecDeque};
+use std::io::{self, Read, Write};
+use std::net::TcpStream;
+use std::sync::Mutex;
+use std::time::Instant;
+
+use super::framer::{Frame, Framer, LONGEST_TEXT, Unreadable};
+use super::ledger::{Conversation, Findings, Ledger, MOST_PENDING, MOST_PREPARED, Running, Trouble};
+use super::statement::{self, Dialect, Statement};
+use crate::os::sync::lock;
+
+const HEADER: usize = 4;
+/// A packet of this length is continued in the next.
+const FULL: usize = 0xff_ffff;
+
+/// Capabilities. MariaDB's own are in the upper half.
+const COMPRESS: u64 = 1 << 5 | 1 << 26;
+const SSL: u64 = 1 << 11;
+const DEPRECATE_EOF: u64 = 1 << 24;
+const QUERY_ATTRIBUTES: u64 = 1 << 27;
+const OPTIONAL_METADATA: u64 = 1 << 25 | 1 << 36;
+
+/// Bits of the status that ends a result.
+const MORE_RESULTS: u64 = 0x8;
+const CURSOR_EXISTS: u64 = 0x40;
+const NO_BACKSLASH_ESCAPES: u64 = 0x200;
+
+const SECURE_TRANSPORT_REQUIRED: u64 = 3159;
+/// MariaDB's id for the statement that was prepared last.
+const LAST_PREPARED: u64 = 0xffff_ffff;
+
+/// Passes on the server's greeting without its offers of TLS and compression, and returns the reader.
+pub fn open(mut app: &TcpStream, mut database: &TcpStream) -> io::Result<Mysql> {
+    let mut greeting = vec![0; HEADER];
+    database.read_exact(&mut greeting)?;
+    database.take(number(&greeting, 0..3).min(4096)).read_to_end(&mut greeting)?;
+    let offered = decline(&mut greeting[HEADER..]).unwrap_or(0);
+    app.write_all(&greeting).map(|()| Mysql::new(offered))
+}
+
+/// Returns the capabilities that are left.
+fn decline(greeting: &mut [u8]) -> Option<u64> {
+    // The version's text is followed by an id, eight bytes of the challenge and a zero.
+    let start = memchr::memchr(0, greeting).filter(|_| greeting[0] == 10)? + 14;
+    let fields = greeting.get_mut(start..start + 18)?;
+    let offered = (number(fields, 0..2) | number(fields, 5..7) << 16 | number(fields, 14..18) << 32)
+        & !(SSL | COMPRESS);
+    fields[0..2].copy_from_slice(&offered.to_le_bytes()[0..2]);
+    fields[5..7].copy_from_slice(&offered.to_le_bytes()[2..4]);
+    Some(offered)
+}
+
+/// Reads a little-endian number, or 0 past the end.
+fn number(bytes: &[u8], place: std::ops::Range<usize>) -> u64 {
+    bytes.get(place).unwrap_or_default().iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
+}
+
+/// Takes a length-encoded number from the start of `bytes`.
+fn take_number(bytes: &mut &[u8]) -> u64 {
+    let place = match bytes.first() {
+        Some(0xfc) => 1..3,
+        Some(0xfd) => 1..4,
+        Some(0xfe) => 1..9,
+        _ => 0..1,
+    };
+    let value = number(bytes, place.clone());
+    *bytes = bytes.get(place.end..).unwrap_or_default();
+    value
+}
+
+/// The reader of one connection.
+pub struct Mysql {
+    requests: Framer,
+    answers: Framer,
+    /// Whether the next packet of each direction only continues the last.
+    is_continued: [bool; 2],
+    state: State,
+}
+
+struct State {
+    capabilities: u64,
+    has_signed_in: bool,
+    has_answered_greeting: bool,
+    needs_server_key: bool,
+    dialect: Dialect,
+    prepared: HashMap<u64, Statement>,
+    pending: VecDeque<Command>,
+    phase: Phase,
+}
+
+/// A command that awaits its answer.
+enum Command {
+    /// Each statement with its own result.
+    Query(VecDeque<Running>),
+    Prepare(Statement),
+    /// The statement's id, which may not be known until the answers before it have come, and whether it is a fetch.
+    Execute(u64, bool, Instant),
+    Fields,
+    Other,
+}
+
+/// What the server's next packet is.
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Start,
+    /// So many definitions are to be passed over, and then the rows follow or the answer is over.
+    Definitions {
+        left: u64,
+        has_rows: bool,
+    },
+    EndOfDefinitions,
+    Rows,
+    /// The app is sending a file.
+    Upload,
+}
+
+impl Mysql {
+    fn new(capabilities: u64) -> Mysql {
+        let state = State {
+            capabilities,
+            has_signed_in: false,
+            has_answered_greeting: false,
+            needs_server_key: false,
+            dialect: Dialect { is_mysql: true, has_escapes: true },
+            prepared: HashMap::new(),
+            pending: VecDeque::new(),
+            phase: Phase::Start,
+        };
+        Mysql { requests: Framer::default(), answers: Framer::default(), is_continued: [false; 2], state }
+    }
+}
+
+impl Conversation for Mysql {
+    fn read_request(&mut self, mut bytes: &[u8], ledger: &Mutex<Ledger>) -> Result<(), Unreadable> {
+        let kept = if self.state.has_signed_in { LONGEST_TEXT } else { 32 };
+        let frame = |header: &[u8]| Some(Frame { length: number(header, 0..3) as usize, kept });
+        while let Some(packet) = self.requests.next(&mut bytes, HEADER, frame)? {
+            if !std::mem::replace(&mut self.is_continued[0], number(packet, 0..3) as usize == FULL) {
+                self.state.request(packet[3], &packet[HEADER..], ledger)?;
+            }
+        }
+        if self.state.pending.len() > MOST_PENDING { Err(Unreadable) } else { Ok(()) }
+    }
+
+    fn read_answer(&mut self, mut bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable> {
+        let frame = |header: &[u8]| Some(Frame { length: number(header, 0..3) as usize, kept: 24 });
+        while let Some(packet) = self.answers.next(&mut bytes, HEADER, frame)? {
+            let is_full = number(packet, 0..3) as usize == FULL;
+            if !std::mem::replace(&mut self.is_continued[1], is_full) {
+                self.state.answer(&packet[HEADER..], is_full, found);
+            }
+        }
+        Ok(())
+    }
+
+    fn trouble_at_end(&self) -> Option<Trouble> {
+        (self.state.needs_server_key && !self.state.has_signed_in).then_some(Trouble::WantsServerKey)
+    }
+}
+
+impl State {
+    fn has(&self, capability: u64) -> bool {
+        self.capabilities & capability != 0
+    }
+
+    fn request(&mut self, sequence: u8, packet: &[u8], ledger: &Mutex<Ledger>) -> Result<(), Unreadable> {
+        if !std::mem::replace(&mut self.has_answered_greeting, true) {
+            let asked = number(packet, 0..4) | number(packet, 28..32) << 32;
+            self.capabilities &= asked;
+            return if asked & SSL == 0 { Ok(()) } else { Err(Unreadable) };
+        }
+        // An answer to the server's request for the password shows that the driver can send it.
+        self.needs_server_key = false;
+        if self.phase == Phase::Upload && packet.is_empty() {
+            self.phase = Phase::Start;
+        }
+        let Some((&command, mut rest)) =
+            packet.split_first().filter(|_| sequence == 0 && self.phase != Phase::Upload)
+        else {
+            return Ok(());
+        };
+        let read = |text| statement::read(text, self.dialect).into_iter().map(|one| lock(ledger).share(one));
+        let now = Instant::now();
+        let command = match command {
+            // With attributes, values stand ahead of the text.
+            0x03 if self.has(QUERY_ATTRIBUTES) && (take_number(&mut rest), take_number(&mut rest)).0 > 0 => {
+                Command::Query([Running::new(Statement::unknown(), now)].into())
+            }
+            0x03 => Command::Query(read(rest).map(|one| Running::new(one, now)).collect()),
+            0x16 => Command::Prepare(read(rest).next().unwrap_or_else(Statement::unknown)),
+            0x17 | 0xfa | 0x1c => Command::Execute(number(rest, 0..4), command == 0x1c, now),
+            0x04 => Command::Fields,
+            0x11 => {
+                self.has_signed_in = false;
+                return Ok(());
+            }
+            0x19 => {
+                self.prepared.remove(&number(rest, 0..4));
+                return Ok(());
+            }
+            // Neither quitting nor sending long data is answered.
+            0x01 | 0x18 => return Ok(()),
+            _ => Command::Other,
+        };
+        self.pending.push_back(command);
+        Ok(())
+    }
+
+    fn answer(&mut self, packet: &[u8], is_full: bool, found: &mut Findings) {
+        let first = packet.first().copied();
+        if !self.has_signed_in {
+            self.has_signed_in = first == Some(0);
+            self.needs_server_key = packet == [1, 4];
+            if first == Some(0xff) && number(packet, 1..3) == SECURE_TRANSPORT_REQUIRED {
+                found.trouble = Some(Trouble::WantsTls);
+            }
+            return;
+        }
+        if let Some(&Command::Execute(id, is_continued, began)) = self.pending.front() {
+            let statement = self.prepared.get(&id).cloned().unwrap_or_else(Statement::unknown);
+            self.pending[0] =
+                Command::Query([Running { is_continued, ..Running::new(statement, began) }].into());
+            self.phase = if is_continued { Phase::Rows } else { Phase::Start };
+        }
+        match (self.phase, first) {
+            // MariaDB reports progress in the form of an error.
+            (_, Some(0xff)) if number(packet, 1..3) == 0xffff => {}
+            (_, Some(0xff)) => self.end_result(0, found),
+            (Phase::Start | Phase::Upload, _) => self.begin_answer(packet, found),
+            (Phase::Definitions { left, has_rows }, _) => self.pass_definitions(left - 1, has_rows, found),
+            (Phase::EndOfDefinitions, _) if number(packet, 3..5) & CURSOR_EXISTS != 0 => {
+                self.end_result(0, found)
+            }
+            (Phase::EndOfDefinitions, _) => self.phase = Phase::Rows,
+            (Phase::Rows, Some(0xfe)) if !is_full && self.has(DEPRECATE_EOF) => {
+                self.end_with_ok(packet, found)
+            }
+            (Phase::Rows, Some(0xfe)) if !is_full => self.end_result(number(packet, 3..5), found),
+            (Phase::Rows, _) => {
+                if let Some(Command::Query(running)) = self.pending.front_mut() {
+                    running.iter_mut().take(1).for_each(|running| running.rows += 1);
+                }
+            }
+        }
+    }
+
+    fn begin_answer(&mut self, mut packet: &[u8], found: &mut Findings) {
+        match (self.pending.front(), packet.first()) {
+            (Some(Command::Prepare(statement)), _) => {
+                if self.prepared.len() < MOST_PREPARED {
+                    self.prepared.insert(number(packet, 1..5), statement.clone());
+                }
+                self.prepared.insert(LAST_PREPARED, statement.clone());
+                let with_end = |count| count + u64::from(count > 0 && !self.has(DEPRECATE_EOF));
+                self.pass_definitions(
+                    with_end(number(packet, 5..7)) + with_end(number(packet, 7..9)),
+                    false,
+                    found,
+                );
+            }
+            (Some(Command::Fields), first) if first != Some(&0xfe) => {}
+            (Some(Command::Query(_)), Some(0)) => self.end_with_ok(packet, found),
+            (Some(Command::Query(_)), Some(0xfb)) => self.phase = Phase::Upload,
+            (Some(Command::Query(_)), _) => {
+                let columns = take_number(&mut packet);
+                let is_left_out = self.has(OPTIONAL_METADATA) && packet.first() == Some(&0);
+                self.pass_definitions(if is_left_out { 0 } else { columns }, true, found);
+            }
+            _ => self.end_result(0, found),
+        }
+    }
+
+    fn pass_definitions(&mut self, left: u64, has_rows: bool, found: &mut Findings) {
+        self.phase = match left {
+            0 if !has_rows => return self.end_result(0, found),
+            0 if self.has(DEPRECATE_EOF) => Phase::Rows,
+            0 => Phase::EndOfDefinitions,
+            _ => Phase::Definitions { left, has_rows },
+        };
+    }
+
+    fn end_with_ok(&mut self, packet: &[u8], found: &mut Findings) {
+        let mut rest = &packet[1..];
+        let _rows_and_id = [take_number(&mut rest), take_number(&mut rest)];
+        let status = number(rest, 0..2);
+        self.dialect.has_escapes = status & NO_BACKSLASH_ESCAPES == 0;
+        self.end_result(status, found);
+    }
+
+    fn end_result(&mut self, status: u64, found: &mut Findings) {
+        self.phase = Phase::Start;
+        let has_more = status & MORE_RESULTS != 0;
+        // A procedure gives several results, which all belong to the one statement.
+        if let Some(Command::Query(running)) = self.pending.front_mut()
+            && (!has_more || running.len() > 1)
+        {
+            found.finished.extend(running.pop_front());
+            running.iter_mut().take(1).for_each(|next| next.began = Instant::now());
+        }
+        if !has_more {
+            self.pending.pop_front();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::database::ledger::play;
+
+    const OK: &[u8] = b"\0\0\0\x02\0\0\0";
+    const EOF: &[u8] = b"\xfe\0\0\x02\0";
+    const MORE: &[u8] = b"\xfe\0\0\x0a\0\0\0";
+
+    fn script(capabilities: u64, turns: &[&[&[u8]]]) -> Vec<(bool, Vec<u8>)> {
+        let packet = |body: &&[u8]| [&(body.len() as u32).to_le_bytes(), *body].concat();
+        let answer = [&capabilities.to_le_bytes()[..4], &[0; 28]].concat();
+        let sign_in: [&[&[u8]]; 2] = [&[&answer], &[OK]];
+        let turns = sign_in.iter().chain(turns).enumerate();
+        turns.map(|(turn, packets)| (turn % 2 == 0, packets.iter().flat_map(packet).collect())).collect()
+    }
+
+    fn prepared() -> Vec<(bool, Vec<u8>)> {
+        let answer: &[&[u8]] = &[b"\0\x07\0\0\0\x01\0\x01\0\0\0\0", b"p", EOF, b"c", EOF];
+        script(
+            0,
+            &[
+                &[b"\x16select a from t where b = ?"],
+                answer,
+                &[b"\x17\x07\0\0\0"],
+                &[b"\x01", b"c", EOF, b"\0\0r", EOF],
+            ],
+        )
+    }
+
+    #[test]
+    fn both_endings_of_a_result_and_prepared_statements_are_read_however_the_bytes_are_cut() {
+        let twice: &[&[u8]] = &[b"\x03select a from t; select a from t"];
+        for (script, wanted) in [
+            (
+                script(0, &[&[b"\x03select a from t"], &[b"\x01", b"c", EOF, b"\0", b"\x01r", EOF]]),
+                "select a from t: 1 calls, 2 rows",
+            ),
+            (
+                script(DEPRECATE_EOF, &[twice, &[b"\x01", b"c", b"\x01r", MORE, b"\x01", b"c", EOF]]),
+                "select a from t: 2 calls, 1 rows",
+            ),
+            (
+                script(QUERY_ATTRIBUTES, &[&[b"\x0e", b"\x03\0\x01delete from t"], &[OK, b"\xff\x01\0"]]),
+                "delete from t: 1 calls, 0 rows",
+            ),
+            (prepared(), "select a from t where b = ?: 1 calls, 1 rows"),
+        ] {
+            for size in [1, 7, 1000] {
+                assert_eq!(play(Mysql::new(!0), &script, size).unwrap(), wanted);
+            }
+        }
+    }
+
+    #[test]
+    fn a_row_of_several_packets_is_one_row() {
+        let large = vec![0xfe; FULL];
+        let script = script(0, &[&[b"\x03select a from t"], &[b"\x01", b"c", EOF, &large, b"\xfe", EOF]]);
+        assert_eq!(play(Mysql::new(!0), &script, 1 << 16).unwrap(), "select a from t: 1 calls, 1 rows");
+    }
+
+    #[test]
+    fn only_encryption_and_compression_are_declined() {
+        let mut greeting = [&b"\x0a8.0\0"[..], &[0xff; 40]].concat();
+        assert_eq!(decline(&mut greeting), Some(!(SSL | COMPRESS)));
+        assert_eq!(greeting[5..].iter().map(|byte| byte.count_zeros()).sum::<u32>(), 3);
+    }
+
+    #[test]
+    fn damaged_bytes_cause_no_panic() {
+        for turn in 0..prepared().len() {
+            crate::fuzz::bytes(&prepared()[turn].1, |bytes| {
+                let mut script = prepared();
+                script[turn].1 = bytes.into();
+                drop((play(Mysql::new(!0), &script, 9), decline(&mut bytes.to_vec())));
+            });
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! PostgreSQL's frontend/backend protocol, version 3, from after the startup message.
+
+use std::collections::{HashMap, VecDeque};
+use std::io::{self, Read, Write};
+use std::net::TcpStream;
+use std::sync::Mutex;
+use std::time::Instant;
+
+use super::framer::{Frame, Framer, LONGEST_TEXT, Unreadable};
+use super::ledger::{Conversation, Findings, Ledger, MOST_PENDING, MOST_PREPARED, Running, Trouble};
+use super::statement::{self, Dialect, Statement};
+use crate::os::sync::lock;
+use crate::text::fingerprint::fingerprint;
+
+const HEADER: usize = 5;
+const SSL_REQUEST: u32 = 80_877_103;
+const GSS_REQUEST: u32 = 80_877_104;
+/// The server itself takes no longer startup message.
+const LONGEST_STARTUP: u32 = 10_000;
+
+/// Declines encryption, and passes on the first message that asks for something else.
+///
+/// Returns `false` if that is no startup message or cancel request, as when the app begins with TLS.
+pub fn open(mut app: &TcpStream, mut database: &TcpStream) -> io::Result<bool> {
+    loop {
+        let mut start = [[0; 4]; 2];
+        app.read_exact(start.as_flattened_mut())?;
+        let [length, code] = start.map(u32::from_be_bytes);
+        if length == 8 && matches!(code, SSL_REQUEST | GSS_REQUEST) {
+            app.write_all(b"N")?;
+            continue;
+        }
+        let is_known = (8..=LONGEST_STARTUP).contains(&length);
+        let mut message = start.concat();
+        app.take(if is_known { u64::from(length - 8) } else { 0 }).read_to_end(&mut message)?;
+        return database.write_all(&message).map(|()| is_known);
+    }
+}
+
+/// The reader of one connection.
+#[derive(Default)]
+pub struct Postgres {
+    requests: Framer,
+    answers: Framer,
+    state: State,
+}
+
+#[derive(Default)]
+struct State {
+    dialect: Dialect,
+    /// By the fingerprint of their names.
+    prepared: HashMap<u64, Statement>,
+    /// Each with whether it has been executed.
+    portals: HashMap<u64, (Statement, bool)>,
+    /// `None` stands for the `ReadyForQuery` that ends a simple query or answers a `Sync`.
+    pending: VecDeque<Option<Running>>,
+    /// The server ignores `Sync` while it takes in the rows of a `COPY`.
+    is_copying_in: bool,
+    was_extended: bool,
+}
+
+fn frame(header: &[u8], kept: usize) -> Option<Frame> {
+    let length = u32::from_be_bytes(*header[1..].first_chunk()?).checked_sub(4)?;
+    header[0].is_ascii_alphanumeric().then_some(Frame { length: length as usize, kept })
+}
+
+impl Conversation for Postgres {
+    fn read_request(&mut self, mut bytes: &[u8], ledger: &Mutex<Ledger>) -> Result<(), Unreadable> {
+        // Of a `Bind` only the two names are read, and of a password nothing.
+        let kept = |kind| match kind {
+            b'Q' | b'P' => LONGEST_TEXT,
+            b'B' | b'E' | b'C' => 200,
+            _ => 0,
+        };
+        while let Some(message) =
+            self.requests.next(&mut bytes, HEADER, |header| frame(header, kept(header[0])))?
+        {
+            self.state.request(message[0], &message[HEADER..], ledger);
+        }
+        if self.state.pending.len() > MOST_PENDING { Err(Unreadable) } else { Ok(()) }
+    }
+
+    fn read_answer(&mut self, mut bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable> {
+        let kept = |kind| if matches!(kind, b'S' | b'E') { 400 } else { 0 };
+        while let Some(message) =
+            self.answers.next(&mut bytes, HEADER, |header| frame(header, kept(header[0])))?
+        {
+            self.state.answer(message[0], &message[HEADER..], found);
+        }
+        Ok(())
+    }
+}
+
+impl State {
+    fn request(&mut self, kind: u8, body: &[u8], ledger: &Mutex<Ledger>) {
+        let mut fields = body.split(|&byte| byte == 0);
+        let (first, second) = (fields.next().unwrap_or_default(), fields.next().unwrap_or_default());
+        match kind {
+            b'Q' => {
+                let statements = statement::read(first, self.dialect).into_iter();
+                self.pending.extend(
+                    statements.map(|one| Some(Running::new(lock(ledger).share(one), Instant::now()))),
+                );
+                self.pending.push_back(None);
+                self.was_extended = false;
+            }
+            b'P' if self.prepared.len() < MOST_PREPARED || first.is_empty() => {
+                // An empty statement is answered too, and must keep its place.
+                let read = statement::read(second, self.dialect).into_iter().next();
+                let empty = || Statement { kind: statement::Kind::Housekeeping, ..Statement::unknown() };
+                self.prepared.insert(fingerprint(first), lock(ledger).share(read.unwrap_or_else(empty)));
+            }
+            b'B' => {
+                if self.portals.len() == MOST_PREPARED {
+                    self.portals.clear();
+                }
+                let statement =
+                    self.prepared.get(&fingerprint(second)).cloned().unwrap_or_else(Statement::unknown);
+                self.portals.insert(fingerprint(first), (statement, false));
+            }
+            b'E' => {
+                let portal = self.portals.get_mut(&fingerprint(first));
+                let (statement, is_continued) = portal.map_or_else(
+                    || (Statement::unknown(), false),
+                    |(own, ran)| (own.clone(), std::mem::replace(ran, true)),
+                );
+                self.pending
+                    .push_back(Some(Running { is_continued, ..Running::new(statement, Instant::now()) }));
+                self.was_extended = true;
+            }
+            b'C' if first.starts_with(b"S") => drop(self.prepared.remove(&fingerprint(&first[1..]))),
+            b'S' | b'F' if !self.is_copying_in => self.pending.push_back(None),
+            b'c' | b'f' => self.is_copying_in = false,
+            _ => {}
+        }
+    }
+
+    fn answer(&mut self, kind: u8, body: &[u8], found: &mut Findings) {
+        match kind {
+            b'D' | b'd' => {
+                self.pending.front_mut().into_iter().flatten().for_each(|running| running.rows += 1)
+            }
+            b'C' | b'I' | b's' | b'E' => {
+                found.finished.extend(self.pending.pop_front_if(|next| next.is_some()).flatten());
+                self.pending.front_mut().into_iter().flatten().for_each(|next| next.began = Instant::now());
+                let says = |text: &str| memchr::memmem::find(body, text.as_bytes()).is_some();
+                if kind == b'E'
+                    && says("C28000")
+                    && (says("no encryption") || says("SSL") || says("insecure"))
+                {
+                    found.trouble = Some(Trouble::WantsTls);
+                }
+            }
+            // After an error the server skips all up to the next `Sync`.
+            b'Z' => while let Some(Some(_)) = self.pending.pop_front() {},
+            b'G' if self.was_extended => {
+                self.pending.truncate(1);
+                self.is_copying_in = true;
+            }
+            b'S' if body.starts_with(b"standard_conforming_strings\0") => {
+                self.dialect.has_escapes = body.ends_with(b"off\0")
+            }
+            _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::database::ledger::play;
+
+    /// Each message is its kind and its body, with `|` between messages and `~` for a zero.
+    fn script(turns: &[&str]) -> Vec<(bool, Vec<u8>)> {
+        let message = |text: &str| {
+            let body = text[1..].replace('~', "\0");
+            [&text.as_bytes()[..1], &(body.len() as u32 + 4).to_be_bytes(), body.as_bytes()].concat()
+        };
+        turns
+            .iter()
+            .enumerate()
+            .map(|(turn, text)| (turn % 2 == 0, text.split('|').flat_map(message).collect()))
+            .collect()
+    }
+
+    const PIPELINE: [&str; 2] =
+        ["Pa~select b from t where c = $1~|B~a~|E~|B~a~|E~|S", "1|2|Dx|C|2|Dx|Dx|C|Z"];
+
+    #[test]
+    fn statements_and_rows_are_counted_however_the_bytes_are_cut() {
+        for (turns, wanted) in [
+            (
+                &["Qbegin; select a from t; select a from t~", "C|T|Dx|C|T|C|Z"][..],
+                "select a from t: 2 calls, 1 rows",
+            ),
+            (&PIPELINE, "select b from t where c = ?: 2 calls, 3 rows"),
+            (
+                &["P~select a from t~|Bp~~|Ep~|S", "Dx|s|Z", "Ep~|S", "Dx|C|Z"],
+                "select a from t: 1 calls, 2 rows",
+            ),
+            (
+                &["P~select a from t~|B~~|E~|E~|S|Qselect b from t~", "Eno|Z|Dx|C|Z"],
+                "select a from t: 1 calls, 0 rows; select b from t: 1 calls, 1 rows",
+            ),
+            (
+                &[
+                    "P~copy t from stdin~|B~~|E~|S",
+                    "G",
+                    "dx|c|S",
+                    "C|Z",
+                    "Qcopy t to stdout~",
+                    "H|dx|dx|c|C|Z",
+                ],
+                "copy t from stdin: 1 calls, 0 rows; copy t to stdout: 1 calls, 2 rows",
+            ),
+            (&["Qshow timezone; select version()~", "Dx|C|Dx|C|Z"], ""),
+        ] {
+            for size in [1, 7, 1000] {
+                assert_eq!(play(Postgres::default(), &script(turns), size).unwrap(), wanted);
+            }
+        }
+    }
+
+    #[test]
+    fn damaged_bytes_cause_no_panic() {
+        let [request, answer] = script(&PIPELINE).try_into().unwrap();
+        crate::fuzz::bytes(&request.1, |bytes| {
+            drop(play(Postgres::default(), &[(true, bytes.into()), answer.clone()], 9))
+        });
+        crate::fuzz::bytes(&answer.1, |bytes| {
+            drop(play(Postgres::default(), &[request.clone(), (false, bytes.into())], 9))
+        });
+    }
+}

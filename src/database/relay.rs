@@ -1,0 +1,212 @@
+//! The relay: a listener on loopback, and a thread for each direction of each connection.
+
+use std::collections::HashSet;
+use std::io::{self, Read, Write};
+use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, RwLock};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use socket2::SockRef;
+
+use super::ledger::{Conversation, Findings, Ledger, Trouble};
+use super::mysql;
+use super::postgres::{self, Postgres};
+use crate::os::interrupt;
+use crate::os::sync::lock;
+use crate::settings::{Database, Protocol};
+use crate::stats::Queries;
+use crate::text::error::{Error, Result};
+use crate::text::warning::Warning;
+
+const CONNECT_WITHIN: Duration = Duration::from_secs(5);
+const STACK_SIZE: usize = 128 * 1024;
+/// Buffers start small, since there may be a thousand connections, and grow for one that fills them.
+const FIRST_BUFFER: usize = 2048;
+const LARGEST_BUFFER: usize = 32 * 1024;
+/// How long the app is watched for what it asks when nobody asks it anything.
+const IDLE: Duration = Duration::from_millis(1200);
+
+/// A relay in front of one database, which stops taking connections when it is dropped.
+pub struct Relay {
+    pub port: u16,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    protocol: Protocol,
+    address: SocketAddr,
+    ledger: Mutex<Ledger>,
+    /// Held from passing bytes on until they are parsed, so that a count can wait for those that the app has seen.
+    parsing: RwLock<()>,
+    background: Mutex<HashSet<Arc<str>>>,
+    is_closed: AtomicBool,
+}
+
+/// `None` once a connection is only passed on.
+type Reader = Mutex<Option<(Box<dyn Conversation>, Findings)>>;
+
+impl Relay {
+    /// Checks that the database takes connections, and starts to listen.
+    pub fn start(database: &Database) -> Result<Relay> {
+        let unreachable = |cause: &dyn std::fmt::Display| {
+            Error::CannotTest(format!(
+                "cannot reach the database at {}:{}: {cause}; start it, or check --database",
+                database.host, database.port
+            ))
+        };
+        let mut reached = Err(unreachable(&"the name has no address"));
+        for address in
+            (&*database.host, database.port).to_socket_addrs().map_err(|error| unreachable(&error))?
+        {
+            reached = reached.or_else(|_| {
+                TcpStream::connect_timeout(&address, CONNECT_WITHIN)
+                    .map(|_| address)
+                    .map_err(|error| unreachable(&error))
+            });
+        }
+        let shared = Arc::new(Shared {
+            protocol: database.protocol,
+            address: reached?,
+            ledger: Mutex::default(),
+            parsing: RwLock::default(),
+            background: Mutex::default(),
+            is_closed: false.into(),
+        });
+        let failed =
+            |error| Error::CannotTest(format!("the database relay cannot listen on loopback: {error}"));
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).map_err(failed)?;
+        SockRef::from(&listener).listen(4096).map_err(failed)?;
+        let relay = Relay { port: listener.local_addr().map_err(failed)?.port(), shared: shared.clone() };
+        let accept = move || {
+            for app in listener.incoming().take_while(|_| !shared.is_closed.load(SeqCst)) {
+                let shared = shared.clone();
+                // Without a descriptor or a thread to spare, the next connection may have better luck.
+                if app.and_then(|app| small_thread().spawn(move || shared.connect(&app))).is_err() {
+                    thread::sleep(Duration::from_millis(10));
+                }
+            }
+        };
+        small_thread().spawn(accept).map(|_| relay).map_err(|_| Error::no_thread())
+    }
+
+    /// Returns the statements that have finished since the last call, less the app's background work.
+    pub fn take(&self) -> Queries {
+        let parsed = self.shared.parsing.write();
+        let mut queries = std::mem::take(&mut lock(&self.shared.ledger).queries);
+        drop(parsed);
+        let background = lock(&self.shared.background);
+        queries.0.retain(|sql, _| !background.contains(sql));
+        queries
+    }
+
+    /// Watches apps that get no request, and notes what they ask as background work.
+    pub fn watch_idle(relays: &[&Relay]) {
+        // What follows the last request is still that request's.
+        interrupt::sleep_until(Instant::now() + IDLE / 4);
+        relays.iter().for_each(|relay| drop(relay.take()));
+        interrupt::sleep_until(Instant::now() + IDLE);
+        // A job that one build was seen to run is no request's on the other.
+        let idle: Vec<Arc<str>> = relays.iter().flat_map(|relay| relay.take().0.into_keys()).collect();
+        relays.iter().for_each(|relay| lock(&relay.shared.background).extend(idle.iter().cloned()));
+    }
+
+    /// Reports whether any query has come through.
+    pub fn has_seen_queries(&self) -> bool {
+        lock(&self.shared.ledger).has_seen_any
+    }
+
+    /// Fails if the app could not sign in to the database because of the relay.
+    pub fn check(&self) -> Result<()> {
+        let ledger = lock(&self.shared.ledger);
+        Err(Error::CannotTest(match ledger.trouble.filter(|_| !ledger.has_seen_any) {
+            Some(Trouble::WantsTls) => "the database insists on TLS, which would hide the queries from the relay; use one that takes plain connections, or leave out --database",
+            Some(Trouble::WantsServerKey) => "the app's driver would not sign in to MySQL without TLS; let it fetch the server's key (allowPublicKeyRetrieval=true, or get-server-public-key), or use mysql_native_password",
+            _ => return Ok(()),
+        }.into()))
+    }
+
+    /// Warns of a connection that was passed on unread.
+    pub fn warning(&self) -> Option<Warning> {
+        (lock(&self.shared.ledger).trouble == Some(Trouble::Unreadable)).then_some(Warning::UnreadConnection)
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        self.shared.is_closed.store(true, SeqCst);
+        let _ = TcpStream::connect((Ipv4Addr::LOCALHOST, self.port));
+    }
+}
+
+fn small_thread() -> thread::Builder {
+    thread::Builder::new().name("relay".into()).stack_size(STACK_SIZE)
+}
+
+impl Shared {
+    fn connect(&self, app: &TcpStream) -> io::Result<()> {
+        let database = &TcpStream::connect_timeout(&self.address, CONNECT_WITHIN)?;
+        app.set_nodelay(true).and(database.set_nodelay(true))?;
+        let conversation: Option<Box<dyn Conversation>> = match self.protocol {
+            Protocol::Mysql => Some(Box::new(mysql::open(app, database)?)),
+            Protocol::Postgres => postgres::open(app, database)?.then(|| Box::<Postgres>::default() as _),
+        };
+        if conversation.is_none() {
+            self.note(Some(Trouble::Unreadable));
+        }
+        let reader = &Mutex::new(conversation.map(|conversation| (conversation, Findings::default())));
+        thread::scope(|threads| {
+            small_thread().spawn_scoped(threads, || self.pass(database, app, reader, false))?;
+            self.pass(app, database, reader, true);
+            self.note(lock(reader).as_ref().and_then(|(conversation, _)| conversation.trouble_at_end()));
+            Ok(())
+        })
+    }
+
+    fn note(&self, trouble: Option<Trouble>) {
+        let mut ledger = lock(&self.ledger);
+        ledger.trouble = ledger.trouble.into_iter().chain(trouble).min();
+    }
+
+    fn pass(&self, mut from: &TcpStream, mut to: &TcpStream, reader: &Reader, is_request: bool) {
+        let mut buffer = vec![0; FIRST_BUFFER];
+        loop {
+            let length = match from.read(&mut buffer) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Ok(0) | Err(_) => break,
+                Ok(length) => length,
+            };
+            // The bytes go first. The lock keeps the answer to them from being read before they are, and no
+            // call blocks under it, since a full pipeline would then stall both directions.
+            let (parsing, mut held) = (self.parsing.read(), lock(reader));
+            let sent = SockRef::from(to).send_with_flags(&buffer[..length], libc::MSG_DONTWAIT).unwrap_or(0);
+            self.parse(&mut held, &buffer[..length], is_request);
+            drop((held, parsing));
+            if to.write_all(&buffer[sent..length]).is_err() {
+                let _ = from.shutdown(Shutdown::Both);
+                break;
+            }
+            if length == buffer.len() {
+                buffer.resize(LARGEST_BUFFER.min(2 * length), 0);
+            }
+        }
+        let _ = to.shutdown(Shutdown::Write);
+    }
+
+    fn parse(&self, reader: &mut Option<(Box<dyn Conversation>, Findings)>, bytes: &[u8], is_request: bool) {
+        let Some((conversation, found)) = reader else { return };
+        let read = if is_request {
+            conversation.read_request(bytes, &self.ledger)
+        } else {
+            conversation.read_answer(bytes, found)
+        };
+        if !found.finished.is_empty() || found.trouble.is_some() {
+            lock(&self.ledger).take(found);
+        }
+        if read.is_err() {
+            *reader = None;
+            self.note(Some(Trouble::Unreadable));
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! When to look at the samples, when to start the builds again, and when to stop. It reads no clock.
+
+use std::time::Duration;
+
+use super::decide::Decision;
+use super::pairs::{Need, PairedRoute};
+use crate::judge::route_verdict::Outcome;
+use crate::plan::Plan;
+
+/// A round is at least one sweep and this long, and each is longer than the last, which keeps the looks few.
+const FIRST_ROUND: Duration = Duration::from_millis(400);
+const GROWTH: f64 = 1.1;
+/// Builds that start quickly are judged on no fewer starts than this.
+const FEWEST_STARTS: u16 = 3;
+/// They start quickly if that takes at most one part in so many of the run's time.
+const STARTS_IN_A_RUN: u32 = 8;
+/// Each start gets so many rounds of every route, which show how it stands against the others.
+const WHOLE_ROUNDS: u32 = 2;
+
+/// What follows a round.
+#[derive(Debug, PartialEq)]
+pub enum Next {
+    Round,
+    Restart,
+    Stop,
+}
+
+/// The course of one comparison.
+pub struct Rounds {
+    duration: Duration,
+    tolerance: f64,
+    looks: u32,
+    rounds_of_start: u32,
+    pub starts: u16,
+    /// The time that it takes to start both builds and warm them, or `None` if Lobster cannot start them.
+    pub start_cost: Option<Duration>,
+    pub decision: Decision,
+}
+
+impl Rounds {
+    /// Begins a comparison of at most `duration`. `tolerance` is in percent.
+    pub fn new(duration: Duration, tolerance: f64) -> Rounds {
+        Rounds {
+            duration,
+            tolerance,
+            looks: 0,
+            rounds_of_start: 0,
+            starts: 1,
+            start_cost: None,
+            decision: Decision::default(),
+        }
+    }
+
+    /// Returns the least length of the next round.
+    pub fn length(&self) -> Duration {
+        FIRST_ROUND.mul_f64(GROWTH.powi(self.looks.min(100) as i32)).min(self.duration / 8)
+    }
+
+    /// Returns what each route needs of the next round.
+    pub fn needs(&self, routes: &[PairedRoute]) -> Vec<Need> {
+        let least = usize::from(self.rounds_of_start < WHOLE_ROUNDS);
+        let need = |(index, route): (usize, &PairedRoute)| {
+            let need = self.decision.needs.get(index).cloned().unwrap_or_default();
+            Need { pairs: need.pairs.max(if route.is_hopeless() { 0 } else { least }), ..need }
+        };
+        routes.iter().enumerate().map(need).collect()
+    }
+
+    /// Judges the samples after a round, with `left` of the time.
+    pub fn look(&mut self, plan: &Plan, routes: &[PairedRoute], left: Duration) -> Next {
+        self.looks += 1;
+        self.rounds_of_start += 1;
+        self.decision = Decision::of(plan, routes, self.tolerance, self.looks, left.is_zero());
+        // The steps after one that fails are never reached.
+        if !plan.flows.is_empty() && self.decision.routes.iter().any(|row| row.verdict == Outcome::Failing) {
+            let unreached =
+                self.decision.needs.iter_mut().zip(routes).filter(|(_, route)| route.pairs.is_empty());
+            unreached.for_each(|(need, _)| *need = Need::default());
+        }
+        let can_restart =
+            self.start_cost.is_some_and(|cost| cost * STARTS_IN_A_RUN <= self.duration && left > 3 * cost);
+        let is_open = self.decision.open() > 0;
+        let wants_start = self.starts < FEWEST_STARTS || self.decision.wants_starts;
+        match () {
+            () if left.is_zero() => Next::Stop,
+            () if self.rounds_of_start < WHOLE_ROUNDS => Next::Round,
+            // A new start would only begin the warm-up again.
+            () if can_restart && wants_start && !self.decision.is_warming => {
+                self.starts += 1;
+                self.rounds_of_start = 0;
+                Next::Restart
+            }
+            () if is_open => Next::Round,
+            () => Next::Stop,
+        }
+    }
+}
