@@ -15,9 +15,11 @@ const MOST_FAILURES: u32 = 4;
 
 /// Gives the site its first token, and renews it for as long as the site is in use.
 pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
-    let slot = site.token_slot();
-    let first =
-        renew(&mut issuer, &slot).map_err(|cause| Error::CannotTest(format!("sign-in failed: {cause}")))?;
+    let failed = |cause| Error::CannotTest(format!("sign-in failed: {cause}"));
+    let asked = Instant::now();
+    let token = issuer.issue().map_err(failed)?;
+    let slot = site.take_token_slot();
+    let first = install(token, asked, &slot).map_err(failed)?;
     let Some(mut expiry) = first else { return Ok(()) };
     let keep = move || {
         let mut failures = 0;
@@ -26,7 +28,8 @@ pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
             if !slot.is_in_use() {
                 return;
             }
-            match renew(&mut issuer, &slot) {
+            let asked = Instant::now();
+            match issuer.issue().and_then(|token| install(token, asked, &slot)) {
                 Ok(Some(next)) => (expiry, failures) = (next, 0),
                 Ok(None) => return,
                 Err(cause) => {
@@ -41,9 +44,11 @@ pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
 }
 
 /// Returns the time at which the new token expires, if that is known.
-fn renew(issuer: &mut Issuer, slot: &TokenSlot) -> std::result::Result<Option<Instant>, String> {
-    let asked = Instant::now();
-    let Token { value, lifetime } = issuer.issue()?;
+fn install(
+    Token { value, lifetime }: Token,
+    asked: Instant,
+    slot: &TokenSlot,
+) -> std::result::Result<Option<Instant>, String> {
     slot.set(value.expose())?;
     Ok(lifetime.and_then(|lifetime| asked.checked_add(lifetime)))
 }

@@ -3,15 +3,18 @@
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
+use crate::os::interrupt;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde_json::{Value, json};
-use url::form_urlencoded::Serializer;
+use std::time::Instant;
+use url::Url;
+use url::form_urlencoded::{Serializer, byte_serialize};
 
-use crate::http::{Body, Client, Fault, Request};
+use crate::http::{Body, Client, Fault, FaultKind, MAX_REDIRECTS, Request};
 use crate::plan::excerpt;
 use crate::secrets::Secret;
-use crate::settings::{Account, OAuthClient, basic};
+use crate::settings::{Account, OAuthClient, Tokens, basic};
 use crate::text::input::{MIB, trim};
 
 /// An answer has its token under the first of these names, at the top or one level down.
@@ -39,8 +42,12 @@ pub enum Issuer {
 
 impl Issuer {
     /// Makes the issuer at `url`, which is asked by OAuth 2 first and then with JSON.
-    pub fn at(url: &str, client: Client, account: Option<&Account>, oauth: Option<&OAuthClient>) -> Issuer {
-        let grant = match account {
+    ///
+    /// `scopes` are asked for unless the user names some.
+    pub fn at(url: &str, client: Client, tokens: &Tokens, scopes: &[String]) -> Issuer {
+        let (account, oauth) = (tokens.account.as_ref(), tokens.client.as_ref());
+        let scope = scopes.join(" ");
+        let mut grant = match account {
             Some(account) => vec![
                 ("grant_type", "password"),
                 ("username", &account.username),
@@ -48,21 +55,34 @@ impl Issuer {
             ],
             None => vec![("grant_type", "client_credentials")],
         };
+        grant.extend((!scope.is_empty()).then_some(("scope", scope.as_str())));
+        grant.retain(|field| tokens.parameters.iter().all(|given| given.0 != field.0));
+        grant.extend(tokens.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str())));
         let form = |more: &[(&str, &str)]| {
             let body = Serializer::new(String::new()).extend_pairs(&grant).extend_pairs(more).finish();
             Request::post(url, "application/x-www-form-urlencoded", body)
         };
         let mut requests = match oauth {
-            Some(OAuthClient { id, secret: Some(secret) }) => vec![
-                form(&[]).with_header("authorization", basic(id, secret.expose()).expose()),
-                form(&[("client_id", id), ("client_secret", secret.expose())]),
-            ],
+            Some(OAuthClient { id, secret: Some(secret) }) => {
+                // RFC 6749 section 2.3.1 has both form-encoded first, and many providers take them only as they are.
+                let encoded = |text: &str| byte_serialize(text.as_bytes()).collect::<String>();
+                let mut headers =
+                    vec![basic(&encoded(id), &encoded(secret.expose())), basic(id, secret.expose())];
+                headers.dedup();
+                let in_header =
+                    headers.into_iter().map(|value| form(&[]).with_header("authorization", value.expose()));
+                in_header.chain([form(&[("client_id", id), ("client_secret", secret.expose())])]).collect()
+            }
             Some(OAuthClient { id, secret: None }) => vec![form(&[("client_id", id)])],
             None => vec![form(&[])],
         };
         if let (Some(Account { username, password }), None) = (account, oauth) {
             let keys: &[&str] = if username.contains('@') { &["email", "username"] } else { &["username"] };
-            let body = |key: &&str| json!({*key: username, "password": password.expose()}).to_string();
+            let body = |key: &&str| {
+                let mut fields = json!({*key: username, "password": password.expose()});
+                tokens.parameters.iter().for_each(|(name, value)| fields[name] = json!(value));
+                fields.to_string()
+            };
             requests.extend(keys.iter().map(|key| Request::post(url, "application/json", body(key))));
         }
         let requests =
@@ -76,9 +96,9 @@ impl Issuer {
             Issuer::Command { line, timeout } => run(line, *timeout),
             Issuer::Endpoint { client, requests } => {
                 let mut causes = Vec::new();
-                for request in requests.clone() {
+                for mut request in requests.clone() {
                     let (status, body) =
-                        post(client, &request).map_err(|fault| format!("{}: {fault}", request.url))?;
+                        post(client, &mut request).map_err(|fault| format!("{}: {fault}", request.url))?;
                     if let Some(token) = from_json(&body)
                         && status < 300
                     {
@@ -87,9 +107,13 @@ impl Issuer {
                     }
                     // A success may hold the token under a name that is not known here, so it is not quoted.
                     let said = if status < 300 { "no token in it".into() } else { excerpt(&body) };
+                    let wants_field =
+                        ["scope", "audience", "resource"].iter().any(|field| said.contains(field));
+                    let remedy =
+                        if wants_field { "; add the field with --token-param NAME=VALUE" } else { "" };
                     causes.push((
                         matches!(status, 415 | 422),
-                        format!("{} answers {}: {said}", request.url, Fault::status(status)),
+                        format!("{} answers {}: {said}{remedy}", request.url, Fault::status(status)),
                     ));
                     // The request was understood, and asking again may count against the account.
                     if matches!(status, 200..300 | 404 | 429) || said.contains("invalid_grant") {
@@ -102,10 +126,30 @@ impl Issuer {
     }
 }
 
-fn post(client: &mut Client, request: &Request) -> Result<(u16, Vec<u8>), Fault> {
-    let mut response = client.send(request, None)?;
-    let status = response.head.status;
-    Ok((status, if let Body::Whole { content, .. } = response.read(MIB)? { content } else { Vec::new() }))
+/// Posts to the endpoint, and again to where it has moved on its own origin.
+fn post(client: &mut Client, request: &mut Request) -> Result<(u16, Vec<u8>), Fault> {
+    for _ in 0..MAX_REDIRECTS {
+        let mut response = client.send(request, None)?;
+        let status = response.head.status;
+        match response.head.location(&request.url) {
+            Some(to) if Url::parse(&request.url).is_ok_and(|from| from.origin() == to.origin()) => {
+                request.url = to.into()
+            }
+            Some(to) => {
+                return Err(Fault::new(
+                    FaultKind::Redirect,
+                    format!("it redirects to {to}; if the secret may go there, give that as --token-url"),
+                ));
+            }
+            None => {
+                return Ok((
+                    status,
+                    if let Body::Whole { content, .. } = response.read(MIB)? { content } else { Vec::new() },
+                ));
+            }
+        }
+    }
+    Err(Fault::new(FaultKind::Redirect, "it redirects in a loop"))
 }
 
 fn run(line: &str, timeout: Duration) -> Result<Token, String> {
@@ -116,7 +160,11 @@ fn run(line: &str, timeout: Duration) -> Result<Token, String> {
     let group = child.id() as i32;
     let (done, result) = crossbeam_channel::bounded(1);
     let _ = std::thread::Builder::new().spawn(move || done.send(child.wait_with_output()));
-    let Ok(Ok(output)) = result.recv_timeout(timeout) else {
+    let began = Instant::now();
+    let is_awaited = |_: &u64| began.elapsed() < timeout && !interrupt::requested();
+    let Some(Ok(output)) =
+        (0..).take_while(is_awaited).find_map(|_| result.recv_timeout(Duration::from_millis(20)).ok())
+    else {
         crate::os::signal(-group, libc::SIGKILL);
         return Err("--token-command did not end within --timeout".into());
     };

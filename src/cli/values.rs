@@ -140,6 +140,12 @@ pub fn method(text: &str) -> Parsed<String> {
 /// The cause alone; the caller knows the place.
 pub type Parsed<T> = std::result::Result<T, String>;
 
+/// Parses `NAME=VALUE`. No message repeats the text, which may be a secret.
+pub fn assignment(text: &str) -> Parsed<(String, String)> {
+    let pair = text.split_once('=').filter(|(name, _)| !trim(name).is_empty());
+    pair.map(|(name, value)| (trim(name).into(), value.into())).ok_or("write it as NAME=VALUE".into())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

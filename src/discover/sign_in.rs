@@ -30,7 +30,7 @@ impl Context<'_> {
             Some(TokenSource::Url(given)) => {
                 let url =
                     resolve(given, start).map_err(|cause| Error::Usage(format!("--token-url: {cause}")))?;
-                self.use_endpoint(&url, scope)?
+                self.use_endpoint(&url, scope, &[])?
             }
             None => {}
         }
@@ -62,21 +62,30 @@ impl Context<'_> {
             Some(url)
                 if tokens.account.is_some() && tokens.source.is_none() && credentials.login.is_none() =>
             {
-                self.use_endpoint(&url, scope)
+                self.use_endpoint(&url, scope, &security.scopes)
             }
-            _ => Ok(()),
+            _ => match (&tokens.source, Url::parse(scope.origin())) {
+                // The first token was asked for before the description was known.
+                (Some(TokenSource::Url(given)), Ok(origin))
+                    if !security.scopes.is_empty()
+                        && tokens.parameters.iter().all(|own| own.0 != "scope") =>
+                {
+                    // A provider that refuses these scopes leaves the first token, which may well have them.
+                    let _ =
+                        resolve(given, &origin).map(|url| self.use_endpoint(&url, scope, &security.scopes));
+                    Ok(())
+                }
+                _ => Ok(()),
+            },
         }
     }
 
-    fn use_endpoint(&self, url: &Url, scope: &Scope) -> Result<()> {
+    fn use_endpoint(&self, url: &Url, scope: &Scope, scopes: &[String]) -> Result<()> {
         let tokens = &self.settings.credentials.tokens;
         let own = scope.own(url);
         let site = self.site.for_issuer(&self.settings.network, url, own.is_some())?;
         let url = own.unwrap_or_else(|| url.to_string());
-        renewal::keep_signed_in(
-            self.site,
-            Issuer::at(&url, Client::new(&site), tokens.account.as_ref(), tokens.client.as_ref()),
-        )
+        renewal::keep_signed_in(self.site, Issuer::at(&url, Client::new(&site), tokens, scopes))
     }
 }
 

@@ -51,6 +51,8 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
     // Many generators leave the `&` of a query unescaped.
     reader.config_mut().allow_dangling_amp = true;
     let (mut open, mut location): (Vec<String>, _) = (Vec::new(), String::new());
+    // The entries that have begun, less those that have named their place.
+    let mut unplaced = 0_usize;
     loop {
         match reader.read_event().map_err(|error| format!("not valid XML: {error}"))? {
             Event::Empty(element) | Event::Start(element) if is_atom_link(&open, &element) => {
@@ -60,7 +62,9 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                     visit(Entry::Page(&unescape(&href.value).unwrap_or(href.value.clone())));
                 }
             }
+            Event::Empty(element) if open.len() == 1 => unplaced += usize::from(is_entry(&element)),
             Event::Start(element) => {
+                unplaced += usize::from(open.len() == 1 && is_entry(&element));
                 open.push(element.local_name().as_ref().to_ascii_lowercase());
                 location.clear();
                 // A single-page app answers every path with its HTML.
@@ -82,6 +86,9 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                 if end.local_name().as_ref() == "link" && open.last().is_some_and(|name| name == "entry") => {
             }
             Event::End(_) => {
+                if open.len() == 3 && open[2] == "loc" && !location.trim().is_empty() {
+                    unplaced = unplaced.saturating_sub(1);
+                }
                 // The parent matters: an image's `loc` is no page.
                 match &open[..] {
                     [.., parent, name]
@@ -96,11 +103,18 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                 }
                 open.pop();
             }
+            Event::Eof if open.is_empty() && unplaced > 0 => {
+                return Err(format!("{unplaced} of its entries have no <loc>, which must hold the URL"));
+            }
             Event::Eof if open.is_empty() => return Ok(()),
             Event::Eof => return Err("the XML is cut off".into()),
             _ => {}
         }
     }
+}
+
+fn is_entry(element: &BytesStart) -> bool {
+    ["url", "sitemap"].iter().any(|name| element.local_name().as_ref().eq_ignore_ascii_case(name))
 }
 
 fn is_atom_link(open: &[String], element: &BytesStart) -> bool {

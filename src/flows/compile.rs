@@ -36,15 +36,18 @@ struct Compiler<'a> {
 pub fn compile(
     file: &SourceFile,
     flow: Option<usize>,
+    given: &[(String, String)],
     columns: &mut Columns,
     mut admits: impl FnMut(&str) -> bool,
 ) -> Result<Compiled> {
-    let mut compiler = Compiler { file, names: Names::new(file, columns), origins: BTreeSet::new() };
+    let mut compiler = Compiler { file, names: Names::new(file, given, columns), origins: BTreeSet::new() };
     let mut steps = Vec::new();
     for draft in &file.drafts {
+        compiler.names.store(&draft.stores_before, None);
         let (request, step) = compiler.step(draft)?;
         if admits(&request.target) {
             compiler.names.steps.push((draft.name.as_deref(), Vec::new()));
+            compiler.names.store(&draft.stores_after, Some(steps.len()));
             steps.push((request, step));
         }
     }
@@ -136,7 +139,11 @@ impl Compiler<'_> {
                     *first = first.get(scheme.len()..).unwrap_or_default().trim_start().into();
                 }
                 let spaced = tokens.iter_mut().find_map(|token| match token {
-                    Token::Written(text) if !account.contains(':') && text.contains(' ') => Some(text),
+                    Token::Written(text) | Token::Variable(text)
+                        if !account.contains(':') && text.contains(' ') =>
+                    {
+                        Some(text)
+                    }
                     _ => None,
                 });
                 spaced.into_iter().for_each(|text| *text = text.replacen(' ', ":", 1));
@@ -208,8 +215,12 @@ impl Compiler<'_> {
 }
 
 /// Compiles the values of `--header` that have gaps.
-pub fn headers(file: &SourceFile, columns: &mut Columns) -> Result<Vec<(String, Template)>> {
-    let mut names = Names::new(file, columns);
+pub fn headers(
+    file: &SourceFile,
+    given: &[(String, String)],
+    columns: &mut Columns,
+) -> Result<Vec<(String, Template)>> {
+    let mut names = Names::new(file, given, columns);
     let compile = |(name, value): &(String, Text)| {
         Ok((name.clone(), places::template(names.expand(value)?, Syntax::Header)))
     };

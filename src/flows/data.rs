@@ -4,11 +4,14 @@ use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
 use super::draft::SourceFile;
+use super::environment::{read_json, text_of};
 use super::names::{Columns, first_gap};
 use crate::plan::Data;
 use crate::plan::template::{Gap, Place, Source};
+use crate::text::error::Error;
 use crate::text::error::{Result, refuse};
 use crate::text::input::Input;
+use crate::text::input::MAX_JSON;
 use crate::text::notation::{shorten, some_of};
 use crate::text::spreadsheet::{Header, Sheet, column_name};
 
@@ -16,6 +19,8 @@ use crate::text::spreadsheet::{Header, Sheet, column_name};
 pub struct DataFile {
     pub sheet: Sheet,
     header: Header,
+    /// Whether the header names any gap.
+    is_header_sure: bool,
 }
 
 impl DataFile {
@@ -29,20 +34,21 @@ impl DataFile {
                 rest = after;
             }
         }
-        let sheet = Sheet::read(Input::open(path)?)?;
+        let sheet = read_sheet(Input::open(path)?)?;
         let matches =
             |names: &[String]| wanted.iter().filter(|&name| !name.is_empty() && names.contains(name)).count();
         let is_filled =
             |names: &[String]| usize::from(names.iter().any(|name| name.contains(char::is_alphanumeric)));
         match sheet.header(matches).or_else(|| sheet.header(is_filled)) {
-            Some(header) => Ok(DataFile { sheet, header }),
+            Some(header) => Ok(DataFile { is_header_sure: matches(&header.names) > 0, sheet, header }),
             None => refuse!("{}: the file is empty; --data needs a header row and rows under it", sheet.name),
         }
     }
 
     /// Lists the columns, none of them used yet.
     pub fn columns(&self) -> Columns {
-        Columns { names: self.header.names.clone(), ..Columns::default() }
+        let without_header = (!self.is_header_sure).then(|| self.sheet.name.clone());
+        Columns { names: self.header.names.clone(), without_header, ..Columns::default() }
     }
 
     /// Reads the columns in use. A value that cannot stand in one of its `gaps` is refused now, and not under load.
@@ -58,7 +64,7 @@ impl DataFile {
             refuse!("{file}: two columns are named {}; rename one", shorten(&names[twice], 40));
         }
         let strict = gaps.filter_map(|gap| match (&gap.source, gap.place) {
-            (&Source::Column(column), Place::Target | Place::Path | Place::Header) => {
+            (&Source::Column(column), Place::Target | Place::Path | Place::Header | Place::JsonCell) => {
                 Some((column, gap.place))
             }
             _ => None,
@@ -84,4 +90,37 @@ impl DataFile {
         }
         Ok(data)
     }
+}
+
+/// Reads a CSV file, or a JSON array of objects as the table that it stands for.
+fn read_sheet(input: Input) -> Result<Sheet> {
+    const MAX_COLUMNS: usize = 1000;
+    let opening: String = input.preview().chars().filter(|c| !c.is_whitespace()).take(2).collect();
+    if !matches!(opening.as_str(), "[{" | "[]" | "{\"") {
+        return Sheet::read(input);
+    }
+    let name = input.name.clone();
+    let document = read_json(input, MAX_JSON)?;
+    let Some(rows) = document
+        .as_array()
+        .and_then(|items| items.iter().map(|item| item.as_object()).collect::<Option<Vec<_>>>())
+    else {
+        refuse!("{name}: --data takes CSV, or a JSON array of objects");
+    };
+    let columns: BTreeSet<&String> = rows.iter().flat_map(|row| row.keys()).collect();
+    if columns.len() > MAX_COLUMNS || columns.len() * rows.len() > MAX_JSON as usize / 4 {
+        refuse!("{name}: the objects are limited to 1,000 different fields, and 32 million in all");
+    }
+    let mut table = csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Always).from_writer(Vec::new());
+    let cells = |row: &serde_json::Map<_, _>| {
+        columns.iter().map(|&column| row.get(column).map(text_of).unwrap_or_default()).collect::<Vec<_>>()
+    };
+    let written = table
+        .write_record(&columns)
+        .and_then(|()| rows.into_iter().try_for_each(|row| table.write_record(cells(row))));
+    let text = written
+        .ok()
+        .and(table.into_inner().ok())
+        .ok_or_else(|| Error::Usage(format!("{name}: the objects make no table")))?;
+    Sheet::read(Input::new(&name, std::io::Cursor::new(text))?)
 }

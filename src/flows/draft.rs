@@ -3,7 +3,12 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::environment::Variables;
+use super::script::Store;
 use crate::settings::has_gaps;
+
+/// The most requests of one flow.
+pub const MAX_STEPS: usize = 1000;
 
 /// The drafts of one flow, or the lines of a list that have gaps.
 #[derive(Debug, Default)]
@@ -12,6 +17,10 @@ pub struct SourceFile {
     /// It is where `.env` is looked for.
     pub folder: PathBuf,
     pub is_flow: bool,
+    /// Whether it is a Postman collection, whose places are requests and whose own variables are the weakest.
+    pub is_collection: bool,
+    /// The variables of its environment.
+    pub environment: Variables,
     pub variables: Vec<(String, Text)>,
     pub drafts: Vec<Draft>,
 }
@@ -35,6 +44,9 @@ pub struct Draft {
     pub statuses: Vec<u16>,
     pub expected: Vec<Text>,
     pub rejected: Vec<Text>,
+    /// What its scripts set before it is sent, and after its answer.
+    pub stores_before: Vec<Store>,
+    pub stores_after: Vec<Store>,
 }
 
 /// A part of a body is filled in, or is sent byte for byte.
@@ -54,7 +66,8 @@ impl Text {
 impl SourceFile {
     /// Names a line of the file, for a message.
     pub fn place(&self, line: usize) -> String {
-        if line == 0 { self.name.clone() } else { format!("{}, line {line}", self.name) }
+        let unit = if self.is_collection { "request" } else { "line" };
+        if line == 0 { self.name.clone() } else { format!("{}, {unit} {line}", self.name) }
     }
 
     /// Lists every text that may hold a gap.

@@ -3,16 +3,17 @@
 use std::mem::take;
 use std::path::Path;
 
-use super::draft::{Draft, SourceFile, Text};
+use super::draft::{Draft, MAX_STEPS, SourceFile, Text};
 use super::http_body;
+use super::script::{self, Stored};
 use crate::cli::values::{self, METHODS};
+use crate::plan::locate;
 use crate::settings::MAX_BODY;
 use crate::text::error::{Error, Result, refuse};
 use crate::text::input::{self, Input};
 use crate::text::notation::shorten;
 use crate::text::warning::Warning;
 
-const MAX_STEPS: usize = 1000;
 const MAX_VARIABLES: usize = 1000;
 /// Directives that only steer an editor, or ask for what Lobster does anyway.
 const HARMLESS_DIRECTIVES: [&str; 6] = ["no-redirect", "no-log", "note", "title", "description", "ref"];
@@ -25,6 +26,8 @@ enum Section {
     Body,
     /// A handler or a like line has ended the body.
     Done,
+    /// An answer that was saved under its request.
+    Answer,
 }
 
 #[derive(Default)]
@@ -36,6 +39,8 @@ struct Reader {
     body: Vec<Text>,
     /// The line on which an open script began, and the mark that ends it.
     script: Option<(usize, &'static str)>,
+    /// Its text so far.
+    code: String,
 }
 
 /// Reads a flow, with a warning for each line that is not run.
@@ -59,7 +64,7 @@ pub fn read(input: Input, folder: &Path) -> Result<(SourceFile, Vec<Warning>)> {
         }
     }
     if let Some((line, end)) = reader.script {
-        refuse!("{}: this script is never closed with {end}", reader.file.place(line));
+        refuse!("{}: this script or comment is never closed with {end}", reader.file.place(line));
     }
     reader.end_request()?;
     if reader.file.drafts.is_empty() {
@@ -88,14 +93,22 @@ fn variable(line: &str) -> Option<(&str, &str)> {
 
 fn is_request_line(line: &str) -> bool {
     line.split_once(' ').is_some_and(|(method, url)| {
-        METHODS.contains(&method) && ["/", "http", "{{"].iter().any(|start| url.starts_with(start))
+        let is_one_word = !without_version(url).trim().contains(' ');
+        METHODS.contains(&method)
+            && (is_one_word || ["/", "http", "{{"].iter().any(|start| url.starts_with(start)))
     })
+}
+
+fn is_status_line(line: &str) -> bool {
+    let mut words = line.split(' ');
+    words.next().is_some_and(|word| word.starts_with("HTTP/"))
+        && words.next().is_some_and(|word| word.parse::<u16>().is_ok())
 }
 
 impl Reader {
     fn add(&mut self, number: usize, raw: &str) -> std::result::Result<(), String> {
         let line = input::trim(raw);
-        if self.skips_script(number, raw) {
+        if self.section == Section::Answer || self.skips_script(number, raw) {
             return Ok(());
         }
         if let Some((name, value)) = variable(line)
@@ -112,9 +125,22 @@ impl Reader {
         {
             return self.add_directive(number, directive);
         }
+        let opens_body = self.section == Section::Body
+            && self.body.iter().rfind(|line| !line.text.trim().is_empty()).is_none();
+        let is_bare_url = opens_body
+            && self.draft.method == "GET"
+            && line.starts_with(['/', 'h'])
+            && locate(line).is_some()
+            && !line.starts_with("//");
         match self.section {
             Section::Body | Section::Headers | Section::Done
-                if is_request_line(line) && !self.is_in_text_body() =>
+                if is_status_line(line) && (opens_body || !self.is_in_text_body()) =>
+            {
+                self.warn(number, "this saved answer");
+                self.section = Section::Answer;
+            }
+            Section::Body | Section::Headers | Section::Done
+                if is_bare_url || is_request_line(line) && !self.is_in_text_body() =>
             {
                 return Err("a second request needs a line of ### above it".into());
             }
@@ -123,7 +149,7 @@ impl Reader {
             _ if line.is_empty() || comment(line).is_some() => {}
             Section::Preamble => self.add_request_line(number, line)?,
             Section::Headers => self.add_header(number, raw)?,
-            Section::Done => {
+            Section::Done | Section::Answer => {
                 return Err("this line follows a handler; a new request needs ### above it".into());
             }
         }
@@ -140,8 +166,13 @@ impl Reader {
 
     /// Passes over what only an editor can run, so that none of it is sent as text.
     fn skips_script(&mut self, number: usize, raw: &str) -> bool {
-        if let Some((_, end)) = self.script {
-            self.script.take_if(|_| raw.contains(end));
+        if self.script.is_some() {
+            self.add_code(raw);
+            return true;
+        }
+        if let Some(comment) = raw.trim_start().strip_prefix("/*").filter(|_| !self.is_in_text_body()) {
+            self.script = Some((number, "*/"));
+            self.add_code(comment);
             return true;
         }
         let line = raw.trim_end();
@@ -157,15 +188,49 @@ impl Reader {
             "<>" => None,
             _ => return false,
         };
-        self.script = match mark {
-            "{{" => Some((number, "}}")),
-            _ => (is_script && !line.contains("%}")).then_some((number, "%}")),
-        };
-        what.into_iter().for_each(|what| self.warn(number, what));
+        match mark {
+            "{{" => self.script = Some((number, "}}")),
+            _ if is_script => {
+                self.script = Some((number, "%}"));
+                self.add_code(line.split_once("{%").map_or("", |split| split.1));
+            }
+            _ => what.into_iter().for_each(|what| self.warn(number, what)),
+        }
         if self.section != Section::Preamble {
             self.section = Section::Done;
         }
         true
+    }
+
+    /// Adds a line to the open script or comment, and reads a script once it ends.
+    fn add_code(&mut self, line: &str) {
+        let Some((start, end)) = self.script else { return };
+        self.code.extend([line.split(end).next().unwrap_or_default(), "\n"]);
+        if !line.contains(end) {
+            return;
+        }
+        self.script = None;
+        let code = take(&mut self.code);
+        if end == "*/" {
+            return;
+        }
+        let stores = script::stores(&code, start);
+        if stores.is_empty()
+            || stores.iter().any(|store| store.value == Stored::Computed)
+            || code.contains("client.test")
+            || code.contains("client.assert")
+        {
+            self.warn(
+                start,
+                if self.section == Section::Preamble { "a script" } else { "a response handler" },
+            );
+        }
+        if self.section == Section::Preamble {
+            &mut self.draft.stores_before
+        } else {
+            &mut self.draft.stores_after
+        }
+        .extend(stores);
     }
 
     fn warn(&mut self, number: usize, what: &str) {

@@ -3,10 +3,13 @@
 mod compile;
 mod data;
 mod draft;
+mod environment;
 mod http_body;
 pub mod http_file;
 mod names;
 mod places;
+pub mod postman;
+mod script;
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -22,6 +25,7 @@ use crate::text::warning::Warning;
 pub use self::compile::MANAGED_HEADERS;
 use self::data::DataFile;
 pub use self::draft::{BodyPart, Draft, SourceFile, Text, body_part};
+pub use self::environment::load as load_environment;
 use self::names::Columns;
 
 /// Beside a list or a log, each flow begins a pass for every so many of their requests.
@@ -62,12 +66,20 @@ impl Steps {
             || Columns { lacking: discovery.dry_run.then(Vec::new), ..Columns::default() },
             DataFile::columns,
         );
-        let mut steps = Steps { headers: compile::headers(&given, &mut columns)?, ..Steps::default() };
+        let mut steps = Steps {
+            headers: compile::headers(&given, &discovery.variables, &mut columns)?,
+            ..Steps::default()
+        };
         for file in files {
             let admits =
                 |target: &str| filter(target).inspect(|&reason| skipped.add(target, reason)).is_none();
-            let compiled =
-                compile::compile(file, file.is_flow.then_some(steps.flows.len()), &mut columns, admits)?;
+            let compiled = compile::compile(
+                file,
+                file.is_flow.then_some(steps.flows.len()),
+                &discovery.variables,
+                &mut columns,
+                admits,
+            )?;
             if compiled.requests.is_empty() {
                 refuse!("{} gives no request: all are skipped: {}", file.name, skipped.summary());
             }

@@ -1,6 +1,9 @@
 //! Each `{{name}}` is looked up here: among the columns, the file's variables, the earlier steps and the environment.
 
+use std::collections::HashMap;
+
 use super::draft::{SourceFile, Text};
+use super::script::{Store, Stored};
 use crate::plan::capture::Part;
 use crate::plan::template::Source;
 use crate::plan::{Capture, Dynamic, locate};
@@ -31,12 +34,20 @@ pub struct Columns {
     pub used: Vec<usize>,
     /// A dry run without `--data` can still show a list, so a name that it lacks is noted here and not refused.
     pub lacking: Option<Vec<String>>,
+    /// The file's name, if its first row names no gap and so may be data, which no message must show.
+    pub without_header: Option<String>,
 }
 
 /// The names that one file can use.
 pub struct Names<'a> {
     file: &'a SourceFile,
     columns: &'a mut Columns,
+    /// The values of `--var`.
+    given: &'a [(String, String)],
+    /// The variables by their names, each with its values in order.
+    variables: HashMap<&'a str, Vec<&'a Text>>,
+    /// What scripts have last set, each with the step whose answer it may read.
+    stored: HashMap<&'a str, (&'a Store, Option<usize>)>,
     /// The steps so far, each with its name and with what later ones take from its answer.
     pub steps: Vec<(Option<&'a str>, Vec<Capture>)>,
     expanded: usize,
@@ -52,8 +63,15 @@ pub fn first_gap(text: &str) -> Option<(&str, &str, &str)> {
 
 impl<'a> Names<'a> {
     /// Begins before the file's first step.
-    pub fn new(file: &'a SourceFile, columns: &'a mut Columns) -> Names<'a> {
-        Names { file, columns, steps: Vec::new(), expanded: 0 }
+    pub fn new(file: &'a SourceFile, given: &'a [(String, String)], columns: &'a mut Columns) -> Names<'a> {
+        let mut variables: HashMap<&str, Vec<&Text>> = HashMap::new();
+        file.variables.iter().for_each(|(name, value)| variables.entry(name).or_default().push(value));
+        Names { file, columns, given, variables, stored: HashMap::new(), steps: Vec::new(), expanded: 0 }
+    }
+
+    /// Notes what a script sets. `step` is the one whose answer it sees.
+    pub fn store(&mut self, stores: &'a [Store], step: Option<usize>) {
+        self.stored.extend(stores.iter().map(|store| (store.name.as_str(), (store, step))));
     }
 
     /// Puts in the file's variables, and finds the source of every other name.
@@ -82,18 +100,36 @@ impl<'a> Names<'a> {
         let mut line = text.line;
         while let Some((before, name, after)) = first_gap(rest) {
             tokens.extend((!before.is_empty()).then(|| literal(before.into())));
-            line += if line == 0 { 0 } else { before.matches('\n').count() };
+            line += if line == 0 || self.file.is_collection { 0 } else { before.matches('\n').count() };
             // One client asks for escaping with `%`, which Lobster does by the place.
             let name = name.trim_start_matches('%');
-            if let Some(column) = self.column(name) {
+            let file = self.file;
+            let refusal = |cause| {
+                let place = file.place(if line == 0 { used_on } else { line });
+                Error::Usage(format!("{place}: {{{{{}}}}} {cause}", shorten(name, 80)))
+            };
+            let own = self.variable(name, used_on);
+            let outer = file.environment.get(name).filter(|_| file.is_collection || own.is_none());
+            if let Some((_, value)) = self.given.iter().rfind(|given| given.0 == name) {
+                tokens.push(if is_secret_name(name) {
+                    from_outside(name, name, value.clone())
+                } else {
+                    Token::Variable(value.clone())
+                });
+            } else if let Some(column) = self.column(name) {
                 tokens.push(Token::Gap(name.into(), Source::Column(column)));
-            } else if let Some(value) = self.variable(name, used_on) {
+            } else if let Some(&(store, step)) = self.stored.get(name) {
+                tokens.push(self.stored_token(store, step).map_err(refusal)?);
+            } else if let Some((value, is_private)) = outer {
+                if *is_private && !value.contains("{{") && locate(value).is_none() {
+                    tokens.push(Token::Gap(name.into(), Source::Environment(Secret::token(value))));
+                } else {
+                    self.expand_into(&Text::new(0, value), used_on, depth + 1, tokens)?;
+                }
+            } else if let Some(value) = own {
                 self.expand_into(value, used_on, depth + 1, tokens)?;
             } else {
-                let token = self.look_up(name).map_err(|cause| {
-                    Error::Usage(format!("{}: {{{{{}}}}} {cause}", self.file.place(line), shorten(name, 80)))
-                })?;
-                tokens.push(token);
+                tokens.push(self.look_up(name).map_err(refusal)?);
             }
             rest = after;
         }
@@ -113,8 +149,25 @@ impl<'a> Names<'a> {
 
     /// A variable may be given again further down, and may be used above its line.
     fn variable(&self, name: &str, used_on: usize) -> Option<&'a Text> {
-        let values = || self.file.variables.iter().filter(|own| own.0 == name).map(|own| &own.1);
-        values().rfind(|value| value.line < used_on).or_else(|| values().next())
+        let values = self.variables.get(name)?;
+        values.iter().rfind(|value| value.line < used_on).or(values.first()).copied()
+    }
+
+    fn stored_token(&mut self, store: &Store, step: Option<usize>) -> std::result::Result<Token, String> {
+        match (&store.value, step) {
+            (Stored::Text(text), _) => Ok(Token::Variable(text.clone())),
+            (Stored::Part(part), Some(step)) if let Ok(part) = Part::parse(part) => {
+                Ok(Token::Gap(store.name.clone(), Source::Captured(self.capture(&store.name, step, part))))
+            }
+            _ => {
+                let name = step.and_then(|step| self.steps[step].0).unwrap_or("STEP");
+                Err(format!(
+                    "is computed by the script at {}, and no script or handler is run; write {{{{{name}.response.body.$.FIELD}}}} in its place, or give --var {}=VALUE",
+                    self.file.place(store.line),
+                    shorten(&store.name, 40)
+                ))
+            }
+        }
     }
 
     fn look_up(&mut self, name: &str) -> std::result::Result<Token, String> {
@@ -132,7 +185,12 @@ impl<'a> Names<'a> {
             return Ok(gap(Source::Dynamic(Dynamic::parse(name)?)));
         }
         match name.split_once(".response.") {
-            Some((step, part)) => Ok(gap(Source::Captured(self.capture(name, step, Part::parse(part)?)?))),
+            Some((step, part)) => {
+                let unnamed =
+                    || format!("names no earlier step; write `# @name {}` above one", shorten(step, 40));
+                let step = self.steps.iter().rposition(|own| own.0 == Some(step)).ok_or_else(unnamed)?;
+                Ok(gap(Source::Captured(self.capture(name, step, Part::parse(part)?))))
+            }
             None if name.contains(".request.") => {
                 Err("is not read; only an answer's parts can be used".into())
             }
@@ -146,16 +204,14 @@ impl<'a> Names<'a> {
         }
     }
 
-    fn capture(&mut self, name: &str, step: &str, part: Part) -> std::result::Result<usize, String> {
+    fn capture(&mut self, name: &str, step: usize, part: Part) -> usize {
         let slot = self.steps.iter().map(|step| step.1.len()).sum();
-        let Some((_, captures)) = self.steps.iter_mut().rfind(|own| own.0 == Some(step)) else {
-            return Err(format!("names no earlier step; write `# @name {}` above one", shorten(step, 40)));
-        };
+        let captures = &mut self.steps[step].1;
         if let Some(known) = captures.iter().find(|known| known.part == part) {
-            return Ok(known.slot);
+            return known.slot;
         }
         captures.push(Capture { slot, name: name.into(), part });
-        Ok(slot)
+        slot
     }
 
     fn dotenv(&self, variable: &str) -> std::result::Result<String, String> {
@@ -172,12 +228,22 @@ impl<'a> Names<'a> {
     }
 
     fn unknown(&self, name: &str) -> String {
-        let variables = self.file.variables.iter().map(|variable| variable.0.as_str());
-        let known = self.columns.names.iter().map(String::as_str).chain(variables);
-        let remedy = match nearest(name, known) {
+        if let Some(data) = &self.columns.without_header {
+            return format!(
+                "is not in the first row of {data}, nor is any other name; --data needs a header row that names its columns"
+            );
+        }
+        let variables =
+            self.file.variables.iter().map(|variable| &variable.0).chain(self.file.environment.keys());
+        let known =
+            self.columns.names.iter().chain(variables).map(String::as_str).chain(self.stored.keys().copied());
+        let is_near = |near: &&str| {
+            strsim::normalized_damerau_levenshtein(&near.to_lowercase(), &name.to_lowercase()) >= 0.65
+        };
+        let remedy = match nearest(name, known).filter(is_near) {
             Some(near) => format!("did you mean {{{{{near}}}}}?"),
             None if self.file.is_flow => {
-                format!("add a line `@{} = VALUE`, or give --data a file with that column", shorten(name, 40))
+                format!("give --var {}=VALUE, --env, or --data with that column", shorten(name, 40))
             }
             None => "give --data a CSV file with that name in its header row".into(),
         };

@@ -5,7 +5,7 @@ use serde::de::IgnoredAny;
 
 use super::names::Token;
 use crate::cli::values;
-use crate::plan::template::{Gap, Piece, Place, Template};
+use crate::plan::template::{Gap, Piece, Place, Source, Template};
 
 /// A browser escapes these in what is typed into its address bar.
 const NOT_IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`').add(b'\\');
@@ -78,7 +78,12 @@ impl Builder {
                 }
                 Token::Variable(text) => self.add_text(&self.as_one_value(text)),
                 Token::Gap(name, source) => {
-                    self.pieces.push(Piece::Gap(Gap { name, source, place: self.place() }));
+                    let is_cell = matches!((&source, self.place()), (Source::Column(_), Place::JsonValue));
+                    self.pieces.push(Piece::Gap(Gap {
+                        name,
+                        source,
+                        place: if is_cell { Place::JsonCell } else { self.place() },
+                    }));
                     (self.last, self.has_begun) = ('}', true);
                 }
             }

@@ -19,7 +19,10 @@ fn compiled(text: impl AsRef<[u8]>) -> Result<(Steps, Vec<Warning>)> {
 
 /// What the last step sends when every earlier answer gave `value`.
 fn sent_with(text: &str, value: &str) -> String {
-    let request = compiled(text).unwrap().0.requests.pop().unwrap();
+    filled(&compiled(text).unwrap().0.requests.pop().unwrap(), value)
+}
+
+fn filled(request: &Request, value: &str) -> String {
     let values =
         Values { captured: &vec![value.to_owned(); 3], origins: &["http://shop.test"], ..Values::default() };
     let sent = request.step.as_ref().unwrap().fill(&request.method, "", values).unwrap();
@@ -42,6 +45,9 @@ fn requests_are_read_as_editors_write_them() {
         ("@n = 1\nGET /a\n###\n@n = 2\nGET /{{n}}/{{later}}\n###\n@later = 3", "GET /2/3"),
         ("GET /\nAuthorization: Basic a b", "GET /|authorization: Basic YTpi"),
         ("@u = a\nGET /\nAuthorization: Basic {{u}}:b", "GET /|authorization: Basic YTpi"),
+        ("@w = Basic a b\nGET /\nAuthorization: {{w}}", "GET /|authorization: Basic YTpi"),
+        ("/*\n###\nGET /b\n*/\nGET /a\n/* c */", "GET /a"),
+        ("GET /a\n\nHTTP/1.1 200 OK\na: b\n\n{}", "GET /a"),
         ("GET /\nAuthorization: Basic YTpi", "GET /|authorization: Basic YTpi"),
         ("POST /\n\n\n[1,\n2]\n\n# next\n", "POST /|content-type: application/json|[1,\n2]"),
         ("POST /\nContent-Type: text/plain\n\n# a\nGET /b\n", "POST /|content-type: text/plain|# a\nGET /b"),
@@ -71,6 +77,7 @@ fn a_value_from_an_answer_is_escaped_for_its_place() {
         ("GET /x/{{v}}?q={{v}}", "a/b&c", "GET /x/a%2Fb%26c?q=a%2Fb%26c"),
         ("GET {{b}}{{v}}", "/a/b?c=1", "GET /a/b?c=1"),
         ("GET {{v}}/edit", "http://shop.test/a", "GET /a/edit"),
+        ("GET /\n> {%\nclient.global.set('w', response.body.w);\n%}\n###\nGET /{{w}}", "a b", "GET /a%20b"),
         ("GET {{b}}/{{v}}", "/a", "GET /%2Fa"),
         (
             "PUT /\n\n{\"a\\\"\": \"{{v}}\", \"b\":{{v}}}",
@@ -101,6 +108,12 @@ fn what_cannot_be_run_is_refused_by_line() {
     for (text, cause) in [
         ("POST /\n\n{\n\"a\": {{nmber}}}\n###\n@number = 1", "line 4: {{nmber}} is neither"),
         ("GET /{{a.response.body.$.id}}", "line 1: {{a.response.body.$.id}} names no earlier step"),
+        ("GET /a\n\nGET localhost:1/b", "line 3: a second request needs"),
+        ("GET /a\n\nhttp://a.test/b", "line 3: a second request needs"),
+        (
+            "GET /\n> {% client.global.set('t', f()) %}\n###\nGET /{{t}}",
+            "line 4: {{t}} is computed by the script at sample, line 2",
+        ),
         ("GET /a\n\nGET /b", "line 3: a second request needs"),
         ("POST /a\n{\"a\": 1}", "line 2: this is no `Name: value`"),
         ("@a = {{a}}{{a}}\nGET /{{a}}", "line 1: the variables use each other"),
@@ -112,7 +125,7 @@ fn what_cannot_be_run_is_refused_by_line() {
         ("GET /{{$processEnv LOBSTER_NEVER_SET}}", "is not set in the environment"),
         ("# @status ok\nGET /", "line 1: @status takes"),
         ("POST /\n\n< missing.json", "line 3: no-such-folder/missing.json"),
-        ("GET /\n> {%\n", "line 2: this script is never closed"),
+        ("GET /\n> {%\n", "line 2: this script or comment is never closed"),
     ] {
         let message = compiled(text).err().unwrap().to_string();
         assert!(message.contains(cause), "{message}");
@@ -133,4 +146,40 @@ fn a_damaged_flow_is_refused_or_stays_on_the_site() {
             }
         }
     });
+}
+
+fn collection(text: impl AsRef<[u8]>) -> Result<Vec<String>> {
+    let file = postman::read(Input::of(text)?, Path::new("no-such-folder"))?;
+    let discovery = crate::settings::Settings::of("localhost --var n=7").site.discovery;
+    let steps = Steps::compile(&[file], &discovery, |_| None, &mut SkipList::default())?;
+    Ok(steps.requests.iter().map(|request| filled(request, "got")).collect())
+}
+
+const COLLECTION: &str = r#"{"variable": [{"key": "s", "value": "http://shop.test"}, {"key": "t", "value": ""}, {"key": "n", "value": 1}],
+ "auth": {"type": "bearer", "bearer": [{"key": "token", "value": "{{t}}"}]}, "item": [
+  {"name": "in", "event": [{"listen": "test", "script": {"exec": ["const a = pm.response.json();", "pm.environment.set('t', a.key);"]}}],
+   "request": {"method": "POST", "auth": {"type": "basic", "basic": {"username": "a", "password": "b"}}, "url": "{{s}}/in",
+    "body": {"mode": "urlencoded", "urlencoded": [{"key": "a b", "value": "c&{{n}}"}, {"key": "x", "disabled": true}]}}},
+  {"name": "folder", "item": [
+   {"request": {"url": {"host": ["{{s}}"], "path": ["k", ":id"], "variable": [{"key": "id", "value": "{{n}}"}], "query": [{"key": "q", "value": "a"}]},
+    "body": {"mode": "raw", "raw": "pruned"}}},
+   {"request": {"method": "PUT", "auth": {"type": "noauth"}, "url": "{{s}}/f", "body": {"mode": "formdata", "formdata": [{"key": "a", "value": "{{n}}"}]}}},
+   {"request": {"method": "POST", "auth": {"type": "apikey", "apikey": [{"key": "key", "value": "K"}, {"key": "value", "value": "v"}]},
+    "url": "{{s}}/g", "body": {"mode": "graphql", "graphql": {"query": "{ a }", "variables": "{\"n\": {{n}}}"}}}}]}]}"#;
+
+#[test]
+fn a_collection_has_its_folders_variables_auth_and_bodies() {
+    let boundary = "lobster-7d3f1a9c5e";
+    assert_eq!(
+        collection(COLLECTION).unwrap(),
+        [
+            "POST /in|content-type: application/x-www-form-urlencoded|authorization: Basic YTpi|a%20b=c%267",
+            "GET /k/7?q=a|authorization: Bearer got",
+            &format!(
+                "PUT /f|content-type: multipart/form-data; boundary={boundary}|--{boundary}\r\nContent-Disposition: form-data; name=\"a\"\r\n\r\n7\r\n--{boundary}--\r\n"
+            ),
+            "POST /g|k: v|content-type: application/json|{\"query\": \"{ a }\", \"variables\": {\"n\": 7} }",
+        ]
+    );
+    crate::fuzz::bytes(COLLECTION, |bytes| drop(collection(bytes)));
 }

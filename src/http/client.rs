@@ -58,7 +58,13 @@ impl Client {
         // A stale connection leaves the pool, so the second try is on a new one and is the last.
         loop {
             let (mut message, terms) = request.head(&endpoint, &self.site.shared)?;
-            for (name, value) in self.credentials(&terms, endpoint.is_https) {
+            // A Content-Type from -H is meant for the load, and must not relabel a form or a token request.
+            let own_type = request
+                .headers
+                .iter()
+                .find(|header| header.0 == "content-type")
+                .map(|header| ("content-type", header.1.clone().into()));
+            for (name, value) in self.credentials(&terms, endpoint.is_https).into_iter().chain(own_type) {
                 message.headers_mut().insert(name, HeaderValue::from_bytes(&value).map_err(unsendable)?);
             }
             *lock(&self.call) = Some(Call {

@@ -12,6 +12,8 @@ pub enum Coding {
     Identity,
     Gzip,
     Deflate,
+    /// So many of those two, one over another.
+    Several(u8),
     /// Brotli or Zstandard, which Lobster never asks for.
     Unsupported,
 }
@@ -32,8 +34,21 @@ pub enum Body {
 }
 
 impl Coding {
-    /// Returns the coding that a `Content-Encoding` header names.
-    pub(super) fn named(name: &[u8]) -> Coding {
+    /// Returns the coding that the names in `Content-Encoding` make together.
+    pub(super) fn of<'a>(names: impl Iterator<Item = &'a [u8]>) -> Coding {
+        const MOST_LAYERS: u8 = 4;
+        let add = |under, over| match (under, over) {
+            (only, Coding::Identity) | (Coding::Identity, only) => only,
+            (Coding::Unsupported | Coding::Several(MOST_LAYERS), _) | (_, Coding::Unsupported) => {
+                Coding::Unsupported
+            }
+            (Coding::Several(layers), _) => Coding::Several(layers + 1),
+            _ => Coding::Several(2),
+        };
+        names.map(Coding::named).fold(Coding::Identity, add)
+    }
+
+    fn named(name: &[u8]) -> Coding {
         let is = |known: &str| name.eq_ignore_ascii_case(known.as_bytes());
         match () {
             () if is("gzip") || is("x-gzip") => Coding::Gzip,
@@ -61,6 +76,19 @@ impl Coding {
             Coding::Deflate if sent[0] & 0x0f == 8 => fill(&mut ZlibDecoder::new(sent)).map(drop),
             // Some servers leave out the zlib wrapper that the standard asks for.
             Coding::Deflate => fill(&mut DeflateDecoder::new(sent)).map(drop),
+            Coding::Several(layers) => {
+                let outer = if sent.starts_with(GZIP_MAGIC) { Coding::Gzip } else { Coding::Deflate };
+                if layers == 1 {
+                    return outer.inflate(sent, limit, content);
+                }
+                let mut inner = Vec::new();
+                outer.inflate(sent, limit, &mut inner)?;
+                if inner.len() as u64 > limit {
+                    content.append(&mut inner);
+                    return Ok(());
+                }
+                Coding::Several(layers - 1).inflate(&inner, limit, content)
+            }
             Coding::Unsupported => Err(io::Error::other("Lobster reads only gzip and deflate")),
         }
     }

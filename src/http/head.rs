@@ -167,7 +167,7 @@ impl Head {
 
     /// Returns the way in which the body is compressed.
     pub fn coding(&self) -> Coding {
-        self.raw_values("content-encoding").next().map_or(Coding::Identity, Coding::named)
+        Coding::of(self.list("content-encoding"))
     }
 
     /// Returns the URL that a redirect from `url` leads to.

@@ -37,16 +37,17 @@ pub(super) struct Shared {
     pub generation: AtomicU64,
     pub may_yield: AtomicBool,
     scheme: Mutex<String>,
+    slots: AtomicU64,
     renewal_failure: Mutex<Option<String>>,
 }
 
 /// A token slot lets a thread replace a site's token, without keeping the site alive.
-pub struct TokenSlot(Weak<Shared>);
+pub struct TokenSlot(Weak<Shared>, u64);
 
 impl TokenSlot {
-    /// Reports whether the site is still there.
+    /// Reports whether the site is still there, and takes its tokens from this slot.
     pub fn is_in_use(&self) -> bool {
-        self.0.strong_count() > 0
+        self.0.upgrade().is_some_and(|shared| shared.slots.load(Relaxed) == self.1)
     }
 
     /// Has every client send `token` from its next request on.
@@ -97,6 +98,7 @@ impl Site {
         let shared = Shared {
             scheme: Mutex::new(scheme.into()),
             renewal_failure: Mutex::default(),
+            slots: AtomicU64::new(0),
             dialer: Dialer::new(network)?,
             timeout: network.timeout,
             headers,
@@ -124,9 +126,9 @@ impl Site {
         Ok(Site::new(&network, &credentials, url)?.0)
     }
 
-    /// Returns the place of the site's token.
-    pub fn token_slot(&self) -> TokenSlot {
-        TokenSlot(Arc::downgrade(&self.shared))
+    /// Returns the place of the site's token, and puts any earlier one out of use.
+    pub fn take_token_slot(&self) -> TokenSlot {
+        TokenSlot(Arc::downgrade(&self.shared), self.shared.slots.fetch_add(1, Relaxed) + 1)
     }
 
     /// Puts another word than `Bearer` before the token, and before those to come.
@@ -135,7 +137,7 @@ impl Site {
         let sent = lock(&self.shared.authorization).clone();
         if let Some(sent) = sent.filter(|sent| sent.expose().starts_with(BEARER)) {
             // The token has stood in a header before, so this cannot fail.
-            let _ = self.token_slot().set(sent.expose());
+            let _ = TokenSlot(Arc::downgrade(&self.shared), 0).set(sent.expose());
         }
     }
 

@@ -111,6 +111,12 @@ fn explain(error: &rustls::Error) -> String {
         InvalidCertificate(Certificate::NotValidYet | Certificate::NotValidYetContext { .. }) => {
             ("is not valid yet".into(), "check this machine's clock")
         }
+        InvalidCertificate(Certificate::NotValidForNameContext { presented, .. }) if presented.is_empty() => {
+            (
+                "has no subjectAltName, and its common name does not count".into(),
+                "issue it again with `-addext subjectAltName=DNS:NAME`",
+            )
+        }
         InvalidCertificate(
             cause @ (Certificate::NotValidForName | Certificate::NotValidForNameContext { .. }),
         ) => (
@@ -266,7 +272,11 @@ impl ServerCertVerifier for Verifier {
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
+        // ring cannot check these, which does not matter when nothing is checked.
+        let unchecked = [SignatureScheme::ECDSA_NISTP521_SHA512, SignatureScheme::ED448]
+            .into_iter()
+            .filter(|_| !self.settings.verify);
+        self.algorithms.supported_schemes().into_iter().chain(unchecked).collect()
     }
 }
 

@@ -57,7 +57,13 @@ impl Dynamic {
             ["$random.alphabetic", length] => random_text(LETTERS, length),
             ["$random.alphanumeric", length] => random_text(LETTERS_AND_DIGITS, length),
             ["$random.hexadecimal", length] => random_text("0123456789abcdef", length),
-            ["$random.email"] => Some(Dynamic::Email),
+            [
+                "$randomFirstName" | "$randomLastName" | "$randomFullName" | "$randomUserName"
+                | "$randomWord" | "$randomLoremWord",
+            ] => random_text(LETTERS, "10"),
+            ["$randomPassword"] => random_text(LETTERS_AND_DIGITS, "15"),
+            ["$randomAlphaNumeric"] => random_text(LETTERS_AND_DIGITS, "1"),
+            ["$random.email" | "$randomEmail" | "$randomExampleEmail"] => Some(Dynamic::Email),
             ["$timestamp", ref rest @ ..] => time("%s", rest),
             ["$isoTimestamp"] => time(ISO, &[]),
             ["$datetime" | "$localDatetime", "iso8601", ref rest @ ..] => time(ISO, rest),

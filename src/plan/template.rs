@@ -7,6 +7,7 @@ use serde::de::IgnoredAny;
 
 use super::{Dynamic, locate};
 use crate::secrets::Secret;
+use crate::text::spreadsheet;
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
@@ -49,6 +50,8 @@ pub enum Place {
     Query,
     JsonString,
     JsonValue,
+    /// A JSON value that comes from a spreadsheet, which has its own ways to write numbers and truth.
+    JsonCell,
     Xml,
     Header,
     Plain,
@@ -139,6 +142,7 @@ impl Place {
             Place::Path | Place::Query => {
                 text.extend(utf8_percent_encode(value, RESERVED).flat_map(str::bytes))
             }
+            Place::JsonCell => return Place::JsonValue.write(&spreadsheet::plain_value(value)?, text),
             Place::JsonValue if serde_json::from_str::<IgnoredAny>(value).is_ok() => {
                 text.extend(value.bytes())
             }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::{Header, Network};
 use crate::cli::flags::Options;
 use crate::cli::raw::{Parsed, Slot};
-use crate::cli::values::{method, positive_duration, rate, wanted, whole};
+use crate::cli::values::{assignment, method, positive_duration, rate, wanted, whole};
 use crate::text::error::{Result, refuse};
 use crate::text::input::{self, MIB};
 use crate::text::pattern;
@@ -38,6 +38,10 @@ pub struct Discovery {
     pub source: Source,
     pub data: Option<PathBuf>,
     pub data_once: bool,
+    /// The name or the file of `--env`.
+    pub environment: Option<String>,
+    /// The names and values of `--var`.
+    pub variables: Vec<(String, String)>,
     /// Those of `--header` that have a `{{name}}`, and so are filled in for each request.
     pub header_templates: Vec<Header>,
     pub dry_run: bool,
@@ -83,6 +87,8 @@ impl Discovery {
             source,
             data,
             data_once: options.data_once.is_on()?,
+            environment: options.env.text().map(Into::into),
+            variables: options.var.each(assignment)?,
             header_templates,
             dry_run: options.dry_run.is_on()?,
             max_depth: options.max_depth.value(|text| whole(text, 0..=1_000_000))? as u32,

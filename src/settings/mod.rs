@@ -34,7 +34,7 @@ pub use self::proxy::{Proxy, is_localhost, is_loopback};
 pub use self::record::Record;
 pub use self::server::{Build, DemoBuild, Launch, Server};
 pub use self::targets::{Metric, Targets};
-pub use self::token::{Account, BEARER, OAuthClient, TokenSource, authorization};
+pub use self::token::{Account, BEARER, OAuthClient, TokenSource, Tokens, authorization};
 pub use self::userinfo::basic;
 use crate::cli::flags::Options;
 use crate::cli::raw::Slot;

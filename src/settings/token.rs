@@ -3,7 +3,7 @@
 use super::headers::Header;
 use crate::cli::flags::Options;
 use crate::cli::raw::{Parsed, Slot};
-use crate::cli::values::{is_token, wanted};
+use crate::cli::values::{assignment, is_token, wanted};
 use crate::secrets::Secret;
 use crate::text::error::{Result, refuse};
 use crate::text::input::trim;
@@ -39,6 +39,8 @@ pub struct Tokens {
     pub account: Option<Account>,
     pub client: Option<OAuthClient>,
     pub scheme: Option<String>,
+    /// Further fields of the token request.
+    pub parameters: Vec<(String, String)>,
 }
 
 impl Tokens {
@@ -66,7 +68,13 @@ impl Tokens {
                 wanted(text, "one word, such as Token")
             }
         };
-        Ok(Tokens { source, account, client, scheme: options.auth_scheme.one(word)? })
+        Ok(Tokens {
+            parameters: options.token_param.each(assignment)?,
+            source,
+            account,
+            client,
+            scheme: options.auth_scheme.one(word)?,
+        })
     }
 }
 

@@ -1,5 +1,7 @@
 //! CSV is read here as spreadsheets save it: with any usual separator, blank rows and a title above the header.
 
+use std::borrow::Cow;
+
 use csv::{ReaderBuilder, StringRecord};
 
 use crate::text::error::{Error, Result, refuse};
@@ -192,6 +194,35 @@ pub fn find_header_above(text: &str, is_wanted: impl Fn(&str) -> bool) -> Option
     })
 }
 
+/// Returns a cell with a spreadsheet's `TRUE`, `12,50` or `1,300.25` as JSON writes it, and any other as it is.
+pub fn plain_value(cell: &str) -> std::result::Result<Cow<'_, str>, &'static str> {
+    if let Some(word) = ["true", "false"].into_iter().find(|word| word.eq_ignore_ascii_case(cell)) {
+        return Ok(word.into());
+    }
+    let unsigned = cell.strip_prefix(['-', '\u{2212}']);
+    let number = unsigned.unwrap_or(cell);
+    let is_mark = |c: char| matches!(c, ',' | '.' | ' ' | '\'' | '\u{a0}' | '\u{202f}');
+    let groups: Vec<&str> = number.split(is_mark).collect();
+    let marks: Vec<char> = number.chars().filter(|&c| is_mark(c)).collect();
+    if marks.is_empty()
+        || groups.iter().any(|group| group.is_empty() || !group.bytes().all(|byte| byte.is_ascii_digit()))
+    {
+        return Ok(cell.into());
+    }
+    let last = marks[marks.len() - 1];
+    let has_fraction = matches!(last, ',' | '.') && !marks[..marks.len() - 1].contains(&last);
+    let (whole, fraction) = groups.split_at(groups.len() - usize::from(has_fraction));
+    let is_grouped = whole[0].len() <= 3 && !whole[0].starts_with('0');
+    if marks == [','] && is_grouped && groups[1].len() == 3 {
+        return Err("may have a decimal comma or a thousands separator; save the column as plain numbers");
+    }
+    if whole.len() > 1 && (!is_grouped || whole[1..].iter().any(|group| group.len() != 3)) {
+        return Ok(cell.into());
+    }
+    let fraction = fraction.first().map(|digits| format!(".{digits}")).unwrap_or_default();
+    Ok(format!("{}{}{fraction}", if unsigned.is_some() { "-" } else { "" }, whole.concat()).into())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -231,5 +262,22 @@ mod tests {
             assert!(cities(file.as_bytes()).unwrap_err().to_string().contains(cause), "{file}");
         }
         crate::fuzz::bytes("t\nhome_city;n\n\"a\"\"b\";1\n", |bytes| drop(cities(bytes)));
+    }
+
+    #[test]
+    fn a_spreadsheets_numbers_and_truths_become_json_and_a_doubtful_one_is_refused() {
+        for (cell, plain) in [
+            ("TRUE", "true"),
+            ("12,50", "12.50"),
+            ("-1,300.25", "-1300.25"),
+            ("1.300,5", "1300.5"),
+            ("1 300", "1300"),
+            ("1.300", "1.300"),
+            ("1.2.3", "1.2.3"),
+            ("a,b", "a,b"),
+        ] {
+            assert_eq!(plain_value(cell).unwrap(), plain);
+        }
+        assert!(plain_value("1,300").is_err());
     }
 }

@@ -1,5 +1,6 @@
 """Real apps, each set up with data in a folder of its own."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -8,7 +9,8 @@ import sysconfig
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rig.processes import ROOT, direct_environment
+from rig.databases import PASSWORD as DATABASE_PASSWORD
+from rig.processes import ROOT, direct_environment, free_port
 
 PASSWORD = "correct-horse-7"
 SITES = Path(__file__).parent / "sites"
@@ -125,4 +127,44 @@ def wagtail(folder):
     app.sh("python manage.py shell < seed.py")
     with (folder / "mysite/settings/dev.py").open("a") as settings:
         settings.write("MIDDLEWARE.insert(0, 'handlers.django_middleware')\n")
+    return app
+
+
+WORDPRESS_CONFIG = """<?php
+define('DB_NAME', 'site'); define('DB_USER', 'app'); define('DB_PASSWORD', getenv('DB_PASSWORD'));
+define('DB_HOST', getenv('DB_HOST') . ':' . getenv('DB_PORT'));
+define('WP_HOME', 'http://' . ($_SERVER['HTTP_HOST'] ?? 'localhost')); define('WP_SITEURL', WP_HOME);
+define('WP_HTTP_BLOCK_EXTERNAL', true); define('DISABLE_WP_CRON', true);
+$table_prefix = 'wp_';
+defined('ABSPATH') || define('ABSPATH', __DIR__ . '/');
+require_once ABSPATH . 'wp-settings.php';
+"""
+
+
+def wordpress(folder, database):
+    env = {"DATABASE_URL": database.url, "DB_HOST": "127.0.0.1", "DB_PORT": str(database.port), "DB_PASSWORD": DATABASE_PASSWORD}
+    app = App(folder, "php -S localhost:$PORT", env=env)
+    app.sh("cp -rL /usr/share/wordpress/* . ; cp -rL /var/lib/wordpress/wp-content .")
+    (folder / "wp-config.php").write_text(WORDPRESS_CONFIG)
+    app.sh(f"php {SITES}/wordpress_seed.php http://localhost {PASSWORD}")
+    return app
+
+
+def ghost(folder, database):
+    """Its packages are in target/ghost, and are linked above the folder, where Node looks for them too."""
+    source = Path(os.environ.get("GHOST", ROOT / "target/ghost/package"))
+    shutil.copytree(source, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("node_modules", "components", "admin.*.js"))
+    (folder.parent / "node_modules").symlink_to(source / "node_modules")
+    settings = {
+        "database": {"client": "mysql", "connection": {"host": "127.0.0.1", "user": "app", "database": "site"}},
+        "paths": {"contentPath": "content"},
+        "privacy": {"useTinfoil": True},
+        "logging": {"transports": ["stdout"], "level": "warn"},
+    }
+    (folder / "config.production.json").write_text(json.dumps(settings))
+    env = {"DATABASE_URL": database.url, "DB_PORT": str(database.port), "NODE_ENV": "production", "TMPDIR": str(folder.parent)}
+    env["database__connection__password"] = DATABASE_PASSWORD
+    start = "url=http://localhost:$PORT server__port=$PORT database__connection__port=$DB_PORT node index.js"
+    app = App(folder, start, env=env)
+    app.sh(f"PORT={free_port()}; {start.replace('index.js', str(SITES / 'ghost_seed.cjs'))}")
     return app

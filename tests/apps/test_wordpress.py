@@ -9,6 +9,7 @@ from rig.lobster import run
 from rig.nginx import php_site
 from rig.processes import free_port, scratch, server
 
+from .installs import SITES
 from .survey import survey
 
 PASSWORD = "correct-horse-7"
@@ -19,20 +20,6 @@ define('WP_HTTP_BLOCK_EXTERNAL', true); define('DISABLE_WP_CRON', true);
 $table_prefix = 'wp_';
 defined('ABSPATH') || define('ABSPATH', __DIR__ . '/');
 require_once ABSPATH . 'wp-settings.php';
-"""
-INSTALL = """<?php
-define('WP_INSTALLING', true); define('WP_SITEURL', $argv[1]);
-function wp_new_blog_notification() {}
-require 'wp-load.php'; require 'wp-admin/includes/upgrade.php';
-wp_install('Journal', 'editor', 'editor@example.com', true, '', $argv[2]);
-update_option('permalink_structure', '');
-$topics = array_map(fn($name) => wp_create_category($name), ['Travel', 'Food', 'Music']);
-foreach (range(1, 30) as $n) {
-    $post = wp_insert_post(['post_title' => "Entry $n", 'post_content' => str_repeat("<p>Text $n.</p>", 40),
-        'post_status' => 'publish', 'post_author' => 1, 'post_category' => [$topics[$n % 3]],
-        'tags_input' => ['tag' . $n % 5], 'post_type' => $n > 26 ? 'page' : 'post']);
-    wp_insert_comment(['comment_post_ID' => $post, 'comment_content' => 'A comment.']);
-}
 """
 # The dashboard makes one empty auto-draft for its Quick Draft box when a user first sees it,
 # and the privacy guide keeps a copy of its own text.
@@ -63,7 +50,7 @@ def wordpress():
         run(["cp", "-rL", "/usr/share/wordpress", root])
         shutil.copytree("/var/lib/wordpress/wp-content", root / "wp-content", dirs_exist_ok=True)
         (root / "wp-config.php").write_text(CONFIG.format(port=port))
-        (home / "install.php").write_text(INSTALL)
+        shutil.copy(SITES / "wordpress_seed.php", home / "install.php")
 
         def query(text):
             return run(["mariadb", "--no-defaults", f"--socket={home}/socket", "-Ne", text]).exits(0).out

@@ -2,13 +2,16 @@
 
 import sys
 
-from . import capacity, crawl, engine, gates, imports, soak
+from . import capacity, crawl, database, engine, gates, imports, simulation, soak, versus
 from .goals import Goals
 
 PARTS = {
     "engine": engine,
     "crawl": crawl,
     "imports": imports,
+    "versus": versus,
+    "simulation": simulation,
+    "database": database,
     "gates": gates,
     "capacity": capacity,
     "soak": soak,

@@ -17,8 +17,8 @@ def measure(goals: Goals) -> None:
         pairs = [(wget(site.url), dry_run(site.url).seconds) for _ in range(ROUNDS)]
     goals.note("Python manual: wget -r, s", median(pair[0] for pair in pairs))
     goals.note("Python manual: Lobster, s", median(pair[1] for pair in pairs))
-    goals.at_least("Python manual: wget's time over Lobster's", median(slow / own for slow, own in pairs), 5)
-    for pages, seconds, megabytes in [(10_000, 5, 30), (100_000, 50, 300)]:
+    goals.at_least("Python manual: wget's time over Lobster's", median(slow / own for slow, own in pairs), 14)
+    for pages, seconds, megabytes in [(10_000, 5, 30), (100_000, 50, 120)]:
         with scratch() as folder, nginx(f"root {generate(folder, pages)};", log=False) as site:
             finished = dry_run(site.url)
         goals.at_least(f"{pages:,} pages: found", finished.report["urls_discovered"], pages)

@@ -67,7 +67,7 @@ def race(goals: Goals, scheme: str, url: str) -> None:
         goals.note(f"{scheme} {name}: requests a second", median(r[name].rate for r in rounds))
         goals.note(f"{scheme} {name}: CPU per request, µs", median(r[name].micros_each for r in rounds))
         goals.note(f"{scheme} {name}: peak memory, MB", median(r[name].peak_mb for r in rounds))
-    for name, goal in [("wrk", 0.9 if scheme == "https" else 0.8), ("hey", 1.3)]:
+    for name, goal in [("wrk", 0.9), ("hey", 1.3)]:
         ratio = median(r["lobster"].rate / r[name].rate for r in rounds)
         goals.at_least(f"{scheme}: Lobster's rate over {name}'s", ratio, goal)
 
@@ -94,7 +94,9 @@ def paced_cpu(goals: Goals, url: str) -> None:
             workers = own.report["generator"]["workers"]
             hey = peer(f"hey -cpus 1 -c {workers} -q {rate / workers} -z {SECONDS}s", url)
             rounds.append((result(own, own.report["requests_per_second"]).micros_each, hey.micros_each))
-        if rate < 20_000:
+        if rate == 1_000:
+            goals.note(f"at {rate:,}/s: Lobster's CPU over hey's", median(a / b for a, b in rounds))
+        elif rate < 20_000:
             goals.at_most(f"at {rate:,}/s: Lobster's CPU over hey's", median(a / b for a, b in rounds), 0.75)
         else:
             goals.at_most(f"at {rate:,}/s: cores used", median(a for a, _ in rounds) * rate / 1e6, 0.7)

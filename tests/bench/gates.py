@@ -1,9 +1,9 @@
-"""How often a comparison of two builds cries wolf or misses, on a CPU-bound site and a busy machine."""
+"""How often a comparison with a baseline cries wolf or misses, on a CPU-bound site and a busy machine."""
 
 import json
 import os
 from collections.abc import Callable
-from statistics import median
+
 from urllib.request import ProxyHandler, build_opener
 
 from rig.lobster import Finished, lobster
@@ -12,6 +12,7 @@ from rig.processes import scratch
 from .goals import Goals
 from .library import RECORDS, command, library
 from .noise import busy_machine
+from .versus import named
 
 RUNS = int(os.environ.get("RUNS", 20))
 ROUTES = list(RECORDS)
@@ -20,20 +21,8 @@ LOAD = ("--rate", 50, "--duration", "20s", "--target", "error_rate=0")
 
 def measure(goals: Goals) -> None:
     with busy_machine():
-        versus(goals)
         baseline(goals)
         cpu_per_route(goals)
-    smallest_change(goals)
-
-
-def named(finished: Finished) -> set[str]:
-    """The routes that the comparison calls slower, without their placeholder."""
-    regressions = finished.report["comparison"]["regressions"]
-    return {(regression["route"] or "all").removesuffix("/{id}") for regression in regressions}
-
-
-def paired(route: str, percent: float, *flags: str) -> Finished:
-    return lobster("versus", "--start-old", command(), "--start-new", command(route, percent), *flags)
 
 
 def count(runs: list[Finished], is_counted: Callable[[int, Finished], bool]) -> int:
@@ -43,16 +32,6 @@ def count(runs: list[Finished], is_counted: Callable[[int, Finished], bool]) -> 
 def slowed(number: int) -> str:
     """Each route takes its turn at being the slower one."""
     return ROUTES[number * 3 % len(ROUTES)]
-
-
-def versus(goals: Goals) -> None:
-    same = [paired("", 0) for _ in range(RUNS)]
-    slower = [paired(slowed(number), 25) for number in range(RUNS)]
-    goals.at_most(f"versus: false alarms in {RUNS} runs", count(same, lambda _, run: run.code != 0), 1)
-    exact = count(slower, lambda number, run: named(run) == {slowed(number)})
-    goals.at_least(f"versus: a route +25% is named, and no other, of {RUNS}", exact, RUNS - 1)
-    goals.note("versus: median time, s", median(run.seconds for run in same + slower))
-    goals.at_most("versus: longest time, s", max(run.seconds for run in same + slower), 60)
 
 
 def baseline(goals: Goals) -> None:
@@ -79,9 +58,4 @@ def cpu_per_route(goals: Goals) -> None:
     goals.at_most("CPU per route against the server's own clock: worst error, %", worst * 100, 15)
 
 
-def smallest_change(goals: Goals) -> None:
-    """The tolerance is half of the change, since a change within it is not called slower."""
-    for percent in (10, 6, 4, 2):
-        runs = [paired(slowed(number), percent, "--tolerance", f"{percent / 2}%") for number in range(3)]
-        found = count(runs, lambda number, run: named(run) == {slowed(number)})
-        goals.note(f"versus on a quiet machine: a route +{percent}% is named, of 3", found)
+

@@ -22,12 +22,12 @@ def work(seconds: float) -> None:
 
 
 @contextmanager
-def busy_machine() -> Iterator[None]:
-    """Two tasks for each core never rest, and two more rest for half of the time."""
+def busy_machine(tasks_per_core: float = 2) -> Iterator[None]:
+    """So many tasks for each core never rest, and as many more rest for half of the time."""
     tasks = [
         subprocess.Popen([sys.executable, "-m", "bench.noise", kind], cwd=ROOT / "tests")
         for kind in ("steady", "bursts")
-        for _ in range(2 * CORES)
+        for _ in range(round(tasks_per_core * CORES))
     ]
     try:
         yield

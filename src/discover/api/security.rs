@@ -19,6 +19,8 @@ pub struct Security {
     pub token_url: Option<String>,
     /// The word before a token, if it is not `Bearer`.
     pub scheme: Option<String>,
+    /// The scopes that its reads demand.
+    pub scopes: Vec<String>,
 }
 
 /// Reports whether a list of security requirements leaves no way in without credentials.
@@ -56,7 +58,27 @@ pub fn read(document: &Value, base: &str) -> Security {
     let prefix = in_header
         .and_then(|scheme| scheme["description"].as_str()?.split_once("prefix \"")?.1.split_once('"'));
     let prefix = prefix.map(|(word, _)| word).filter(|word| crate::cli::values::is_token(word));
-    Security { token_url, scheme: if is_http("bearer") { None } else { prefix.map(Into::into) } }
+    Security {
+        token_url,
+        scopes: demanded_scopes(document),
+        scheme: if is_http("bearer") { None } else { prefix.map(Into::into) },
+    }
+}
+
+fn demanded_scopes(document: &Value) -> Vec<String> {
+    let reads = document["paths"].as_object().into_iter().flatten().filter_map(|(_, item)| item.get("get"));
+    // The requirements of one operation are alternatives, so the first that names scopes is enough.
+    let of_read = |read: &Value| -> Option<Vec<String>> {
+        let requirements = read.get("security").unwrap_or(&document["security"]).as_array()?;
+        let scopes = requirements
+            .iter()
+            .filter_map(Value::as_object)
+            .flat_map(|schemes| schemes.values())
+            .filter_map(Value::as_array)
+            .find(|list| !list.is_empty())?;
+        Some(scopes.iter().map(text).collect())
+    };
+    Vec::from_iter(reads.filter_map(of_read).flatten().collect::<std::collections::BTreeSet<_>>())
 }
 
 fn token_operation<'a>(document: &'a Value) -> Option<&'a str> {

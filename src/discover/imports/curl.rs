@@ -1,5 +1,6 @@
 //! Commands from a browser's "Copy as cURL" are read here. None is run, and no file that one names is read but a body.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use base64::Engine;
@@ -8,6 +9,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::collector::{Author, Collector};
 use super::list_line;
+use super::shell::{assignment, commands, words};
 use crate::cli::values;
 use crate::flows::MANAGED_HEADERS;
 use crate::plan::Request;
@@ -15,6 +17,7 @@ use crate::settings::{Header, MAX_BODY};
 use crate::text::error::{Error, Result};
 use crate::text::input::{self, Input};
 use crate::text::notation::shorten;
+use crate::text::warning::Warning;
 
 /// Switches that change nothing in the request, or do what a flag of Lobster's does.
 const IGNORED_SWITCHES: &[&str] = &[
@@ -53,28 +56,44 @@ pub fn is_command(line: &str) -> bool {
     matches!(line.trim_start_matches("$ ").split(' ').next(), Some("curl" | "curl.exe"))
 }
 
+/// Reports whether a line is one that a script has around its commands.
+pub fn is_preamble(line: &str) -> bool {
+    line.is_empty()
+        || line.starts_with('#')
+        || ["set ", "echo", "@echo", "REM "].iter().any(|start| line.starts_with(start))
+        || assignment(line).is_some()
+}
+
 /// Adds the commands' requests, with their headers and bodies.
 pub fn read(input: Input, folder: &Path, collector: &mut Collector) -> Result<()> {
     let text = input.into_text(MAX_BODY)?;
-    let mut commands: Vec<(usize, String)> = Vec::new();
-    for (line, number) in text.lines().zip(1..) {
-        if is_command(input::trim(line)) {
-            commands.push((number, input::trim(line).trim_start_matches("$ ").into()));
-        } else if let Some((_, command)) = commands.last_mut() {
-            command.extend(["\n", line.trim_end()]);
+    let mut variables: HashMap<String, String> = HashMap::new();
+    let mut requests = Vec::new();
+    for (number, command) in commands(&text) {
+        let place = format!("{}, line {number}", collector.file);
+        let refusal = |cause| Error::Usage(format!("{place}: {cause}"));
+        if is_command(&command) {
+            requests.push(parse(&command, &variables, folder).map_err(refusal)?);
+        } else if let Some((name, value)) = assignment(&command) {
+            // A value that only the shell can make is refused where it is used.
+            match words(value, &variables) {
+                Ok(words) => variables.insert(name.into(), words.join(" ")),
+                Err(_) => variables.remove(name),
+            };
+        } else if !is_preamble(&command) {
+            collector.warnings.push(Warning::NotCurl { place });
         }
     }
-    let parse = |(number, text): &(usize, String)| {
-        parse(text, folder)
-            .map_err(|cause| Error::Usage(format!("{}, line {number}: {cause}", collector.file)))
-    };
-    let requests = commands.iter().map(parse).collect::<Result<_>>()?;
     collector.add_for_one_host(Author::User, requests);
     Ok(())
 }
 
-fn parse(text: &str, folder: &Path) -> Parsed<(Option<String>, Request)> {
-    let words = split(text).ok_or("a quote of this curl command is never closed")?;
+fn parse(
+    text: &str,
+    variables: &HashMap<String, String>,
+    folder: &Path,
+) -> Parsed<(Option<String>, Request)> {
+    let words = words(text, variables)?;
     let mut words = words.iter().skip(1).map(String::as_str);
     let mut command = Command::default();
     while let Some(word) = words.next() {
@@ -97,50 +116,6 @@ fn parse(text: &str, folder: &Path) -> Parsed<(Option<String>, Request)> {
         }
     }
     command.into_request()
-}
-
-/// Splits a command as the shell that it was copied for would.
-fn split(text: &str) -> Option<Vec<String>> {
-    let text = text.trim_end().trim_end_matches(';');
-    if !text.contains("^\"") && !text.contains(" ^\n") {
-        return shlex::split(&plain_quotes(text));
-    }
-    // In cmd.exe a caret keeps the next character, and drops a line's end.
-    let mut plain = String::new();
-    let mut chars = text.chars();
-    while let Some(c) = chars.next() {
-        plain.extend(if c == '^' { chars.next().filter(|&next| next != '\n') } else { Some(c) });
-    }
-    shlex::split(&plain)
-}
-
-/// Rewrites bash's `$'…'`, which browsers use for text with a quote or a line break, in plain quotes.
-fn plain_quotes(text: &str) -> String {
-    let mut plain = String::new();
-    let mut rest = text;
-    while let Some((before, quoted)) = rest.split_once(" $'") {
-        let mut value = String::new();
-        let mut chars = quoted.chars();
-        while let Some(c) = chars.next().filter(|&c| c != '\'') {
-            let escape = if c == '\\' { chars.next() } else { None };
-            let mut code = |digits| {
-                u32::from_str_radix(&chars.by_ref().take(digits).collect::<String>(), 16)
-                    .ok()
-                    .and_then(char::from_u32)
-            };
-            value.extend(match escape {
-                Some('n') => Some('\n'),
-                Some('r') => Some('\r'),
-                Some('t') => Some('\t'),
-                Some('x') => code(2),
-                Some('u') => code(4),
-                other => other.or(Some(c)),
-            });
-        }
-        plain.extend([before, " '", &value.replace('\'', r"'\''"), "'"]);
-        rest = chars.as_str();
-    }
-    plain + rest
 }
 
 impl Command {
@@ -220,7 +195,7 @@ mod tests {
     fn commands_for_bash_and_for_cmd_give_the_same_request() {
         let cmd = "curl ^\"https://shop.test/a?b=1^\" ^\n  -b ^\"n=v^\" ^\n  --data-raw ^\"^{^\\^\"a^\\^\":^\\^\"it's^!^\\^\"^}^\"";
         for text in [BASH, cmd] {
-            let (_, request) = parse(text, Path::new("")).unwrap();
+            let (_, request) = parse(text, &HashMap::new(), Path::new("")).unwrap();
             assert_eq!((request.label(), request.header("cookie")), ("POST /a?b=1".into(), Some("n=v")));
             assert_eq!((request.headers.len(), &*request.body.unwrap()), (2, &b"{\"a\":\"it's!\"}"[..]));
         }

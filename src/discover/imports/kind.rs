@@ -6,18 +6,17 @@ use serde::de::IgnoredAny;
 use super::list_line::{self, Line, is_entry};
 use super::{access_log, curl, export};
 use crate::discover::api::openapi;
-use crate::flows::http_file;
+use crate::flows::{self, http_file};
 use crate::saved;
 use crate::text::input;
 
 /// Ends every refusal of a whole file.
-pub const ACCEPTED: &str = "--from takes a list of URLs, a .http flow, an access log, a HAR file, an OpenAPI document, \
+pub const ACCEPTED: &str = "--from takes a list of URLs, a .http flow, a Postman collection, an access log, a HAR file, an OpenAPI document, \
                             a CSV export, a sitemap, a JSON array of URLs, curl commands or a saved report";
 
 /// The marks of files that Lobster does not read, each with what such a file is.
-const FOREIGN: [(&str, &str); 9] = [
-    ("schema.getpostman.com", "a Postman collection"),
-    ("__export_format", "an Insomnia export"),
+const FOREIGN: [(&str, &str); 8] = [
+    ("_postman_variable_scope", "a Postman environment, which is for --env"),
     ("<jmetertestplan", "a JMeter plan"),
     ("k6/http", "a k6 script"),
     ("from locust", "a Locust file"),
@@ -27,11 +26,26 @@ const FOREIGN: [(&str, &str); 9] = [
     ("user-agent:", "a robots.txt"),
 ];
 
+/// Other clients' collections, which may hold enough URLs to pass for a list.
+const CLIENTS: [(&[&str], &str); 2] = [
+    (
+        &["\"__export_format\"", "type: collection.insomnia.rest"],
+        "an Insomnia export, where its export as a HAR file would serve",
+    ),
+    (
+        &["meta {\n", "meta {\r", "\"brunoConfig\"", "opencollection:"],
+        "a Bruno file, where the collection's export for Postman would serve",
+    ),
+];
+
 /// The kinds of file that `--from` takes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     Report,
     Flow,
+    Postman,
+    /// A collection of a client whose format is not read.
+    Foreign,
     Har,
     Description,
     Array,
@@ -51,10 +65,12 @@ impl Kind {
         let extension = name.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
         match () {
             () if saved::is_report(preview) => Kind::Report,
+            () if other_client(preview).is_some() => Kind::Foreign,
+            () if preview.starts_with('{') && flows::postman::is_collection(preview) => Kind::Postman,
             () if is_json_document(preview) && preview.starts_with('[') => Kind::Array,
             () if is_json_document(preview) && has_har_log(preview) => Kind::Har,
             () if is_json_document(preview) => Kind::Description,
-            () if curl::is_command(first) => Kind::Curl,
+            () if lines().find(|line| !curl::is_preamble(line)).is_some_and(curl::is_command) => Kind::Curl,
             () if extension == "http" || extension == "rest" => Kind::Flow,
             () if ["<urlset", "<sitemapindex", "<rss", "<feed", ":urlset"]
                 .iter()
@@ -80,17 +96,28 @@ impl Kind {
             Kind::Export => Some("a CSV export"),
             Kind::Array => Some("a JSON array"),
             Kind::Curl => Some("a copy of curl commands"),
-            Kind::Report | Kind::Flow | Kind::List | Kind::Log => None,
+            Kind::Report | Kind::Flow | Kind::Postman | Kind::Foreign | Kind::List | Kind::Log => None,
         }
     }
+}
+
+fn other_client(preview: &str) -> Option<&'static str> {
+    CLIENTS.iter().find(|(marks, _)| marks.iter().any(|mark| preview.contains(mark))).map(|client| client.1)
 }
 
 /// Says what a file that Lobster cannot read looks like.
 pub fn looks_like(preview: &str) -> &'static str {
     let lower = preview.to_ascii_lowercase();
     let first = lower.lines().next().unwrap_or_default();
-    match FOREIGN.iter().find(|(mark, _)| lower.contains(mark)) {
-        Some((_, what)) => what,
+    // A log has such marks in what its clients sent.
+    let has_requests = preview.lines().any(|line| line.contains("GET /") || line.contains("GET \"/"));
+    let marked =
+        FOREIGN.iter().find(|(mark, _)| !has_requests && lower.contains(mark)).map(|foreign| foreign.1);
+    match other_client(preview).or(marked) {
+        Some(what) => what,
+        None if has_requests => {
+            "a log whose requests have no status that Lobster can find, and only those that succeeded are sent"
+        }
         None if is_json_document(preview) => "JSON, but not an OpenAPI document or a HAR file",
         None if first.starts_with("{\"") => "a JSON log without a method and a URL in its lines",
         None if first.starts_with('<') => "XML that is no sitemap",
@@ -179,10 +206,7 @@ mod tests {
     #[test]
     fn any_other_file_is_refused_by_what_it_looks_like() {
         for (text, what) in [
-            (
-                r#"{"info": {"schema": "https://schema.getpostman.com/json/collection/v2.1.0/"}, "item": []}"#,
-                "Postman",
-            ),
+            ("meta {\n  name: List\n}\n\nget {\n  url: http://localhost/a\n}", "Bruno"),
             ("<!doctype html>\n<html><body>Hello there</body></html>", "an HTML page"),
             ("name,password\nmira,hunter2\n", "meant for --data"),
             ("services:\n  web:\n    image: shop\n", "YAML"),

@@ -55,8 +55,14 @@ pub fn parse(line: &str) -> Parsed<Line<'_>> {
         && values::is_token(name)
         && !name.contains(['.', '#'])
     {
-        let is_url = value.starts_with("//")
-            || value.split(['/', '?']).next().is_some_and(|port| port.parse::<u16>().is_ok());
+        // `web:8080/a` is a URL, and `X-Tenant:42` and `api-version:2` are headers.
+        let port = value.split(['/', '?', ' ']).next().and_then(|port| port.parse::<u16>().ok());
+        let is_host = name.eq_ignore_ascii_case("localhost")
+            || !name.contains(char::is_uppercase)
+                && !name.starts_with("x-")
+                && (value.contains('/') || !name.contains('-'))
+                && port >= Some(80);
+        let is_url = value.starts_with("//") || port.is_some() && is_host;
         if !is_url {
             return Ok(Line::Header(line));
         }

@@ -23,7 +23,14 @@ const TARGETS: &[&str] = &[
     "urlpath",
     "csuri",
     "csuristem",
+    "endpoint",
+    "pathname",
+    "resource",
+    "target",
 ];
+/// A field with one of these in its name has another URL than the one asked for, or only its pattern.
+const OTHER_URLS: &[&str] =
+    &["refer", "origin", "location", "redirect", "upstream", "route", "file", "caller", "source", "root"];
 const QUERIES: &[&str] = &["csuriquery", "querystring", "urlquery", "args", "query"];
 const METHODS: &[&str] =
     &["requestmethod", "method", "httpmethod", "csmethod", "clientrequestmethod", "verb"];
@@ -77,7 +84,7 @@ pub fn parse(line: &str) -> Option<Record<'_>> {
     {
         return from_json(&object).or_else(|| from_words(&line[..start]));
     }
-    from_words(line).or_else(|| from_fields(&logfmt(line)))
+    from_words(line).or_else(|| from_fields(&named_fields(line))).or_else(|| from_cells(line))
 }
 
 /// Reads a line of a W3C log, whose `#Fields:` line gave the names.
@@ -140,8 +147,10 @@ fn from_words(line: &str) -> Option<Record<'_>> {
     let mut before = Vec::with_capacity(16);
     let (method, target) = loop {
         let word = words.next()?;
-        let method =
-            &word[word.bytes().rposition(|byte| matches!(byte, b'"' | b'\'')).map_or(0, |quote| quote + 1)..];
+        let method = &word[word
+            .bytes()
+            .rposition(|byte| matches!(byte, b'"' | b'\'' | b':' | b'=' | b'[' | b'|'))
+            .map_or(0, |quote| quote + 1)..];
         if is_method(method)
             && let Some(target) = words.clone().next()
             && is_target(target.trim_start_matches('"'))
@@ -152,14 +161,22 @@ fn from_words(line: &str) -> Option<Record<'_>> {
     };
     let mut after = words.skip(1).peekable();
     let version = after.next_if(|word| word.starts_with("HTTP/"));
-    let target = if version.is_some() { target } else { target.trim_matches('"') };
+    let target =
+        if version.is_some() { target } else { target.trim_start_matches('"').trim_end_matches(['"', ',']) };
+    if version.is_none() && target.contains('|') {
+        return None;
+    }
     let is_filler = |word: &&str| matches!(*word, "-" | "=>" | "->" | "responded" | "|");
-    let own = after.by_ref().find(|word| !is_filler(word)).and_then(status);
+    let mut after = after.filter(|word| !is_filler(word));
+    let own = after.next().and_then(status).or_else(|| {
+        // uWSGI gives it later, after the version.
+        after.find(|word| word.starts_with("(HTTP/")).and_then(|_| status(after.next()?))
+    });
     let status = match own.or_else(|| before.iter().copied().find_map(status)) {
         None if before.last() == Some(&"Started") => None,
         // A field of a JSON line holds the request line alone, and another field the status.
         None if before.is_empty() && version.is_some_and(|version| line.ends_with(version)) => None,
-        None => Some(status_field(&logfmt(line))?),
+        None => Some(status_field(&named_fields(line)).or_else(|| late_status(line.split_once(target)?.1))?),
         found => found,
     };
     Some(Record {
@@ -181,7 +198,12 @@ fn virtual_host<'a>(before: &[&'a str]) -> Option<&'a str> {
 }
 
 fn from_fields<'a>(fields: &[Field<'a>]) -> Option<Record<'a>> {
-    let mut target = values(fields, TARGETS).find(|target| is_target(target))?;
+    let is_own = |field: &&Field| {
+        field.1.starts_with('/') && !OTHER_URLS.iter().any(|other| field.0[1].contains(other))
+    };
+    let mut target = values(fields, TARGETS)
+        .find(|target| is_target(target))
+        .or_else(|| Some(fields.iter().find(is_own)?.1.clone()))?;
     if !target.contains('?')
         && let Some(query) = value(fields, QUERIES)
     {
@@ -232,6 +254,59 @@ fn flatten<'a>(object: &'a Value, parent: &str, depth: usize, fields: &mut Vec<F
             _ => {}
         }
     }
+}
+
+/// Returns the one number after a request that can be a status, and has no unit of time or size.
+fn late_status(rest: &str) -> Option<u16> {
+    let words: Vec<&str> = rest.split_ascii_whitespace().collect();
+    let has_unit = |at: usize| {
+        words.get(at + 1).is_some_and(|next| {
+            ["ms", "bytes", "b", "us", "s"].contains(&next.to_lowercase().trim_end_matches([',', ')']))
+        })
+    };
+    let mut found = (0..words.len()).filter(|&at| !has_unit(at)).filter_map(|at| status(words[at]));
+    found.next().filter(|_| found.next().is_none())
+}
+
+/// Reads a line of unnamed cells between tabs or bars: a method, a path, and the first status after them.
+fn from_cells(line: &str) -> Option<Record<'_>> {
+    let cells: Vec<&str> = line
+        .split(if line.contains('\t') { '\t' } else { '|' })
+        .map(|cell| cell.trim_matches([' ', '"']))
+        .collect();
+    let method = cells.iter().position(|cell| is_method(cell))?;
+    let target = cells
+        .iter()
+        .position(|cell| cell.starts_with('/'))
+        .or_else(|| cells.iter().position(|cell| is_target(cell)))?;
+    let (before, after) = cells.split_at(method.max(target));
+    let status = after.iter().chain(before).find_map(|cell| status(cell))?;
+    Some(Record {
+        method: cells[method].into(),
+        target: cells[target].split(' ').next()?.into(),
+        status: Some(status),
+        host: None,
+    })
+}
+
+/// Returns the fields of a line that names them with `=` or `:`, between tabs, bars, commas or spaces.
+fn named_fields(line: &str) -> Vec<Field<'_>> {
+    let separator = ["\t", "|", ", "].into_iter().find(|separator| line.matches(separator).nth(1).is_some());
+    let parts: Vec<&str> =
+        separator.map_or_else(|| line.split(' ').collect(), |separator| line.split(separator).collect());
+    let named = parts.iter().enumerate().filter_map(|(at, part)| {
+        let (name, value) = part.split_once([':', '=']).or_else(|| part.trim().rsplit_once(' '))?;
+        let value = if value.is_empty() && separator.is_none() { parts.get(at + 1)? } else { value };
+        Some(field(
+            "",
+            name.trim().rsplit(' ').next()?,
+            value.trim_matches([' ', '"', '\'', ',', '{', '}']).into(),
+        ))
+    });
+    let mut fields: Vec<Field> =
+        if separator.is_some() { named.collect() } else { return [logfmt(line), named.collect()].concat() };
+    fields.extend(logfmt(line));
+    fields
 }
 
 fn logfmt(line: &str) -> Vec<Field<'_>> {

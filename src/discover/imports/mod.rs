@@ -12,6 +12,7 @@ mod list_line;
 mod log_line;
 mod remote;
 mod saved_plan;
+mod shell;
 mod url_set;
 
 use crate::flows;
@@ -203,6 +204,7 @@ impl Imports {
             Error::Usage(format!("{name} looks like {}; {ACCEPTED}", kind::looks_like(input.preview())));
         let unusable = |cause| Error::Usage(format!("{name}: {cause}"));
         let templates = self.templates.len();
+        let environment = |folder| flows::load_environment(folder, settings.discovery.environment.as_deref());
         let mut collector = Collector::new(&name, settings, url, &mut self.skipped);
         match (kind, folder) {
             (Kind::Description, _) => {
@@ -234,9 +236,16 @@ impl Imports {
             }
             (Kind::Flow, Some(folder)) => {
                 let (flow, warnings) = flows::http_file::read(input, folder)?;
-                self.templates.push(flow);
+                self.templates.push(SourceFile { environment: environment(folder)?, ..flow });
                 self.warnings.extend(warnings);
             }
+            (Kind::Postman, Some(folder)) => {
+                let flow = flows::postman::read(input, folder)?;
+                let chosen = settings.discovery.environment.as_ref().map(|_| environment(folder));
+                self.templates
+                    .push(SourceFile { environment: chosen.transpose()?.unwrap_or_default(), ..flow });
+            }
+            (Kind::Foreign, _) => return Err(foreign),
         }
         let Collector { found, origins, warnings, .. } = collector;
         if found.is_empty() && kind != Kind::Description && self.templates.len() == templates {

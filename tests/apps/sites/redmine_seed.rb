@@ -1,6 +1,7 @@
 # Fills Redmine with projects, issues, news, wiki pages and time entries.
 Redmine::DefaultData::Loader.load("en")
 Setting.rest_api_enabled = "1"
+Setting.welcome_text = '"Issues as JSON":/issues.json'
 Setting.notified_events = []
 ActiveJob::Base.queue_adapter = :inline
 ActionMailer::Base.perform_deliveries = false

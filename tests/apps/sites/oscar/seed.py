@@ -16,6 +16,8 @@ editor = User.objects.create_superuser("editor", "editor@example.com", sys.argv[
 shelves = [create_from_breadcrumbs(name) for name in ["Soft", "Hard", "Hard > Cases", "Paper", "Tools"]]
 for number in range(60):
     product = factories.create_product(title=f"Item {number}", price=Decimal(5 + number), num_in_stock=99)
+    product.description = '<a href="/dashboard/catalogue/product-lookup/">All products</a>'
+    product.save()
     product.categories.add(shelves[number % 5])
     if number % 6 == 0:
         product.reviews.create(title="Good", body="It works.", score=4, user=editor, status=1)
