@@ -2,9 +2,13 @@ HOST := $(shell rustc -vV | sed -n 's/^host: //p')
 TARGET ?= $(HOST)
 # A panic aborts, so nothing reads the unwinding tables.
 STATIC := -C target-feature=+crt-static -C force-unwind-tables=no
+# Most of the code runs once in a run, and inlining it only makes the binary larger.
+STATIC += -C llvm-args=-inlinedefault-threshold=100 -C llvm-args=-inlinehint-threshold=200
 VENV := target/venv
 NODE := target/node
 SITES := target/sites
+
+CONDA := micromamba create --quiet --yes --override-channels --channel conda-forge --prefix
 
 .PHONY: build demo test static e2e apps bench lint packages
 
@@ -28,29 +32,30 @@ static:
 	RUSTFLAGS="$(STATIC)" cargo build --release --locked --target $(TARGET)
 	install -D target/$(TARGET)/release/lobster dist/lobster
 
-e2e: static packages $(VENV)/installed
+e2e: static packages $(VENV)/installed target/conda/bin/actionlint
 	$(VENV)/bin/pytest tests/e2e
 
 # These apps take minutes to install, so they are left out of .ci/run.
-apps: static $(VENV)/installed $(SITES)/installed
-	.ci/packages mariadb-server mediawiki php-cli php-intl php-mbstring php-mysql php-sqlite3 php-xml \
-		postgresql-doc-15 sqlite3-doc wordpress wordpress-theme-twentytwentythree
+# ONLY=routes, changes, database or recipes runs the tests with that word in their name.
+apps: static $(VENV)/installed $(SITES)/installed target/ghost/installed target/drivers/installed \
+		target/mysql/bin/mysqld target/dotnet/installed
+	tests/apps/packages.sh
 	$(VENV)/bin/pip install --quiet --requirement tests/apps/requirements.txt
-	$(VENV)/bin/pytest --capture=no tests/apps
+	$(VENV)/bin/pytest --capture=no tests/apps -k '$(ONLY)'
 
-# ONLY=engine, crawl, imports, gates, capacity or soak runs that part alone.
-bench: static
-	.ci/packages hey wrk
-	cd tests && python3 -m bench $(ONLY)
+# ONLY=engine, crawl, imports, versus, simulation, database, gates, capacity or soak runs that part alone.
+bench: static $(VENV)/installed
+	.ci/packages hey socat wrk
+	cd tests && ../$(VENV)/bin/python -m bench $(ONLY)
 
 lint: packages $(VENV)/installed $(NODE)/installed
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
-	$(VENV)/bin/ruff format --check tests
-	$(VENV)/bin/ruff check tests
-	cd tests && ../$(VENV)/bin/mypy bench
-	shellcheck .ci/run .ci/packages docs/examples/*.sh
-	$(NODE)/node_modules/.bin/eslint --config .ci/eslint.config.mjs templates tests/apps/sites
+	$(VENV)/bin/ruff format --no-cache --config tests/pyproject.toml --check tests docs
+	$(VENV)/bin/ruff check --no-cache --config tests/pyproject.toml tests docs
+	cd tests && ../$(VENV)/bin/mypy bench rig ../docs/examples
+	shellcheck .ci/run .ci/packages docs/examples/*.sh tests/apps/*.sh
+	$(NODE)/node_modules/.bin/eslint --config .ci/eslint.config.mjs templates tests/apps/sites tests/bench tests/rig
 	$(NODE)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 templates/report.js
 
 packages:
@@ -68,4 +73,22 @@ $(NODE)/installed: | packages
 $(SITES)/installed: tests/apps/sites/package.json | packages
 	install -D --mode 644 $< $(SITES)/package.json
 	npm install --silent --no-audit --no-fund --prefix $(SITES)
+	touch $@
+
+target/conda/bin/actionlint:
+	$(CONDA) $(CURDIR)/target/conda actionlint
+
+target/mysql/bin/mysqld:
+	$(CONDA) $(CURDIR)/target/mysql mysql-server=8 mysql-client=8
+
+target/dotnet/installed:
+	$(CONDA) $(CURDIR)/target/dotnet dotnet=8
+	touch $@
+
+target/drivers/installed: | packages
+	npm install --silent --no-audit --no-fund --prefix target/drivers pg@8 mysql2@3
+	touch $@
+
+target/ghost/installed: tests/apps/ghost.sh | packages
+	$< target/ghost
 	touch $@

@@ -1,4 +1,4 @@
-# Fails a pull request that makes a route slower than it is on the target branch.
+# Fails a pull request that makes a route worse than it is on the target branch.
 # Set the repository variable LOBSTER_GIT_URL to your clone of Lobster, and replace the npm commands with your own.
 name: Load test
 on: pull_request
@@ -11,21 +11,15 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          path: new
-      - uses: actions/checkout@v4
-        with:
-          ref: ${{ github.event.pull_request.base.sha }}
-          path: old
+          # Lobster fetches nothing, so the clone must hold the target branch.
+          fetch-depth: 0
       - name: Install Lobster
         env:
           LOBSTER_GIT_URL: ${{ vars.LOBSTER_GIT_URL }}
         run: cargo install --locked --git "$LOBSTER_GIT_URL"
-      - name: Build both
-        run: for build in old new; do (cd "$build" && npm ci && npm run build); done
-
       - name: Compare
         run: >
-          lobster versus --start-old 'cd old && npm start' --start-new 'cd new && npm start'
+          lobster versus --base "origin/$GITHUB_BASE_REF" --setup 'npm ci && npm run build' --start 'npm start'
           --output reports/versus.md --output reports/versus.html
       - if: always() && hashFiles('reports/versus.md') != ''
         run: cat reports/versus.md >> "$GITHUB_STEP_SUMMARY"

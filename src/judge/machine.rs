@@ -95,7 +95,7 @@ pub fn compare_cpu(before: Run, after: Run, pairs: &[Pair], tolerance: f64) -> C
     let look = Look::only(ratios.len());
     for (pair, Ratio { log, error, freedom, millis }) in ratios {
         let own = Estimate { change: log - common, error: error.hypot(ROUTE_DRIFT), freedom };
-        let finding = match own.judge(limit.max((FLOOR_CPU_MILLIS / millis[0]).ln_1p()), look) {
+        let finding = match own.judge(None, limit.max((FLOOR_CPU_MILLIS / millis[0]).ln_1p()), look) {
             Shown::Worse if log > 0.0 => Finding::Regression,
             Shown::Suspect | Shown::Open if log > 0.0 => Finding::TooFewSamples,
             Shown::Better if log < -limit && of_routes.is_some() => Finding::Improved,

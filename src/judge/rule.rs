@@ -60,15 +60,20 @@ impl Estimate {
     }
 
     /// Holds the change against `limit`.
-    pub fn judge(self, limit: f64, look: Look) -> Shown {
+    ///
+    /// `beside_others` is the same change less that of the usual route. It is free of all that the routes share,
+    /// and so can show far sooner that the change is no chance. It says nothing of the change's size.
+    pub fn judge(self, beside_others: Option<Estimate>, limit: f64, look: Look) -> Shown {
         let [low, high] = self.bounds();
-        let is_beyond_chance = self.change > critical_t(look.chance, self.freedom) * self.error;
+        let ways = || beside_others.into_iter().chain([self]);
+        let chance = look.chance / ways().count() as f64;
+        let is_beyond_chance = ways().any(|way| way.change > critical_t(chance, way.freedom) * way.error);
         match () {
             // With no samples to come, a sure change that is more likely past the limit than not must not pass.
             () if is_beyond_chance && (low > limit || look.is_last && self.change > limit) => Shown::Worse,
             () if self.change > limit && self.change > self.error => Shown::Suspect,
             () if high > limit => Shown::Open,
-            () if self.change < -limit && high < 0.0 => Shown::Better,
+            () if high < -limit => Shown::Better,
             () => Shown::Within,
         }
     }
@@ -93,12 +98,21 @@ mod tests {
     #[test]
     fn a_change_is_worse_only_beyond_chance_and_past_the_limit() {
         let shown = |change, error, is_last| {
-            Estimate { change, error, freedom: 50.0 }.judge(0.1, Look::numbered(3, 20, is_last))
+            Estimate { change, error, freedom: 50.0 }.judge(None, 0.1, Look::numbered(3, 20, is_last))
         };
         assert_eq!(shown(0.25, 0.03, false), Shown::Worse);
         assert_eq!(shown(0.25, 0.1, true), Shown::Suspect);
         assert_eq!([shown(0.11, 0.01, false), shown(0.11, 0.01, true)], [Shown::Suspect, Shown::Worse]);
         assert_eq!([shown(0.0, 0.1, true), shown(0.05, 0.01, false)], [Shown::Open, Shown::Within]);
         assert_eq!(shown(-0.3, 0.05, false), Shown::Better);
+    }
+
+    #[test]
+    fn the_other_routes_can_show_that_a_change_is_no_chance_but_not_that_it_is_large() {
+        let look = Look::numbered(15, 100, false);
+        let judge = |change, beside| Estimate { change, error: 0.027, freedom: 7.0 }.judge(beside, 0.1, look);
+        let beside = Some(Estimate { change: 0.2, error: 0.015, freedom: 60.0 });
+        assert_eq!([judge(0.22, None), judge(0.22, beside)], [Shown::Suspect, Shown::Worse]);
+        assert_eq!(judge(0.0, beside), Shown::Within);
     }
 }

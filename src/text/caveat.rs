@@ -39,7 +39,9 @@ messages! {
             "everything is about {percent:.0}% slower, and it cannot be told whether the build or the machine is; \
              `lobster versus --start-old --start-new` can"),
         Undecided { routes: String } => ("time ran out before {routes} could be decided; raise --duration or --tolerance"),
-        FailsOnBoth { routes: String } => ("{routes} failed on both builds, and so could not be compared"),
+                NoBursts { routes: String } =>
+            ("time ran out before {routes} got a burst, so a new lock there would not show; raise --duration"),
+FailsOnBoth { routes: String } => ("{routes} failed on both builds, and so could not be compared"),
         Gone { routes: String } => ("the new build answers 404 for {routes}, and no longer links it"),
         AnswerChanged { routes: String } =>
             ("the new build answers {routes} with less than the old one did, so the two do not do the same work"),

@@ -113,7 +113,11 @@ impl Decision {
 
 impl Judge<'_> {
     fn hold(&self, metric: Metric, measure: Measure, [ratio, floor]: [f64; 2], look: Look) -> Finding {
-        let shown = match measure.estimate.judge(ratio.max(1.0 + floor / measure.old_ms).ln(), look) {
+        let shown = match measure.estimate.judge(
+            measure.beside_others,
+            ratio.max(1.0 + floor / measure.old_ms).ln(),
+            look,
+        ) {
             Shown::Worse if may_be_warming(&measure, look) => Shown::Suspect,
             Shown::Within | Shown::Better if measure.pairs < FEWEST_TO_CLEAR => Shown::Open,
             shown => shown,

@@ -3,6 +3,8 @@
 //! The logarithm of a pair's ratio is taken as the sum of the route's true change, an offset that all routes share
 //! for as long as one start of the builds runs, a smaller one of the route's own, and the noise of the moment.
 
+use std::f64::consts::FRAC_PI_2;
+
 use super::pairs::Pair;
 use crate::judge::rule::{Estimate, median};
 
@@ -19,6 +21,9 @@ const PROCESS_SHIFT: f64 = 0.086;
 const ENOUGH_ROUTES: usize = 3;
 /// The other routes' noise counts as so many pairs of a route's own, so that a few lucky ones prove nothing.
 const NOISE_BELIEF: f64 = 6.0;
+/// Fewer pairs say nothing of their noise, which is then taken to be large unless other routes show it.
+const FEWEST_FOR_NOISE: usize = 3;
+const UNKNOWN_NOISE: f64 = 0.2;
 /// The first half of a start's pairs is left out if the second differs by this much, and by two standard errors.
 const DRIFT: f64 = 0.03;
 const FEWEST_FOR_DRIFT: usize = 8;
@@ -30,6 +35,8 @@ pub type Pick = fn(&Pair) -> Option<[f32; 2]>;
 #[derive(Clone, Copy, Debug)]
 pub struct Measure {
     pub estimate: Estimate,
+    /// The change less that of the usual route, if there are enough routes.
+    pub beside_others: Option<Estimate>,
     /// The old build's median.
     pub old_ms: f64,
     pub pairs: usize,
@@ -57,6 +64,8 @@ pub struct Noise {
     /// The cores of a shared machine can differ in speed by a third, so pairs from two cores may count for less.
     weight_of_two_cores: f64,
     usual_variance: Option<f64>,
+    /// The median of the routes' changes, and their number.
+    usual_change: Option<(f64, usize)>,
     /// The change that was put down to the process.
     pub shift: f64,
 }
@@ -102,16 +111,20 @@ impl Noise {
             between_starts: (squares / freedom, freedom),
             weight_of_two_cores: ratio.map_or(1.0, |ratio| ratio.clamp(0.1, 1.0)),
             usual_variance: None,
+            usual_change: median(centres.iter().flatten().copied())
+                .map(|change| (change, centres.iter().flatten().count()))
+                .filter(|&(_, routes)| routes >= ENOUGH_ROUTES),
             shift: 0.0,
         };
         noise.usual_variance = median(
-            samples.iter().filter(|route| route.len() >= 3).map(|route| noise.summary(route).variance),
+            samples
+                .iter()
+                .filter(|route| route.len() >= FEWEST_FOR_NOISE)
+                .map(|route| noise.summary(route).variance),
         );
         // One start is one sample of how processes differ, and only the other routes can show it.
-        if starts == 1 && centres.iter().flatten().count() >= ENOUGH_ROUTES {
-            noise.shift = median(centres.into_iter().flatten())
-                .filter(|shift| shift.abs() <= PROCESS_SHIFT)
-                .unwrap_or(0.0);
+        if let Some((shift, _)) = noise.usual_change.filter(|_| starts == 1) {
+            noise.shift = if shift.abs() <= PROCESS_SHIFT { shift } else { 0.0 };
             noise.between_starts.0 = 0.0;
         }
         noise
@@ -125,7 +138,9 @@ impl Noise {
         let old_ms = median(samples.iter().map(|sample| sample.old_ms))?;
         let Summary { mean, variance, weight, start_means } = self.summary(&samples);
         let own_freedom = samples.len() as f64 - 1.0;
-        let (usual, belief) = self.usual_variance.map_or((variance, 0.0), |usual| (usual, NOISE_BELIEF));
+        let alone =
+            if samples.len() < FEWEST_FOR_NOISE { variance.max(UNKNOWN_NOISE.powi(2)) } else { variance };
+        let (usual, belief) = self.usual_variance.map_or((alone, 1.0), |usual| (usual, NOISE_BELIEF));
         let blended = (own_freedom * variance + belief * usual) / (own_freedom + belief).max(1.0);
         let sampling = variance.max(blended) / weight;
         let starts = start_means.len() as f64;
@@ -133,18 +148,23 @@ impl Noise {
             / (starts - 1.0).max(1.0);
         let of_route = (ROUTE_SPREAD.powi(2) / starts).max(apart - sampling);
         let (between, start_freedom) = self.between_starts;
+        let estimate = |change: f64, of_starts: f64| {
+            // Welch and Satterthwaite's degrees of freedom, in which the least spread of a route is taken as known.
+            let total = sampling + of_starts;
+            let unsure = of_starts - ROUTE_SPREAD.powi(2) / starts;
+            let freedom = total.powi(2)
+                / (sampling.powi(2) / (own_freedom + belief).max(1.0) + unsure.powi(2) / start_freedom);
+            Estimate { change, error: total.sqrt(), freedom: freedom.min(1000.0) }
+        };
+        let beside_others = self.usual_change.map(|(usual, routes)| {
+            // The median of the others has an error too, which is that of a mean times the root of π/2.
+            let own = estimate(mean - usual, of_route);
+            Estimate { error: own.error * (1.0 + FRAC_PI_2 / routes as f64).sqrt(), ..own }
+        });
         let of_starts = between / starts + of_route;
-        // Welch and Satterthwaite's degrees of freedom, in which the least spread of a route is taken as known.
-        let total = sampling + of_starts;
-        let unsure = of_starts - ROUTE_SPREAD.powi(2) / starts;
-        let freedom = total.powi(2)
-            / (sampling.powi(2) / (own_freedom + belief).max(1.0) + unsure.powi(2) / start_freedom);
         Some(Measure {
-            estimate: Estimate {
-                change: mean - self.shift,
-                error: total.sqrt(),
-                freedom: freedom.min(1000.0),
-            },
+            estimate: estimate(mean - self.shift, of_starts),
+            beside_others,
             old_ms,
             pairs: samples.len(),
             longest_start: longest.len(),

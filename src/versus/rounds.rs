@@ -17,6 +17,11 @@ const STARTS_IN_A_RUN: u32 = 8;
 /// Each start gets so many rounds of every route, which show how it stands against the others.
 const WHOLE_ROUNDS: u32 = 2;
 
+/// A burst costs several pairs, so a route's first waits for the pairs of all routes, or for this last part of the time.
+const LATE_PART: u32 = 4;
+/// While pairs are still needed, a round has the first bursts of so many routes.
+const LATE_BURSTS: usize = 8;
+
 /// What follows a round.
 #[derive(Debug, PartialEq)]
 pub enum Next {
@@ -31,6 +36,7 @@ pub struct Rounds {
     tolerance: f64,
     looks: u32,
     rounds_of_start: u32,
+    is_late: bool,
     pub starts: u16,
     /// The time that it takes to start both builds and warm them, or `None` if Lobster cannot start them.
     pub start_cost: Option<Duration>,
@@ -45,6 +51,7 @@ impl Rounds {
             tolerance,
             looks: 0,
             rounds_of_start: 0,
+            is_late: false,
             starts: 1,
             start_cost: None,
             decision: Decision::default(),
@@ -63,13 +70,22 @@ impl Rounds {
             let need = self.decision.needs.get(index).cloned().unwrap_or_default();
             Need { pairs: need.pairs.max(if route.is_hopeless() { 0 } else { least }), ..need }
         };
-        routes.iter().enumerate().map(need).collect()
+        let mut needs: Vec<Need> = routes.iter().enumerate().map(need).collect();
+        if self.decision.needs.iter().any(|need| need.pairs > 0) {
+            let firsts = needs
+                .iter_mut()
+                .zip(routes)
+                .filter(|(need, route)| need.bursts > 0 && route.bursts.is_empty());
+            firsts.skip(if self.is_late { LATE_BURSTS } else { 0 }).for_each(|(need, _)| need.bursts = 0);
+        }
+        needs
     }
 
     /// Judges the samples after a round, with `left` of the time.
     pub fn look(&mut self, plan: &Plan, routes: &[PairedRoute], left: Duration) -> Next {
         self.looks += 1;
         self.rounds_of_start += 1;
+        self.is_late = left <= self.duration / LATE_PART;
         self.decision = Decision::of(plan, routes, self.tolerance, self.looks, left.is_zero());
         // The steps after one that fails are never reached.
         if !plan.flows.is_empty() && self.decision.routes.iter().any(|row| row.verdict == Outcome::Failing) {

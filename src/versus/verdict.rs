@@ -36,10 +36,16 @@ pub fn verdict(
     let hopeless = names(&|_, route| route.is_hopeless());
     let gone = names(&|row, _| row.verdict == Outcome::Gone);
     let losses = names(&|row, _| row.differences.iter().any(|difference| difference.is_loss()));
+    let without_bursts = names(&|row, route| {
+        matches!(row.verdict, Outcome::Unchanged | Outcome::Faster)
+            && route.takes_bursts
+            && route.bursts.is_empty()
+    });
     let tolerance = facts.tolerance_percent;
     let caveats = [
         (!losses.is_empty()).then(|| Caveat::AnswerChanged { routes: some_of(&losses) }),
         (!undecided.is_empty()).then(|| Caveat::Undecided { routes: some_of(&undecided) }),
+        (!without_bursts.is_empty()).then(|| Caveat::NoBursts { routes: some_of(&without_bursts) }),
         (!hopeless.is_empty()).then(|| Caveat::FailsOnBoth { routes: some_of(&hopeless) }),
         (!gone.is_empty()).then(|| Caveat::Gone { routes: some_of(&gone) }),
         (excused_shift > tolerance).then_some(Caveat::AllSlower { percent: excused_shift }),

@@ -1,4 +1,7 @@
-"""Changes of the kinds that people commit: for each app and kind, the route, the file, a text in it and its new form."""
+"""Changes of the kinds that people commit: a route, a file, a text in it and its new form."""
+
+# Each change is a row of a table.
+# ruff: noqa: E501
 
 OSCAR_WORK = """class ProductDetailView(DetailView):
     def dispatch(self, *args, **kwargs):

@@ -1,5 +1,4 @@
 import pytest
-
 from rig.processes import scratch
 
 

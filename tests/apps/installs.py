@@ -55,12 +55,14 @@ def oscar(folder, database):
 def redmine(folder, database):
     env = {"DATABASE_URL": database.url, "RAILS_ENV": "production", "SECRET_KEY_BASE": "for-tests-only"}
     app = App(folder, "bundle exec puma -b tcp://127.0.0.1:$PORT", signed_in("/login", "admin"), env)
-    app.sh("for part in Gemfile Rakefile app bin config config.ru db lib public; do cp -rL /usr/share/redmine/$part .; done")
+    app.sh(
+        f"cd /usr/share/redmine && cp -rL Gemfile Rakefile app bin config config.ru db lib public {folder}"
+    )
     (folder / "config/database.yml").write_text("production:\n  adapter: postgresql\n")
     (folder / "Gemfile.local").write_text('gem "puma"\n')
     (folder / "config/initializers/handlers.rb").write_text(
         'ActiveSupport::Notifications.subscribe("start_processing.action_controller") do |*, sent|\n'
-        "  line = \"#{sent[:request].fullpath}\\t#{sent[:controller]}##{sent[:action]}.#{sent[:format]}\\n\"\n"
+        '  line = "#{sent[:request].fullpath}\\t#{sent[:controller]}##{sent[:action]}.#{sent[:format]}\\n"\n'
         '  File.write(ENV["HANDLER_LOG"], line, mode: "a") if ENV["HANDLER_LOG"]\nend\n'
     )
     app.sh("bundle install --local && bundle exec rake db:migrate")
@@ -70,15 +72,22 @@ def redmine(folder, database):
 
 def history(app):
     """Puts a copy of this project's history beside the app, as a repository to browse."""
-    app.sh(f"git clone -q --bare {ROOT} code.git && git -C code.git update-ref HEAD $(git -C code.git rev-list HEAD | tail -n 25 | head -n 1)")
+    app.sh(
+        f"git clone -q --bare {ROOT} code.git && "
+        "git -C code.git update-ref HEAD $(git -C code.git rev-list HEAD | tail -n 25 | head -n 1)"
+    )
     return app
 
 
 def gitweb(folder):
-    (folder / "gitweb.conf").write_text(f'$projectroot = "{folder}";\n$feature{{snapshot}}{{default}} = [];\n')
+    (folder / "gitweb.conf").write_text(
+        f'$projectroot = "{folder}";\n$feature{{snapshot}}{{default}} = [];\n'
+    )
     env = {"GITWEB_CONFIG": str(folder / "gitweb.conf")}
     app = history(App(folder, f"python {SITES}/cgi_server.py /usr/share/gitweb/gitweb.cgi", env=env))
-    app.handler = lambda url: next((pair for pair in url.replace("?", ";").split(";") if pair.startswith("a=")), url[:4])
+    app.handler = lambda url: next(
+        (pair for pair in url.replace("?", ";").split(";") if pair.startswith("a=")), url[:4]
+    )
     return app
 
 
@@ -86,11 +95,17 @@ def klaus(folder):
     (folder / "site_app.py").write_text(
         "import klaus, handlers\napp = handlers.flask_app(klaus.make_app(['code.git'], 'Code'))\n"
     )
-    return history(App(folder, f"gunicorn site_app:app -w 2 --pythonpath {SITES} -b 127.0.0.1:$PORT", ["--ignore-robots"]))
+    return history(
+        App(
+            folder, f"gunicorn site_app:app -w 2 --pythonpath {SITES} -b 127.0.0.1:$PORT", ["--ignore-robots"]
+        )
+    )
 
 
 def fossil(folder):
-    app = history(App(folder, "fossil ui code.fossil --nobrowser --nojail --port $PORT", env={"USER": "editor"}))
+    app = history(
+        App(folder, "fossil ui code.fossil --nobrowser --nojail --port $PORT", env={"USER": "editor"})
+    )
     app.flags = ["--ignore-robots"]
     app.sh("git -C code.git fast-export HEAD | fossil import --git code.fossil")
     app.handler = lambda url: url.split("?")[0].split("/")[1]
@@ -108,8 +123,10 @@ def otterwiki(folder):
     start = f"gunicorn site_app:app -w 2 --preload --pythonpath {SITES} -b 127.0.0.1:$PORT"
     app = App(folder, start, ["--ignore-robots"], {"OTTERWIKI_SETTINGS": str(folder / "wiki.cfg")})
     app.sh(
-        f"git init -q pages && cd pages && for page in {ROOT}/docs/*.md; do cp $page . && git add -A && {GIT} commit -qm Add; done;"
-        f"for page in *.md; do echo \"- [[${{page%.md}}]]\"; done > home.md && git add -A && {GIT} commit -qm Home"
+        f"git init -q pages && cd pages && for page in {ROOT}/docs/*.md; "
+        f"do cp $page . && git add -A && {GIT} commit -qm Add; done;"
+        f'for page in *.md; do echo "- [[${{page%.md}}]]"; done > home.md && '
+        f"git add -A && {GIT} commit -qm Home"
     )
     return app
 
@@ -142,7 +159,12 @@ require_once ABSPATH . 'wp-settings.php';
 
 
 def wordpress(folder, database):
-    env = {"DATABASE_URL": database.url, "DB_HOST": "127.0.0.1", "DB_PORT": str(database.port), "DB_PASSWORD": DATABASE_PASSWORD}
+    env = {
+        "DATABASE_URL": database.url,
+        "DB_HOST": "127.0.0.1",
+        "DB_PORT": str(database.port),
+        "DB_PASSWORD": DATABASE_PASSWORD,
+    }
     app = App(folder, "php -S localhost:$PORT", env=env)
     app.sh("cp -rL /usr/share/wordpress/* . ; cp -rL /var/lib/wordpress/wp-content .")
     (folder / "wp-config.php").write_text(WORDPRESS_CONFIG)
@@ -153,18 +175,31 @@ def wordpress(folder, database):
 def ghost(folder, database):
     """Its packages are in target/ghost, and are linked above the folder, where Node looks for them too."""
     source = Path(os.environ.get("GHOST", ROOT / "target/ghost/package"))
-    shutil.copytree(source, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("node_modules", "components", "admin.*.js"))
+    shutil.copytree(
+        source,
+        folder,
+        dirs_exist_ok=True,
+        ignore=shutil.ignore_patterns("node_modules", "*.tgz", "admin.*.js"),
+    )
     (folder.parent / "node_modules").symlink_to(source / "node_modules")
     settings = {
-        "database": {"client": "mysql", "connection": {"host": "127.0.0.1", "user": "app", "database": "site"}},
-        "paths": {"contentPath": "content"},
+        "database": {
+            "client": "mysql",
+            "connection": {"host": "127.0.0.1", "user": "app", "database": "site"},
+        },
         "privacy": {"useTinfoil": True},
         "logging": {"transports": ["stdout"], "level": "warn"},
     }
     (folder / "config.production.json").write_text(json.dumps(settings))
-    env = {"DATABASE_URL": database.url, "DB_PORT": str(database.port), "NODE_ENV": "production", "TMPDIR": str(folder.parent)}
+    env = {
+        "DATABASE_URL": database.url,
+        "DB_PORT": str(database.port),
+        "NODE_ENV": "production",
+        "TMPDIR": str(folder.parent),
+    }
     env["database__connection__password"] = DATABASE_PASSWORD
-    start = "url=http://localhost:$PORT server__port=$PORT database__connection__port=$DB_PORT node index.js"
+    start = "url=http://localhost:$PORT server__port=$PORT database__connection__port=$DB_PORT"
+    start += " paths__contentPath=$PWD/content node index.js"
     app = App(folder, start, env=env)
     app.sh(f"PORT={free_port()}; {start.replace('index.js', str(SITES / 'ghost_seed.cjs'))}")
     return app

@@ -15,7 +15,13 @@ from .changes import CHANGES
 
 DATABASES = {"oscar": postgres, "redmine": postgres, "wordpress": mariadb, "ghost": mariadb}
 # What must be said of the changed route.
-WANTED = {"loop": "repeated_query", "limit": "rows", "work": "slower", "error": "failing", "field": "field_gone"}
+WANTED = {
+    "loop": "repeated_query",
+    "limit": "rows",
+    "work": "slower",
+    "error": "failing",
+    "field": "field_gone",
+}
 
 
 def commit(app):
@@ -24,7 +30,7 @@ def commit(app):
 
 
 def trial(app, name, kind):
-    """Returns whether the change was told as it should be, the routes that were wrongly blamed, and the run."""
+    """Returns whether the change was told rightly, the routes that were wrongly blamed, and the run."""
     url, file, old, new = CHANGES[name][kind]
     text = (app.folder / file).read_text()
     assert old in text
@@ -32,7 +38,9 @@ def trial(app, name, kind):
     try:
         with scratch() as folder:
             flags = ["--base", "main", "--start", app.start, "--database", "DATABASE_URL", *app.flags]
-            done = run([BINARY, "versus", *flags, "--output", folder / "run.json"], app.environment(), app.folder)
+            done = run(
+                [BINARY, "versus", *flags, "--output", folder / "run.json"], app.environment(), app.folder
+            )
             assert (folder / "run.json").exists(), done.err
             done.report = json.loads((folder / "run.json").read_text())
     finally:
@@ -42,7 +50,9 @@ def trial(app, name, kind):
     rows = done.report["comparison"]["routes"]
     said = {row["route"]: {row["verdict"], *(one["kind"] for one in row["differences"])} for row in rows}
     is_told = any(WANTED[kind] in said[route] for route in changed) if kind in WANTED else done.code == 0
-    blamed = [route for route in said if route not in changed and said[route] - {"unchanged", "undecided", "faster"}]
+    blamed = [
+        route for route in said if route not in changed and said[route] - {"unchanged", "undecided", "faster"}
+    ]
     return is_told, blamed, done
 
 

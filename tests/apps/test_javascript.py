@@ -4,7 +4,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-
 from rig.lobster import lobster, run
 from rig.processes import ROOT
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import pytest
-
 from rig.lobster import lobster, run
 from rig.nginx import PYTHON_MANUAL, nginx
 

@@ -4,7 +4,6 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-
 from rig.lobster import run
 from rig.nginx import php_site
 from rig.processes import scratch

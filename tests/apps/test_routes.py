@@ -43,6 +43,8 @@ def test_routes_are_the_apps_own_handlers(name, folder):
         databases = [stack.enter_context(postgres())] if name in ("oscar", "redmine") else []
         run, routes = crawl(getattr(installs, name)(folder, *databases))
     share, ratio = score(routes)
-    print(f"\n{name}: {run.report['urls_discovered']} URLs, {len(routes)} routes, {share:.0%} right, ", end="")
+    print(
+        f"\n{name}: {run.report['urls_discovered']} URLs, {len(routes)} routes, {share:.0%} right, ", end=""
+    )
     print(f"{ratio:.2f} routes a handler, {run.seconds:.0f} s")
     assert (share >= 0.9, ratio <= 1.5, run.seconds <= 30) == (True, True, True)

@@ -4,7 +4,6 @@ import getpass
 import shutil
 
 import pytest
-
 from rig.lobster import run
 from rig.nginx import php_site
 from rig.processes import free_port, scratch, server

@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Callable
-
 from urllib.request import ProxyHandler, build_opener
 
 from rig.lobster import Finished, lobster
@@ -56,6 +55,3 @@ def cpu_per_route(goals: Goals) -> None:
     seen = {row["route"].removesuffix("/{id}"): row["server_cpu_ms"] or 0 for row in routes}
     worst = max(abs(seen[route] / own[route] - 1) for route in ROUTES)
     goals.at_most("CPU per route against the server's own clock: worst error, %", worst * 100, 15)
-
-
-

@@ -20,7 +20,9 @@ def measure(goals: Goals) -> None:
         )
         if earlier := os.environ.get("EARLIER"):
             first = run([earlier, "127.0.0.1", "--dry-run", "--from", folder / "access.log"]).exits(0)
-            goals.at_most("1 GB log: time over that of the binary EARLIER", large.seconds / first.seconds, 1.25)
+            goals.at_most(
+                "1 GB log: time over that of the binary EARLIER", large.seconds / first.seconds, 1.25
+            )
     goals.note("50 MB log: peak memory, MB", small.peak_mb)
     goals.at_most("1 GB log: peak memory, MB", large.peak_mb, round(1.25 * small.peak_mb))
     goals.note("1 GB log: time, s", large.seconds)

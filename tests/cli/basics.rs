@@ -120,7 +120,7 @@ fn a_closed_stdout_changes_nothing_else() {
 #[test]
 fn the_demo_finds_its_shop_and_its_broken_link() {
     let run = lobster("demo --rate 0 --requests 72 --target error_rate=0").exits(0);
-    assert_eq!(run.number("/urls_discovered"), 35.0);
+    assert_eq!(run.number("/urls_discovered"), 37.0);
     assert_eq!(run.rows("/broken_links", &["url", "found_on"]), ["/spring-sale /about"]);
     assert!(run.folder.read("run.html").contains("/products/{id}"));
 }

@@ -2,7 +2,9 @@
 
 mod access;
 mod apis;
+mod base;
 mod basics;
+mod collections;
 mod content;
 mod discovery;
 mod engine;

@@ -145,3 +145,40 @@ fn a_format_1_report_is_a_shard_and_a_baseline() {
     let run = Site::linking(&["/about"]).load("--baseline old.json").file("old.json", FORMAT_1).exits(0);
     assert!(run.rows("/comparison/changes", &["route", "metric"]).contains(&"/about success_rate".into()));
 }
+
+#[test]
+fn a_report_of_0_2_opens_whole_and_is_a_plan_and_a_baseline() {
+    let saved = include_str!("../fixtures/release-0.2.json");
+    let old: Value = serde_json::from_str(saved).unwrap();
+    let again = lobster("report old.json").file("old.json", saved).exits(0).report;
+    let mut waiting = vec![(String::new(), &old)];
+    while let Some((place, value)) = waiting.pop() {
+        match value {
+            Value::Object(fields) => {
+                waiting.extend(fields.iter().map(|(key, one)| (format!("{place}/{key}"), one)))
+            }
+            Value::Array(items) => {
+                waiting.extend(items.iter().enumerate().map(|(at, one)| (format!("{place}/{at}"), one)))
+            }
+            Value::Number(number) => {
+                let now = again.pointer(&place).and_then(Value::as_f64);
+                assert!(now.is_some_and(|now| (now - number.as_f64().unwrap()).abs() < 1e-6), "{place}");
+            }
+            _ => assert_eq!(again.pointer(&place), Some(value), "{place}"),
+        }
+    }
+    let plan = Site::linking(&[]).crawl("--from old.json").file("old.json", saved).exits(0);
+    assert_eq!(plan.report["urls_discovered"], old["urls_discovered"]);
+    lobster("compare old.json old.json").file("old.json", saved).exits(0);
+}
+
+#[test]
+fn the_short_flags_are_their_long_ones() {
+    let site = shop();
+    let run =
+        lobster(format!("{} -c 2 -n 3 -z 9s -r 50 -X HEAD -k -H X-A:1 --target error_rate=0", site.url))
+            .exits(0);
+    let settings = ["concurrency", "requests", "rate"].map(|key| run.number(&format!("/settings/{key}")));
+    assert_eq!((settings, site.seen(|hit| hit.method.clone())), ([2.0, 3.0, 50.0], vec!["HEAD".into()]));
+    lobster(format!("{} -q 5", site.url)).exits(2).says("--rate");
+}

@@ -61,3 +61,21 @@ fn versus_names_the_route_that_got_slower_or_fails() {
         );
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_daemon_of_the_app_ends_even_when_lobster_is_killed() {
+    let closed = ClosedPort::new();
+    let start = lobster(format!("127.0.0.1:{}", closed.port)).env("PATH", "/usr/bin:/bin");
+    let mut running =
+        start.flag("--start", "(setsid sleep 60 & echo $! > part; mv part pid); sleep 60").start();
+    let eventually = |is_done: &dyn Fn() -> bool| {
+        (0..1000).any(|_| is_done() || (std::thread::sleep(std::time::Duration::from_millis(10)), false).1)
+    };
+    assert!(eventually(&|| running.folder.0.join("pid").exists()));
+    let daemon = std::path::Path::new("/proc").join(running.folder.read("pid").trim());
+    assert!(daemon.exists());
+    running.signal("KILL");
+    running.child.wait().unwrap();
+    assert!(eventually(&|| !daemon.exists()));
+}

@@ -2,7 +2,6 @@ import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
-
 from rig.processes import direct_environment, scratch
 
 

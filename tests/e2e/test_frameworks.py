@@ -7,7 +7,6 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-
 from rig.lobster import lobster, run
 from rig.processes import ROOT, free_port, server
 

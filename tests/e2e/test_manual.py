@@ -4,13 +4,15 @@ import re
 import shutil
 
 import pytest
-
+from rig.databases import postgres
 from rig.lobster import BINARY, run
 from rig.processes import ROOT, free_port, server
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The sample shop stands in for the app that each of these would start.
-LAUNCHERS = ["npm", "node", "gunicorn", "uvicorn", "rails", "php", "java", "dotnet"]
+LAUNCHERS = ["npm", "node", "gunicorn", "uvicorn", "bundle", "php", "java", "dotnet", "python3"]
+BUILDERS = ["composer", "mvn"]
+GIT = "git -c user.name=Test -c user.email=test@example.test -c commit.gpgsign=false"
 # The shop has no sign-in and no description, so these can only get as far as being turned away.
 NEEDS_A_REAL_APP = re.compile(r"--login-url|--token-url|--from /openapi|/graphql")
 # The last value of a flag counts, so this makes each run short.
@@ -18,7 +20,7 @@ SHORTENED = """lobster() {
   case " $* " in
     *" --dry-run "* | " --completions "* | " compare "* | " merge "* | " report "*) command lobster "$@" ;;
     " capacity "*) command lobster "$@" --step-duration 300ms --rate 10 --max-rate 20 ;;
-    " versus "*) command lobster "$@" --duration 4s ;;
+    " versus "*) command lobster "$@" --duration 2s --warmup 0 ;;
     *) command lobster "$@" --duration 500ms --warmup 0 ;;
   esac
 }
@@ -40,23 +42,30 @@ def prepare(folder):
     )
     for name in (
         "bin",
-        "base",
         ".local/share/bash-completion/completions",
         ".zfunc",
         ".config/fish/completions",
     ):
         (folder / name).mkdir(parents=True)
     (folder / "bin/lobster").symlink_to(BINARY)
-    for name in LAUNCHERS:
-        (folder / "bin" / name).write_text("#!/bin/sh\nexec lobster demo --serve old\n")
+    for name in LAUNCHERS + BUILDERS:
+        serve = "case $1 in ci | run | publish) exit ;; esac; exec lobster demo --serve old"
+        (folder / "bin" / name).write_text(f"#!/bin/sh\n{serve if name in LAUNCHERS else ''}\n")
         (folder / "bin" / name).chmod(0o755)
+    run(["sh", "-c", f"git init -qb main && git add *.txt && {GIT} commit -qm Start"], cwd=folder).exits(0)
+
+
+@pytest.fixture(scope="module")
+def database():
+    with postgres() as started:
+        yield started
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_each_command_runs_against_the_sample_shop(page, folder):
+def test_each_command_runs_against_the_sample_shop(page, folder, database):
     prepare(folder)
     port = free_port()
-    env = {"PATH": f"{folder}/bin:/usr/bin:/bin", "HOME": str(folder)}
+    env = {"PATH": f"{folder}/bin:/usr/bin:/bin", "HOME": str(folder), "DATABASE_URL": database.url}
     env |= {"LOBSTER_AUTH_PASSWORD": "correct horse", "LOBSTER_CLIENT_SECRET": "battery staple"}
     with server(["env", f"PORT={port}", BINARY, "demo", "--serve", "old"], port):
         for line in commands(page):
@@ -89,3 +98,15 @@ def test_the_messages_that_troubleshooting_quotes_are_in_the_binary():
     program = BINARY.read_bytes()
     assert len(quoted) > 20
     assert [text for text in quoted if text.encode() not in program] == []
+
+
+def test_the_reader_of_the_tutorial_catches_a_regression(folder):
+    step = (ROOT / "docs/tutorial.md").read_text().split("## 7.")[1]
+    set_up, compare = re.findall(r"```sh\n(.*?)```", step, re.DOTALL)
+    old, new = re.search(r"`(AUTHORS\S+)` to `(\S+)`", step).groups()
+    shutil.copy(ROOT / "docs/examples/app.py", folder)
+    run(["bash", "-ec", set_up.replace("git commit", f"{GIT} commit")], cwd=folder).exits(0)
+    app = folder / "mine/app.py"
+    app.write_text(app.read_text().replace(old, new))
+    caught = run(["bash", "-c", compare.replace("lobster", str(BINARY))], cwd=app.parent).exits(1)
+    assert caught.out.lstrip().startswith("/books is slower")

@@ -1,7 +1,6 @@
 """The reports in the programs that read them."""
 
 from junitparser import JUnitXml
-
 from rig.lobster import BINARY, lobster, run
 from rig.nginx import PYTHON_MANUAL, nginx
 from rig.processes import ROOT

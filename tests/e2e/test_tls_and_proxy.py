@@ -4,7 +4,6 @@ import subprocess
 from contextlib import contextmanager
 
 import pytest
-
 from rig.lobster import lobster
 from rig.nginx import issue_certificates, nginx
 from rig.processes import free_port, server

@@ -90,3 +90,23 @@ def mariadb(*options: str) -> Iterator[Database]:
             )
             client.append("site")
             yield database
+
+
+@contextmanager
+def mysql(prefix: Path) -> Iterator[Database]:
+    """MySQL 8 from a conda environment. Its users sign in with caching_sha2_password."""
+    port = free_port()
+    with scratch() as home:
+        mysqld: list[Word] = [prefix / "bin/mysqld", "--no-defaults", f"--datadir={home}/data"]
+        mysqld += ["--user=root"] * (os.geteuid() == 0)
+        subprocess.run([*map(str, mysqld), "--initialize-insecure"], check=True, capture_output=True)
+        listen = [f"--port={port}", f"--socket={home}/socket", "--bind-address=127.0.0.1", "--mysqlx=OFF"]
+        with server([*mysqld, *listen], port, home):
+            client: list[Word] = [prefix / "bin/mysql", "--no-defaults", "-S", home / "socket", "-u", "root"]
+            database = Database(f"mysql://app:{PASSWORD}@127.0.0.1:{port}/site", port, client, home)
+            database.await_ready()
+            database.query(
+                f"create user app identified by '{PASSWORD}'; grant all on *.* to app; create database site"
+            )
+            client.append("site")
+            yield database

@@ -263,7 +263,7 @@ pub fn is_identifier(text: &str) -> bool {
 /// Reports whether a segment is a hash, as a commit's name is.
 pub fn is_hash(text: &str) -> bool {
     let has_digit = text.bytes().any(|byte| byte.is_ascii_digit());
-    text.bytes().all(|byte| byte.is_ascii_hexdigit()) && (text.len() >= 7 && has_digit || text.len() >= 12)
+    text.bytes().all(|byte| byte.is_ascii_hexdigit()) && (text.len() >= 6 && has_digit || text.len() >= 12)
 }
 
 fn is_date(text: &str) -> bool {

@@ -1,10 +1,12 @@
 //! What each route asks of the database.
 
+use std::collections::HashSet;
+
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
 use crate::stats::{REPEATED, StatementUse};
-use crate::text::notation::figure;
+use crate::text::notation::{counted, figure};
 use crate::versus::statement_text;
 
 /// Lists the queries, rows and database time of one request of each route, most queries first.
@@ -63,11 +65,17 @@ pub fn query_findings(report: &Report) -> Vec<(&'static str, String)> {
     repeated.dedup_by_key(|found| found.0);
     writes.dedup_by_key(|found| found.0);
     repeated.sort_by(|a, b| b.1.most_calls.total_cmp(&a.1.most_calls));
-    let lines = |label, found: &[(&String, &StatementUse)], says: fn(&StatementUse) -> String| {
-        let lines = found
-            .iter()
-            .take(SHOWN)
-            .map(|(route, own)| format!("{route} {}: {}", says(own), statement_text(&own.sql)));
+    let lines = |label, all: &[(&String, &StatementUse)], says: fn(&StatementUse) -> String| {
+        // A statement of the layout or the session is in every route, and is told once.
+        let mut told = HashSet::new();
+        let found: Vec<_> = all.iter().filter(|(_, own)| told.insert(&own.sql)).collect();
+        let lines = found.iter().take(SHOWN).map(|(route, own)| {
+            let others = match all.iter().filter(|other| other.1.sql == own.sql).count() - 1 {
+                0 => String::new(),
+                others => format!(", like {}", counted(others, "other route")),
+            };
+            format!("{route} {}{others}: {}", says(own), statement_text(&own.sql))
+        });
         let more = (found.len() > SHOWN)
             .then(|| format!("and {} more, in the HTML and JSON reports", found.len() - SHOWN));
         lines.chain(more).map(|line| (label, line)).collect::<Vec<_>>()

@@ -11,7 +11,12 @@ class Handler(BaseHTTPRequestHandler):
         path, _, query = self.path.partition("?")
         if path != "/":
             return self.send_error(404)
-        asked = {"REQUEST_METHOD": "GET", "QUERY_STRING": query, "SCRIPT_NAME": "/", "HTTP_HOST": self.headers["Host"]}
+        asked = {
+            "REQUEST_METHOD": "GET",
+            "QUERY_STRING": query,
+            "SCRIPT_NAME": "/",
+            "HTTP_HOST": self.headers["Host"],
+        }
         env = {**os.environ, **asked, "GATEWAY_INTERFACE": "CGI/1.1"}
         answer = subprocess.run(sys.argv[1:], env=env, capture_output=True).stdout
         status = answer.split(b"\r\n")[0][8:] if answer.startswith(b"Status:") else b"200 OK"

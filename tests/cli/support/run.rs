@@ -34,6 +34,7 @@ pub struct Lobster {
     variables: Vec<(String, String)>,
     stdin: Vec<u8>,
     limits: String,
+    working_folder: Option<PathBuf>,
     folder: Folder,
 }
 
@@ -47,6 +48,7 @@ pub fn lobster(line: impl AsRef<str>) -> Lobster {
         variables: Vec::new(),
         stdin: Vec::new(),
         limits: String::new(),
+        working_folder: None,
         folder: Folder::new(),
     }
 }
@@ -71,6 +73,14 @@ impl Lobster {
         Lobster { stdin: content.into(), ..self }
     }
 
+    /// Runs in `folder`, and still saves the report in its own.
+    pub fn within(self, folder: &std::path::Path) -> Lobster {
+        let report = self.folder.0.join("run.json").to_str().unwrap().to_owned();
+        let moved =
+            self.arguments.into_iter().map(|word| if word == "run.json" { report.clone() } else { word });
+        Lobster { arguments: moved.collect(), working_folder: Some(folder.into()), ..self }
+    }
+
     pub fn ulimit(self, limit: &str) -> Lobster {
         Lobster { limits: format!("ulimit {limit} &&"), ..self }
     }
@@ -78,7 +88,8 @@ impl Lobster {
     pub fn start(self) -> Running {
         let mut command = Command::new("/bin/sh");
         command.args(["-c", &format!("{} exec \"$@\"", self.limits), "sh", env!("CARGO_BIN_EXE_lobster")]);
-        command.args(self.arguments).env_clear().envs(self.variables).current_dir(&self.folder.0);
+        command.args(self.arguments).env_clear().envs(self.variables);
+        command.current_dir(self.working_folder.as_ref().unwrap_or(&self.folder.0));
         let mut child =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let _ = child.stdin.take().unwrap().write_all(&self.stdin);
