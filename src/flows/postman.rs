@@ -196,17 +196,49 @@ fn encoded(mut text: &str) -> String {
     encoded + &utf8_percent_encode(text, RESERVED).to_string()
 }
 
-fn add_body(body: &Value, draft: &mut Draft, folder: &Path) -> Parsed<()> {
-    let text = |text: String| BodyPart::Text(Text::new(draft.url.line, text));
-    let file = |source: &Value| {
-        let path = source
+fn file(source: &Value, folder: &Path) -> Parsed<BodyPart> {
+    let path = source
+        .as_str()
+        .filter(|path| !path.is_empty())
+        .ok_or("its body has a file field without a file; choose one in Postman, or remove it")?;
+    input::read_bytes(&folder.join(path), MAX_BODY)
+        .map(|bytes| BodyPart::Bytes(bytes.into()))
+        .map_err(|error| error.to_string())
+}
+
+fn multipart(fields: &Value, line: usize, folder: &Path) -> Parsed<Vec<BodyPart>> {
+    let text = |text: String| BodyPart::Text(Text::new(line, text));
+    let mut parts = Vec::new();
+    for field in items(fields) {
+        let quoted = |name: &str| name.replace('"', "%22").replace(['\r', '\n'], " ");
+        let head = format!(
+            "--{BOUNDARY}\r\nContent-Disposition: form-data; name=\"{}\"",
+            quoted(&text_of(&field["key"]))
+        );
+        let stated = field["contentType"]
             .as_str()
-            .filter(|path| !path.is_empty())
-            .ok_or("its body has a file field without a file; choose one in Postman, or remove it")?;
-        input::read_bytes(&folder.join(path), MAX_BODY)
-            .map(|bytes| BodyPart::Bytes(bytes.into()))
-            .map_err(|error| error.to_string())
-    };
+            .map(|own| format!("\r\nContent-Type: {}", quoted(own)))
+            .unwrap_or_default();
+        if field["type"] != "file" {
+            parts.push(text(format!("{head}{stated}\r\n\r\n{}\r\n", text_of(&field["value"]))));
+            continue;
+        }
+        for source in field["src"].as_array().map_or(std::slice::from_ref(&field["src"]), Vec::as_slice) {
+            let name = quoted(text_of(source).rsplit(['/', '\\']).next().unwrap_or_default());
+            parts.extend([
+                text(format!("{head}; filename=\"{name}\"{stated}\r\n\r\n")),
+                file(source, folder)?,
+                text("\r\n".into()),
+            ]);
+        }
+    }
+    parts.push(text(format!("--{BOUNDARY}--\r\n")));
+    Ok(parts)
+}
+
+fn add_body(body: &Value, draft: &mut Draft, folder: &Path) -> Parsed<()> {
+    let line = draft.url.line;
+    let text = |text: String| BodyPart::Text(Text::new(line, text));
     let (content_type, parts) = match body["mode"].as_str().unwrap_or_default() {
         "raw" if text_of(&body["raw"]).is_empty() => return Ok(()),
         "raw" => {
@@ -241,40 +273,13 @@ fn add_body(body: &Value, draft: &mut Draft, folder: &Path) -> Parsed<()> {
             vec![
                 body["file"]["content"]
                     .as_str()
-                    .map_or_else(|| file(&body["file"]["src"]), |own| Ok(text(own.into())))?,
+                    .map_or_else(|| file(&body["file"]["src"], folder), |own| Ok(text(own.into())))?,
             ],
         ),
         "formdata" => {
-            let mut parts = Vec::new();
-            for field in items(&body["formdata"]) {
-                let quoted = |name: &str| name.replace('"', "%22").replace(['\r', '\n'], " ");
-                let head = format!(
-                    "--{BOUNDARY}\r\nContent-Disposition: form-data; name=\"{}\"",
-                    quoted(&text_of(&field["key"]))
-                );
-                let stated = field["contentType"]
-                    .as_str()
-                    .map(|own| format!("\r\nContent-Type: {}", quoted(own)))
-                    .unwrap_or_default();
-                if field["type"] != "file" {
-                    parts.push(text(format!("{head}{stated}\r\n\r\n{}\r\n", text_of(&field["value"]))));
-                    continue;
-                }
-                for source in
-                    field["src"].as_array().map_or(std::slice::from_ref(&field["src"]), Vec::as_slice)
-                {
-                    let name = quoted(text_of(source).rsplit(['/', '\\']).next().unwrap_or_default());
-                    parts.extend([
-                        text(format!("{head}; filename=\"{name}\"{stated}\r\n\r\n")),
-                        file(source)?,
-                        text("\r\n".into()),
-                    ]);
-                }
-            }
-            parts.push(text(format!("--{BOUNDARY}--\r\n")));
             // A type that the request states would lack the boundary.
             draft.headers.retain(|header| header.0 != "content-type");
-            (format!("multipart/form-data; boundary={BOUNDARY}"), parts)
+            (format!("multipart/form-data; boundary={BOUNDARY}"), multipart(&body["formdata"], line, folder)?)
         }
         _ => return Ok(()),
     };

@@ -127,12 +127,11 @@ impl Attempt<'_> {
         for value in head.values("server-timing") {
             server_timing.extend(server_timing::parse(&value));
         }
-        let status = Some(head.status);
         Exchange {
             latency,
             first_byte,
             server_timing,
-            status,
+            status: Some(head.status),
             body_length: Some(length),
             fault,
             seen,

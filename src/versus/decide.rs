@@ -186,20 +186,8 @@ impl Judge<'_> {
             Some(Shown::Within) => Outcome::Unchanged,
             _ => Outcome::Undecided,
         };
-        if let Some((index, finding)) = &url
-            && findings.iter().all(|own| {
-                own.measure.estimate.change < finding.measure.estimate.change - FAR_SLOWER.ln() / 2.0
-            })
-            && row.verdict == Outcome::Slower
-        {
-            let Measure { old_ms, estimate, .. } = finding.measure;
-            row.detail = Some(format!(
-                "{} went from {} to {}",
-                self.plan.requests[*index].label(),
-                millis(old_ms),
-                millis(old_ms * estimate.change.exp())
-            ));
-        }
+        row.detail =
+            url.filter(|_| row.verdict == Outcome::Slower).and_then(|url| self.culprit(url, findings));
         if row.verdict == Outcome::Undecided && !route.is_hopeless() && route.pairs.len() < MAX_PAIRS {
             need.pairs = match findings.first().map(|first| first.shown) {
                 _ if findings.iter().any(|finding| finding.shown == Shown::Suspect) => SUSPECT_TURNS,
@@ -224,6 +212,17 @@ impl Judge<'_> {
         };
         self.add_queries(&mut row, route);
         (row, need, main.copied())
+    }
+
+    /// Names a URL that slowed far more than its route as a whole.
+    fn culprit(&self, (index, url): (usize, Finding), of_route: &[Finding]) -> Option<String> {
+        let Measure { old_ms, estimate, .. } = url.measure;
+        let is_less = |own: &Finding| own.measure.estimate.change < estimate.change - FAR_SLOWER.ln() / 2.0;
+        let [before, after] = [old_ms, old_ms * estimate.change.exp()].map(millis);
+        of_route
+            .iter()
+            .all(is_less)
+            .then(|| format!("{} went from {before} to {after}", self.plan.requests[index].label()))
     }
 
     /// Returns the URL that looks far slower, of a route that has several.

@@ -94,40 +94,56 @@ fn compare(old: &Observed, new: &Observed) -> Found {
         let [before, after] = figures.map_or([None; 2], |figures| figures.map(|figure| Some(figure as f64)));
         found.insert((kind, about.into()), Difference { kind, text, before, after });
     };
-    let way = |before: u64, after: u64| if after > before { "more" } else { "less" };
     if let Some(((media, before), (_, after))) = old.content.as_ref().zip(new.content.as_ref()) {
-        let shapes = (*media == Media::Json).then(|| Shape::of(before).zip(Shape::of(after))).flatten();
-        let named = |what: &str, path: &str| {
-            if path.is_empty() { "The answer".into() } else { format!("The {what} {}", shorten(path, 80)) }
-        };
-        for loss in shapes.map(|(before, after)| before.losses(&after)).unwrap_or_default() {
-            match loss {
-                Loss::Field(path) => {
-                    add(Kind::FieldGone, &path, format!("{} is gone.", named("field", &path)), None)
-                }
-                Loss::List(path) => {
-                    add(Kind::ListEmptied, &path, format!("{} is now empty.", named("list", &path)), None)
-                }
-                Loss::Type { path, before, after } => add(
-                    Kind::FieldType,
-                    &format!("{path} {after}"),
-                    format!("{} was {before}, and is now {after}.", named("field", &path)),
-                    None,
-                ),
+        compare_bodies(*media, before, after, &mut add);
+    }
+    if let Some((old, new)) = old.queries.as_ref().zip(new.queries.as_ref()) {
+        compare_queries(old, new, &mut add);
+    }
+    found
+}
+
+/// Takes a difference: its kind, what it is about, its text, and its figures before and after.
+type Add<'a> = &'a mut dyn FnMut(Kind, &str, String, Option<[u64; 2]>);
+
+fn way(before: u64, after: u64) -> &'static str {
+    if after > before { "more" } else { "less" }
+}
+
+fn compare_bodies(media: Media, before: &[u8], after: &[u8], add: Add) {
+    let shapes = (media == Media::Json).then(|| Shape::of(before).zip(Shape::of(after))).flatten();
+    let named = |what: &str, path: &str| {
+        if path.is_empty() { "The answer".into() } else { format!("The {what} {}", shorten(path, 80)) }
+    };
+    for loss in shapes.map(|(before, after)| before.losses(&after)).unwrap_or_default() {
+        match loss {
+            Loss::Field(path) => {
+                add(Kind::FieldGone, &path, format!("{} is gone.", named("field", &path)), None)
             }
-        }
-        let (least, most) = (before.len().min(after.len()), before.len().max(after.len()));
-        let [before, after] = [before.len() as u64, after.len() as u64];
-        if most >= 2 * least && most - least >= LEAST_BYTES {
-            add(
-                Kind::Size,
-                way(before, after),
-                format!("The body went from {} to {}.", bytes(before), bytes(after)),
-                Some([before, after]),
-            );
+            Loss::List(path) => {
+                add(Kind::ListEmptied, &path, format!("{} is now empty.", named("list", &path)), None)
+            }
+            Loss::Type { path, before, after } => add(
+                Kind::FieldType,
+                &format!("{path} {after}"),
+                format!("{} was {before}, and is now {after}.", named("field", &path)),
+                None,
+            ),
         }
     }
-    let Some((old, new)) = old.queries.as_ref().zip(new.queries.as_ref()) else { return found };
+    let (least, most) = (before.len().min(after.len()), before.len().max(after.len()));
+    let [before, after] = [before.len() as u64, after.len() as u64];
+    if most >= 2 * least && most - least >= LEAST_BYTES {
+        add(
+            Kind::Size,
+            way(before, after),
+            format!("The body went from {} to {}.", bytes(before), bytes(after)),
+            Some([before, after]),
+        );
+    }
+}
+
+fn compare_queries(old: &Queries, new: &Queries, add: Add) {
     let (before, after) = (old.calls(), new.calls());
     if before != after {
         let text = format!(
@@ -177,7 +193,6 @@ fn compare(old: &Observed, new: &Observed) -> Found {
             Some([before, after]),
         );
     }
-    found
 }
 
 #[cfg(test)]

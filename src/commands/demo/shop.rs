@@ -103,6 +103,11 @@ pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
         }),
         _ => None,
     };
+    in_layout(path, found, build)
+}
+
+/// Returns the page that has this work in milliseconds, title and content, or a 404.
+fn in_layout(path: &str, found: Option<(u64, String, String)>, build: DemoBuild) -> Page {
     let status = if found.is_some() { "200 OK" } else { "404 Not Found" };
     let (millis, title, content) = found.unwrap_or((0, "Not found".into(), String::new()));
     let departments = DEPARTMENTS.map(|(name, _)| link(&format!("/departments/{name}"), name)).concat();
