@@ -18,6 +18,7 @@ const APP_TEXT: usize = 200;
 
 /// Enough of a link's text is kept to know a label such as "Dismiss".
 const LONGEST_LABEL: usize = 40;
+const FEEDS: [&str; 3] = ["application/rss+xml", "application/atom+xml", "application/feed+json"];
 
 /// A URL that a page points to.
 #[derive(Debug)]
@@ -40,7 +41,7 @@ pub enum LinkKind {
     Action,
     /// A script fetches it, and it may refuse an ordinary request.
     Remote,
-    /// A `Link` header of an HTML page announces it, most often as the same thing for machines.
+    /// An HTML page announces it as its feed or in a `Link` header, most often as the same thing for machines.
     Twin,
 }
 
@@ -186,6 +187,12 @@ impl Reader {
                 if ["stylesheet", "icon", "modulepreload"].iter().any(|kind| tag.has_word("rel", kind)) =>
             {
                 self.add(tag.attribute("href"), LinkKind::Asset)
+            }
+            b"link"
+                if tag.has_word("rel", "alternate")
+                    && FEEDS.iter().any(|feed| tag.has_word("type", feed)) =>
+            {
+                self.add(tag.attribute("href"), LinkKind::Twin)
             }
             b"script" => {
                 self.has_script = true;
@@ -345,5 +352,12 @@ mod tests {
     fn a_charset_may_be_declared_late() {
         let page = [b"<!--", &[b'x'; 9000][..], b"--><meta charset=iso-8859-2><a href=/\xb3>"].concat();
         assert_eq!(targets(page, false), "/%C5%82");
+    }
+
+    #[test]
+    fn a_feed_is_a_link_and_other_alternates_are_not() {
+        let html = "<link rel=alternate type='application/RSS+xml' href=/rss><link rel=alternate hreflang=de href=/de>\
+            <link rel=search type=application/atom+xml href=/search>";
+        assert_eq!(targets(html, false), "/rss");
     }
 }

@@ -113,7 +113,9 @@ fn read_sheet(input: Input) -> Result<Sheet> {
     }
     let mut table = csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Always).from_writer(Vec::new());
     let cells = |row: &serde_json::Map<_, _>| {
-        columns.iter().map(|&column| row.get(column).map(text_of).unwrap_or_default()).collect::<Vec<_>>()
+        // Postman writes a null as that word too, which keeps it a null in a JSON body.
+        let cell = |value: &serde_json::Value| if value.is_null() { "null".into() } else { text_of(value) };
+        columns.iter().map(|&column| row.get(column).map(cell).unwrap_or_default()).collect::<Vec<_>>()
     };
     let written = table
         .write_record(&columns)

@@ -39,6 +39,7 @@ pub fn read(draft: &mut Draft, mut lines: &[Text], folder: &Path) -> std::result
             None if syntax == Syntax::Form => {
                 text.trim().replace(" = ", "=").replace(" &", "&").replace("& ", "&")
             }
+            None if is_last && syntax == Syntax::Json => text.trim_end().into(),
             None => text.clone(),
         };
         match body.last_mut() {

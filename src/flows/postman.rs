@@ -124,9 +124,6 @@ fn joined(value: &Value, separator: &str) -> String {
 }
 
 fn url(url: &Value) -> String {
-    if url.get("host").is_none() && url.get("path").is_none() {
-        return text_of(url.get("raw").unwrap_or(url)).trim().into();
-    }
     let fill = |segment: &str| {
         let variable = items(&url["variable"])
             .find(|own| own["key"].as_str().is_some_and(|key| segment.strip_prefix(':') == Some(key)));
@@ -135,6 +132,11 @@ fn url(url: &Value) -> String {
             None => segment.strip_prefix(':').map_or(segment.into(), |name| format!("{{{{{name}}}}}")),
         }
     };
+    if url.get("host").is_none() && url.get("path").is_none() {
+        let raw = text_of(url.get("raw").unwrap_or(url));
+        let (place, query) = raw.trim().split_at(raw.trim().find('?').unwrap_or(raw.trim().len()));
+        return place.split('/').map(fill).collect::<Vec<_>>().join("/") + query;
+    }
     let path: Vec<String> = joined(&url["path"], "/").trim_start_matches('/').split('/').map(fill).collect();
     let pair = |pair: &Value| {
         let value =
@@ -281,7 +283,13 @@ fn add_body(body: &Value, draft: &mut Draft, folder: &Path) -> Parsed<()> {
             draft.headers.retain(|header| header.0 != "content-type");
             (format!("multipart/form-data; boundary={BOUNDARY}"), multipart(&body["formdata"], line, folder)?)
         }
-        _ => return Ok(()),
+        "" | "none" => return Ok(()),
+        other => {
+            return Err(format!(
+                "its body has the unknown mode {:?}; choose the kind of body in Postman",
+                shorten(other, 40)
+            ));
+        }
     };
     draft.body = parts;
     if draft.header("content-type").is_none() {

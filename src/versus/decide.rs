@@ -156,7 +156,10 @@ impl Judge<'_> {
             ..RouteVerdict::bare(name, Outcome::Undecided)
         };
         let mut need = Need { follow_up: route.differences.unconfirmed(), ..Need::default() };
-        let failure = route.failure.as_ref().map(|failure| failure.1.clone());
+        let failure = route
+            .failure
+            .as_ref()
+            .map(|(url, cause)| format!("{}: {cause}", self.plan.requests[*url].label()));
         let never_works = route.pairs.is_empty() && route.only_new_failed >= 2 && route.only_old_failed == 0;
         if sign_test(route.only_new_failed, route.only_new_failed + route.only_old_failed) <= self.look.chance
             || never_works && self.look.is_last

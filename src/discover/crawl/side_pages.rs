@@ -4,7 +4,7 @@
 //! | evidence | known from |
 //! | --- | --- |
 //! | linked only with `rel=nofollow` | the link |
-//! | announced only by a `Link` header on HTML, or by such a twin, and not HTML itself | the link and the answer |
+//! | announced only as a feed or by a `Link` header on HTML, or by such a twin, and not HTML itself | the link and the answer |
 //! | a known page with keys added that sort or filter | the URL |
 //! | a known page's path with the extension of a data format, linked from HTML | the URL |
 //! | not HTML, and first linked from an HTML side page, as a history's feed is | the link and the answer |

@@ -247,7 +247,10 @@ fn flatten<'a>(object: &'a Value, parent: &str, depth: usize, fields: &mut Vec<F
     for (name, value) in object.as_object().into_iter().flatten() {
         match value {
             Value::String(text) => fields.push(field(parent, name, text.into())),
-            Value::Number(number) => fields.push(field(parent, name, number.to_string().into())),
+            // Some exports write every number with a point.
+            Value::Number(number) => {
+                fields.push(field(parent, name, number.to_string().trim_end_matches(".0").to_owned().into()))
+            }
             // What a visitor sent in these could pass for the request's own fields.
             Value::Object(_) if ["params", "query", "body"].contains(&name.as_str()) => {}
             Value::Object(_) if depth < MAX_DEPTH => flatten(value, name, depth + 1, fields),

@@ -117,7 +117,7 @@ fn versus(report: &Report) -> String {
     let queries = labelled(&sections::query_findings(report)) + &table(sections::database(report));
     [
         section("What changed", &changes),
-        section("The rest", &labelled(&sections::unchanged(report))),
+        section("Summary", &labelled(&sections::unchanged(report))),
         folded("Every route", intervals::render(report) + &table(sections::versus(report))),
         folded("Queries of the new build", queries + &table(sections::statements(report))),
         folded("Errors on the new build", table(sections::errors(report))),

@@ -81,7 +81,7 @@ fn sentence(row: &RouteVerdict) -> Sentence {
     Sentence { route: row.route.clone(), verdict, tone, evidence: evidence.trim_end().into() }
 }
 
-/// Sums up the routes that have no sentence, and the two builds, as labelled lines.
+/// Says what to do first, and sums up the routes that have no sentence and the two builds, as labelled lines.
 pub fn unchanged(report: &Report) -> Vec<(&'static str, String)> {
     let Some(comparison) = &report.verdict.comparison else { return Vec::new() };
     let routes = |verdict| -> Vec<&String> {
@@ -95,6 +95,7 @@ pub fn unchanged(report: &Report) -> Vec<(&'static str, String)> {
     let count =
         |verdict| Some(routes(verdict).len()).filter(|&count| count > 0).map(|count| counted(count, "route"));
     let mut lines = vec![
+        ("To do", comparison.routes.first().and_then(next_step).map(String::from)),
         ("Unchanged", count(Outcome::Unchanged)),
         ("Undecided", count(Outcome::Undecided)),
         ("New", Some(some_of(&routes(Outcome::New)))),
@@ -106,6 +107,26 @@ pub fn unchanged(report: &Report) -> Vec<(&'static str, String)> {
         .into_iter()
         .filter_map(|(label, text)| Some((label, text.filter(|text| !text.is_empty())?)))
         .collect()
+}
+
+/// Says what to do about the worst route.
+fn next_step(worst: &RouteVerdict) -> Option<&'static str> {
+    let has = |kind| worst.differences.iter().any(|difference| difference.kind == kind);
+    Some(match worst.verdict {
+        Outcome::Failing => "Request that URL from the new build, and read the error in its log.",
+        Outcome::Slower if has(DifferenceKind::RepeatedQuery) => {
+            "Load those rows in one query, with a join or an eager load."
+        }
+        Outcome::Slower if has(DifferenceKind::Rows) => "Limit the query, or page its result.",
+        Outcome::Slower if has(DifferenceKind::QueryTime) => {
+            "Read that query's plan, and look for a lost index."
+        }
+        Outcome::Slower if worst.metric == Some(Metric::Concurrent) => {
+            "Look for a lock or a pool that the change touched."
+        }
+        Outcome::Slower => "Profile the route on the new build, or raise --tolerance if the cost is meant.",
+        _ => return None,
+    })
 }
 
 fn build(facts: &BuildFacts) -> String {
