@@ -9,6 +9,8 @@ const LONGEST: usize = 4000;
 /// Verbs that manage a session or a transaction, and ask the database for no data.
 const HOUSEKEEPING: &str = "begin start commit end rollback abort savepoint release set reset deallocate discard use listen unlisten close";
 const WRITES: &str = "insert update delete merge replace truncate create alter drop load";
+/// Functions that drivers call with values while they set a connection up.
+const DRIVER_FUNCTIONS: &str = "set_config current_setting cast convert_tz to_regtype";
 
 /// How a server reads quotes and comments.
 #[derive(Clone, Copy, Default)]
@@ -50,8 +52,15 @@ impl Statement {
         let changes = || {
             ["insert into ", "delete from ", "(update ", ") update "].iter().any(|part| lower.contains(part))
         };
-        let is_about_the_server =
-            || !words().any(|word| word == "from") || words().any(|word| word.starts_with("pg_"));
+        // An app may keep its queries in stored functions, which it calls with values and without a table.
+        let calls_a_function = || {
+            let is_of_a_driver = |word| DRIVER_FUNCTIONS.split(' ').any(|known| known == word);
+            lower.contains("(?") && !words().any(is_of_a_driver)
+        };
+        let is_about_the_server = || {
+            !words().any(|word| word == "from") && !calls_a_function()
+                || words().any(|word| word.starts_with("pg_"))
+        };
         let kind = match verb {
             _ if is_among(HOUSEKEEPING) => Kind::Housekeeping,
             _ if is_among(WRITES) => Kind::Write,
@@ -266,5 +275,14 @@ mod tests {
             assert_eq!(sql(&format!("x '{escaped}' y"), MYSQL), "x ? y");
             drop((sql(value, POSTGRES), sql(value, MYSQL)));
         });
+    }
+
+    #[test]
+    fn a_stored_function_is_a_read_and_a_drivers_question_is_not() {
+        let text =
+            b"select get_order(7); select set_config('TimeZone', 'UTC', false); select version(); select 1";
+        let kinds: Vec<Kind> =
+            read(text, Dialect::default()).iter().map(|statement| statement.kind).collect();
+        assert_eq!(kinds, [Kind::Read, Kind::Introspection, Kind::Introspection, Kind::Introspection]);
     }
 }

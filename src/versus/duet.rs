@@ -14,7 +14,7 @@ use crate::stats::{Measurements, Queries, RouteQueries};
 /// A route with more URLs than this can be decided from this many of them.
 const ENOUGH_URLS: usize = 50;
 /// A URL that is looked at again gets so many pairs in a sweep.
-const FOLLOW_UPS: usize = 5;
+const FOLLOW_UPS: usize = 3;
 /// A start is warm once a sweep takes more than this share of the one before, on both builds.
 const WARM: f64 = 0.9;
 /// The times of so many statements of a route are kept, for so many pairs.

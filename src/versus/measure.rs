@@ -8,8 +8,8 @@ use std::f64::consts::FRAC_PI_2;
 use super::pairs::Pair;
 use crate::judge::rule::{Estimate, median};
 
-/// So much of each end is pulled in, since a few stalls would otherwise decide a mean.
-const WINSORIZED: f64 = 0.1;
+/// So much of each end is pulled in, since stalls and collections of garbage would otherwise decide a mean.
+const WINSORIZED: f64 = 0.2;
 /// Until starts show otherwise, they are taken to differ by this much, and this belief counts as so many starts.
 const START_SPREAD: f64 = 0.03;
 const START_BELIEF: f64 = 4.0;
@@ -179,7 +179,7 @@ impl Noise {
         let mut sorted: Vec<f64> = samples.iter().map(log).collect();
         sorted.sort_by(f64::total_cmp);
         let count = sorted.len() as f64;
-        let cut = (count * WINSORIZED).round() as usize;
+        let cut = (count * WINSORIZED) as usize;
         let pulled_in = |sample: &Sample| log(sample).clamp(sorted[cut], sorted[sorted.len() - 1 - cut]);
         let mean_of = |part: &[Sample]| {
             let weight: f64 = part.iter().map(weight_of).sum();

@@ -17,6 +17,12 @@ const STARTS_IN_A_RUN: u32 = 8;
 /// Each start gets so many rounds of every route, which show how it stands against the others.
 const WHOLE_ROUNDS: u32 = 2;
 
+/// Where one pair of every open route would take longer than this part of the time, a round has only some of them.
+/// Suspects are then looked at often enough to be decided.
+const ROUNDS_IN_A_RUN: f64 = 24.0;
+const FEWEST_TURNS: usize = 8;
+/// In such a round, only so many suspects get more than one turn.
+const MOST_SUSPECTS: usize = 3;
 /// A burst costs several pairs, so a route's first waits for the pairs of all routes, or for this last part of the time.
 const LATE_PART: u32 = 4;
 /// While pairs are still needed, a round has the first bursts of so many routes.
@@ -36,7 +42,7 @@ pub struct Rounds {
     tolerance: f64,
     looks: u32,
     rounds_of_start: u32,
-    is_late: bool,
+    left: Duration,
     pub starts: u16,
     /// The time that it takes to start both builds and warm them, or `None` if Lobster cannot start them.
     pub start_cost: Option<Duration>,
@@ -51,7 +57,7 @@ impl Rounds {
             tolerance,
             looks: 0,
             rounds_of_start: 0,
-            is_late: false,
+            left: duration,
             starts: 1,
             start_cost: None,
             decision: Decision::default(),
@@ -76,16 +82,39 @@ impl Rounds {
                 .iter_mut()
                 .zip(routes)
                 .filter(|(need, route)| need.bursts > 0 && route.bursts.is_empty());
-            firsts.skip(if self.is_late { LATE_BURSTS } else { 0 }).for_each(|(need, _)| need.bursts = 0);
+            firsts
+                .skip(if self.left <= self.duration / LATE_PART { LATE_BURSTS } else { 0 })
+                .for_each(|(need, _)| need.bursts = 0);
+        }
+        if least == 0 {
+            self.shorten(&mut needs, routes);
         }
         needs
+    }
+
+    /// Keeps the turns of the likeliest suspects, and those of the other routes that have had the fewest pairs.
+    fn shorten(&self, needs: &mut [Need], routes: &[PairedRoute]) {
+        let sent: usize = routes.iter().map(|route| route.pairs.len()).sum();
+        let spent = self.duration.saturating_sub(self.left).as_secs_f64() / self.duration.as_secs_f64();
+        let most = FEWEST_TURNS.max((sent as f64 / spent / ROUNDS_IN_A_RUN) as usize);
+        if needs.iter().map(|need| need.pairs).sum::<usize>() <= most {
+            return;
+        }
+        let low = |route: usize| self.decision.routes[route].low_percent.unwrap_or(f64::MIN);
+        let mut suspects: Vec<usize> = (0..needs.len()).filter(|&route| needs[route].pairs > 1).collect();
+        suspects.sort_by(|&a, &b| low(b).total_cmp(&low(a)));
+        suspects.iter().take(1).for_each(|&route| needs[route].pairs *= 2);
+        suspects.iter().skip(MOST_SUSPECTS).for_each(|&route| needs[route].pairs = 1);
+        let mut others: Vec<usize> = (0..needs.len()).filter(|&route| needs[route].pairs == 1).collect();
+        others.sort_by_key(|&route| routes[route].pairs.len());
+        others.iter().skip(most).for_each(|&route| needs[route].pairs = 0);
     }
 
     /// Judges the samples after a round, with `left` of the time.
     pub fn look(&mut self, plan: &Plan, routes: &[PairedRoute], left: Duration) -> Next {
         self.looks += 1;
         self.rounds_of_start += 1;
-        self.is_late = left <= self.duration / LATE_PART;
+        self.left = left;
         self.decision = Decision::of(plan, routes, self.tolerance, self.looks, left.is_zero());
         // The steps after one that fails are never reached.
         if !plan.flows.is_empty() && self.decision.routes.iter().any(|row| row.verdict == Outcome::Failing) {

@@ -14,7 +14,7 @@ database = psycopg.connect(os.environ["DATABASE_URL"], autocommit=True)
 class Page(BaseHTTPRequestHandler):
     def do_GET(self):
         for number in range(TIMES):
-            database.execute("select %s::int + 4711", [number])
+            database.execute("select mod(%s, 4711)", [number])
         self.send_response(200 if self.path == "/" else 404)
         self.end_headers()
 HTTPServer(("127.0.0.1", int(os.environ["PORT"])), Page).serve_forever()
@@ -49,7 +49,7 @@ def test_a_query_in_a_loop_fails_each_gate(postgresql, folder):
     old, new = (f"{sys.executable} {folder}/{name}.py" for name in ("old", "new"))
     relay = ("--database", postgresql.url)
     paired = lobster("versus", "--start-old", old, "--start-new", new, *relay).exits(1)
-    assert "1 query became 7. This one now runs 7 times: select ?::int + ?" in " ".join(paired.out.split())
+    assert "1 query became 7. This one now runs 7 times: select mod(?)" in " ".join(paired.out.split())
 
     load = (*relay, "--requests", 3, "--rate", 50, "--target", "queries_per_request=2")
     lobster("--start", old, *load, "--output", folder / "old.json").exits(0)
