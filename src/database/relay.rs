@@ -122,7 +122,7 @@ impl Relay {
         let ledger = lock(&self.shared.ledger);
         Err(Error::CannotTest(match ledger.trouble.filter(|_| !ledger.has_seen_any) {
             Some(Trouble::WantsTls) => "the database insists on TLS, which would hide the queries from the relay; use one that takes plain connections, or leave out --database",
-            Some(Trouble::WantsServerKey) => "the app's driver would not sign in to MySQL without TLS; let it fetch the server's key (allowPublicKeyRetrieval=true, or get-server-public-key), or use mysql_native_password",
+            Some(Trouble::WantsServerKey) => "the app's driver would not sign in to MySQL without TLS; let it fetch the server's key (allowPublicKeyRetrieval=true; PyMySQL needs the cryptography package), or use mysql_native_password",
             _ => return Ok(()),
         }.into()))
     }

@@ -40,7 +40,8 @@ def test_laravel_loses_an_eager_load(folder):
         )
         app = App(folder, "php artisan serve --no-reload --port $PORT", env={"DATABASE_URL": database.url})
         said = versus(app, "routes.php", "with('author')", "query()", "--database", "DATABASE_URL")
-    assert "/books is slower: 2 queries became 9. This one now runs 8 times: select * from `authors`" in said
+    assert said.startswith("/books is slower")
+    assert "2 queries became 9. This one now runs 8 times: select * from `authors`" in said
 
 
 def test_asp_net_sorts_more(folder):

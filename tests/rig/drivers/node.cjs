@@ -4,7 +4,7 @@ const all = "select id from author where name <> 'Hush-4711'";
 
 async function main() {
   if (url.startsWith("mysql")) {
-    const database = await require("mysql2/promise").createConnection(url);
+    const database = await require("mysql2/promise").createConnection({ uri: url, allowPublicKeyRetrieval: true });
     for (const { id } of (await database.query(all))[0]) {
       console.log((await database.execute("select name from author where id = ?", [id]))[0][0].name);
     }
