@@ -33,7 +33,7 @@ static:
 	install -D target/$(TARGET)/release/lobster dist/lobster
 
 e2e: static packages $(VENV)/installed target/conda/bin/actionlint
-	$(VENV)/bin/pytest tests/e2e
+	$(VENV)/bin/pytest --numprocesses 3 tests/e2e
 
 # These apps take minutes to install, so they are left out of .ci/run.
 # ONLY=routes, changes, database or recipes runs the tests with that word in their name.
@@ -75,8 +75,9 @@ $(SITES)/installed: tests/apps/sites/package.json | packages
 	npm install --silent --no-audit --no-fund --prefix $(SITES)
 	touch $@
 
+# Without micromamba, the one test that needs actionlint is skipped.
 target/conda/bin/actionlint:
-	$(CONDA) $(CURDIR)/target/conda actionlint
+	! command -v micromamba || $(CONDA) $(CURDIR)/target/conda actionlint
 
 target/mysql/bin/mysqld:
 	$(CONDA) $(CURDIR)/target/mysql mysql-server=8 mysql-client=8

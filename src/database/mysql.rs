@@ -212,7 +212,7 @@ impl State {
         let first = packet.first().copied();
         if !self.has_signed_in {
             self.has_signed_in = first == Some(0);
-                        // A driver may also give up once it has the key, for want of a library to use it.
+            // A driver may also give up once it has the key, for want of a library to use it.
             self.needs_server_key = packet == [1, 4] || self.needs_server_key && first == Some(1);
             if first == Some(0xff) && number(packet, 1..3) == SECURE_TRANSPORT_REQUIRED {
                 found.trouble = Some(Trouble::WantsTls);

@@ -59,7 +59,13 @@ pub fn read(input: Input, folder: &Path) -> Result<(SourceFile, Vec<Warning>)> {
             reader.end_request()?;
             let title = title.trim_matches(|c: char| c == '#' || c.is_whitespace());
             reader.draft.name = title.contains(char::is_alphanumeric).then(|| shorten(title, 60));
-        } else if let Err(cause) = reader.add(number, line) {
+            continue;
+        }
+        if reader.is_another_read(line) {
+            reader.warnings.push(Warning::NoSeparator { place: reader.file.place(number) });
+            reader.end_request()?;
+        }
+        if let Err(cause) = reader.add(number, line) {
             refuse!("{}: {cause}", reader.file.place(number));
         }
     }
@@ -154,6 +160,16 @@ impl Reader {
             }
         }
         Ok(())
+    }
+
+    /// Reports whether `line` is a GET that follows a GET. Neither has a body, so it can only be the next request.
+    fn is_another_read(&self, line: &str) -> bool {
+        matches!(self.section, Section::Headers | Section::Body)
+            && self.script.is_none()
+            && self.draft.method == "GET"
+            && line.starts_with("GET ")
+            && is_request_line(line)
+            && self.body.iter().all(|line| line.text.trim().is_empty())
     }
 
     /// The lines of a text or multipart body may look like anything.

@@ -108,13 +108,13 @@ fn what_cannot_be_run_is_refused_by_line() {
     for (text, cause) in [
         ("POST /\n\n{\n\"a\": {{nmber}}}\n###\n@number = 1", "line 4: {{nmber}} is neither"),
         ("GET /{{a.response.body.$.id}}", "line 1: {{a.response.body.$.id}} names no earlier step"),
-        ("GET /a\n\nGET localhost:1/b", "line 3: a second request needs"),
+        ("POST /a\n\nGET localhost:1/b", "line 3: a second request needs"),
         ("GET /a\n\nhttp://a.test/b", "line 3: a second request needs"),
         (
             "GET /\n> {% client.global.set('t', f()) %}\n###\nGET /{{t}}",
             "line 4: {{t}} is computed by the script at sample, line 2",
         ),
-        ("GET /a\n\nGET /b", "line 3: a second request needs"),
+        ("GET /a\n\nDELETE /b", "line 3: a second request needs"),
         ("POST /a\n{\"a\": 1}", "line 2: this is no `Name: value`"),
         ("@a = {{a}}{{a}}\nGET /{{a}}", "line 1: the variables use each other"),
         ("GET http://a.test/\n###\nGET http://b.test/", "line 3: a flow goes to one origin"),
@@ -182,4 +182,10 @@ fn a_collection_has_its_folders_variables_auth_and_bodies() {
         ]
     );
     crate::fuzz::bytes(COLLECTION, |bytes| drop(collection(bytes)));
+}
+
+#[test]
+fn a_get_after_a_get_is_the_next_request_with_a_warning() {
+    let (steps, warnings) = compiled("GET /a\n\nGET /b").unwrap();
+    assert_eq!((steps.requests.len(), warnings.len()), (2, 1));
 }

@@ -89,7 +89,8 @@ messages! {
         NeedsData { name: String } => ("{{{{{name}}}}} has no value, so a run would be refused; give --data a CSV file with that column"),
         NotRun { place: String, what: String } =>
             ("{place}: {what} is not run; a step can have `# @status`, `# @expect` and values from earlier answers"),
-        NotCurl { place: String } => ("{place}: this is no curl command, and is not run"),
+                NoSeparator { place: String } => ("{place}: this is taken as a new request; put a line of ### above it"),
+NotCurl { place: String } => ("{place}: this is no curl command, and is not run"),
         SeveralHosts { file: String, kept: String, others: String } => (
             "{file} has requests for several hosts, and only those for {kept} are used, not {others}; choose \
              another with -H 'Host: NAME', or filter the file first"),

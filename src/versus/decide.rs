@@ -179,7 +179,14 @@ impl Judge<'_> {
         });
         let all = || findings.iter().chain(url.as_ref().map(|url| &url.1)).chain(&burst);
         let is = |shown| all().find(|finding| finding.shown == shown);
-        let main = is(Shown::Worse).or(is(Shown::Suspect)).or(findings.first());
+        // More work slows a burst too, so a burst is the cause only if it slowed far more than one request.
+        let lock = burst.as_ref().filter(|burst| {
+            let is_less = |own: &Finding| {
+                own.measure.estimate.change + SLOWER_BURST.ln() < burst.measure.estimate.change
+            };
+            burst.shown == Shown::Worse && findings.iter().all(is_less)
+        });
+        let main = lock.or(is(Shown::Worse)).or(is(Shown::Suspect)).or(findings.first());
         main.into_iter().for_each(|main| fill(&mut row, main));
         let may_be_failing = route.only_new_failed > route.only_old_failed + route.pairs.len() as u64 / 200;
         row.verdict = match main.map(|main| main.shown) {
@@ -214,6 +221,10 @@ impl Judge<'_> {
             Some(_) => 0,
         };
         self.add_queries(&mut row, route);
+        // A count has no noise, so a route that it has decided needs no more timing.
+        if row.metric == Some(Metric::RepeatedQuery) {
+            need = Need { follow_up: route.differences.unconfirmed(), ..Need::default() };
+        }
         (row, need, main.copied())
     }
 

@@ -23,7 +23,8 @@ const ROUNDS_IN_A_RUN: f64 = 24.0;
 const FEWEST_TURNS: usize = 8;
 /// In such a round, only so many suspects get more than one turn.
 const MOST_SUSPECTS: usize = 3;
-/// A burst costs several pairs, so a route's first waits for the pairs of all routes, or for this last part of the time.
+/// A burst costs several pairs. So where a round is too short for every route, a route's first burst waits until no
+/// pairs are needed, or for this last part of the time.
 const LATE_PART: u32 = 4;
 /// While pairs are still needed, a round has the first bursts of so many routes.
 const LATE_BURSTS: usize = 8;
@@ -77,7 +78,8 @@ impl Rounds {
             Need { pairs: need.pairs.max(if route.is_hopeless() { 0 } else { least }), ..need }
         };
         let mut needs: Vec<Need> = routes.iter().enumerate().map(need).collect();
-        if self.decision.needs.iter().any(|need| need.pairs > 0) {
+        let most = self.most_turns(routes);
+        if routes.len() > most && self.decision.needs.iter().any(|need| need.pairs > 0) {
             let firsts = needs
                 .iter_mut()
                 .zip(routes)
@@ -86,20 +88,21 @@ impl Rounds {
                 .skip(if self.left <= self.duration / LATE_PART { LATE_BURSTS } else { 0 })
                 .for_each(|(need, _)| need.bursts = 0);
         }
-        if least == 0 {
-            self.shorten(&mut needs, routes);
+        if least == 0 && needs.iter().map(|need| need.pairs).sum::<usize>() > most {
+            self.shorten(&mut needs, routes, most);
         }
         needs
     }
 
-    /// Keeps the turns of the likeliest suspects, and those of the other routes that have had the fewest pairs.
-    fn shorten(&self, needs: &mut [Need], routes: &[PairedRoute]) {
+    /// Returns how many pairs fit in a round, at the pace so far.
+    fn most_turns(&self, routes: &[PairedRoute]) -> usize {
         let sent: usize = routes.iter().map(|route| route.pairs.len()).sum();
         let spent = self.duration.saturating_sub(self.left).as_secs_f64() / self.duration.as_secs_f64();
-        let most = FEWEST_TURNS.max((sent as f64 / spent / ROUNDS_IN_A_RUN) as usize);
-        if needs.iter().map(|need| need.pairs).sum::<usize>() <= most {
-            return;
-        }
+        FEWEST_TURNS.max((sent as f64 / spent / ROUNDS_IN_A_RUN) as usize)
+    }
+
+    /// Keeps the turns of the likeliest suspects, and those of the `most` other routes that have had the fewest pairs.
+    fn shorten(&self, needs: &mut [Need], routes: &[PairedRoute], most: usize) {
         let low = |route: usize| self.decision.routes[route].low_percent.unwrap_or(f64::MIN);
         let mut suspects: Vec<usize> = (0..needs.len()).filter(|&route| needs[route].pairs > 1).collect();
         suspects.sort_by(|&a, &b| low(b).total_cmp(&low(a)));

@@ -55,8 +55,8 @@ CHANGES = {
         "comment": ("", "oscar/apps/catalogue/views.py", "class ProductDetailView", "# Shows one product.\nclass ProductDetailView"),
     },
     "redmine": {
-        "loop": (r"(/projects/\w+)?/news", "app/controllers/news_controller.rb", "scope.includes([:author, :project]).", "scope."),
-        "limit": (r"(/projects/\w+)?/news", "app/controllers/news_controller.rb", "limit(@limit).", ""),
+        "loop": (r"(/projects/\w+)?/news(\.atom.*)?", "app/controllers/news_controller.rb", "scope.includes([:author, :project]).", "scope."),
+        "limit": (r"(/projects/\w+)?/news(\.atom.*)?", "app/controllers/news_controller.rb", "limit(@limit).", ""),
         "work": (r"/versions/\d+", "app/controllers/versions_controller.rb", "class VersionsController < ApplicationController\n", REDMINE_WORK),
         "error": (r"/news/\d+", "app/controllers/news_controller.rb", "  def show\n", "  def show\n    @news.writer\n"),
         "field": ("/issues.json", "app/views/issues/index.api.rsb", "api.subject     issue.subject", ""),

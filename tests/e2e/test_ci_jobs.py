@@ -7,6 +7,7 @@ from rig.nginx import nginx
 from rig.processes import ROOT
 
 EXAMPLES = ROOT / "docs/examples"
+ACTIONLINT = ROOT / "target/conda/bin/actionlint"
 GIT = "git -c user.name=Test -c user.email=test@example.test -c commit.gpgsign=false"
 # The branch changes which build of the sample shop `npm start` serves.
 HISTORY = f"""git init -qb main origin && cd origin && echo old > build && git add . && {GIT} commit -qm Old
@@ -30,8 +31,12 @@ def job(folder):
     return lambda script, **more: run(["bash", "-eo", "pipefail", "-c", script], env | more, folder / "clone")
 
 
+@pytest.mark.skipif(not ACTIONLINT.exists(), reason="actionlint is installed with micromamba")
+def test_actionlint_accepts_the_github_job():
+    run([ACTIONLINT, EXAMPLES / "github-actions.yml"]).exits(0)
+
+
 def test_the_github_job_fails_and_fills_its_summary(job, folder):
-    run([ROOT / "target/conda/bin/actionlint", EXAMPLES / "github-actions.yml"]).exits(0)
     (folder / "lobster").symlink_to(BINARY)
     steps = yaml.safe_load((EXAMPLES / "github-actions.yml").read_text())["jobs"]["versus"]["steps"]
     _, compare, summarize = (step["run"] for step in steps if "run" in step)
