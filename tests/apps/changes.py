@@ -47,7 +47,7 @@ LOADER = "wp-includes/template-loader.php"
 # A route is given by a URL of it.
 CHANGES = {
     "oscar": {
-        "loop": ("/dashboard/orders/", "oscar/apps/dashboard/orders/views.py", '.prefetch_related("lines", "status_changes")', ""),
+        "loop": (r"/dashboard/orders/(\d+/)?", "oscar/apps/dashboard/orders/views.py", '.prefetch_related("lines", "status_changes")', ""),
         "limit": ("/accounts/orders/", "oscar/apps/customer/views.py", "paginate_by = settings.OSCAR_ORDERS_PER_PAGE", "paginate_by = None"),
         "work": (r"/catalogue/item-\d+_\d+/", "oscar/apps/catalogue/views.py", "class ProductDetailView(DetailView):\n", OSCAR_WORK),
         "error": (r"/dashboard/users/\d+/", "oscar/apps/dashboard/users/views.py", "class UserDetailView(DetailView):\n", "class UserDetailView(DetailView):\n    slug_field = pk_url_kwarg = None\n"),

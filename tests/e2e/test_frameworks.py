@@ -40,13 +40,12 @@ def test_django_admin_is_signed_in_to_crawled_loaded_and_left_unchanged(folder):
         assert "sign-in failed" in lobster(*flags, env={"LOBSTER_AUTH_PASSWORD": "wrong"}).exits(3).err
         password = {"LOBSTER_AUTH_PASSWORD": "correct horse"}
         report = lobster(*flags, "--requests", 300, env=password).exits(0).report
-    assert "/admin/auth/user/{id}/change/" in [route["route"] for route in report["routes"]]
-    assert sum(bool(re.search(r"/user/\d+/change/$", row["url"])) for row in report["url_validations"]) == 25
+    assert "/admin/auth/user/" in [route["route"] for route in report["routes"]]
+    forms = [row["reason"] for row in report["skipped"] if re.search(r"/user/\d+/change/$", row["url"])]
+    assert forms == ["action link"] * 25
     # A lost session would have turned every later answer into a redirect.
     assert report["status_codes"] == {"200": 300}
-    assert any(
-        row["url"].endswith("/delete/") and row["reason"] == "action link" for row in report["skipped"]
-    )
+
     assert dump(folder / "db.sqlite3") == before
 
 
