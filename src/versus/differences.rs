@@ -173,15 +173,13 @@ fn compare_queries(old: &Queries, new: &Queries, add: Add) {
         .iter()
         .map(|(sql, used)| used.rows.saturating_sub(new.0.get(sql).map_or(0, |now| now.rows)))
         .sum();
-    let single = new
-        .0
-        .iter()
-        .filter(|(_, used)| used.calls == 1)
-        .max_by_key(|(sql, used)| used.rows.saturating_sub(rows_before(*sql)));
     let has_doubled = |before: u64, after: u64| after >= 2 * before && after - before >= LEAST_ROWS;
-    let culprit = single.filter(|(sql, used)| {
-        rows_before(*sql) + lost > 0 && has_doubled(rows_before(*sql) + lost, used.rows)
+    // A statement that lost its limit reads differently, so it is held against the rows that the others lost.
+    let grown = new.0.iter().filter(|(sql, used)| {
+        let before = if old.0.contains_key(*sql) { rows_before(*sql) } else { lost };
+        used.calls == 1 && before > 0 && has_doubled(before, used.rows)
     });
+    let culprit = grown.max_by_key(|(sql, used)| (!old.0.contains_key(*sql), used.rows));
     let (before, after) = (old.rows(), new.rows());
     if has_doubled(before, after) || culprit.is_some() {
         let which = culprit
@@ -227,6 +225,9 @@ mod tests {
             [Kind::Queries, Kind::RepeatedQuery]
         );
         assert_eq!(kinds(&old, |_| asked(&[("a, no limit", 1, 45), ("b", 6, 90)])), [Kind::Rows]);
+        let page = asked(&[("a", 1, 10), ("their tags", 1, 20), ("options", 1, 116)]);
+        let unlimited = |_| asked(&[("a, no limit", 1, 27), ("their tags", 1, 39), ("options", 1, 116)]);
+        assert_eq!(kinds(&page, unlimited), [Kind::Rows]);
         assert_eq!(kinds(&old, |_| asked(&[("a", 1, 20), ("b, reworded", 6, 90)])), []);
         assert_eq!(kinds(&old, |pair| asked(&[("a", 1, 20), ("b", if pair < 3 { 60 } else { 6 }, 90)])), []);
     }

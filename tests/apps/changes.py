@@ -65,7 +65,7 @@ CHANGES = {
     "wordpress": {
         "loop": (r"/\?cat=.*", QUERY, "$q['update_post_term_cache'] = true;", "$q['update_post_term_cache'] = !$this->is_category;"),
         "limit": (r"/\?author=.*", QUERY, "$limits = 'LIMIT ' . $pgstrt . $q['posts_per_page'];", "$limits = $this->is_author ? '' : 'LIMIT ' . $pgstrt . $q['posts_per_page'];"),
-        "work": (r"/\?page_id=\d+", "index.php", "require __DIR__ . '/wp-blog-header.php';", WORDPRESS_WORK),
+        "work": (r"/\?(feed=rss2&)?page_id=\d+", "index.php", "require __DIR__ . '/wp-blog-header.php';", WORDPRESS_WORK),
         "error": (r"/\?tag=.*", LOADER, "<?php\n", "<?php\nif ( is_tag() ) { tag_banner(); }\n"),
         "field": (r".*rest_route=.*posts.*", "wp-includes/rest-api/endpoints/class-wp-rest-posts-controller.php", "$data['sticky'] = is_sticky( $post->ID );", ""),
         "comment": ("", LOADER, "<?php\n", "<?php\n// Chooses the template.\n"),

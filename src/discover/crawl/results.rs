@@ -90,7 +90,7 @@ impl Results {
         }
     }
 
-    /// Keeps the first few side pages of each route, and any that failed.
+    /// Keeps the first few side pages of each route, a few more that have JSON fields of their own, and any that failed.
     fn trim_side_pages(&mut self, settings: &Discovery) {
         for page in &mut self.pages {
             let media = page
@@ -105,11 +105,17 @@ impl Results {
                 routes::assign(&self.pages, &Naming { unopened: &self.unopened, ..Naming::default() })
                     .names
                     .into_iter();
-            let mut counts: HashMap<Option<String>, usize> = HashMap::new();
+            let mut kept: HashMap<Option<String>, (usize, HashSet<u32>)> = HashMap::new();
             let is_surplus = |page: &mut Request| {
-                let count = counts.entry(names.next()).or_default();
-                *count += usize::from(page.is_side);
-                page.is_side && *count > FEW && page.crawl_fault().is_none()
+                let (count, fields) = kept.entry(names.next()).or_default();
+                let known = fields.len();
+                fields.extend(
+                    page.sketch().into_iter().filter(|own| own.is_json).flat_map(|own| own.features.iter()),
+                );
+                let most = if fields.len() > known { 2 * FEW } else { FEW };
+                let is_surplus = page.is_side && *count >= most && page.crawl_fault().is_none();
+                *count += usize::from(page.is_side && !is_surplus);
+                is_surplus
             };
             self.unopened.extend(self.pages.extract_if(.., is_surplus).map(|page| page.target));
         }
