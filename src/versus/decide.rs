@@ -179,14 +179,12 @@ impl Judge<'_> {
         });
         let all = || findings.iter().chain(url.as_ref().map(|url| &url.1)).chain(&burst);
         let is = |shown| all().find(|finding| finding.shown == shown);
-        // More work slows a burst too, so a burst is the cause only if it slowed far more than one request.
-        let lock = burst.as_ref().filter(|burst| {
-            let is_less = |own: &Finding| {
-                own.measure.estimate.change + SLOWER_BURST.ln() < burst.measure.estimate.change
-            };
-            burst.shown == Shown::Worse && findings.iter().all(is_less)
-        });
-        let main = lock.or(is(Shown::Worse)).or(is(Shown::Suspect)).or(findings.first());
+        let main = burst
+            .as_ref()
+            .filter(|burst| shows_a_lock(burst, findings))
+            .or(is(Shown::Worse))
+            .or(is(Shown::Suspect))
+            .or(findings.first());
         main.into_iter().for_each(|main| fill(&mut row, main));
         let may_be_failing = route.only_new_failed > route.only_old_failed + route.pairs.len() as u64 / 200;
         row.verdict = match main.map(|main| main.shown) {
@@ -294,6 +292,12 @@ impl Judge<'_> {
             };
         }
     }
+}
+
+/// More work slows a burst too, so a burst is the cause only if it slowed far more than one request did.
+fn shows_a_lock(burst: &Finding, of_route: &[Finding]) -> bool {
+    let change = |finding: &Finding| finding.measure.estimate.change;
+    burst.shown == Shown::Worse && of_route.iter().all(|own| change(own) + SLOWER_BURST.ln() < change(burst))
 }
 
 fn may_be_warming(measure: &Measure, look: Look) -> bool {
