@@ -164,11 +164,8 @@ impl Judge<'_> {
         if sign_test(route.only_new_failed, route.only_new_failed + route.only_old_failed) <= self.look.chance
             || never_works && self.look.is_last
         {
-            return (
-                RouteVerdict { verdict: Outcome::Failing, detail: failure, ..row },
-                Need::default(),
-                None,
-            );
+            let failing = RouteVerdict { verdict: Outcome::Failing, detail: failure, ..row };
+            return (failing, Need::default(), None);
         }
         if route.has_gone_urls && route.pairs.is_empty() && !route.has_unsent_urls {
             return (RouteVerdict { verdict: Outcome::Gone, ..row }, Need::default(), None);
