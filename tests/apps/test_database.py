@@ -17,7 +17,8 @@ from . import installs
 
 NODE = f"env NODE_PATH={ROOT}/target/drivers/node_modules node {DRIVERS}/node.cjs"
 JDBC = f"java -cp /usr/share/java/postgresql.jar:/usr/share/java/mariadb-java-client.jar {DRIVERS}/Jdbc.java"
-UNCOUNTED = re.compile(r"\s*(begin|commit|rollback|set|deallocate|savepoint|release)\b", re.IGNORECASE)
+# WordPress asks for the SQL mode while it sets each connection up.
+UNCOUNTED = re.compile(r"(?i)\s*(begin|commit|rollback|set|deallocate|savepoint|release|select @@session)\b")
 
 
 @pytest.mark.parametrize("program", [NODE, JDBC, f"ruby {DRIVERS}/pg.rb"], ids=["pg", "jdbc", "ruby"])
