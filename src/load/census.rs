@@ -51,9 +51,5 @@ pub fn count_queries(workload: &Workload, rows: &Rows, relay: &Relay) -> BTreeMa
             next = sender.next_step();
         }
     }
-    let of_route = |route: usize| {
-        let own = counted.iter().filter(|(index, _)| plan.requests[**index].route == route);
-        Some((route, RouteQueries::mean(own.map(|(_, queries)| queries))?))
-    };
-    (0..plan.routes.len()).filter(|_| relay.has_seen_queries()).filter_map(of_route).collect()
+    if relay.has_seen_queries() { RouteQueries::by_route(plan, &counted) } else { BTreeMap::new() }
 }

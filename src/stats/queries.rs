@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::plan::Plan;
+
 /// A statement that runs this often in one request is most likely run for each row.
 pub const REPEATED: f64 = 5.0;
 /// Further statements of one request are counted together.
@@ -81,8 +83,17 @@ impl Queries {
 }
 
 impl RouteQueries {
+    /// Returns the means of each route of `plan`, from what each of its requests asked.
+    pub fn by_route(plan: &Plan, asked: &BTreeMap<usize, Queries>) -> BTreeMap<usize, RouteQueries> {
+        let of_route = |route: usize| {
+            let own = asked.iter().filter(|(request, _)| plan.requests[**request].route == route);
+            Some((route, RouteQueries::mean(own.map(|(_, queries)| queries))?))
+        };
+        (0..plan.routes.len()).filter_map(of_route).collect()
+    }
+
     /// Returns the means of `requests`, or `None` if there are none.
-    pub fn mean<'a>(requests: impl IntoIterator<Item = &'a Queries>) -> Option<RouteQueries> {
+    fn mean<'a>(requests: impl IntoIterator<Item = &'a Queries>) -> Option<RouteQueries> {
         let mut sums: BTreeMap<&str, StatementUse> = BTreeMap::new();
         let mut count = 0.0;
         for request in requests {

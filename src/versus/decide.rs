@@ -225,12 +225,8 @@ impl Judge<'_> {
 
     /// Names a URL that slowed far more than its route as a whole.
     fn culprit(&self, (index, url): (usize, Finding), of_route: &[Finding]) -> Option<String> {
-        let Measure { old_ms, estimate, .. } = url.measure;
-        let is_less = |own: &Finding| own.measure.estimate.change < estimate.change - FAR_SLOWER.ln() / 2.0;
-        let [before, after] = [old_ms, old_ms * estimate.change.exp()].map(millis);
-        of_route
-            .iter()
-            .all(is_less)
+        let [before, after] = [url.measure.old_ms, url.measure.new_ms()].map(millis);
+        slowed_more(&url, of_route, FAR_SLOWER.ln() / 2.0)
             .then(|| format!("{} went from {before} to {after}", self.plan.requests[index].label()))
     }
 
@@ -261,7 +257,7 @@ impl Judge<'_> {
             let look = Look { is_last: true, ..self.look };
             let is_slower =
                 self.hold(Metric::P50, measure, [FAR_SLOWER, FAR_FLOOR_MILLIS], look).shown == Shown::Worse;
-            is_slower.then(|| (sql, measure.old_ms, measure.old_ms * measure.estimate.change.exp()))
+            is_slower.then(|| (sql, measure.old_ms, measure.new_ms()))
         });
         if let Some((sql, before, after)) = slower.max_by(|a, b| (a.2 - a.1).total_cmp(&(b.2 - b.1))) {
             let text = format!(
@@ -293,8 +289,12 @@ impl Judge<'_> {
 
 /// More work slows a burst too, so a burst is the cause only if it slowed far more than one request did.
 fn shows_a_lock(burst: &Finding, of_route: &[Finding]) -> bool {
-    let change = |finding: &Finding| finding.measure.estimate.change;
-    burst.shown == Shown::Worse && of_route.iter().all(|own| change(own) + SLOWER_BURST.ln() < change(burst))
+    burst.shown == Shown::Worse && slowed_more(burst, of_route, SLOWER_BURST.ln())
+}
+
+/// Reports whether the change of `finding` is above every one of its route's by more than `margin`.
+fn slowed_more(finding: &Finding, of_route: &[Finding], margin: f64) -> bool {
+    of_route.iter().all(|own| own.measure.estimate.change + margin < finding.measure.estimate.change)
 }
 
 fn may_be_warming(measure: &Measure, look: Look) -> bool {
@@ -303,11 +303,9 @@ fn may_be_warming(measure: &Measure, look: Look) -> bool {
 }
 
 fn fill(row: &mut RouteVerdict, Finding { metric, measure, .. }: &Finding) {
-    let change = measure.estimate.change;
     [row.low_percent, row.high_percent] =
         measure.estimate.bounds().map(|bound| Some(percent(bound.min(20.0))));
     row.metric = Some(*metric);
-    row.change_percent = Some(percent(change));
-    // The new figure follows from the ratio, since the medians of two noisy columns need not agree with it.
-    [row.old_ms, row.new_ms] = [measure.old_ms, measure.old_ms * change.exp()].map(Some);
+    row.change_percent = Some(percent(measure.estimate.change));
+    [row.old_ms, row.new_ms] = [measure.old_ms, measure.new_ms()].map(Some);
 }

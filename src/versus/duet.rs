@@ -150,11 +150,7 @@ impl<'a> Duet<'a> {
 
     /// Returns the new build's queries for each route.
     pub fn route_queries(&self) -> BTreeMap<usize, RouteQueries> {
-        let of_route = |route: usize| {
-            let own = self.queries.iter().filter(|(url, _)| self.plan.requests[**url].route == route);
-            Some((route, RouteQueries::mean(own.map(|(_, queries)| queries))?))
-        };
-        (0..self.routes.len()).filter_map(of_route).collect()
+        RouteQueries::by_route(self.plan, &self.queries)
     }
 
     /// Only a flow's first step leads to its others.

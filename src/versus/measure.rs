@@ -47,6 +47,14 @@ pub struct Measure {
     pub wants_starts: bool,
 }
 
+impl Measure {
+    /// Returns the new build's time. It follows from the ratio, since the medians of two noisy columns need not
+    /// agree with it.
+    pub fn new_ms(&self) -> f64 {
+        self.old_ms * self.estimate.change.exp()
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Sample {
     start: usize,
