@@ -10,12 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rig.databases import PASSWORD as DATABASE_PASSWORD
-from rig.processes import ROOT, direct_environment, free_port
+from rig.processes import GIT, ROOT, direct_environment, free_port
 
 PASSWORD = "correct-horse-7"
 SITES = Path(__file__).parent / "sites"
 TOOLS = Path(sys.executable).parent
-GIT = "git -c user.name=Test -c user.email=test@example.test -c commit.gpgsign=false"
 
 
 @dataclass

@@ -5,9 +5,9 @@ import shutil
 
 from rig.databases import PASSWORD, mariadb
 from rig.lobster import BINARY, run
-from rig.processes import ROOT
+from rig.processes import GIT, ROOT
 
-from .installs import GIT, SITES, App
+from .installs import SITES, App
 
 PROJECT = """<Project Sdk="Microsoft.NET.Sdk.Web"><PropertyGroup><TargetFramework>net8.0</TargetFramework>
 <ImplicitUsings>enable</ImplicitUsings><UseAppHost>false</UseAppHost><NuGetAudit>false</NuGetAudit>

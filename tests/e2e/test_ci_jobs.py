@@ -4,11 +4,10 @@ import pytest
 import yaml
 from rig.lobster import BINARY, run
 from rig.nginx import nginx
-from rig.processes import ROOT
+from rig.processes import GIT, ROOT
 
 EXAMPLES = ROOT / "docs/examples"
 ACTIONLINT = ROOT / "target/conda/bin/actionlint"
-GIT = "git -c user.name=Test -c user.email=test@example.test -c commit.gpgsign=false"
 # The branch changes which build of the sample shop `npm start` serves.
 HISTORY = f"""git init -qb main origin && cd origin && echo old > build && git add . && {GIT} commit -qm Old
 git checkout -qb change && echo new > build && {GIT} commit -qam New && git checkout -q main && cd ..

@@ -6,13 +6,12 @@ import shutil
 import pytest
 from rig.databases import postgres
 from rig.lobster import BINARY, run
-from rig.processes import ROOT, free_port, server
+from rig.processes import GIT, ROOT, free_port, server
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The sample shop stands in for the app that each of these would start.
 LAUNCHERS = ["npm", "node", "gunicorn", "uvicorn", "bundle", "php", "java", "dotnet", "python3"]
 BUILDERS = ["composer", "mvn"]
-GIT = "git -c user.name=Test -c user.email=test@example.test -c commit.gpgsign=false"
 # The shop has no sign-in and no description, so these can only get as far as being turned away.
 NEEDS_A_REAL_APP = re.compile(r"--login-url|--token-url|--from /openapi|/graphql")
 # The last value of a flag counts, so this makes each run short.

@@ -12,6 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 Word = str | int | float | Path
+GIT = "git -c user.name=Test -c user.email=test@example.test -c commit.gpgsign=false"
 
 
 def free_port() -> int:
