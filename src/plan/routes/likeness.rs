@@ -7,6 +7,7 @@
 //! | apart | three are built alike, or two whose names are not words | joined |
 //! | together | some that are built alike have features that no other has | split off, together |
 //! | together | a word's answer has features that no other has, or most words' answers differ | the word keeps its name |
+//! | together | most are phrases, each with an answer of its own that is unlike the usual one | those keep their names |
 //! | either | too few features to tell | as proposed |
 
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -85,9 +86,12 @@ pub fn are_alike(left: &[u32], right: &[u32], are_words: bool) -> bool {
 
 /// Reports whether a name is spelled as a handler's is: one or two words in lower case.
 pub fn is_word(name: &str) -> bool {
-    let is_letters = |word: &str| word.bytes().all(|byte| byte.is_ascii_lowercase());
-    let name = name.trim_start_matches(['_', '-']);
-    name.split(['-', '_']).count() <= 2 && name.split(['-', '_']).all(is_letters)
+    is_phrase(name) && name.trim_start_matches(['_', '-']).split(['-', '_']).count() <= 2
+}
+
+/// Reports whether a name is any number of words in lower case, as an article's is, or a report's.
+fn is_phrase(name: &str) -> bool {
+    name.bytes().all(|byte| byte.is_ascii_lowercase() || matches!(byte, b'-' | b'_'))
 }
 
 impl<'a> Sibling<'a> {
@@ -141,6 +145,11 @@ pub fn group(siblings: &[Sibling]) -> Vec<Vec<usize>> {
     let words: Vec<_> = kinds.iter().filter(|kind| are_words(kind) && has_answers(kind)).collect();
     let apart = words.iter().filter(|kind| !is_set(kind) && (is_distinct(kind) || is_unusual(kind))).count();
     let words_are_handlers = apart > 1 && 2 * apart > words.len();
+    let stands_alone = |kind: &[usize]| {
+        kind.len() == 1 && is_phrase(siblings[kind[0]].name) && is_distinct(kind) && is_unusual(kind)
+    };
+    let phrases_are_handlers = siblings.len() <= MOST_KINDS
+        && 2 * kinds.iter().filter(|kind| stands_alone(kind)).count() > siblings.len();
     let mut proposed = Vec::new();
     let mut sets = Vec::new();
     for kind in &kinds {
@@ -151,6 +160,7 @@ pub fn group(siblings: &[Sibling]) -> Vec<Vec<usize>> {
             true if together.is_empty() || kind.len() > 2 && is_distinct(kind) => sets.push(kind.clone()),
             true => proposed.extend(together.into_iter().chain(apart)),
             false if are_words(kind) && (words_are_handlers || is_distinct(kind)) => {}
+            false if phrases_are_handlers && stands_alone(kind) => {}
             false => proposed.extend(together),
         }
     }

@@ -128,7 +128,7 @@ fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: Bas
         if let Some(&route) = known.get(&(request.label() + &operation_suffix(request))) {
             *name = routes[route].into();
         } else if !routes.contains(&name.as_str())
-            && let Some(route) = pinned::best(&routes, request)
+            && let Some(route) = pinned::best(&routes, request).or_else(|| pinned::namesake(&routes, name))
         {
             *name = route.into();
         }
@@ -301,6 +301,16 @@ mod tests {
     }
 
     #[test]
+    fn long_names_are_handlers_only_if_most_of_their_answers_differ() {
+        let routes = |unusual: u32| {
+            let pages =
+                pages(12, |n, word| (format!("/r/sales-by-{word}"), if n < unusual { 2 + n } else { 1 }));
+            BTreeSet::from_iter(by_answers(&pages, &[]).into_values()).len()
+        };
+        assert_eq!([routes(12), routes(2)], [12, 1]);
+    }
+
+    #[test]
     fn a_name_from_spelling_keeps_its_urls_when_it_is_wanted() {
         let pages = pages(24, |n, _| (format!("/d/{}{n}", ["bug", "user"][n as usize % 2]), 1 + n % 2));
         assert!(by_answers(&pages, &["/d/{slug}"]).values().all(|name| name == "/d/{slug}"));
@@ -316,6 +326,16 @@ mod tests {
             distinct(targets, &Naming { baseline: Some(baseline.as_baseline()), ..Naming::default() }),
             "/admin/{slug}.php /s?q"
         );
+    }
+
+    #[test]
+    fn a_set_is_no_new_route_for_being_named_after_another_member() {
+        let routes = ["/p?jump={slug~admin}", "/d/{slug~apple}/log"];
+        assert_eq!(pinned::namesake(&routes, "/p?jump={slug~my}"), Some(routes[0]));
+        assert_eq!(pinned::namesake(&routes, "/d/{slug~pear}/log"), Some(routes[1]));
+        for other in ["/p?jump=my", "/d/{slug~apple}/tree", "/d/{slug}/log"] {
+            assert_eq!(pinned::namesake(&routes, other), None);
+        }
     }
 
     #[test]

@@ -38,3 +38,12 @@ pub fn best<'a>(names: &[&'a str], request: &Request) -> Option<&'a str> {
     let fitting = names.iter().filter(|name| fits(name, &request.method, &request.target));
     fitting.min_by_key(|name| name.matches("{slug}").count()).copied()
 }
+
+/// Returns the one of `names` that differs from `name` only in the members that its sets are named after.
+pub fn namesake<'a>(names: &[&'a str], name: &str) -> Option<&'a str> {
+    fn outside_sets(name: &str) -> impl Iterator<Item = &str> {
+        let mut parts = name.split("{slug~");
+        parts.next().into_iter().chain(parts.map(|part| part.split_once('}').map_or(part, |(_, rest)| rest)))
+    }
+    names.iter().find(|other| outside_sets(other).eq(outside_sets(name))).copied()
+}
