@@ -59,6 +59,8 @@ pub struct Discovery {
     pub all_side_pages: bool,
     /// Whether a route that is known well is still opened whole.
     pub all_pages: bool,
+    /// The time after which the crawl opens fewer pages of a route that it knows. Only `versus` has one.
+    pub patience: Option<Duration>,
     pub mix: Mix,
     /// The user named the mix, so a baseline's does not replace it.
     pub is_mix_chosen: bool,
@@ -108,6 +110,7 @@ impl Discovery {
                     .target
                     .iter()
                     .any(|raw| raw.text.contains("min_urls") || raw.text.contains("max_broken_links")),
+            patience: None,
             mix: options.mix.value(mix)?,
             is_mix_chosen: options.mix.chosen().is_some(),
             crawlers: options.crawl_concurrency.value(|text| whole(text, 1..=256))? as usize,

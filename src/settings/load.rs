@@ -89,6 +89,11 @@ impl Load {
         })
     }
 
+    /// Returns how long a crawl may take before it finds more URLs than pairs could be sent for in the duration.
+    pub(super) fn crawl_patience(&self) -> Duration {
+        (self.duration.unwrap_or_default() / 12).max(Duration::from_secs(10))
+    }
+
     /// Counts the workers of this shard.
     pub fn workers(&self) -> usize {
         let peak = match &self.pace {

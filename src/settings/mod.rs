@@ -121,6 +121,9 @@ impl Settings {
             record: Record::default(),
             warnings,
         };
+        if command == Command::Versus {
+            settings.site.discovery.patience = Some(settings.load.crawl_patience());
+        }
         settings.record = Record::new(
             &mut options,
             command,

@@ -8,6 +8,9 @@
 //! | the first link to another family | it leads to other work |
 //! | an error or a broken link | others may fail too |
 //! | a static file, or an answer too plain to tell | nothing is known of the others |
+//!
+//! `versus` crawls twice, and has no time to compare a hundred slow pages of one route. So once its crawl has taken
+//! long, a family of pages is known as soon as one of views is.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -25,6 +28,15 @@ const BATCH: usize = 8;
 /// A page with fewer features has no layout, and is no app's.
 const FEWEST_FEATURES: usize = 10;
 
+/// Whether the crawl is short of time.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Haste {
+    #[default]
+    Never,
+    NotYet,
+    Now,
+}
+
 #[derive(Default)]
 struct Family {
     opened: usize,
@@ -38,6 +50,7 @@ struct Family {
 #[derive(Default)]
 pub struct Familiarity {
     families: HashMap<u64, Family>,
+    haste: Haste,
     features: HashSet<u32>,
     /// Each different list of features once, since most pages of a site share theirs.
     sketches: HashSet<Arc<[u32]>>,
@@ -54,7 +67,8 @@ fn kin(target: &str) -> (u64, bool) {
 
 impl Familiarity {
     /// Begins a wave of requests.
-    pub fn begin_wave(&mut self) {
+    pub fn begin_wave(&mut self, haste: Haste) {
+        self.haste = haste;
         self.families.values_mut().for_each(|family| family.in_wave = 0);
     }
 
@@ -62,9 +76,12 @@ impl Familiarity {
     pub fn turn(&mut self, target: &str) -> Turn {
         let (key, is_view) = kin(target);
         let family = self.families.entry(key).or_default();
-        let first = if is_view { FIRST_VIEWS } else { FIRST_PAGES };
+        let first = if is_view || self.haste == Haste::Now { FIRST_VIEWS } else { FIRST_PAGES };
         match () {
-            () if family.is_opaque || family.opened < first => Turn::Now,
+            () if family.is_opaque => Turn::Now,
+            // A wave cannot be called back when the haste begins.
+            () if self.haste == Haste::NotYet && family.in_wave >= FIRST_VIEWS => Turn::Later,
+            () if family.opened < first => Turn::Now,
             () if family.quiet + family.in_wave < BATCH => Turn::Now,
             () if family.in_wave > 0 => Turn::Later,
             () => Turn::Never,
@@ -118,12 +135,20 @@ impl Familiarity {
 mod tests {
     use super::*;
 
-    /// Crawls 300 URLs of one family in waves, and counts those that are opened.
     fn opened(target: impl Fn(u32) -> String, features: impl Fn(u32) -> Option<Vec<u32>>) -> usize {
+        opened_in_haste(|_| Haste::Never, target, features)
+    }
+
+    /// Crawls 300 URLs of one family in waves, and counts those that are opened. `haste` is given that count so far.
+    fn opened_in_haste(
+        haste: impl Fn(usize) -> Haste,
+        target: impl Fn(u32) -> String,
+        features: impl Fn(u32) -> Option<Vec<u32>>,
+    ) -> usize {
         let mut known = Familiarity::default();
         let mut waiting: Vec<u32> = (0..300).collect();
         loop {
-            known.begin_wave();
+            known.begin_wave(haste(300 - waiting.len()));
             let is_due = |n: &mut u32| {
                 known.turn(&target(*n)) == Turn::Now && (known.note_opened(&target(*n)), true).1
             };
@@ -148,5 +173,15 @@ mod tests {
         assert_eq!(opened(|n| format!("/p/{n}"), |_| Some(vec![1])), 300);
         assert_eq!(opened(|n| format!("/p/{n}"), |_| None), 300);
         assert_eq!(opened(|n| format!("/p/{n}.html"), same), 300);
+    }
+
+    #[test]
+    fn haste_ends_a_family_within_a_wave_unless_it_brings_news() {
+        let (page, same) = (|n| format!("/p/{n}"), |_| Some((0..20).collect()));
+        let after = |pages| move |opened| if opened < pages { Haste::NotYet } else { Haste::Now };
+        assert_eq!(opened_in_haste(after(300), page, same), FIRST_PAGES);
+        assert_eq!(opened_in_haste(after(20), page, same), 2 * FIRST_VIEWS);
+        assert_eq!(opened_in_haste(after(0), page, same), FIRST_VIEWS);
+        assert_eq!(opened_in_haste(after(0), page, |n| Some((0..20 + n / 5).collect())), 300);
     }
 }

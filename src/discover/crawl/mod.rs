@@ -29,6 +29,7 @@ use crate::os::interrupt;
 use crate::plan::routes::Naming;
 use crate::plan::{Reason, target_of};
 use crate::text::error::{Error, Result};
+use crate::text::fingerprint::fingerprint;
 use crate::text::warning::Warning;
 
 /// The pool may run this far ahead of the oldest unfinished job, whose successors wait in memory.
@@ -50,6 +51,8 @@ pub fn crawl<'a>(
     let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
     let Start { mut frontier, failure, refusal, entrance } =
         start::visit(&mut visitor, scope, url, &mut warnings)?;
+    let earlier = naming.baseline.iter().flat_map(|baseline| baseline.requests);
+    frontier.planned_before = earlier.map(|request| fingerprint(request.target.as_str())).collect();
     let goes_further = settings.discovery.follow_links && settings.discovery.max_depth > 0;
     let mut api = None;
     if goes_further {

@@ -6,10 +6,12 @@
 
 mod outcomes;
 
-use super::job::Job;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::time::Instant;
 
 use super::access::Barrier;
+use super::familiarity::Haste;
+use super::job::Job;
 use super::quota::allot;
 use super::results::Results;
 use super::side_pages::{self, Mark, Turn};
@@ -44,6 +46,9 @@ pub struct Frontier<'a> {
     pub scope: Scope<'a>,
     pub robots: Robots,
     pub results: Results,
+    /// The fingerprints of the targets that an earlier plan has, which are opened however many are like them.
+    pub planned_before: HashSet<u64>,
+    began: Instant,
     cutoff: Cutoff,
     /// By the fingerprint of each URL.
     known: HashMap<u64, Known>,
@@ -64,6 +69,8 @@ impl<'a> Frontier<'a> {
             scope,
             robots,
             results: Results::default(),
+            planned_before: HashSet::new(),
+            began: Instant::now(),
             cutoff,
             known: HashMap::new(),
             depth: 0,
@@ -137,7 +144,11 @@ impl<'a> Frontier<'a> {
     fn ration(&mut self) -> Vec<Job> {
         let mut wave = Vec::new();
         self.results.side_pages.begin_wave();
-        self.results.familiarity.begin_wave();
+        self.results.familiarity.begin_wave(match self.settings.patience {
+            None => Haste::Never,
+            Some(patience) if self.began.elapsed() < patience => Haste::NotYet,
+            Some(_) => Haste::Now,
+        });
         for mut job in std::mem::take(&mut self.waiting) {
             let key = fingerprint(&job.url);
             if !matches!(self.known.get(&key), Some(Known::Queued)) {
@@ -154,15 +165,22 @@ impl<'a> Frontier<'a> {
             job.mark =
                 self.results.side_pages.link_mark(target).or_else(|| is_variant().then_some(Mark::Variant));
             job.family = side_pages::family_of(target, job.mark);
-            let familiar =
-                if self.settings.all_pages { Turn::Now } else { self.results.familiarity.turn(target) };
+            let is_owed = self.planned_before.contains(&fingerprint(target));
+            let if_owed = |turn| if turn == Turn::Never && is_owed { Turn::Now } else { turn };
+            let familiar = if self.settings.all_pages {
+                Turn::Now
+            } else {
+                if_owed(self.results.familiarity.turn(target))
+            };
             if familiar == Turn::Never {
                 self.leave_out(&job, Reason::KnownWell);
                 continue;
             }
             let turn = match familiar {
                 Turn::Now if self.settings.all_side_pages => Turn::Now,
-                Turn::Now => self.results.side_pages.turn(job.family, target, job.mark, job.is_from_side),
+                Turn::Now => {
+                    if_owed(self.results.side_pages.turn(job.family, target, job.mark, job.is_from_side))
+                }
                 _ => Turn::Later,
             };
             if turn == Turn::Now {
