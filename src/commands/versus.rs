@@ -15,7 +15,7 @@ use crate::judge::{BuildFacts, Builds, Comparison, PairingFacts};
 use crate::load::Workload;
 use crate::os::interrupt;
 use crate::os::sync::lock;
-use crate::plan::{Plan, target_of};
+use crate::plan::Plan;
 use crate::report::Terminal;
 use crate::saved::Report;
 use crate::server::Processes;
@@ -25,7 +25,7 @@ use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
 use crate::text::notation::counted;
 use crate::text::warning::{Warning, texts};
-use crate::versus::{self, Checkout, Duet, Next, Rounds, Side};
+use crate::versus::{self, Checkout, Duet, Links, Next, Rounds, Side};
 
 /// Warming a start up takes at most one part in so many of the run's time.
 const WARMINGS_IN_A_RUN: u32 = 40;
@@ -77,7 +77,7 @@ fn compare(
         plan,
         builds,
         relays,
-        duet: Duet::new(plan, &old.rows, unlinked(plan, &new.plan), rate, settings.load.workers()),
+        duet: Duet::new(plan, &old.rows, Links::of(plan, &new.plan), rate, settings.load.workers()),
         rounds: Rounds::new(settings.load.duration.unwrap_or_default(), settings.criteria.tolerance),
         security: old.security,
         warnings: [old.warnings, new.warnings].concat(),
@@ -114,18 +114,6 @@ fn compare(
     let report = Report::new(settings.record.clone(), plan, measured, warnings);
     Report { verdict: versus::verdict(rounds.decision, &paired, facts, &before, report.run()), ..report }
         .masked()
-}
-
-/// Returns the old build's requests that a crawl of the new one did not come upon.
-fn unlinked(old: &Plan, new: &Plan) -> HashSet<usize> {
-    let Some(broken) = &new.broken_links else { return HashSet::new() };
-    let linked: HashSet<&str> = new
-        .requests
-        .iter()
-        .map(|request| &*request.target)
-        .chain(broken.iter().map(|link| target_of(&link.url)))
-        .collect();
-    (0..old.requests.len()).filter(|&index| !linked.contains(&*old.requests[index].target)).collect()
 }
 
 /// A running build, and the origin that its requests go to.

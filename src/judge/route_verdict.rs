@@ -32,6 +32,9 @@ pub struct RouteVerdict {
     pub pairs: u64,
     /// How it fails, which of its URLs is slow, or which part of its `Server-Timing` grew.
     pub detail: Option<String>,
+    /// The request that slowed far more than the rest of the route.
+    #[serde(default)]
+    pub slow_url: Option<String>,
     #[serde(default)]
     pub differences: Vec<Difference>,
 }
@@ -85,6 +88,7 @@ impl RouteVerdict {
             high_percent: None,
             pairs: 0,
             detail: None,
+            slow_url: None,
             differences: Vec::new(),
         }
     }

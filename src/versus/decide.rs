@@ -14,12 +14,15 @@ use crate::text::notation::millis;
 
 /// Latency, CPU time, bursts, single URLs and failures share a route's chance of a false alarm.
 const TESTS: usize = 5;
-/// A route is blamed only once one start has had so many pairs, whose ratio fell by at most so many standard errors.
-/// Otherwise it may be warming up. When time is up, only a clear fall spares it.
-const WARM: (usize, f64) = (30, 0.5);
-const WARM_AT_THE_END: (usize, f64) = (6, 2.5);
+/// A route is blamed only once it is warm. When time is up, only a clear fall spares it.
+const WARM: Warmth = Warmth { fewest_pairs: 30, most_fall: 0.5 };
+const WARM_AT_THE_END: Warmth = Warmth { fewest_pairs: 6, most_fall: 2.5 };
+/// A suspect's bursts double from round to round, up to so many in one.
+const MOST_BURSTS: usize = 15;
 /// Fewer pairs cannot show how noisy they are.
 const FEWEST_TO_CLEAR: usize = 4;
+/// Among fewer, a few stalls of the old build would pass for a faster new one.
+const FEWEST_TO_PRAISE: usize = 12;
 /// A smaller change is lost in what a system call costs from one moment to the next.
 const FLOOR_MILLIS: f64 = 0.05;
 /// One URL or one statement is far slower at twice its time. Halving a pool doubles the time of a burst.
@@ -32,6 +35,14 @@ const SUSPECT_TURNS: usize = 4;
 
 const LATENCY: Pick = |pair| Some(pair.latency);
 const CPU: Pick = |pair| pair.cpu;
+
+/// What shows that a route is no longer warming up.
+struct Warmth {
+    /// The pairs that one start has had.
+    fewest_pairs: usize,
+    /// The standard errors by which their ratio fell.
+    most_fall: f64,
+}
 
 /// What one look found.
 #[derive(Default)]
@@ -120,6 +131,8 @@ impl Judge<'_> {
         ) {
             Shown::Worse if may_be_warming(&measure, look) => Shown::Suspect,
             Shown::Within | Shown::Better if measure.pairs < FEWEST_TO_CLEAR => Shown::Open,
+            Shown::Better if measure.pairs < FEWEST_TO_PRAISE && look.is_last => Shown::Within,
+            Shown::Better if measure.pairs < FEWEST_TO_PRAISE => Shown::Open,
             shown => shown,
         };
         Finding { metric, measure, shown }
@@ -191,8 +204,9 @@ impl Judge<'_> {
             Some(Shown::Within) => Outcome::Unchanged,
             _ => Outcome::Undecided,
         };
-        row.detail =
-            url.filter(|_| row.verdict == Outcome::Slower).and_then(|url| self.culprit(url, findings));
+        if row.verdict == Outcome::Slower {
+            (row.slow_url, row.detail) = url.and_then(|url| self.culprit(url, findings)).unzip();
+        }
         if row.verdict == Outcome::Undecided && !route.is_hopeless() && route.pairs.len() < MAX_PAIRS {
             need.pairs = match findings.first().map(|first| first.shown) {
                 _ if findings.iter().any(|finding| finding.shown == Shown::Suspect) => SUSPECT_TURNS,
@@ -212,7 +226,7 @@ impl Judge<'_> {
         need.bursts = match burst.map(|burst| burst.shown) {
             _ if row.verdict == Outcome::Slower || !route.takes_bursts || route.pairs.is_empty() => 0,
             None => 1,
-            Some(Shown::Suspect) => route.bursts.len().min(WARM.0 / 2),
+            Some(Shown::Suspect) => route.bursts.len().min(MOST_BURSTS),
             Some(_) => 0,
         };
         self.add_queries(&mut row, route);
@@ -223,11 +237,12 @@ impl Judge<'_> {
         (row, need, main.copied())
     }
 
-    /// Names a URL that slowed far more than its route as a whole.
-    fn culprit(&self, (index, url): (usize, Finding), of_route: &[Finding]) -> Option<String> {
+    /// Returns a URL that slowed far more than its route as a whole, and a sentence on it.
+    fn culprit(&self, (index, url): (usize, Finding), of_route: &[Finding]) -> Option<(String, String)> {
         let [before, after] = [url.measure.old_ms, url.measure.new_ms()].map(millis);
-        slowed_more(&url, of_route, FAR_SLOWER.ln() / 2.0)
-            .then(|| format!("{} went from {before} to {after}", self.plan.requests[index].label()))
+        let label = self.plan.requests[index].label();
+        let sentence = format!("{label} went from {before} to {after}");
+        slowed_more(&url, of_route, FAR_SLOWER.ln() / 2.0).then_some((label, sentence))
     }
 
     /// Returns the URL that looks far slower, of a route that has several.
@@ -298,8 +313,8 @@ fn slowed_more(finding: &Finding, of_route: &[Finding], margin: f64) -> bool {
 }
 
 fn may_be_warming(measure: &Measure, look: Look) -> bool {
-    let (pairs, fall) = if look.is_last { WARM_AT_THE_END } else { WARM };
-    measure.longest_start < pairs || measure.fall > fall
+    let warm = if look.is_last { WARM_AT_THE_END } else { WARM };
+    measure.longest_start < warm.fewest_pairs || measure.fall > warm.most_fall
 }
 
 fn fill(row: &mut RouteVerdict, Finding { metric, measure, .. }: &Finding) {

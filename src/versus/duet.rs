@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::{Duration, Instant};
 
 use super::differences::Observed;
+use super::links::Links;
 use super::pairs::{MAX_PAIRS, Need, Pair, PairedRoute};
 use super::side::{Reading, Side};
 use crate::load::{Rows, Sampler};
@@ -13,7 +14,7 @@ use crate::stats::{Measurements, Queries, RouteQueries};
 
 /// A route with more URLs than this can be decided from this many of them.
 const ENOUGH_URLS: usize = 50;
-/// A URL that is looked at again gets so many pairs in a sweep.
+/// A URL that is looked at again gets up to so many pairs in a sweep.
 const FOLLOW_UPS: usize = 3;
 /// A start is warm once a sweep takes more than this share of the one before, on both builds.
 const WARM: f64 = 0.9;
@@ -53,17 +54,13 @@ pub struct Duet<'a> {
 
 impl<'a> Duet<'a> {
     /// Makes a duet of the old build's plan. `rate` is 0 for a pace of its own.
-    pub fn new(
-        plan: &'a Plan,
-        rows: &'a Rows,
-        unlinked: HashSet<usize>,
-        rate: f64,
-        burst_size: usize,
-    ) -> Duet<'a> {
+    pub fn new(plan: &'a Plan, rows: &'a Rows, links: Links, rate: f64, burst_size: usize) -> Duet<'a> {
         let mut members = vec![(Vec::new(), 0); plan.routes.len()];
         for (index, request) in plan.requests.iter().enumerate().filter(|(_, request)| request.weight > 0) {
             members[request.route].0.push(index);
         }
+        // A route may be decided, or time run out, before all its URLs have had a turn.
+        members.iter_mut().for_each(|(urls, _)| urls.sort_by_key(|url| !links.broken.contains(url)));
         let route = |(urls, _): &(Vec<usize>, usize)| {
             let is_plain_read =
                 |&url: &usize| plan.requests[url].is_safe_to_repeat() && plan.requests[url].step.is_none();
@@ -79,7 +76,7 @@ impl<'a> Duet<'a> {
             rows,
             routes: members.iter().map(route).collect(),
             members,
-            unlinked,
+            unlinked: links.unlinked,
             sampler: Sampler::new(plan.routes.len(), true),
             gap: Duration::try_from_secs_f64(1.0 / rate).unwrap_or_default(),
             burst_size,
@@ -126,9 +123,13 @@ impl<'a> Duet<'a> {
         }
         self.random.shuffle(&mut turns);
         let has_time = || Instant::now() < end && !interrupt::requested();
+        let mut dispelled = HashSet::new();
         for (route, follow_up) in turns.into_iter().take_while(|_| has_time()) {
             if let Some(url) = follow_up {
-                self.play(sides, self.opening_step(url), Turn::FollowUp);
+                if !dispelled.contains(&url) {
+                    self.play(sides, self.opening_step(url), Turn::FollowUp);
+                    dispelled.extend(self.routes[route].has_dispelled(url).then_some(url));
+                }
             } else if let (urls @ [_, ..], turns) = (&self.members[route].0[..], self.members[route].1) {
                 self.routes[route].has_unsent_urls = turns + 1 < urls.len().min(ENOUGH_URLS);
                 let index = urls[turns % urls.len()];

@@ -56,6 +56,16 @@ pub struct Need {
 }
 
 impl PairedRoute {
+    /// Reports whether the last pair was one of `url` that showed nothing to follow up.
+    pub fn has_dispelled(&self, url: usize) -> bool {
+        /// A far slower URL is well above this ratio, and most noise below it.
+        const ORDINARY: f32 = 1.5;
+        let is_ordinary = |pair: &Pair| pair.url == url && pair.latency[1] < ORDINARY * pair.latency[0];
+        self.only_new_failed == 0
+            && !self.differences.wants(url)
+            && self.pairs.last().is_some_and(is_ordinary)
+    }
+
     /// Reports whether it has only ever failed on the old build, so that more pairs would show nothing.
     pub fn is_hopeless(&self) -> bool {
         const TRIES: u64 = 10;

@@ -8,7 +8,7 @@ import pytest
 from bench.noise import busy_machine
 from rig.databases import mariadb, postgres
 from rig.lobster import BINARY, run
-from rig.processes import scratch
+from rig.processes import GIT, scratch
 
 from . import installs
 from .changes import CHANGES
@@ -26,7 +26,7 @@ WANTED = {
 
 def commit(app):
     (app.folder / ".gitignore").write_text("__pycache__\n/log\n/tmp\n/handlers.log\n/content/logs\n")
-    app.sh(f"git init -qb main && git add -A && {installs.GIT} commit -qm Start --allow-empty")
+    app.sh(f"git init -qb main && git add -A && {GIT} commit -qm Start --allow-empty")
 
 
 def trial(app, name, kind):
@@ -50,9 +50,7 @@ def trial(app, name, kind):
     rows = done.report["comparison"]["routes"]
     said = {row["route"]: {row["verdict"], *(one["kind"] for one in row["differences"])} for row in rows}
     is_told = any(WANTED[kind] in said[route] for route in changed) if kind in WANTED else done.code == 0
-    blamed = [
-        route for route in said if route not in changed and said[route] - {"unchanged", "undecided", "faster"}
-    ]
+    blamed = [route for route in said if route not in changed and said[route] - {"unchanged", "undecided"}]
     return is_told, blamed, done
 
 

@@ -63,6 +63,23 @@ fn versus_names_the_route_that_got_slower_or_fails() {
 }
 
 #[test]
+fn versus_finds_the_one_url_of_many_that_the_new_build_breaks() {
+    let build = |last_status: u16| {
+        Site::new(move |hit| match &*hit.path {
+            "/" => links((0..400).map(|n| format!("/items/{n}"))).after(4),
+            "/items/399" if last_status != 200 => status(last_status),
+            _ => ok().after(4),
+        })
+    };
+    let old = build(200);
+    for broken in [build(500), build(404)] {
+        let run =
+            lobster(format!("versus {} {} --duration 20s --tolerance 100", old.url, broken.url)).exits(1);
+        assert!(run.out.contains("/items/{id} is failing") && run.out.contains("/items/399"), "{}", run.out);
+    }
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_daemon_of_the_app_ends_even_when_lobster_is_killed() {
     let closed = ClosedPort::new();

@@ -54,8 +54,7 @@ fn sentence(row: &RouteVerdict) -> Sentence {
         .zip(row.new_ms)
         .zip(row.change_percent)
         .filter(|_| matches!(row.verdict, Outcome::Slower | Outcome::Faster));
-    let is_of_one_url = row.detail.as_ref().is_some_and(|detail| detail.contains(" went from "));
-    let time = figures.filter(|_| !is_of_one_url).map(|((old, new), percent)| {
+    let time = figures.filter(|_| row.slow_url.is_none()).map(|((old, new), percent)| {
         format!("{measure} went from {} to {} ({}).", millis(old), millis(new), change(percent))
     });
     let gone = (row.verdict == Outcome::Gone).then(|| "It answers 404, and no page links it.".into());
