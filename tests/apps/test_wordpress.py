@@ -15,6 +15,7 @@ PASSWORD = "correct-horse-7"
 CONFIG = """<?php
 define('DB_NAME', 'site'); define('DB_USER', 'root'); define('DB_PASSWORD', '');
 define('DB_HOST', '127.0.0.1:{port}');
+define('WP_HOME', 'http://' . $_SERVER['HTTP_HOST']); define('WP_SITEURL', WP_HOME);
 define('WP_HTTP_BLOCK_EXTERNAL', true); define('DISABLE_WP_CRON', true);
 $table_prefix = 'wp_';
 defined('ABSPATH') || define('ABSPATH', __DIR__ . '/');
