@@ -211,8 +211,13 @@ pub fn placeholder(names: &[&str], rank: usize, sets: usize) -> String {
     match rank {
         _ if is_numbered && sets > 1 => format!("{first}{{id}}"),
         0 => "{slug}".into(),
-        _ => format!("{{slug~{}}}", names[0].replace(':', "")),
+        _ => named_after(names[0].split('.').next().unwrap_or_default()),
     }
+}
+
+/// Returns the placeholder of a set that `member` is in.
+pub fn named_after(member: &str) -> String {
+    format!("{{slug~{}}}", member.replace("%2F", "/").replace(['/', ':', '}'], " ").trim().replace(' ', "-"))
 }
 
 /// Says how the answers changed what spelling proposed at `place`, if they did.

@@ -5,6 +5,7 @@ mod likeness;
 pub mod path;
 pub mod pinned;
 pub mod query;
+mod sets;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -99,6 +100,7 @@ fn derive(
         let queries = query::templates(&own, &parts, &names[group[0]], reasons);
         group.into_iter().zip(queries).for_each(|(index, query)| names[index] += &query);
     }
+    sets::drop_needless_members(&mut names[..requests.len()], parts);
     let name = |(request, derived): (&Request, String)| match &request.name {
         Some(given) => given.clone(),
         None if request.method == "GET" => derived,
@@ -333,7 +335,7 @@ mod tests {
         let routes = ["/p?jump={slug~admin}", "/d/{slug~apple}/log"];
         assert_eq!(pinned::namesake(&routes, "/p?jump={slug~my}"), Some(routes[0]));
         assert_eq!(pinned::namesake(&routes, "/d/{slug~pear}/log"), Some(routes[1]));
-        for other in ["/p?jump=my", "/d/{slug~apple}/tree", "/d/{slug}/log"] {
+        for other in ["/p?jump=my", "/d/{slug~apple}/tree"] {
             assert_eq!(pinned::namesake(&routes, other), None);
         }
     }

@@ -5,6 +5,7 @@
 use std::collections::BTreeSet;
 
 use super::path::{is_identifier, label, split_extension};
+use super::sets::without_members;
 use crate::plan::Request;
 
 /// Reports whether a request fits a name of that form.
@@ -41,9 +42,6 @@ pub fn best<'a>(names: &[&'a str], request: &Request) -> Option<&'a str> {
 
 /// Returns the one of `names` that differs from `name` only in the members that its sets are named after.
 pub fn namesake<'a>(names: &[&'a str], name: &str) -> Option<&'a str> {
-    fn outside_sets(name: &str) -> impl Iterator<Item = &str> {
-        let mut parts = name.split("{slug~");
-        parts.next().into_iter().chain(parts.map(|part| part.split_once('}').map_or(part, |(_, rest)| rest)))
-    }
-    names.iter().find(|other| outside_sets(other).eq(outside_sets(name))).copied()
+    let plain = name.contains("{slug").then(|| without_members(name))?;
+    names.iter().find(|other| without_members(other) == plain).copied()
 }

@@ -214,7 +214,9 @@ fn pieces<'a>(
             let piece = match sets.iter().position(|set| set.binary_search(&index).is_ok()) {
                 Some(0) if sibling.is_proposed => continue,
                 Some(0) => Piece::Subject,
-                Some(rank) => Piece::Handler(format!("{key}={{slug~{}}}", siblings[sets[rank][0]].name)),
+                Some(rank) => {
+                    Piece::Handler(format!("{key}={}", likeness::named_after(siblings[sets[rank][0]].name)))
+                }
                 None => Piece::Handler(handler_text(key, sibling.name)),
             };
             pieces.insert(sibling.name, piece);
