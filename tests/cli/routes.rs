@@ -57,12 +57,31 @@ fn exports_and_the_feeds_of_side_pages_are_side_pages_and_other_data_is_not() {
     let site = Site::new(|hit| match &*hit.path {
         "/" => links(["/books", "/history", "/prices.json"]),
         "/books" => links(["/books.json"]),
-        "/history" => html("<meta name=robots content=noindex><a href=/changes>Feed</a>"),
+        "/history" => html(
+            "<meta name=robots content=noindex><link rel=alternate type=application/atom+xml href=/feed>\
+             <a href=/changes>Changes</a><a href=/feed>Feed</a>",
+        ),
         _ => json("{}"),
     });
     let rows = site.crawl("").exits(0).rows("/url_validations", &["route", "side_page"]);
     let side: Vec<_> = rows.iter().filter_map(|row| row.strip_suffix(" true")).collect();
-    assert_eq!((rows.len(), side), (6, vec!["/books.json", "/changes", "/history"]));
+    assert_eq!((rows.len(), side), (7, vec!["/books.json", "/changes", "/feed", "/history"]));
+}
+
+#[test]
+fn a_view_that_only_side_pages_link_is_one_too_and_a_record_is_not() {
+    let site = Site::new(|hit| match &*hit.path {
+        "/" => links(["/options", "/about"]),
+        "/about" => links(["/map?x=1&y=2"]),
+        "/options" => html(
+            "<meta name=robots content=noindex><a href='/show?title=a&skin=b'>A</a>\
+             <a href='/map?x=1&y=2'>B</a><a href='/item?id=1&shelf=2'>C</a>",
+        ),
+        _ => ok(),
+    });
+    let rows = site.crawl("").exits(0).rows("/url_validations", &["route", "side_page"]);
+    let side: Vec<_> = rows.iter().filter_map(|row| row.strip_suffix(" true")).collect();
+    assert_eq!((rows.len(), side), (6, vec!["/options", "/show?skin&title"]));
 }
 
 #[test]

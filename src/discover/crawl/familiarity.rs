@@ -18,6 +18,7 @@ use std::sync::Arc;
 use super::side_pages::{Turn, family_of};
 use crate::extract::sketch::Sketch;
 use crate::plan::routes::path::is_hash;
+use crate::plan::routes::query;
 use crate::text::fingerprint::fingerprint;
 
 /// So many of a family are always opened. Views of a thing, which a query or a hash picks, multiply far faster.
@@ -61,8 +62,14 @@ fn kin(target: &str) -> (u64, bool) {
     let mut segments = target.split('?').next().unwrap_or_default().split('/');
     match segments.clone().position(|segment| segment.len() >= 32 && is_hash(segment)) {
         Some(hash) => (fingerprint(segments.by_ref().take(hash).collect::<Vec<_>>()), true),
-        None => (family_of(target, None), target.contains('?')),
+        None => (family_of(target, None), is_view(target)),
     }
+}
+
+/// Reports whether a query picks a view of a page. One key of a front controller, as in `/?p=7`, picks the page itself.
+fn is_view(target: &str) -> bool {
+    let (path, pairs) = query::split(target);
+    pairs.len() > usize::from(query::is_front_controller(path))
 }
 
 impl Familiarity {
@@ -168,7 +175,9 @@ mod tests {
     fn more_of_the_same_ends_a_family_and_news_or_plain_pages_do_not() {
         let same = |_| Some((0..20).collect());
         assert_eq!(opened(|n| format!("/p/{n}"), same), FIRST_PAGES);
-        assert_eq!(opened(|n| format!("/?id={n}"), same), FIRST_VIEWS);
+        assert_eq!(opened(|n| format!("/?id={n}"), same), FIRST_PAGES);
+        assert_eq!(opened(|n| format!("/?id={n}&a=log"), same), FIRST_VIEWS);
+        assert_eq!(opened(|n| format!("/log?id={n}"), same), FIRST_VIEWS);
         assert_eq!(opened(|n| format!("/p/{n}"), |n| Some((0..20 + n / 5).collect())), 300);
         assert_eq!(opened(|n| format!("/p/{n}"), |_| Some(vec![1])), 300);
         assert_eq!(opened(|n| format!("/p/{n}"), |_| None), 300);

@@ -8,6 +8,7 @@
 //! | a known page with keys added that sort or filter | the URL |
 //! | a known page's path with the extension of a data format, linked from HTML | the URL |
 //! | not HTML, and first linked from an HTML side page, as a history's feed is | the link and the answer |
+//! | a query of several keys and no record's id, linked only from side pages, as a preview is | the link |
 //! | `noindex`, or a canonical URL that is the same page with fewer keys | the answer |
 
 use std::collections::HashMap;
@@ -35,6 +36,7 @@ const DATA_EXTENSIONS: [&str; 8] = [".json", ".csv", ".tsv", ".xml", ".rss", ".a
 /// What is known against a URL before it is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub enum Mark {
+    /// Linked only with `nofollow`, or only as a view from side pages.
     Nofollow,
     Twin,
     Variant,
@@ -80,10 +82,13 @@ impl SidePages {
     }
 
     /// Notes a link. `is_new` says that no earlier one led to its URL.
-    pub fn note_link(&mut self, target: &str, kind: LinkKind, is_new: bool) {
+    pub fn note_link(&mut self, target: &str, kind: LinkKind, is_new: bool, is_from_side: bool) {
         let mark = match kind {
             LinkKind::Nofollow if !self.ignores_nofollow => Mark::Nofollow,
             LinkKind::Twin => Mark::Twin,
+            // A history both announces its feed and links it, which brings no visitor there.
+            _ if is_from_side && self.link_mark(target) == Some(Mark::Twin) => return,
+            _ if is_from_side && is_view(target) => Mark::Nofollow,
             _ => {
                 self.marks.remove(&fingerprint(target));
                 return;
@@ -158,6 +163,11 @@ impl SidePages {
         };
         self.families.entry(family).or_default().leads_on |= is_main;
     }
+}
+
+fn is_view(target: &str) -> bool {
+    let pairs = query::split(target).1;
+    pairs.len() > 1 && !pairs.iter().any(|(key, _)| key.to_lowercase().ends_with("id"))
 }
 
 /// Reports whether a marked URL is a side page, now that its answer is known.

@@ -159,7 +159,7 @@ impl Frontier<'_> {
             accepts_html,
             ..Job::new(url.clone(), Some(found_on.clone()))
         });
-        self.results.side_pages.note_link(target, link.kind, is_new);
+        self.results.side_pages.note_link(target, link.kind, is_new, is_from_side);
         (is_new && link.kind == LinkKind::Page).then_some(url)
     }
 
