@@ -36,8 +36,9 @@ const DATA_EXTENSIONS: [&str; 8] = [".json", ".csv", ".tsv", ".xml", ".rss", ".a
 /// What is known against a URL before it is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub enum Mark {
-    /// Linked only with `nofollow`, or only as a view from side pages.
     Nofollow,
+    /// A query that only side pages link.
+    View,
     Twin,
     Variant,
 }
@@ -88,7 +89,7 @@ impl SidePages {
             LinkKind::Twin => Mark::Twin,
             // A history both announces its feed and links it, which brings no visitor there.
             _ if is_from_side && self.link_mark(target) == Some(Mark::Twin) => return,
-            _ if is_from_side && is_view(target) => Mark::Nofollow,
+            _ if is_from_side && is_view(target) => Mark::View,
             _ => {
                 self.marks.remove(&fingerprint(target));
                 return;

@@ -162,8 +162,11 @@ impl<'a> Frontier<'a> {
                 target.contains('?') && side_pages::is_variant(target, job.found_on.as_deref(), is_known)
                     || job.accepts_html && side_pages::is_export(target, is_known)
             };
-            job.mark =
-                self.results.side_pages.link_mark(target).or_else(|| is_variant().then_some(Mark::Variant));
+            // All the variants of a page are one family, and each set of keys of a view is its own.
+            job.mark = match self.results.side_pages.link_mark(target) {
+                None | Some(Mark::View) if is_variant() => Some(Mark::Variant),
+                mark => mark,
+            };
             job.family = side_pages::family_of(target, job.mark);
             let is_owed = self.planned_before.contains(&fingerprint(target));
             let if_owed = |turn| if turn == Turn::Never && is_owed { Turn::Now } else { turn };
