@@ -113,6 +113,9 @@ fn next_step(worst: &RouteVerdict) -> Option<&'static str> {
     let has = |kind| worst.differences.iter().any(|difference| difference.kind == kind);
     Some(match worst.verdict {
         Outcome::Failing => "Request that URL from the new build, and read the error in its log.",
+        Outcome::Slower if has(DifferenceKind::RepeatedQuery) && has(DifferenceKind::Rows) => {
+            "Look for a lost limit, and load what each row needs in one query."
+        }
         Outcome::Slower if has(DifferenceKind::RepeatedQuery) => {
             "Load those rows in one query, with a join or an eager load."
         }
