@@ -10,14 +10,14 @@
 //! | a static file, or an answer too plain to tell | nothing is known of the others |
 //!
 //! `versus` crawls twice, and has no time to compare a hundred slow pages of one route. So once its crawl has taken
-//! long, a family of pages is known as soon as one of views is.
+//! long, it opens only a few of the URLs that differ in nothing but their ids.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::side_pages::{Turn, family_of};
+use super::side_pages::{FEW, Turn, family_of};
 use crate::extract::sketch::Sketch;
-use crate::plan::routes::path::is_hash;
+use crate::plan::routes::path::{is_hash, label};
 use crate::plan::routes::query;
 use crate::text::fingerprint::fingerprint;
 
@@ -52,6 +52,8 @@ struct Family {
 pub struct Familiarity {
     families: HashMap<u64, Family>,
     haste: Haste,
+    /// How many URLs of each pattern were opened. Only a crawl that may come into haste counts them.
+    patterns: HashMap<u64, usize>,
     features: HashSet<u32>,
     /// Each different list of features once, since most pages of a site share theirs.
     sketches: HashSet<Arc<[u32]>>,
@@ -72,6 +74,11 @@ fn is_view(target: &str) -> bool {
     pairs.len() > usize::from(query::is_front_controller(path))
 }
 
+/// Returns what the URLs share that differ from `target` only in their ids.
+fn pattern(target: &str) -> u64 {
+    fingerprint(target.split(['/', '?', '&', ';', '=']).map(label).collect::<Vec<_>>())
+}
+
 impl Familiarity {
     /// Begins a wave of requests.
     pub fn begin_wave(&mut self, haste: Haste) {
@@ -83,9 +90,12 @@ impl Familiarity {
     pub fn turn(&mut self, target: &str) -> Turn {
         let (key, is_view) = kin(target);
         let family = self.families.entry(key).or_default();
-        let first = if is_view || self.haste == Haste::Now { FIRST_VIEWS } else { FIRST_PAGES };
+        let first = if is_view { FIRST_VIEWS } else { FIRST_PAGES };
         match () {
             () if family.is_opaque => Turn::Now,
+            () if self.haste == Haste::Now && self.patterns.get(&pattern(target)) >= Some(&FEW) => {
+                Turn::Never
+            }
             // A wave cannot be called back when the haste begins.
             () if self.haste == Haste::NotYet && family.in_wave >= FIRST_VIEWS => Turn::Later,
             () if family.opened < first => Turn::Now,
@@ -100,6 +110,9 @@ impl Familiarity {
         let family = self.families.entry(kin(target).0).or_default();
         family.opened += 1;
         family.in_wave += 1;
+        if self.haste != Haste::Never {
+            *self.patterns.entry(pattern(target)).or_default() += 1;
+        }
     }
 
     /// Notes that `target` is linked, and returns whether it is the first of its family.
@@ -185,12 +198,13 @@ mod tests {
     }
 
     #[test]
-    fn haste_ends_a_family_within_a_wave_unless_it_brings_news() {
+    fn haste_spares_urls_that_differ_only_in_ids_and_none_that_have_names() {
         let (page, same) = (|n| format!("/p/{n}"), |_| Some((0..20).collect()));
         let after = |pages| move |opened| if opened < pages { Haste::NotYet } else { Haste::Now };
         assert_eq!(opened_in_haste(after(300), page, same), FIRST_PAGES);
         assert_eq!(opened_in_haste(after(20), page, same), 2 * FIRST_VIEWS);
-        assert_eq!(opened_in_haste(after(0), page, same), FIRST_VIEWS);
-        assert_eq!(opened_in_haste(after(0), page, |n| Some((0..20 + n / 5).collect())), 300);
+        assert_eq!(opened_in_haste(after(0), page, same), FEW);
+        assert_eq!(opened_in_haste(after(0), |n| format!("/p/{n}?tab=t{}", n % 2), same), 2 * FEW);
+        assert_eq!(opened_in_haste(after(0), |n| format!("/p/tool{n}"), same), FIRST_PAGES);
     }
 }

@@ -89,7 +89,7 @@ impl SidePages {
             LinkKind::Twin => Mark::Twin,
             // A history both announces its feed and links it, which brings no visitor there.
             _ if is_from_side && self.link_mark(target) == Some(Mark::Twin) => return,
-            _ if is_from_side && is_view(target) => Mark::View,
+            _ if is_from_side && has_keys_but_no_id(target) => Mark::View,
             _ => {
                 self.marks.remove(&fingerprint(target));
                 return;
@@ -166,7 +166,7 @@ impl SidePages {
     }
 }
 
-fn is_view(target: &str) -> bool {
+fn has_keys_but_no_id(target: &str) -> bool {
     let pairs = query::split(target).1;
     pairs.len() > 1 && !pairs.iter().any(|(key, _)| key.to_lowercase().ends_with("id"))
 }
