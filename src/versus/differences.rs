@@ -40,7 +40,12 @@ pub struct Differences {
 impl Differences {
     /// Reports whether the next pair of `url` is to be compared.
     pub fn wants(&self, url: usize) -> bool {
-        !self.examined.contains(&url) || self.raised.contains_key(&url)
+        !self.examined.contains(&url) || self.is_raised(url)
+    }
+
+    /// Reports whether `url` has raised a difference that is not yet confirmed.
+    pub fn is_raised(&self, url: usize) -> bool {
+        self.raised.contains_key(&url)
     }
 
     /// Compares a pair of `url` that was wanted.

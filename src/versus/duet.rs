@@ -42,6 +42,8 @@ pub struct Duet<'a> {
     gap: Duration,
     burst_size: usize,
     random: fastrand::Rng,
+    /// For each request, whether the old build got it first the last time.
+    was_old_first: Vec<bool>,
     began: Instant,
     /// What the new build asks at each URL.
     queries: BTreeMap<usize, Queries>,
@@ -81,6 +83,7 @@ impl<'a> Duet<'a> {
             gap: Duration::try_from_secs_f64(1.0 / rate).unwrap_or_default(),
             burst_size,
             random: fastrand::Rng::new(),
+            was_old_first: vec![false; plan.requests.len()],
             began: Instant::now(),
             queries: BTreeMap::new(),
             start: 0,
@@ -167,21 +170,13 @@ impl<'a> Duet<'a> {
         step.map_or(route, |step| self.plan.requests[self.opening_step(step)].route)
     }
 
-    fn in_random_order<T>(&mut self, mut send: impl FnMut(usize, &Sampler) -> T) -> [T; 2] {
-        if self.random.bool() {
-            return [0, 1].map(|build| send(build, &self.sampler));
-        }
-        let [new, old] = [1, 0].map(|build| send(build, &self.sampler));
-        [old, new]
-    }
-
     fn burst(&mut self, sides: &mut [Side; 2], route: usize) {
         let (Some(url), size, sent) =
             (self.routes[route].pairs.last().map(|pair| pair.url), self.burst_size, Instant::now())
         else {
             return;
         };
-        match self.in_random_order(|build, sampler| sides[build].burst(url, size, sampler)) {
+        match on_both(self.random.bool(), |build| sides[build].burst(url, size, &self.sampler)) {
             [Some(old), Some(new)] => self.routes[route].bursts.push(Pair {
                 start: self.start,
                 url,
@@ -215,10 +210,14 @@ impl<'a> Duet<'a> {
 
     fn send_pair(&mut self, sides: &mut [Side; 2], index: usize, turn: Turn) -> [f64; 2] {
         let (sent, began) = (Instant::now(), self.began);
-        let is_compared =
-            turn != Turn::Warming && self.routes[self.plan.requests[index].route].differences.wants(index);
+        let differences = &self.routes[self.plan.requests[index].route].differences;
+        let is_compared = turn != Turn::Warming && differences.wants(index);
         sides.iter_mut().for_each(|side| side.sender.keeps_content = is_compared);
-        let readings = self.in_random_order(|build, sampler| sides[build].send(index, sampler, began));
+        // Where builds share a database, the first to be asked may fill a cache or note a visit for both.
+        let is_old_first =
+            if differences.is_raised(index) { !self.was_old_first[index] } else { self.random.bool() };
+        self.was_old_first[index] = is_old_first;
+        let readings = on_both(is_old_first, |build| sides[build].send(index, &self.sampler, began));
         let latency = readings.each_ref().map(|reading| millis(reading.own_time));
         let refusal = readings.iter().filter_map(|reading| reading.exchange.refusal).max();
         let pause = refusal.map(|asked| asked.unwrap_or(Duration::from_secs(1)).min(Duration::from_secs(30)));
@@ -276,6 +275,15 @@ impl<'a> Duet<'a> {
             measured.record(exchange.into_sample(pair.url, number, sent, Duration::ZERO));
         }
     }
+}
+
+/// Calls `send` for each build, and returns the old one's result first.
+fn on_both<T>(is_old_first: bool, send: impl FnMut(usize) -> T) -> [T; 2] {
+    if is_old_first {
+        return [0, 1].map(send);
+    }
+    let [new, old] = [1, 0].map(send);
+    [old, new]
 }
 
 fn time_statements(route: &mut PairedRoute, pair: Pair, old: &Queries, new: &Queries) {

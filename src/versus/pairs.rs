@@ -62,7 +62,7 @@ impl PairedRoute {
         const ORDINARY: f32 = 1.5;
         let is_ordinary = |pair: &Pair| pair.url == url && pair.latency[1] < ORDINARY * pair.latency[0];
         self.only_new_failed == 0
-            && !self.differences.wants(url)
+            && !self.differences.is_raised(url)
             && self.pairs.last().is_some_and(is_ordinary)
     }
 

@@ -1,4 +1,6 @@
+use std::collections::HashMap;
 use std::net::TcpStream;
+use std::sync::{Arc, Mutex};
 
 use crate::support::*;
 
@@ -77,6 +79,27 @@ fn versus_finds_the_one_url_of_many_that_the_new_build_breaks() {
             lobster(format!("versus {} {} --duration 20s --tolerance 100", old.url, broken.url)).exits(1);
         assert!(run.out.contains("/items/{id} is failing") && run.out.contains("/items/399"), "{}", run.out);
     }
+}
+
+#[test]
+fn what_only_the_first_of_two_builds_answers_is_no_difference() {
+    // Each route's answer has a field for every other request, whichever build gets it.
+    let turns = Arc::new(Mutex::new(HashMap::<String, bool>::new()));
+    let [old, new] = [turns.clone(), turns].map(|turns| {
+        Site::new(move |hit| {
+            let mut turns = turns.lock().unwrap();
+            let is_first = turns.entry(hit.path.clone()).or_default();
+            *is_first = !*is_first;
+            json(if *is_first { r#"{"id": 1, "fresh": true}"# } else { r#"{"id": 1}"# })
+        })
+    });
+    let folder = Folder::new();
+    let list = folder.0.join("urls.txt");
+    std::fs::write(&list, (0..400).map(|n| format!("/r{}/{n}\n", n % 100)).collect::<String>()).unwrap();
+    let run =
+        lobster(format!("versus {} {} --duration 30s --tolerance 900 --concurrency 1", old.url, new.url));
+    let run = run.flag("--from", list.to_str().unwrap()).exits(0);
+    assert!(!run.out.contains("fresh"), "{}", run.out);
 }
 
 #[test]
