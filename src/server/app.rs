@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::net::SocketAddr;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
@@ -24,14 +24,6 @@ pub struct App {
     flag: &'static str,
     status: Arc<OnceLock<ExitStatus>>,
     output: Arc<Mutex<VecDeque<u8>>>,
-}
-
-/// Finds a loopback port that nothing listens on.
-pub fn free_port() -> Result<u16> {
-    let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|listener| listener.local_addr());
-    address
-        .map(|address| address.port())
-        .map_err(|error| Error::CannotTest(format!("no loopback port is free: {error}")))
 }
 
 /// Returns the command that runs `line` in a shell.

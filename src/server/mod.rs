@@ -3,13 +3,15 @@
 mod app;
 mod busy_period;
 mod meter;
+mod port;
 mod processes;
 mod procfs;
 mod ready;
 pub mod supervisor;
 
-pub use self::app::{App, free_port, shell};
+pub use self::app::{App, shell};
 pub use self::meter::{Meter, SETTLE};
+pub use self::port::free_port;
 pub use self::processes::Processes;
 pub use self::procfs::own_wait;
 pub use self::ready::{await_answer, await_port};
