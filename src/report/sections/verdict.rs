@@ -60,7 +60,7 @@ pub fn conclusion(report: &Report) -> String {
             );
         }
         [.., last] if report.verdict.is_inconclusive() => return last.description.clone(),
-        [_] if super::is_versus(report) && met == 0 => return regressed_routes(report),
+        _ if super::is_versus(report) && met == 0 => return regressed_routes(report),
         [only] if only.subject.target().is_none() => return only.description.clone(),
         [_] if met == 1 => "the target was met".into(),
         _ if met == all => format!("all {all} targets met"),
