@@ -61,11 +61,14 @@ fn main() -> ExitCode {
 }
 
 fn read_invocation() -> Result<Invocation> {
-    let arguments = env::args_os().skip(1).map(|argument| argument.into_string());
+    let arguments = env::args_os()
+        .skip(1)
+        .map(|argument| argument.into_string());
     let arguments = arguments.collect::<std::result::Result<Vec<_>, _>>();
-    let arguments = arguments
-        .map_err(|_| Error::Usage("an argument is not valid UTF-8; check the shell's locale".into()))?;
-    let variables =
-        env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+    let arguments = arguments.map_err(|_| {
+        Error::Usage("an argument is not valid UTF-8; check the shell's locale".into())
+    })?;
+    let variables = env::vars_os()
+        .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
     cli::read(&arguments, variables.collect())
 }

@@ -14,20 +14,32 @@ const ORDER: &str = "os text secrets cli settings extract http plan flows auth s
 type Modules = BTreeMap<String, String>;
 
 fn pattern(text: &str) -> Regex {
-    regex::bytes::RegexBuilder::new(text).unicode(false).build().unwrap()
+    regex::bytes::RegexBuilder::new(text)
+        .unicode(false)
+        .build()
+        .unwrap()
 }
 
 fn read(folder: &Path, modules: &mut Modules) {
-    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-        let name = path.to_str().unwrap().trim_start_matches("src/").trim_end_matches(".rs");
+    for path in fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
+        let name = path
+            .to_str()
+            .unwrap()
+            .trim_start_matches("src/")
+            .trim_end_matches(".rs");
         if path.is_dir() {
             read(&path, modules);
         } else if name != "main" && !name.ends_with("tests") && !name.ends_with("sample") {
             let text = fs::read_to_string(&path).unwrap();
-            let end =
-                pattern(r"(?m)^#\[cfg\(test\)\]\n.*\{$").find(text.as_bytes()).map(|tests| tests.start());
-            let code =
-                text[..end.unwrap_or(text.len())].lines().filter(|line| !line.trim().starts_with("//"));
+            let end = pattern(r"(?m)^#\[cfg\(test\)\]\n.*\{$")
+                .find(text.as_bytes())
+                .map(|tests| tests.start());
+            let code = text[..end.unwrap_or(text.len())]
+                .lines()
+                .filter(|line| !line.trim().starts_with("//"));
             modules.insert(
                 name.trim_end_matches("/mod").replace('/', "::"),
                 code.collect::<Vec<_>>().join("\n"),
@@ -56,7 +68,10 @@ fn paths(module: &str, code: &str, modules: &Modules) -> Vec<String> {
                 word => path.push(word),
             }
         }
-        let names = end.trim_matches(['{', '}']).split(',').filter_map(|name| name.split_whitespace().next());
+        let names = end
+            .trim_matches(['{', '}'])
+            .split(',')
+            .filter_map(|name| name.split_whitespace().next());
         paths.extend(names.map(|name| [&path[..], &[name]].concat().join("::")));
     }
     paths
@@ -66,12 +81,17 @@ fn paths(module: &str, code: &str, modules: &Modules) -> Vec<String> {
 fn home(path: &str, modules: &Modules) -> String {
     let mut module = path;
     while !modules.contains_key(module) {
-        module = module.rsplit_once("::").unwrap_or_else(|| panic!("{path} is in no module")).0;
+        module = module
+            .rsplit_once("::")
+            .unwrap_or_else(|| panic!("{path} is in no module"))
+            .0;
     }
     let name = path[module.len()..].split("::").nth(1).unwrap_or_default();
     let code = &modules[module];
-    let exports: Vec<_> =
-        pattern("pub use [^;]*").find_iter(code.as_bytes()).map(|line| &code[line.range()]).collect();
+    let exports: Vec<_> = pattern("pub use [^;]*")
+        .find_iter(code.as_bytes())
+        .map(|line| &code[line.range()])
+        .collect();
     let exported = paths(module, &exports.join(";"), modules)
         .into_iter()
         .find(|path| path.ends_with(&format!("::{name}")));
@@ -86,7 +106,11 @@ fn imports() -> BTreeMap<String, BTreeSet<String>> {
         let paths = paths(module, str::from_utf8(&code).unwrap(), &modules);
         (
             module.clone(),
-            paths.iter().map(|path| home(path, &modules)).filter(|home| home != module).collect(),
+            paths
+                .iter()
+                .map(|path| home(path, &modules))
+                .filter(|home| home != module)
+                .collect(),
         )
     };
     modules.iter().map(of).collect()
@@ -119,14 +143,27 @@ fn no_files_import_each_other() {
             while let Some(one) = next.pop() {
                 next.extend(imports[one].iter().filter(|used| reached.insert(used)));
             }
-            circles.extend(reached.contains(module).then(|| format!("{module}>{first}")));
+            circles.extend(
+                reached
+                    .contains(module)
+                    .then(|| format!("{module}>{first}")),
+            );
         }
     }
-    assert!(circles.is_empty(), "these imports lead back: {}", circles.join(" "));
+    assert!(
+        circles.is_empty(),
+        "these imports lead back: {}",
+        circles.join(" ")
+    );
 }
 
 #[test]
 fn only_main_stands_outside_a_folder() {
-    let entries = fs::read_dir("src").unwrap().map(|entry| entry.unwrap().path());
-    assert_eq!(entries.filter(|path| path.is_file()).collect::<Vec<_>>(), [Path::new("src/main.rs")]);
+    let entries = fs::read_dir("src")
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    assert_eq!(
+        entries.filter(|path| path.is_file()).collect::<Vec<_>>(),
+        [Path::new("src/main.rs")]
+    );
 }

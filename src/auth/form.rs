@@ -14,10 +14,18 @@ const CHECK: &str = "check the user name and password, or name the form's fields
 pub type Follow<'a> = &'a mut dyn FnMut(&Url) -> Option<String>;
 
 /// Signs in on the page at `url`, and leaves the session's cookies in the site's jar.
-pub fn sign_in(login: &Login, url: &str, site: &Site, fetcher: &Fetcher, follow: Follow) -> Result<()> {
+pub fn sign_in(
+    login: &Login,
+    url: &str,
+    site: &Site,
+    fetcher: &Fetcher,
+    follow: Follow,
+) -> Result<()> {
     let mut client = Client::new(site);
     let mut send = |request: Request, follow: Follow| {
-        fetcher.document(&mut client, request, MAX_PAGE, follow).map_err(|miss| miss.into_error(url))
+        fetcher
+            .document(&mut client, request, MAX_PAGE, follow)
+            .map_err(|miss| miss.into_error(url))
     };
     let page = send(Request::get(url), follow)?;
     let mut form = sign_in_form(&page, login)?;
@@ -27,11 +35,18 @@ pub fn sign_in(login: &Login, url: &str, site: &Site, fetcher: &Fetcher, follow:
     site.cookies().hide_values();
 
     let asks_again = |page: &Fetched| {
-        forms(page).iter().any(|form| form.passwords().map(|field| &field.name).eq([&password_field]))
+        forms(page).iter().any(|form| {
+            form.passwords()
+                .map(|field| &field.name)
+                .eq([&password_field])
+        })
     };
     // The page after a good sign-in may well be a 404, as Django's default one is.
     if answer.status >= 400 && (answer.redirects == 0 || matches!(answer.status, 401 | 403)) {
-        return Err(failed(&format!("the site answers {}; {CHECK}", Fault::status(answer.status))));
+        return Err(failed(&format!(
+            "the site answers {}; {CHECK}",
+            Fault::status(answer.status)
+        )));
     }
     if asks_again(&answer) {
         return Err(failed(&format!("the site shows the form again; {CHECK}")));
@@ -40,9 +55,12 @@ pub fn sign_in(login: &Login, url: &str, site: &Site, fetcher: &Fetcher, follow:
         return Err(failed(&format!("the site set no cookie; {CHECK}")));
     }
     // With no redirect and no new cookie, only the form's absence tells a welcome from a refusal.
-    let is_doubtful = answer.redirects == 0 && answer.onward.is_none() && *site.cookies() == cookies_before;
+    let is_doubtful =
+        answer.redirects == 0 && answer.onward.is_none() && *site.cookies() == cookies_before;
     if is_doubtful && asks_again(&send(Request::get(url), follow)?) {
-        return Err(failed(&format!("the site set no new cookie and still shows the form; {CHECK}")));
+        return Err(failed(&format!(
+            "the site set no new cookie and still shows the form; {CHECK}"
+        )));
     }
     Ok(())
 }
@@ -62,37 +80,66 @@ fn forms(page: &Fetched) -> Vec<Form> {
 
 /// A form with one password field is for signing in; one with two is for signing up.
 fn sign_in_form(page: &Fetched, login: &Login) -> Result<Form> {
-    let has_named_field =
-        |form: &Form| form.fields.iter().any(|field| Some(&field.name) == login.password_field.as_ref());
-    let candidates =
-        forms(page).into_iter().filter(|form| has_named_field(form) || form.passwords().next().is_some());
-    let texts = |form: &Form| form.fields.iter().filter(|field| field.role == Role::Text).count();
-    candidates.min_by_key(|form| (!has_named_field(form), form.passwords().count(), texts(form))).ok_or_else(
-        || {
+    let has_named_field = |form: &Form| {
+        form.fields
+            .iter()
+            .any(|field| Some(&field.name) == login.password_field.as_ref())
+    };
+    let candidates = forms(page)
+        .into_iter()
+        .filter(|form| has_named_field(form) || form.passwords().next().is_some());
+    let texts = |form: &Form| {
+        form.fields
+            .iter()
+            .filter(|field| field.role == Role::Text)
+            .count()
+    };
+    candidates
+        .min_by_key(|form| {
+            (
+                !has_named_field(form),
+                form.passwords().count(),
+                texts(form),
+            )
+        })
+        .ok_or_else(|| {
             failed(&match (&page.onward, page.status) {
                 (Some(onward), _) => format!(
                     "{} redirects to {onward}; sign in with a browser and use --cookie-file",
                     page.url
                 ),
                 (None, status @ 300..) => {
-                    format!("{} answers {}; check --login-url", page.url, Fault::status(status))
+                    format!(
+                        "{} answers {}; check --login-url",
+                        page.url,
+                        Fault::status(status)
+                    )
                 }
                 _ => format!(
                     "{} has no form with a password field; if scripts draw it, use --cookie-file",
                     page.url
                 ),
             })
-        },
-    )
+        })
 }
 
 /// Returns the name of the password field.
 fn fill(form: &mut Form, login: &Login) -> Result<String> {
-    let guessed = form.passwords().map(|field| field.name.clone()).find(|name| !name.is_empty());
+    let guessed = form
+        .passwords()
+        .map(|field| field.name.clone())
+        .find(|name| !name.is_empty());
     let password_field = login.password_field.clone().or(guessed);
-    let password_field = password_field
-        .ok_or_else(|| failed("the password field has no name, so a script sends it; use --cookie-file"))?;
-    match (&login.username, login.username_field.clone().or_else(|| username_field(form))) {
+    let password_field = password_field.ok_or_else(|| {
+        failed("the password field has no name, so a script sends it; use --cookie-file")
+    })?;
+    match (
+        &login.username,
+        login
+            .username_field
+            .clone()
+            .or_else(|| username_field(form)),
+    ) {
         (Some(username), Some(field)) => form.set(&field, username),
         (Some(_), None) => {
             return Err(failed(
@@ -100,7 +147,9 @@ fn fill(form: &mut Form, login: &Login) -> Result<String> {
             ));
         }
         (None, Some(field)) => {
-            return Err(failed(&format!("the form asks for {field}; give it with --auth-username")));
+            return Err(failed(&format!(
+                "the form asks for {field}; give it with --auth-username"
+            )));
         }
         (None, None) => {}
     }
@@ -110,11 +159,15 @@ fn fill(form: &mut Form, login: &Login) -> Result<String> {
 
 /// A text field with a telling name, or else the one nearest before the password.
 fn username_field(form: &Form) -> Option<String> {
-    let password =
-        form.fields.iter().position(|field| field.role == Role::Password).unwrap_or(form.fields.len());
+    let password = form
+        .fields
+        .iter()
+        .position(|field| field.role == Role::Password)
+        .unwrap_or(form.fields.len());
     let rank = |index: usize, name: &str| {
-        let is_telling =
-            ["user", "mail", "login", "account"].iter().any(|word| name.to_ascii_lowercase().contains(word));
+        let is_telling = ["user", "mail", "login", "account"]
+            .iter()
+            .any(|word| name.to_ascii_lowercase().contains(word));
         (!is_telling, index > password, index.abs_diff(password))
     };
     let texts = form
@@ -122,25 +175,32 @@ fn username_field(form: &Form) -> Option<String> {
         .iter()
         .enumerate()
         .filter(|(_, field)| field.role == Role::Text && !field.name.is_empty());
-    texts.min_by_key(|(index, field)| rank(*index, &field.name)).map(|(_, field)| field.name.clone())
+    texts
+        .min_by_key(|(index, field)| rank(*index, &field.name))
+        .map(|(_, field)| field.name.clone())
 }
 
 fn submission(form: &Form, page_url: &str, follow: Follow) -> Result<Request> {
-    let mut action =
-        form.action.clone().ok_or_else(|| failed("the form's action is not a URL; use --cookie-file"))?;
+    let mut action = form
+        .action
+        .clone()
+        .ok_or_else(|| failed("the form's action is not a URL; use --cookie-file"))?;
     let is_post = form.method.as_deref() == Some("POST");
     if !is_post {
         action.set_query(Some(&form.query()));
     }
     let origin = action.origin().ascii_serialization();
-    let elsewhere =
-        format!("the form is sent to {origin}, which is another origin or is excluded; use --cookie-file");
+    let elsewhere = format!(
+        "the form is sent to {origin}, which is another origin or is excluded; use --cookie-file"
+    );
     let url = follow(&action).ok_or_else(|| failed(&elsewhere))?;
     if !is_post {
         return Ok(Request::get(&url).with_header("referer", page_url));
     }
     let (content_type, body) = form.body();
-    let origin = url.strip_suffix(crate::plan::target_of(&url)).unwrap_or(&origin);
+    let origin = url
+        .strip_suffix(crate::plan::target_of(&url))
+        .unwrap_or(&origin);
     Ok(Request::post(&url, &content_type, body)
         .with_header("referer", page_url)
         .with_header("origin", origin))

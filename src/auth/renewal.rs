@@ -20,7 +20,9 @@ pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
     let token = issuer.issue().map_err(failed)?;
     let slot = site.take_token_slot();
     let first = install(token, asked, &slot).map_err(failed)?;
-    let Some(mut expiry) = first else { return Ok(()) };
+    let Some(mut expiry) = first else {
+        return Ok(());
+    };
     let keep = move || {
         let mut failures = 0;
         while failures < MOST_FAILURES {
@@ -29,7 +31,10 @@ pub fn keep_signed_in(site: &Site, mut issuer: Issuer) -> Result<()> {
                 return;
             }
             let asked = Instant::now();
-            match issuer.issue().and_then(|token| install(token, asked, &slot)) {
+            match issuer
+                .issue()
+                .and_then(|token| install(token, asked, &slot))
+            {
                 Ok(Some(next)) => (expiry, failures) = (next, 0),
                 Ok(None) => return,
                 Err(cause) => {
@@ -54,5 +59,7 @@ fn install(
 }
 
 fn wait(left: Duration) -> Duration {
-    (left / 2).max(left.saturating_sub(MARGIN)).max(SHORTEST_WAIT)
+    (left / 2)
+        .max(left.saturating_sub(MARGIN))
+        .max(SHORTEST_WAIT)
 }

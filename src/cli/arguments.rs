@@ -12,10 +12,19 @@ pub fn parse(arguments: &[String]) -> Result<Option<(Command, Options)>> {
     let words: Vec<&str> = canonical.iter().map(String::as_str).collect();
     let mut options = match Options::from_args(&["lobster"], &words) {
         Ok(options) => options,
-        Err(exit) => return exit.status.map(|()| None).map_err(|()| Error::Usage(exit.output)),
+        Err(exit) => {
+            return exit
+                .status
+                .map(|()| None)
+                .map_err(|()| Error::Usage(exit.output));
+        }
     };
-    let named =
-        Command::ALL.into_iter().find(|c| options.operands.first().is_some_and(|word| word == c.name()));
+    let named = Command::ALL.into_iter().find(|c| {
+        options
+            .operands
+            .first()
+            .is_some_and(|word| word == c.name())
+    });
     if named.is_some() {
         options.operands.remove(0);
     }
@@ -61,7 +70,9 @@ fn canonical(arguments: &[String]) -> Result<Vec<String>> {
             let value = match attached {
                 Some(value) => Some(value.to_owned()),
                 None if flag.kind == Kind::Switch => Some("true".into()),
-                None => rest.next().filter(|value| !value.starts_with("--") || recognise(value).is_err()),
+                None => rest
+                    .next()
+                    .filter(|value| !value.starts_with("--") || recognise(value).is_err()),
             };
             let Some(value) = value else {
                 refuse!("{0} needs a value: {0} {1}", flag.name(), flag.placeholder)
@@ -76,19 +87,25 @@ fn canonical(arguments: &[String]) -> Result<Vec<String>> {
             flags.extend([flag.name(), value]);
         }
     }
-    if let Some(word) = operands.iter().find(|word| *word == "true" || *word == "false") {
+    if let Some(word) = operands
+        .iter()
+        .find(|word| *word == "true" || *word == "false")
+    {
         refuse!("a switch takes its value after an equals sign, as in --follow-links={word}");
     }
     Ok([flags, vec!["--".into()], operands].concat())
 }
 
 fn is_help_flag(argument: &str) -> bool {
-    argument.starts_with('-') && matches!(argument.trim_start_matches('-'), "h" | "help" | "help=true")
+    argument.starts_with('-')
+        && matches!(argument.trim_start_matches('-'), "h" | "help" | "help=true")
 }
 
 fn recognise(argument: &str) -> Result<(&'static Flag, Option<&str>)> {
     let bare = argument.strip_prefix("--").unwrap_or(&argument[1..]);
-    let (name, value) = bare.split_once('=').map_or((bare, None), |(name, value)| (name, Some(value)));
+    let (name, value) = bare
+        .split_once('=')
+        .map_or((bare, None), |(name, value)| (name, Some(value)));
     let key = name.replace('-', "_");
     if Flag::find(&key).is_none()
         && let Some(short) = recognise_letter(bare)?
@@ -98,7 +115,9 @@ fn recognise(argument: &str) -> Result<(&'static Flag, Option<&str>)> {
     match Flag::find(&key) {
         Some(flag) => Ok((flag, value)),
         None => {
-            let near = nearest(&key, FLAGS.iter().map(|flag| flag.key)).unwrap_or("help").replace('_', "-");
+            let near = nearest(&key, FLAGS.iter().map(|flag| flag.key))
+                .unwrap_or("help")
+                .replace('_', "-");
             refuse!(
                 "unknown flag --{}; did you mean --{near}? `lobster --help` lists them all",
                 shorten(name, 60)
@@ -109,18 +128,31 @@ fn recognise(argument: &str) -> Result<(&'static Flag, Option<&str>)> {
 
 /// Reads `c`, `c4` or `c=4`. A word that only begins with such a letter is a mistyped long flag.
 fn recognise_letter(bare: &str) -> Result<Option<(&'static Flag, Option<&str>)>> {
-    let Some((letter, rest)) = bare.split_at_checked(1) else { return Ok(None) };
-    let is_attached = rest.starts_with(|c: char| !c.is_ascii_lowercase() && c != '-') || letter == "H";
+    let Some((letter, rest)) = bare.split_at_checked(1) else {
+        return Ok(None);
+    };
+    let is_attached =
+        rest.starts_with(|c: char| !c.is_ascii_lowercase() && c != '-') || letter == "H";
     if !rest.is_empty() && !is_attached {
         return Ok(None);
     }
     match letter {
-        "q" => refuse!("-q differs from tool to tool; use --rate for requests a second, or --quiet"),
+        "q" => {
+            refuse!("-q differs from tool to tool; use --rate for requests a second, or --quiet")
+        }
         "t" => refuse!("-t differs from tool to tool; use --timeout, --duration or --concurrency"),
         _ => {}
     }
-    let flag = LETTERS.iter().find(|short| letter.starts_with(short.0)).and_then(|short| Flag::find(short.1));
-    Ok(flag.map(|flag| (flag, (!rest.is_empty()).then(|| rest.strip_prefix('=').unwrap_or(rest)))))
+    let flag = LETTERS
+        .iter()
+        .find(|short| letter.starts_with(short.0))
+        .and_then(|short| Flag::find(short.1));
+    Ok(flag.map(|flag| {
+        (
+            flag,
+            (!rest.is_empty()).then(|| rest.strip_prefix('=').unwrap_or(rest)),
+        )
+    }))
 }
 
 #[cfg(test)]
@@ -134,7 +166,12 @@ mod tests {
 
     #[test]
     fn every_spelling_of_a_flag_is_the_same_flag() {
-        for line in ["--rate 7 h", "-rate 7 h", "h -rate=7", "run --rate=1 --rate=7 h"] {
+        for line in [
+            "--rate 7 h",
+            "-rate 7 h",
+            "h -rate=7",
+            "run --rate=1 --rate=7 h",
+        ] {
             let (command, options) = parsed(line).unwrap();
             assert_eq!(
                 (command, options.rate.text(), &options.operands[..]),
@@ -149,7 +186,10 @@ mod tests {
             ("--durration 1", "did you mean --duration"),
             ("--output --quiet", "--output needs a value"),
             ("--follow-links false", "--follow-links=false"),
-            ("capacity h --stages 1s:1", "does not apply to `lobster capacity`"),
+            (
+                "capacity h --stages 1s:1",
+                "does not apply to `lobster capacity`",
+            ),
         ] {
             let message = parsed(line).err().unwrap().to_string();
             assert!(message.contains(remedy), "{message}");

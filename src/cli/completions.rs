@@ -23,7 +23,8 @@ pub fn script(shell: &str) -> Parsed<String> {
 
 /// `None` for a switch.
 fn offer(flag: &Flag) -> Option<Offer> {
-    let is_choice = flag.placeholder.contains('|') && !flag.placeholder.contains(char::is_uppercase);
+    let is_choice =
+        flag.placeholder.contains('|') && !flag.placeholder.contains(char::is_uppercase);
     (flag.kind != Kind::Switch).then(|| match flag.placeholder {
         "FILE" | "PATH" | "RUN.json" => Offer::Files,
         choices if is_choice => Offer::Words(choices.replace('|', " ")),
@@ -32,7 +33,9 @@ fn offer(flag: &Flag) -> Option<Offer> {
 }
 
 fn spellings(flag: &Flag) -> Vec<String> {
-    std::iter::once(flag.name()).chain(flag.letters().map(|letter| format!("-{letter}"))).collect()
+    std::iter::once(flag.name())
+        .chain(flag.letters().map(|letter| format!("-{letter}")))
+        .collect()
 }
 
 fn commands() -> String {
@@ -46,7 +49,10 @@ fn bash() -> String {
             Offer::Files => "compopt -o default 2>/dev/null; COMPREPLY=()".into(),
             Offer::Words(words) => format!("COMPREPLY=($(compgen -W '{words}' -- \"$word\"))"),
         };
-        Some(format!("    {}) {reply}; return ;;\n", spellings(flag).join("|")))
+        Some(format!(
+            "    {}) {reply}; return ;;\n",
+            spellings(flag).join("|")
+        ))
     };
     let flags_of = |command: Command| {
         let own = FLAGS.iter().filter(|flag| flag.commands.contains(&command));
@@ -72,8 +78,12 @@ fn bash() -> String {
 
 fn zsh() -> String {
     let option = |flag: &Flag| {
-        let help =
-            flag.help.replace('\'', r"'\''").replace('[', r"\[").replace(']', r"\]").replace(':', r"\:");
+        let help = flag
+            .help
+            .replace('\'', r"'\''")
+            .replace('[', r"\[")
+            .replace(']', r"\]")
+            .replace(':', r"\:");
         let value = match offer(flag) {
             None => String::new(),
             Some(Offer::Nothing) => ":value: ".into(),
@@ -104,7 +114,9 @@ fn fish() -> String {
         format!(
             "complete -c lobster -l {}{}{value} -d '{}'\n",
             &flag.name()[2..],
-            flag.letters().map(|letter| format!(" -s {letter}")).collect::<String>(),
+            flag.letters()
+                .map(|letter| format!(" -s {letter}"))
+                .collect::<String>(),
             flag.help.replace('\'', r"\'")
         )
     };

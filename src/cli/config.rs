@@ -14,13 +14,24 @@ use crate::text::input::{Input, MIB};
 use crate::text::notation::{nearest, shorten};
 
 /// The Go tool's names, and plurals that read better for a list.
-pub const ALIASES: [(&str, &str); 4] =
-    [("base_url", "url"), ("output_file", "output"), ("queue_size", "max_urls"), ("headers", "header")];
+pub const ALIASES: [(&str, &str); 4] = [
+    ("base_url", "url"),
+    ("output_file", "output"),
+    ("queue_size", "max_urls"),
+    ("headers", "header"),
+];
 /// Keys that hold objects of further keys.
 pub const SECTIONS: [&str; 2] = ["auth", "performance_targets"];
 /// The keys that the `auth` object may have.
-pub const AUTH_KEYS: [&str; 7] =
-    ["type", "username", "password", "token", "cookies", "headers", "cookie_file"];
+pub const AUTH_KEYS: [&str; 7] = [
+    "type",
+    "username",
+    "password",
+    "token",
+    "cookies",
+    "headers",
+    "cookie_file",
+];
 const FLAG_ONLY: [&str; 2] = ["config", "version"];
 
 /// The secrets that a config file can hold and no flag can.
@@ -43,9 +54,12 @@ impl Config {
     pub fn read(input: Input, environment: &Environment) -> Result<Config> {
         let name = input.name.clone();
         let text = input.into_text(MIB)?;
-        let strict = ParseOptions { allow_missing_commas: false, ..ParseOptions::default() };
-        let parsed =
-            jsonc_parser::parse_to_ast(&text, &CollectOptions::default(), &strict).map_err(|error| {
+        let strict = ParseOptions {
+            allow_missing_commas: false,
+            ..ParseOptions::default()
+        };
+        let parsed = jsonc_parser::parse_to_ast(&text, &CollectOptions::default(), &strict)
+            .map_err(|error| {
                 let hint = if text.contains(['“', '”']) {
                     "; replace curly quotes with straight ones"
                 } else {
@@ -62,7 +76,12 @@ impl Config {
             refuse!("{name}, line 1: a config file holds one JSON object, as in {{\"rate\": 10}}");
         };
         let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
-        let mut reader = Reader { name: &name, line_ends, environment, config: Config::default() };
+        let mut reader = Reader {
+            name: &name,
+            line_ends,
+            environment,
+            config: Config::default(),
+        };
         for entry in reader.entries(&root, "")? {
             reader.top_level(&entry)?;
         }
@@ -92,11 +111,18 @@ impl Entry<'_> {
     }
 
     fn unknown<'k>(&self, known: impl IntoIterator<Item = &'k str>) -> Error {
-        self.refuse(&format!("unknown key; did you mean {}?", nearest(self.key, known).unwrap_or_default()))
+        self.refuse(&format!(
+            "unknown key; did you mean {}?",
+            nearest(self.key, known).unwrap_or_default()
+        ))
     }
 
     fn raw(&self, text: String) -> RawValue {
-        RawValue { text, place: self.place.clone(), layer: Layer::File }
+        RawValue {
+            text,
+            place: self.place.clone(),
+            layer: Layer::File,
+        }
     }
 }
 
@@ -109,13 +135,22 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn top_level(&mut self, entry: &Entry) -> Result<()> {
-        let key = ALIASES.iter().find(|alias| alias.0 == entry.key).map_or(entry.key, |alias| alias.1);
+        let key = ALIASES
+            .iter()
+            .find(|alias| alias.0 == entry.key)
+            .map_or(entry.key, |alias| alias.1);
         match (key, Flag::find(key)) {
-            ("auth", _) => self.members(entry)?.iter().try_for_each(|member| self.auth(member)),
+            ("auth", _) => self
+                .members(entry)?
+                .iter()
+                .try_for_each(|member| self.auth(member)),
             ("performance_targets", _) => self.targets(entry, None),
             (_, Some(flag)) if !FLAG_ONLY.contains(&key) => self.option(flag.key, entry),
             _ => {
-                let keys = FLAGS.iter().map(|flag| flag.key).filter(|key| !FLAG_ONLY.contains(key));
+                let keys = FLAGS
+                    .iter()
+                    .map(|flag| flag.key)
+                    .filter(|key| !FLAG_ONLY.contains(key));
                 Err(entry.unknown(keys.chain(ALIASES.map(|alias| alias.0)).chain(SECTIONS)))
             }
         }
@@ -139,12 +174,20 @@ impl Reader<'_> {
     fn targets(&mut self, section: &Entry, route: Option<&str>) -> Result<()> {
         for entry in self.members(section)? {
             if entry.key == "routes" && route.is_none() {
-                self.members(&entry)?.iter().try_for_each(|route| self.targets(route, Some(route.key)))?;
+                self.members(&entry)?
+                    .iter()
+                    .try_for_each(|route| self.targets(route, Some(route.key)))?;
             } else {
                 let prefix = route.map(|route| format!("{route}:")).unwrap_or_default();
                 // An empty value is kept, and refused later: a target must not vanish unnoticed.
-                let value = self.scalar(&entry, entry.value)?.map(|raw| raw.text).unwrap_or_default();
-                self.config.options.target.push(entry.raw(format!("{prefix}{}={value}", entry.key)));
+                let value = self
+                    .scalar(&entry, entry.value)?
+                    .map(|raw| raw.text)
+                    .unwrap_or_default();
+                self.config
+                    .options
+                    .target
+                    .push(entry.raw(format!("{prefix}{}={value}", entry.key)));
             }
         }
         Ok(())
@@ -155,19 +198,40 @@ impl Reader<'_> {
         let values = match entry.value {
             Value::Object(_) if key.ends_with("header") => self.pairs(entry, ": ")?,
             Value::Array(list) if repeatable || key == "stages" => {
-                let items = list.elements.iter().filter_map(|item| self.scalar(entry, item).transpose());
+                let items = list
+                    .elements
+                    .iter()
+                    .filter_map(|item| self.scalar(entry, item).transpose());
                 let items = items.collect::<Result<Vec<_>>>()?;
-                let joined = || items.iter().map(|item| item.text.as_str()).collect::<Vec<_>>().join(",");
-                if repeatable { items } else { vec![entry.raw(joined())] }
+                let joined = || {
+                    items
+                        .iter()
+                        .map(|item| item.text.as_str())
+                        .collect::<Vec<_>>()
+                        .join(",")
+                };
+                if repeatable {
+                    items
+                } else {
+                    vec![entry.raw(joined())]
+                }
             }
             value => self.scalar(entry, value)?.into_iter().collect(),
         };
-        for (_, slot) in self.config.options.slots().filter(|(flag, _)| flag.key == key) {
+        for (_, slot) in self
+            .config
+            .options
+            .slots()
+            .filter(|(flag, _)| flag.key == key)
+        {
             if let Some((earlier, later)) = slot.last().zip(values.last())
                 && !repeatable
                 && earlier.text != later.text
             {
-                return Err(entry.refuse(&format!("sets the same option as {}; keep one", earlier.place)));
+                return Err(entry.refuse(&format!(
+                    "sets the same option as {}; keep one",
+                    earlier.place
+                )));
             }
             slot.extend(values.iter().cloned());
         }
@@ -176,7 +240,10 @@ impl Reader<'_> {
 
     fn pairs(&self, entry: &Entry, separator: &str) -> Result<Vec<RawValue>> {
         let pair = |member: &Entry| {
-            let value = self.scalar(member, member.value)?.map(|raw| raw.text).unwrap_or_default();
+            let value = self
+                .scalar(member, member.value)?
+                .map(|raw| raw.text)
+                .unwrap_or_default();
             Ok(member.raw(format!("{}{separator}{value}", member.key)))
         };
         self.members(entry)?.iter().map(pair).collect()
@@ -190,7 +257,11 @@ impl Reader<'_> {
             }
             Value::NumberLit(number) => number.value.into(),
             Value::BooleanLit(switch) => switch.value.to_string(),
-            _ => return Err(entry.refuse("one value is wanted here: a string, a number, true or false")),
+            _ => {
+                return Err(
+                    entry.refuse("one value is wanted here: a string, a number, true or false")
+                );
+            }
         };
         Ok((!text.is_empty()).then(|| entry.raw(text)))
     }
@@ -212,7 +283,9 @@ impl Reader<'_> {
                 continue;
             }
             let path = format!("{prefix}{}", shorten(key, 100));
-            let line = 1 + self.line_ends.partition_point(|&end| end < property.start());
+            let line = 1 + self
+                .line_ends
+                .partition_point(|&end| end < property.start());
             let entry = Entry {
                 key,
                 place: format!("{}, line {line}: {path}", self.name),
@@ -235,11 +308,16 @@ fn substitute(text: &str, environment: &Environment) -> Parsed<String> {
     let mut expanded = String::new();
     let mut rest = text;
     while let Some((before, after)) = rest.split_once("${") {
-        let Some((reference, after)) = after.split_once('}') else { break };
-        let (name, default) =
-            reference.split_once(":-").map_or((reference, None), |(name, d)| (name, Some(d)));
-        let value =
-            environment.get(name).map(String::as_str).filter(|value| !value.is_empty() || default.is_none());
+        let Some((reference, after)) = after.split_once('}') else {
+            break;
+        };
+        let (name, default) = reference
+            .split_once(":-")
+            .map_or((reference, None), |(name, d)| (name, Some(d)));
+        let value = environment
+            .get(name)
+            .map(String::as_str)
+            .filter(|value| !value.is_empty() || default.is_none());
         let Some(value) = value.or(default) else {
             return Err(format!(
                 "the variable {name} is not set; set it, or give a default with ${{{name}:-default}}"
@@ -268,16 +346,24 @@ mod tests {
     }"#;
 
     fn read(text: impl AsRef<[u8]>) -> Result<Config> {
-        let environment = [("RATE", "7"), ("TOKEN", "a\"${RATE}")].map(|(k, v)| (k.into(), v.into()));
+        let environment =
+            [("RATE", "7"), ("TOKEN", "a\"${RATE}")].map(|(k, v)| (k.into(), v.into()));
         Config::read(Input::of(text)?, &environment.into())
     }
 
     #[test]
     fn comments_commas_and_variables_are_understood() {
         let Config { options, secrets } = read(SAMPLE).unwrap();
-        assert_eq!((options.url.text(), options.rate.text()), (Some("http://localhost:3000"), Some("7")));
         assert_eq!(
-            (options.header.text(), options.exclude.len(), options.output.len()),
+            (options.url.text(), options.rate.text()),
+            (Some("http://localhost:3000"), Some("7"))
+        );
+        assert_eq!(
+            (
+                options.header.text(),
+                options.exclude.len(),
+                options.output.len()
+            ),
             (Some("X-A: 1"), 2, 0)
         );
         assert_eq!(options.target.text(), Some("/a:error_rate=0"));
@@ -287,10 +373,22 @@ mod tests {
     #[test]
     fn a_refusal_has_the_line_and_the_cause() {
         for (text, message) in [
-            ("{\n\"concurency\": 1}", "line 2: concurency: unknown key; did you mean concurrency?"),
-            ("{\"auth\": {\n\n\"tokn\": 1}}", "line 3: auth.tokn: unknown key; did you mean token?"),
-            ("{\"rate\": 1,\n\"rate\": 2}", "line 2: rate: the key appears twice"),
-            ("{\"url\": \"a\", \"base_url\": \"b\"}", "sets the same option"),
+            (
+                "{\n\"concurency\": 1}",
+                "line 2: concurency: unknown key; did you mean concurrency?",
+            ),
+            (
+                "{\"auth\": {\n\n\"tokn\": 1}}",
+                "line 3: auth.tokn: unknown key; did you mean token?",
+            ),
+            (
+                "{\"rate\": 1,\n\"rate\": 2}",
+                "line 2: rate: the key appears twice",
+            ),
+            (
+                "{\"url\": \"a\", \"base_url\": \"b\"}",
+                "sets the same option",
+            ),
             ("{\"rate\": \"${NOPE}\"}", "the variable NOPE is not set"),
             ("{\"rate\": [1]}", "one value is wanted"),
             ("{\n\"rate\" 1}", "line 2, column"),
@@ -303,7 +401,11 @@ mod tests {
     #[test]
     fn any_bytes_give_a_config_or_name_the_file() {
         crate::fuzz::bytes(SAMPLE, |bytes| {
-            assert!(read(bytes).err().is_none_or(|e| e.to_string().starts_with("sample")))
+            assert!(
+                read(bytes)
+                    .err()
+                    .is_none_or(|e| e.to_string().starts_with("sample"))
+            )
         });
     }
 }

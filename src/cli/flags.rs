@@ -93,7 +93,10 @@ impl Flag {
 
     /// Returns its one-letter forms.
     pub fn letters(&self) -> impl Iterator<Item = char> {
-        LETTERS.iter().filter(|short| short.1 == self.key).map(|short| short.0)
+        LETTERS
+            .iter()
+            .filter(|short| short.1 == self.key)
+            .map(|short| short.0)
     }
 
     /// Reports whether the flag may be given more than once.
@@ -132,9 +135,14 @@ impl Options {
     /// Fills each empty slot with its default.
     pub fn add_defaults(&mut self, command: Command) {
         for (flag, slot) in self.slots().filter(|(_, slot)| slot.is_empty()) {
-            let own =
-                COMMAND_DEFAULTS.iter().find(|own| own.0 == command && own.1 == flag.key).map(|own| own.2);
-            slot.extend(own.or(flag.default).map(|text| RawValue::new(text, &flag.name(), Layer::Default)));
+            let own = COMMAND_DEFAULTS
+                .iter()
+                .find(|own| own.0 == command && own.1 == flag.key)
+                .map(|own| own.2);
+            slot.extend(
+                own.or(flag.default)
+                    .map(|text| RawValue::new(text, &flag.name(), Layer::Default)),
+            );
         }
     }
 }

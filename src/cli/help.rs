@@ -25,8 +25,18 @@ Commands:
   lobster --help                      print this text
 ";
 
-const COMMON: [&str; 10] =
-    ["rate", "duration", "dry_run", "target", "start", "output", "from", "exclude", "login_url", "header"];
+const COMMON: [&str; 10] = [
+    "rate",
+    "duration",
+    "dry_run",
+    "target",
+    "start",
+    "output",
+    "from",
+    "exclude",
+    "login_url",
+    "header",
+];
 
 const CLOSING: &str = "
 Targets, with their defaults. Naming any replaces the defaults, except success_rate:
@@ -49,15 +59,26 @@ pub fn text() -> String {
     text.extend(COMMON.into_iter().filter_map(Flag::find).map(line));
     for topic in FLAGS.chunk_by(|a, b| a.topic == b.topic) {
         text += &format!("\n{}:\n", topic[0].topic);
-        text.extend(topic.iter().filter(|flag| !COMMON.contains(&flag.key)).map(line));
+        text.extend(
+            topic
+                .iter()
+                .filter(|flag| !COMMON.contains(&flag.key))
+                .map(line),
+        );
     }
     text + CLOSING
 }
 
 fn line(flag: &Flag) -> String {
-    let short: String = flag.letters().map(|letter| format!("-{letter}, ")).collect();
+    let short: String = flag
+        .letters()
+        .map(|letter| format!("-{letter}, "))
+        .collect();
     let repeat = if flag.is_repeatable() { "..." } else { "" };
-    let default = flag.default.map(|default| format!(" [{default}]")).unwrap_or_default();
+    let default = flag
+        .default
+        .map(|default| format!(" [{default}]"))
+        .unwrap_or_default();
     format!(
         "  {:<32}{}{default}\n",
         format!("{short}{} {}{repeat}", flag.name(), flag.placeholder),

@@ -43,7 +43,10 @@ pub fn read(arguments: &[String], environment: Environment) -> Result<Invocation
         return Ok(Invocation::Print(help::text()));
     };
     if options.version.is_on()? {
-        return Ok(Invocation::Print(format!("lobster {}\n", env!("CARGO_PKG_VERSION"))));
+        return Ok(Invocation::Print(format!(
+            "lobster {}\n",
+            env!("CARGO_PKG_VERSION")
+        )));
     }
     if let Some(script) = options.completions.one(completions::script)? {
         return Ok(Invocation::Print(script));
@@ -55,7 +58,13 @@ pub fn read(arguments: &[String], environment: Environment) -> Result<Invocation
     };
     config.underlay(&mut options, command);
     options.add_defaults(command);
-    let words = Words { command, options, operands, file_secrets: config.secrets, environment };
+    let words = Words {
+        command,
+        options,
+        operands,
+        file_secrets: config.secrets,
+        environment,
+    };
     Ok(Invocation::Execute(Box::new(words)))
 }
 
@@ -83,9 +92,15 @@ fn take_operands(command: Command, options: &mut Options) -> Result<Vec<String>>
         (Command::Run | Command::Capacity, _) => {
             refuse!("give one URL; for several, list them in a file and use --from")
         }
-        (Command::Demo, _) => refuse!("the demo brings its own site; to test yours, run `lobster URL`"),
-        (Command::Compare, _) => refuse!("compare takes two saved runs: lobster compare OLD.json NEW.json"),
-        (Command::Merge, _) => refuse!("merge takes every shard's report: lobster merge A.json B.json ..."),
+        (Command::Demo, _) => {
+            refuse!("the demo brings its own site; to test yours, run `lobster URL`")
+        }
+        (Command::Compare, _) => {
+            refuse!("compare takes two saved runs: lobster compare OLD.json NEW.json")
+        }
+        (Command::Merge, _) => {
+            refuse!("merge takes every shard's report: lobster merge A.json B.json ...")
+        }
         (Command::Report, _) => {
             refuse!("report takes one saved run: lobster report RUN.json --output run.html")
         }
@@ -101,11 +116,20 @@ mod tests {
     fn the_reference_names_every_flag_config_key_and_target() {
         let reference = include_str!("../../docs/options.md");
         let flags = flags::FLAGS.iter().map(flags::Flag::name);
-        let keys = config::ALIASES.map(|alias| alias.0).into_iter().chain(config::SECTIONS);
-        let keys =
-            keys.chain(crate::settings::Metric::ALL.map(crate::settings::Metric::name)).map(String::from);
-        for name in flags.chain(keys).chain(config::AUTH_KEYS.map(|key| format!("auth.{key}"))) {
-            let is_listed = ["`", " "].iter().any(|end| reference.contains(&format!("`{name}{end}")));
+        let keys = config::ALIASES
+            .map(|alias| alias.0)
+            .into_iter()
+            .chain(config::SECTIONS);
+        let keys = keys
+            .chain(crate::settings::Metric::ALL.map(crate::settings::Metric::name))
+            .map(String::from);
+        for name in flags
+            .chain(keys)
+            .chain(config::AUTH_KEYS.map(|key| format!("auth.{key}")))
+        {
+            let is_listed = ["`", " "]
+                .iter()
+                .any(|end| reference.contains(&format!("`{name}{end}")));
             assert!(is_listed, "docs/options.md lacks {name}");
         }
     }

@@ -28,7 +28,11 @@ pub struct RawValue {
 impl RawValue {
     /// Makes a value that came from `place`.
     pub fn new(text: &str, place: &str, layer: Layer) -> RawValue {
-        RawValue { text: text.into(), place: place.into(), layer }
+        RawValue {
+            text: text.into(),
+            place: place.into(),
+            layer,
+        }
     }
 
     /// Parses the text, and names the place where it was given if that fails.
@@ -46,7 +50,11 @@ impl FromStr for RawValue {
     type Err = Infallible;
 
     fn from_str(text: &str) -> std::result::Result<RawValue, Infallible> {
-        Ok(RawValue { text: text.into(), place: String::new(), layer: Layer::Flag })
+        Ok(RawValue {
+            text: text.into(),
+            place: String::new(),
+            layer: Layer::Flag,
+        })
     }
 }
 
@@ -61,7 +69,8 @@ pub trait Slot {
 
     /// Parses an option that has a default in the table of flags.
     fn value<T>(&self, parser: impl FnOnce(&str) -> Parsed<T>) -> Result<T> {
-        self.one(parser)?.ok_or_else(|| Error::Usage("an option lacks its value".into()))
+        self.one(parser)?
+            .ok_or_else(|| Error::Usage("an option lacks its value".into()))
     }
 
     fn is_on(&self) -> Result<bool> {
@@ -84,7 +93,9 @@ impl Slot for [RawValue] {
 
     /// An empty value, as an unset shell variable gives, is no value.
     fn text(&self) -> Option<&str> {
-        self.last().map(|raw| raw.text.as_str()).filter(|text| !text.is_empty())
+        self.last()
+            .map(|raw| raw.text.as_str())
+            .filter(|text| !text.is_empty())
     }
 }
 

@@ -32,7 +32,14 @@ pub fn switch(text: &str) -> Parsed<bool> {
 pub fn number(text: &str, range: RangeInclusive<f64>) -> Parsed<f64> {
     match trim(text).parse() {
         Ok(value) if range.contains(&value) => Ok(value + 0.0),
-        _ => wanted(text, &format!("a number from {} to {}", range.start(), count(*range.end() as u64))),
+        _ => wanted(
+            text,
+            &format!(
+                "a number from {} to {}",
+                range.start(),
+                count(*range.end() as u64)
+            ),
+        ),
     }
 }
 
@@ -40,7 +47,14 @@ pub fn number(text: &str, range: RangeInclusive<f64>) -> Parsed<f64> {
 pub fn whole(text: &str, range: RangeInclusive<u64>) -> Parsed<u64> {
     match number(text, *range.start() as f64..=*range.end() as f64) {
         Ok(value) if value.fract() == 0.0 => Ok(value as u64),
-        _ => wanted(text, &format!("a whole number from {} to {}", range.start(), count(*range.end()))),
+        _ => wanted(
+            text,
+            &format!(
+                "a whole number from {} to {}",
+                range.start(),
+                count(*range.end())
+            ),
+        ),
     }
 }
 
@@ -54,7 +68,8 @@ pub fn rate(text: &str) -> Parsed<f64> {
 
 /// Parses a time such as `500ms`, `1m30s` or bare seconds.
 pub fn duration(text: &str) -> Parsed<Duration> {
-    let parsed = seconds(&trim(text).to_lowercase()).and_then(|s| Duration::try_from_secs_f64(s).ok());
+    let parsed =
+        seconds(&trim(text).to_lowercase()).and_then(|s| Duration::try_from_secs_f64(s).ok());
     match parsed {
         Some(duration) if duration <= LONGEST => Ok(duration),
         Some(_) => wanted(text, "within the limit of one year"),
@@ -98,12 +113,16 @@ fn seconds(text: &str) -> Option<f64> {
 /// Parses an http or https URL; `localhost:3000` and `:3000` mean `http://localhost:3000`.
 pub fn url(text: &str) -> Parsed<Url> {
     let text = trim(text);
-    let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains(['/', '?']));
+    let has_scheme = text
+        .split_once("://")
+        .is_some_and(|(scheme, _)| !scheme.contains(['/', '?']));
     let full = match text {
         _ if has_scheme => text.to_owned(),
         _ if text.starts_with(':') => format!("http://localhost{text}"),
         // Left to the URL parser, `/a` would be the host `a`, and `3000` the address 0.0.11.184.
-        _ if text.starts_with(['/', '\\', '.']) || text.bytes().all(|byte| byte.is_ascii_digit()) => {
+        _ if text.starts_with(['/', '\\', '.'])
+            || text.bytes().all(|byte| byte.is_ascii_digit()) =>
+        {
             return wanted(text, "a URL; name the host too, as in localhost:3000");
         }
         _ => format!("http://{text}"),
@@ -115,7 +134,9 @@ pub fn url(text: &str) -> Parsed<Url> {
         return wanted(shown, "an http or https URL");
     }
     if url.as_str().len() > MAX_URL_LENGTH {
-        return Err(format!("the URL is over the limit of {MAX_URL_LENGTH} bytes"));
+        return Err(format!(
+            "the URL is over the limit of {MAX_URL_LENGTH} bytes"
+        ));
     }
     url.set_fragment(None);
     Ok(url)
@@ -123,7 +144,10 @@ pub fn url(text: &str) -> Parsed<Url> {
 
 /// Reports whether `text` is an HTTP token, as methods and header names must be.
 pub fn is_token(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&b))
+    !text.is_empty()
+        && text
+            .bytes()
+            .all(|b| b.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&b))
 }
 
 /// Parses an HTTP method.
@@ -142,8 +166,11 @@ pub type Parsed<T> = std::result::Result<T, String>;
 
 /// Parses `NAME=VALUE`. No message repeats the text, which may be a secret.
 pub fn assignment(text: &str) -> Parsed<(String, String)> {
-    let pair = text.split_once('=').filter(|(name, _)| !trim(name).is_empty());
-    pair.map(|(name, value)| (trim(name).into(), value.into())).ok_or("write it as NAME=VALUE".into())
+    let pair = text
+        .split_once('=')
+        .filter(|(name, _)| !trim(name).is_empty());
+    pair.map(|(name, value)| (trim(name).into(), value.into()))
+        .ok_or("write it as NAME=VALUE".into())
 }
 
 #[cfg(test)]
@@ -152,19 +179,36 @@ mod tests {
 
     #[test]
     fn durations_take_units_fractions_and_bare_seconds() {
-        for (text, millis) in
-            [("500ms", 500), ("1m30s", 90_000), ("1.5h", 5_400_000), ("45", 45_000), (" 2 s ", 2000)]
-        {
+        for (text, millis) in [
+            ("500ms", 500),
+            ("1m30s", 90_000),
+            ("1.5h", 5_400_000),
+            ("45", 45_000),
+            (" 2 s ", 2000),
+        ] {
             assert_eq!(duration(text), Ok(Duration::from_millis(millis)));
         }
-        for text in ["", "soon", "-1s", "1m30", "s", "1e9h", "99999999999h", "1..2s", "NaN"] {
+        for text in [
+            "",
+            "soon",
+            "-1s",
+            "1m30",
+            "s",
+            "1e9h",
+            "99999999999h",
+            "1..2s",
+            "NaN",
+        ] {
             assert!(duration(text).is_err(), "{text}");
         }
     }
 
     #[test]
     fn a_url_needs_no_scheme_but_needs_a_host() {
-        assert_eq!(url("localhost:3000?to=http://x").unwrap().as_str(), "http://localhost:3000/?to=http://x");
+        assert_eq!(
+            url("localhost:3000?to=http://x").unwrap().as_str(),
+            "http://localhost:3000/?to=http://x"
+        );
         assert_eq!(url(":3000").unwrap().as_str(), "http://localhost:3000/");
         for text in ["", "3000", "/path", "ftp://host", "http://"] {
             assert!(url(text).is_err(), "{text}");
@@ -173,8 +217,12 @@ mod tests {
 
     #[test]
     fn any_text_gives_a_bounded_value_or_a_refusal() {
-        crate::fuzz::text("1h2m3.5s", |text| assert!(duration(text).map_or(true, |value| value <= LONGEST)));
-        crate::fuzz::text("12.5", |text| assert!(rate(text).map_or(true, f64::is_finite)));
+        crate::fuzz::text("1h2m3.5s", |text| {
+            assert!(duration(text).map_or(true, |value| value <= LONGEST))
+        });
+        crate::fuzz::text("12.5", |text| {
+            assert!(rate(text).map_or(true, f64::is_finite))
+        });
         crate::fuzz::text("https://u:p@host:1/a?b#c", |text| {
             assert!(url(text).map_or(true, |url| url.has_host()))
         });

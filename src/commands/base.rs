@@ -21,13 +21,21 @@ pub fn set_up(line: &str, build: &Build, terminal: &Terminal) -> Result<App> {
         match setup.status() {
             Some(status) if status.success() => return Ok(setup),
             Some(status) => {
-                return Err(setup.failure(&format!("--setup failed for the {side} build ({status})")));
+                return Err(
+                    setup.failure(&format!("--setup failed for the {side} build ({status})"))
+                );
             }
             None => interrupt::sleep_until(Instant::now() + Duration::from_millis(20)),
         }
         terminal.status(|_| {
-            let last = printable(&secrets::mask_content(&setup.last_lines().pop().unwrap_or_default()));
-            format!("Setting up the {side} build, {}s: {}", began.elapsed().as_secs(), shorten(&last, 100))
+            let last = printable(&secrets::mask_content(
+                &setup.last_lines().pop().unwrap_or_default(),
+            ));
+            format!(
+                "Setting up the {side} build, {}s: {}",
+                began.elapsed().as_secs(),
+                shorten(&last, 100)
+            )
         });
     }
     Err(Error::CannotTest("--setup was interrupted".into()))

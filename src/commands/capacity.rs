@@ -23,11 +23,20 @@ const HEADROOM: f64 = 3.0;
 /// Discovers once, then loads at one rate after another until the search ends.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let session = Session::open(settings, &settings.server.build, None, terminal)?;
-    let mut search = Search { settings, session: &session, terminal, steps: Vec::new() };
+    let mut search = Search {
+        settings,
+        session: &session,
+        terminal,
+        steps: Vec::new(),
+    };
     let workload = session.workload(settings)?;
     let queries = session.census(&workload, terminal);
-    let mut pool =
-        Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, settings.load.shard)?;
+    let mut pool = Pool::new(
+        &workload,
+        session.instance.processes.as_ref(),
+        &session.rows,
+        settings.load.shard,
+    )?;
     // The measurements of each step that may yet be the answer, and of the last.
     let mut kept: Vec<(f64, Measurements)> = Vec::new();
     while !interrupt::requested()
@@ -36,7 +45,11 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
         let measured = search.take_step(&mut pool, rate)?;
         if !measured.interrupted {
             kept.retain(|(earlier, _)| {
-                *earlier != rate && search.steps.iter().any(|step| step.rate == *earlier && step.held)
+                *earlier != rate
+                    && search
+                        .steps
+                        .iter()
+                        .any(|step| step.rate == *earlier && step.held)
             });
             kept.push((rate, measured));
         }
@@ -50,8 +63,19 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
         .rfind(|(rate, _)| best.is_none_or(|best| best == *rate))
         .map_or_else(|| session.unmeasured(), |kept| kept.1);
     terminal.warn(&warnings);
-    let report = session.close(settings, Measurements { queries, ..measured }, &warnings);
-    Report { verdict: capacity::verdict(steps, &settings.search, report.run()), ..report }.masked()
+    let report = session.close(
+        settings,
+        Measurements {
+            queries,
+            ..measured
+        },
+        &warnings,
+    );
+    Report {
+        verdict: capacity::verdict(steps, &settings.search, report.run()),
+        ..report
+    }
+    .masked()
 }
 
 struct Search<'a> {
@@ -69,13 +93,24 @@ impl Search<'_> {
             report::show_load(self.terminal, &load, phase, measured);
             let is_lost = matches!(phase, Phase::Measuring(_))
                 && capacity::is_hopeless(self.run(measured), rate * length.as_secs_f64());
-            if is_lost { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if is_lost {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         })?;
         if measured.interrupted {
             return Ok(measured);
         }
-        let step = Step::judge(rate, self.run(&measured), self.steps.first().and_then(|first| first.p50_ms));
-        let outcome = step.gave_way.as_ref().map_or("held", |gave_way| &gave_way.description);
+        let step = Step::judge(
+            rate,
+            self.run(&measured),
+            self.steps.first().and_then(|first| first.p50_ms),
+        );
+        let outcome = step
+            .gave_way
+            .as_ref()
+            .map_or("held", |gave_way| &gave_way.description);
         self.terminal.milestone(&format!(
             "{:>7}/s  p95 {:>9}  {outcome}",
             figure(rate),
@@ -93,7 +128,11 @@ impl Search<'_> {
     }
 
     fn load_at(&self, rate: f64) -> Load {
-        let warmup = if self.steps.is_empty() { self.settings.load.warmup } else { Duration::ZERO };
+        let warmup = if self.steps.is_empty() {
+            self.settings.load.warmup
+        } else {
+            Duration::ZERO
+        };
         let mut load = Load {
             pace: Pace::Steady(rate),
             duration: Some(self.settings.search.step),
@@ -101,15 +140,26 @@ impl Search<'_> {
             ..self.settings.load.clone()
         };
         if load.concurrency.is_none() {
-            let latency =
-                self.steps.iter().rfind(|step| step.held).and_then(|step| step.p95_ms).unwrap_or(0.0) / 1e3;
-            load.concurrency =
-                Some(((HEADROOM * rate * latency).ceil() as usize).clamp(load.workers(), MAX_WORKERS));
+            let latency = self
+                .steps
+                .iter()
+                .rfind(|step| step.held)
+                .and_then(|step| step.p95_ms)
+                .unwrap_or(0.0)
+                / 1e3;
+            load.concurrency = Some(
+                ((HEADROOM * rate * latency).ceil() as usize).clamp(load.workers(), MAX_WORKERS),
+            );
         }
         load
     }
 
     fn run<'a>(&'a self, measured: &'a Measurements) -> Run<'a> {
-        Run { settings: &self.settings.record, plan: &self.session.plan, measured, capacity: None }
+        Run {
+            settings: &self.settings.record,
+            plan: &self.session.plan,
+            measured,
+            capacity: None,
+        }
     }
 }

@@ -50,13 +50,29 @@ impl Instance {
     ) -> Result<Instance> {
         let (site, warnings) = Site::new(&settings.network, &settings.credentials, &url)?;
         let relay = match relay {
-            None => server.database.as_ref().map(Relay::start).transpose()?.map(Arc::new),
+            None => server
+                .database
+                .as_ref()
+                .map(Relay::start)
+                .transpose()?
+                .map(Arc::new),
             kept => kept,
         };
-        let mut instance = Instance { url, site, warnings, processes: None, app: None, startup: None, relay };
+        let mut instance = Instance {
+            url,
+            site,
+            warnings,
+            processes: None,
+            app: None,
+            startup: None,
+            relay,
+        };
         match instance.start(server, settings, build) {
             Ok(()) => Ok(instance),
-            Err(error) => Err(instance.relay.and_then(|relay| relay.check().err()).unwrap_or(error)),
+            Err(error) => Err(instance
+                .relay
+                .and_then(|relay| relay.check().err())
+                .unwrap_or(error)),
         }
     }
 
@@ -75,7 +91,10 @@ impl Instance {
             for (database, relay) in server.database.iter().zip(&self.relay) {
                 command.envs(database.variables_for(relay.port));
             }
-            let app = self.app.insert(App::start(place(command.env("PORT", port.to_string()), build), flag)?);
+            let app = self.app.insert(App::start(
+                place(command.env("PORT", port.to_string()), build),
+                flag,
+            )?);
             if build.url.is_none() {
                 let path = build.path.as_deref().unwrap_or_default();
                 urls = server::await_port(app, port, began, wait)?
@@ -94,7 +113,10 @@ impl Instance {
             let probes: Vec<Url> = urls.iter().map(probe).collect();
             answering = server::await_answer(&self.site, &probes, self.app.as_ref(), began, wait)?;
         }
-        urls.into_iter().nth(answering).into_iter().for_each(|url| self.url = url);
+        urls.into_iter()
+            .nth(answering)
+            .into_iter()
+            .for_each(|url| self.url = url);
         self.startup = self.app.as_ref().map(|_| began.elapsed());
         Ok(())
     }
@@ -106,9 +128,15 @@ impl Instance {
         settings: &SiteSettings,
         origin: &str,
     ) -> Option<Warning> {
-        let found =
-            Processes::find(&Url::parse(origin).ok()?, &settings.network, &server.pids, self.app.as_ref());
-        found.map(|processes| self.processes = processes.map(Mutex::new)).err()
+        let found = Processes::find(
+            &Url::parse(origin).ok()?,
+            &settings.network,
+            &server.pids,
+            self.app.as_ref(),
+        );
+        found
+            .map(|processes| self.processes = processes.map(Mutex::new))
+            .err()
     }
 
     /// Returns the cause behind `error`, if the app has ended or its database turned it away.
@@ -136,7 +164,15 @@ fn command(launch: &Launch) -> Result<(Command, &'static str)> {
         Launch::Shell { flag, command } => Ok((server::shell(command), flag)),
         Launch::Demo(build) => {
             let mut command = supervisor::own_binary()?;
-            command.args(["demo", "--serve", if *build == DemoBuild::New { "new" } else { "old" }]);
+            command.args([
+                "demo",
+                "--serve",
+                if *build == DemoBuild::New {
+                    "new"
+                } else {
+                    "old"
+                },
+            ]);
             Ok((command, "demo"))
         }
     }

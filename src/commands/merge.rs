@@ -24,7 +24,12 @@ struct Part<'a> {
 
 /// Joins the saved shards of one run, and judges the whole.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
-    let baseline = settings.criteria.baseline.as_deref().map(compare::load_measured).transpose()?;
+    let baseline = settings
+        .criteria
+        .baseline
+        .as_deref()
+        .map(compare::load_measured)
+        .transpose()?;
     let whole = join(read_parts(settings)?, settings);
     terminal.warn(&whole.warnings);
     Ok(run::judged(whole, baseline.as_ref(), settings))
@@ -36,14 +41,26 @@ fn read_parts(settings: &Settings) -> Result<Vec<Part<'_>>> {
     for path in &settings.saved_runs {
         let report = saved::load(path)?;
         let Some(shard) = report.settings.shard else {
-            refuse!("{} is not a shard; only loads run with --shard I/N can be merged", path.display());
+            refuse!(
+                "{} is not a shard; only loads run with --shard I/N can be merged",
+                path.display()
+            );
         };
         if report.settings.is_dry_run {
-            refuse!("{} is not a shard but a dry run, which has no load to merge", path.display());
+            refuse!(
+                "{} is not a shard but a dry run, which has no load to merge",
+                path.display()
+            );
         }
-        let part = Part { path, shard, report };
-        if let Some((first, difference)) =
-            parts.values().next().and_then(|first| Some((first, difference(&part, first)?)))
+        let part = Part {
+            path,
+            shard,
+            report,
+        };
+        if let Some((first, difference)) = parts
+            .values()
+            .next()
+            .and_then(|first| Some((first, difference(&part, first)?)))
         {
             refuse!(
                 "{} is a shard of another run than {}: {difference}",
@@ -52,7 +69,11 @@ fn read_parts(settings: &Settings) -> Result<Vec<Part<'_>>> {
             );
         }
         if let Some(twin) = parts.insert(shard.number, part) {
-            refuse!("shard {shard} is given twice, as {} and {}", twin.path.display(), path.display());
+            refuse!(
+                "shard {shard} is given twice, as {} and {}",
+                twin.path.display(),
+                path.display()
+            );
         }
     }
     let count = parts.values().next().map_or(0, |part| part.shard.count);
@@ -76,7 +97,13 @@ fn difference(part: &Part, other: &Part) -> Option<String> {
         let plan = &report.plan;
         plan.requests
             .iter()
-            .map(|request| (request.method.clone(), request.target.clone(), request.route))
+            .map(|request| {
+                (
+                    request.method.clone(),
+                    request.target.clone(),
+                    request.route,
+                )
+            })
             .collect::<Vec<_>>()
     };
     let flags = own.settings.shard_differences(&theirs.settings);
@@ -103,7 +130,11 @@ fn join(mut parts: Vec<Part>, settings: &Settings) -> Report {
     let mut whole = parts.remove(0).report;
     let mut skew = Duration::ZERO;
     for Part { report, .. } in &parts {
-        let offset = report.measured.started_at.duration_since(whole.measured.started_at).unsigned_abs();
+        let offset = report
+            .measured
+            .started_at
+            .duration_since(whole.measured.started_at)
+            .unsigned_abs();
         // Shards that ran apart never put their summed rate on the site, and must not seem to have.
         skew = if offset > SIMULTANEOUS.min(report.measured.window / 2) {
             offset.min(Duration::from_secs(1 << 31))
@@ -113,18 +144,26 @@ fn join(mut parts: Vec<Part>, settings: &Settings) -> Report {
         whole.measured.merge(&report.measured, skew);
     }
     whole.warnings = warnings;
-    whole.warnings.extend(load::unreached(&whole.measured).map(|warning| warning.to_string()));
+    whole
+        .warnings
+        .extend(load::unreached(&whole.measured).map(|warning| warning.to_string()));
     if !skew.is_zero() {
         let skew = notation::duration(Duration::from_millis(skew.as_millis() as u64));
         whole.warnings.push(Warning::ShardSkew { skew }.to_string());
     }
-    whole.settings = whole.settings.merged(&settings.criteria, whole.measured.generator.workers);
+    whole.settings = whole
+        .settings
+        .merged(&settings.criteria, whole.measured.generator.workers);
     whole
 }
 
 /// One that every shard gave is said once.
 fn warnings(parts: &[Part]) -> Vec<String> {
-    let is_common = |warning: &String| parts.iter().all(|part| part.report.warnings.contains(warning));
+    let is_common = |warning: &String| {
+        parts
+            .iter()
+            .all(|part| part.report.warnings.contains(warning))
+    };
     let common = parts
         .iter()
         .take(1)

@@ -34,7 +34,13 @@ pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
         }
     }?;
     terminal.clear_status();
-    terminal.warn(report.verdict.comparison.iter().flat_map(|comparison| &comparison.warnings));
+    terminal.warn(
+        report
+            .verdict
+            .comparison
+            .iter()
+            .flat_map(|comparison| &comparison.warnings),
+    );
     report::publish(&report, &settings.output, terminal)?;
     if report.verdict.is_inconclusive() {
         return Err(Error::CannotTest(
@@ -43,7 +49,9 @@ pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
     }
     let is_strict = settings.criteria.strict || report.settings.strict;
     if is_strict && report.verdict.passed() && !report.verdict.caveats.is_empty() {
-        return Err(Error::CannotTest("--strict takes no pass with a caveat".into()));
+        return Err(Error::CannotTest(
+            "--strict takes no pass with a caveat".into(),
+        ));
     }
     Ok(report.verdict.passed())
 }

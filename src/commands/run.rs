@@ -21,9 +21,16 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let mut baseline = None;
     let mut unmeetable = None;
     if !is_dry {
-        baseline = settings.criteria.baseline.as_deref().map(compare::load_measured).transpose()?;
-        unmeetable =
-            judge::throughput_warning(&settings.criteria.targets, load::planned_rate(&settings.load));
+        baseline = settings
+            .criteria
+            .baseline
+            .as_deref()
+            .map(compare::load_measured)
+            .transpose()?;
+        unmeetable = judge::throughput_warning(
+            &settings.criteria.targets,
+            load::planned_rate(&settings.load),
+        );
     }
     terminal.warn(&unmeetable);
 
@@ -73,7 +80,12 @@ fn apply_load(
         counted(plan.requests.len(), "URL"),
         counted(plan.routes.len(), "route")
     ));
-    let mut pool = Pool::new(&workload, session.instance.processes.as_ref(), &session.rows, load.shard)?;
+    let mut pool = Pool::new(
+        &workload,
+        session.instance.processes.as_ref(),
+        &session.rows,
+        load.shard,
+    )?;
     let measured = pool.run(load, TIMELINE_INTERVAL, &mut |phase, measured| {
         report::show_load(terminal, load, phase, measured);
         ControlFlow::Continue(())
@@ -85,5 +97,11 @@ fn apply_load(
         warnings.extend(load::unreached(&measured));
     }
     warnings.extend(session.instance.site.warnings());
-    Ok((Measurements { queries, ..measured }, warnings))
+    Ok((
+        Measurements {
+            queries,
+            ..measured
+        },
+        warnings,
+    ))
 }

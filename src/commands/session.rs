@@ -39,12 +39,19 @@ impl Session {
         let discovery = Discovery::prepare(&settings.site, Instance::address(build)?.as_ref())?;
         // Until here nothing has been started or sent, so a signal has nothing to save.
         interrupt::defer();
-        let mut instance =
-            Instance::open(&settings.server, &settings.site, build, discovery.url.clone(), None)?;
+        let mut instance = Instance::open(
+            &settings.server,
+            &settings.site,
+            build,
+            discovery.url.clone(),
+            None,
+        )?;
         if build.launch.is_some() {
             terminal.milestone(&format!(
                 "The {} is up at {}",
-                build.side.map_or("app".into(), |side| format!("{side} build")),
+                build
+                    .side
+                    .map_or("app".into(), |side| format!("{side} build")),
                 instance.url
             ));
         }
@@ -60,30 +67,65 @@ impl Session {
                 },
             )
         });
-        let Discovered { plan, mut warnings, security } = found.map_err(|error| instance.explain(error))?;
+        let Discovered {
+            plan,
+            mut warnings,
+            security,
+        } = found.map_err(|error| instance.explain(error))?;
         if !settings.site.discovery.dry_run {
-            warnings.extend(instance.find_processes(&settings.server, &settings.site, &plan.origin));
+            warnings.extend(instance.find_processes(
+                &settings.server,
+                &settings.site,
+                &plan.origin,
+            ));
         }
         instance.relay.as_deref().map_or(Ok(()), Relay::check)?;
         terminal.warn(&warnings);
-        plan.route_reasons.iter().for_each(|reason| terminal.detail(&format!("Route {reason}")));
+        plan.route_reasons
+            .iter()
+            .for_each(|reason| terminal.detail(&format!("Route {reason}")));
         check_rule_routes(settings, &plan)?;
-        let warnings = [settings.warnings.clone(), instance.warnings.clone(), warnings].concat();
-        let rows = Rows::new(&plan, settings.load.shard, settings.site.discovery.data_once);
-        Ok(Session { instance, plan, rows, warnings, security })
+        let warnings = [
+            settings.warnings.clone(),
+            instance.warnings.clone(),
+            warnings,
+        ]
+        .concat();
+        let rows = Rows::new(
+            &plan,
+            settings.load.shard,
+            settings.site.discovery.data_once,
+        );
+        Ok(Session {
+            instance,
+            plan,
+            rows,
+            warnings,
+            security,
+        })
     }
 
     /// Makes the plan ready to send, and tries each flow once.
     pub fn workload<'a>(&'a self, settings: &'a Settings) -> Result<Workload<'a>> {
-        let workload =
-            Workload::new(&self.plan, &self.instance.site, &self.plan.origin, &settings.site.content)?;
+        let workload = Workload::new(
+            &self.plan,
+            &self.instance.site,
+            &self.plan.origin,
+            &settings.site.content,
+        )?;
         load::try_flows(&workload, &self.rows)?;
         Ok(workload)
     }
 
     /// Counts the queries of each route, if the app has a relay.
-    pub fn census(&self, workload: &Workload, terminal: &Terminal) -> BTreeMap<usize, RouteQueries> {
-        let Some(relay) = &self.instance.relay else { return BTreeMap::new() };
+    pub fn census(
+        &self,
+        workload: &Workload,
+        terminal: &Terminal,
+    ) -> BTreeMap<usize, RouteQueries> {
+        let Some(relay) = &self.instance.relay else {
+            return BTreeMap::new();
+        };
         terminal.milestone("Counting each route's queries");
         load::count_queries(workload, &self.rows, relay)
     }
@@ -94,13 +136,27 @@ impl Session {
     }
 
     /// Makes the report, which is not yet masked or judged. `later` are the warnings since discovery.
-    pub fn close(mut self, settings: &Settings, measured: Measurements, later: &[Warning]) -> Report {
-        if let Some(relay) = self.instance.relay.as_ref().filter(|_| !settings.site.discovery.dry_run) {
-            self.plan.caveats.extend((!relay.has_seen_queries()).then(|| Caveat::NoQueries.to_string()));
+    pub fn close(
+        mut self,
+        settings: &Settings,
+        measured: Measurements,
+        later: &[Warning],
+    ) -> Report {
+        if let Some(relay) = self
+            .instance
+            .relay
+            .as_ref()
+            .filter(|_| !settings.site.discovery.dry_run)
+        {
+            self.plan
+                .caveats
+                .extend((!relay.has_seen_queries()).then(|| Caveat::NoQueries.to_string()));
             self.warnings.extend(relay.warning());
         }
-        let measured =
-            Measurements { interrupted: measured.interrupted || interrupt::requested(), ..measured };
+        let measured = Measurements {
+            interrupted: measured.interrupted || interrupt::requested(),
+            ..measured
+        };
         Report::new(
             settings.record.clone(),
             self.plan,
@@ -120,17 +176,31 @@ pub fn with_context<T>(
     let log = |exchange: Exchange| report::show_exchange(terminal, exchange);
     let progress = |found, waiting| report::show_crawl(terminal, found, waiting);
     let fetcher = &Fetcher::new(&settings.site.discovery, settings.load.respect_429, &log);
-    discover(&Context { settings: &settings.site, site, fetcher, progress: &progress })
+    discover(&Context {
+        settings: &settings.site,
+        site,
+        fetcher,
+        progress: &progress,
+    })
 }
 
 /// A check on a route that the plan does not have could never fail.
 fn check_rule_routes(settings: &Settings, plan: &Plan) -> Result<()> {
     for rule in &settings.site.content.rules {
-        if let Some(route) = rule.route.as_ref().filter(|route| !plan.routes.contains(route))
+        if let Some(route) = rule
+            .route
+            .as_ref()
+            .filter(|route| !plan.routes.contains(route))
             && let Some(near) = nearest(route, plan.routes.iter().map(String::as_str))
         {
-            let flag = if rule.must_match { "--expect" } else { "--reject" };
-            refuse!("{flag} names the route {route}, which this run does not have; the nearest is {near}");
+            let flag = if rule.must_match {
+                "--expect"
+            } else {
+                "--reject"
+            };
+            refuse!(
+                "{flag} names the route {route}, which this run does not have; the nearest is {near}"
+            );
         }
     }
     Ok(())

@@ -53,7 +53,11 @@ pub struct Findings {
 /// The reader of one connection in one protocol.
 pub trait Conversation: Send {
     /// Reads bytes that the app sent.
-    fn read_request(&mut self, bytes: &[u8], ledger: &std::sync::Mutex<Ledger>) -> Result<(), Unreadable>;
+    fn read_request(
+        &mut self,
+        bytes: &[u8],
+        ledger: &std::sync::Mutex<Ledger>,
+    ) -> Result<(), Unreadable>;
     /// Reads bytes that the database sent.
     fn read_answer(&mut self, bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable>;
     /// Returns what the end of the connection shows.
@@ -65,7 +69,12 @@ pub trait Conversation: Send {
 impl Running {
     /// Starts the clock of `statement`.
     pub fn new(statement: Statement, began: Instant) -> Running {
-        Running { statement, began, rows: 0, is_continued: false }
+        Running {
+            statement,
+            began,
+            rows: 0,
+            is_continued: false,
+        }
     }
 }
 
@@ -73,10 +82,16 @@ impl Ledger {
     /// Returns `statement` with a text that all connections share, or a stand-in once there is no room.
     pub fn share(&mut self, statement: Statement) -> Statement {
         if let Some(sql) = self.texts.get(&statement.sql) {
-            return Statement { sql: sql.clone(), ..statement };
+            return Statement {
+                sql: sql.clone(),
+                ..statement
+            };
         }
         if self.text_size > MOST_TEXT {
-            return Statement { kind: statement.kind, ..Statement::unknown() };
+            return Statement {
+                kind: statement.kind,
+                ..Statement::unknown()
+            };
         }
         self.text_size += statement.sql.len() + 64;
         self.texts.insert(statement.sql.clone());
@@ -86,7 +101,13 @@ impl Ledger {
     /// Takes in what one connection has found.
     pub fn take(&mut self, found: &mut Findings) {
         self.trouble = self.trouble.into_iter().chain(found.trouble.take()).min();
-        for Running { statement, began, rows, is_continued } in found.finished.drain(..) {
+        for Running {
+            statement,
+            began,
+            rows,
+            is_continued,
+        } in found.finished.drain(..)
+        {
             found.is_set_up |= matches!(statement.kind, Kind::Read | Kind::Write);
             if found.is_set_up && statement.kind != Kind::Housekeeping {
                 self.has_seen_any = true;

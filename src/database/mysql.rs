@@ -7,7 +7,9 @@ use std::sync::Mutex;
 use std::time::Instant;
 
 use super::framer::{Frame, Framer, LONGEST_TEXT, Unreadable};
-use super::ledger::{Conversation, Findings, Ledger, MOST_PENDING, MOST_PREPARED, Running, Trouble};
+use super::ledger::{
+    Conversation, Findings, Ledger, MOST_PENDING, MOST_PREPARED, Running, Trouble,
+};
 use super::statement::{self, Dialect, Statement};
 use crate::os::sync::lock;
 
@@ -35,7 +37,9 @@ const LAST_PREPARED: u64 = 0xffff_ffff;
 pub fn open(mut app: &TcpStream, mut database: &TcpStream) -> io::Result<Mysql> {
     let mut greeting = vec![0; HEADER];
     database.read_exact(&mut greeting)?;
-    database.take(number(&greeting, 0..3).min(4096)).read_to_end(&mut greeting)?;
+    database
+        .take(number(&greeting, 0..3).min(4096))
+        .read_to_end(&mut greeting)?;
     let offered = decline(&mut greeting[HEADER..]).unwrap_or(0);
     app.write_all(&greeting).map(|()| Mysql::new(offered))
 }
@@ -45,8 +49,9 @@ fn decline(greeting: &mut [u8]) -> Option<u64> {
     // The version's text is followed by an id, eight bytes of the challenge and a zero.
     let start = memchr::memchr(0, greeting).filter(|_| greeting[0] == 10)? + 14;
     let fields = greeting.get_mut(start..start + 18)?;
-    let offered = (number(fields, 0..2) | number(fields, 5..7) << 16 | number(fields, 14..18) << 32)
-        & !(SSL | COMPRESS);
+    let offered =
+        (number(fields, 0..2) | number(fields, 5..7) << 16 | number(fields, 14..18) << 32)
+            & !(SSL | COMPRESS);
     fields[0..2].copy_from_slice(&offered.to_le_bytes()[0..2]);
     fields[5..7].copy_from_slice(&offered.to_le_bytes()[2..4]);
     Some(offered)
@@ -54,7 +59,12 @@ fn decline(greeting: &mut [u8]) -> Option<u64> {
 
 /// Reads a little-endian number, or 0 past the end.
 fn number(bytes: &[u8], place: std::ops::Range<usize>) -> u64 {
-    bytes.get(place).unwrap_or_default().iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
+    bytes
+        .get(place)
+        .unwrap_or_default()
+        .iter()
+        .rev()
+        .fold(0, |number, &byte| number << 8 | u64::from(byte))
 }
 
 /// Takes a length-encoded number from the start of `bytes`.
@@ -123,29 +133,58 @@ impl Mysql {
             has_signed_in: false,
             has_answered_greeting: false,
             needs_server_key: false,
-            dialect: Dialect { is_mysql: true, has_escapes: true },
+            dialect: Dialect {
+                is_mysql: true,
+                has_escapes: true,
+            },
             prepared: HashMap::new(),
             pending: VecDeque::new(),
             phase: Phase::Start,
         };
-        Mysql { requests: Framer::default(), answers: Framer::default(), is_continued: [false; 2], state }
+        Mysql {
+            requests: Framer::default(),
+            answers: Framer::default(),
+            is_continued: [false; 2],
+            state,
+        }
     }
 }
 
 impl Conversation for Mysql {
     fn read_request(&mut self, mut bytes: &[u8], ledger: &Mutex<Ledger>) -> Result<(), Unreadable> {
-        let kept = if self.state.has_signed_in { LONGEST_TEXT } else { 32 };
-        let frame = |header: &[u8]| Some(Frame { length: number(header, 0..3) as usize, kept });
+        let kept = if self.state.has_signed_in {
+            LONGEST_TEXT
+        } else {
+            32
+        };
+        let frame = |header: &[u8]| {
+            Some(Frame {
+                length: number(header, 0..3) as usize,
+                kept,
+            })
+        };
         while let Some(packet) = self.requests.next(&mut bytes, HEADER, frame)? {
-            if !std::mem::replace(&mut self.is_continued[0], number(packet, 0..3) as usize == FULL) {
+            if !std::mem::replace(
+                &mut self.is_continued[0],
+                number(packet, 0..3) as usize == FULL,
+            ) {
                 self.state.request(packet[3], &packet[HEADER..], ledger)?;
             }
         }
-        if self.state.pending.len() > MOST_PENDING { Err(Unreadable) } else { Ok(()) }
+        if self.state.pending.len() > MOST_PENDING {
+            Err(Unreadable)
+        } else {
+            Ok(())
+        }
     }
 
     fn read_answer(&mut self, mut bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable> {
-        let frame = |header: &[u8]| Some(Frame { length: number(header, 0..3) as usize, kept: 24 });
+        let frame = |header: &[u8]| {
+            Some(Frame {
+                length: number(header, 0..3) as usize,
+                kept: 24,
+            })
+        };
         while let Some(packet) = self.answers.next(&mut bytes, HEADER, frame)? {
             let is_full = number(packet, 0..3) as usize == FULL;
             if !std::mem::replace(&mut self.is_continued[1], is_full) {
@@ -156,7 +195,8 @@ impl Conversation for Mysql {
     }
 
     fn trouble_at_end(&self) -> Option<Trouble> {
-        (self.state.needs_server_key && !self.state.has_signed_in).then_some(Trouble::WantsServerKey)
+        (self.state.needs_server_key && !self.state.has_signed_in)
+            .then_some(Trouble::WantsServerKey)
     }
 }
 
@@ -165,27 +205,43 @@ impl State {
         self.capabilities & capability != 0
     }
 
-    fn request(&mut self, sequence: u8, packet: &[u8], ledger: &Mutex<Ledger>) -> Result<(), Unreadable> {
+    fn request(
+        &mut self,
+        sequence: u8,
+        packet: &[u8],
+        ledger: &Mutex<Ledger>,
+    ) -> Result<(), Unreadable> {
         if !std::mem::replace(&mut self.has_answered_greeting, true) {
             let asked = number(packet, 0..4) | number(packet, 28..32) << 32;
             self.capabilities &= asked;
-            return if asked & SSL == 0 { Ok(()) } else { Err(Unreadable) };
+            return if asked & SSL == 0 {
+                Ok(())
+            } else {
+                Err(Unreadable)
+            };
         }
         // An answer to the server's request for the password shows that the driver can send it.
         self.needs_server_key = false;
         if self.phase == Phase::Upload && packet.is_empty() {
             self.phase = Phase::Start;
         }
-        let Some((&command, mut rest)) =
-            packet.split_first().filter(|_| sequence == 0 && self.phase != Phase::Upload)
+        let Some((&command, mut rest)) = packet
+            .split_first()
+            .filter(|_| sequence == 0 && self.phase != Phase::Upload)
         else {
             return Ok(());
         };
-        let read = |text| statement::read(text, self.dialect).into_iter().map(|one| lock(ledger).share(one));
+        let read = |text| {
+            statement::read(text, self.dialect)
+                .into_iter()
+                .map(|one| lock(ledger).share(one))
+        };
         let now = Instant::now();
         let command = match command {
             // With attributes, values stand ahead of the text.
-            0x03 if self.has(QUERY_ATTRIBUTES) && (take_number(&mut rest), take_number(&mut rest)).0 > 0 => {
+            0x03 if self.has(QUERY_ATTRIBUTES)
+                && (take_number(&mut rest), take_number(&mut rest)).0 > 0 =>
+            {
                 Command::Query([Running::new(Statement::unknown(), now)].into())
             }
             0x03 => Command::Query(read(rest).map(|one| Running::new(one, now)).collect()),
@@ -220,17 +276,32 @@ impl State {
             return;
         }
         if let Some(&Command::Execute(id, is_continued, began)) = self.pending.front() {
-            let statement = self.prepared.get(&id).cloned().unwrap_or_else(Statement::unknown);
-            self.pending[0] =
-                Command::Query([Running { is_continued, ..Running::new(statement, began) }].into());
-            self.phase = if is_continued { Phase::Rows } else { Phase::Start };
+            let statement = self
+                .prepared
+                .get(&id)
+                .cloned()
+                .unwrap_or_else(Statement::unknown);
+            self.pending[0] = Command::Query(
+                [Running {
+                    is_continued,
+                    ..Running::new(statement, began)
+                }]
+                .into(),
+            );
+            self.phase = if is_continued {
+                Phase::Rows
+            } else {
+                Phase::Start
+            };
         }
         match (self.phase, first) {
             // MariaDB reports progress in the form of an error.
             (_, Some(0xff)) if number(packet, 1..3) == 0xffff => {}
             (_, Some(0xff)) => self.end_result(0, found),
             (Phase::Start | Phase::Upload, _) => self.begin_answer(packet, found),
-            (Phase::Definitions { left, has_rows }, _) => self.pass_definitions(left - 1, has_rows, found),
+            (Phase::Definitions { left, has_rows }, _) => {
+                self.pass_definitions(left - 1, has_rows, found)
+            }
             (Phase::EndOfDefinitions, _) if number(packet, 3..5) & CURSOR_EXISTS != 0 => {
                 self.end_result(0, found)
             }
@@ -241,7 +312,10 @@ impl State {
             (Phase::Rows, Some(0xfe)) if !is_full => self.end_result(number(packet, 3..5), found),
             (Phase::Rows, _) => {
                 if let Some(Command::Query(running)) = self.pending.front_mut() {
-                    running.iter_mut().take(1).for_each(|running| running.rows += 1);
+                    running
+                        .iter_mut()
+                        .take(1)
+                        .for_each(|running| running.rows += 1);
                 }
             }
         }
@@ -251,7 +325,8 @@ impl State {
         match (self.pending.front(), packet.first()) {
             (Some(Command::Prepare(statement)), _) => {
                 if self.prepared.len() < MOST_PREPARED {
-                    self.prepared.insert(number(packet, 1..5), statement.clone());
+                    self.prepared
+                        .insert(number(packet, 1..5), statement.clone());
                 }
                 self.prepared.insert(LAST_PREPARED, statement.clone());
                 let with_end = |count| count + u64::from(count > 0 && !self.has(DEPRECATE_EOF));
@@ -298,7 +373,10 @@ impl State {
             && (!has_more || running.len() > 1)
         {
             found.finished.extend(running.pop_front());
-            running.iter_mut().take(1).for_each(|next| next.began = Instant::now());
+            running
+                .iter_mut()
+                .take(1)
+                .for_each(|next| next.began = Instant::now());
         }
         if !has_more {
             self.pending.pop_front();
@@ -320,7 +398,9 @@ mod tests {
         let answer = [&capabilities.to_le_bytes()[..4], &[0; 28]].concat();
         let sign_in: [&[&[u8]]; 2] = [&[&answer], &[OK]];
         let turns = sign_in.iter().chain(turns).enumerate();
-        turns.map(|(turn, packets)| (turn % 2 == 0, packets.iter().flat_map(packet).collect())).collect()
+        turns
+            .map(|(turn, packets)| (turn % 2 == 0, packets.iter().flat_map(packet).collect()))
+            .collect()
     }
 
     fn prepared() -> Vec<(bool, Vec<u8>)> {
@@ -341,15 +421,27 @@ mod tests {
         let twice: &[&[u8]] = &[b"\x03select a from t; select a from t"];
         for (script, wanted) in [
             (
-                script(0, &[&[b"\x03select a from t"], &[b"\x01", b"c", EOF, b"\0", b"\x01r", EOF]]),
+                script(
+                    0,
+                    &[
+                        &[b"\x03select a from t"],
+                        &[b"\x01", b"c", EOF, b"\0", b"\x01r", EOF],
+                    ],
+                ),
                 "select a from t: 1 calls, 2 rows",
             ),
             (
-                script(DEPRECATE_EOF, &[twice, &[b"\x01", b"c", b"\x01r", MORE, b"\x01", b"c", EOF]]),
+                script(
+                    DEPRECATE_EOF,
+                    &[twice, &[b"\x01", b"c", b"\x01r", MORE, b"\x01", b"c", EOF]],
+                ),
                 "select a from t: 2 calls, 1 rows",
             ),
             (
-                script(QUERY_ATTRIBUTES, &[&[b"\x0e", b"\x03\0\x01delete from t"], &[OK, b"\xff\x01\0"]]),
+                script(
+                    QUERY_ATTRIBUTES,
+                    &[&[b"\x0e", b"\x03\0\x01delete from t"], &[OK, b"\xff\x01\0"]],
+                ),
                 "delete from t: 1 calls, 0 rows",
             ),
             (prepared(), "select a from t where b = ?: 1 calls, 1 rows"),
@@ -363,15 +455,30 @@ mod tests {
     #[test]
     fn a_row_of_several_packets_is_one_row() {
         let large = vec![0xfe; FULL];
-        let script = script(0, &[&[b"\x03select a from t"], &[b"\x01", b"c", EOF, &large, b"\xfe", EOF]]);
-        assert_eq!(play(Mysql::new(!0), &script, 1 << 16).unwrap(), "select a from t: 1 calls, 1 rows");
+        let script = script(
+            0,
+            &[
+                &[b"\x03select a from t"],
+                &[b"\x01", b"c", EOF, &large, b"\xfe", EOF],
+            ],
+        );
+        assert_eq!(
+            play(Mysql::new(!0), &script, 1 << 16).unwrap(),
+            "select a from t: 1 calls, 1 rows"
+        );
     }
 
     #[test]
     fn only_encryption_and_compression_are_declined() {
         let mut greeting = [&b"\x0a8.0\0"[..], &[0xff; 40]].concat();
         assert_eq!(decline(&mut greeting), Some(!(SSL | COMPRESS)));
-        assert_eq!(greeting[5..].iter().map(|byte| byte.count_zeros()).sum::<u32>(), 3);
+        assert_eq!(
+            greeting[5..]
+                .iter()
+                .map(|byte| byte.count_zeros())
+                .sum::<u32>(),
+            3
+        );
     }
 
     #[test]
@@ -380,7 +487,10 @@ mod tests {
             crate::fuzz::bytes(&prepared()[turn].1, |bytes| {
                 let mut script = prepared();
                 script[turn].1 = bytes.into();
-                drop((play(Mysql::new(!0), &script, 9), decline(&mut bytes.to_vec())));
+                drop((
+                    play(Mysql::new(!0), &script, 9),
+                    decline(&mut bytes.to_vec()),
+                ));
             });
         }
     }

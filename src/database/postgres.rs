@@ -7,7 +7,9 @@ use std::sync::Mutex;
 use std::time::Instant;
 
 use super::framer::{Frame, Framer, LONGEST_TEXT, Unreadable};
-use super::ledger::{Conversation, Findings, Ledger, MOST_PENDING, MOST_PREPARED, Running, Trouble};
+use super::ledger::{
+    Conversation, Findings, Ledger, MOST_PENDING, MOST_PREPARED, Running, Trouble,
+};
 use super::statement::{self, Dialect, Statement};
 use crate::os::sync::lock;
 use crate::text::fingerprint::fingerprint;
@@ -32,7 +34,8 @@ pub fn open(mut app: &TcpStream, mut database: &TcpStream) -> io::Result<bool> {
         }
         let is_known = (8..=LONGEST_STARTUP).contains(&length);
         let mut message = start.concat();
-        app.take(if is_known { u64::from(length - 8) } else { 0 }).read_to_end(&mut message)?;
+        app.take(if is_known { u64::from(length - 8) } else { 0 })
+            .read_to_end(&mut message)?;
         return database.write_all(&message).map(|()| is_known);
     }
 }
@@ -61,7 +64,10 @@ struct State {
 
 fn frame(header: &[u8], kept: usize) -> Option<Frame> {
     let length = u32::from_be_bytes(*header[1..].first_chunk()?).checked_sub(4)?;
-    header[0].is_ascii_alphanumeric().then_some(Frame { length: length as usize, kept })
+    header[0].is_ascii_alphanumeric().then_some(Frame {
+        length: length as usize,
+        kept,
+    })
 }
 
 impl Conversation for Postgres {
@@ -72,18 +78,24 @@ impl Conversation for Postgres {
             b'B' | b'E' | b'C' => 200,
             _ => 0,
         };
-        while let Some(message) =
-            self.requests.next(&mut bytes, HEADER, |header| frame(header, kept(header[0])))?
+        while let Some(message) = self
+            .requests
+            .next(&mut bytes, HEADER, |header| frame(header, kept(header[0])))?
         {
             self.state.request(message[0], &message[HEADER..], ledger);
         }
-        if self.state.pending.len() > MOST_PENDING { Err(Unreadable) } else { Ok(()) }
+        if self.state.pending.len() > MOST_PENDING {
+            Err(Unreadable)
+        } else {
+            Ok(())
+        }
     }
 
     fn read_answer(&mut self, mut bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable> {
         let kept = |kind| if matches!(kind, b'S' | b'E') { 400 } else { 0 };
-        while let Some(message) =
-            self.answers.next(&mut bytes, HEADER, |header| frame(header, kept(header[0])))?
+        while let Some(message) = self
+            .answers
+            .next(&mut bytes, HEADER, |header| frame(header, kept(header[0])))?
         {
             self.state.answer(message[0], &message[HEADER..], found);
         }
@@ -94,12 +106,16 @@ impl Conversation for Postgres {
 impl State {
     fn request(&mut self, kind: u8, body: &[u8], ledger: &Mutex<Ledger>) {
         let mut fields = body.split(|&byte| byte == 0);
-        let (first, second) = (fields.next().unwrap_or_default(), fields.next().unwrap_or_default());
+        let (first, second) = (
+            fields.next().unwrap_or_default(),
+            fields.next().unwrap_or_default(),
+        );
         match kind {
             b'Q' => {
                 let statements = statement::read(first, self.dialect).into_iter();
                 self.pending.extend(
-                    statements.map(|one| Some(Running::new(lock(ledger).share(one), Instant::now()))),
+                    statements
+                        .map(|one| Some(Running::new(lock(ledger).share(one), Instant::now()))),
                 );
                 self.pending.push_back(None);
                 self.was_extended = false;
@@ -107,15 +123,24 @@ impl State {
             b'P' if self.prepared.len() < MOST_PREPARED || first.is_empty() => {
                 // An empty statement is answered too, and must keep its place.
                 let read = statement::read(second, self.dialect).into_iter().next();
-                let empty = || Statement { kind: statement::Kind::Housekeeping, ..Statement::unknown() };
-                self.prepared.insert(fingerprint(first), lock(ledger).share(read.unwrap_or_else(empty)));
+                let empty = || Statement {
+                    kind: statement::Kind::Housekeeping,
+                    ..Statement::unknown()
+                };
+                self.prepared.insert(
+                    fingerprint(first),
+                    lock(ledger).share(read.unwrap_or_else(empty)),
+                );
             }
             b'B' => {
                 if self.portals.len() == MOST_PREPARED {
                     self.portals.clear();
                 }
-                let statement =
-                    self.prepared.get(&fingerprint(second)).cloned().unwrap_or_else(Statement::unknown);
+                let statement = self
+                    .prepared
+                    .get(&fingerprint(second))
+                    .cloned()
+                    .unwrap_or_else(Statement::unknown);
                 self.portals.insert(fingerprint(first), (statement, false));
             }
             b'E' => {
@@ -124,11 +149,15 @@ impl State {
                     || (Statement::unknown(), false),
                     |(own, ran)| (own.clone(), std::mem::replace(ran, true)),
                 );
-                self.pending
-                    .push_back(Some(Running { is_continued, ..Running::new(statement, Instant::now()) }));
+                self.pending.push_back(Some(Running {
+                    is_continued,
+                    ..Running::new(statement, Instant::now())
+                }));
                 self.was_extended = true;
             }
-            b'C' if first.starts_with(b"S") => drop(self.prepared.remove(&fingerprint(&first[1..]))),
+            b'C' if first.starts_with(b"S") => {
+                drop(self.prepared.remove(&fingerprint(&first[1..])))
+            }
             b'S' | b'F' if !self.is_copying_in => self.pending.push_back(None),
             b'c' | b'f' => self.is_copying_in = false,
             _ => {}
@@ -137,12 +166,21 @@ impl State {
 
     fn answer(&mut self, kind: u8, body: &[u8], found: &mut Findings) {
         match kind {
-            b'D' | b'd' => {
-                self.pending.front_mut().into_iter().flatten().for_each(|running| running.rows += 1)
-            }
+            b'D' | b'd' => self
+                .pending
+                .front_mut()
+                .into_iter()
+                .flatten()
+                .for_each(|running| running.rows += 1),
             b'C' | b'I' | b's' | b'E' => {
-                found.finished.extend(self.pending.pop_front_if(|next| next.is_some()).flatten());
-                self.pending.front_mut().into_iter().flatten().for_each(|next| next.began = Instant::now());
+                found
+                    .finished
+                    .extend(self.pending.pop_front_if(|next| next.is_some()).flatten());
+                self.pending
+                    .front_mut()
+                    .into_iter()
+                    .flatten()
+                    .for_each(|next| next.began = Instant::now());
                 let says = |text: &str| memchr::memmem::find(body, text.as_bytes()).is_some();
                 if kind == b'E'
                     && says("C28000")
@@ -174,7 +212,12 @@ mod tests {
     fn script(turns: &[&str]) -> Vec<(bool, Vec<u8>)> {
         let message = |text: &str| {
             let body = text[1..].replace('~', "\0");
-            [&text.as_bytes()[..1], &(body.len() as u32 + 4).to_be_bytes(), body.as_bytes()].concat()
+            [
+                &text.as_bytes()[..1],
+                &(body.len() as u32 + 4).to_be_bytes(),
+                body.as_bytes(),
+            ]
+            .concat()
         };
         turns
             .iter()
@@ -183,14 +226,19 @@ mod tests {
             .collect()
     }
 
-    const PIPELINE: [&str; 2] =
-        ["Pa~select b from t where c = $1~|B~a~|E~|B~a~|E~|S", "1|2|Dx|C|2|Dx|Dx|C|Z"];
+    const PIPELINE: [&str; 2] = [
+        "Pa~select b from t where c = $1~|B~a~|E~|B~a~|E~|S",
+        "1|2|Dx|C|2|Dx|Dx|C|Z",
+    ];
 
     #[test]
     fn statements_and_rows_are_counted_however_the_bytes_are_cut() {
         for (turns, wanted) in [
             (
-                &["Qbegin; select a from t; select a from t~", "C|T|Dx|C|T|C|Z"][..],
+                &[
+                    "Qbegin; select a from t; select a from t~",
+                    "C|T|Dx|C|T|C|Z",
+                ][..],
                 "select a from t: 2 calls, 1 rows",
             ),
             (&PIPELINE, "select b from t where c = ?: 2 calls, 3 rows"),
@@ -199,7 +247,10 @@ mod tests {
                 "select a from t: 1 calls, 2 rows",
             ),
             (
-                &["P~select a from t~|B~~|E~|E~|S|Qselect b from t~", "Eno|Z|Dx|C|Z"],
+                &[
+                    "P~select a from t~|B~~|E~|E~|S|Qselect b from t~",
+                    "Eno|Z|Dx|C|Z",
+                ],
                 "select a from t: 1 calls, 0 rows; select b from t: 1 calls, 1 rows",
             ),
             (
@@ -216,7 +267,10 @@ mod tests {
             (&["Qshow timezone; select version()~", "Dx|C|Dx|C|Z"], ""),
         ] {
             for size in [1, 7, 1000] {
-                assert_eq!(play(Postgres::default(), &script(turns), size).unwrap(), wanted);
+                assert_eq!(
+                    play(Postgres::default(), &script(turns), size).unwrap(),
+                    wanted
+                );
             }
         }
     }
@@ -225,10 +279,18 @@ mod tests {
     fn damaged_bytes_cause_no_panic() {
         let [request, answer] = script(&PIPELINE).try_into().unwrap();
         crate::fuzz::bytes(&request.1, |bytes| {
-            drop(play(Postgres::default(), &[(true, bytes.into()), answer.clone()], 9))
+            drop(play(
+                Postgres::default(),
+                &[(true, bytes.into()), answer.clone()],
+                9,
+            ))
         });
         crate::fuzz::bytes(&answer.1, |bytes| {
-            drop(play(Postgres::default(), &[request.clone(), (false, bytes.into())], 9))
+            drop(play(
+                Postgres::default(),
+                &[request.clone(), (false, bytes.into())],
+                9,
+            ))
         });
     }
 }

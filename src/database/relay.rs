@@ -57,8 +57,9 @@ impl Relay {
             ))
         };
         let mut reached = Err(unreachable(&"the name has no address"));
-        for address in
-            (&*database.host, database.port).to_socket_addrs().map_err(|error| unreachable(&error))?
+        for address in (&*database.host, database.port)
+            .to_socket_addrs()
+            .map_err(|error| unreachable(&error))?
         {
             reached = reached.or_else(|_| {
                 TcpStream::connect_timeout(&address, CONNECT_WITHIN)
@@ -74,21 +75,36 @@ impl Relay {
             background: Mutex::default(),
             is_closed: false.into(),
         });
-        let failed =
-            |error| Error::CannotTest(format!("the database relay cannot listen on loopback: {error}"));
+        let failed = |error| {
+            Error::CannotTest(format!(
+                "the database relay cannot listen on loopback: {error}"
+            ))
+        };
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).map_err(failed)?;
         SockRef::from(&listener).listen(4096).map_err(failed)?;
-        let relay = Relay { port: listener.local_addr().map_err(failed)?.port(), shared: shared.clone() };
+        let relay = Relay {
+            port: listener.local_addr().map_err(failed)?.port(),
+            shared: shared.clone(),
+        };
         let accept = move || {
-            for app in listener.incoming().take_while(|_| !shared.is_closed.load(SeqCst)) {
+            for app in listener
+                .incoming()
+                .take_while(|_| !shared.is_closed.load(SeqCst))
+            {
                 let shared = shared.clone();
                 // Without a descriptor or a thread to spare, the next connection may have better luck.
-                if app.and_then(|app| small_thread().spawn(move || shared.connect(&app))).is_err() {
+                if app
+                    .and_then(|app| small_thread().spawn(move || shared.connect(&app)))
+                    .is_err()
+                {
                     thread::sleep(Duration::from_millis(10));
                 }
             }
         };
-        small_thread().spawn(accept).map(|_| relay).map_err(|_| Error::no_thread())
+        small_thread()
+            .spawn(accept)
+            .map(|_| relay)
+            .map_err(|_| Error::no_thread())
     }
 
     /// Returns the statements that have finished since the last call, less the app's background work.
@@ -108,8 +124,13 @@ impl Relay {
         relays.iter().for_each(|relay| drop(relay.take()));
         interrupt::sleep_until(Instant::now() + IDLE);
         // A job that one build was seen to run is no request's on the other.
-        let idle: Vec<Arc<str>> = relays.iter().flat_map(|relay| relay.take().0.into_keys()).collect();
-        relays.iter().for_each(|relay| lock(&relay.shared.background).extend(idle.iter().cloned()));
+        let idle: Vec<Arc<str>> = relays
+            .iter()
+            .flat_map(|relay| relay.take().0.into_keys())
+            .collect();
+        relays
+            .iter()
+            .for_each(|relay| lock(&relay.shared.background).extend(idle.iter().cloned()));
     }
 
     /// Reports whether any query has come through.
@@ -129,7 +150,8 @@ impl Relay {
 
     /// Warns of a connection that was passed on unread.
     pub fn warning(&self) -> Option<Warning> {
-        (lock(&self.shared.ledger).trouble == Some(Trouble::Unreadable)).then_some(Warning::UnreadConnection)
+        (lock(&self.shared.ledger).trouble == Some(Trouble::Unreadable))
+            .then_some(Warning::UnreadConnection)
     }
 }
 
@@ -141,7 +163,9 @@ impl Drop for Relay {
 }
 
 fn small_thread() -> thread::Builder {
-    thread::Builder::new().name("relay".into()).stack_size(STACK_SIZE)
+    thread::Builder::new()
+        .name("relay".into())
+        .stack_size(STACK_SIZE)
 }
 
 impl Shared {
@@ -150,16 +174,23 @@ impl Shared {
         app.set_nodelay(true).and(database.set_nodelay(true))?;
         let conversation: Option<Box<dyn Conversation>> = match self.protocol {
             Protocol::Mysql => Some(Box::new(mysql::open(app, database)?)),
-            Protocol::Postgres => postgres::open(app, database)?.then(|| Box::<Postgres>::default() as _),
+            Protocol::Postgres => {
+                postgres::open(app, database)?.then(|| Box::<Postgres>::default() as _)
+            }
         };
         if conversation.is_none() {
             self.note(Some(Trouble::Unreadable));
         }
-        let reader = &Mutex::new(conversation.map(|conversation| (conversation, Findings::default())));
+        let reader =
+            &Mutex::new(conversation.map(|conversation| (conversation, Findings::default())));
         thread::scope(|threads| {
             small_thread().spawn_scoped(threads, || self.pass(database, app, reader, false))?;
             self.pass(app, database, reader, true);
-            self.note(lock(reader).as_ref().and_then(|(conversation, _)| conversation.trouble_at_end()));
+            self.note(
+                lock(reader)
+                    .as_ref()
+                    .and_then(|(conversation, _)| conversation.trouble_at_end()),
+            );
             Ok(())
         })
     }
@@ -180,7 +211,9 @@ impl Shared {
             // The bytes go first. The lock keeps the answer to them from being read before they are, and no
             // call blocks under it, since a full pipeline would then stall both directions.
             let (parsing, mut held) = (self.parsing.read(), lock(reader));
-            let sent = SockRef::from(to).send_with_flags(&buffer[..length], libc::MSG_DONTWAIT).unwrap_or(0);
+            let sent = SockRef::from(to)
+                .send_with_flags(&buffer[..length], libc::MSG_DONTWAIT)
+                .unwrap_or(0);
             self.parse(&mut held, &buffer[..length], is_request);
             drop((held, parsing));
             if to.write_all(&buffer[sent..length]).is_err() {
@@ -194,8 +227,15 @@ impl Shared {
         let _ = to.shutdown(Shutdown::Write);
     }
 
-    fn parse(&self, reader: &mut Option<(Box<dyn Conversation>, Findings)>, bytes: &[u8], is_request: bool) {
-        let Some((conversation, found)) = reader else { return };
+    fn parse(
+        &self,
+        reader: &mut Option<(Box<dyn Conversation>, Findings)>,
+        bytes: &[u8],
+        is_request: bool,
+    ) {
+        let Some((conversation, found)) = reader else {
+            return;
+        };
         let read = if is_request {
             conversation.read_request(bytes, &self.ledger)
         } else {

@@ -40,17 +40,25 @@ pub struct Statement {
 impl Statement {
     /// Returns a stand-in for a statement whose text was not kept.
     pub fn unknown() -> Statement {
-        Statement { sql: "(a statement that was not read)".into(), kind: Kind::Read }
+        Statement {
+            sql: "(a statement that was not read)".into(),
+            kind: Kind::Read,
+        }
     }
 
     fn new(sql: &str) -> Statement {
         let lower = sql.to_ascii_lowercase();
-        let words =
-            || lower.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|word| !word.is_empty());
+        let words = || {
+            lower
+                .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+                .filter(|word| !word.is_empty())
+        };
         let verb = words().next().unwrap_or_default();
         let is_among = |list: &str| list.split(' ').any(|known| known == verb);
         let changes = || {
-            ["insert into ", "delete from ", "(update ", ") update "].iter().any(|part| lower.contains(part))
+            ["insert into ", "delete from ", "(update ", ") update "]
+                .iter()
+                .any(|part| lower.contains(part))
         };
         // An app may keep its queries in stored functions, which it calls with values and without a table.
         let calls_a_function = || {
@@ -70,7 +78,14 @@ impl Statement {
             "select" if is_about_the_server() => Kind::Introspection,
             _ => Kind::Read,
         };
-        Statement { sql: if sql.len() > LONGEST { shorten(sql, LONGEST).into() } else { sql.into() }, kind }
+        Statement {
+            sql: if sql.len() > LONGEST {
+                shorten(sql, LONGEST).into()
+            } else {
+                sql.into()
+            },
+            kind,
+        }
     }
 }
 
@@ -79,7 +94,9 @@ pub fn read(text: &[u8], dialect: Dialect) -> Vec<Statement> {
     let mut statements = Vec::new();
     let mut sql = Vec::with_capacity(text.len());
     let mut finish = |sql: &mut Vec<u8>| {
-        statements.extend((!sql.is_empty()).then(|| Statement::new(String::from_utf8_lossy(sql).trim_end())));
+        statements.extend(
+            (!sql.is_empty()).then(|| Statement::new(String::from_utf8_lossy(sql).trim_end())),
+        );
         sql.clear();
     };
     let mut rest = text;
@@ -123,33 +140,56 @@ fn next_token(text: &[u8], dialect: Dialect) -> (Token, usize) {
     match text {
         [b'\'', ..] => (Token::Value, quoted(text, dialect.has_escapes)),
         [b'"', ..] if dialect.is_mysql => (Token::Value, quoted(text, dialect.has_escapes)),
-        [b'"' | b'`', ..] if dialect.is_mysql || text[0] == b'"' => (Token::Text, quoted(text, false)),
-        [b'e' | b'E', b'\'', ..] if !dialect.is_mysql => (Token::Value, 1 + quoted(&text[1..], true)),
+        [b'"' | b'`', ..] if dialect.is_mysql || text[0] == b'"' => {
+            (Token::Text, quoted(text, false))
+        }
+        [b'e' | b'E', b'\'', ..] if !dialect.is_mysql => {
+            (Token::Value, 1 + quoted(&text[1..], true))
+        }
         [b'x' | b'X' | b'b' | b'B' | b'n' | b'N', b'\'', ..] => {
             (Token::Value, 1 + quoted(&text[1..], dialect.has_escapes))
         }
         [b'#', ..] if dialect.is_mysql => line(),
-        [b'-', b'-', after @ ..] if !dialect.is_mysql || after.first().is_none_or(|&next| next <= b' ') => {
+        [b'-', b'-', after @ ..]
+            if !dialect.is_mysql || after.first().is_none_or(|&next| next <= b' ') =>
+        {
             line()
         }
         [b'/', b'*', ..] => (Token::Space, comment(text, !dialect.is_mysql)),
         [b'$', b'0'..=b'9', ..] if !dialect.is_mysql => (Token::Value, run(1, &u8::is_ascii_digit)),
         [b'$', ..] if !dialect.is_mysql => {
-            let tag = &text[..text.len().min(run(1, &|byte| *byte != b'$' && is_in_word(byte)) + 1)];
+            let tag = &text[..text
+                .len()
+                .min(run(1, &|byte| *byte != b'$' && is_in_word(byte)) + 1)];
             let end = memchr::memmem::find(&text[tag.len()..], tag);
-            (Token::Value, end.map_or(text.len(), |end| end + 2 * tag.len()))
+            (
+                Token::Value,
+                end.map_or(text.len(), |end| end + 2 * tag.len()),
+            )
         }
         [b'?', ..] => (Token::Value, 1),
         [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => {
             let is_in_number = |byte: &u8| is_in_word(byte) || *byte == b'.';
             let end = run(0, &is_in_number);
-            let has_exponent = matches!(text[end - 1..], [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..]);
-            (Token::Value, if has_exponent { run(end + 1, &is_in_number) } else { end })
+            let has_exponent =
+                matches!(text[end - 1..], [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..]);
+            (
+                Token::Value,
+                if has_exponent {
+                    run(end + 1, &is_in_number)
+                } else {
+                    end
+                },
+            )
         }
         [first, ..] if is_in_word(first) => {
             let word = &text[..run(0, &is_in_word)];
-            let is_value = word.eq_ignore_ascii_case(b"true") || word.eq_ignore_ascii_case(b"false");
-            (if is_value { Token::Value } else { Token::Text }, word.len())
+            let is_value =
+                word.eq_ignore_ascii_case(b"true") || word.eq_ignore_ascii_case(b"false");
+            (
+                if is_value { Token::Value } else { Token::Text },
+                word.len(),
+            )
         }
         [..=b' ', ..] => (Token::Space, 1),
         _ => (Token::Text, 1),
@@ -191,10 +231,18 @@ fn add_value(sql: &mut Vec<u8>) {
     {
         sql.pop();
     }
-    let item = sql.trim_ascii_end().strip_suffix(b",").map(<[u8]>::trim_ascii_end);
+    let item = sql
+        .trim_ascii_end()
+        .strip_suffix(b",")
+        .map(<[u8]>::trim_ascii_end);
     // Drivers cast each value of a list, as in `?::uuid, ?::uuid`.
     let bare = item.map(|item| {
-        let before = &item[..item.len() - item.iter().rev().take_while(|byte| is_in_word(byte)).count()];
+        let before = &item[..item.len()
+            - item
+                .iter()
+                .rev()
+                .take_while(|byte| is_in_word(byte))
+                .count()];
         before.strip_suffix(b"::").unwrap_or(item)
     });
     match bare.filter(|bare| bare.ends_with(b"?")).map(<[u8]>::len) {
@@ -206,9 +254,19 @@ fn add_value(sql: &mut Vec<u8>) {
 /// Drops the brackets just closed if they repeat those before them, as the rows of an `INSERT` do.
 fn fold_rows(sql: &mut Vec<u8>) {
     const LONGEST_ROW: usize = 400;
-    let Some(length) = sql.iter().rev().take(LONGEST_ROW).position(|&byte| byte == b'(') else { return };
+    let Some(length) = sql
+        .iter()
+        .rev()
+        .take(LONGEST_ROW)
+        .position(|&byte| byte == b'(')
+    else {
+        return;
+    };
     let (before, row) = sql.split_at(sql.len() - length - 1);
-    let earlier = before.trim_ascii_end().strip_suffix(b",").map(<[u8]>::trim_ascii_end);
+    let earlier = before
+        .trim_ascii_end()
+        .strip_suffix(b",")
+        .map(<[u8]>::trim_ascii_end);
     if let Some(earlier) = earlier.filter(|earlier| earlier.ends_with(row) && row.contains(&b'?')) {
         sql.truncate(earlier.len());
     }
@@ -218,11 +276,21 @@ fn fold_rows(sql: &mut Vec<u8>) {
 mod tests {
     use super::*;
 
-    const POSTGRES: Dialect = Dialect { is_mysql: false, has_escapes: false };
-    const MYSQL: Dialect = Dialect { is_mysql: true, has_escapes: true };
+    const POSTGRES: Dialect = Dialect {
+        is_mysql: false,
+        has_escapes: false,
+    };
+    const MYSQL: Dialect = Dialect {
+        is_mysql: true,
+        has_escapes: true,
+    };
 
     fn sql(text: &str, dialect: Dialect) -> String {
-        read(text.as_bytes(), dialect).iter().map(|statement| &*statement.sql).collect::<Vec<_>>().join(" | ")
+        read(text.as_bytes(), dialect)
+            .iter()
+            .map(|statement| &*statement.sql)
+            .collect::<Vec<_>>()
+            .join(" | ")
     }
 
     #[test]
@@ -233,7 +301,11 @@ mod tests {
                 POSTGRES,
                 "select \"a1\" from t2 where b = ? and c = ?",
             ),
-            (r"select 'a\' as x, E'b\'c' as y, $q$d$$e$q$ as z", POSTGRES, "select ? as x, ? as y, ? as z"),
+            (
+                r"select 'a\' as x, E'b\'c' as y, $q$d$$e$q$ as z",
+                POSTGRES,
+                "select ? as x, ? as y, ? as z",
+            ),
             (
                 "select /* a /* b */ c */ x -- d\nfrom t where y in ($1, $2,3); commit;",
                 POSTGRES,
@@ -249,7 +321,11 @@ mod tests {
                 MYSQL,
                 "insert into `t` values (?)",
             ),
-            ("select a--1 from t where b = 'cut off", MYSQL, "select a--? from t where b = ?"),
+            (
+                "select a--1 from t where b = 'cut off",
+                MYSQL,
+                "select a--? from t where b = ?",
+            ),
         ] {
             assert_eq!(sql(text, dialect), wanted);
         }
@@ -258,9 +334,20 @@ mod tests {
     #[test]
     fn a_statement_is_known_by_its_verb() {
         let texts = "BEGIN; (select a from t); select @@version; with x as (delete from t) select 1; UPDATE t set a = 1";
-        let kinds: Vec<Kind> =
-            read(texts.as_bytes(), POSTGRES).iter().map(|statement| statement.kind).collect();
-        assert_eq!(kinds, [Kind::Housekeeping, Kind::Read, Kind::Introspection, Kind::Write, Kind::Write]);
+        let kinds: Vec<Kind> = read(texts.as_bytes(), POSTGRES)
+            .iter()
+            .map(|statement| statement.kind)
+            .collect();
+        assert_eq!(
+            kinds,
+            [
+                Kind::Housekeeping,
+                Kind::Read,
+                Kind::Introspection,
+                Kind::Write,
+                Kind::Write
+            ]
+        );
     }
 
     #[test]
@@ -269,7 +356,10 @@ mod tests {
             let doubled = value.replace('\'', "''");
             let escaped = value.replace('\\', r"\\").replace('\'', r"\'");
             assert_eq!(
-                sql(&format!("x '{doubled}' y E'{escaped}' z $tag${value}$tag$"), POSTGRES),
+                sql(
+                    &format!("x '{doubled}' y E'{escaped}' z $tag${value}$tag$"),
+                    POSTGRES
+                ),
                 "x ? y ? z ?"
             );
             assert_eq!(sql(&format!("x '{escaped}' y"), MYSQL), "x ? y");
@@ -281,8 +371,18 @@ mod tests {
     fn a_stored_function_is_a_read_and_a_drivers_question_is_not() {
         let text =
             b"select get_order(7); select set_config('TimeZone', 'UTC', false); select version(); select 1";
-        let kinds: Vec<Kind> =
-            read(text, Dialect::default()).iter().map(|statement| statement.kind).collect();
-        assert_eq!(kinds, [Kind::Read, Kind::Introspection, Kind::Introspection, Kind::Introspection]);
+        let kinds: Vec<Kind> = read(text, Dialect::default())
+            .iter()
+            .map(|statement| statement.kind)
+            .collect();
+        assert_eq!(
+            kinds,
+            [
+                Kind::Read,
+                Kind::Introspection,
+                Kind::Introspection,
+                Kind::Introspection
+            ]
+        );
     }
 }

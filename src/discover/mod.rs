@@ -32,7 +32,10 @@ impl Discovery {
     /// Reads the files that the settings name.
     pub fn prepare(settings: &SiteSettings, url: Option<&Url>) -> Result<Discovery> {
         let imports = Imports::read(settings, url)?;
-        Ok(Discovery { url: url.cloned().map_or_else(|| imports.origin(), Ok)?, imports })
+        Ok(Discovery {
+            url: url.cloned().map_or_else(|| imports.origin(), Ok)?,
+            imports,
+        })
     }
 
     /// Signs in and finds the plan. After a signal it holds what was found until then, which may be nothing.
@@ -42,7 +45,13 @@ impl Discovery {
             Err(_) if interrupt::requested() => Discovered::default(),
             result => result?,
         };
-        Ok(Discovered { plan: Plan { base_url, ..found.plan }, ..found })
+        Ok(Discovered {
+            plan: Plan {
+                base_url,
+                ..found.plan
+            },
+            ..found
+        })
     }
 
     fn find(self, context: &Context, url: &Url, naming: Naming) -> Result<Discovered> {
@@ -60,7 +69,10 @@ impl Discovery {
         if let Ok(origin) = Url::parse(scope.origin())
             && !settings.discovery.dry_run
         {
-            context.site.reach(&origin).map_err(|fault| http::unreachable(scope.origin(), &fault))?;
+            context
+                .site
+                .reach(&origin)
+                .map_err(|fault| http::unreachable(scope.origin(), &fault))?;
         }
         Ok(discovered)
     }

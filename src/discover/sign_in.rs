@@ -24,12 +24,15 @@ impl Context<'_> {
     pub(super) fn sign_in(&self, start: &Url, scope: &mut Scope) -> Result<()> {
         match &self.settings.credentials.tokens.source {
             Some(TokenSource::Command(line)) => {
-                let issuer = Issuer::Command { line: line.clone(), timeout: self.settings.network.timeout };
+                let issuer = Issuer::Command {
+                    line: line.clone(),
+                    timeout: self.settings.network.timeout,
+                };
                 renewal::keep_signed_in(self.site, issuer)?
             }
             Some(TokenSource::Url(given)) => {
-                let url =
-                    resolve(given, start).map_err(|cause| Error::Usage(format!("--token-url: {cause}")))?;
+                let url = resolve(given, start)
+                    .map_err(|cause| Error::Usage(format!("--token-url: {cause}")))?;
                 self.use_endpoint(&url, scope, &[])?
             }
             None => {}
@@ -39,14 +42,21 @@ impl Context<'_> {
 
     /// Signs in through the site's form, if the settings name one. The password goes to no other site.
     pub(super) fn submit_form(&self, start: &Url, scope: &mut Scope) -> Result<()> {
-        let Some(login) = &self.settings.credentials.login else { return Ok(()) };
-        let Some(page) = resolve(&login.page, start).ok().and_then(|url| scope.follow(&url)) else {
+        let Some(login) = &self.settings.credentials.login else {
+            return Ok(());
+        };
+        let Some(page) = resolve(&login.page, start)
+            .ok()
+            .and_then(|url| scope.follow(&url))
+        else {
             refuse!(
                 "--login-url must be a page of {}; for a separate sign-in service use --cookie-file",
                 scope.origin()
             );
         };
-        form::sign_in(login, &page, self.site, self.fetcher, &mut |url| scope.redirect_or_move(url).ok())
+        form::sign_in(login, &page, self.site, self.fetcher, &mut |url| {
+            scope.redirect_or_move(url).ok()
+        })
     }
 
     /// Follows what a description says of signing in, where the user has said nothing.
@@ -56,11 +66,15 @@ impl Context<'_> {
         if let (Some(scheme), None) = (&security.scheme, &tokens.scheme) {
             self.site.set_scheme(scheme);
         }
-        let declared =
-            security.token_url.as_ref().and_then(|url| Url::parse(scope.origin()).ok()?.join(url).ok());
+        let declared = security
+            .token_url
+            .as_ref()
+            .and_then(|url| Url::parse(scope.origin()).ok()?.join(url).ok());
         match declared.filter(|url| scope.own(url).is_some()) {
             Some(url)
-                if tokens.account.is_some() && tokens.source.is_none() && credentials.login.is_none() =>
+                if tokens.account.is_some()
+                    && tokens.source.is_none()
+                    && credentials.login.is_none() =>
             {
                 self.use_endpoint(&url, scope, &security.scopes)
             }
@@ -71,8 +85,8 @@ impl Context<'_> {
                         && tokens.parameters.iter().all(|own| own.0 != "scope") =>
                 {
                     // A provider that refuses these scopes leaves the first token, which may well have them.
-                    let _ =
-                        resolve(given, &origin).map(|url| self.use_endpoint(&url, scope, &security.scopes));
+                    let _ = resolve(given, &origin)
+                        .map(|url| self.use_endpoint(&url, scope, &security.scopes));
                     Ok(())
                 }
                 _ => Ok(()),
@@ -83,15 +97,27 @@ impl Context<'_> {
     fn use_endpoint(&self, url: &Url, scope: &Scope, scopes: &[String]) -> Result<()> {
         let tokens = &self.settings.credentials.tokens;
         let own = scope.own(url);
-        let site = self.site.for_issuer(&self.settings.network, url, own.is_some())?;
+        let site = self
+            .site
+            .for_issuer(&self.settings.network, url, own.is_some())?;
         let url = own.unwrap_or_else(|| url.to_string());
-        renewal::keep_signed_in(self.site, Issuer::at(&url, Client::new(&site), tokens, scopes))
+        renewal::keep_signed_in(
+            self.site,
+            Issuer::at(&url, Client::new(&site), tokens, scopes),
+        )
     }
 }
 
 /// Reads a URL, or a path on the site.
 fn resolve(reference: &str, start: &Url) -> std::result::Result<Url, String> {
-    let names_host =
-        reference.contains("://") || reference.split('/').next().is_some_and(|first| first.contains(':'));
-    if names_host { values::url(reference) } else { start.join(reference).map_err(|error| error.to_string()) }
+    let names_host = reference.contains("://")
+        || reference
+            .split('/')
+            .next()
+            .is_some_and(|first| first.contains(':'));
+    if names_host {
+        values::url(reference)
+    } else {
+        start.join(reference).map_err(|error| error.to_string())
+    }
 }

@@ -39,7 +39,11 @@ pub enum Outcome {
 impl Outcome {
     /// Counts the links that it holds.
     pub fn links(&self) -> usize {
-        if let Outcome::Page(page) = self { page.facts.links.len() } else { 0 }
+        if let Outcome::Page(page) = self {
+            page.facts.links.len()
+        } else {
+            0
+        }
     }
 }
 
@@ -72,8 +76,17 @@ pub struct Visitor<'a> {
 impl Visitor<'_> {
     /// Asks for a URL, as a browser asks for a page if `accepts_html` is set.
     pub fn get(&mut self, origin: &str, target: &str, accepts_html: bool) -> Outcome {
-        let crawled = accepts_html.then(|| Crawled { accepts_html, ..Crawled::default() });
-        self.visit(origin, &Request { crawled, ..Request::new("GET", target) })
+        let crawled = accepts_html.then(|| Crawled {
+            accepts_html,
+            ..Crawled::default()
+        });
+        self.visit(
+            origin,
+            &Request {
+                crawled,
+                ..Request::new("GET", target)
+            },
+        )
     }
 
     /// Sends a request, and follows no redirect.
@@ -83,8 +96,15 @@ impl Visitor<'_> {
             Ok(url) if http::is_sendable(&request.target) => url,
             _ => return Outcome::Skipped(Reason::InvalidUrl),
         };
-        let reader = Reader { settings: self.settings, request, url: &url, keeps_body: self.keeps_bodies };
-        match self.fetcher.exchange(&mut self.client, &sent, |response| reader.classify(response)) {
+        let reader = Reader {
+            settings: self.settings,
+            request,
+            url: &url,
+            keeps_body: self.keeps_bodies,
+        };
+        match self.fetcher.exchange(&mut self.client, &sent, |response| {
+            reader.classify(response)
+        }) {
             Ok(outcome) => outcome,
             Err(Miss::Failed(fault)) => Outcome::Failed(fault),
             Err(Miss::Stopped) => Outcome::Stopped,
@@ -107,7 +127,11 @@ impl Reader<'_> {
         if matches!(status, 300..500) && !matches!(status, 304 | 429) {
             let _ = response.drain(WORTH_DRAINING);
             return Ok(match head.location(self.url.as_str()) {
-                Some(to) => Outcome::Redirect { to, status, sets_cookie: head.sets_cookie },
+                Some(to) => Outcome::Redirect {
+                    to,
+                    status,
+                    sets_cookie: head.sets_cookie,
+                },
                 None => Outcome::Refused {
                     status,
                     media,
@@ -118,17 +142,26 @@ impl Reader<'_> {
             });
         }
         let content_type = head.value("content-type");
-        let lower = content_type.as_deref().unwrap_or_default().to_ascii_lowercase();
+        let lower = content_type
+            .as_deref()
+            .unwrap_or_default()
+            .to_ascii_lowercase();
         if status == 101
             || lower.starts_with("text/event-stream")
             || lower.starts_with("multipart/x-mixed-replace")
         {
             return Ok(Outcome::Skipped(Reason::Stream));
         }
-        if head.declared_length().is_some_and(|length| length > MAX_PAGE) {
+        if head
+            .declared_length()
+            .is_some_and(|length| length > MAX_PAGE)
+        {
             return Ok(Outcome::Skipped(Reason::LargeBody));
         }
-        let mut page = Page { media: (status < 300).then_some(media), ..Page::default() };
+        let mut page = Page {
+            media: (status < 300).then_some(media),
+            ..Page::default()
+        };
         let is_read = status < 300 && (media != Media::Asset || self.keeps_body);
         let length = match is_read.then(|| response.read(MAX_PAGE)).transpose()? {
             Some(Body::Cut(_)) => u64::MAX,
@@ -153,7 +186,11 @@ impl Reader<'_> {
             length: Some(length),
             compressed: head.coding() != Coding::Identity,
             links: page.facts.links.len() as u64,
-            accepts_html: self.request.crawled.as_ref().is_some_and(|asked| asked.accepts_html),
+            accepts_html: self
+                .request
+                .crawled
+                .as_ref()
+                .is_some_and(|asked| asked.accepts_html),
             ..page.crawled
         };
         Ok(Outcome::Page(Box::new(page)))
@@ -166,19 +203,34 @@ impl Reader<'_> {
     }
 
     fn read_head(&self, page: &mut Page, head: &Head) {
-        let kind = if page.media == Some(Media::Html) { LinkKind::Twin } else { LinkKind::Page };
-        let announced = head.values("link").flat_map(|value| hypermedia::from_header(&value, self.url));
-        page.facts.links.extend(announced.map(|link| Link { kind, ..link }));
-        page.service_desc = head.values("link").find_map(|value| hypermedia::service_desc(&value, self.url));
-        let refresh =
-            head.value("refresh").and_then(|value| self.url.join(links::refresh_target(&value)?).ok());
+        let kind = if page.media == Some(Media::Html) {
+            LinkKind::Twin
+        } else {
+            LinkKind::Page
+        };
+        let announced = head
+            .values("link")
+            .flat_map(|value| hypermedia::from_header(&value, self.url));
+        page.facts
+            .links
+            .extend(announced.map(|link| Link { kind, ..link }));
+        page.service_desc = head
+            .values("link")
+            .find_map(|value| hypermedia::service_desc(&value, self.url));
+        let refresh = head
+            .value("refresh")
+            .and_then(|value| self.url.join(links::refresh_target(&value)?).ok());
         page.facts.links.extend(refresh.and_then(Link::new));
         // APIs mark all their answers so, which says nothing of what visitors come for.
         page.facts.is_noindex |= page.media == Some(Media::Html)
-            && head.values("x-robots-tag").any(|value| links::says_noindex(&value));
-        page.is_negotiated = head
-            .values("vary")
-            .any(|value| value.split(',').any(|name| name.trim().eq_ignore_ascii_case("accept")));
+            && head
+                .values("x-robots-tag")
+                .any(|value| links::says_noindex(&value));
+        page.is_negotiated = head.values("vary").any(|value| {
+            value
+                .split(',')
+                .any(|name| name.trim().eq_ignore_ascii_case("accept"))
+        });
         if head.status >= 500 {
             page.crawled.fault = Some(Fault::status(head.status).message.into());
         }
@@ -188,10 +240,13 @@ impl Reader<'_> {
         let media = head.media();
 
         if self.settings.content.is_automatic && media != Media::Asset {
-            let fault = self
-                .request
-                .check_media(media)
-                .or_else(|| self.request.check_content(Content { bytes: &content, media, is_whole: true }));
+            let fault = self.request.check_media(media).or_else(|| {
+                self.request.check_content(Content {
+                    bytes: &content,
+                    media,
+                    is_whole: true,
+                })
+            });
             page.crawled.fault = fault.map(|fault| fault.message.into());
         }
         let is_sketched = !self.is_file(head) && page.crawled.fault.is_none();
@@ -209,7 +264,8 @@ impl Reader<'_> {
         {
             let document = Document::decode(&content, content_type);
             page.facts = links::from_html(&document, self.url, self.settings.discovery.assets);
-            page.crawled.sketch = is_sketched.then(|| Sketch::of_html(&document, &self.request.target));
+            page.crawled.sketch =
+                is_sketched.then(|| Sketch::of_html(&document, &self.request.target));
             let outline = Outline::of(&content);
             page.is_sign_in =
                 outline.has_password && page_kind::is_sign_in_page(&content, &self.request.target);

@@ -17,7 +17,15 @@ use crate::text::pattern;
 const WINDOW: usize = 3000;
 /// A manual may hold a keyword thousands of times, so only the first few and the last are looked at.
 const MOST_LOOKS: usize = 8;
-const QUOTING_TAGS: [&str; 7] = ["pre", "code", "samp", "textarea", "blockquote", "xmp", "script"];
+const QUOTING_TAGS: [&str; 7] = [
+    "pre",
+    "code",
+    "samp",
+    "textarea",
+    "blockquote",
+    "xmp",
+    "script",
+];
 
 /// Where in a body a sign counts.
 #[derive(Clone, Copy)]
@@ -71,7 +79,10 @@ const SIGNS: [(&str, &str, &str, Place); 32] = [
 ];
 
 static KEYWORDS: LazyLock<Option<AhoCorasick>> = LazyLock::new(|| {
-    AhoCorasick::builder().match_kind(MatchKind::LeftmostFirst).build(SIGNS.map(|sign| sign.1)).ok()
+    AhoCorasick::builder()
+        .match_kind(MatchKind::LeftmostFirst)
+        .build(SIGNS.map(|sign| sign.1))
+        .ok()
 });
 /// Each is compiled when its keyword is first seen.
 static PATTERNS: [OnceLock<Regex>; SIGNS.len()] = [const { OnceLock::new() }; SIGNS.len()];
@@ -98,7 +109,9 @@ pub fn find(body: &[u8], is_markup: bool) -> Option<ErrorOutput> {
             last[row] = Some((row, hit.start()));
         }
     }
-    hits.into_iter().chain(last.into_iter().flatten()).find_map(|(row, at)| confirm(body, is_markup, row, at))
+    hits.into_iter()
+        .chain(last.into_iter().flatten())
+        .find_map(|(row, at)| confirm(body, is_markup, row, at))
 }
 
 fn confirm(body: &[u8], is_markup: bool, row: usize, at: usize) -> Option<ErrorOutput> {
@@ -121,7 +134,10 @@ fn confirm(body: &[u8], is_markup: bool, row: usize, at: usize) -> Option<ErrorO
         Markup => quoting_element(before, after).is_none(),
         Script => {
             quoting_element(before, after) == Some("script")
-                && before.trim_ascii_end().last().is_some_and(|byte| b">;}".contains(byte))
+                && before
+                    .trim_ascii_end()
+                    .last()
+                    .is_some_and(|byte| b">;}".contains(byte))
         }
         Edge => {
             is_first(before)
@@ -130,7 +146,10 @@ fn confirm(body: &[u8], is_markup: bool, row: usize, at: usize) -> Option<ErrorO
                     && memmem::find(found.as_bytes(), b"</").is_none()
         }
     };
-    counts.then(|| ErrorOutput { source, text: String::from_utf8_lossy(found.as_bytes()).into_owned() })
+    counts.then(|| ErrorOutput {
+        source,
+        text: String::from_utf8_lossy(found.as_bytes()).into_owned(),
+    })
 }
 
 fn is_first(before: &[u8]) -> bool {
@@ -140,12 +159,17 @@ fn is_first(before: &[u8]) -> bool {
 /// The element that is open before a sign and closed after it. A page that died in one never closes it.
 fn quoting_element(before: &[u8], after: &[u8]) -> Option<&'static str> {
     let is_inside = |opening: &str, closing: &str| {
-        let opened = memmem::rfind_iter(before, opening.as_bytes())
-            .find(|at| !before.get(at + opening.len()).is_some_and(u8::is_ascii_alphabetic));
+        let opened = memmem::rfind_iter(before, opening.as_bytes()).find(|at| {
+            !before
+                .get(at + opening.len())
+                .is_some_and(u8::is_ascii_alphabetic)
+        });
         opened > memmem::rfind(before, closing.as_bytes())
             && memmem::find(after, closing.as_bytes()).is_some()
     };
-    let element = QUOTING_TAGS.into_iter().find(|tag| is_inside(&format!("<{tag}"), &format!("</{tag}")));
+    let element = QUOTING_TAGS
+        .into_iter()
+        .find(|tag| is_inside(&format!("<{tag}"), &format!("</{tag}")));
     element.or_else(|| is_inside("<!--", "-->").then_some("comment"))
 }
 
@@ -167,7 +191,9 @@ pub fn graphql(body: &[u8], is_graphql: bool) -> Option<ErrorOutput> {
         locations: Option<Vec<IgnoredAny>>,
         path: Option<serde_json::Value>,
     }
-    fn present<'de, D: serde::Deserializer<'de>>(value: D) -> Result<Option<Option<IgnoredAny>>, D::Error> {
+    fn present<'de, D: serde::Deserializer<'de>>(
+        value: D,
+    ) -> Result<Option<Option<IgnoredAny>>, D::Error> {
         Option::deserialize(value).map(Some)
     }
     memmem::find(body, b"\"errors\"")?;
@@ -176,7 +202,10 @@ pub fn graphql(body: &[u8], is_graphql: bool) -> Option<ErrorOutput> {
     let has_marks = matches!(answer.data, Some(None))
         || first.locations.is_some()
         || first.path.is_some_and(|path| path.is_array());
-    (is_graphql || has_marks).then_some(ErrorOutput { source: "GraphQL", text: first.message })
+    (is_graphql || has_marks).then_some(ErrorOutput {
+        source: "GraphQL",
+        text: first.message,
+    })
 }
 
 #[cfg(test)]
@@ -184,8 +213,7 @@ mod tests {
     use super::*;
 
     const FATAL: &str = "<br />\n<b>Fatal error</b>:  Uncaught Error: x in /a.php:3\nStack trace:\n#0 {main}\n  thrown in <b>/a.php</b> on line <b>3</b><br />";
-    const TRACEBACK: &str =
-        "Traceback (most recent call last):\n  File \"a.py\", line 1, in <module>\n    x[3]\nKeyError: 3\n";
+    const TRACEBACK: &str = "Traceback (most recent call last):\n  File \"a.py\", line 1, in <module>\n    x[3]\nKeyError: 3\n";
 
     /// One real-looking sample for each row of the table, in its order.
     const SAMPLES: [&str; SIGNS.len()] = [
@@ -243,7 +271,11 @@ mod tests {
                     "{quote}"
                 );
             }
-            assert_eq!(find(format!("Help\n====\n\n{sample}").as_bytes(), false), None, "{sample}");
+            assert_eq!(
+                find(format!("Help\n====\n\n{sample}").as_bytes(), false),
+                None,
+                "{sample}"
+            );
         }
     }
 
@@ -269,11 +301,23 @@ mod tests {
     #[test]
     fn a_graphql_error_is_told_from_a_report_of_errors() {
         let is_error = |body: &str, is_graphql| graphql(body.as_bytes(), is_graphql).is_some();
-        assert!(is_error(r#"{"errors": [{"message": "down"}], "data": null}"#, false));
-        assert!(is_error(r#"{"data": {"a": null}, "errors": [{"message": "x", "path": ["a"]}]}"#, false));
+        assert!(is_error(
+            r#"{"errors": [{"message": "down"}], "data": null}"#,
+            false
+        ));
+        assert!(is_error(
+            r#"{"data": {"a": null}, "errors": [{"message": "x", "path": ["a"]}]}"#,
+            false
+        ));
         assert!(is_error(r#"{"errors": [{"message": "down"}]}"#, true));
-        assert!(!is_error(r#"{"errors": [{"message": "row 3 was skipped"}]}"#, false));
-        assert!(!is_error(r#"{"job": 7, "errors": [{"message": "x"}]}"#, true));
+        assert!(!is_error(
+            r#"{"errors": [{"message": "row 3 was skipped"}]}"#,
+            false
+        ));
+        assert!(!is_error(
+            r#"{"job": 7, "errors": [{"message": "x"}]}"#,
+            true
+        ));
         assert!(!is_error(r#"{"data": {}, "errors": []}"#, true));
     }
 

@@ -47,7 +47,10 @@ pub fn forms(document: &Document, url: &Url) -> Vec<Form> {
         within: None,
     };
     let wanted = |name: &[u8]| {
-        matches!(name, b"form" | b"input" | b"button" | b"select" | b"option" | b"textarea" | b"base")
+        matches!(
+            name,
+            b"form" | b"input" | b"button" | b"select" | b"option" | b"textarea" | b"base"
+        )
     };
     document.walk(&wanted, &mut |event| reader.take(event));
     reader.forms
@@ -56,22 +59,32 @@ pub fn forms(document: &Document, url: &Url) -> Vec<Form> {
 impl Form {
     /// Returns the password fields.
     pub fn passwords(&self) -> impl Iterator<Item = &Field> {
-        self.fields.iter().filter(|field| field.role == Role::Password)
+        self.fields
+            .iter()
+            .filter(|field| field.role == Role::Password)
     }
 
     /// Returns the field `name` a value.
     pub fn set(&mut self, name: &str, value: &str) {
         match self.fields.iter_mut().find(|field| field.name == name) {
             Some(field) => field.value = value.into(),
-            None => self.fields.push(Field { name: name.into(), value: value.into(), role: Role::Other }),
+            None => self.fields.push(Field {
+                name: name.into(),
+                value: value.into(),
+                role: Role::Other,
+            }),
         }
     }
 
     /// Pressing Enter submits with the first button alone.
     fn submitted(&self) -> impl Iterator<Item = &Field> {
-        let button = self.fields.iter().position(|field| field.role == Role::Submit);
-        let is_sent =
-            move |&(index, field): &(usize, &Field)| field.role != Role::Submit || Some(index) == button;
+        let button = self
+            .fields
+            .iter()
+            .position(|field| field.role == Role::Submit);
+        let is_sent = move |&(index, field): &(usize, &Field)| {
+            field.role != Role::Submit || Some(index) == button
+        };
         self.fields
             .iter()
             .enumerate()
@@ -82,8 +95,9 @@ impl Form {
 
     /// Encodes the fields as a browser submits them.
     pub fn query(&self) -> String {
-        let encode =
-            |text| form_urlencoded::byte_serialize(&self.encoding.encode(text).0).collect::<String>();
+        let encode = |text| {
+            form_urlencoded::byte_serialize(&self.encoding.encode(text).0).collect::<String>()
+        };
         self.submitted()
             .map(|field| format!("{}={}", encode(&field.name), encode(&field.value)))
             .collect::<Vec<_>>()
@@ -93,17 +107,27 @@ impl Form {
     /// Returns the content type and the body.
     pub fn body(&self) -> (String, Vec<u8>) {
         if !self.is_multipart {
-            return ("application/x-www-form-urlencoded".into(), self.query().into_bytes());
+            return (
+                "application/x-www-form-urlencoded".into(),
+                self.query().into_bytes(),
+            );
         }
         let part = |field: &Field| {
-            let name = field.name.replace('"', "%22").replace('\r', "%0D").replace('\n', "%0A");
+            let name = field
+                .name
+                .replace('"', "%22")
+                .replace('\r', "%0D")
+                .replace('\n', "%0A");
             format!(
                 "--{BOUNDARY}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n{}\r\n",
                 field.value
             )
         };
         let text = self.submitted().map(part).collect::<String>() + &format!("--{BOUNDARY}--\r\n");
-        (format!("multipart/form-data; boundary={BOUNDARY}"), self.encoding.encode(&text).0.into_owned())
+        (
+            format!("multipart/form-data; boundary={BOUNDARY}"),
+            self.encoding.encode(&text).0.into_owned(),
+        )
     }
 }
 
@@ -131,7 +155,9 @@ impl Reader<'_> {
     fn take(&mut self, event: Event) {
         match (event, self.within) {
             (Event::Start(tag), _) if tag.name == b"base" && self.base.is_none() => {
-                self.base = tag.attribute("href").and_then(|href| self.url.join(href).ok());
+                self.base = tag
+                    .attribute("href")
+                    .and_then(|href| self.url.join(href).ok());
             }
             (Event::Start(tag), _) if tag.name == b"form" && !self.is_open => self.open(tag),
             (Event::Start(tag), Some(within)) if tag.name == b"option" => self.option(tag, within),
@@ -147,13 +173,19 @@ impl Reader<'_> {
     }
 
     fn open(&mut self, tag: &Tag) {
-        let action = tag.attribute("action").filter(|action| !action.trim().is_empty());
+        let action = tag
+            .attribute("action")
+            .filter(|action| !action.trim().is_empty());
         let base = self.base.as_ref().unwrap_or(self.url);
         self.is_open = true;
         self.forms.push(Form {
-            action: action
-                .map_or_else(|| Some(self.url.clone()), |action| resolve(base, action, self.encoding)),
-            method: tag.attribute("method").map(|method| method.trim().to_ascii_uppercase()),
+            action: action.map_or_else(
+                || Some(self.url.clone()),
+                |action| resolve(base, action, self.encoding),
+            ),
+            method: tag
+                .attribute("method")
+                .map(|method| method.trim().to_ascii_uppercase()),
             is_multipart: tag.has_word("enctype", "multipart/form-data"),
             encoding: self.encoding,
             fields: Vec::new(),
@@ -161,11 +193,17 @@ impl Reader<'_> {
     }
 
     fn control(&mut self, tag: &Tag) {
-        let kind = tag.attribute("type").unwrap_or_default().trim().to_ascii_lowercase();
+        let kind = tag
+            .attribute("type")
+            .unwrap_or_default()
+            .trim()
+            .to_ascii_lowercase();
         let (role, default) = match (&tag.name[..], kind.as_str()) {
             (b"select" | b"textarea", _) => (Role::Other, ""),
             (b"button", "" | "submit") | (b"input", "submit") => (Role::Submit, ""),
-            (b"input", "checkbox" | "radio") if tag.attribute("checked").is_some() => (Role::Other, "on"),
+            (b"input", "checkbox" | "radio") if tag.attribute("checked").is_some() => {
+                (Role::Other, "on")
+            }
             (b"input", "checkbox" | "radio" | "button" | "reset" | "file" | "image") => return,
             (b"input", "password") => (Role::Password, ""),
             (b"input", "" | "text" | "email" | "tel") => (Role::Text, ""),
@@ -186,8 +224,8 @@ impl Reader<'_> {
 
     fn option(&mut self, tag: &Tag, within: Within) {
         self.within = Some(Within::Select { has_choice: true });
-        let is_chosen =
-            matches!(within, Within::Select { has_choice: false }) || tag.attribute("selected").is_some();
+        let is_chosen = matches!(within, Within::Select { has_choice: false })
+            || tag.attribute("selected").is_some();
         if is_chosen && let Some(value) = self.value() {
             *value = tag.attribute("value").unwrap_or_default().into();
             if tag.attribute("value").is_none() {
@@ -217,14 +255,22 @@ mod tests {
             <input name=user><input type=password name=pw><input type=checkbox name=keep checked><input type=checkbox name=no>\
             <input name=off disabled><select name=realm><option value=1><option selected> staff </option><option>x</select>\
             <textarea name=note>hi</textarea><button name=go value=in>Go</button><input type=submit name=cancel></form>";
-        let mut form =
-            forms(&Document::decode(html, "text/html"), &"http://shop.test/login?a".parse().unwrap())
-                .remove(1);
+        let mut form = forms(
+            &Document::decode(html, "text/html"),
+            &"http://shop.test/login?a".parse().unwrap(),
+        )
+        .remove(1);
         form.set("pw", "é &");
         assert_eq!(
-            (form.action.as_ref().unwrap().as_str(), form.method.as_deref()),
+            (
+                form.action.as_ref().unwrap().as_str(),
+                form.method.as_deref()
+            ),
             ("http://shop.test/login?a", Some("POST"))
         );
-        assert_eq!(form.query(), "csrf=a%26b&user=&pw=%C3%A9+%26&keep=on&realm=staff&note=hi&go=in");
+        assert_eq!(
+            form.query(),
+            "csrf=a%26b&user=&pw=%C3%A9+%26&keep=on&realm=staff&note=hi&go=in"
+        );
     }
 }

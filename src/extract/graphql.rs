@@ -18,11 +18,14 @@ pub struct Operation {
 
 /// Reads a JSON body with a `query`, and gives `None` for any other body.
 pub fn operation(body: &[u8]) -> Option<Operation> {
-    static TOKEN: LazyLock<Regex> =
-        LazyLock::new(|| pattern::builtin(r#"(?s)""".*?"""|"(?:[^"\\]|\\.)*"|#[^\r\n]*|[$@]?\w+|[{}()]"#));
+    static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
+        pattern::builtin(r#"(?s)""".*?"""|"(?:[^"\\]|\\.)*"|#[^\r\n]*|[$@]?\w+|[{}()]"#)
+    });
     memchr::memmem::find(body, b"\"query\"")?;
     let request: Value = serde_json::from_slice(body).ok()?;
-    let tokens = TOKEN.find_iter(request["query"].as_str()?.as_bytes()).map(|token| token.as_bytes());
+    let tokens = TOKEN
+        .find_iter(request["query"].as_str()?.as_bytes())
+        .map(|token| token.as_bytes());
     let mut depth = 0_usize;
     let mut keyword = None;
     let mut name = None;
@@ -36,18 +39,28 @@ pub fn operation(body: &[u8]) -> Option<Operation> {
             }
             b"}" | b")" => {
                 depth = depth.checked_sub(1)?;
-                keyword = if depth == 0 && token == b"}" { None } else { keyword };
+                keyword = if depth == 0 && token == b"}" {
+                    None
+                } else {
+                    keyword
+                };
             }
             b"query" | b"fragment" if depth == 0 && keyword.is_none() => keyword = Some(token),
             // The word counts wherever it stands outside the braces, so that no trick of syntax hides a write.
-            b"mutation" | b"subscription" if depth == 0 => (only_reads, keyword) = (false, Some(token)),
+            b"mutation" | b"subscription" if depth == 0 => {
+                (only_reads, keyword) = (false, Some(token))
+            }
             _ if depth == 0 && keyword.is_none() => return None,
             _ if keyword != Some(b"fragment") => name = name.or(Some(token)),
             _ => {}
         }
     }
-    let given = request["operationName"].as_str().filter(|name| !name.is_empty());
-    let name = given.map(Into::into).or(name.map(|name| String::from_utf8_lossy(name).into_owned()))?;
+    let given = request["operationName"]
+        .as_str()
+        .filter(|name| !name.is_empty());
+    let name = given
+        .map(Into::into)
+        .or(name.map(|name| String::from_utf8_lossy(name).into_owned()))?;
     (has_selection && depth == 0).then_some(Operation { name, only_reads })
 }
 
@@ -64,7 +77,11 @@ mod tests {
     fn a_read_is_told_from_a_write_and_from_a_search() {
         for (query, name, only_reads) in [
             ("{ pots { id } }", "pots", true),
-            ("# mutation\nquery Pots($n: String = \"mutation {\") { mutation }", "Pots", true),
+            (
+                "# mutation\nquery Pots($n: String = \"mutation {\") { mutation }",
+                "Pots",
+                true,
+            ),
             ("fragment F on Pot { id } query Lids { ...F }", "Lids", true),
             ("mutation { pay }", "pay", false),
             ("query A { a } mutation B { b }", "A", false),

@@ -25,15 +25,20 @@ pub struct Tag {
 impl Tag {
     /// Returns the first attribute of that name, as a browser does.
     pub fn attribute(&self, name: &str) -> Option<&str> {
-        let [_, value, end] =
-            self.attributes.iter().find(|&&[start, value, _]| &self.text[start..value] == name.as_bytes())?;
+        let [_, value, end] = self
+            .attributes
+            .iter()
+            .find(|&&[start, value, _]| &self.text[start..value] == name.as_bytes())?;
         str::from_utf8(&self.text[*value..*end]).ok()
     }
 
     /// Reports whether the attribute has `word` among its space-separated words, in any case.
     pub fn has_word(&self, name: &str, word: &str) -> bool {
-        self.attribute(name)
-            .is_some_and(|value| value.split_ascii_whitespace().any(|own| own.eq_ignore_ascii_case(word)))
+        self.attribute(name).is_some_and(|value| {
+            value
+                .split_ascii_whitespace()
+                .any(|own| own.eq_ignore_ascii_case(word))
+        })
     }
 }
 
@@ -67,7 +72,11 @@ impl<'a> Document<'a> {
         let early = || meta_charset(&content[..content.len().min(META_WITHIN)]);
         let declared = charset(content_type).or_else(early).unwrap_or_else(guess);
         let (text, encoding, _) = declared.decode(content);
-        Document { text, encoding: encoding.output_encoding(), is_xml: content_type.contains("xhtml") }
+        Document {
+            text,
+            encoding: encoding.output_encoding(),
+            is_xml: content_type.contains("xhtml"),
+        }
     }
 
     /// Only `wanted` tags are reported, and nothing inside `template`, which a browser does not show.
@@ -75,7 +84,10 @@ impl<'a> Document<'a> {
         let walker = Walker {
             wanted,
             visit,
-            state: WalkState { foreign: self.is_xml.into(), ..WalkState::default() },
+            state: WalkState {
+                foreign: self.is_xml.into(),
+                ..WalkState::default()
+            },
         };
         let Ok(()) = Tokenizer::new_with_emitter(Unread::new(&self.text), walker).finish();
     }
@@ -83,16 +95,33 @@ impl<'a> Document<'a> {
 
 fn charset(content_type: &str) -> Option<&'static Encoding> {
     let lower = content_type.to_ascii_lowercase();
-    let value = lower.split_once("charset")?.1.trim_start().strip_prefix('=')?;
-    Encoding::for_label(value.split(';').next()?.trim_matches([' ', '"', '\'']).as_bytes())
+    let value = lower
+        .split_once("charset")?
+        .1
+        .trim_start()
+        .strip_prefix('=')?;
+    Encoding::for_label(
+        value
+            .split(';')
+            .next()?
+            .trim_matches([' ', '"', '\''])
+            .as_bytes(),
+    )
 }
 
 fn meta_charset(content: &[u8]) -> Option<&'static Encoding> {
     let text = String::from_utf8_lossy(content);
     let mut found = None;
-    Document { text, encoding: UTF_8, is_xml: false }.walk(&|name| name == b"meta", &mut |event| {
+    Document {
+        text,
+        encoding: UTF_8,
+        is_xml: false,
+    }
+    .walk(&|name| name == b"meta", &mut |event| {
         if let Event::Start(tag) = event {
-            let named = tag.attribute("charset").and_then(|label| Encoding::for_label(label.as_bytes()));
+            let named = tag
+                .attribute("charset")
+                .and_then(|label| Encoding::for_label(label.as_bytes()));
             found = found.or(named);
             if tag.has_word("http-equiv", "content-type") {
                 found = found.or_else(|| charset(tag.attribute("content")?));
@@ -143,7 +172,13 @@ impl WalkState {
 
     /// What the tree builder would tell the tokenizer. `noscript` is markup: Lobster runs no scripts.
     fn after_tag(&mut self) -> Option<State> {
-        let step = |depth: usize| if self.is_end { depth.saturating_sub(1) } else { depth + 1 };
+        let step = |depth: usize| {
+            if self.is_end {
+                depth.saturating_sub(1)
+            } else {
+                depth + 1
+            }
+        };
         match &self.tag.name[..] {
             b"template" => self.templates = step(self.templates),
             b"svg" | b"math" if !self.is_self_closing => self.foreign = step(self.foreign),
@@ -186,7 +221,8 @@ impl Emitter for Walker<'_> {
 
     fn init_attribute(&mut self) {
         let tag = &mut self.state.tag;
-        self.state.keeps_attribute = (self.wanted)(&tag.name) && tag.attributes.len() < MAX_ATTRIBUTES;
+        self.state.keeps_attribute =
+            (self.wanted)(&tag.name) && tag.attributes.len() < MAX_ATTRIBUTES;
         if self.state.keeps_attribute {
             tag.attributes.push([tag.text.len(); 3]);
         }
@@ -201,9 +237,18 @@ impl Emitter for Walker<'_> {
     }
 
     fn emit_current_tag(&mut self) -> Option<State> {
-        let WalkState { tag, is_end, templates, .. } = &self.state;
+        let WalkState {
+            tag,
+            is_end,
+            templates,
+            ..
+        } = &self.state;
         if *templates == 0 && (self.wanted)(&tag.name) {
-            (self.visit)(if *is_end { Event::End(&tag.name) } else { Event::Start(tag) });
+            (self.visit)(if *is_end {
+                Event::End(&tag.name)
+            } else {
+                Event::Start(tag)
+            });
         }
         self.state.after_tag()
     }

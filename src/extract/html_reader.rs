@@ -14,7 +14,10 @@ pub struct Unread<'a> {
 impl Unread<'_> {
     /// Begins at the start of a page.
     pub fn new(page: &str) -> Unread<'_> {
-        Unread { bytes: page.as_bytes(), is_stop: [false; 256] }
+        Unread {
+            bytes: page.as_bytes(),
+            is_stop: [false; 256],
+        }
     }
 }
 
@@ -26,8 +29,14 @@ impl Reader for Unread<'_> {
     }
 
     fn try_read_string(&mut self, wanted: &[u8], case_sensitive: bool) -> Result<bool, Infallible> {
-        let Some((next, rest)) = self.bytes.split_at_checked(wanted.len()) else { return Ok(false) };
-        let matches = if case_sensitive { next == wanted } else { next.eq_ignore_ascii_case(wanted) };
+        let Some((next, rest)) = self.bytes.split_at_checked(wanted.len()) else {
+            return Ok(false);
+        };
+        let matches = if case_sensitive {
+            next == wanted
+        } else {
+            next.eq_ignore_ascii_case(wanted)
+        };
         if matches {
             self.bytes = rest;
         }
@@ -40,9 +49,17 @@ impl Reader for Unread<'_> {
         stops: &[u8],
         _: &'b mut [u8; 4],
     ) -> Result<Option<&'b [u8]>, Infallible> {
-        stops.iter().for_each(|&stop| self.is_stop[usize::from(stop)] = true);
-        let length = self.bytes.iter().take_while(|&&byte| !self.is_stop[usize::from(byte)]).count();
-        stops.iter().for_each(|&stop| self.is_stop[usize::from(stop)] = false);
+        stops
+            .iter()
+            .for_each(|&stop| self.is_stop[usize::from(stop)] = true);
+        let length = self
+            .bytes
+            .iter()
+            .take_while(|&&byte| !self.is_stop[usize::from(byte)])
+            .count();
+        stops
+            .iter()
+            .for_each(|&stop| self.is_stop[usize::from(stop)] = false);
         Ok(self.bytes.split_off(..length.max(1)))
     }
 }
@@ -57,7 +74,10 @@ mod tests {
     fn a_damaged_page_gives_the_tokens_that_the_tokenizers_own_reader_gives() {
         let page = "<!DocType html>\r\n<!-- é --><a href='/a?b&amp;c' id=x\0>café</a><![CDATA[ ]]><p title=\"&lt;\">";
         crate::fuzz::text(page, |page| {
-            assert!(Tokenizer::new(Unread::new(page)).eq(Tokenizer::new(page)), "{page}");
+            assert!(
+                Tokenizer::new(Unread::new(page)).eq(Tokenizer::new(page)),
+                "{page}"
+            );
         });
     }
 }

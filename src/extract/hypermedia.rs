@@ -26,9 +26,17 @@ pub fn from_header(value: &str, base: &Url) -> Vec<Link> {
     let links = value.split('<').skip(1).filter_map(|entry| {
         let (reference, parameters) = entry.split_once('>')?;
         let parameters = parameters.to_ascii_lowercase();
-        let relations = parameters.split(';').find_map(|parameter| parameter.trim().strip_prefix("rel"))?;
-        let is_hint = relations.split(['=', '"', ' ', ',']).any(|relation| HINTS.contains(&relation));
-        if is_hint || reference.contains('{') { None } else { Link::new(base.join(reference).ok()?) }
+        let relations = parameters
+            .split(';')
+            .find_map(|parameter| parameter.trim().strip_prefix("rel"))?;
+        let is_hint = relations
+            .split(['=', '"', ' ', ','])
+            .any(|relation| HINTS.contains(&relation));
+        if is_hint || reference.contains('{') {
+            None
+        } else {
+            Link::new(base.join(reference).ok()?)
+        }
     });
     links.collect()
 }
@@ -36,16 +44,27 @@ pub fn from_header(value: &str, base: &Url) -> Vec<Link> {
 /// Returns the API's description, if a `Link` header names one as in RFC 8631.
 pub fn service_desc(value: &str, base: &Url) -> Option<Url> {
     let mut entries = value.split('<').filter_map(|entry| entry.split_once('>'));
-    base.join(entries.find(|(_, parameters)| parameters.contains("service-desc"))?.0).ok()
+    base.join(
+        entries
+            .find(|(_, parameters)| parameters.contains("service-desc"))?
+            .0,
+    )
+    .ok()
 }
 
 /// JSON is read as a stream, since a tree of small objects takes eighty times their size. serde_json refuses
 /// nesting past 128 levels, which bounds the recursion.
 pub fn from_json(content: &[u8], base: &Url) -> Result<Vec<Link>, serde_json::Error> {
     let mut links = Vec::new();
-    let mut json =
-        serde_json::Deserializer::from_slice(content.strip_prefix(b"\xef\xbb\xbf").unwrap_or(content));
-    Walk { role: Role::Data, base, links: &mut links }.deserialize(&mut json)?;
+    let mut json = serde_json::Deserializer::from_slice(
+        content.strip_prefix(b"\xef\xbb\xbf").unwrap_or(content),
+    );
+    Walk {
+        role: Role::Data,
+        base,
+        links: &mut links,
+    }
+    .deserialize(&mut json)?;
     Ok(links)
 }
 
@@ -73,12 +92,17 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     fn child(&mut self, role: Role) -> Walk<'_> {
-        Walk { role, base: self.base, links: self.links }
+        Walk {
+            role,
+            base: self.base,
+            links: self.links,
+        }
     }
 
     fn link(&self, text: &str) -> Option<Link> {
         // Outside the standards, `"links": {"twitter": "ann"}` is plain data.
-        let is_link = self.role == Role::Href || self.role == Role::Relation && text.contains(['/', '?']);
+        let is_link =
+            self.role == Role::Href || self.role == Role::Relation && text.contains(['/', '?']);
         let is_absolute = text.starts_with("http://") || text.starts_with("https://");
         if !(is_link || is_absolute)
             || text.is_empty()
@@ -86,7 +110,12 @@ impl Walk<'_> {
         {
             return None;
         }
-        Link::new(self.base.join(text).ok().filter(|url| is_link || url.origin() == self.base.origin())?)
+        Link::new(
+            self.base
+                .join(text)
+                .ok()
+                .filter(|url| is_link || url.origin() == self.base.origin())?,
+        )
     }
 }
 
@@ -112,7 +141,11 @@ impl<'de> Visitor<'de> for Walk<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<bool, A::Error> {
-        let role = if self.role == Role::Links { Role::Listed } else { self.role };
+        let role = if self.role == Role::Links {
+            Role::Listed
+        } else {
+            self.role
+        };
         while items.next_element_seed(self.child(role))?.is_some() {}
         Ok(false)
     }
@@ -137,7 +170,9 @@ impl<'de> Visitor<'de> for Walk<'_> {
         if is_templated {
             self.links.truncate(first_new);
         } else if is_action {
-            self.links[first_new..].iter_mut().for_each(|link| link.kind = LinkKind::Action);
+            self.links[first_new..]
+                .iter_mut()
+                .for_each(|link| link.kind = LinkKind::Action);
         }
         Ok(false)
     }
@@ -176,12 +211,16 @@ mod tests {
     }"#;
 
     fn targets(links: &[Link]) -> Vec<(&str, bool)> {
-        links.iter().map(|link| (target_of(link.url.as_str()), link.kind == LinkKind::Action)).collect()
+        links
+            .iter()
+            .map(|link| (target_of(link.url.as_str()), link.kind == LinkKind::Action))
+            .collect()
     }
 
     #[test]
     fn hal_json_api_and_own_absolute_urls_are_links() {
-        let links = from_json(SAMPLE.as_bytes(), &"http://shop.test/api/".parse().unwrap()).unwrap();
+        let links =
+            from_json(SAMPLE.as_bytes(), &"http://shop.test/api/".parse().unwrap()).unwrap();
         let wanted = [
             ("/api/orders", false),
             ("/b", false),
@@ -194,7 +233,8 @@ mod tests {
 
     #[test]
     fn link_headers_give_pages_and_not_hints() {
-        let header = "</a?ids=1,2>; rel=\"next last\", </s.css>; rel=preload; as=style, <b>; REL=prev";
+        let header =
+            "</a?ids=1,2>; rel=\"next last\", </s.css>; rel=preload; as=style, <b>; REL=prev";
         assert_eq!(
             targets(&from_header(header, &"http://shop.test/".parse().unwrap())),
             [("/a?ids=1,2", false), ("/b", false)]
@@ -205,12 +245,23 @@ mod tests {
     fn any_bytes_give_only_web_links() {
         let base = "http://shop.test/".parse().unwrap();
         crate::fuzz::bytes(SAMPLE, |bytes| {
-            assert!(from_json(bytes, &base).unwrap_or_default().iter().all(|link| link.url.has_host()))
+            assert!(
+                from_json(bytes, &base)
+                    .unwrap_or_default()
+                    .iter()
+                    .all(|link| link.url.has_host())
+            )
         });
     }
 
     #[test]
     fn deep_nesting_is_an_error_and_no_crash() {
-        assert!(from_json("[".repeat(100_000).as_bytes(), &"http://shop.test/".parse().unwrap()).is_err());
+        assert!(
+            from_json(
+                "[".repeat(100_000).as_bytes(),
+                &"http://shop.test/".parse().unwrap()
+            )
+            .is_err()
+        );
     }
 }

@@ -14,8 +14,10 @@ impl JsonPath {
         while !rest.is_empty() {
             rest = rest.strip_prefix('.').unwrap_or(rest);
             let key;
-            if let Some(quote) =
-                rest.strip_prefix('[').and_then(|inner| inner.chars().next()).filter(|c| "'\"".contains(*c))
+            if let Some(quote) = rest
+                .strip_prefix('[')
+                .and_then(|inner| inner.chars().next())
+                .filter(|c| "'\"".contains(*c))
             {
                 (key, rest) = rest[2..].split_once(&format!("{quote}]"))?;
             } else if let Some(inner) = rest.strip_prefix('[') {
@@ -37,7 +39,11 @@ impl JsonPath {
         let found = self.0.iter().try_fold(document, |value, key| match value {
             Value::Array(items) => {
                 let index: isize = key.parse().ok()?;
-                items.get(if index < 0 { items.len().checked_add_signed(index)? } else { index as usize })
+                items.get(if index < 0 {
+                    items.len().checked_add_signed(index)?
+                } else {
+                    index as usize
+                })
             }
             _ => value.get(key),
         })?;
@@ -57,15 +63,23 @@ mod tests {
     fn a_path_names_one_value_or_is_refused() {
         let document = serde_json::json!({"a": [{"b": 1}, {"b": "two"}], "c.d": true, "e": null});
         let find = |path| JsonPath::parse(path).unwrap().find(&document);
-        for (path, value) in
-            [("$.a[0].b", "1"), ("a[-1].b", "two"), ("$['c.d']", "true"), ("$.a.[0]", r#"{"b":1}"#)]
-        {
+        for (path, value) in [
+            ("$.a[0].b", "1"),
+            ("a[-1].b", "two"),
+            ("$['c.d']", "true"),
+            ("$.a.[0]", r#"{"b":1}"#),
+        ] {
             assert_eq!(find(path).as_deref(), Some(value), "{path}");
         }
-        assert_eq!([find("$.e"), find("$.a[2]"), find("$.a[-3]")], [None, None, None]);
+        assert_eq!(
+            [find("$.e"), find("$.a[2]"), find("$.a[-3]")],
+            [None, None, None]
+        );
         for path in ["$..b", "$.a[*].b", "$.a[?(@.b)]", "//reply[1]/@id"] {
             assert_eq!(JsonPath::parse(path), None, "{path}");
         }
-        crate::fuzz::text("$.a[0]['b']", |path| drop(JsonPath::parse(path).map(|path| path.find(&document))));
+        crate::fuzz::text("$.a[0]['b']", |path| {
+            drop(JsonPath::parse(path).map(|path| path.find(&document)))
+        });
     }
 }

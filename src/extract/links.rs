@@ -18,7 +18,11 @@ const APP_TEXT: usize = 200;
 
 /// Enough of a link's text is kept to know a label such as "Dismiss".
 const LONGEST_LABEL: usize = 40;
-const FEEDS: [&str; 3] = ["application/rss+xml", "application/atom+xml", "application/feed+json"];
+const FEEDS: [&str; 3] = [
+    "application/rss+xml",
+    "application/atom+xml",
+    "application/feed+json",
+];
 
 /// A URL that a page points to.
 #[derive(Debug)]
@@ -49,7 +53,11 @@ impl Link {
     /// Makes an ordinary link, if the URL is one of the web.
     pub fn new(mut url: Url) -> Option<Link> {
         url.set_fragment(None);
-        matches!(url.scheme(), "http" | "https").then_some(Link { url, kind: LinkKind::Page, label: None })
+        matches!(url.scheme(), "http" | "https").then_some(Link {
+            url,
+            kind: LinkKind::Page,
+            label: None,
+        })
     }
 }
 
@@ -66,7 +74,10 @@ pub struct PageFacts {
 
 /// Reads a page. Styles, scripts and images are links only if `assets` is set.
 pub fn from_html(document: &Document, url: &Url, assets: bool) -> PageFacts {
-    let mut page = Reader { assets, ..Reader::default() };
+    let mut page = Reader {
+        assets,
+        ..Reader::default()
+    };
     let wanted = |name: &[u8]| {
         matches!(
             name,
@@ -84,18 +95,28 @@ pub fn from_html(document: &Document, url: &Url, assets: bool) -> PageFacts {
         ) || assets && matches!(name, b"img" | b"source")
     };
     document.walk(&wanted, &mut |event| page.take(event));
-    let base = page.base.and_then(|base| url.join(&base).ok()).unwrap_or_else(|| url.clone());
+    let base = page
+        .base
+        .and_then(|base| url.join(&base).ok())
+        .unwrap_or_else(|| url.clone());
     let resolve = |reference: &str| resolve(&base, reference, document.encoding);
     let link = |(reference, kind, text): (String, LinkKind, String)| {
-        let label = Some(text.trim()).filter(|label| !label.is_empty() && text.len() <= LONGEST_LABEL);
-        Some(Link { kind, label: label.map(Into::into), ..Link::new(resolve(&reference)?)? })
+        let label =
+            Some(text.trim()).filter(|label| !label.is_empty() && text.len() <= LONGEST_LABEL);
+        Some(Link {
+            kind,
+            label: label.map(Into::into),
+            ..Link::new(resolve(&reference)?)?
+        })
     };
     let is_shell = page.has_script && !page.has_content && page.text < SHELL_TEXT;
     let scripts = page.scripts.iter().filter(|(reference, is_module)| {
         is_shell || script::is_of_framework(reference) || *is_module && page.text < APP_TEXT
     });
     PageFacts {
-        scripts: scripts.filter_map(|(reference, _)| resolve(reference)).collect(),
+        scripts: scripts
+            .filter_map(|(reference, _)| resolve(reference))
+            .collect(),
         links: page.references.into_iter().filter_map(link).collect(),
         canonical: page.canonical.and_then(|reference| resolve(&reference)),
         is_noindex: page.is_noindex,
@@ -155,7 +176,10 @@ impl Reader {
                     && let Some((_, _, label)) = self.references.last_mut()
                     && label.len() <= LONGEST_LABEL
                 {
-                    label.extend([" ", &String::from_utf8_lossy(&text[..text.len().min(LONGEST_LABEL)])]);
+                    label.extend([
+                        " ",
+                        &String::from_utf8_lossy(&text[..text.len().min(LONGEST_LABEL)]),
+                    ]);
                 }
             }
             Event::Text(_) | Event::Title(_) => {}
@@ -172,9 +196,10 @@ impl Reader {
             }
             b"form" | b"h1" | b"h2" => self.has_content |= !self.in_noscript,
             b"frame" | b"iframe" => self.add(tag.attribute("src"), LinkKind::Page),
-            b"meta" if tag.has_word("http-equiv", "refresh") => {
-                self.add(tag.attribute("content").and_then(refresh_target), LinkKind::Page)
-            }
+            b"meta" if tag.has_word("http-equiv", "refresh") => self.add(
+                tag.attribute("content").and_then(refresh_target),
+                LinkKind::Page,
+            ),
             b"meta" if tag.has_word("name", "robots") => {
                 self.is_noindex |= tag.attribute("content").is_some_and(says_noindex)
             }
@@ -184,7 +209,9 @@ impl Reader {
                 self.canonical = tag.attribute("href").map(Into::into)
             }
             b"link"
-                if ["stylesheet", "icon", "modulepreload"].iter().any(|kind| tag.has_word("rel", kind)) =>
+                if ["stylesheet", "icon", "modulepreload"]
+                    .iter()
+                    .any(|kind| tag.has_word("rel", kind)) =>
             {
                 self.add(tag.attribute("href"), LinkKind::Asset)
             }
@@ -196,8 +223,10 @@ impl Reader {
             }
             b"script" => {
                 self.has_script = true;
-                self.scripts
-                    .extend(tag.attribute("src").map(|src| (src.into(), tag.has_word("type", "module"))));
+                self.scripts.extend(
+                    tag.attribute("src")
+                        .map(|src| (src.into(), tag.has_word("type", "module"))),
+                );
                 self.add(tag.attribute("src"), LinkKind::Asset);
             }
             name @ (b"img" | b"source") => {
@@ -214,24 +243,35 @@ impl Reader {
 
     /// Resolving costs far more than hashing, and a manual's page links to the same few files many times.
     fn add(&mut self, reference: Option<&str>, kind: LinkKind) {
-        let reference = reference.and_then(|text| text.split('#').next()).unwrap_or_default();
-        let is_wanted = !reference.trim_ascii().is_empty() && (self.assets || kind != LinkKind::Asset);
+        let reference = reference
+            .and_then(|text| text.split('#').next())
+            .unwrap_or_default();
+        let is_wanted =
+            !reference.trim_ascii().is_empty() && (self.assets || kind != LinkKind::Asset);
         if is_wanted && self.seen.insert(fingerprint((reference, kind))) {
-            self.references.push((reference.into(), kind, String::new()));
+            self.references
+                .push((reference.into(), kind, String::new()));
             self.in_anchor = false;
         }
     }
 }
 
 fn anchor_kind(tag: &Tag) -> LinkKind {
-    let sends = |name| tag.attribute(name).is_some_and(|method| !method.eq_ignore_ascii_case("get"));
+    let sends = |name| {
+        tag.attribute(name)
+            .is_some_and(|method| !method.eq_ignore_ascii_case("get"))
+    };
     let has = |name| tag.attribute(name).is_some();
     let asks_first = has("data-confirm")
         || has("data-turbo-confirm")
-        || tag.attribute("onclick").is_some_and(|code| code.contains("confirm("));
+        || tag
+            .attribute("onclick")
+            .is_some_and(|code| code.contains("confirm("));
     if sends("data-method") || sends("data-turbo-method") || asks_first {
         LinkKind::Action
-    } else if tag.attribute("data-remote").is_some_and(|value| value != "false")
+    } else if tag
+        .attribute("data-remote")
+        .is_some_and(|value| value != "false")
         || tag.has_word("data-ajax", "true")
         || tag.has_word("class", "use-ajax")
     {
@@ -245,10 +285,16 @@ fn anchor_kind(tag: &Tag) -> LinkKind {
 
 /// Returns `/next` of `5; url='/next'`, from a `Refresh` header or its `meta` tag.
 pub fn refresh_target(content: &str) -> Option<&str> {
-    let after_time = content.trim_start().strip_prefix(|c: char| c.is_ascii_digit() || c == '.')?;
+    let after_time = content
+        .trim_start()
+        .strip_prefix(|c: char| c.is_ascii_digit() || c == '.')?;
     let rest = after_time.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
-    let rest = rest.strip_prefix([';', ',', ' '])?.trim_start_matches([';', ',', ' ']);
-    let named = rest.split_once('=').filter(|(key, _)| key.trim().eq_ignore_ascii_case("url"));
+    let rest = rest
+        .strip_prefix([';', ',', ' '])?
+        .trim_start_matches([';', ',', ' ']);
+    let named = rest
+        .split_once('=')
+        .filter(|(key, _)| key.trim().eq_ignore_ascii_case("url"));
     let target = named.map_or(rest, |(_, target)| target.trim_start());
     match target.chars().next()? {
         quote @ ('"' | '\'') => target[1..].split(quote).next(),
@@ -260,8 +306,14 @@ pub fn refresh_target(content: &str) -> Option<&str> {
 fn srcset(mut rest: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let candidate = rest.trim_start_matches(|c: char| c.is_ascii_whitespace() || c == ',');
-        let (url, after) = candidate.split_once(|c: char| c.is_ascii_whitespace()).unwrap_or((candidate, ""));
-        rest = if url.ends_with(',') { after } else { after.split_once(',').map_or("", |(_, next)| next) };
+        let (url, after) = candidate
+            .split_once(|c: char| c.is_ascii_whitespace())
+            .unwrap_or((candidate, ""));
+        rest = if url.ends_with(',') {
+            after
+        } else {
+            after.split_once(',').map_or("", |(_, next)| next)
+        };
         (!url.is_empty()).then(|| url.trim_end_matches(','))
     })
 }
@@ -272,7 +324,11 @@ mod tests {
     use crate::plan::target_of;
 
     fn read(html: &[u8], assets: bool) -> PageFacts {
-        from_html(&Document::decode(html, "text/html"), &"http://shop.test/d/page".parse().unwrap(), assets)
+        from_html(
+            &Document::decode(html, "text/html"),
+            &"http://shop.test/d/page".parse().unwrap(),
+            assets,
+        )
     }
 
     fn targets(html: impl AsRef<[u8]>, assets: bool) -> String {
@@ -294,7 +350,13 @@ mod tests {
 
     #[test]
     fn the_first_base_counts_even_for_earlier_links() {
-        assert_eq!(targets("<a href=x><base target=_top><base href=/v2/><base href=/v3/>", false), "/v2/x");
+        assert_eq!(
+            targets(
+                "<a href=x><base target=_top><base href=/v2/><base href=/v3/>",
+                false
+            ),
+            "/v2/x"
+        );
     }
 
     #[test]
@@ -309,8 +371,14 @@ mod tests {
 
     #[test]
     fn a_legacy_page_has_utf8_paths_and_queries_in_its_own_encoding() {
-        assert_eq!(targets(b"<meta charset=windows-1251><a href='/\xe4?q=\xe4'>", false), "/%D0%B4?q=%E4");
-        let utf16: Vec<u8> = "\u{feff}<a href=/é>".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        assert_eq!(
+            targets(b"<meta charset=windows-1251><a href='/\xe4?q=\xe4'>", false),
+            "/%D0%B4?q=%E4"
+        );
+        let utf16: Vec<u8> = "\u{feff}<a href=/é>"
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect();
         assert_eq!(targets(utf16, false), "/%C3%A9");
     }
 
@@ -320,7 +388,11 @@ mod tests {
             <div id=root></div><script src=/app.js></script>";
         assert!(read(shell.as_bytes(), true).is_shell);
         assert!(
-            !read(format!("{shell}<p>Open from nine to five, Monday to Friday.").as_bytes(), false).is_shell
+            !read(
+                format!("{shell}<p>Open from nine to five, Monday to Friday.").as_bytes(),
+                false
+            )
+            .is_shell
         );
     }
 
@@ -328,7 +400,12 @@ mod tests {
     fn any_bytes_give_only_web_links() {
         let sample = "<meta charset=utf-8><meta http-equiv=refresh content='1; url=\"/a\"'><img srcset='/a 1x, /b'><a href=/c>";
         crate::fuzz::bytes(sample, |bytes| {
-            assert!(read(bytes, true).links.iter().all(|link| link.url.has_host()))
+            assert!(
+                read(bytes, true)
+                    .links
+                    .iter()
+                    .all(|link| link.url.has_host())
+            )
         });
     }
 
@@ -343,14 +420,22 @@ mod tests {
             <a href=/b data-remote=true></a><a href=/c onclick='return confirm(1)'></a>";
         let page = read(html.as_bytes(), false);
         let kinds: Vec<_> = page.links.iter().map(|link| link.kind).collect();
-        assert_eq!(kinds, [LinkKind::Nofollow, LinkKind::Remote, LinkKind::Action]);
+        assert_eq!(
+            kinds,
+            [LinkKind::Nofollow, LinkKind::Remote, LinkKind::Action]
+        );
         assert_eq!(page.links[0].label.as_deref(), Some("Dis"));
         assert!(page.is_noindex && page.canonical.unwrap().path() == "/c");
     }
 
     #[test]
     fn a_charset_may_be_declared_late() {
-        let page = [b"<!--", &[b'x'; 9000][..], b"--><meta charset=iso-8859-2><a href=/\xb3>"].concat();
+        let page = [
+            b"<!--",
+            &[b'x'; 9000][..],
+            b"--><meta charset=iso-8859-2><a href=/\xb3>",
+        ]
+        .concat();
         assert_eq!(targets(page, false), "/%C5%82");
     }
 

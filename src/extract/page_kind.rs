@@ -49,9 +49,14 @@ pub enum Media {
 impl Media {
     /// Groups the value of a `Content-Type` header.
     pub fn of(content_type: &[u8]) -> Media {
-        let name = content_type.split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
+        let name = content_type
+            .split(|&byte| byte == b';')
+            .next()
+            .unwrap_or_default()
+            .trim_ascii();
         let ends = |end: &str| {
-            name.len() >= end.len() && name[name.len() - end.len()..].eq_ignore_ascii_case(end.as_bytes())
+            name.len() >= end.len()
+                && name[name.len() - end.len()..].eq_ignore_ascii_case(end.as_bytes())
         };
         match () {
             () if name.is_empty() => Media::Unstated,
@@ -108,7 +113,8 @@ impl Outline {
         let is_small = size < LARGEST_STUB && size * 4 < self.size && self.size >= LARGEST_STUB / 4;
         // Without a title to go by, a fragment that is still markup may be an empty list.
         is_small
-            && (title_hash(page) != self.title || self.title == 0 && !page.trim_ascii().starts_with(b"<"))
+            && (title_hash(page) != self.title
+                || self.title == 0 && !page.trim_ascii().starts_with(b"<"))
     }
 
     /// Reports whether `page` lacks the end that this one had, as when a script dies with its errors hidden.
@@ -123,16 +129,24 @@ fn is_closed(page: &[u8]) -> bool {
 
 /// FNV-1a, because a saved plan must mean the same to every release. Digits are left out, as in `Inbox (3)`.
 fn title_hash(page: &[u8]) -> u32 {
-    let Some(start) = memmem::find(page, b"<title") else { return 0 };
-    let title = page[start + 1..].iter().skip_while(|&&byte| byte != b'>').take_while(|&&byte| byte != b'<');
+    let Some(start) = memmem::find(page, b"<title") else {
+        return 0;
+    };
+    let title = page[start + 1..]
+        .iter()
+        .skip_while(|&&byte| byte != b'>')
+        .take_while(|&&byte| byte != b'<');
     let letters = title.filter(|byte| byte.is_ascii_alphabetic() || !byte.is_ascii());
-    letters.fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+    letters.fold(0x811c_9dc5, |hash, &byte| {
+        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+    })
 }
 
 /// Reports whether a page shows a password field.
 pub fn has_password(page: &[u8]) -> bool {
     static WORD: LazyLock<memmem::Finder> = LazyLock::new(|| memmem::Finder::new("password"));
-    static FIELD: LazyLock<Regex> = LazyLock::new(|| pattern::builtin(r#"(?i)type\s*=\s*["']?password"#));
+    static FIELD: LazyLock<Regex> =
+        LazyLock::new(|| pattern::builtin(r#"(?i)type\s*=\s*["']?password"#));
     // Tokenizing costs a hundred times as much as searching.
     WORD.find(page).is_some() && FIELD.is_match(page) && Prompt::of(page).passwords > 0
 }
@@ -145,7 +159,9 @@ pub fn is_sign_in_page(page: &[u8], target: &str) -> bool {
     let prompt = Prompt::of(page);
     let heading = words(&prompt.heading);
     let says_so = heading.iter().any(|word| is_sign_in_word(word))
-        || heading.windows(2).any(|pair| is_sign_in_word(&pair.concat()));
+        || heading
+            .windows(2)
+            .any(|pair| is_sign_in_word(&pair.concat()));
     let is_bare = prompt.passwords == 1 && prompt.text < SIGN_IN_TEXT && prompt.links < 4;
     is_sign_in_url(target) || prompt.passwords == 1 && says_so || is_bare
 }
@@ -154,13 +170,19 @@ pub fn is_sign_in_page(page: &[u8], target: &str) -> bool {
 pub fn is_sign_in_url(url: &str) -> bool {
     let url = percent_decode_str(url).decode_utf8_lossy();
     let (path, query) = url.split_once('?').unwrap_or((&url, ""));
-    let handlers = query.split(['&', ';']).filter_map(|pair| pair.split_once('='));
+    let handlers = query
+        .split(['&', ';'])
+        .filter_map(|pair| pair.split_once('='));
     let handlers = handlers.filter(|(key, _)| {
-        matches!(*key, "do" | "action" | "title" | "route" | "r" | "mode" | "page" | "view")
+        matches!(
+            *key,
+            "do" | "action" | "title" | "route" | "r" | "mode" | "page" | "view"
+        )
     });
     let names = std::iter::once(path).chain(handlers.map(|(_, value)| value));
-    let is_named =
-        names.flat_map(|name| name.split(['/', ':', '.'])).any(|part| is_sign_in_word(&words(part).concat()));
+    let is_named = names
+        .flat_map(|name| name.split(['/', ':', '.']))
+        .any(|part| is_sign_in_word(&words(part).concat()));
     is_named || path.ends_with("session/new") || path.ends_with("sessions/new")
 }
 
@@ -210,10 +232,17 @@ mod tests {
         let form = "<form><input name=u><input type=password name=p></form>";
         let text = "<p>Kettles boil water.</p>".repeat(50);
         let is_sign_in = |page: String| is_sign_in_page(page.as_bytes(), "/a");
-        assert!(is_sign_in(form.into()) && is_sign_in(format!("<title>Log in | Shop</title>{form}{text}")));
+        assert!(
+            is_sign_in(form.into())
+                && is_sign_in(format!("<title>Log in | Shop</title>{form}{text}"))
+        );
         assert!(!is_sign_in(format!("<title>Kettles</title>{form}{text}")));
-        assert!(!is_sign_in(format!("<title>New password</title>{form}{form}")));
-        assert!(!is_sign_in(format!("<title>Log in</title><script>'{form}'</script>")));
+        assert!(!is_sign_in(format!(
+            "<title>New password</title>{form}{form}"
+        )));
+        assert!(!is_sign_in(format!(
+            "<title>Log in</title><script>'{form}'</script>"
+        )));
     }
 
     #[test]
@@ -230,9 +259,14 @@ mod tests {
 
     #[test]
     fn a_stub_is_told_from_a_list_that_has_emptied() {
-        let page =
-            Outline::of(format!("<title>Inbox (90)</title>{}</html>", "<li>Mail".repeat(900)).as_bytes());
-        for stub in ["", "Try again later", "<title>Maintenance</title>Back soon</html>"] {
+        let page = Outline::of(
+            format!("<title>Inbox (90)</title>{}</html>", "<li>Mail".repeat(900)).as_bytes(),
+        );
+        for stub in [
+            "",
+            "Try again later",
+            "<title>Maintenance</title>Back soon</html>",
+        ] {
             assert!(page.has_shrunk_to(stub.as_bytes()), "{stub}");
         }
         assert!(

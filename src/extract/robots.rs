@@ -32,12 +32,19 @@ struct Group {
 impl Robots {
     /// Reads the rules that apply to `user_agent`.
     pub fn parse(content: &[u8], user_agent: &str) -> Robots {
-        let bom = content.iter().zip(b"\xef\xbb\xbf").take_while(|(actual, wanted)| actual == wanted).count();
+        let bom = content
+            .iter()
+            .zip(b"\xef\xbb\xbf")
+            .take_while(|(actual, wanted)| actual == wanted)
+            .count();
         let mut own = Group::default();
         let mut any = Group::default();
         let mut sitemaps = Vec::new();
         let mut in_rules = false;
-        for (key, value) in content[bom..].split(|byte| matches!(byte, b'\r' | b'\n')).filter_map(record) {
+        for (key, value) in content[bom..]
+            .split(|byte| matches!(byte, b'\r' | b'\n'))
+            .filter_map(record)
+        {
             let text = String::from_utf8_lossy(value);
             match key.as_str() {
                 "user-agent" => {
@@ -52,14 +59,18 @@ impl Robots {
                 }
                 "allow" | "disallow" => {
                     in_rules = true;
-                    for group in
-                        [&mut own, &mut any].into_iter().filter(|group| group.applies && !value.is_empty())
+                    for group in [&mut own, &mut any]
+                        .into_iter()
+                        .filter(|group| group.applies && !value.is_empty())
                     {
                         group.rules.push(Rule::new(key == "allow", value));
                     }
                 }
                 "crawl-delay" => {
-                    let delay = text.parse().ok().filter(|delay: &f64| delay.is_normal() && *delay > 0.0);
+                    let delay = text
+                        .parse()
+                        .ok()
+                        .filter(|delay: &f64| delay.is_normal() && *delay > 0.0);
                     [&mut own, &mut any]
                         .into_iter()
                         .filter(|group| group.applies)
@@ -69,14 +80,25 @@ impl Robots {
                 _ => {}
             }
         }
-        let Group { mut rules, crawl_delay, .. } = if own.exists { own } else { any };
+        let Group {
+            mut rules,
+            crawl_delay,
+            ..
+        } = if own.exists { own } else { any };
         rules.sort_by_key(|rule| std::cmp::Reverse((rule.length, rule.allows)));
-        Robots { rules, crawl_delay, sitemaps }
+        Robots {
+            rules,
+            crawl_delay,
+            sitemaps,
+        }
     }
 
     /// Keeps the list of sitemaps alone, for `--ignore-robots`.
     pub fn without_rules(self) -> Robots {
-        Robots { sitemaps: self.sitemaps, ..Robots::default() }
+        Robots {
+            sitemaps: self.sitemaps,
+            ..Robots::default()
+        }
     }
 
     /// Reports whether a path and query may be requested.
@@ -85,7 +107,10 @@ impl Robots {
             return true;
         }
         let target = normalise(target.as_bytes());
-        self.rules.iter().find(|rule| rule.matches(&target)).is_none_or(|rule| rule.allows)
+        self.rules
+            .iter()
+            .find(|rule| rule.matches(&target))
+            .is_none_or(|rule| rule.allows)
     }
 }
 
@@ -107,28 +132,50 @@ fn record(line: &[u8]) -> Option<(String, &[u8])> {
 
 /// `Lobster` of `Lobster/1.0`.
 fn product(user_agent: &str) -> &str {
-    user_agent.split(|c: char| !c.is_ascii_alphabetic() && c != '-' && c != '_').next().unwrap_or_default()
+    user_agent
+        .split(|c: char| !c.is_ascii_alphabetic() && c != '-' && c != '_')
+        .next()
+        .unwrap_or_default()
 }
 
 impl Rule {
     fn new(allows: bool, pattern: &[u8]) -> Rule {
         let body = pattern.strip_suffix(b"$");
-        let pieces: Vec<String> =
-            body.unwrap_or(pattern).split(|&byte| byte == b'*').map(normalise).collect();
-        let length = pieces.iter().map(|piece| piece.len() + 1).sum::<usize>() + usize::from(body.is_some());
-        Rule { allows, length, pieces, is_anchored: body.is_some() }
+        let pieces: Vec<String> = body
+            .unwrap_or(pattern)
+            .split(|&byte| byte == b'*')
+            .map(normalise)
+            .collect();
+        let length =
+            pieces.iter().map(|piece| piece.len() + 1).sum::<usize>() + usize::from(body.is_some());
+        Rule {
+            allows,
+            length,
+            pieces,
+            is_anchored: body.is_some(),
+        }
     }
 
     /// Each piece takes its earliest place, so there is no backtracking for a pattern to exploit.
     fn matches(&self, target: &str) -> bool {
-        let Some((first, others)) = self.pieces.split_first() else { return false };
-        let Some(rest) = target.strip_prefix(first.as_str()) else { return false };
-        let Some((last, middle)) = others.split_last() else { return !self.is_anchored || rest.is_empty() };
-        let rest = middle
-            .iter()
-            .try_fold(rest, |rest, piece| rest.split_once(piece.as_str()).map(|(_, after)| after));
+        let Some((first, others)) = self.pieces.split_first() else {
+            return false;
+        };
+        let Some(rest) = target.strip_prefix(first.as_str()) else {
+            return false;
+        };
+        let Some((last, middle)) = others.split_last() else {
+            return !self.is_anchored || rest.is_empty();
+        };
+        let rest = middle.iter().try_fold(rest, |rest, piece| {
+            rest.split_once(piece.as_str()).map(|(_, after)| after)
+        });
         rest.is_some_and(|rest| {
-            if self.is_anchored { rest.ends_with(last.as_str()) } else { rest.contains(last.as_str()) }
+            if self.is_anchored {
+                rest.ends_with(last.as_str())
+            } else {
+                rest.contains(last.as_str())
+            }
         })
     }
 }
@@ -138,7 +185,9 @@ fn normalise(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     let mut rest = bytes;
     while let [first, after @ ..] = rest {
-        let hex = after.get(..2).filter(|hex| *first == b'%' && hex.iter().all(u8::is_ascii_hexdigit));
+        let hex = after
+            .get(..2)
+            .filter(|hex| *first == b'%' && hex.iter().all(u8::is_ascii_hexdigit));
         let escaped = hex.and_then(|hex| u8::from_str_radix(str::from_utf8(hex).ok()?, 16).ok());
         let byte = escaped.unwrap_or(*first);
         let is_unreserved = byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
@@ -166,7 +215,13 @@ mod tests {
         for target in ["/", "/private/a.css", "/axb", "/robots.txt"] {
             assert!(robots.allows(target), "{target}");
         }
-        for target in ["/private", "/private/a.css?v", "/caf%c3%a9", "/~user", "/a*b"] {
+        for target in [
+            "/private",
+            "/private/a.css?v",
+            "/caf%c3%a9",
+            "/~user",
+            "/a*b",
+        ] {
             assert!(!robots.allows(target), "{target}");
         }
         assert_eq!((robots.crawl_delay, robots.sitemaps.len()), (Some(2.0), 1));
@@ -178,11 +233,18 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(9309);
         for _ in 0..1500 {
             let mut text = |alphabet: &[u8]| {
-                (0..rng.usize(..7)).map(|_| alphabet[rng.usize(..alphabet.len())] as char).collect::<String>()
+                (0..rng.usize(..7))
+                    .map(|_| alphabet[rng.usize(..alphabet.len())] as char)
+                    .collect::<String>()
             };
-            let pattern = format!("/{}{}", text(b"ab/*"), text(b"$").get(..1).unwrap_or_default());
+            let pattern = format!(
+                "/{}{}",
+                text(b"ab/*"),
+                text(b"$").get(..1).unwrap_or_default()
+            );
             let target = format!("/{}", text(b"ab/"));
-            let oracle = regex::bytes::Regex::new(&format!("(?-u)^{}", pattern.replace('*', ".*"))).unwrap();
+            let oracle =
+                regex::bytes::Regex::new(&format!("(?-u)^{}", pattern.replace('*', ".*"))).unwrap();
             assert_eq!(
                 Rule::new(false, pattern.as_bytes()).matches(&target),
                 oracle.is_match(target.as_bytes()),
@@ -194,10 +256,16 @@ mod tests {
     #[test]
     fn no_damage_before_a_rule_can_hide_it() {
         crate::fuzz::bytes(SAMPLE, |bytes| {
-            let content =
-                [bytes, b"\nUser-agent: Lobster\nDisallow: /a/closed/door/with/a/long/name"].concat();
+            let content = [
+                bytes,
+                b"\nUser-agent: Lobster\nDisallow: /a/closed/door/with/a/long/name",
+            ]
+            .concat();
             let robots = Robots::parse(&content, "Lobster");
-            let target = format!("/a/closed/door/with/a/long/name{}", String::from_utf8_lossy(bytes));
+            let target = format!(
+                "/a/closed/door/with/a/long/name{}",
+                String::from_utf8_lossy(bytes)
+            );
             assert!(!robots.allows(&target), "{bytes:?}");
         });
     }

@@ -93,12 +93,21 @@ pub fn scan(code: &[u8]) -> Names {
     });
     static RULES: LazyLock<[(Regex, Use); 5]> =
         LazyLock::new(|| USES.map(|(before, usage)| (pattern::builtin(before), usage)));
-    let mut names = Names { scripts: webpack_chunks(code), ..Names::default() };
-    for found in STRING.find_iter(code).filter(|found| found.as_bytes().contains(&b'/')) {
+    let mut names = Names {
+        scripts: webpack_chunks(code),
+        ..Names::default()
+    };
+    for found in STRING
+        .find_iter(code)
+        .filter(|found| found.as_bytes().contains(&b'/'))
+    {
         let text = String::from_utf8_lossy(&code[found.start() + 1..found.end() - 1]);
         let before = &code[found.start().saturating_sub(CONTEXT)..found.start()];
         let after = &code[found.end()..code.len().min(found.end() + CONTEXT)];
-        let usage = RULES.iter().find(|rule| rule.0.is_match(before)).map(|rule| rule.1);
+        let usage = RULES
+            .iter()
+            .find(|rule| rule.0.is_match(before))
+            .map(|rule| rule.1);
         names.take(&text, usage, after);
     }
     names
@@ -115,7 +124,8 @@ impl Names {
         });
         static API_ROOT: LazyLock<Regex> =
             LazyLock::new(|| pattern::builtin(r"^(?:https?://[^/]+)?(?:/(?:api|rest|v\d+))+/?$"));
-        static API_PATH: LazyLock<Regex> = LazyLock::new(|| pattern::builtin(r"/(?:api|rest|v\d+)/."));
+        static API_PATH: LazyLock<Regex> =
+            LazyLock::new(|| pattern::builtin(r"/(?:api|rest|v\d+)/."));
         static WRITES: LazyLock<Regex> = LazyLock::new(|| {
             pattern::builtin(
                 r#"(?i)^\)?\s*,\s*(?:\{(?:[^{}()]|\{[^{}]*\}|\([^()]*\))*?)?(?:method|type)\s*:\s*["'`](?:post|put|patch|delete)"#,
@@ -130,7 +140,9 @@ impl Names {
         let (path, rest) = joined(text, after);
         // What comes before the first slash is the client's base.
         let path = path.strip_prefix(HOLE).unwrap_or(&path);
-        let is_named = path.replace(HOLE, "").contains(|c: char| c.is_ascii_alphabetic());
+        let is_named = path
+            .replace(HOLE, "")
+            .contains(|c: char| c.is_ascii_alphabetic());
         let is_read = match usage {
             Some(Use::NoRead) => false,
             Some(Use::Read) => true,
@@ -143,28 +155,40 @@ impl Names {
             && !WRITES.is_match(rest)
             && !is_client_route(path)
         {
-            self.calls.push(Call { path: path.into(), is_certain: usage == Some(Use::Read) });
+            self.calls.push(Call {
+                path: path.into(),
+                is_certain: usage == Some(Use::Read),
+            });
         }
     }
 }
 
 /// Routers write a parameter as `/:id` or `/[id]`, and frameworks keep paths that begin with `/_` to themselves.
 fn is_client_route(path: &str) -> bool {
-    ["/:", "/[", "/_", "/@", "/."].iter().any(|mark| path.contains(mark))
+    ["/:", "/[", "/_", "/@", "/."]
+        .iter()
+        .any(|mark| path.contains(mark))
 }
 
 /// Returns a string with what `+` or `.concat` adds to it, and the code that follows.
 fn joined<'a>(text: &str, mut after: &'a [u8]) -> (String, &'a [u8]) {
     static COMPUTED: LazyLock<Regex> = LazyLock::new(|| pattern::builtin(r"\$\{[^{}]*\}"));
     static PART: LazyLock<Regex> = LazyLock::new(|| {
-        pattern::builtin(r#"^(\s*\+\s*|\)?\.concat\(|,)(?:["']([\w./%?=&-]*)["']|[\w.$]+(?:\([^()]*\))?)"#)
+        pattern::builtin(
+            r#"^(\s*\+\s*|\)?\.concat\(|,)(?:["']([\w./%?=&-]*)["']|[\w.$]+(?:\([^()]*\))?)"#,
+        )
     });
-    let mut path =
-        String::from_utf8_lossy(&COMPUTED.replace_all(text.as_bytes(), HOLE.as_bytes())).into_owned();
+    let mut path = String::from_utf8_lossy(&COMPUTED.replace_all(text.as_bytes(), HOLE.as_bytes()))
+        .into_owned();
     let mut in_concat = false;
-    while let Some(part) = PART.captures(after).filter(|part| in_concat || &part[1] != b",") {
+    while let Some(part) = PART
+        .captures(after)
+        .filter(|part| in_concat || &part[1] != b",")
+    {
         in_concat |= part[1].ends_with(b"(");
-        path += &part.get(2).map_or(HOLE.into(), |text| String::from_utf8_lossy(text.as_bytes()));
+        path += &part
+            .get(2)
+            .map_or(HOLE.into(), |text| String::from_utf8_lossy(text.as_bytes()));
         after = &after[part[0].len()..];
     }
     (path, after)
@@ -173,13 +197,20 @@ fn joined<'a>(text: &str, mut after: &'a [u8]) -> (String, &'a [u8]) {
 /// webpack builds the name of a lazy chunk from a folder, its number and a table of hashes.
 fn webpack_chunks(code: &[u8]) -> Vec<String> {
     static TABLE: LazyLock<Regex> = LazyLock::new(|| {
-        pattern::builtin(r#"(?:"([\w/.-]*)"\+)?\w+\+"([.-])"\+\(?\{([\w:",]+)\}\)?\[\w+\]\+"([\w.]*\.js)""#)
+        pattern::builtin(
+            r#"(?:"([\w/.-]*)"\+)?\w+\+"([.-])"\+\(?\{([\w:",]+)\}\)?\[\w+\]\+"([\w.]*\.js)""#,
+        )
     });
     let mut chunks = Vec::new();
     for table in TABLE.captures_iter(code) {
-        let [folder, separator, entries, ending] = [1, 2, 3, 4]
-            .map(|group| String::from_utf8_lossy(table.get(group).map_or(&[], |part| part.as_bytes())));
-        for (number, hash) in entries.replace('"', "").split(',').filter_map(|entry| entry.split_once(':')) {
+        let [folder, separator, entries, ending] = [1, 2, 3, 4].map(|group| {
+            String::from_utf8_lossy(table.get(group).map_or(&[], |part| part.as_bytes()))
+        });
+        for (number, hash) in entries
+            .replace('"', "")
+            .split(',')
+            .filter_map(|entry| entry.split_once(':'))
+        {
             chunks.push(format!("{folder}{number}{separator}{hash}{ending}"));
         }
     }
@@ -191,7 +222,11 @@ mod tests {
     use super::*;
 
     fn paths(code: &str) -> Vec<String> {
-        scan(code.as_bytes()).calls.into_iter().map(|call| call.path).collect()
+        scan(code.as_bytes())
+            .calls
+            .into_iter()
+            .map(|call| call.path)
+            .collect()
     }
 
     #[test]
@@ -199,9 +234,18 @@ mod tests {
         for (code, path) in [
             (r#"fetch("/api/me")"#, "/api/me"),
             (r#"c.get(`/pots/${e.id}/lids`)"#, "/pots/{id}/lids"),
-            (r#"fetch(`${B}/pots?q=${encodeURIComponent(t)}`)"#, "/pots?q={id}"),
-            (r#"fetch(B+"/pots/"+e+"/lids",{signal:s})"#, "/pots/{id}/lids"),
-            (r#"fetch("/api/pots/".concat(e.id,"/lids")).then(f)"#, "/api/pots/{id}/lids"),
+            (
+                r#"fetch(`${B}/pots?q=${encodeURIComponent(t)}`)"#,
+                "/pots?q={id}",
+            ),
+            (
+                r#"fetch(B+"/pots/"+e+"/lids",{signal:s})"#,
+                "/pots/{id}/lids",
+            ),
+            (
+                r#"fetch("/api/pots/".concat(e.id,"/lids")).then(f)"#,
+                "/api/pots/{id}/lids",
+            ),
             (r#"(0,n.Ay)("/pots",f)"#, "/pots"),
             (r#"const u={list:"/api/v2/pots"}"#, "/api/v2/pots"),
             (r#"x.open("GET", '/pots.json')"#, "/pots.json"),
@@ -233,7 +277,14 @@ mod tests {
             u=e=>"static/js/"+e+"."+{12:"ab",7:"cd"}[e]+".chunk.js""#;
         let names = scan(code.as_bytes());
         assert_eq!(names.bases, ["/shop", "/api/v1"]);
-        assert_eq!(names.scripts, ["static/js/12.ab.chunk.js", "static/js/7.cd.chunk.js", "./lid-B4.js"]);
+        assert_eq!(
+            names.scripts,
+            [
+                "static/js/12.ab.chunk.js",
+                "static/js/7.cd.chunk.js",
+                "./lid-B4.js"
+            ]
+        );
         crate::fuzz::bytes(code, |bytes| {
             assert!(scan(bytes).calls.iter().all(|call| call.path.contains('/')))
         });

@@ -19,7 +19,9 @@ pub fn parse(value: &str) -> Vec<(String, f64)> {
         ((1..=LONGEST_NAME).contains(&name.len()) && (0.0..1e9).contains(&millis))
             .then(|| (name.to_owned(), millis))
     };
-    split_outside_quotes(value, ',').filter_map(metric).collect()
+    split_outside_quotes(value, ',')
+        .filter_map(metric)
+        .collect()
 }
 
 fn split_outside_quotes(text: &str, separator: char) -> impl Iterator<Item = &str> {
@@ -41,6 +43,8 @@ mod tests {
     #[test]
     fn only_real_durations_are_read() {
         assert_eq!(parse(SAMPLE), [("db".into(), 1.5), ("app".into(), 2.0)]);
-        crate::fuzz::text(SAMPLE, |text| assert!(parse(text).iter().all(|metric| metric.1.is_finite())));
+        crate::fuzz::text(SAMPLE, |text| {
+            assert!(parse(text).iter().all(|metric| metric.1.is_finite()))
+        });
     }
 }

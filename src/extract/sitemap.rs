@@ -14,7 +14,9 @@ use crate::text::notation::over_the_limit;
 pub const MAX_SIZE: u64 = 50 * MIB;
 const MAX_ELEMENT_DEPTH: usize = 32;
 /// What a page begins with. The `html` tag is optional, and minifiers drop it.
-const HTML_OPENINGS: [&str; 9] = ["html", "head", "body", "meta", "title", "link", "script", "style", "div"];
+const HTML_OPENINGS: [&str; 9] = [
+    "html", "head", "body", "meta", "title", "link", "script", "style", "div",
+];
 
 /// One location that a sitemap lists.
 #[derive(Debug, PartialEq)]
@@ -42,7 +44,10 @@ pub fn parse(mut content: Vec<u8>, mut visit: impl FnMut(Entry)) -> Result<(), S
         return parse_xml(text, visit);
     }
     let is_url = |line: &&str| line.starts_with("http://") || line.starts_with("https://");
-    text.split(['\r', '\n']).map(str::trim).filter(is_url).for_each(|url| visit(Entry::Page(url)));
+    text.split(['\r', '\n'])
+        .map(str::trim)
+        .filter(is_url)
+        .for_each(|url| visit(Entry::Page(url)));
     Ok(())
 }
 
@@ -54,12 +59,18 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
     // The entries that have begun, less those that have named their place.
     let mut unplaced = 0_usize;
     loop {
-        match reader.read_event().map_err(|error| format!("not valid XML: {error}"))? {
+        match reader
+            .read_event()
+            .map_err(|error| format!("not valid XML: {error}"))?
+        {
             Event::Empty(element) | Event::Start(element) if is_atom_link(&open, &element) => {
                 let attribute = |name: &str| element.try_get_attribute(name).ok().flatten();
-                let is_page = attribute("rel").is_none_or(|relation| &*relation.value == "alternate");
+                let is_page =
+                    attribute("rel").is_none_or(|relation| &*relation.value == "alternate");
                 if is_page && let Some(href) = attribute("href") {
-                    visit(Entry::Page(&unescape(&href.value).unwrap_or(href.value.clone())));
+                    visit(Entry::Page(
+                        &unescape(&href.value).unwrap_or(href.value.clone()),
+                    ));
                 }
             }
             Event::Empty(element) if open.len() == 1 => unplaced += usize::from(is_entry(&element)),
@@ -72,7 +83,9 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                     return Ok(());
                 }
                 if open.len() > MAX_ELEMENT_DEPTH {
-                    return Err(format!("elements nested more than {MAX_ELEMENT_DEPTH} deep"));
+                    return Err(format!(
+                        "elements nested more than {MAX_ELEMENT_DEPTH} deep"
+                    ));
                 }
             }
             Event::Text(part) => location += &part,
@@ -83,8 +96,8 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                 _ => location.extend(["&", &name, ";"]),
             },
             Event::End(end)
-                if end.local_name().as_ref() == "link" && open.last().is_some_and(|name| name == "entry") => {
-            }
+                if end.local_name().as_ref() == "link"
+                    && open.last().is_some_and(|name| name == "entry") => {}
             Event::End(_) => {
                 if open.len() == 3 && open[2] == "loc" && !location.trim().is_empty() {
                     unplaced = unplaced.saturating_sub(1);
@@ -92,7 +105,8 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                 // The parent matters: an image's `loc` is no page.
                 match &open[..] {
                     [.., parent, name]
-                        if name == "loc" && parent == "url" || name == "link" && parent == "item" =>
+                        if name == "loc" && parent == "url"
+                            || name == "link" && parent == "item" =>
                     {
                         visit(Entry::Page(location.trim()))
                     }
@@ -104,7 +118,9 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
                 open.pop();
             }
             Event::Eof if open.is_empty() && unplaced > 0 => {
-                return Err(format!("{unplaced} of its entries have no <loc>, which must hold the URL"));
+                return Err(format!(
+                    "{unplaced} of its entries have no <loc>, which must hold the URL"
+                ));
             }
             Event::Eof if open.is_empty() => return Ok(()),
             Event::Eof => return Err("the XML is cut off".into()),
@@ -114,7 +130,9 @@ fn parse_xml(text: &str, mut visit: impl FnMut(Entry)) -> Result<(), String> {
 }
 
 fn is_entry(element: &BytesStart) -> bool {
-    ["url", "sitemap"].iter().any(|name| element.local_name().as_ref().eq_ignore_ascii_case(name))
+    ["url", "sitemap"]
+        .iter()
+        .any(|name| element.local_name().as_ref().eq_ignore_ascii_case(name))
 }
 
 fn is_atom_link(open: &[String], element: &BytesStart) -> bool {
@@ -139,27 +157,45 @@ mod tests {
     fn xml_and_text_give_their_pages_and_indexes() {
         assert_eq!(
             entries(SAMPLE.as_bytes()),
-            [r#"Page("http://h/a?b=1&c=2&d")"#, r#"Sitemap("http://h/more.xml")"#]
+            [
+                r#"Page("http://h/a?b=1&c=2&d")"#,
+                r#"Sitemap("http://h/more.xml")"#
+            ]
         );
-        assert_eq!(entries(b"ok\r\n http://h/a \r\n"), [r#"Page("http://h/a")"#]);
+        assert_eq!(
+            entries(b"ok\r\n http://h/a \r\n"),
+            [r#"Page("http://h/a")"#]
+        );
     }
 
     #[test]
     fn padding_in_front_is_ignored_and_a_missing_end_is_not() {
-        assert_eq!(entries(format!("\r\n{SAMPLE}").as_bytes()), entries(SAMPLE.as_bytes()));
-        assert_eq!(parse(b"<urlset><url>".into(), |_| {}), Err("the XML is cut off".into()));
+        assert_eq!(
+            entries(format!("\r\n{SAMPLE}").as_bytes()),
+            entries(SAMPLE.as_bytes())
+        );
+        assert_eq!(
+            parse(b"<urlset><url>".into(), |_| {}),
+            Err("the XML is cut off".into())
+        );
     }
 
     #[test]
     fn a_page_in_place_of_a_sitemap_is_no_error() {
-        for page in ["<html><br>", "<!doctype html><meta charset=utf-8>", "<div id=app></div><link href=a>"] {
+        for page in [
+            "<html><br>",
+            "<!doctype html><meta charset=utf-8>",
+            "<div id=app></div><link href=a>",
+        ] {
             assert_eq!(parse(page.into(), |_| {}), Ok(()), "{page}");
         }
     }
 
     #[test]
     fn any_bytes_give_no_more_entries_than_they_could_hold() {
-        crate::fuzz::bytes(SAMPLE, |bytes| assert!(entries(bytes).len() <= bytes.len() / 7));
+        crate::fuzz::bytes(SAMPLE, |bytes| {
+            assert!(entries(bytes).len() <= bytes.len() / 7)
+        });
     }
 
     #[test]

@@ -40,7 +40,8 @@ impl Sketch {
         document.walk(&|_| true, &mut |event| match event {
             Event::Start(tag) => {
                 if quoted == 0 {
-                    features.extend((!prose.contains(&tag.name[..])).then(|| hash(b'<', &tag.name)));
+                    features
+                        .extend((!prose.contains(&tag.name[..])).then(|| hash(b'<', &tag.name)));
                     add_attributes(tag, &mut features);
                 }
                 quoted += usize::from(is_quote(&tag.name));
@@ -57,24 +58,38 @@ impl Sketch {
 
     /// Sketches a JSON answer, if it is valid and not too large.
     pub fn of_json(content: &[u8]) -> Option<Sketch> {
-        let value = serde_json::from_slice(Some(content).filter(|all| all.len() <= LARGEST_JSON)?).ok()?;
+        let value =
+            serde_json::from_slice(Some(content).filter(|all| all.len() <= LARGEST_JSON)?).ok()?;
         let mut features = BTreeSet::new();
         add_fields(&value, "", 0, &mut features);
-        Some(Sketch { features: features.into_iter().take(MOST_FEATURES).collect(), text: 0, is_json: true })
+        Some(Sketch {
+            features: features.into_iter().take(MOST_FEATURES).collect(),
+            text: 0,
+            is_json: true,
+        })
     }
 }
 
 fn add_attributes(tag: &Tag, features: &mut BTreeSet<u32>) {
-    let classes = tag.attribute("class").unwrap_or_default().split_ascii_whitespace();
+    let classes = tag
+        .attribute("class")
+        .unwrap_or_default()
+        .split_ascii_whitespace();
     features.extend(classes.map(|class| hash(b'.', class.as_bytes())));
     if matches!(&tag.name[..], b"input" | b"select" | b"textarea") {
-        features.extend(tag.attribute("name").map(|name| hash(b'=', name.as_bytes())));
+        features.extend(
+            tag.attribute("name")
+                .map(|name| hash(b'=', name.as_bytes())),
+        );
     }
 }
 
 fn add_fields(value: &Value, path: &str, depth: usize, features: &mut BTreeSet<u32>) {
     match value {
-        Value::Array(items) => items.iter().take(10).for_each(|item| add_fields(item, path, depth, features)),
+        Value::Array(items) => items
+            .iter()
+            .take(10)
+            .for_each(|item| add_fields(item, path, depth, features)),
         Value::Object(fields) if depth < DEEPEST_FIELD => {
             for (name, field) in fields {
                 let path = format!("{path}.{name}");
@@ -88,7 +103,9 @@ fn add_fields(value: &Value, path: &str, depth: usize, features: &mut BTreeSet<u
 
 /// Digits are left out, since `post-12` and `post-13` come from one template.
 fn hash(kind: u8, name: &[u8]) -> u32 {
-    name.iter().filter(|byte| !byte.is_ascii_digit()).fold(mix(FNV_START, &kind), mix)
+    name.iter()
+        .filter(|byte| !byte.is_ascii_digit())
+        .fold(mix(FNV_START, &kind), mix)
 }
 
 const FNV_START: u32 = 0x811c_9dc5;
@@ -107,13 +124,22 @@ struct Text<'a> {
 impl<'a> Text<'a> {
     fn new(target: &'a str) -> Text<'a> {
         let query = target.split_once('?').map_or("", |split| split.1);
-        let values = query.split(['&', ';']).filter_map(|pair| Some(pair.split_once('=')?.1.as_bytes()));
+        let values = query
+            .split(['&', ';'])
+            .filter_map(|pair| Some(pair.split_once('=')?.1.as_bytes()));
         let is_name = |value: &&[u8]| value.iter().any(u8::is_ascii_alphabetic);
-        Text { echoes: values.filter(is_name).take(8).collect(), hash: FNV_START, words: 0 }
+        Text {
+            echoes: values.filter(is_name).take(8).collect(),
+            hash: FNV_START,
+            words: 0,
+        }
     }
 
     fn add(&mut self, text: &[u8]) {
-        for word in text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()) {
+        for word in text
+            .split(u8::is_ascii_whitespace)
+            .filter(|word| !word.is_empty())
+        {
             let is_time = |run: &[u8]| matches!(run, [b'0'..=b'9', b':' | b'.', b'0'..=b'9']);
             if !word.windows(3).any(is_time) && !self.echoes.contains(&word) {
                 self.hash = word.iter().fold(self.hash, mix);
@@ -123,7 +149,11 @@ impl<'a> Text<'a> {
     }
 
     fn finish(self) -> u32 {
-        if self.words < FEWEST_WORDS { 0 } else { self.hash }
+        if self.words < FEWEST_WORDS {
+            0
+        } else {
+            self.hash
+        }
     }
 }
 
@@ -140,7 +170,10 @@ mod tests {
         let short = sketch("<div class='post post-1'><p>a</div>", "/").features;
         let long = "<div class='post post-22'><ul><li><em>b</em></ul><pre><span class=k>c</span></pre></div>";
         assert_eq!(sketch(&long.repeat(9), "/").features, short);
-        assert_ne!(sketch("<div class='user post-1'><p>a</div>", "/").features, short);
+        assert_ne!(
+            sketch("<div class='user post-1'><p>a</div>", "/").features,
+            short
+        );
         let json = |text: &str| Sketch::of_json(text.as_bytes()).unwrap().features;
         assert_eq!(json(r#"[{"id": 1}]"#), json(r#"[{"id": "a"}, {"id": 3}]"#));
         assert_ne!(json(r#"[{"id": 1}]"#), json(r#"[{"name": 1}]"#));
@@ -148,8 +181,12 @@ mod tests {
 
     #[test]
     fn a_time_or_an_echo_does_not_make_another_text() {
-        let text = |said: &str, target| sketch(&format!("{}{said}", "word ".repeat(50)), target).text;
-        assert_eq!(text("ash at 10:15", "/?from=ash"), text("elm at 10:16", "/?from=elm"));
+        let text =
+            |said: &str, target| sketch(&format!("{}{said}", "word ".repeat(50)), target).text;
+        assert_eq!(
+            text("ash at 10:15", "/?from=ash"),
+            text("elm at 10:16", "/?from=elm")
+        );
         assert_ne!(text("Entry 1", "/?p=1"), text("Entry 2", "/?p=2"));
         assert_eq!(sketch("ok", "/").text, 0);
     }

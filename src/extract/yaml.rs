@@ -43,8 +43,13 @@ struct Builder {
 pub fn parse(text: &str) -> Result<Value, String> {
     let mut builder = Builder::default();
     for event in Parser::new_from_str(text) {
-        let (event, _) = event
-            .map_err(|error| format!("not valid YAML at line {}: {}", error.marker().line(), error.info()))?;
+        let (event, _) = event.map_err(|error| {
+            format!(
+                "not valid YAML at line {}: {}",
+                error.marker().line(),
+                error.info()
+            )
+        })?;
         if let Some(node) = builder.take(event)?
             && let Some(root) = builder.place(node)
         {
@@ -59,10 +64,22 @@ impl Builder {
     fn take(&mut self, event: Event) -> Result<Option<Node>, String> {
         let (node, anchor) = match event {
             Event::Scalar(text, style, anchor, tag) => {
-                let is_text = style != ScalarStyle::Plain || tag.is_some_and(|tag| tag.suffix == "str");
-                let value = if is_text { Value::from(&*text) } else { plain_scalar(&text) };
+                let is_text =
+                    style != ScalarStyle::Plain || tag.is_some_and(|tag| tag.suffix == "str");
+                let value = if is_text {
+                    Value::from(&*text)
+                } else {
+                    plain_scalar(&text)
+                };
                 self.cost += VALUE_COST + text.len();
-                (Node { value, cost: VALUE_COST + text.len(), depth: 0 }, anchor)
+                (
+                    Node {
+                        value,
+                        cost: VALUE_COST + text.len(),
+                        depth: 0,
+                    },
+                    anchor,
+                )
             }
             Event::SequenceStart(anchor, _) => {
                 return self.begin(Value::Array(Vec::new()), VALUE_COST, anchor);
@@ -75,7 +92,10 @@ impl Builder {
                 None => return Ok(None),
             },
             Event::Alias(anchor) => {
-                let node = self.anchors.get(&anchor).ok_or("a YAML alias stands inside its own anchor")?;
+                let node = self
+                    .anchors
+                    .get(&anchor)
+                    .ok_or("a YAML alias stands inside its own anchor")?;
                 self.expansion += node.cost;
                 self.check(node.depth)?;
                 (node.clone(), 0)
@@ -92,13 +112,23 @@ impl Builder {
 
     fn begin(&mut self, value: Value, cost: usize, anchor: usize) -> Result<Option<Node>, String> {
         self.cost += cost;
-        self.open.push(Open { node: Node { value, cost, depth: 1 }, anchor, key: None });
+        self.open.push(Open {
+            node: Node {
+                value,
+                cost,
+                depth: 1,
+            },
+            anchor,
+            key: None,
+        });
         self.check(0).map(|()| None)
     }
 
     fn check(&self, further_depth: usize) -> Result<(), String> {
         if self.open.len() + further_depth > MAX_DEPTH {
-            Err(format!("the YAML is nested past the limit of {MAX_DEPTH} levels"))
+            Err(format!(
+                "the YAML is nested past the limit of {MAX_DEPTH} levels"
+            ))
         } else if self.expansion > MAX_EXPANSION {
             Err("the YAML's aliases expand past the limit of 64 MiB".into())
         } else if self.cost + self.expansion > MAX_COST {
@@ -110,14 +140,25 @@ impl Builder {
 
     /// Puts a node into its parent, or returns it if it is the whole document.
     fn place(&mut self, node: Node) -> Option<Value> {
-        let Some(Open { node: parent, key, .. }) = self.open.last_mut() else { return Some(node.value) };
+        let Some(Open {
+            node: parent, key, ..
+        }) = self.open.last_mut()
+        else {
+            return Some(node.value);
+        };
         parent.cost += node.cost;
         parent.depth = parent.depth.max(node.depth + 1);
         match (&mut parent.value, key.take()) {
             (Value::Array(items), _) => items.push(node.value),
             (Value::Object(members), Some(key)) if key == MERGE_KEY => merge(members, node.value),
             (Value::Object(members), Some(key)) => drop(members.insert(key, node.value)),
-            _ => *key = Some(node.value.as_str().map_or_else(|| node.value.to_string(), Into::into)),
+            _ => {
+                *key = Some(
+                    node.value
+                        .as_str()
+                        .map_or_else(|| node.value.to_string(), Into::into),
+                )
+            }
         }
         None
     }
@@ -126,10 +167,12 @@ impl Builder {
 /// A mapping's own keys win over merged ones, and an earlier merge wins over a later one.
 fn merge(members: &mut Map<String, Value>, source: Value) {
     match source {
-        Value::Array(sources) => sources.into_iter().for_each(|source| merge(members, source)),
-        Value::Object(merged) => {
-            merged.into_iter().for_each(|(key, value)| _ = members.entry(key).or_insert(value))
-        }
+        Value::Array(sources) => sources
+            .into_iter()
+            .for_each(|source| merge(members, source)),
+        Value::Object(merged) => merged
+            .into_iter()
+            .for_each(|(key, value)| _ = members.entry(key).or_insert(value)),
         _ => {}
     }
 }
@@ -153,31 +196,49 @@ mod tests {
 
     use super::*;
 
-    const SAMPLE: &str = "a: &a {x: 1, y: 007}\nb:\n  x: '2'\n  <<: [*a, {y: 3, z: ~}]\n200: [yes, true]\n";
+    const SAMPLE: &str =
+        "a: &a {x: 1, y: 007}\nb:\n  x: '2'\n  <<: [*a, {y: 3, z: ~}]\n200: [yes, true]\n";
 
     #[test]
     fn aliases_are_expanded_and_merges_give_way() {
-        let expected =
-            json!({"a": {"x": 1, "y": "007"}, "b": {"x": "2", "y": "007", "z": null}, "200": ["yes", true]});
+        let expected = json!({"a": {"x": 1, "y": "007"}, "b": {"x": "2", "y": "007", "z": null}, "200": ["yes", true]});
         assert_eq!(parse(SAMPLE), Ok(expected));
     }
 
     #[test]
     fn depth_and_expansion_are_limited() {
         let layers = |width: usize, count: usize| -> String {
-            let layer =
-                |n: usize| format!("x{n}: &x{n} [{}]\n", vec![format!("*x{}", n - 1); width].join(","));
-            std::iter::once("x0: &x0 [a]\n".into()).chain((1..count).map(layer)).collect()
+            let layer = |n: usize| {
+                format!(
+                    "x{n}: &x{n} [{}]\n",
+                    vec![format!("*x{}", n - 1); width].join(",")
+                )
+            };
+            std::iter::once("x0: &x0 [a]\n".into())
+                .chain((1..count).map(layer))
+                .collect()
         };
-        assert!(parse(&layers(10, 12)).unwrap_err().contains("limit of 64 MiB"));
+        assert!(
+            parse(&layers(10, 12))
+                .unwrap_err()
+                .contains("limit of 64 MiB")
+        );
         assert!(parse(&layers(1, 500)).unwrap_err().contains("128 levels"));
-        assert!(parse(&"- ".repeat(100_000)).unwrap_err().contains("128 levels"));
+        assert!(
+            parse(&"- ".repeat(100_000))
+                .unwrap_err()
+                .contains("128 levels")
+        );
     }
 
     #[test]
     fn damage_gives_a_value_or_a_cause() {
         crate::fuzz::bytes(SAMPLE, |bytes| {
-            assert!(parse(&String::from_utf8_lossy(bytes)).err().is_none_or(|cause| cause.contains("YAML")))
+            assert!(
+                parse(&String::from_utf8_lossy(bytes))
+                    .err()
+                    .is_none_or(|cause| cause.contains("YAML"))
+            )
         });
     }
 }

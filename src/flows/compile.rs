@@ -16,8 +16,12 @@ use crate::text::notation::shorten;
 use crate::text::pattern;
 
 /// Headers that follow from the body and the connection, which are Lobster's to manage.
-pub const MANAGED_HEADERS: [&str; 4] =
-    ["content-length", "transfer-encoding", "accept-encoding", "connection"];
+pub const MANAGED_HEADERS: [&str; 4] = [
+    "content-length",
+    "transfer-encoding",
+    "accept-encoding",
+    "connection",
+];
 
 /// What one file's drafts became.
 #[derive(Default)]
@@ -40,13 +44,20 @@ pub fn compile(
     columns: &mut Columns,
     mut admits: impl FnMut(&str) -> bool,
 ) -> Result<Compiled> {
-    let mut compiler = Compiler { file, names: Names::new(file, given, columns), origins: BTreeSet::new() };
+    let mut compiler = Compiler {
+        file,
+        names: Names::new(file, given, columns),
+        origins: BTreeSet::new(),
+    };
     let mut steps = Vec::new();
     for draft in &file.drafts {
         compiler.names.store(&draft.stores_before, None);
         let (request, step) = compiler.step(draft)?;
         if admits(&request.target) {
-            compiler.names.steps.push((draft.name.as_deref(), Vec::new()));
+            compiler
+                .names
+                .steps
+                .push((draft.name.as_deref(), Vec::new()));
             compiler.names.store(&draft.stores_after, Some(steps.len()));
             steps.push((request, step));
         }
@@ -57,15 +68,28 @@ pub fn compile(
     {
         // A redirect is what a form's answer should be, and what a flow that follows it has asked for.
         if flow.is_some()
-            && (!request.is_safe_to_repeat() || captures.iter().any(|capture| !capture.part.is_in_body()))
+            && (!request.is_safe_to_repeat()
+                || captures.iter().any(|capture| !capture.part.is_in_body()))
         {
             request.expected.get_or_insert_default();
         }
         let position = if flow.is_some() { position } else { 0 };
-        let step = Some(Arc::new(Step { flow, position, captures, ..step }));
-        requests.push(Request { step, weight: u64::from(position == 0), ..request });
+        let step = Some(Arc::new(Step {
+            flow,
+            position,
+            captures,
+            ..step
+        }));
+        requests.push(Request {
+            step,
+            weight: u64::from(position == 0),
+            ..request
+        });
     }
-    Ok(Compiled { requests, origins: compiler.origins })
+    Ok(Compiled {
+        requests,
+        origins: compiler.origins,
+    })
 }
 
 impl Compiler<'_> {
@@ -74,13 +98,18 @@ impl Compiler<'_> {
     }
 
     fn step(&mut self, draft: &Draft) -> Result<(Request, Step)> {
-        let mut step = Step { target: self.target(draft)?, ..Step::default() };
+        let mut step = Step {
+            target: self.target(draft)?,
+            ..Step::default()
+        };
         for (name, value) in &draft.headers {
             self.add_header(name, value, &mut step)?;
         }
         let outline = step.target.outline();
-        let mut request =
-            Request::new(&draft.method, format!("/{}", outline.strip_prefix('/').unwrap_or(&outline)));
+        let mut request = Request::new(
+            &draft.method,
+            format!("/{}", outline.strip_prefix('/').unwrap_or(&outline)),
+        );
         if !draft.body.is_empty() || !request.is_safe_to_repeat() {
             self.add_body(draft, &mut step)?;
         }
@@ -97,8 +126,9 @@ impl Compiler<'_> {
         if origin.is_none()
             && let Some(host) = draft.header("host")
         {
-            origin =
-                places::split_url(self.names.expand(host)?).map_err(|cause| self.refusal(host, cause))?.0;
+            origin = places::split_url(self.names.expand(host)?)
+                .map_err(|cause| self.refusal(host, cause))?
+                .0;
         }
         self.origins.extend(origin);
         // A step for a sign-in provider or a payment service must reach neither that nor the site under test.
@@ -110,7 +140,10 @@ impl Compiler<'_> {
             return Err(self.refusal(&draft.url, cause));
         }
         if !http::is_sendable(&format!("/{}", with_zeros(&target))) {
-            return Err(self.refusal(&draft.url, "the URL cannot be sent; write its odd characters as %XX"));
+            return Err(self.refusal(
+                &draft.url,
+                "the URL cannot be sent; write its odd characters as %XX",
+            ));
         }
         Ok(target)
     }
@@ -130,13 +163,19 @@ impl Compiler<'_> {
         let (scheme, account) = text.split_once(' ').unwrap_or_default();
         match (name, scheme.to_ascii_lowercase().as_str()) {
             ("authorization", "digest" | "aws" | "cognito") => {
-                return Err(self
-                    .refusal(value, format!("{scheme} sign-in is not done; use Basic, a token or a form")));
+                return Err(self.refusal(
+                    value,
+                    format!("{scheme} sign-in is not done; use Basic, a token or a form"),
+                ));
             }
             // Editors encode `Basic name:password` and `Basic name password`, and leave anything else.
             ("authorization", "basic") if account.contains([':', ' ']) => {
                 if let Some(Token::Written(first) | Token::Variable(first)) = tokens.first_mut() {
-                    *first = first.get(scheme.len()..).unwrap_or_default().trim_start().into();
+                    *first = first
+                        .get(scheme.len()..)
+                        .unwrap_or_default()
+                        .trim_start()
+                        .into();
                 }
                 let spaced = tokens.iter_mut().find_map(|token| match token {
                     Token::Written(text) | Token::Variable(text)
@@ -146,7 +185,9 @@ impl Compiler<'_> {
                     }
                     _ => None,
                 });
-                spaced.into_iter().for_each(|text| *text = text.replacen(' ', ":", 1));
+                spaced
+                    .into_iter()
+                    .for_each(|text| *text = text.replacen(' ', ":", 1));
                 step.basic = Some(places::template(tokens, Syntax::Plain));
             }
             _ => step.headers.push((name.into(), template)),
@@ -170,12 +211,19 @@ impl Compiler<'_> {
             }
             builder.finish()
         };
-        let content_type = match step.headers.iter().find(|header| header.0 == "content-type") {
+        let content_type = match step
+            .headers
+            .iter()
+            .find(|header| header.0 == "content-type")
+        {
             Some((_, stated)) => stated.outline(),
             None if parts.is_empty() => String::new(),
             None => {
                 let guessed = guess_content_type(with_zeros(&build(Syntax::Plain)).as_bytes());
-                step.headers.push(("content-type".into(), Template(vec![Piece::Text(guessed.into())])));
+                step.headers.push((
+                    "content-type".into(),
+                    Template(vec![Piece::Text(guessed.into())]),
+                ));
                 guessed.into()
             }
         };
@@ -193,15 +241,16 @@ impl Compiler<'_> {
         for (text, must_match) in marked {
             if !text.text.contains("{{") {
                 // What is no regular expression, such as `"items": [`, is meant as it stands.
-                let pattern =
-                    pattern::parse(&text.text).or_else(|_| pattern::parse(&regex::escape(&text.text)));
+                let pattern = pattern::parse(&text.text)
+                    .or_else(|_| pattern::parse(&regex::escape(&text.text)));
                 rules.push(BodyRule {
                     route: None,
                     pattern: pattern.map_err(|cause| self.refusal(text, cause))?,
                     must_match,
                 });
             } else if must_match {
-                step.expected.push(places::template(self.names.expand(text)?, Syntax::Plain));
+                step.expected
+                    .push(places::template(self.names.expand(text)?, Syntax::Plain));
             } else {
                 refuse!(
                     "{}: @reject takes a regular expression, without {{{{ }}}}",
@@ -209,7 +258,11 @@ impl Compiler<'_> {
                 );
             }
         }
-        let expected = Expected { statuses: draft.statuses.clone(), media: None, rules };
+        let expected = Expected {
+            statuses: draft.statuses.clone(),
+            media: None,
+            rules,
+        };
         Ok((expected != Expected::default()).then(|| expected.into()))
     }
 }
@@ -222,9 +275,16 @@ pub fn headers(
 ) -> Result<Vec<(String, Template)>> {
     let mut names = Names::new(file, given, columns);
     let compile = |(name, value): &(String, Text)| {
-        Ok((name.clone(), places::template(names.expand(value)?, Syntax::Header)))
+        Ok((
+            name.clone(),
+            places::template(names.expand(value)?, Syntax::Header),
+        ))
     };
-    file.drafts.iter().flat_map(|draft| &draft.headers).map(compile).collect()
+    file.drafts
+        .iter()
+        .flat_map(|draft| &draft.headers)
+        .map(compile)
+        .collect()
 }
 
 /// A step without a name is named as any request is, except that a gap in its path keeps its name.

@@ -35,20 +35,40 @@ impl DataFile {
             }
         }
         let sheet = read_sheet(Input::open(path)?)?;
-        let matches =
-            |names: &[String]| wanted.iter().filter(|&name| !name.is_empty() && names.contains(name)).count();
-        let is_filled =
-            |names: &[String]| usize::from(names.iter().any(|name| name.contains(char::is_alphanumeric)));
+        let matches = |names: &[String]| {
+            wanted
+                .iter()
+                .filter(|&name| !name.is_empty() && names.contains(name))
+                .count()
+        };
+        let is_filled = |names: &[String]| {
+            usize::from(
+                names
+                    .iter()
+                    .any(|name| name.contains(char::is_alphanumeric)),
+            )
+        };
         match sheet.header(matches).or_else(|| sheet.header(is_filled)) {
-            Some(header) => Ok(DataFile { is_header_sure: matches(&header.names) > 0, sheet, header }),
-            None => refuse!("{}: the file is empty; --data needs a header row and rows under it", sheet.name),
+            Some(header) => Ok(DataFile {
+                is_header_sure: matches(&header.names) > 0,
+                sheet,
+                header,
+            }),
+            None => refuse!(
+                "{}: the file is empty; --data needs a header row and rows under it",
+                sheet.name
+            ),
         }
     }
 
     /// Lists the columns, none of them used yet.
     pub fn columns(&self) -> Columns {
         let without_header = (!self.is_header_sure).then(|| self.sheet.name.clone());
-        Columns { names: self.header.names.clone(), without_header, ..Columns::default() }
+        Columns {
+            names: self.header.names.clone(),
+            without_header,
+            ..Columns::default()
+        }
     }
 
     /// Reads the columns in use. A value that cannot stand in one of its `gaps` is refused now, and not under load.
@@ -60,13 +80,20 @@ impl DataFile {
                 "{file}: no request uses a column of it; write a column's name in a URL, header or body as {{{{name}}}}"
             );
         }
-        if let Some(&twice) = used.iter().find(|&&column| names[column + 1..].contains(&names[column])) {
-            refuse!("{file}: two columns are named {}; rename one", shorten(&names[twice], 40));
+        if let Some(&twice) = used
+            .iter()
+            .find(|&&column| names[column + 1..].contains(&names[column]))
+        {
+            refuse!(
+                "{file}: two columns are named {}; rename one",
+                shorten(&names[twice], 40)
+            );
         }
         let strict = gaps.filter_map(|gap| match (&gap.source, gap.place) {
-            (&Source::Column(column), Place::Target | Place::Path | Place::Header | Place::JsonCell) => {
-                Some((column, gap.place))
-            }
+            (
+                &Source::Column(column),
+                Place::Target | Place::Path | Place::Header | Place::JsonCell,
+            ) => Some((column, gap.place)),
             _ => None,
         });
         let strict: BTreeSet<(usize, Place)> = strict.collect();
@@ -74,7 +101,8 @@ impl DataFile {
         let mut scratch = Vec::new();
         self.sheet.each_row(&self.header, |row| {
             let cell = |column: usize| {
-                row.get(column).ok_or_else(|| format!("the row ends before the column {}", names[column]))
+                row.get(column)
+                    .ok_or_else(|| format!("the row ends before the column {}", names[column]))
             };
             for &(column, place) in &strict {
                 scratch.clear();
@@ -83,10 +111,14 @@ impl DataFile {
                     .write(cell(column)?, &mut scratch)
                     .map_err(|cause| format!("the value of {} {cause}", names[column]))?;
             }
-            used.iter().try_for_each(|&column| cell(column).map(|cell| data.push(cell)))
+            used.iter()
+                .try_for_each(|&column| cell(column).map(|cell| data.push(cell)))
         })?;
         if data.rows() == 0 {
-            refuse!("{file}: there is no row under the header {}; add one", some_of(&data.columns));
+            refuse!(
+                "{file}: there is no row under the header {}; add one",
+                some_of(&data.columns)
+            );
         }
         Ok(data)
     }
@@ -95,31 +127,50 @@ impl DataFile {
 /// Reads a CSV file, or a JSON array of objects as the table that it stands for.
 fn read_sheet(input: Input) -> Result<Sheet> {
     const MAX_COLUMNS: usize = 1000;
-    let opening: String = input.preview().chars().filter(|c| !c.is_whitespace()).take(2).collect();
+    let opening: String = input
+        .preview()
+        .chars()
+        .filter(|c| !c.is_whitespace())
+        .take(2)
+        .collect();
     if !matches!(opening.as_str(), "[{" | "[]" | "{\"") {
         return Sheet::read(input);
     }
     let name = input.name.clone();
     let document = read_json(input, MAX_JSON)?;
-    let Some(rows) = document
-        .as_array()
-        .and_then(|items| items.iter().map(|item| item.as_object()).collect::<Option<Vec<_>>>())
-    else {
+    let Some(rows) = document.as_array().and_then(|items| {
+        items
+            .iter()
+            .map(|item| item.as_object())
+            .collect::<Option<Vec<_>>>()
+    }) else {
         refuse!("{name}: --data takes CSV, or a JSON array of objects");
     };
     let columns: BTreeSet<&String> = rows.iter().flat_map(|row| row.keys()).collect();
     if columns.len() > MAX_COLUMNS || columns.len() * rows.len() > MAX_JSON as usize / 4 {
         refuse!("{name}: the objects are limited to 1,000 different fields, and 32 million in all");
     }
-    let mut table = csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Always).from_writer(Vec::new());
+    let mut table = csv::WriterBuilder::new()
+        .quote_style(csv::QuoteStyle::Always)
+        .from_writer(Vec::new());
     let cells = |row: &serde_json::Map<_, _>| {
         // Postman writes a null as that word too, which keeps it a null in a JSON body.
-        let cell = |value: &serde_json::Value| if value.is_null() { "null".into() } else { text_of(value) };
-        columns.iter().map(|&column| row.get(column).map(cell).unwrap_or_default()).collect::<Vec<_>>()
+        let cell = |value: &serde_json::Value| {
+            if value.is_null() {
+                "null".into()
+            } else {
+                text_of(value)
+            }
+        };
+        columns
+            .iter()
+            .map(|&column| row.get(column).map(cell).unwrap_or_default())
+            .collect::<Vec<_>>()
     };
-    let written = table
-        .write_record(&columns)
-        .and_then(|()| rows.into_iter().try_for_each(|row| table.write_record(cells(row))));
+    let written = table.write_record(&columns).and_then(|()| {
+        rows.into_iter()
+            .try_for_each(|row| table.write_record(cells(row)))
+    });
     let text = written
         .ok()
         .and(table.into_inner().ok())

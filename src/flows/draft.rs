@@ -59,34 +59,54 @@ pub enum BodyPart {
 impl Text {
     /// Makes a text that starts on `line`.
     pub fn new(line: usize, text: impl Into<String>) -> Text {
-        Text { line, text: text.into() }
+        Text {
+            line,
+            text: text.into(),
+        }
     }
 }
 
 impl SourceFile {
     /// Names a line of the file, for a message.
     pub fn place(&self, line: usize) -> String {
-        let unit = if self.is_collection { "request" } else { "line" };
-        if line == 0 { self.name.clone() } else { format!("{}, {unit} {line}", self.name) }
+        let unit = if self.is_collection {
+            "request"
+        } else {
+            "line"
+        };
+        if line == 0 {
+            self.name.clone()
+        } else {
+            format!("{}, {unit} {line}", self.name)
+        }
     }
 
     /// Lists every text that may hold a gap.
     pub fn texts(&self) -> impl Iterator<Item = &Text> {
-        self.variables.iter().map(|variable| &variable.1).chain(self.drafts.iter().flat_map(Draft::texts))
+        self.variables
+            .iter()
+            .map(|variable| &variable.1)
+            .chain(self.drafts.iter().flat_map(Draft::texts))
     }
 }
 
 impl Draft {
     /// Returns the value of one of its headers.
     pub fn header(&self, name: &str) -> Option<&Text> {
-        self.headers.iter().find(|header| header.0 == name).map(|header| &header.1)
+        self.headers
+            .iter()
+            .find(|header| header.0 == name)
+            .map(|header| &header.1)
     }
 
     fn texts(&self) -> impl Iterator<Item = &Text> {
-        let body = self
-            .body
-            .iter()
-            .filter_map(|part| if let BodyPart::Text(text) = part { Some(text) } else { None });
+        let body = self.body.iter().filter_map(|part| {
+            if let BodyPart::Text(text) = part {
+                Some(text)
+            } else {
+                None
+            }
+        });
         [&self.url]
             .into_iter()
             .chain(self.headers.iter().map(|header| &header.1))

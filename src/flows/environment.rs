@@ -21,8 +21,14 @@ pub fn read_json(input: Input, limit: u64) -> Result<Value> {
     let name = input.name.clone();
     let text = input.into_text(limit)?;
     serde_json::from_str(&text).or_else(|error| {
-        let options = jsonc_parser::ParseOptions { allow_missing_commas: false, ..Default::default() };
-        let lenient = jsonc_parser::parse_to_value(&text, &options).ok().flatten().map(from_lenient);
+        let options = jsonc_parser::ParseOptions {
+            allow_missing_commas: false,
+            ..Default::default()
+        };
+        let lenient = jsonc_parser::parse_to_value(&text, &options)
+            .ok()
+            .flatten()
+            .map(from_lenient);
         lenient.ok_or_else(|| Error::Usage(format!("{name}: not valid JSON: {error}")))
     })
 }
@@ -34,7 +40,10 @@ fn from_lenient(value: jsonc_parser::JsonValue) -> Value {
         Number(text) => serde_json::from_str(text).unwrap_or_else(|_| text.into()),
         Boolean(switch) => switch.into(),
         Object(fields) => Value::Object(
-            fields.into_iter().map(|(name, field)| (name.into(), from_lenient(field))).collect(),
+            fields
+                .into_iter()
+                .map(|(name, field)| (name.into(), from_lenient(field)))
+                .collect(),
         ),
         Array(items) => items.into_iter().map(from_lenient).collect(),
         Null => Value::Null,
@@ -67,8 +76,10 @@ pub fn load(folder: &Path, chosen: Option<&str>) -> Result<Variables> {
             files.push((environments, is_private));
         }
     }
-    let named =
-        files.iter().flat_map(|file| &file.0).filter(|(name, own)| !name.starts_with('$') && own.is_object());
+    let named = files
+        .iter()
+        .flat_map(|file| &file.0)
+        .filter(|(name, own)| !name.starts_with('$') && own.is_object());
     let mut names: Vec<&str> = named.map(|(name, _)| name.as_str()).collect();
     names.sort_unstable();
     names.dedup();
@@ -79,18 +90,32 @@ pub fn load(folder: &Path, chosen: Option<&str>) -> Result<Variables> {
             FILES[0]
         ),
         (Some(name), _) if !names.contains(&name) => {
-            refuse!("--env {}: {} has only {}", shorten(name, 80), FILES[0], some_of(&names))
+            refuse!(
+                "--env {}: {} has only {}",
+                shorten(name, 80),
+                FILES[0],
+                some_of(&names)
+            )
         }
         (Some(name), _) | (None, &[name]) => name,
         (None, []) => SHARED,
         (None, _) => {
-            refuse!("{} has the environments {}; choose one with --env NAME", FILES[0], some_of(&names))
+            refuse!(
+                "{} has the environments {}; choose one with --env NAME",
+                FILES[0],
+                some_of(&names)
+            )
         }
     };
     let mut variables = Variables::new();
     for level in [SHARED, environment] {
         for (environments, is_private) in &files {
-            add(&mut variables, "", environments.get(level).unwrap_or(&Value::Null), *is_private);
+            add(
+                &mut variables,
+                "",
+                environments.get(level).unwrap_or(&Value::Null),
+                *is_private,
+            );
         }
     }
     Ok(variables)
@@ -110,8 +135,15 @@ fn add(variables: &mut Variables, prefix: &str, object: &Value, is_private: bool
 /// Outside a repository, a file in a folder above may be anybody's.
 fn nearest(folder: &Path, name: &str) -> Option<PathBuf> {
     let folder = std::fs::canonicalize(folder.join(".")).ok()?;
-    let depth = folder.ancestors().position(|above| above.join(".git").exists()).unwrap_or(0);
-    folder.ancestors().take(depth + 1).map(|above| above.join(name)).find(|path| path.is_file())
+    let depth = folder
+        .ancestors()
+        .position(|above| above.join(".git").exists())
+        .unwrap_or(0);
+    folder
+        .ancestors()
+        .take(depth + 1)
+        .map(|above| above.join(name))
+        .find(|path| path.is_file())
 }
 
 fn of_postman(file: &Path) -> Result<Variables> {
@@ -124,5 +156,12 @@ fn of_postman(file: &Path) -> Result<Variables> {
         );
     };
     let enabled = values.iter().filter(|value| value["enabled"] != false);
-    Ok(enabled.map(|own| (text_of(&own["key"]), (text_of(&own["value"]), own["type"] == "secret"))).collect())
+    Ok(enabled
+        .map(|own| {
+            (
+                text_of(&own["key"]),
+                (text_of(&own["value"]), own["type"] == "secret"),
+            )
+        })
+        .collect())
 }

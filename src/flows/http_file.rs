@@ -16,7 +16,14 @@ use crate::text::warning::Warning;
 
 const MAX_VARIABLES: usize = 1000;
 /// Directives that only steer an editor, or ask for what Lobster does anyway.
-const HARMLESS_DIRECTIVES: [&str; 6] = ["no-redirect", "no-log", "note", "title", "description", "ref"];
+const HARMLESS_DIRECTIVES: [&str; 6] = [
+    "no-redirect",
+    "no-log",
+    "note",
+    "title",
+    "description",
+    "ref",
+];
 
 #[derive(Default, PartialEq)]
 enum Section {
@@ -51,18 +58,25 @@ pub fn read(input: Input, folder: &Path) -> Result<(SourceFile, Vec<Warning>)> {
         is_flow: true,
         ..SourceFile::default()
     };
-    let mut reader = Reader { file, ..Reader::default() };
+    let mut reader = Reader {
+        file,
+        ..Reader::default()
+    };
     for (line, number) in input.into_text(MAX_BODY)?.lines().zip(1..) {
         if let Some(title) = input::trim(line).strip_prefix("###")
             && reader.script.is_none()
         {
             reader.end_request()?;
             let title = title.trim_matches(|c: char| c == '#' || c.is_whitespace());
-            reader.draft.name = title.contains(char::is_alphanumeric).then(|| shorten(title, 60));
+            reader.draft.name = title
+                .contains(char::is_alphanumeric)
+                .then(|| shorten(title, 60));
             continue;
         }
         if reader.is_another_read(line) {
-            reader.warnings.push(Warning::NoSeparator { place: reader.file.place(number) });
+            reader.warnings.push(Warning::NoSeparator {
+                place: reader.file.place(number),
+            });
             reader.end_request()?;
         }
         if let Err(cause) = reader.add(number, line) {
@@ -70,7 +84,10 @@ pub fn read(input: Input, folder: &Path) -> Result<(SourceFile, Vec<Warning>)> {
         }
     }
     if let Some((line, end)) = reader.script {
-        refuse!("{}: this script or comment is never closed with {end}", reader.file.place(line));
+        refuse!(
+            "{}: this script or comment is never closed with {end}",
+            reader.file.place(line)
+        );
     }
     reader.end_request()?;
     if reader.file.drafts.is_empty() {
@@ -81,27 +98,38 @@ pub fn read(input: Input, folder: &Path) -> Result<(SourceFile, Vec<Warning>)> {
 
 /// Reports whether a line is one that only such a file has.
 pub fn is_own_line(line: &str) -> bool {
-    let directive = comment(line)
-        .is_some_and(|text| ["@name", "@status", "@expect"].iter().any(|own| text.starts_with(own)));
+    let directive = comment(line).is_some_and(|text| {
+        ["@name", "@status", "@expect"]
+            .iter()
+            .any(|own| text.starts_with(own))
+    });
     directive || variable(line).is_some() || line.contains("{{") && line.contains(".response.")
 }
 
 fn comment(line: &str) -> Option<&str> {
-    line.strip_prefix('#').or(line.strip_prefix("//")).map(str::trim)
+    line.strip_prefix('#')
+        .or(line.strip_prefix("//"))
+        .map(str::trim)
 }
 
 fn variable(line: &str) -> Option<(&str, &str)> {
     let (name, value) = line.strip_prefix('@')?.split_once('=')?;
     let name = name.trim();
-    (!name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c)))
-        .then(|| (name, value.trim()))
+    (!name.is_empty()
+        && name
+            .chars()
+            .all(|c| c.is_alphanumeric() || "_-.".contains(c)))
+    .then(|| (name, value.trim()))
 }
 
 fn is_request_line(line: &str) -> bool {
     line.split_once(' ').is_some_and(|(method, url)| {
         let is_one_word = !without_version(url).trim().contains(' ');
         METHODS.contains(&method)
-            && (is_one_word || ["/", "http", "{{"].iter().any(|start| url.starts_with(start)))
+            && (is_one_word
+                || ["/", "http", "{{"]
+                    .iter()
+                    .any(|start| url.starts_with(start)))
     })
 }
 
@@ -123,7 +151,9 @@ impl Reader {
             if self.file.variables.len() == MAX_VARIABLES {
                 return Err("a flow is limited to 1,000 variables".into());
             }
-            self.file.variables.push((name.into(), Text::new(number, value)));
+            self.file
+                .variables
+                .push((name.into(), Text::new(number, value)));
             return Ok(());
         }
         if let Some(directive) = comment(line).and_then(|text| text.strip_prefix('@'))
@@ -132,7 +162,11 @@ impl Reader {
             return self.add_directive(number, directive);
         }
         let opens_body = self.section == Section::Body
-            && self.body.iter().rfind(|line| !line.text.trim().is_empty()).is_none();
+            && self
+                .body
+                .iter()
+                .rfind(|line| !line.text.trim().is_empty())
+                .is_none();
         let is_bare_url = opens_body
             && self.draft.method == "GET"
             && line.starts_with(['/', 'h'])
@@ -175,7 +209,9 @@ impl Reader {
     /// The lines of a text or multipart body may look like anything.
     fn is_in_text_body(&self) -> bool {
         let is_text = |stated: &Text| {
-            ["text/", "multipart/", "message/"].iter().any(|kind| stated.text.starts_with(kind))
+            ["text/", "multipart/", "message/"]
+                .iter()
+                .any(|kind| stated.text.starts_with(kind))
         };
         self.section == Section::Body && self.draft.header("content-type").is_some_and(is_text)
     }
@@ -186,7 +222,11 @@ impl Reader {
             self.add_code(raw);
             return true;
         }
-        if let Some(comment) = raw.trim_start().strip_prefix("/*").filter(|_| !self.is_in_text_body()) {
+        if let Some(comment) = raw
+            .trim_start()
+            .strip_prefix("/*")
+            .filter(|_| !self.is_in_text_body())
+        {
             self.script = Some((number, "*/"));
             self.add_code(comment);
             return true;
@@ -220,8 +260,11 @@ impl Reader {
 
     /// Adds a line to the open script or comment, and reads a script once it ends.
     fn add_code(&mut self, line: &str) {
-        let Some((start, end)) = self.script else { return };
-        self.code.extend([line.split(end).next().unwrap_or_default(), "\n"]);
+        let Some((start, end)) = self.script else {
+            return;
+        };
+        self.code
+            .extend([line.split(end).next().unwrap_or_default(), "\n"]);
         if !line.contains(end) {
             return;
         }
@@ -238,7 +281,11 @@ impl Reader {
         {
             self.warn(
                 start,
-                if self.section == Section::Preamble { "a script" } else { "a response handler" },
+                if self.section == Section::Preamble {
+                    "a script"
+                } else {
+                    "a response handler"
+                },
             );
         }
         if self.section == Section::Preamble {
@@ -250,11 +297,16 @@ impl Reader {
     }
 
     fn warn(&mut self, number: usize, what: &str) {
-        self.warnings.push(Warning::NotRun { place: self.file.place(number), what: what.into() });
+        self.warnings.push(Warning::NotRun {
+            place: self.file.place(number),
+            what: what.into(),
+        });
     }
 
     fn add_directive(&mut self, number: usize, directive: &str) -> std::result::Result<(), String> {
-        let (name, value) = directive.split_once([' ', '\t', '=']).unwrap_or((directive, ""));
+        let (name, value) = directive
+            .split_once([' ', '\t', '='])
+            .unwrap_or((directive, ""));
         let value = value.trim().trim_start_matches("= ");
         match name {
             "name" | "status" | "expect" | "reject" if value.is_empty() => {
@@ -266,7 +318,10 @@ impl Reader {
             "name" => self.draft.name = Some(shorten(value, 200)),
             "status" => {
                 for status in value.split([' ', ',', '|']).filter(|word| !word.is_empty()) {
-                    let status = status.parse().ok().filter(|status| (200..600).contains(status));
+                    let status = status
+                        .parse()
+                        .ok()
+                        .filter(|status| (200..600).contains(status));
                     self.draft
                         .statuses
                         .push(status.ok_or("@status takes statuses, as in `# @status 200 201`")?);
@@ -275,7 +330,10 @@ impl Reader {
             "expect" => self.draft.expected.push(Text::new(number, value)),
             "reject" => self.draft.rejected.push(Text::new(number, value)),
             "disabled" => {
-                return Err("@disabled is not run, so this request would be sent; remove the request".into());
+                return Err(
+                    "@disabled is not run, so this request would be sent; remove the request"
+                        .into(),
+                );
             }
             _ if HARMLESS_DIRECTIVES.contains(&name) => {}
             _ => self.warn(number, &format!("@{}", shorten(name, 40))),
@@ -285,14 +343,18 @@ impl Reader {
 
     fn add_request_line(&mut self, number: usize, line: &str) -> std::result::Result<(), String> {
         let (first, rest) = line.split_once([' ', '\t']).unwrap_or((line, ""));
-        let is_method = METHODS.iter().any(|known| known.eq_ignore_ascii_case(first))
+        let is_method = METHODS
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(first))
             || first.bytes().all(|byte| byte.is_ascii_uppercase());
         let (method, url) = match first {
             "WEBSOCKET" | "WS" | "GRPC" | "SSE" | "MQTT" => {
                 return Err(format!("{first} is not run; Lobster sends only HTTP"));
             }
             "import" | "run" | "curl" => {
-                return Err(format!("`{first}` is not run in a flow; write the request out"));
+                return Err(format!(
+                    "`{first}` is not run in a flow; write the request out"
+                ));
             }
             _ if is_method => (values::method(first)?, rest.trim_start()),
             _ => ("GET".into(), line),
@@ -305,13 +367,20 @@ impl Reader {
 
     fn add_header(&mut self, number: usize, raw: &str) -> std::result::Result<(), String> {
         let line = input::trim(raw);
-        if self.draft.headers.is_empty() && (line.starts_with(['?', '&', '/']) || line.starts_with("HTTP/")) {
+        if self.draft.headers.is_empty()
+            && (line.starts_with(['?', '&', '/']) || line.starts_with("HTTP/"))
+        {
             self.draft.url.text += without_version(line);
             return Ok(());
         }
-        match line.split_once(':').map(|(name, value)| (name.trim_end(), value.trim())) {
+        match line
+            .split_once(':')
+            .map(|(name, value)| (name.trim_end(), value.trim()))
+        {
             Some((name, value)) if values::is_token(name) => {
-                self.draft.headers.push((name.to_ascii_lowercase(), Text::new(number, value)));
+                self.draft
+                    .headers
+                    .push((name.to_ascii_lowercase(), Text::new(number, value)));
                 Ok(())
             }
             _ => Err("this is no `Name: value` header; a body needs a blank line above it".into()),
@@ -331,7 +400,10 @@ impl Reader {
             };
         }
         if self.file.drafts.len() == MAX_STEPS {
-            refuse!("{}: a flow is limited to 1,000 steps", self.file.place(draft.url.line));
+            refuse!(
+                "{}: a flow is limited to 1,000 steps",
+                self.file.place(draft.url.line)
+            );
         }
         http_body::read(&mut draft, &body, &self.file.folder)
             .map_err(|(line, error)| Error::Usage(format!("{}: {error}", self.file.place(line))))?;

@@ -55,15 +55,25 @@ impl Steps {
             .header_templates
             .iter()
             .map(|header| (header.name.clone(), Text::new(0, header.value.expose())));
-        let drafts = vec![Draft { headers: given.collect(), ..Draft::default() }];
-        let given = SourceFile { name: "--header".into(), drafts, ..SourceFile::default() };
+        let drafts = vec![Draft {
+            headers: given.collect(),
+            ..Draft::default()
+        }];
+        let given = SourceFile {
+            name: "--header".into(),
+            drafts,
+            ..SourceFile::default()
+        };
         let data = discovery
             .data
             .as_ref()
             .map(|path| DataFile::open(path, files.iter().chain([&given])))
             .transpose()?;
         let mut columns = data.as_ref().map_or_else(
-            || Columns { lacking: discovery.dry_run.then(Vec::new), ..Columns::default() },
+            || Columns {
+                lacking: discovery.dry_run.then(Vec::new),
+                ..Columns::default()
+            },
             DataFile::columns,
         );
         let mut steps = Steps {
@@ -71,8 +81,11 @@ impl Steps {
             ..Steps::default()
         };
         for file in files {
-            let admits =
-                |target: &str| filter(target).inspect(|&reason| skipped.add(target, reason)).is_none();
+            let admits = |target: &str| {
+                filter(target)
+                    .inspect(|&reason| skipped.add(target, reason))
+                    .is_none()
+            };
             let compiled = compile::compile(
                 file,
                 file.is_flow.then_some(steps.flows.len()),
@@ -81,7 +94,11 @@ impl Steps {
                 admits,
             )?;
             if compiled.requests.is_empty() {
-                refuse!("{} gives no request: all are skipped: {}", file.name, skipped.summary());
+                refuse!(
+                    "{} gives no request: all are skipped: {}",
+                    file.name,
+                    skipped.summary()
+                );
             }
             if file.is_flow {
                 steps.add_flow(&file.name);
@@ -90,7 +107,11 @@ impl Steps {
             steps.origins.extend(compiled.origins);
         }
         let lacking = columns.lacking.iter().flatten().next();
-        steps.warnings.extend(lacking.map(|name| Warning::NeedsData { name: shorten(name, 80) }));
+        steps
+            .warnings
+            .extend(lacking.map(|name| Warning::NeedsData {
+                name: shorten(name, 80),
+            }));
         if let Some(data) = data {
             let own = steps
                 .requests
@@ -106,20 +127,33 @@ impl Steps {
 
     /// A flow is named by its file, and by its whole path if two files are named alike.
     fn add_flow(&mut self, file: &str) {
-        let stem =
-            Path::new(file).file_stem().map_or(file.into(), |stem| stem.to_string_lossy().into_owned());
-        self.flows.push(if self.flows.contains(&stem) { file.into() } else { stem });
+        let stem = Path::new(file)
+            .file_stem()
+            .map_or(file.into(), |stem| stem.to_string_lossy().into_owned());
+        self.flows.push(if self.flows.contains(&stem) {
+            file.into()
+        } else {
+            stem
+        });
     }
 
     /// Joins the steps with the requests that have no gaps, and gives all of them the headers that have.
     pub fn join(&mut self, mut plain: Vec<Request>) -> Vec<Request> {
-        let others = plain.iter().fold(0, |total: u64, request| total.saturating_add(request.weight));
-        for request in self.requests.iter_mut().filter(|request| request.flow().is_some()) {
+        let others = plain.iter().fold(0, |total: u64, request| {
+            total.saturating_add(request.weight)
+        });
+        for request in self
+            .requests
+            .iter_mut()
+            .filter(|request| request.flow().is_some())
+        {
             request.weight *= (others / REQUESTS_PER_PASS).max(1);
         }
         plain.append(&mut self.requests);
         if !self.headers.is_empty() {
-            plain.iter_mut().for_each(|request| self.add_headers(request));
+            plain
+                .iter_mut()
+                .for_each(|request| self.add_headers(request));
         }
         plain
     }
@@ -136,7 +170,8 @@ impl Steps {
             body: request.body.as_deref().map(fixed),
             ..Step::default()
         });
-        step.headers.retain(|own| self.headers.iter().all(|given| given.0 != own.0));
+        step.headers
+            .retain(|own| self.headers.iter().all(|given| given.0 != own.0));
         step.headers.extend(self.headers.iter().cloned());
         request.step = Some(Arc::new(step));
         request.defined_at.get_or_insert("--header".into());

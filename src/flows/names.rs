@@ -58,20 +58,42 @@ pub fn first_gap(text: &str) -> Option<(&str, &str, &str)> {
     let first = text.find("{{")?;
     let close = first + text[first..].find("}}")?;
     let open = text[..close].rfind("{{")?;
-    Some((&text[..open], text[open + 2..close].trim(), &text[close + 2..]))
+    Some((
+        &text[..open],
+        text[open + 2..close].trim(),
+        &text[close + 2..],
+    ))
 }
 
 impl<'a> Names<'a> {
     /// Begins before the file's first step.
-    pub fn new(file: &'a SourceFile, given: &'a [(String, String)], columns: &'a mut Columns) -> Names<'a> {
+    pub fn new(
+        file: &'a SourceFile,
+        given: &'a [(String, String)],
+        columns: &'a mut Columns,
+    ) -> Names<'a> {
         let mut variables: HashMap<&str, Vec<&Text>> = HashMap::new();
-        file.variables.iter().for_each(|(name, value)| variables.entry(name).or_default().push(value));
-        Names { file, columns, given, variables, stored: HashMap::new(), steps: Vec::new(), expanded: 0 }
+        file.variables
+            .iter()
+            .for_each(|(name, value)| variables.entry(name).or_default().push(value));
+        Names {
+            file,
+            columns,
+            given,
+            variables,
+            stored: HashMap::new(),
+            steps: Vec::new(),
+            expanded: 0,
+        }
     }
 
     /// Notes what a script sets. `step` is the one whose answer it sees.
     pub fn store(&mut self, stores: &'a [Store], step: Option<usize>) {
-        self.stored.extend(stores.iter().map(|store| (store.name.as_str(), (store, step))));
+        self.stored.extend(
+            stores
+                .iter()
+                .map(|store| (store.name.as_str(), (store, step))),
+        );
     }
 
     /// Puts in the file's variables, and finds the source of every other name.
@@ -95,12 +117,20 @@ impl<'a> Names<'a> {
                 self.file.place(text.line)
             );
         }
-        let literal = if depth == 0 { Token::Written } else { Token::Variable };
+        let literal = if depth == 0 {
+            Token::Written
+        } else {
+            Token::Variable
+        };
         let mut rest = text.text.as_str();
         let mut line = text.line;
         while let Some((before, name, after)) = first_gap(rest) {
             tokens.extend((!before.is_empty()).then(|| literal(before.into())));
-            line += if line == 0 || self.file.is_collection { 0 } else { before.matches('\n').count() };
+            line += if line == 0 || self.file.is_collection {
+                0
+            } else {
+                before.matches('\n').count()
+            };
             // One client asks for escaping with `%`, which Lobster does by the place.
             let name = name.trim_start_matches('%');
             let file = self.file;
@@ -109,7 +139,10 @@ impl<'a> Names<'a> {
                 Error::Usage(format!("{place}: {{{{{}}}}} {cause}", shorten(name, 80)))
             };
             let own = self.variable(name, used_on);
-            let outer = file.environment.get(name).filter(|_| file.is_collection || own.is_none());
+            let outer = file
+                .environment
+                .get(name)
+                .filter(|_| file.is_collection || own.is_none());
             if let Some((_, value)) = self.given.iter().rfind(|given| given.0 == name) {
                 tokens.push(if is_secret_name(name) {
                     from_outside(name, name, value.clone())
@@ -122,7 +155,10 @@ impl<'a> Names<'a> {
                 tokens.push(self.stored_token(store, step).map_err(refusal)?);
             } else if let Some((value, is_private)) = outer {
                 if *is_private && !value.contains("{{") && locate(value).is_none() {
-                    tokens.push(Token::Gap(name.into(), Source::Environment(Secret::token(value))));
+                    tokens.push(Token::Gap(
+                        name.into(),
+                        Source::Environment(Secret::token(value)),
+                    ));
                 } else {
                     self.expand_into(&Text::new(0, value), used_on, depth + 1, tokens)?;
                 }
@@ -140,7 +176,9 @@ impl<'a> Names<'a> {
     fn column(&mut self, name: &str) -> Option<usize> {
         let Columns { names, used, .. } = &mut *self.columns;
         let wanted = column_name(name);
-        let column = names.iter().position(|own| !own.is_empty() && *own == wanted)?;
+        let column = names
+            .iter()
+            .position(|own| !own.is_empty() && *own == wanted)?;
         if !used.contains(&column) {
             used.push(column);
         }
@@ -150,15 +188,24 @@ impl<'a> Names<'a> {
     /// A variable may be given again further down, and may be used above its line.
     fn variable(&self, name: &str, used_on: usize) -> Option<&'a Text> {
         let values = self.variables.get(name)?;
-        values.iter().rfind(|value| value.line < used_on).or(values.first()).copied()
+        values
+            .iter()
+            .rfind(|value| value.line < used_on)
+            .or(values.first())
+            .copied()
     }
 
-    fn stored_token(&mut self, store: &Store, step: Option<usize>) -> std::result::Result<Token, String> {
+    fn stored_token(
+        &mut self,
+        store: &Store,
+        step: Option<usize>,
+    ) -> std::result::Result<Token, String> {
         match (&store.value, step) {
             (Stored::Text(text), _) => Ok(Token::Variable(text.clone())),
-            (Stored::Part(part), Some(step)) if let Ok(part) = Part::parse(part) => {
-                Ok(Token::Gap(store.name.clone(), Source::Captured(self.capture(&store.name, step, part))))
-            }
+            (Stored::Part(part), Some(step)) if let Ok(part) = Part::parse(part) => Ok(Token::Gap(
+                store.name.clone(),
+                Source::Captured(self.capture(&store.name, step, part)),
+            )),
             _ => {
                 let name = step.and_then(|step| self.steps[step].0).unwrap_or("STEP");
                 Err(format!(
@@ -172,8 +219,10 @@ impl<'a> Names<'a> {
 
     fn look_up(&mut self, name: &str) -> std::result::Result<Token, String> {
         let gap = |source| Token::Gap(name.into(), source);
-        if let Some(variable) =
-            name.strip_prefix("$processEnv ").or(name.strip_prefix("$env.")).map(str::trim)
+        if let Some(variable) = name
+            .strip_prefix("$processEnv ")
+            .or(name.strip_prefix("$env."))
+            .map(str::trim)
         {
             let value = std::env::var(variable).or(Err("is not set in the environment"))?;
             return Ok(from_outside(name, variable, value));
@@ -186,10 +235,22 @@ impl<'a> Names<'a> {
         }
         match name.split_once(".response.") {
             Some((step, part)) => {
-                let unnamed =
-                    || format!("names no earlier step; write `# @name {}` above one", shorten(step, 40));
-                let step = self.steps.iter().rposition(|own| own.0 == Some(step)).ok_or_else(unnamed)?;
-                Ok(gap(Source::Captured(self.capture(name, step, Part::parse(part)?))))
+                let unnamed = || {
+                    format!(
+                        "names no earlier step; write `# @name {}` above one",
+                        shorten(step, 40)
+                    )
+                };
+                let step = self
+                    .steps
+                    .iter()
+                    .rposition(|own| own.0 == Some(step))
+                    .ok_or_else(unnamed)?;
+                Ok(gap(Source::Captured(self.capture(
+                    name,
+                    step,
+                    Part::parse(part)?,
+                ))))
             }
             None if name.contains(".request.") => {
                 Err("is not read; only an answer's parts can be used".into())
@@ -210,15 +271,27 @@ impl<'a> Names<'a> {
         if let Some(known) = captures.iter().find(|known| known.part == part) {
             return known.slot;
         }
-        captures.push(Capture { slot, name: name.into(), part });
+        captures.push(Capture {
+            slot,
+            name: name.into(),
+            part,
+        });
         slot
     }
 
     fn dotenv(&self, variable: &str) -> std::result::Result<String, String> {
-        let text = Input::open(&self.file.folder.join(".env")).and_then(|input| input.into_text(MIB));
+        let text =
+            Input::open(&self.file.folder.join(".env")).and_then(|input| input.into_text(MIB));
         let text = text.map_err(|error| format!("needs {error}"))?;
-        let pairs = text.lines().filter_map(|line| line.trim().trim_start_matches("export ").split_once('='));
-        let value = pairs.rev().find(|pair| pair.0.trim() == variable).ok_or("is not set in .env")?.1.trim();
+        let pairs = text
+            .lines()
+            .filter_map(|line| line.trim().trim_start_matches("export ").split_once('='));
+        let value = pairs
+            .rev()
+            .find(|pair| pair.0.trim() == variable)
+            .ok_or("is not set in .env")?
+            .1
+            .trim();
         Ok(match value.chars().next() {
             Some(quote @ ('"' | '\'')) => value[1..].split(quote).next(),
             _ => value.split(" #").next(),
@@ -233,17 +306,30 @@ impl<'a> Names<'a> {
                 "is not in the first row of {data}, nor is any other name; --data needs a header row that names its columns"
             );
         }
-        let variables =
-            self.file.variables.iter().map(|variable| &variable.0).chain(self.file.environment.keys());
-        let known =
-            self.columns.names.iter().chain(variables).map(String::as_str).chain(self.stored.keys().copied());
+        let variables = self
+            .file
+            .variables
+            .iter()
+            .map(|variable| &variable.0)
+            .chain(self.file.environment.keys());
+        let known = self
+            .columns
+            .names
+            .iter()
+            .chain(variables)
+            .map(String::as_str)
+            .chain(self.stored.keys().copied());
         let is_near = |near: &&str| {
-            strsim::normalized_damerau_levenshtein(&near.to_lowercase(), &name.to_lowercase()) >= 0.65
+            strsim::normalized_damerau_levenshtein(&near.to_lowercase(), &name.to_lowercase())
+                >= 0.65
         };
         let remedy = match nearest(name, known).filter(is_near) {
             Some(near) => format!("did you mean {{{{{near}}}}}?"),
             None if self.file.is_flow => {
-                format!("give --var {}=VALUE, --env, or --data with that column", shorten(name, 40))
+                format!(
+                    "give --var {}=VALUE, --env, or --data with that column",
+                    shorten(name, 40)
+                )
             }
             None => "give --data a CSV file with that name in its header row".into(),
         };
@@ -253,7 +339,9 @@ impl<'a> Names<'a> {
 
 /// A site's address is part of the URL like any variable. Any other value from outside the file may be a secret.
 fn from_outside(name: &str, variable: &str, value: String) -> Token {
-    let is_host = value.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+    let is_host = value
+        .rsplit_once(':')
+        .is_some_and(|(_, port)| port.parse::<u16>().is_ok());
     let secret = match is_secret_name(variable) {
         true => Secret::token(&value),
         false if is_host || locate(&value).is_some() => return Token::Variable(value),

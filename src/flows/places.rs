@@ -8,7 +8,13 @@ use crate::cli::values;
 use crate::plan::template::{Gap, Piece, Place, Source, Template};
 
 /// A browser escapes these in what is typed into its address bar.
-const NOT_IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`').add(b'\\');
+const NOT_IN_URL: &AsciiSet = &CONTROLS
+    .add(b' ')
+    .add(b'"')
+    .add(b'<')
+    .add(b'>')
+    .add(b'`')
+    .add(b'\\');
 
 /// The kind of text that a template makes.
 #[derive(Clone, Copy, PartialEq)]
@@ -24,7 +30,12 @@ pub enum Syntax {
 impl Syntax {
     /// Returns the syntax of a body of this media type.
     pub fn of(content_type: &str) -> Syntax {
-        let media = content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
+        let media = content_type
+            .split(';')
+            .next()
+            .unwrap_or_default()
+            .trim()
+            .to_ascii_lowercase();
         match () {
             () if media.ends_with("json") => Syntax::Json,
             () if media.ends_with("urlencoded") => Syntax::Form,
@@ -78,11 +89,18 @@ impl Builder {
                 }
                 Token::Variable(text) => self.add_text(&self.as_one_value(text)),
                 Token::Gap(name, source) => {
-                    let is_cell = matches!((&source, self.place()), (Source::Column(_), Place::JsonValue));
+                    let is_cell = matches!(
+                        (&source, self.place()),
+                        (Source::Column(_), Place::JsonValue)
+                    );
                     self.pieces.push(Piece::Gap(Gap {
                         name,
                         source,
-                        place: if is_cell { Place::JsonCell } else { self.place() },
+                        place: if is_cell {
+                            Place::JsonCell
+                        } else {
+                            self.place()
+                        },
                     }));
                     (self.last, self.has_begun) = ('}', true);
                 }
@@ -114,7 +132,9 @@ impl Builder {
         let mut escaped = Vec::new();
         match self.place() {
             Place::Query if self.last == '=' => text.replace('&', "%26").replace('#', "%23"),
-            Place::JsonString if serde_json::from_str::<IgnoredAny>(&format!("\"{text}\"")).is_err() => {
+            Place::JsonString
+                if serde_json::from_str::<IgnoredAny>(&format!("\"{text}\"")).is_err() =>
+            {
                 let _ = Place::JsonString.write(&text, &mut escaped);
                 String::from_utf8_lossy(&escaped).into_owned()
             }
@@ -159,12 +179,18 @@ pub fn split_url(mut tokens: Vec<Token>) -> Result<(Option<String>, Template), &
     const WANTED: &str = "a request's URL starts with http://, https://, a host or /";
     let mut origin = String::new();
     for token in &mut tokens {
-        let (Token::Written(text) | Token::Variable(text)) = token else { break };
+        let (Token::Written(text) | Token::Variable(text)) = token else {
+            break;
+        };
         let from = match text.split_once("://") {
-            Some((scheme, _)) if !origin.contains("://") && !scheme.contains(['/', '?']) => scheme.len() + 3,
+            Some((scheme, _)) if !origin.contains("://") && !scheme.contains(['/', '?']) => {
+                scheme.len() + 3
+            }
             _ => 0,
         };
-        let end = text[from..].find(['/', '?', '#']).map_or(text.len(), |at| from + at);
+        let end = text[from..]
+            .find(['/', '?', '#'])
+            .map_or(text.len(), |at| from + at);
         origin.extend(text.drain(..end));
         if !text.is_empty() {
             break;
@@ -172,7 +198,11 @@ pub fn split_url(mut tokens: Vec<Token>) -> Result<(Option<String>, Template), &
     }
     let target = template(tokens, Syntax::Url);
     if origin.is_empty() {
-        return if target.0.is_empty() { Err(WANTED) } else { Ok((None, target)) };
+        return if target.0.is_empty() {
+            Err(WANTED)
+        } else {
+            Ok((None, target))
+        };
     }
     let opens_with_gap = matches!(target.0.first(), Some(Piece::Gap(_)));
     if opens_with_gap && origin.ends_with(['/', ':', '.', '-']) {

@@ -23,11 +23,26 @@ fn sent_with(text: &str, value: &str) -> String {
 }
 
 fn filled(request: &Request, value: &str) -> String {
-    let values =
-        Values { captured: &vec![value.to_owned(); 3], origins: &["http://shop.test"], ..Values::default() };
-    let sent = request.step.as_ref().unwrap().fill(&request.method, "", values).unwrap();
-    let headers = sent.headers.iter().map(|(name, value)| format!("|{name}: {value}")).collect::<String>();
-    let body = sent.body.map(|body| format!("|{}", String::from_utf8_lossy(&body))).unwrap_or_default();
+    let values = Values {
+        captured: &vec![value.to_owned(); 3],
+        origins: &["http://shop.test"],
+        ..Values::default()
+    };
+    let sent = request
+        .step
+        .as_ref()
+        .unwrap()
+        .fill(&request.method, "", values)
+        .unwrap();
+    let headers = sent
+        .headers
+        .iter()
+        .map(|(name, value)| format!("|{name}: {value}"))
+        .collect::<String>();
+    let body = sent
+        .body
+        .map(|body| format!("|{}", String::from_utf8_lossy(&body)))
+        .unwrap_or_default();
     format!("{} {}{headers}{body}", sent.method, sent.url)
 }
 
@@ -40,17 +55,44 @@ fn requests_are_read_as_editors_write_them() {
     for (text, wanted) in [
         ("https://shop.test", "GET /"),
         ("get localhost:3000/a b/é#top HTTP/1.1", "GET /a%20b/%C3%A9"),
-        ("@host = shop.test\n@port=81\n@api = http://{{host}}:{{ port }}/v1\nGET {{api}}/a", "GET /v1/a"),
-        ("GET /a\n  ?b=1\n  # &c=2\n  &d=3 HTTP/1.1\nHost: shop.test\nContent-Length: 9", "GET /a?b=1&d=3"),
-        ("@n = 1\nGET /a\n###\n@n = 2\nGET /{{n}}/{{later}}\n###\n@later = 3", "GET /2/3"),
-        ("GET /\nAuthorization: Basic a b", "GET /|authorization: Basic YTpi"),
-        ("@u = a\nGET /\nAuthorization: Basic {{u}}:b", "GET /|authorization: Basic YTpi"),
-        ("@w = Basic a b\nGET /\nAuthorization: {{w}}", "GET /|authorization: Basic YTpi"),
+        (
+            "@host = shop.test\n@port=81\n@api = http://{{host}}:{{ port }}/v1\nGET {{api}}/a",
+            "GET /v1/a",
+        ),
+        (
+            "GET /a\n  ?b=1\n  # &c=2\n  &d=3 HTTP/1.1\nHost: shop.test\nContent-Length: 9",
+            "GET /a?b=1&d=3",
+        ),
+        (
+            "@n = 1\nGET /a\n###\n@n = 2\nGET /{{n}}/{{later}}\n###\n@later = 3",
+            "GET /2/3",
+        ),
+        (
+            "GET /\nAuthorization: Basic a b",
+            "GET /|authorization: Basic YTpi",
+        ),
+        (
+            "@u = a\nGET /\nAuthorization: Basic {{u}}:b",
+            "GET /|authorization: Basic YTpi",
+        ),
+        (
+            "@w = Basic a b\nGET /\nAuthorization: {{w}}",
+            "GET /|authorization: Basic YTpi",
+        ),
         ("/*\n###\nGET /b\n*/\nGET /a\n/* c */", "GET /a"),
         ("GET /a\n\nHTTP/1.1 200 OK\na: b\n\n{}", "GET /a"),
-        ("GET /\nAuthorization: Basic YTpi", "GET /|authorization: Basic YTpi"),
-        ("POST /\n\n\n[1,\n2]\n\n# next\n", "POST /|content-type: application/json|[1,\n2]"),
-        ("POST /\nContent-Type: text/plain\n\n# a\nGET /b\n", "POST /|content-type: text/plain|# a\nGET /b"),
+        (
+            "GET /\nAuthorization: Basic YTpi",
+            "GET /|authorization: Basic YTpi",
+        ),
+        (
+            "POST /\n\n\n[1,\n2]\n\n# next\n",
+            "POST /|content-type: application/json|[1,\n2]",
+        ),
+        (
+            "POST /\nContent-Type: text/plain\n\n# a\nGET /b\n",
+            "POST /|content-type: text/plain|# a\nGET /b",
+        ),
         (
             "@q = a & b\nPOST /\nContent-Type: application/x-www-form-urlencoded\n\nn = 1 &\nq={{q}}\n&z=2",
             "POST /|content-type: application/x-www-form-urlencoded|n=1&q=a%20%26%20b&z=2",
@@ -71,13 +113,23 @@ fn requests_are_read_as_editors_write_them() {
 #[test]
 fn a_value_from_an_answer_is_escaped_for_its_place() {
     let flow = |step: &str| {
-        format!("@v = {{{{a.response.body.$.v}}}}\n@b = http://shop.test\n### a\nGET /\n###\n{step}")
+        format!(
+            "@v = {{{{a.response.body.$.v}}}}\n@b = http://shop.test\n### a\nGET /\n###\n{step}"
+        )
     };
     for (step, value, wanted) in [
-        ("GET /x/{{v}}?q={{v}}", "a/b&c", "GET /x/a%2Fb%26c?q=a%2Fb%26c"),
+        (
+            "GET /x/{{v}}?q={{v}}",
+            "a/b&c",
+            "GET /x/a%2Fb%26c?q=a%2Fb%26c",
+        ),
         ("GET {{b}}{{v}}", "/a/b?c=1", "GET /a/b?c=1"),
         ("GET {{v}}/edit", "http://shop.test/a", "GET /a/edit"),
-        ("GET /\n> {%\nclient.global.set('w', response.body.w);\n%}\n###\nGET /{{w}}", "a b", "GET /a%20b"),
+        (
+            "GET /\n> {%\nclient.global.set('w', response.body.w);\n%}\n###\nGET /{{w}}",
+            "a b",
+            "GET /a%20b",
+        ),
         ("GET {{b}}/{{v}}", "/a", "GET /%2Fa"),
         (
             "PUT /\n\n{\"a\\\"\": \"{{v}}\", \"b\":{{v}}}",
@@ -96,36 +148,86 @@ fn a_value_from_an_answer_is_escaped_for_its_place() {
 
 #[test]
 fn scripts_are_warned_of_by_line_and_never_sent() {
-    let text = "< {% a() %}\n# @timeout 5\nPOST /\n\n[1]\n\n> {%\n### b()\n%}\n>> out.json\n<> old.json\n";
+    let text =
+        "< {% a() %}\n# @timeout 5\nPOST /\n\n[1]\n\n> {%\n### b()\n%}\n>> out.json\n<> old.json\n";
     assert_eq!(sent(text), "POST /|content-type: application/json|[1]");
-    let places = compiled(text).unwrap().1.iter().map(|warning| warning.to_string()).collect::<Vec<_>>();
-    let places: Vec<_> = places.iter().map(|text| text.split(':').next().unwrap()).collect();
-    assert_eq!(places, ["sample, line 1", "sample, line 2", "sample, line 7", "sample, line 10"]);
+    let places = compiled(text)
+        .unwrap()
+        .1
+        .iter()
+        .map(|warning| warning.to_string())
+        .collect::<Vec<_>>();
+    let places: Vec<_> = places
+        .iter()
+        .map(|text| text.split(':').next().unwrap())
+        .collect();
+    assert_eq!(
+        places,
+        [
+            "sample, line 1",
+            "sample, line 2",
+            "sample, line 7",
+            "sample, line 10"
+        ]
+    );
 }
 
 #[test]
 fn what_cannot_be_run_is_refused_by_line() {
     for (text, cause) in [
-        ("POST /\n\n{\n\"a\": {{nmber}}}\n###\n@number = 1", "line 4: {{nmber}} is neither"),
-        ("GET /{{a.response.body.$.id}}", "line 1: {{a.response.body.$.id}} names no earlier step"),
-        ("POST /a\n\nGET localhost:1/b", "line 3: a second request needs"),
-        ("GET /a\n\nhttp://a.test/b", "line 3: a second request needs"),
+        (
+            "POST /\n\n{\n\"a\": {{nmber}}}\n###\n@number = 1",
+            "line 4: {{nmber}} is neither",
+        ),
+        (
+            "GET /{{a.response.body.$.id}}",
+            "line 1: {{a.response.body.$.id}} names no earlier step",
+        ),
+        (
+            "POST /a\n\nGET localhost:1/b",
+            "line 3: a second request needs",
+        ),
+        (
+            "GET /a\n\nhttp://a.test/b",
+            "line 3: a second request needs",
+        ),
         (
             "GET /\n> {% client.global.set('t', f()) %}\n###\nGET /{{t}}",
             "line 4: {{t}} is computed by the script at sample, line 2",
         ),
         ("GET /a\n\nDELETE /b", "line 3: a second request needs"),
         ("POST /a\n{\"a\": 1}", "line 2: this is no `Name: value`"),
-        ("@a = {{a}}{{a}}\nGET /{{a}}", "line 1: the variables use each other"),
-        ("GET http://a.test/\n###\nGET http://b.test/", "line 3: a flow goes to one origin"),
-        ("GET http://{{$guid}}/", "line 1: a host cannot be filled in"),
-        ("GET /\nAuthorization: Digest a b", "line 2: Digest sign-in is not done"),
+        (
+            "@a = {{a}}{{a}}\nGET /{{a}}",
+            "line 1: the variables use each other",
+        ),
+        (
+            "GET http://a.test/\n###\nGET http://b.test/",
+            "line 3: a flow goes to one origin",
+        ),
+        (
+            "GET http://{{$guid}}/",
+            "line 1: a host cannot be filled in",
+        ),
+        (
+            "GET /\nAuthorization: Digest a b",
+            "line 2: Digest sign-in is not done",
+        ),
         ("WEBSOCKET ws://a.test", "line 1: WEBSOCKET is not run"),
         ("GET /{{$aadToken}}", "line 1: {{$aadToken}} cannot be made"),
-        ("GET /{{$processEnv LOBSTER_NEVER_SET}}", "is not set in the environment"),
+        (
+            "GET /{{$processEnv LOBSTER_NEVER_SET}}",
+            "is not set in the environment",
+        ),
         ("# @status ok\nGET /", "line 1: @status takes"),
-        ("POST /\n\n< missing.json", "line 3: no-such-folder/missing.json"),
-        ("GET /\n> {%\n", "line 2: this script or comment is never closed"),
+        (
+            "POST /\n\n< missing.json",
+            "line 3: no-such-folder/missing.json",
+        ),
+        (
+            "GET /\n> {%\n",
+            "line 2: this script or comment is never closed",
+        ),
     ] {
         let message = compiled(text).err().unwrap().to_string();
         assert!(message.contains(cause), "{message}");
@@ -140,8 +242,11 @@ fn a_damaged_flow_is_refused_or_stays_on_the_site() {
         Err(error) => assert!(error.to_string().starts_with("sample"), "{error}"),
         Ok((steps, _)) => {
             for request in &steps.requests {
-                let sent =
-                    request.step.as_ref().unwrap().fill(&request.method, "http://own", Values::default());
+                let sent = request.step.as_ref().unwrap().fill(
+                    &request.method,
+                    "http://own",
+                    Values::default(),
+                );
                 assert!(sent.unwrap().url.starts_with("http://own/"));
             }
         }
@@ -150,9 +255,15 @@ fn a_damaged_flow_is_refused_or_stays_on_the_site() {
 
 fn collection(text: impl AsRef<[u8]>) -> Result<Vec<String>> {
     let file = postman::read(Input::of(text)?, Path::new("no-such-folder"))?;
-    let discovery = crate::settings::Settings::of("localhost --var n=7").site.discovery;
+    let discovery = crate::settings::Settings::of("localhost --var n=7")
+        .site
+        .discovery;
     let steps = Steps::compile(&[file], &discovery, |_| None, &mut SkipList::default())?;
-    Ok(steps.requests.iter().map(|request| filled(request, "got")).collect())
+    Ok(steps
+        .requests
+        .iter()
+        .map(|request| filled(request, "got"))
+        .collect())
 }
 
 const COLLECTION: &str = r#"{"variable": [{"key": "s", "value": "http://shop.test"}, {"key": "t", "value": ""}, {"key": "n", "value": 1}],

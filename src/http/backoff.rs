@@ -53,7 +53,10 @@ mod tests {
             backoff.refused(now, now, None);
             (backoff.until() - now).as_secs()
         };
-        assert_eq!([(); 7].map(|()| pause(&mut backoff)), [1, 2, 4, 8, 16, 30, 30]);
+        assert_eq!(
+            [(); 7].map(|()| pause(&mut backoff)),
+            [1, 2, 4, 8, 16, 30, 30]
+        );
         backoff.served(backoff.until());
         assert_eq!(pause(&mut backoff), 1);
     }

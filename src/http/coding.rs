@@ -62,7 +62,10 @@ impl Coding {
     pub fn inflate(self, sent: &[u8], limit: u64, content: &mut Vec<u8>) -> io::Result<()> {
         let mut fill = |decoder: &mut dyn Read| {
             let room = (limit + 1).saturating_sub(content.len() as u64);
-            decoder.take(room).read_to_end(content).map(|read| (read as u64) < room)
+            decoder
+                .take(room)
+                .read_to_end(content)
+                .map(|read| (read as u64) < room)
         };
         match self {
             _ if sent.is_empty() => Ok(()),
@@ -77,7 +80,11 @@ impl Coding {
             // Some servers leave out the zlib wrapper that the standard asks for.
             Coding::Deflate => fill(&mut DeflateDecoder::new(sent)).map(drop),
             Coding::Several(layers) => {
-                let outer = if sent.starts_with(GZIP_MAGIC) { Coding::Gzip } else { Coding::Deflate };
+                let outer = if sent.starts_with(GZIP_MAGIC) {
+                    Coding::Gzip
+                } else {
+                    Coding::Deflate
+                };
                 if layers == 1 {
                     return outer.inflate(sent, limit, content);
                 }
@@ -109,9 +116,10 @@ impl Coding {
         }
         match decoded {
             Ok(()) => Body::Whole { content, length },
-            Err(error) => {
-                Body::Undecodable { cause: format!("its compressed body cannot be decoded: {error}"), length }
-            }
+            Err(error) => Body::Undecodable {
+                cause: format!("its compressed body cannot be decoded: {error}"),
+                length,
+            },
         }
     }
 }
@@ -130,6 +138,9 @@ mod tests {
         assert!(
             matches!(Coding::Gzip.decode(sent.clone(), 99), Body::Whole { content, .. } if content == b"abab")
         );
-        assert!(matches!(Coding::Gzip.decode(sent[..15].into(), 99), Body::Undecodable { .. }));
+        assert!(matches!(
+            Coding::Gzip.decode(sent[..15].into(), 99),
+            Body::Undecodable { .. }
+        ));
     }
 }

@@ -37,7 +37,11 @@ pub struct Connection {
 
 impl Connection {
     /// Opens a connection to `endpoint`.
-    pub fn open(dialer: &Dialer, endpoint: &Arc<Endpoint>, deadline: Deadline) -> Result<Connection, Fault> {
+    pub fn open(
+        dialer: &Dialer,
+        endpoint: &Arc<Endpoint>,
+        deadline: Deadline,
+    ) -> Result<Connection, Fault> {
         Ok(Connection {
             stream: Some(dialer.dial(&endpoint.url, deadline)?),
             endpoint: endpoint.clone(),
@@ -60,7 +64,9 @@ impl Connection {
 
     /// Reports whether there is nothing to read, as between the requests of a peer that is still there.
     pub fn is_quiet(&mut self) -> bool {
-        self.stream.as_mut().is_some_and(|stream| stream.socket().is_quiet())
+        self.stream
+            .as_mut()
+            .is_some_and(|stream| stream.socket().is_quiet())
     }
 
     /// Returns the core on which a server on this machine last wrote.
@@ -88,7 +94,12 @@ impl Connection {
     }
 
     /// Sends a request. A large body is cut short if the site refuses it meanwhile.
-    pub fn write(&mut self, head: &[u8], large_body: &[u8], deadline: Deadline) -> Result<(), Fault> {
+    pub fn write(
+        &mut self,
+        head: &[u8],
+        large_body: &[u8],
+        deadline: Deadline,
+    ) -> Result<(), Fault> {
         self.first_byte = None;
         self.is_sent = false;
         let stream = self.stream.as_mut().ok_or_else(Fault::cut_off)?;
@@ -125,7 +136,10 @@ impl Connection {
             thread::yield_now();
             let resumed = Instant::now();
             self.fill()?;
-            if self.first_byte.is_some_and(|came| came - resumed > HAD_TO_SLEEP) {
+            if self
+                .first_byte
+                .is_some_and(|came| came - resumed > HAD_TO_SLEEP)
+            {
                 self.yield_after = REQUESTS_BETWEEN_TRIES;
             }
         }
@@ -149,7 +163,8 @@ impl Connection {
         let size = self.input.len();
         let waiting = self.end - self.start;
         if self.end == size && (size < BULK_INPUT || waiting == size) {
-            self.input.resize((size * 2).clamp(FIRST_INPUT, MAX_HEAD), 0);
+            self.input
+                .resize((size * 2).clamp(FIRST_INPUT, MAX_HEAD), 0);
         }
         self.input.copy_within(self.start..self.end, 0);
         self.start = 0;
@@ -160,7 +175,9 @@ impl Connection {
                 "the response headers are over the limit of 512 KiB",
             ));
         }
-        let Some(stream) = &mut self.stream else { return Ok(false) };
+        let Some(stream) = &mut self.stream else {
+            return Ok(false);
+        };
         let length = stream.read(&mut self.input[waiting..])?;
         self.end += length;
         if length > 0 && self.first_byte.is_none() {

@@ -44,10 +44,18 @@ impl CookieJar {
     /// Makes an empty jar for the site at `url`.
     pub(super) fn new(url: &Url, host_header: Option<&str>) -> CookieJar {
         let host = url.host_str().unwrap_or_default();
-        let twin = host.strip_prefix("www.").map_or_else(|| format!("www.{host}"), Into::into);
-        let named = host_header.and_then(|header| header.split(':').next()).map(str::to_ascii_lowercase);
+        let twin = host
+            .strip_prefix("www.")
+            .map_or_else(|| format!("www.{host}"), Into::into);
+        let named = host_header
+            .and_then(|header| header.split(':').next())
+            .map(str::to_ascii_lowercase);
         let hosts = [host.to_owned(), twin].into_iter().chain(named).collect();
-        CookieJar { cookies: Vec::new(), hosts, is_loopback: is_loopback(url) }
+        CookieJar {
+            cookies: Vec::new(),
+            hosts,
+            is_loopback: is_loopback(url),
+        }
     }
 
     /// Reports whether the jar holds no cookie.
@@ -58,17 +66,27 @@ impl CookieJar {
     /// Adds what a `Cookie` header would hold.
     pub(super) fn add_pairs(&mut self, pairs: &str) {
         for pair in pairs.split(';').filter(|pair| !pair.trim().is_empty()) {
-            self.put(Cookie { owner: Owner::Unknown, ..Cookie::new(pair.as_bytes(), b"/") });
+            self.put(Cookie {
+                owner: Owner::Unknown,
+                ..Cookie::new(pair.as_bytes(), b"/")
+            });
         }
     }
 
     /// Adds those that are for this site and unexpired, and counts them.
     pub(super) fn add_saved(&mut self, all: &[SavedCookie], now: i64) -> usize {
         let mut count = 0;
-        for saved in all.iter().filter(|saved| saved.expires.is_none_or(|expires| expires > now)) {
+        for saved in all
+            .iter()
+            .filter(|saved| saved.expires.is_none_or(|expires| expires > now))
+        {
             if self.belongs(&saved.domain, saved.subdomains) {
                 let pair = format!("{}={}", saved.name, saved.value.expose());
-                let owner = if saved.subdomains { Owner::Domain(saved.domain.clone()) } else { Owner::Host };
+                let owner = if saved.subdomains {
+                    Owner::Domain(saved.domain.clone())
+                } else {
+                    Owner::Host
+                };
                 self.put(Cookie {
                     owner,
                     secure: saved.secure,
@@ -84,8 +102,10 @@ impl CookieJar {
     /// Takes in one `Set-Cookie` value.
     pub(super) fn store(&mut self, set_cookie: &[u8], request_path: &str, now: i64) {
         let mut parts = set_cookie.split(|&byte| byte == b';');
-        let directory =
-            request_path.rsplit_once('/').map(|(directory, _)| directory).filter(|d| !d.is_empty());
+        let directory = request_path
+            .rsplit_once('/')
+            .map(|(directory, _)| directory)
+            .filter(|d| !d.is_empty());
         let directory = directory.unwrap_or("/").as_bytes();
         let mut cookie = Cookie::new(parts.next().unwrap_or_default(), directory);
         let mut max_age = None;
@@ -93,7 +113,14 @@ impl CookieJar {
             let (attribute, value) = split_pair(part).unwrap_or((part.trim_ascii(), b""));
             let text = String::from_utf8_lossy(value);
             match &attribute.to_ascii_lowercase()[..] {
-                b"path" => cookie.path = if value.starts_with(b"/") { value } else { directory }.into(),
+                b"path" => {
+                    cookie.path = if value.starts_with(b"/") {
+                        value
+                    } else {
+                        directory
+                    }
+                    .into()
+                }
                 b"secure" => cookie.secure = true,
                 b"expires" => cookie.expires = date::parse(&text).or(cookie.expires),
                 b"max-age" => max_age = seconds(&text).or(max_age),
@@ -103,14 +130,21 @@ impl CookieJar {
                 _ => {}
             }
         }
-        cookie.expires = max_age.map(|age| now.saturating_add(age)).or(cookie.expires);
-        let is_foreign = matches!(&cookie.owner, Owner::Domain(domain) if !self.belongs(domain, true));
+        cookie.expires = max_age
+            .map(|age| now.saturating_add(age))
+            .or(cookie.expires);
+        let is_foreign =
+            matches!(&cookie.owner, Owner::Domain(domain) if !self.belongs(domain, true));
         let is_sendable = !cookie.pair.is_empty()
-            && !cookie.pair.iter().any(|&byte| byte.is_ascii_control() && byte != b'\t');
+            && !cookie
+                .pair
+                .iter()
+                .any(|&byte| byte.is_ascii_control() && byte != b'\t');
         if !is_foreign && is_sendable && cookie.pair.len() + cookie.path.len() <= MAX_COOKIE_SIZE {
             self.put(cookie);
         }
-        self.cookies.retain(|cookie| cookie.expires.is_none_or(|expires| expires > now));
+        self.cookies
+            .retain(|cookie| cookie.expires.is_none_or(|expires| expires > now));
     }
 
     /// Returns each `name=value` to send. The clock is read only for a cookie that can expire.
@@ -125,13 +159,19 @@ impl CookieJar {
                 && (!cookie.secure || is_https || self.is_loopback)
                 && cookie.expires.is_none_or(|expires| expires > now())
         };
-        self.cookies.iter().filter(is_sent).map(|cookie| &cookie.pair[..])
+        self.cookies
+            .iter()
+            .filter(is_sent)
+            .map(|cookie| &cookie.pair[..])
     }
 
     /// Has the values that look like tokens masked in every output.
     pub fn hide_values(&self) {
         for cookie in &self.cookies {
-            let value = cookie.pair.get(cookie.name_length + 1..).unwrap_or_default();
+            let value = cookie
+                .pair
+                .get(cookie.name_length + 1..)
+                .unwrap_or_default();
             crate::secrets::hide_if_token(&String::from_utf8_lossy(value));
         }
     }
@@ -157,7 +197,9 @@ impl CookieJar {
             *old = cookie;
         } else if self.cookies.len() < MAX_COOKIES {
             // A full jar keeps what it has, because the sign-in came first.
-            let position = self.cookies.partition_point(|other| other.path.len() >= cookie.path.len());
+            let position = self
+                .cookies
+                .partition_point(|other| other.path.len() >= cookie.path.len());
             self.cookies.insert(position, cookie);
         }
     }
@@ -166,7 +208,11 @@ impl CookieJar {
 impl Cookie {
     fn new(text: &[u8], path: &[u8]) -> Cookie {
         let (name, value) = split_pair(text).unwrap_or((b"", text.trim_ascii()));
-        let pair = if name.is_empty() { value.into() } else { [name, b"=", value].concat() };
+        let pair = if name.is_empty() {
+            value.into()
+        } else {
+            [name, b"=", value].concat()
+        };
         Cookie {
             pair,
             name_length: name.len(),
@@ -182,8 +228,9 @@ impl Cookie {
     }
 
     fn covers(&self, path: &[u8]) -> bool {
-        path.strip_prefix(&self.path[..])
-            .is_some_and(|rest| rest.is_empty() || rest.starts_with(b"/") || self.path.ends_with(b"/"))
+        path.strip_prefix(&self.path[..]).is_some_and(|rest| {
+            rest.is_empty() || rest.starts_with(b"/") || self.path.ends_with(b"/")
+        })
     }
 }
 
@@ -198,7 +245,11 @@ fn seconds(text: &str) -> Option<i64> {
     if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    Some(if text.starts_with('-') { 0 } else { digits.parse().unwrap_or(i64::MAX) })
+    Some(if text.starts_with('-') {
+        0
+    } else {
+        digits.parse().unwrap_or(i64::MAX)
+    })
 }
 
 #[cfg(test)]
@@ -207,7 +258,9 @@ mod tests {
 
     fn jar(set_cookies: &[&str]) -> CookieJar {
         let mut jar = CookieJar::new(&"http://app.shop.test".parse().unwrap(), None);
-        set_cookies.iter().for_each(|value| jar.store(value.as_bytes(), "/account/login", 1000));
+        set_cookies
+            .iter()
+            .for_each(|value| jar.store(value.as_bytes(), "/account/login", 1000));
         jar
     }
 
@@ -234,7 +287,12 @@ mod tests {
 
     #[test]
     fn cookies_are_replaced_deleted_and_expire() {
-        let jar = jar(&["a=1", "a=2; Max-Age=10", "b=1", "b=; Expires=Thu, 01-Jan-1970 00:00:01 GMT"]);
+        let jar = jar(&[
+            "a=1",
+            "a=2; Max-Age=10",
+            "b=1",
+            "b=; Expires=Thu, 01-Jan-1970 00:00:01 GMT",
+        ]);
         assert_eq!(sent(&jar, "/account", false, 1009), "a=2");
         assert_eq!(sent(&jar, "/account", false, 1010), "");
     }
@@ -242,11 +300,21 @@ mod tests {
     #[test]
     fn a_domain_cookie_is_apart_from_the_hosts_own() {
         assert_eq!(
-            sent(&jar(&["a=own", "a=wide; Domain=shop.test"]), "/account", false, 1000),
+            sent(
+                &jar(&["a=own", "a=wide; Domain=shop.test"]),
+                "/account",
+                false,
+                1000
+            ),
             "a=own; a=wide"
         );
         assert_eq!(
-            sent(&jar(&["a=own", "a=; Domain=shop.test; Max-Age=0"]), "/account", false, 1000),
+            sent(
+                &jar(&["a=own", "a=; Domain=shop.test; Max-Age=0"]),
+                "/account",
+                false,
+                1000
+            ),
             "a=own"
         );
     }
@@ -260,10 +328,14 @@ mod tests {
 
     #[test]
     fn any_set_cookie_gives_what_can_stand_in_a_header() {
-        let sample = "id=7; Path=/; Max-Age=60; Expires=Tue, 14 Nov 2023 22:13:20 GMT; Domain=shop.test";
+        let sample =
+            "id=7; Path=/; Max-Age=60; Expires=Tue, 14 Nov 2023 22:13:20 GMT; Domain=shop.test";
         crate::fuzz::text(sample, |text| {
             assert!(
-                jar(&[text]).pairs("/account", true, || 0).flatten().all(|byte| !b"\r\n;".contains(byte))
+                jar(&[text])
+                    .pairs("/account", true, || 0)
+                    .flatten()
+                    .all(|byte| !b"\r\n;".contains(byte))
             );
         });
     }

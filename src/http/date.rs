@@ -4,8 +4,9 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-const MONTHS: [&str; 12] =
-    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+const MONTHS: [&str; 12] = [
+    "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec",
+];
 
 /// Returns the present time in seconds since 1970.
 pub fn now() -> i64 {
@@ -18,12 +19,17 @@ pub fn parse(text: &str) -> Option<i64> {
     let mut day = None;
     let mut month = None;
     let mut year = None;
-    for token in text.to_ascii_lowercase().split(|c: char| !c.is_ascii_alphanumeric() && c != ':') {
+    for token in text
+        .to_ascii_lowercase()
+        .split(|c: char| !c.is_ascii_alphanumeric() && c != ':')
+    {
         let numbers: Option<Vec<i8>> = token.split(':').map(|part| part.parse().ok()).collect();
         match numbers.as_deref() {
             Some(&[hour, minute, second]) => time = time.or(Some((hour, minute, second))),
             Some(&[number]) if day.is_none() && token.len() <= 2 => day = Some(number),
-            _ if token.starts_with(|c: char| c.is_ascii_digit()) => year = year.or(token.parse::<i16>().ok()),
+            _ if token.starts_with(|c: char| c.is_ascii_digit()) => {
+                year = year.or(token.parse::<i16>().ok())
+            }
             _ => month = month.or(MONTHS.iter().position(|name| token.starts_with(name))),
         }
     }

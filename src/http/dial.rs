@@ -67,22 +67,37 @@ impl Dialer {
         }
         self.open(url, deadline).map_err(|fault| {
             let is_late = fault.kind == FaultKind::Timeout;
-            let message = if is_late { "no connection within --timeout".into() } else { fault.message };
-            Fault { kind: fault.kind, message, unreached: true }
+            let message = if is_late {
+                "no connection within --timeout".into()
+            } else {
+                fault.message
+            };
+            Fault {
+                kind: fault.kind,
+                message,
+                unreached: true,
+            }
         })
     }
 
     /// Returns the proxy that `url` goes through.
     pub fn proxy_for(&self, url: &Url) -> Result<Option<Proxy>, Fault> {
-        self.network.proxies.choose(url).map_err(|cause| Fault::new(FaultKind::Connect, cause))
+        self.network
+            .proxies
+            .choose(url)
+            .map_err(|cause| Fault::new(FaultKind::Connect, cause))
     }
 
     fn open(&self, url: &Url, deadline: Deadline) -> Result<Stream, Fault> {
         let host = url.host_str().unwrap_or_default();
         let port = url.port_or_known_default().unwrap_or(80);
         let proxy = self.proxy_for(url)?;
-        let through =
-            |what: String| move |fault: Fault| Fault { message: format!("{what}: {fault}"), ..fault };
+        let through = |what: String| {
+            move |fault: Fault| Fault {
+                message: format!("{what}: {fault}"),
+                ..fault
+            }
+        };
         let mut socket = match (&self.network.unix_socket, &proxy) {
             (Some(path), _) => SockAddr::unix(path)
                 .and_then(|address| Socket::connect(&address, deadline, Duration::MAX))
@@ -106,7 +121,11 @@ impl Dialer {
         let mut faults: Vec<Fault> = Vec::new();
         for (index, &address) in addresses.iter().enumerate() {
             // A silent address must leave time for the others.
-            let patience = if index + 1 < addresses.len() { deadline.left()? / 2 } else { Duration::MAX };
+            let patience = if index + 1 < addresses.len() {
+                deadline.left()? / 2
+            } else {
+                Duration::MAX
+            };
             match Socket::connect(&SocketAddr::new(address, port).into(), deadline, patience) {
                 Ok(socket) => {
                     self.resolver.note(host, port, address, &addresses[..index]);
@@ -116,13 +135,18 @@ impl Dialer {
             }
         }
         // The first address is the one that has worked; the others may be of a family this machine lacks.
-        Err(faults.into_iter().next().unwrap_or(Fault::new(FaultKind::Dns, format!("{host} has no address"))))
+        Err(faults
+            .into_iter()
+            .next()
+            .unwrap_or(Fault::new(FaultKind::Dns, format!("{host} has no address"))))
     }
 }
 
 fn tunnel(socket: &mut Socket, proxy: &Proxy, authority: &str) -> Result<(), Fault> {
-    let credentials =
-        proxy.authorization.as_ref().map(|value| format!("Proxy-Authorization: {}\r\n", value.expose()));
+    let credentials = proxy
+        .authorization
+        .as_ref()
+        .map(|value| format!("Proxy-Authorization: {}\r\n", value.expose()));
     let request = format!(
         "CONNECT {authority} HTTP/1.1\r\nHost: {authority}\r\n{}\r\n",
         credentials.unwrap_or_default()
@@ -140,11 +164,15 @@ fn tunnel(socket: &mut Socket, proxy: &Proxy, authority: &str) -> Result<(), Fau
     }
     let refusal = match head.status {
         200..300 => return Ok(()),
-        407 => "wants credentials (HTTP 407); give them as --proxy http://user:password@host:port".into(),
+        407 => "wants credentials (HTTP 407); give them as --proxy http://user:password@host:port"
+            .into(),
         0 => "did not answer in HTTP".into(),
         status => format!("refused a tunnel to {authority} with HTTP {status}"),
     };
-    Err(Fault::new(FaultKind::Connect, format!("the proxy {}:{} {refusal}", proxy.host, proxy.port)))
+    Err(Fault::new(
+        FaultKind::Connect,
+        format!("the proxy {}:{} {refusal}", proxy.host, proxy.port),
+    ))
 }
 
 impl Stream {
@@ -181,9 +209,10 @@ impl Stream {
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         match self {
             Stream::Plain(socket) => socket.write_all(bytes),
-            Stream::Tls(stream) => {
-                stream.write_all(bytes).and_then(|()| stream.flush()).map_err(tls::explained)
-            }
+            Stream::Tls(stream) => stream
+                .write_all(bytes)
+                .and_then(|()| stream.flush())
+                .map_err(tls::explained),
         }
     }
 }

@@ -41,14 +41,22 @@ pub struct Fault {
 impl Fault {
     /// Makes a fault of `kind` with a message for people.
     pub fn new(kind: FaultKind, message: impl Into<String>) -> Fault {
-        Fault { kind, message: message.into(), unreached: false }
+        Fault {
+            kind,
+            message: message.into(),
+            unreached: false,
+        }
     }
 
     /// Makes the fault for an unwanted status code.
     pub fn status(code: u16) -> Fault {
-        let reason =
-            ureq_proto::http::StatusCode::from_u16(code).ok().and_then(|status| status.canonical_reason());
-        Fault::new(FaultKind::Status, format!("HTTP {code} {}", reason.unwrap_or_default()).trim_end())
+        let reason = ureq_proto::http::StatusCode::from_u16(code)
+            .ok()
+            .and_then(|status| status.canonical_reason());
+        Fault::new(
+            FaultKind::Status,
+            format!("HTTP {code} {}", reason.unwrap_or_default()).trim_end(),
+        )
     }
 
     /// Makes the fault for a response that ended too soon.
@@ -58,7 +66,10 @@ impl Fault {
 
     /// Makes the fault for a response that is not valid HTTP.
     pub(super) fn invalid(cause: impl fmt::Display) -> Fault {
-        Fault::new(FaultKind::Protocol, format!("the response is not valid HTTP/1.1: {cause}"))
+        Fault::new(
+            FaultKind::Protocol,
+            format!("the response is not valid HTTP/1.1: {cause}"),
+        )
     }
 
     /// Reports whether the peer went away, as it may do to a connection that it thinks idle.
@@ -95,8 +106,12 @@ impl From<io::Error> for Fault {
                 local("this machine is out of memory for connections; lower --concurrency")
             }
             (_, io::ErrorKind::UnexpectedEof) => Fault::cut_off(),
-            (_, io::ErrorKind::TimedOut) => Fault::new(FaultKind::Timeout, "the connection timed out"),
-            (_, io::ErrorKind::ConnectionRefused) => Fault::new(FaultKind::Connect, "connection refused"),
+            (_, io::ErrorKind::TimedOut) => {
+                Fault::new(FaultKind::Timeout, "the connection timed out")
+            }
+            (_, io::ErrorKind::ConnectionRefused) => {
+                Fault::new(FaultKind::Connect, "connection refused")
+            }
             (_, io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe) => {
                 Fault::new(FaultKind::Connect, "connection reset by the site")
             }

@@ -103,12 +103,20 @@ impl<'a> Fetcher<'a> {
         request: &Request,
         mut read: impl FnMut(&mut Response) -> Result<T, Fault>,
     ) -> Result<T, Miss> {
-        let mut retries = if self.respect_429 { RETRIES_AFTER_429 } else { 0 };
+        let mut retries = if self.respect_429 {
+            RETRIES_AFTER_429
+        } else {
+            0
+        };
         loop {
             let sent = self.await_turn().ok_or(Miss::Stopped)?;
             let response = client.send(request, Some(self.cutoff().0));
             let outcome = response.as_ref().map(|response| response.head.status);
-            (self.observe)(Exchange { request, outcome, elapsed: self.began.elapsed() - sent });
+            (self.observe)(Exchange {
+                request,
+                outcome,
+                elapsed: self.began.elapsed() - sent,
+            });
             let mut response = response.map_err(|fault| self.miss(fault))?;
             if self.respect_429 && self.backs_off(response.head, sent) && retries > 0 {
                 retries -= 1;
@@ -131,7 +139,11 @@ impl<'a> Fetcher<'a> {
             let url = request.url.clone();
             let fetched = self.exchange(client, &request, |response| {
                 let status = response.head.status;
-                let content_type = response.head.value("content-type").unwrap_or_default().into_owned();
+                let content_type = response
+                    .head
+                    .value("content-type")
+                    .unwrap_or_default()
+                    .into_owned();
                 let onward = response.head.location(&url);
                 Ok(Fetched {
                     url: url.clone(),
@@ -145,7 +157,9 @@ impl<'a> Fetcher<'a> {
             if redirects == MAX_REDIRECTS {
                 return Ok(fetched);
             }
-            let Some(next) = fetched.onward.as_ref().and_then(&mut follow) else { return Ok(fetched) };
+            let Some(next) = fetched.onward.as_ref().and_then(&mut follow) else {
+                return Ok(fetched);
+            };
             request = request.redirected(fetched.status, &next);
             redirects += 1;
         }
@@ -154,7 +168,11 @@ impl<'a> Fetcher<'a> {
     fn miss(&self, fault: Fault) -> Miss {
         let is_cut_short = fault.kind == FaultKind::Unfinished
             || fault.kind == FaultKind::Timeout && self.cutoff().has_come();
-        if is_cut_short { Miss::Stopped } else { Miss::Failed(fault) }
+        if is_cut_short {
+            Miss::Stopped
+        } else {
+            Miss::Failed(fault)
+        }
     }
 
     /// Reports whether the response was a 429 whose pause ends within the crawl's time.
@@ -193,7 +211,9 @@ pub fn unreachable(url: &str, fault: &Fault) -> Error {
         FaultKind::Connect | FaultKind::Timeout if fault.unreached => {
             "; check that the server is running and listens there"
         }
-        FaultKind::Connect | FaultKind::Protocol => "; check the port, and whether it speaks http or https",
+        FaultKind::Connect | FaultKind::Protocol => {
+            "; check the port, and whether it speaks http or https"
+        }
         _ => "",
     };
     Error::CannotTest(format!("cannot reach {url}: {fault}{remedy}"))

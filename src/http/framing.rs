@@ -40,7 +40,10 @@ impl BodyReader {
             head.status == 204 && !matches!(head.framing, Framing::UntilClose | Framing::Length(0));
         let keeps_alive =
             head.keeps_alive && is_delimited && !closes && head.status != 101 && !has_stray_body;
-        BodyReader { position, keeps_alive }
+        BodyReader {
+            position,
+            keeps_alive,
+        }
     }
 
     /// Returns how the rest of the body is delimited.
@@ -82,18 +85,29 @@ impl BodyReader {
                 };
                 return Ok(piece);
             }
-            Position::UntilClose if connection.waiting().is_empty() && !connection.fill()? => Position::End,
+            Position::UntilClose if connection.waiting().is_empty() && !connection.fill()? => {
+                Position::End
+            }
             Position::UntilClose => return Ok(connection.take(u64::MAX)),
-            Position::BeforeChunk => match chunk_size(self.line(connection)?.ok_or_else(Fault::cut_off)?)? {
-                0 => Position::InTrailers,
-                size => Position::InChunk(size),
-            },
-            Position::AfterChunk if self.line(connection)?.ok_or_else(Fault::cut_off)?.is_empty() => {
+            Position::BeforeChunk => {
+                match chunk_size(self.line(connection)?.ok_or_else(Fault::cut_off)?)? {
+                    0 => Position::InTrailers,
+                    size => Position::InChunk(size),
+                }
+            }
+            Position::AfterChunk
+                if self
+                    .line(connection)?
+                    .ok_or_else(Fault::cut_off)?
+                    .is_empty() =>
+            {
                 Position::BeforeChunk
             }
             Position::AfterChunk => return Err(Fault::invalid("a chunk is longer than its size")),
             // The body is whole by now, even if the site closes without the last blank line.
-            Position::InTrailers if self.line(connection)?.is_none_or(<[u8]>::is_empty) => Position::End,
+            Position::InTrailers if self.line(connection)?.is_none_or(<[u8]>::is_empty) => {
+                Position::End
+            }
             Position::InTrailers => Position::InTrailers,
         };
         Ok(&[])
@@ -114,7 +128,13 @@ impl BodyReader {
 }
 
 fn chunk_size(line: &[u8]) -> Result<u64, Fault> {
-    let digits = line.split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
-    let size = str::from_utf8(digits).ok().and_then(|hex| u64::from_str_radix(hex, 16).ok());
+    let digits = line
+        .split(|&byte| byte == b';')
+        .next()
+        .unwrap_or_default()
+        .trim_ascii();
+    let size = str::from_utf8(digits)
+        .ok()
+        .and_then(|hex| u64::from_str_radix(hex, 16).ok());
     size.ok_or_else(|| Fault::invalid("a chunk has no size"))
 }

@@ -46,7 +46,11 @@ pub struct Head {
 }
 
 fn name_bit(name: &str) -> u64 {
-    let last = name.bytes().next_back().unwrap_or_default().to_ascii_lowercase();
+    let last = name
+        .bytes()
+        .next_back()
+        .unwrap_or_default()
+        .to_ascii_lowercase();
     1 << ((name.len() * 5 + usize::from(last)) % 64)
 }
 
@@ -56,13 +60,14 @@ impl Head {
         if input.is_empty() {
             return Ok(None);
         }
-        let parsed = match self.parse_into(input, &mut [const { MaybeUninit::uninit() }; USUAL_FIELDS]) {
-            Err(httparse::Error::TooManyHeaders) => self.parse_into(
-                input,
-                &mut vec![MaybeUninit::uninit(); memchr::memchr_iter(b'\n', input).count() + 1],
-            ),
-            parsed => parsed,
-        };
+        let parsed =
+            match self.parse_into(input, &mut [const { MaybeUninit::uninit() }; USUAL_FIELDS]) {
+                Err(httparse::Error::TooManyHeaders) => self.parse_into(
+                    input,
+                    &mut vec![MaybeUninit::uninit(); memchr::memchr_iter(b'\n', input).count() + 1],
+                ),
+                parsed => parsed,
+            };
         match parsed {
             Ok(Some(length)) => self.read_framing().map(|()| Some(length)),
             Ok(None) => Ok(None),
@@ -86,29 +91,52 @@ impl Head {
             .allow_multiple_spaces_in_response_status_delimiters(true)
             .ignore_invalid_headers_in_responses(true)
             .parse_response_with_uninit_headers(&mut response, input, room)?;
-        let Status::Complete(length) = parsed else { return Ok(None) };
-        self.status = response.code.filter(|&code| code >= 100).ok_or(httparse::Error::Status)?;
+        let Status::Complete(length) = parsed else {
+            return Ok(None);
+        };
+        self.status = response
+            .code
+            .filter(|&code| code >= 100)
+            .ok_or(httparse::Error::Status)?;
         self.keeps_alive = response.version == Some(1);
         self.bytes.clear();
         self.bytes.extend_from_slice(&input[..length]);
         // A folded value is one line to whoever reads it.
-        let may_be_folded = memchr::memchr_iter(b'\n', &self.bytes).count() > response.headers.len() + 2;
+        let may_be_folded =
+            memchr::memchr_iter(b'\n', &self.bytes).count() > response.headers.len() + 2;
         if may_be_folded {
-            self.bytes.iter_mut().filter(|byte| matches!(byte, b'\r' | b'\n')).for_each(|byte| *byte = b' ');
+            self.bytes
+                .iter_mut()
+                .filter(|byte| matches!(byte, b'\r' | b'\n'))
+                .for_each(|byte| *byte = b' ');
         }
-        self.names = response.headers.iter().fold(0, |names, field| names | name_bit(field.name));
+        self.names = response
+            .headers
+            .iter()
+            .fold(0, |names, field| names | name_bit(field.name));
         let place = |part: &[u8]| {
-            let start = part.as_ptr().addr().saturating_sub(input.as_ptr().addr()).min(length);
+            let start = part
+                .as_ptr()
+                .addr()
+                .saturating_sub(input.as_ptr().addr())
+                .min(length);
             start..(start + part.len()).min(length)
         };
         self.fields.clear();
-        self.fields
-            .extend(response.headers.iter().map(|field| (place(field.name.as_bytes()), place(field.value))));
+        self.fields.extend(
+            response
+                .headers
+                .iter()
+                .map(|field| (place(field.name.as_bytes()), place(field.value))),
+        );
         Ok(Some(length))
     }
 
     fn read_framing(&mut self) -> Result<(), Fault> {
-        let has = |word: &str| self.list("connection").any(|own| own.eq_ignore_ascii_case(word.as_bytes()));
+        let has = |word: &str| {
+            self.list("connection")
+                .any(|own| own.eq_ignore_ascii_case(word.as_bytes()))
+        };
         self.keeps_alive = (self.keeps_alive || has("keep-alive")) && !has("close");
         let sets_cookie = self.raw_values("set-cookie").next().is_some();
         self.sets_cookie = sets_cookie;
@@ -119,9 +147,14 @@ impl Head {
         }
         let mut framing = Framing::UntilClose;
         for length in self.list("content-length") {
-            let length = str::from_utf8(length).ok().and_then(|text| text.parse().ok()).map(Framing::Length);
+            let length = str::from_utf8(length)
+                .ok()
+                .and_then(|text| text.parse().ok())
+                .map(Framing::Length);
             match length {
-                Some(length) if framing == Framing::UntilClose || framing == length => framing = length,
+                Some(length) if framing == Framing::UntilClose || framing == length => {
+                    framing = length
+                }
                 _ => return Err(Fault::invalid("its Content-Length is not one number")),
             }
         }
@@ -132,9 +165,14 @@ impl Head {
     /// Returns the values of every field of this name, byte for byte.
     pub fn raw_values(&self, name: &str) -> impl Iterator<Item = &[u8]> {
         let is_named = move |place: &Range<usize>| {
-            place.len() == name.len() && self.bytes[place.clone()].eq_ignore_ascii_case(name.as_bytes())
+            place.len() == name.len()
+                && self.bytes[place.clone()].eq_ignore_ascii_case(name.as_bytes())
         };
-        let fields = if self.names & name_bit(name) == 0 { &[] } else { &self.fields[..] };
+        let fields = if self.names & name_bit(name) == 0 {
+            &[]
+        } else {
+            &self.fields[..]
+        };
         fields
             .iter()
             .filter(move |field| is_named(&field.0))
@@ -142,7 +180,9 @@ impl Head {
     }
 
     fn list(&self, name: &str) -> impl Iterator<Item = &[u8]> {
-        self.raw_values(name).flat_map(|value| value.split(|&byte| byte == b',')).map(<[u8]>::trim_ascii)
+        self.raw_values(name)
+            .flat_map(|value| value.split(|&byte| byte == b','))
+            .map(<[u8]>::trim_ascii)
     }
 
     /// Returns the values as text. A `Location` in a legacy encoding keeps its bytes, as it does in a browser.
@@ -157,7 +197,11 @@ impl Head {
 
     /// Returns the length that the head announces.
     pub fn declared_length(&self) -> Option<u64> {
-        if let Framing::Length(length) = self.framing { Some(length) } else { None }
+        if let Framing::Length(length) = self.framing {
+            Some(length)
+        } else {
+            None
+        }
     }
 
     /// Returns the group of the body's media type.
@@ -181,7 +225,10 @@ impl Head {
     /// Returns the pause that the site asks for, if it names one that can be.
     pub fn retry_after(&self) -> Option<Duration> {
         let value = self.value("retry-after")?;
-        let given = value.parse().ok().filter(|seconds: &f64| seconds.is_finite());
+        let given = value
+            .parse()
+            .ok()
+            .filter(|seconds: &f64| seconds.is_finite());
         let seconds = given.or_else(|| Some((date::parse(&value)? - date::now()) as f64))?;
         Duration::try_from_secs_f64(seconds.min(LONGEST_RETRY_AFTER as f64))
             .ok()
@@ -194,7 +241,9 @@ impl Head {
     /// Parses a response head for a test.
     pub fn of(text: &str) -> Head {
         let mut head = Head::default();
-        head.parse(format!("HTTP/1.1 {text}\r\n\r\n").as_bytes()).unwrap().unwrap();
+        head.parse(format!("HTTP/1.1 {text}\r\n\r\n").as_bytes())
+            .unwrap()
+            .unwrap();
         head
     }
 }
@@ -206,15 +255,22 @@ mod tests {
     #[test]
     fn what_browsers_accept_is_read() {
         let head = Head::of("200\r\nContent-Length : 2\r\nno colon\r\nA: 1\r\n 2\r\nB:");
-        assert_eq!((head.declared_length(), head.value("a").unwrap()), (Some(2), "1   2".into()));
+        assert_eq!(
+            (head.declared_length(), head.value("a").unwrap()),
+            (Some(2), "1   2".into())
+        );
         assert_eq!(head.value("b").unwrap(), "");
     }
 
     #[test]
     fn a_pause_that_is_no_number_is_no_pause() {
-        for (value, seconds) in
-            [("2", Some(2)), ("1e99", Some(86_400)), ("NaN", None), ("inf", None), ("-1", None)]
-        {
+        for (value, seconds) in [
+            ("2", Some(2)),
+            ("1e99", Some(86_400)),
+            ("NaN", None),
+            ("inf", None),
+            ("-1", None),
+        ] {
             let pause = Head::of(&format!("429 X\r\nRetry-After: {value}")).retry_after();
             assert_eq!(pause.map(|pause| pause.as_secs()), seconds, "{value}");
         }
@@ -222,11 +278,17 @@ mod tests {
 
     #[test]
     fn any_bytes_give_a_head_within_them_or_a_fault() {
-        crate::fuzz::bytes("HTTP/1.1 200 OK\r\nA : 1\r\n\t2\r\nContent-Length: 5, 5\r\n\r\n", |bytes| {
-            let mut head = Head::default();
-            if let Ok(Some(length)) = head.parse(bytes) {
-                assert!(length <= bytes.len() && head.values("a").all(|value| !value.contains('\n')));
-            }
-        });
+        crate::fuzz::bytes(
+            "HTTP/1.1 200 OK\r\nA : 1\r\n\t2\r\nContent-Length: 5, 5\r\n\r\n",
+            |bytes| {
+                let mut head = Head::default();
+                if let Ok(Some(length)) = head.parse(bytes) {
+                    assert!(
+                        length <= bytes.len()
+                            && head.values("a").all(|value| !value.contains('\n'))
+                    );
+                }
+            },
+        );
     }
 }

@@ -61,7 +61,8 @@ impl LoadClient {
         let mut connection = match self.try_kept_connection(request, deadline)? {
             Some(connection) => connection,
             None => {
-                let mut connection = Connection::open(&self.site.shared.dialer, &request.endpoint, deadline)?;
+                let mut connection =
+                    Connection::open(&self.site.shared.dialer, &request.endpoint, deadline)?;
                 self.exchange(&mut connection, request, deadline)?;
                 connection
             }
@@ -71,7 +72,11 @@ impl LoadClient {
         }
         self.site.take_cookies(&self.head, &request.terms.path);
         let body = BodyReader::new(&self.head, request.terms.is_head, request.terms.closes);
-        Ok(LoadResponse { head: &self.head, connection: self.connection.insert(connection), body })
+        Ok(LoadResponse {
+            head: &self.head,
+            connection: self.connection.insert(connection),
+            body,
+        })
     }
 
     /// Closes the connection that is kept.
@@ -90,7 +95,9 @@ impl LoadClient {
         request: &Prepared,
         deadline: Deadline,
     ) -> Result<Option<Connection>, Fault> {
-        let Some(mut connection) = self.connection.take() else { return Ok(None) };
+        let Some(mut connection) = self.connection.take() else {
+            return Ok(None);
+        };
         // A request that cannot be repeated is worth a system call to see that the peer is still there.
         let may_repeat = request.terms.may_repeat;
         if !connection.is_kept_for(&request.endpoint) || !may_repeat && !connection.is_quiet() {
@@ -109,7 +116,11 @@ impl LoadClient {
         request: &Prepared,
         deadline: Deadline,
     ) -> Result<(), Fault> {
-        let large_body = request.body.as_deref().filter(|body| body.len() > SMALL_BODY).unwrap_or_default();
+        let large_body = request
+            .body
+            .as_deref()
+            .filter(|body| body.len() > SMALL_BODY)
+            .unwrap_or_default();
         let may_yield = self.site.shared.may_yield.load(Relaxed);
         let written = connection.write(&self.output, large_body, deadline);
         match written {
@@ -126,7 +137,9 @@ impl LoadClient {
         let generation = self.site.shared.generation.load(Acquire);
         if self.authorization.1 != generation {
             let value = lock(&self.site.shared.authorization);
-            let line = value.as_ref().map(|value| format!("authorization: {}\r\n", value.expose()));
+            let line = value
+                .as_ref()
+                .map(|value| format!("authorization: {}\r\n", value.expose()));
             self.authorization = (line.unwrap_or_default(), generation);
         }
         let output = &mut self.output;
@@ -138,13 +151,24 @@ impl LoadClient {
         let jar = self.site.cookies();
         let mut separator: &[u8] = b"cookie: ";
         let own = request.terms.cookies.as_deref().map(str::as_bytes);
-        for pair in jar.pairs(&request.terms.path, request.endpoint.is_https, date::now).chain(own) {
+        for pair in jar
+            .pairs(&request.terms.path, request.endpoint.is_https, date::now)
+            .chain(own)
+        {
             output.extend_from_slice(std::mem::replace(&mut separator, b"; "));
             output.extend_from_slice(pair);
         }
-        output.extend_from_slice(if separator == b"; " { b"\r\n\r\n" } else { b"\r\n" });
+        output.extend_from_slice(if separator == b"; " {
+            b"\r\n\r\n"
+        } else {
+            b"\r\n"
+        });
         output.extend_from_slice(
-            request.body.as_deref().filter(|body| body.len() <= SMALL_BODY).unwrap_or_default(),
+            request
+                .body
+                .as_deref()
+                .filter(|body| body.len() <= SMALL_BODY)
+                .unwrap_or_default(),
         );
     }
 }

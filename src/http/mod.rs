@@ -26,7 +26,9 @@ pub use self::client::{Client, Response};
 pub use self::coding::{Body, Coding};
 pub use self::cookies::CookieJar;
 pub use self::fault::{Fault, FaultKind};
-pub use self::fetch::{Cutoff, Exchange, Fetched, Fetcher, MAX_PAGE, MAX_REDIRECTS, Miss, unreachable};
+pub use self::fetch::{
+    Cutoff, Exchange, Fetched, Fetcher, MAX_PAGE, MAX_REDIRECTS, Miss, unreachable,
+};
 pub use self::head::{Head, is_success};
 pub use self::load_client::LoadClient;
 pub use self::request::{Prepared, Request, is_safe, is_sendable};

@@ -25,14 +25,25 @@ pub struct Request {
 impl Request {
     /// Makes a GET.
     pub fn get(url: &str) -> Request {
-        Request { method: "GET".into(), url: url.into(), headers: Vec::new(), body: None, may_repeat: true }
+        Request {
+            method: "GET".into(),
+            url: url.into(),
+            headers: Vec::new(),
+            body: None,
+            may_repeat: true,
+        }
     }
 
     /// Makes a POST.
     pub fn post(url: &str, content_type: &str, body: impl Into<Vec<u8>>) -> Request {
         let body = Some(body.into().into());
-        Request { method: "POST".into(), body, may_repeat: false, ..Request::get(url) }
-            .with_header("content-type", content_type)
+        Request {
+            method: "POST".into(),
+            body,
+            may_repeat: false,
+            ..Request::get(url)
+        }
+        .with_header("content-type", content_type)
     }
 
     /// Adds a header.
@@ -44,7 +55,10 @@ impl Request {
     /// Returns what a browser sends next: only 307 and 308 keep the method and the body.
     pub fn redirected(self, status: u16, url: &str) -> Request {
         if matches!(status, 307 | 308) || self.method == "GET" {
-            Request { url: url.into(), ..self }
+            Request {
+                url: url.into(),
+                ..self
+            }
         } else {
             Request::get(url)
         }
@@ -74,8 +88,15 @@ pub(super) struct Endpoint {
 
 impl Endpoint {
     /// Returns the endpoint of `url`. It is kept in `last`, since most requests go where the one before went.
-    pub fn of(url: &str, last: &mut Option<Arc<Endpoint>>, site: &Shared) -> Result<Arc<Endpoint>, Fault> {
-        let origin = &url[..url.match_indices('/').nth(2).map_or(url.len(), |(at, _)| at)];
+    pub fn of(
+        url: &str,
+        last: &mut Option<Arc<Endpoint>>,
+        site: &Shared,
+    ) -> Result<Arc<Endpoint>, Fault> {
+        let origin = &url[..url
+            .match_indices('/')
+            .nth(2)
+            .map_or(url.len(), |(at, _)| at)];
         match last {
             Some(endpoint) if endpoint.origin == origin => Ok(endpoint.clone()),
             _ => Ok(last.insert(Arc::new(Endpoint::new(origin, site)?)).clone()),
@@ -85,8 +106,17 @@ impl Endpoint {
     fn new(origin: &str, site: &Shared) -> Result<Endpoint, Fault> {
         let url = Url::parse(origin).map_err(unsendable)?;
         let is_https = url.scheme() == "https";
-        let forwarder = if is_https { None } else { site.dialer.proxy_for(&url)? };
-        Ok(Endpoint { url, origin: origin.into(), is_https, forwarder })
+        let forwarder = if is_https {
+            None
+        } else {
+            site.dialer.proxy_for(&url)?
+        };
+        Ok(Endpoint {
+            url,
+            origin: origin.into(),
+            is_https,
+            forwarder,
+        })
     }
 }
 
@@ -121,17 +151,29 @@ impl Request {
         let method: Method = request.method.parse().map_err(unsendable)?;
         let uri: Uri = request.url.parse().map_err(unsendable)?;
         let mut headers = headers_for(request, site);
-        let cookies = headers.extract_if(.., |header| header.0 == "cookie").last().map(|header| header.1);
+        let cookies = headers
+            .extract_if(.., |header| header.0 == "cookie")
+            .last()
+            .map(|header| header.1);
         let has_authorization = headers.iter().any(|header| header.0 == "authorization");
-        let closes =
-            headers.iter().any(|header| header.0 == "connection" && header.1.eq_ignore_ascii_case("close"));
+        let closes = headers
+            .iter()
+            .any(|header| header.0 == "connection" && header.1.eq_ignore_ascii_case("close"));
         cookies.map(header_value).transpose()?;
         // As in curl, `-H 'Accept:'` removes the header.
         headers.retain(|header| !header.1.is_empty());
-        let proxy_credentials = endpoint.forwarder.as_ref().and_then(|proxy| proxy.authorization.as_ref());
+        let proxy_credentials = endpoint
+            .forwarder
+            .as_ref()
+            .and_then(|proxy| proxy.authorization.as_ref());
         headers.extend(proxy_credentials.map(|value| ("proxy-authorization", value.expose())));
-        let length = request.body.as_ref().map_or(0, |body| body.len()).to_string();
-        let has_body = request.body.is_some() || matches!(method, Method::POST | Method::PUT | Method::PATCH);
+        let length = request
+            .body
+            .as_ref()
+            .map_or(0, |body| body.len())
+            .to_string();
+        let has_body =
+            request.body.is_some() || matches!(method, Method::POST | Method::PUT | Method::PATCH);
         if has_body {
             headers.push(("content-length", &length));
         }
@@ -143,7 +185,10 @@ impl Request {
         *message.uri_mut() = uri;
         for (name, value) in &headers {
             let name: HeaderName = name.parse().map_err(unsendable)?;
-            message.headers_mut().try_append(name, header_value(value)?).map_err(unsendable)?;
+            message
+                .headers_mut()
+                .try_append(name, header_value(value)?)
+                .map_err(unsendable)?;
         }
         let terms = Terms {
             path,
@@ -159,11 +204,18 @@ impl Request {
 
 impl Prepared {
     /// Builds the bytes of a request once, so that sending it again allocates nothing.
-    pub(super) fn new(request: &Request, endpoint: Arc<Endpoint>, site: &Shared) -> Result<Prepared, Fault> {
+    pub(super) fn new(
+        request: &Request,
+        endpoint: Arc<Endpoint>,
+        site: &Shared,
+    ) -> Result<Prepared, Fault> {
         let (message, terms) = request.head(&endpoint, site)?;
         let has_body = message.headers().contains_key("content-length");
-        let header_room: usize =
-            message.headers().iter().map(|(name, value)| name.as_str().len() + value.len() + 4).sum();
+        let header_room: usize = message
+            .headers()
+            .iter()
+            .map(|(name, value)| name.as_str().len() + value.len() + 4)
+            .sum();
         let mut call = Call::new(message).map_err(unsendable)?;
         call.allow_non_standard_methods(true);
         call.absolute_form(endpoint.forwarder.is_some());
@@ -174,16 +226,27 @@ impl Prepared {
         let mut head = vec![0; header_room + 2 * request.url.len() + 128];
         let written = call.proceed().write(&mut head).map_err(unsendable)?;
         let head = head[..written.saturating_sub(2)].into();
-        Ok(Prepared { endpoint, head, body: request.body.clone(), terms })
+        Ok(Prepared {
+            endpoint,
+            head,
+            body: request.body.clone(),
+            terms,
+        })
     }
 }
 
 /// The user's headers beat the request's, which beat the defaults.
 fn headers_for<'a>(request: &'a Request, site: &'a Shared) -> Vec<(&'a str, &'a str)> {
     let of_site = |list: &'a [crate::settings::Header]| {
-        list.iter().map(|header| (&*header.name, header.value.expose())).collect()
+        list.iter()
+            .map(|header| (&*header.name, header.value.expose()))
+            .collect()
     };
-    let own = request.headers.iter().map(|(name, value)| (&**name, &**value)).collect();
+    let own = request
+        .headers
+        .iter()
+        .map(|(name, value)| (&**name, &**value))
+        .collect();
     let mut headers: Vec<(&str, &str)> = Vec::new();
     for layer in [of_site(&site.default_headers), own, of_site(&site.headers)] {
         let layer: Vec<(&str, &str)> = layer;
@@ -200,5 +263,8 @@ fn header_value(text: &str) -> Result<HeaderValue, Fault> {
 
 /// Returns the fault of a request that cannot be written.
 pub(super) fn unsendable(cause: impl std::fmt::Display) -> Fault {
-    Fault::new(FaultKind::Local, format!("the request cannot be sent: {cause}"))
+    Fault::new(
+        FaultKind::Local,
+        format!("the request cannot be sent: {cause}"),
+    )
 }

@@ -28,7 +28,10 @@ struct Addresses {
 
 impl Addresses {
     fn new(all: Vec<IpAddr>) -> Addresses {
-        Addresses { all, ..Addresses::default() }
+        Addresses {
+            all,
+            ..Addresses::default()
+        }
     }
 
     fn is_of_working_family(&self, address: &IpAddr) -> bool {
@@ -38,10 +41,9 @@ impl Addresses {
     }
 
     fn deal(&mut self) -> Vec<IpAddr> {
-        let (mut live, spare): (Vec<IpAddr>, Vec<IpAddr>) = self
-            .all
-            .iter()
-            .partition(|address| self.is_of_working_family(address) && !self.dead.contains(address));
+        let (mut live, spare): (Vec<IpAddr>, Vec<IpAddr>) = self.all.iter().partition(|address| {
+            self.is_of_working_family(address) && !self.dead.contains(address)
+        });
         let first = self.dealt.checked_rem(live.len()).unwrap_or(0);
         live.rotate_left(first);
         self.dealt += 1;
@@ -52,19 +54,33 @@ impl Addresses {
 impl Resolver {
     /// Makes a resolver that knows the addresses of `--resolve`.
     pub fn new(pins: &[Pin]) -> Resolver {
-        let known =
-            pins.iter().map(|pin| ((pin.host.clone(), pin.port), Addresses::new(pin.addresses.clone())));
-        Resolver { known: Mutex::new(known.collect()) }
+        let known = pins.iter().map(|pin| {
+            (
+                (pin.host.clone(), pin.port),
+                Addresses::new(pin.addresses.clone()),
+            )
+        });
+        Resolver {
+            known: Mutex::new(known.collect()),
+        }
     }
 
     /// Returns the addresses to try for one new connection, in order. There is at least one.
-    pub fn addresses(&self, host: &str, port: u16, deadline: Deadline) -> Result<Vec<IpAddr>, Fault> {
+    pub fn addresses(
+        &self,
+        host: &str,
+        port: u16,
+        deadline: Deadline,
+    ) -> Result<Vec<IpAddr>, Fault> {
         let mut known = lock(&self.known);
         let key = (host.to_owned(), port);
         if let Some(addresses) = known.get_mut(&key) {
             return Ok(addresses.deal());
         }
-        let all = match (known.get(&("*".into(), port)), host.trim_matches(['[', ']']).parse()) {
+        let all = match (
+            known.get(&("*".into(), port)),
+            host.trim_matches(['[', ']']).parse(),
+        ) {
             (Some(pinned), _) => pinned.all.clone(),
             (None, Ok(literal)) => vec![literal],
             // Both families whatever /etc/hosts says: a dev server often listens on one alone.
@@ -78,7 +94,9 @@ impl Resolver {
     pub fn note(&self, host: &str, port: u16, working: IpAddr, failed: &[IpAddr]) {
         if let Some(addresses) = lock(&self.known).get_mut(&(host.to_owned(), port)) {
             addresses.working = Some(working);
-            addresses.dead.retain(|dead| *dead != working && !failed.contains(dead));
+            addresses
+                .dead
+                .retain(|dead| *dead != working && !failed.contains(dead));
             addresses.dead.extend(failed);
         }
     }
@@ -88,7 +106,11 @@ impl Resolver {
         let known = lock(&self.known);
         known
             .values()
-            .flat_map(|name| name.dead.iter().filter(|dead| name.is_of_working_family(dead)))
+            .flat_map(|name| {
+                name.dead
+                    .iter()
+                    .filter(|dead| name.is_of_working_family(dead))
+            })
             .copied()
             .collect()
     }
@@ -99,7 +121,14 @@ fn look_up(host: &str, deadline: Deadline) -> Result<Vec<IpAddr>, Fault> {
     let (sender, answer) = crossbeam_channel::bounded(1);
     let name = host.to_owned();
     let ask = move || {
-        sender.send((name, 0).to_socket_addrs().into_iter().flatten().map(|a| a.ip()).collect::<Vec<_>>())
+        sender.send(
+            (name, 0)
+                .to_socket_addrs()
+                .into_iter()
+                .flatten()
+                .map(|a| a.ip())
+                .collect::<Vec<_>>(),
+        )
     };
     thread::Builder::new()
         .spawn(ask)
@@ -111,9 +140,13 @@ fn look_up(host: &str, deadline: Deadline) -> Result<Vec<IpAddr>, Fault> {
         )
     };
     loop {
-        let slice = deadline
-            .slice()
-            .map_err(|late| if late.kind == FaultKind::Timeout { failed("got no answer") } else { late })?;
+        let slice = deadline.slice().map_err(|late| {
+            if late.kind == FaultKind::Timeout {
+                failed("got no answer")
+            } else {
+                late
+            }
+        })?;
         match answer.recv_timeout(slice) {
             Ok(addresses) if !addresses.is_empty() => return Ok(addresses),
             Err(RecvTimeoutError::Timeout) => {}

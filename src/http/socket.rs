@@ -26,26 +26,35 @@ pub struct Deadline {
 impl Deadline {
     /// Makes the deadline of a request that starts at `now`.
     pub fn after(now: Instant, timeout: Duration) -> Deadline {
-        Deadline { at: now + timeout, tick: (timeout / 4).clamp(SHORTEST_TICK, LONGEST_TICK) }
+        Deadline {
+            at: now + timeout,
+            tick: (timeout / 4).clamp(SHORTEST_TICK, LONGEST_TICK),
+        }
     }
 
     /// Brings the deadline forward to `cutoff`.
     pub fn or_sooner(self, cutoff: Option<Instant>) -> Deadline {
-        Deadline { at: cutoff.map_or(self.at, |cutoff| cutoff.min(self.at)), ..self }
+        Deadline {
+            at: cutoff.map_or(self.at, |cutoff| cutoff.min(self.at)),
+            ..self
+        }
     }
 
     /// Returns the time that is left, or the fault of having none.
     pub fn left(&self) -> Result<Duration, Fault> {
         let now = Instant::now();
         let left = self.at.saturating_duration_since(now);
-        let grace = interrupt::end_of_grace().map_or(left, |end| end.saturating_duration_since(now));
+        let grace =
+            interrupt::end_of_grace().map_or(left, |end| end.saturating_duration_since(now));
         match left.min(grace) {
-            _ if left.is_zero() => {
-                Err(Fault::new(FaultKind::Timeout, "no complete response within --timeout"))
-            }
-            Duration::ZERO => {
-                Err(Fault::new(FaultKind::Unfinished, "still in flight when the run was interrupted"))
-            }
+            _ if left.is_zero() => Err(Fault::new(
+                FaultKind::Timeout,
+                "no complete response within --timeout",
+            )),
+            Duration::ZERO => Err(Fault::new(
+                FaultKind::Unfinished,
+                "still in flight when the run was interrupted",
+            )),
             least => Ok(least),
         }
     }
@@ -64,11 +73,19 @@ pub struct Socket {
 
 impl Socket {
     /// Gives up at the deadline, or after `patience` if that is sooner.
-    pub fn connect(address: &SockAddr, deadline: Deadline, patience: Duration) -> io::Result<Socket> {
+    pub fn connect(
+        address: &SockAddr,
+        deadline: Deadline,
+        patience: Duration,
+    ) -> io::Result<Socket> {
         let inner = socket2::Socket::new(address.domain(), Type::STREAM, None)?;
         inner.set_nonblocking(true)?;
         let began = Instant::now();
-        let patience = || patience.checked_sub(began.elapsed()).ok_or(io::ErrorKind::TimedOut);
+        let patience = || {
+            patience
+                .checked_sub(began.elapsed())
+                .ok_or(io::ErrorKind::TimedOut)
+        };
         while let Err(error) = inner.connect(address) {
             match error.raw_os_error() {
                 Some(libc::EINPROGRESS) => {
@@ -109,8 +126,11 @@ impl Socket {
                 Ok(sent) => rest = &rest[sent..],
                 Err(error) if is_pause(&error) => {
                     // A server that has answered gets a tick to go on reading, as after `100 Continue` it will.
-                    let is_taken =
-                        os::poll(&self.inner, Ready::ToWrite, self.deadline.slice()?.min(SHORTEST_TICK))?;
+                    let is_taken = os::poll(
+                        &self.inner,
+                        Ready::ToWrite,
+                        self.deadline.slice()?.min(SHORTEST_TICK),
+                    )?;
                     if !is_taken && self.has_final_answer() {
                         return Ok(false);
                     }
@@ -152,7 +172,10 @@ impl Socket {
 }
 
 fn is_pause(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted)
+    matches!(
+        error.kind(),
+        io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted
+    )
 }
 
 impl Read for Socket {

@@ -65,7 +65,12 @@ pub struct SiteTransport {
 }
 
 impl Resolver for DeferredResolver {
-    fn resolve(&self, _: &Uri, _: &Config, _: NextTimeout) -> Result<ResolvedSocketAddrs, ureq::Error> {
+    fn resolve(
+        &self,
+        _: &Uri,
+        _: &Config,
+        _: NextTimeout,
+    ) -> Result<ResolvedSocketAddrs, ureq::Error> {
         Ok(self.empty())
     }
 }
@@ -73,8 +78,14 @@ impl Resolver for DeferredResolver {
 impl Connector for SiteConnector {
     type Out = SiteTransport;
 
-    fn connect(&self, _: &ConnectionDetails, _: Option<()>) -> Result<Option<SiteTransport>, ureq::Error> {
-        let Some(call) = &*lock(&self.call) else { return Ok(None) };
+    fn connect(
+        &self,
+        _: &ConnectionDetails,
+        _: Option<()>,
+    ) -> Result<Option<SiteTransport>, ureq::Error> {
+        let Some(call) = &*lock(&self.call) else {
+            return Ok(None);
+        };
         let connection = Connection::open(&self.site.shared.dialer, &call.endpoint, call.deadline);
         Ok(Some(SiteTransport {
             connection: connection.map_err(io::Error::from)?,
@@ -100,8 +111,12 @@ impl SiteTransport {
         match memchr::memchr(b' ', output).filter(|_| call.endpoint.forwarder.is_some()) {
             // A proxy for plain HTTP wants the whole URL in the request line, and may refuse a tunnel.
             Some(space) => {
-                let whole =
-                    [&output[..=space], call.endpoint.origin.as_bytes(), &output[space + 1..]].concat();
+                let whole = [
+                    &output[..=space],
+                    call.endpoint.origin.as_bytes(),
+                    &output[space + 1..],
+                ]
+                .concat();
                 self.connection.write(&whole, &[], call.deadline)
             }
             None => self.connection.write(output, &[], call.deadline),
@@ -111,7 +126,9 @@ impl SiteTransport {
     fn receive_head(&mut self, call: &mut Call) -> Result<(), Fault> {
         self.connection.read_head(&mut call.head, false)?;
         call.was_stale = self.calls > 1 && self.connection.was_stale(Ok(&call.head));
-        let body = self.body.insert(BodyReader::new(&call.head, call.is_head, call.closes));
+        let body = self
+            .body
+            .insert(BodyReader::new(&call.head, call.is_head, call.closes));
         // With its own status, ureq would apply rules about bodies that the reader has already applied.
         self.tidy.extend(b"HTTP/1.1 200 OK\r\n");
         match body.framing() {
@@ -124,7 +141,9 @@ impl SiteTransport {
     }
 
     fn receive(&mut self, call: &mut Call) -> Result<(), Fault> {
-        let Some(body) = &mut self.body else { return self.receive_head(call) };
+        let Some(body) = &mut self.body else {
+            return self.receive_head(call);
+        };
         let is_chunked = body.framing() == Framing::Chunked;
         while self.tidy.is_empty() && !body.has_ended() {
             let piece = body.step(&mut self.connection)?;
@@ -144,7 +163,9 @@ impl SiteTransport {
         act: impl FnOnce(&mut Self, &mut Call) -> Result<(), Fault>,
     ) -> Result<(), ureq::Error> {
         let slot = self.call.clone();
-        let Some(call) = &mut *lock(&slot) else { return Err(ureq::Error::ConnectionFailed) };
+        let Some(call) = &mut *lock(&slot) else {
+            return Err(ureq::Error::ConnectionFailed);
+        };
         act(self, call).map_err(|fault| {
             call.was_stale = self.calls > 1 && self.connection.was_stale(Err(&fault));
             ureq::Error::Io(fault.into())
@@ -174,7 +195,9 @@ impl Transport for SiteTransport {
     }
 
     fn is_open(&mut self) -> bool {
-        self.body.as_ref().is_some_and(BodyReader::leaves_connection_usable)
+        self.body
+            .as_ref()
+            .is_some_and(BodyReader::leaves_connection_usable)
             && self.connection.waiting().is_empty()
             && self.connection.is_quiet()
     }

@@ -24,8 +24,12 @@ const HICCUP_SECONDS: f64 = 0.2;
 const ENOUGH: u64 = 30;
 /// Each metric with the samples that it needs, and its part of the 2% chance of a false alarm in
 /// a comparison. That part is shared among the routes.
-const METRICS: [(Metric, u64, f64); 4] =
-    [(P50, 0, 0.014), (P95, 20, 0.002), (P99, 1000, 0.002), (SuccessRate, 0, 0.002)];
+const METRICS: [(Metric, u64, f64); 4] = [
+    (P50, 0, 0.014),
+    (P95, 20, 0.002),
+    (P99, 1000, 0.002),
+    (SuccessRate, 0, 0.002),
+];
 
 struct Standard {
     /// 1.2 for 20%.
@@ -38,7 +42,11 @@ struct Standard {
 
 /// Compares two runs, and says what the comparison leaves open. `tolerance` is in percent.
 pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Caveat>) {
-    let Pairing { pairs, vanished, new } = pairing::pair(before, after);
+    let Pairing {
+        pairs,
+        vanished,
+        new,
+    } = pairing::pair(before, after);
     let mut caveats = Vec::new();
     let mut warnings = warnings(before, after);
     let mut changes = match before.capacity.zip(after.capacity) {
@@ -54,7 +62,10 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Cave
     };
     let sizes = before.plan.route_sizes();
     let mut unfound = Vec::new();
-    for (route, urls) in pairing::newly_broken(before, after, &vanished).into_iter().enumerate() {
+    for (route, urls) in pairing::newly_broken(before, after, &vanished)
+        .into_iter()
+        .enumerate()
+    {
         let name = before.plan.routes[route].clone();
         if urls > 0 && (vanished.contains(&route) || 2 * urls >= sizes[route]) {
             let working = if vanished.contains(&route) {
@@ -71,21 +82,34 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Cave
         } else if urls > 0 {
             caveats.push(Caveat::NewlyBroken { urls, route: name });
         } else if vanished.contains(&route)
-            && before.plan.requests.iter().any(|request| request.route == route && !request.is_side)
+            && before
+                .plan
+                .requests
+                .iter()
+                .any(|request| request.route == route && !request.is_side)
         {
             unfound.push(name);
         }
     }
     if !unfound.is_empty() {
-        caveats.push(Caveat::Vanished { routes: some_of(&unfound) });
+        caveats.push(Caveat::Vanished {
+            routes: some_of(&unfound),
+        });
     }
     let few_samples = few_samples(&changes);
     let comparison = Comparison {
-        regressions: changes.iter().filter(|change| change.finding == Finding::Regression).cloned().collect(),
+        regressions: changes
+            .iter()
+            .filter(|change| change.finding == Finding::Regression)
+            .cloned()
+            .collect(),
         warnings: [texts(&warnings), texts(&few_samples)].concat(),
         changes,
         new_routes: new,
-        vanished_routes: vanished.iter().map(|&route| before.plan.routes[route].clone()).collect(),
+        vanished_routes: vanished
+            .iter()
+            .map(|&route| before.plan.routes[route].clone())
+            .collect(),
         tolerance_percent: tolerance,
         ..Comparison::default()
     };
@@ -101,8 +125,12 @@ fn response_changes(
     cpu: &machine::CpuComparison,
 ) -> Vec<Change> {
     let totals = (before.measured.total(), after.measured.total());
-    let routes = pairs.iter().map(|pair| (Some(&pair.name), &pair.old, &pair.new));
-    let groups: Vec<_> = std::iter::once((None, &totals.0, &totals.1)).chain(routes).collect();
+    let routes = pairs
+        .iter()
+        .map(|pair| (Some(&pair.name), &pair.old, &pair.new));
+    let groups: Vec<_> = std::iter::once((None, &totals.0, &totals.1))
+        .chain(routes)
+        .collect();
     let standard = Standard {
         ratio: 1.0 + tolerance / 100.0,
         groups: groups.len() as f64,
@@ -113,13 +141,17 @@ fn response_changes(
     let mut changes = Vec::new();
     for (route, old, new) in groups {
         let samples = old.requests.min(new.requests);
-        for (metric, _, chance) in METRICS.into_iter().filter(|&(_, needed, _)| samples >= needed) {
+        for (metric, _, chance) in METRICS
+            .into_iter()
+            .filter(|&(_, needed, _)| samples >= needed)
+        {
             let figures = [old, new].map(|tally| of_responses(tally, metric, standard.corrected));
             let mut finding = standard.find(metric, chance, old, new);
             if metric != SuccessRate
                 && let Some(contention) = &contention
             {
-                finding = contention.review(finding, metric, [old, new], cpu.of(route), standard.ratio);
+                finding =
+                    contention.review(finding, metric, [old, new], cpu.of(route), standard.ratio);
             }
             changes.push(Change::new(route, metric, figures, finding));
         }
@@ -127,7 +159,12 @@ fn response_changes(
     changes
 }
 
-fn capacity_change(old: &Capacity, new: &Capacity, tolerance: f64, caveats: &mut Vec<Caveat>) -> Change {
+fn capacity_change(
+    old: &Capacity,
+    new: &Capacity,
+    tolerance: f64,
+    caveats: &mut Vec<Caveat>,
+) -> Change {
     let [before, after] = [old, new].map(|capacity| capacity.requests_per_second.unwrap_or(0.0));
     let has_fallen = after < before * (1.0 - tolerance / 100.0);
     let finding = if has_fallen && new.limited_by != Some(Limit::Site) {
@@ -140,18 +177,32 @@ fn capacity_change(old: &Capacity, new: &Capacity, tolerance: f64, caveats: &mut
     } else {
         Finding::Unchanged
     };
-    Change::new(None, Metric::Throughput, [Some(before), Some(after)], finding)
+    Change::new(
+        None,
+        Metric::Throughput,
+        [Some(before), Some(after)],
+        finding,
+    )
 }
 
 impl Standard {
     fn find(&self, metric: Metric, chance: f64, old: &Tally, new: &Tally) -> Finding {
         let is_sure = |from, to| {
-            self.worsening(metric, from, to, self.hiccup).is_some_and(|p| p < chance / self.groups)
+            self.worsening(metric, from, to, self.hiccup)
+                .is_some_and(|p| p < chance / self.groups)
         };
         // It looks worse, and more samples might well show that it is.
-        let is_suspect = || self.worsening(metric, old, new, 0.0).is_some_and(|p| p < 0.01);
-        let samples =
-            |tally: &Tally| if metric == SuccessRate { tally.requests } else { tally.latency.count() };
+        let is_suspect = || {
+            self.worsening(metric, old, new, 0.0)
+                .is_some_and(|p| p < 0.01)
+        };
+        let samples = |tally: &Tally| {
+            if metric == SuccessRate {
+                tally.requests
+            } else {
+                tally.latency.count()
+            }
+        };
         if is_sure(old, new) {
             Finding::Regression
         } else if is_sure(new, old) {
@@ -170,7 +221,10 @@ impl Standard {
             // The tolerance applies to failures: 20% off a success rate would let one request in five fail.
             let before = old.error_rate()?;
             let after = new.error_rate()?;
-            let failures = |tally: &Tally| Share { hits: tally.failures, total: tally.requests };
+            let failures = |tally: &Tally| Share {
+                hits: tally.failures,
+                total: tally.requests,
+            };
             return (after > before * self.ratio && after - before > FLOOR_FAILURES)
                 .then(|| significance::increase(failures(old), failures(new)));
         };
@@ -185,20 +239,38 @@ impl Standard {
             return Some(significance::shift(old, new));
         }
         let between = (before * after).sqrt();
-        let hits = new.count_above(between).saturating_sub((excused * new.count() as f64) as u64);
-        let old_tail = Share { hits: old.count_above(between), total: old.count() };
-        Some(significance::increase(old_tail, Share { hits, total: new.count() }))
+        let hits = new
+            .count_above(between)
+            .saturating_sub((excused * new.count() as f64) as u64);
+        let old_tail = Share {
+            hits: old.count_above(between),
+            total: old.count(),
+        };
+        Some(significance::increase(
+            old_tail,
+            Share {
+                hits,
+                total: new.count(),
+            },
+        ))
     }
 }
 
 fn warnings(before: Run, after: Run) -> Vec<Warning> {
     let mut warnings = Vec::new();
     let mut differences = before.settings.load_differences(after.settings);
-    if before.plan.mix.zip(after.plan.mix).is_some_and(|(old, new)| old != new) {
+    if before
+        .plan
+        .mix
+        .zip(after.plan.mix)
+        .is_some_and(|(old, new)| old != new)
+    {
         differences.push("--mix".into());
     }
     if !differences.is_empty() {
-        warnings.push(Warning::OtherSettings { differences: differences.join(", ") });
+        warnings.push(Warning::OtherSettings {
+            differences: differences.join(", "),
+        });
     }
     if before.measured.interrupted {
         warnings.push(Warning::InterruptedBaseline);
@@ -213,7 +285,9 @@ fn few_samples(changes: &[Change]) -> Option<Caveat> {
         .map(Change::subject)
         .collect();
     unsure.dedup();
-    (!unsure.is_empty()).then(|| Caveat::FewSamples { subjects: some_of(&unsure) })
+    (!unsure.is_empty()).then(|| Caveat::FewSamples {
+        subjects: some_of(&unsure),
+    })
 }
 
 #[cfg(test)]
@@ -226,17 +300,27 @@ mod tests {
     /// Twenty routes with log-normal latencies around 30 ms. The first is `factor` times slower.
     fn long_tailed(rng: &mut Rng, factor: f64) -> Finished {
         let names: Vec<String> = ('a'..='t').map(|letter| format!("/{letter}")).collect();
-        let mut latency =
-            |scale: f64| 30.0 * scale * (0.6 * ((0..12).map(|_| rng.f64()).sum::<f64>() - 6.0)).exp();
+        let mut latency = |scale: f64| {
+            30.0 * scale * (0.6 * ((0..12).map(|_| rng.f64()).sum::<f64>() - 6.0)).exp()
+        };
         let route = |(index, name)| {
-            (String::as_str(name), (0..200).map(|_| latency(if index == 0 { factor } else { 1.0 })).collect())
+            (
+                String::as_str(name),
+                (0..200)
+                    .map(|_| latency(if index == 0 { factor } else { 1.0 }))
+                    .collect(),
+            )
         };
         Finished::new("", &names.iter().enumerate().map(route).collect::<Vec<_>>())
     }
 
     fn findings(before: Vec<f64>, after: Vec<f64>) -> Vec<(Metric, Finding)> {
-        let [before, after] = [before, after].map(|latencies| Finished::new("", &[("/", latencies)]));
-        let changes = compare(before.run(), after.run(), 20.0).0.changes.into_iter();
+        let [before, after] =
+            [before, after].map(|latencies| Finished::new("", &[("/", latencies)]));
+        let changes = compare(before.run(), after.run(), 20.0)
+            .0
+            .changes
+            .into_iter();
         changes
             .filter(|change| change.route.is_some() && change.finding != Finding::Unchanged)
             .map(|change| (change.metric, change.finding))
@@ -249,8 +333,14 @@ mod tests {
         let mut false_alarms = 0;
         let mut named = 0;
         for _ in 0..40 {
-            let [before, again, slower] = [1.0, 1.0, 1.5].map(|factor| long_tailed(&mut rng, factor));
-            false_alarms += usize::from(!compare(before.run(), again.run(), 20.0).0.regressions.is_empty());
+            let [before, again, slower] =
+                [1.0, 1.0, 1.5].map(|factor| long_tailed(&mut rng, factor));
+            false_alarms += usize::from(
+                !compare(before.run(), again.run(), 20.0)
+                    .0
+                    .regressions
+                    .is_empty(),
+            );
             named += usize::from(
                 compare(before.run(), slower.run(), 20.0)
                     .0
@@ -259,7 +349,10 @@ mod tests {
                     .any(|change| change.subject() == "/a"),
             );
         }
-        assert!(false_alarms <= 2 && named >= 38, "{false_alarms} false alarms, {named} named");
+        assert!(
+            false_alarms <= 2 && named >= 38,
+            "{false_alarms} false alarms, {named} named"
+        );
     }
 
     #[test]
@@ -271,21 +364,33 @@ mod tests {
     #[test]
     fn a_slower_tail_and_new_failures_are_regressions() {
         let spoilt = |latency| [vec![10.0; 450], vec![latency; 50]].concat();
-        assert_eq!(findings(vec![10.0; 500], spoilt(900.0)), [(P95, Finding::Regression)]);
-        assert_eq!(findings(vec![10.0; 500], spoilt(-1.0)), [(SuccessRate, Finding::Regression)]);
+        assert_eq!(
+            findings(vec![10.0; 500], spoilt(900.0)),
+            [(P95, Finding::Regression)]
+        );
+        assert_eq!(
+            findings(vec![10.0; 500], spoilt(-1.0)),
+            [(SuccessRate, Finding::Regression)]
+        );
     }
 
     #[test]
     fn one_hiccup_is_no_regression() {
         let with_hiccup = [vec![10.0; 1975], vec![150.0; 25]].concat();
-        assert_eq!(findings(vec![10.0; 2000], with_hiccup), [(P99, Finding::TooFewSamples)]);
+        assert_eq!(
+            findings(vec![10.0; 2000], with_hiccup),
+            [(P99, Finding::TooFewSamples)]
+        );
     }
 
     #[test]
     fn a_handful_of_samples_is_not_passed_off_as_no_change() {
         assert_eq!(
             findings(vec![10.0; 3], vec![50.0; 3]),
-            [(P50, Finding::TooFewSamples), (SuccessRate, Finding::TooFewSamples)]
+            [
+                (P50, Finding::TooFewSamples),
+                (SuccessRate, Finding::TooFewSamples)
+            ]
         );
     }
 }

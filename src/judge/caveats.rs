@@ -14,11 +14,17 @@ pub fn of(run: Run) -> Vec<String> {
     let mut caveats = Vec::new();
     let due = requests + measured.missed;
     if measured.missed > 1 && measured.missed as f64 >= MISSED_SHARE * due as f64 {
-        caveats.push(Caveat::NotSent { missed: measured.missed, due });
+        caveats.push(Caveat::NotSent {
+            missed: measured.missed,
+            due,
+        });
     }
     if let Some(content) = &measured.content {
         if content.redirects > 0 {
-            caveats.push(Caveat::Redirects { redirects: content.redirects, requests });
+            caveats.push(Caveat::Redirects {
+                redirects: content.redirects,
+                requests,
+            });
         }
         if content.sign_in_pages * 2 > content.bodies_read {
             caveats.push(Caveat::OnlySignIn);
@@ -38,10 +44,19 @@ fn unreached_routes(run: Run) -> Option<Caveat> {
     if run.measured.requests() == 0 || run.settings.shard.is_some_and(|shard| shard.count > 1) {
         return None;
     }
-    let main = run.plan.requests.iter().filter(|request| request.crawled.is_some() && !request.is_side);
-    let mut routes: Vec<usize> =
-        main.map(|request| request.route).filter(|&route| run.measured.routes[route].requests == 0).collect();
+    let main = run
+        .plan
+        .requests
+        .iter()
+        .filter(|request| request.crawled.is_some() && !request.is_side);
+    let mut routes: Vec<usize> = main
+        .map(|request| request.route)
+        .filter(|&route| run.measured.routes[route].requests == 0)
+        .collect();
     routes.sort_unstable();
     routes.dedup();
-    Some(Caveat::UnreachedRoutes { routes: routes.len(), first: run.plan.routes[*routes.first()?].clone() })
+    Some(Caveat::UnreachedRoutes {
+        routes: routes.len(),
+        first: run.plan.routes[*routes.first()?].clone(),
+    })
 }

@@ -56,8 +56,14 @@ impl Subject {
 impl fmt::Display for Subject {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Subject::Target { route: Some(route), metric } => write!(f, "{route} {}", metric.name()),
-            Subject::Target { route: None, metric } => f.write_str(metric.name()),
+            Subject::Target {
+                route: Some(route),
+                metric,
+            } => write!(f, "{route} {}", metric.name()),
+            Subject::Target {
+                route: None,
+                metric,
+            } => f.write_str(metric.name()),
             Subject::WorkingUrls => f.write_str("working_urls"),
             Subject::Decided => f.write_str("routes_decided"),
             Subject::NoRegression => f.write_str("no_regression"),
@@ -71,6 +77,13 @@ impl fmt::Display for Subject {
 impl Check {
     /// Makes a check that has no figure.
     pub fn yes_or_no(subject: Subject, passed: bool, description: String) -> Check {
-        Check { subject, target: 1.0, actual: Some(f64::from(passed)), unmeasured: None, passed, description }
+        Check {
+            subject,
+            target: 1.0,
+            actual: Some(f64::from(passed)),
+            unmeasured: None,
+            passed,
+            description,
+        }
     }
 }

@@ -43,9 +43,19 @@ impl Change {
         [before, after]: [Option<f64>; 2],
         finding: Finding,
     ) -> Change {
-        let ratio = before.zip(after).map(|(before, after)| after / before).filter(|ratio| ratio.is_finite());
+        let ratio = before
+            .zip(after)
+            .map(|(before, after)| after / before)
+            .filter(|ratio| ratio.is_finite());
         let change_percent = ratio.map(|ratio| (ratio - 1.0) * 100.0);
-        Change { route: route.cloned(), metric, before, after, change_percent, finding }
+        Change {
+            route: route.cloned(),
+            metric,
+            before,
+            after,
+            change_percent,
+            finding,
+        }
     }
 
     /// Returns the route's name, or words for the whole run.
@@ -55,14 +65,23 @@ impl Change {
 
     /// Returns the figures before and after, and the change, as text.
     pub fn figures(&self) -> [String; 3] {
-        let shown = |value: Option<f64>| value.map_or("-".into(), |value| in_unit(self.metric, value));
-        [shown(self.before), shown(self.after), self.change_percent.map_or("-".into(), notation::change)]
+        let shown =
+            |value: Option<f64>| value.map_or("-".into(), |value| in_unit(self.metric, value));
+        [
+            shown(self.before),
+            shown(self.after),
+            self.change_percent.map_or("-".into(), notation::change),
+        ]
     }
 
     /// Describes the change in one line.
     pub fn describe(&self) -> String {
         let [before, after, change] = self.figures();
-        format!("{} {}: {before} before, {after} after ({change})", self.subject(), self.metric.name())
+        format!(
+            "{} {}: {before} before, {after} after ({change})",
+            self.subject(),
+            self.metric.name()
+        )
     }
 }
 
@@ -116,13 +135,18 @@ pub struct BuildFacts {
 
 impl Comparison {
     fn is_inconclusive(&self) -> bool {
-        self.changes.iter().any(|change| change.finding == Finding::TooFewSamples)
+        self.changes
+            .iter()
+            .any(|change| change.finding == Finding::TooFewSamples)
     }
 
     /// Returns what a verdict of one line should add about the baseline.
     pub fn remark(&self) -> Option<String> {
-        let routes: BTreeSet<_> =
-            self.regressions.iter().filter_map(|change| change.route.as_ref()).collect();
+        let routes: BTreeSet<_> = self
+            .regressions
+            .iter()
+            .filter_map(|change| change.route.as_ref())
+            .collect();
         match routes.first() {
             Some(route) if routes.len() == 1 => Some(format!("{route} regressed")),
             Some(_) => Some(format!("{} routes regressed", routes.len())),
@@ -137,9 +161,16 @@ impl Comparison {
     pub fn check(&self) -> Check {
         let count = self.regressions.len();
         // A route's regression says more than the whole run's, which it may well have caused.
-        let of_a_route = self.regressions.iter().find(|change| change.route.is_some());
+        let of_a_route = self
+            .regressions
+            .iter()
+            .find(|change| change.route.is_some());
         let description = match of_a_route.or(self.regressions.first()) {
-            Some(change) => format!("{}, such as {}", counted(count, "regression"), change.describe()),
+            Some(change) => format!(
+                "{}, such as {}",
+                counted(count, "regression"),
+                change.describe()
+            ),
             None if self.is_inconclusive() => {
                 "no regression shown, but some figures have too few samples to tell".into()
             }

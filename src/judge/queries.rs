@@ -9,9 +9,15 @@ use crate::stats::{StatementUse, newly_repeats};
 pub fn compare(before: Run, after: Run) -> Vec<Change> {
     let of_route = |(&route, new): (&usize, &crate::stats::RouteQueries)| {
         let name = &after.plan.routes[route];
-        let old = before.measured.queries.get(&before.plan.routes.iter().position(|own| own == name)?)?;
+        let old = before
+            .measured
+            .queries
+            .get(&before.plan.routes.iter().position(|own| own == name)?)?;
         let calls_before = |statement: &StatementUse| {
-            old.statements.iter().find(|own| own.sql == statement.sql).map_or(0.0, |own| own.most_calls)
+            old.statements
+                .iter()
+                .find(|own| own.sql == statement.sql)
+                .map_or(0.0, |own| own.most_calls)
         };
         let repeats = new
             .statements
@@ -23,7 +29,12 @@ pub fn compare(before: Run, after: Run) -> Vec<Change> {
             () if new.queries < old.queries => Finding::Improved,
             () => Finding::Unchanged,
         };
-        Some(Change::new(Some(name), Metric::Queries, [Some(old.queries), Some(new.queries)], finding))
+        Some(Change::new(
+            Some(name),
+            Metric::Queries,
+            [Some(old.queries), Some(new.queries)],
+            finding,
+        ))
     };
     after.measured.queries.iter().filter_map(of_route).collect()
 }

@@ -67,7 +67,9 @@ impl Difference {
     /// Reports whether the new build answers with less than the old one did.
     pub fn is_loss(&self) -> bool {
         match self.kind {
-            DifferenceKind::ListEmptied | DifferenceKind::FieldGone | DifferenceKind::FieldType => true,
+            DifferenceKind::ListEmptied | DifferenceKind::FieldGone | DifferenceKind::FieldType => {
+                true
+            }
             DifferenceKind::Size => self.after < self.before,
             _ => false,
         }

@@ -43,12 +43,18 @@ impl Look {
     /// Look `k` gets a `1/(k(k+1))` part of the chance, so all of them together stay within it however many there are.
     pub fn numbered(number: u32, tests: usize, is_last: bool) -> Look {
         let looks = f64::from(number) * f64::from(number + 1);
-        Look { chance: FALSE_ALARMS / looks / tests.max(1) as f64, is_last }
+        Look {
+            chance: FALSE_ALARMS / looks / tests.max(1) as f64,
+            is_last,
+        }
     }
 
     /// Returns the one look at two runs that are over.
     pub fn only(tests: usize) -> Look {
-        Look { chance: FALSE_ALARMS / tests.max(1) as f64, is_last: true }
+        Look {
+            chance: FALSE_ALARMS / tests.max(1) as f64,
+            is_last: true,
+        }
     }
 }
 
@@ -67,10 +73,13 @@ impl Estimate {
         let [low, high] = self.bounds();
         let ways = || beside_others.into_iter().chain([self]);
         let chance = look.chance / ways().count() as f64;
-        let is_beyond_chance = ways().any(|way| way.change > critical_t(chance, way.freedom) * way.error);
+        let is_beyond_chance =
+            ways().any(|way| way.change > critical_t(chance, way.freedom) * way.error);
         match () {
             // With no samples to come, a sure change that is more likely past the limit than not must not pass.
-            () if is_beyond_chance && (low > limit || look.is_last && self.change > limit) => Shown::Worse,
+            () if is_beyond_chance && (low > limit || look.is_last && self.change > limit) => {
+                Shown::Worse
+            }
             () if self.change > limit && self.change > self.error => Shown::Suspect,
             () if high > limit => Shown::Open,
             () if high < -limit => Shown::Better,
@@ -83,7 +92,10 @@ impl Estimate {
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let mut values: Vec<f64> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);
-    Some(f64::midpoint(*values.get(values.len().checked_sub(1)? / 2)?, values[values.len() / 2]))
+    Some(f64::midpoint(
+        *values.get(values.len().checked_sub(1)? / 2)?,
+        values[values.len() / 2],
+    ))
 }
 
 /// Turns the logarithm of a ratio into a change in percent.
@@ -98,21 +110,46 @@ mod tests {
     #[test]
     fn a_change_is_worse_only_beyond_chance_and_past_the_limit() {
         let shown = |change, error, is_last| {
-            Estimate { change, error, freedom: 50.0 }.judge(None, 0.1, Look::numbered(3, 20, is_last))
+            Estimate {
+                change,
+                error,
+                freedom: 50.0,
+            }
+            .judge(None, 0.1, Look::numbered(3, 20, is_last))
         };
         assert_eq!(shown(0.25, 0.03, false), Shown::Worse);
         assert_eq!(shown(0.25, 0.1, true), Shown::Suspect);
-        assert_eq!([shown(0.11, 0.01, false), shown(0.11, 0.01, true)], [Shown::Suspect, Shown::Worse]);
-        assert_eq!([shown(0.0, 0.1, true), shown(0.05, 0.01, false)], [Shown::Open, Shown::Within]);
+        assert_eq!(
+            [shown(0.11, 0.01, false), shown(0.11, 0.01, true)],
+            [Shown::Suspect, Shown::Worse]
+        );
+        assert_eq!(
+            [shown(0.0, 0.1, true), shown(0.05, 0.01, false)],
+            [Shown::Open, Shown::Within]
+        );
         assert_eq!(shown(-0.3, 0.05, false), Shown::Better);
     }
 
     #[test]
     fn the_other_routes_can_show_that_a_change_is_no_chance_but_not_that_it_is_large() {
         let look = Look::numbered(15, 100, false);
-        let judge = |change, beside| Estimate { change, error: 0.027, freedom: 7.0 }.judge(beside, 0.1, look);
-        let beside = Some(Estimate { change: 0.2, error: 0.015, freedom: 60.0 });
-        assert_eq!([judge(0.22, None), judge(0.22, beside)], [Shown::Suspect, Shown::Worse]);
+        let judge = |change, beside| {
+            Estimate {
+                change,
+                error: 0.027,
+                freedom: 7.0,
+            }
+            .judge(beside, 0.1, look)
+        };
+        let beside = Some(Estimate {
+            change: 0.2,
+            error: 0.015,
+            freedom: 60.0,
+        });
+        assert_eq!(
+            [judge(0.22, None), judge(0.22, beside)],
+            [Shown::Suspect, Shown::Worse]
+        );
         assert_eq!(judge(0.0, beside), Shown::Within);
     }
 }

@@ -15,8 +15,12 @@ pub struct Share {
 /// Runs the Mann-Whitney test that `after` is slower. Samples in one bucket count as ties.
 pub fn shift(before: &Histogram, after: &Histogram) -> f64 {
     let mut buckets: BTreeMap<u64, (f64, f64)> = BTreeMap::new();
-    before.buckets().for_each(|(top, count)| buckets.entry(top).or_default().0 = count as f64);
-    after.buckets().for_each(|(top, count)| buckets.entry(top).or_default().1 = count as f64);
+    before
+        .buckets()
+        .for_each(|(top, count)| buckets.entry(top).or_default().0 = count as f64);
+    after
+        .buckets()
+        .for_each(|(top, count)| buckets.entry(top).or_default().1 = count as f64);
     let mut faster_before = 0.0;
     let mut wins = 0.0;
     for (old, new) in buckets.into_values() {
@@ -38,13 +42,15 @@ pub fn increase(before: Share, after: Share) -> f64 {
     if count * total <= hits * drawn {
         return 1.0;
     }
-    let mut term =
-        (ln_choose(hits, count) + ln_choose(total - hits, drawn - count) - ln_choose(total, drawn)).exp();
+    let mut term = (ln_choose(hits, count) + ln_choose(total - hits, drawn - count)
+        - ln_choose(total, drawn))
+    .exp();
     let mut sum = 0.0;
     // Past the mean the terms only shrink, so the sum may stop once they no longer matter.
     while term > sum * 1e-6 {
         sum += term;
-        term *= (hits - count) * (drawn - count) / ((count + 1.0) * (total - hits - drawn + count + 1.0));
+        term *= (hits - count) * (drawn - count)
+            / ((count + 1.0) * (total - hits - drawn + count + 1.0));
         count += 1.0;
     }
     sum.min(1.0)
@@ -52,12 +58,17 @@ pub fn increase(before: Share, after: Share) -> f64 {
 
 /// Returns the chance of at least `heads` in `tosses` of a fair coin.
 pub fn sign_test(heads: u64, tosses: u64) -> f64 {
-    let term =
-        |heads: u64| (ln_choose(tosses as f64, heads as f64) - tosses as f64 * std::f64::consts::LN_2).exp();
+    let term = |heads: u64| {
+        (ln_choose(tosses as f64, heads as f64) - tosses as f64 * std::f64::consts::LN_2).exp()
+    };
     if 2 * heads <= tosses {
         1.0
     } else {
-        (heads..=tosses).map(term).take_while(|&term| term > 1e-18).sum::<f64>().min(1.0)
+        (heads..=tosses)
+            .map(term)
+            .take_while(|&term| term > 1e-18)
+            .sum::<f64>()
+            .min(1.0)
     }
 }
 
@@ -83,7 +94,11 @@ fn ln_choose(n: f64, k: f64) -> f64 {
 
 /// Stirling's series, which is within 0.03% from 2 on.
 fn ln_factorial(n: f64) -> f64 {
-    if n < 2.0 { 0.0 } else { n * n.ln() - n + (std::f64::consts::TAU * n).ln() / 2.0 + 1.0 / (12.0 * n) }
+    if n < 2.0 {
+        0.0
+    } else {
+        n * n.ln() - n + (std::f64::consts::TAU * n).ln() / 2.0 + 1.0 / (12.0 * n)
+    }
 }
 
 /// Returns P(Z > z) for a standard normal, by Laplace's continued fraction. Below 1 it is simply "likely".
@@ -104,17 +119,33 @@ mod tests {
         let close = |actual: f64, wanted: f64| (actual / wanted - 1.0).abs() < 0.005;
         assert!(close(upper_tail(1.96), 0.025) && close(upper_tail(3.719), 1e-4));
         // Of the 70 ways to draw four from eight, 17 hold three or more of a given four.
-        assert!(close(increase(Share { hits: 1, total: 4 }, Share { hits: 3, total: 4 }), 17.0 / 70.0));
         assert!(close(
-            increase(Share { hits: 0, total: 10 }, Share { hits: 10, total: 10 }),
+            increase(Share { hits: 1, total: 4 }, Share { hits: 3, total: 4 }),
+            17.0 / 70.0
+        ));
+        assert!(close(
+            increase(
+                Share { hits: 0, total: 10 },
+                Share {
+                    hits: 10,
+                    total: 10
+                }
+            ),
             1.0 / 184_756.0
         ));
     }
 
     #[test]
     fn critical_values_of_t_match_the_tables() {
-        for (chance, freedom, wanted) in [(0.01, 5.0, 3.365), (0.01, 30.0, 2.457), (0.0005, 10.0, 4.587)] {
-            assert!((critical_t(chance, freedom) / wanted - 1.0).abs() < 0.03, "{freedom}");
+        for (chance, freedom, wanted) in [
+            (0.01, 5.0, 3.365),
+            (0.01, 30.0, 2.457),
+            (0.0005, 10.0, 4.587),
+        ] {
+            assert!(
+                (critical_t(chance, freedom) / wanted - 1.0).abs() < 0.03,
+                "{freedom}"
+            );
         }
     }
 }

@@ -7,15 +7,22 @@ use crate::stats::Tally;
 use crate::text::notation::{self, figure, nearest};
 use crate::text::warning::Warning;
 
-const DEFAULTS: [(Metric, f64); 5] =
-    [(Mean, 50.0), (P95, 100.0), (P99, 200.0), (SuccessRate, 99.0), (ErrorRate, 1.0)];
+const DEFAULTS: [(Metric, f64); 5] = [
+    (Mean, 50.0),
+    (P95, 100.0),
+    (P99, 200.0),
+    (SuccessRate, 99.0),
+    (ErrorRate, 1.0),
+];
 
 /// Judges a run against each of its targets.
 pub fn check(run: Run) -> Vec<Check> {
     let is_dry = run.settings.is_dry_run;
     let total = run.measured.total();
     let targets = in_force(run);
-    let applicable = targets.each().filter(|&(_, metric, _)| !is_dry || matches!(metric, BrokenLinks | Urls));
+    let applicable = targets
+        .each()
+        .filter(|&(_, metric, _)| !is_dry || matches!(metric, BrokenLinks | Urls));
     let one = |(route, metric, limit)| {
         let mut check = judge(route, metric, limit, measure(run, &total, route, metric));
         if metric == Queries
@@ -36,23 +43,38 @@ pub fn most_queries<'a>(run: Run<'a>, route: Option<&str>) -> Result<(f64, &'a s
         .queries
         .iter()
         .map(|(&index, counted)| (counted.queries, run.plan.routes[index].as_str()));
-    let most = all.filter(|own| route.is_none_or(|route| route == own.1)).max_by(|a, b| a.0.total_cmp(&b.0));
+    let most = all
+        .filter(|own| route.is_none_or(|route| route == own.1))
+        .max_by(|a, b| a.0.total_cmp(&b.0));
     most.ok_or("no query was counted; that needs --database".into())
 }
 
 /// Holds the share of URLs that were well in the crawl to the success target, since the load may hardly reach
 /// the others. There is no such check when all were well.
 pub fn working_urls(run: Run) -> Option<Check> {
-    let failed: Vec<_> = run.plan.requests.iter().filter(|request| request.crawl_fault().is_some()).collect();
+    let failed: Vec<_> = run
+        .plan
+        .requests
+        .iter()
+        .filter(|request| request.crawl_fault().is_some())
+        .collect();
     let first = failed.first()?;
     if run.settings.is_dry_run {
         return None;
     }
     let limits = in_force(run).overall;
-    let floors = [limits.get(&SuccessRate).copied(), limits.get(&ErrorRate).map(|limit| 100.0 - limit)];
+    let floors = [
+        limits.get(&SuccessRate).copied(),
+        limits.get(&ErrorRate).map(|limit| 100.0 - limit),
+    ];
     let all = run.plan.requests.len();
     let working = (all - failed.len()) as f64 * 100.0 / all as f64;
-    let check = judge(None, SuccessRate, floors.into_iter().flatten().reduce(f64::max)?, Ok(working));
+    let check = judge(
+        None,
+        SuccessRate,
+        floors.into_iter().flatten().reduce(f64::max)?,
+        Ok(working),
+    );
     let description = format!(
         "{}: {} of {} failed in the crawl, such as {} ({})",
         check.description,
@@ -61,7 +83,11 @@ pub fn working_urls(run: Run) -> Option<Check> {
         first.label(),
         first.crawl_fault()?
     );
-    Some(Check { subject: Subject::WorkingUrls, description, ..check })
+    Some(Check {
+        subject: Subject::WorkingUrls,
+        description,
+        ..check
+    })
 }
 
 /// Returns the targets that the run is judged by.
@@ -72,7 +98,9 @@ pub fn in_force(run: Run) -> Targets {
         targets.overall.extend(DEFAULTS);
         targets.overall.insert(
             Throughput,
-            run.measured.planned_rate.map_or(100.0, |rate| f64::min(100.0, rate * shards * 95.0 / 100.0)),
+            run.measured
+                .planned_rate
+                .map_or(100.0, |rate| f64::min(100.0, rate * shards * 95.0 / 100.0)),
         );
     } else if !targets.overall.contains_key(&ErrorRate) {
         targets.overall.entry(SuccessRate).or_insert(99.0);
@@ -96,7 +124,8 @@ fn measure(run: Run, total: &Tally, route: Option<&str>, metric: Metric) -> Resu
             let near = nearest(route, run.plan.routes.iter().map(String::as_str));
             format!(
                 "this run has no such route{}",
-                near.map(|near| format!("; the nearest is {near}")).unwrap_or_default()
+                near.map(|near| format!("; the nearest is {near}"))
+                    .unwrap_or_default()
             )
         })?,
     };
@@ -104,34 +133,57 @@ fn measure(run: Run, total: &Tally, route: Option<&str>, metric: Metric) -> Resu
         Throughput if total.requests == 0 => None,
         Throughput => run.measured.rate(),
         Urls => Some(run.plan.requests.len() as f64),
-        BrokenLinks => {
-            Some(run.plan.broken_links.as_ref().ok_or("no crawl looked for broken links")?.len() as f64)
-        }
+        BrokenLinks => Some(
+            run.plan
+                .broken_links
+                .as_ref()
+                .ok_or("no crawl looked for broken links")?
+                .len() as f64,
+        ),
         Queries => return most_queries(run, route).map(|most| most.0),
         ServerCpu | MemoryGrowth => return of_server(run, route, metric),
         _ => of_responses(tally, metric, run.settings.latency_correction),
     };
     figure.ok_or_else(|| {
-        if tally.requests == 0 { "no request was sent" } else { "no request succeeded" }.into()
+        if tally.requests == 0 {
+            "no request was sent"
+        } else {
+            "no request succeeded"
+        }
+        .into()
     })
 }
 
 fn of_server(run: Run, route: Option<&str>, metric: Metric) -> Result<f64, String> {
-    let server = run.measured.server.as_ref().ok_or("the server's processes could not be seen; try --pid")?;
-    let figure = match run.plan.routes.iter().position(|name| Some(name.as_str()) == route) {
-        _ if metric == MemoryGrowth => server.memory_mb.growth().ok_or("its memory could not be read"),
+    let server = run
+        .measured
+        .server
+        .as_ref()
+        .ok_or("the server's processes could not be seen; try --pid")?;
+    let figure = match run
+        .plan
+        .routes
+        .iter()
+        .position(|name| Some(name.as_str()) == route)
+    {
+        _ if metric == MemoryGrowth => server
+            .memory_mb
+            .growth()
+            .ok_or("its memory could not be read"),
         Some(route) => run.measured.route_cpu_ms(run.plan)[route]
             .ok_or("no request of it was alone in flight; lower --rate"),
-        None => {
-            server.cpu_ms_per_request.ok_or("the server's time could not be shared out among the requests")
-        }
+        None => server
+            .cpu_ms_per_request
+            .ok_or("the server's time could not be shared out among the requests"),
     };
     figure.map_err(Into::into)
 }
 
 /// Returns the counts of the route of this name.
 pub fn tally_of<'a>(run: Run<'a>, route: &str) -> Option<&'a Tally> {
-    run.measured.routes.get(run.plan.routes.iter().position(|name| name == route)?)
+    run.measured
+        .routes
+        .get(run.plan.routes.iter().position(|name| name == route)?)
 }
 
 /// Returns a latency or success figure of a tally.
@@ -145,19 +197,38 @@ pub fn of_responses(tally: &Tally, metric: Metric, corrected: bool) -> Option<f6
 }
 
 /// Judges one figure, or fails with the reason that there is none.
-pub fn judge(route: Option<&str>, metric: Metric, limit: f64, actual: Result<f64, String>) -> Check {
+pub fn judge(
+    route: Option<&str>,
+    metric: Metric,
+    limit: f64,
+    actual: Result<f64, String>,
+) -> Check {
     // Equal is met, and a decimal such as 99.9 must not miss by the last bit of a division.
     let slack = limit * 1e-12;
     let passed = actual.as_ref().is_ok_and(|&actual| {
-        if metric.is_floor() { actual >= limit - slack } else { actual <= limit + slack }
+        if metric.is_floor() {
+            actual >= limit - slack
+        } else {
+            actual <= limit + slack
+        }
     });
-    let wanted =
-        format!("{} {}", if metric.is_floor() { "at least" } else { "at most" }, in_unit(metric, limit));
+    let wanted = format!(
+        "{} {}",
+        if metric.is_floor() {
+            "at least"
+        } else {
+            "at most"
+        },
+        in_unit(metric, limit)
+    );
     let description = match &actual {
         Ok(actual) => format!("wanted {wanted}, measured {}", in_unit(metric, *actual)),
         Err(cause) => format!("wanted {wanted}, but {cause}"),
     };
-    let subject = Subject::Target { route: route.map(Into::into), metric };
+    let subject = Subject::Target {
+        route: route.map(Into::into),
+        metric,
+    };
     Check {
         subject,
         target: limit,
@@ -197,7 +268,13 @@ mod tests {
         let checks = check(Finished::new(flags, &[("/search", latencies)]).run());
         checks
             .iter()
-            .map(|check| format!("{} {}", if check.passed { "pass" } else { "FAIL" }, check.subject))
+            .map(|check| {
+                format!(
+                    "{} {}",
+                    if check.passed { "pass" } else { "FAIL" },
+                    check.subject
+                )
+            })
             .collect()
     }
 
@@ -217,22 +294,33 @@ mod tests {
             outcomes("--target min_urls=1", vec![900.0, -1.0]),
             ["FAIL success_rate", "pass min_urls"]
         );
-        assert_eq!(outcomes("--target error_rate=50", vec![900.0, -1.0]), ["pass error_rate"]);
+        assert_eq!(
+            outcomes("--target error_rate=50", vec![900.0, -1.0]),
+            ["pass error_rate"]
+        );
     }
 
     #[test]
     fn a_target_with_no_samples_fails() {
-        let flags = "--target p95_response_time_ms=9 --target error_rate=100 --target max_broken_links=0";
+        let flags =
+            "--target p95_response_time_ms=9 --target error_rate=100 --target max_broken_links=0";
         assert_eq!(
             outcomes(flags, vec![-1.0]),
-            ["FAIL p95_response_time_ms", "pass error_rate", "FAIL max_broken_links"]
+            [
+                "FAIL p95_response_time_ms",
+                "pass error_rate",
+                "FAIL max_broken_links"
+            ]
         );
     }
 
     #[test]
     fn latency_correction_applies_to_routes_too() {
         let flags = "--target /search:p50_response_time_ms=15";
-        assert_eq!(outcomes(flags, vec![10.0])[1], "pass /search p50_response_time_ms");
+        assert_eq!(
+            outcomes(flags, vec![10.0])[1],
+            "pass /search p50_response_time_ms"
+        );
         assert_eq!(
             outcomes(&format!("{flags} --latency-correction"), vec![10.0])[1],
             "FAIL /search p50_response_time_ms"
@@ -242,8 +330,15 @@ mod tests {
     #[test]
     fn a_target_for_no_route_fails_and_names_the_nearest() {
         let checks = check(
-            Finished::new("--target /serch:error_rate=1", &[("/", vec![1.0]), ("/search", vec![1.0])]).run(),
+            Finished::new(
+                "--target /serch:error_rate=1",
+                &[("/", vec![1.0]), ("/search", vec![1.0])],
+            )
+            .run(),
         );
-        assert!(!checks[1].passed && checks[1].description.ends_with("the nearest is /search"), "{checks:?}");
+        assert!(
+            !checks[1].passed && checks[1].description.ends_with("the nearest is /search"),
+            "{checks:?}"
+        );
     }
 }

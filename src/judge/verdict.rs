@@ -21,7 +21,12 @@ impl Verdict {
 
     /// Makes a verdict of these checks, with the run's caveats.
     pub fn of_checks(checks: Vec<Check>, run: Run) -> Verdict {
-        Verdict { checks, caveats: caveats::of(run), ..Verdict::default() }.unless_interrupted(run)
+        Verdict {
+            checks,
+            caveats: caveats::of(run),
+            ..Verdict::default()
+        }
+        .unless_interrupted(run)
     }
 
     /// Half a run must not pass for a whole one, in any report made from it.
@@ -41,7 +46,10 @@ impl Verdict {
         let (comparison, caveats) = baseline::compare(before, after, tolerance);
         self.caveats.extend(crate::text::warning::texts(&caveats));
         self.checks.push(comparison.check());
-        Verdict { comparison: Some(comparison), ..self }
+        Verdict {
+            comparison: Some(comparison),
+            ..self
+        }
     }
 
     /// Counts the checks that passed.
@@ -51,7 +59,11 @@ impl Verdict {
 
     /// Reports whether all that is amiss is that too little could be decided.
     pub fn is_inconclusive(&self) -> bool {
-        !self.passed() && self.checks.iter().all(|check| check.passed || check.subject == Subject::Decided)
+        !self.passed()
+            && self
+                .checks
+                .iter()
+                .all(|check| check.passed || check.subject == Subject::Decided)
     }
 
     /// Reports whether every check passed.

@@ -44,12 +44,18 @@ impl KeptBody {
 
     /// Calls `read` with the content and whether it is whole. `Err` is a body that is corrupt, and `None`
     /// one that cannot be read.
-    pub fn read<T>(&self, coding: Coding, read: impl FnOnce(&[u8], bool) -> T) -> Option<Result<T, String>> {
+    pub fn read<T>(
+        &self,
+        coding: Coding,
+        read: impl FnOnce(&[u8], bool) -> T,
+    ) -> Option<Result<T, String>> {
         if self.is_lost || coding == Coding::Unsupported {
             return None;
         }
         // An error printed ahead of the compressed page leaves a body that only claims to be gzip.
-        if coding == Coding::Identity || coding == Coding::Gzip && !self.sent.starts_with(GZIP_MAGIC) {
+        if coding == Coding::Identity
+            || coding == Coding::Gzip && !self.sent.starts_with(GZIP_MAGIC)
+        {
             return Some(Ok(read(&self.sent, !self.is_cut)));
         }
         let mut small = Vec::new();
@@ -63,8 +69,13 @@ impl KeptBody {
             inflated = coding.inflate(&self.sent, MAX_PAGE, content);
         }
         Some(match inflated {
-            Err(error) if !self.is_cut => Err(format!("the compressed body cannot be decoded: {error}")),
-            _ => Ok(read(content, !self.is_cut && content.len() as u64 <= MAX_PAGE)),
+            Err(error) if !self.is_cut => {
+                Err(format!("the compressed body cannot be decoded: {error}"))
+            }
+            _ => Ok(read(
+                content,
+                !self.is_cut && content.len() as u64 <= MAX_PAGE,
+            )),
         })
     }
 

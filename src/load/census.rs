@@ -20,12 +20,21 @@ const SENDS: usize = 2;
 const AFTERMATH: Duration = Duration::from_millis(5);
 
 /// Returns the queries of each route that answered well.
-pub fn count_queries(workload: &Workload, rows: &Rows, relay: &Relay) -> BTreeMap<usize, RouteQueries> {
+pub fn count_queries(
+    workload: &Workload,
+    rows: &Rows,
+    relay: &Relay,
+) -> BTreeMap<usize, RouteQueries> {
     let plan = workload.plan;
     Relay::watch_idle(&[relay]);
     let mut taken = vec![0; plan.routes.len()];
     let mut urls = Vec::new();
-    for (index, request) in plan.requests.iter().enumerate().filter(|(_, request)| request.weight > 0) {
+    for (index, request) in plan
+        .requests
+        .iter()
+        .enumerate()
+        .filter(|(_, request)| request.weight > 0)
+    {
         taken[request.route] += 1;
         urls.extend((taken[request.route] <= MOST_URLS).then_some((taken[request.route], index)));
     }
@@ -34,10 +43,19 @@ pub fn count_queries(workload: &Workload, rows: &Rows, relay: &Relay) -> BTreeMa
     let mut sender = Sender::new(workload.site);
     let mut counted: BTreeMap<usize, Queries> = BTreeMap::new();
     let began = Instant::now();
-    let is_due =
-        |&(turn, _): &(usize, usize)| (turn == 1 || began.elapsed() < TIME) && !interrupt::requested();
-    for (_, first) in urls.into_iter().flat_map(|url| [url; SENDS]).take_while(is_due) {
-        let row = if workload.uses_data(first) { rows.take() } else { None };
+    let is_due = |&(turn, _): &(usize, usize)| {
+        (turn == 1 || began.elapsed() < TIME) && !interrupt::requested()
+    };
+    for (_, first) in urls
+        .into_iter()
+        .flat_map(|url| [url; SENDS])
+        .take_while(is_due)
+    {
+        let row = if workload.uses_data(first) {
+            rows.take()
+        } else {
+            None
+        };
         sender.begin(workload, first, row);
         let mut next = Some(first).filter(|_| row.is_some() || !workload.uses_data(first));
         while let Some(index) = next {
@@ -46,10 +64,17 @@ pub fn count_queries(workload: &Workload, rows: &Rows, relay: &Relay) -> BTreeMa
             std::thread::sleep(AFTERMATH);
             let asked = relay.take();
             if exchange.fault.is_none() {
-                counted.entry(index).and_modify(|earlier| earlier.keep_common(&asked)).or_insert(asked);
+                counted
+                    .entry(index)
+                    .and_modify(|earlier| earlier.keep_common(&asked))
+                    .or_insert(asked);
             }
             next = sender.next_step();
         }
     }
-    if relay.has_seen_queries() { RouteQueries::by_route(plan, &counted) } else { BTreeMap::new() }
+    if relay.has_seen_queries() {
+        RouteQueries::by_route(plan, &counted)
+    } else {
+        BTreeMap::new()
+    }
 }

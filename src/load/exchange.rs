@@ -50,11 +50,37 @@ pub type Reader<'a> = &'a mut dyn FnMut(&Head, &[u8]) -> Result<(), String>;
 impl Exchange {
     /// Makes the sample of request `url`, which was sent `sent` into the measured load and `late` after it was due.
     pub fn into_sample(self, url: usize, route: usize, sent: Duration, late: Duration) -> Sample {
-        let Exchange { latency, first_byte, server_timing, status, body_length, fault, seen, pass, .. } =
-            self;
-        let is_timed = fault.as_ref().is_none_or(|fault| fault.kind == FaultKind::Timeout);
-        let timing = is_timed.then_some(Timing { latency, corrected: latency + late, first_byte });
-        Sample { url, route, sent, timing, status, body_length, fault, seen, server_timing, pass }
+        let Exchange {
+            latency,
+            first_byte,
+            server_timing,
+            status,
+            body_length,
+            fault,
+            seen,
+            pass,
+            ..
+        } = self;
+        let is_timed = fault
+            .as_ref()
+            .is_none_or(|fault| fault.kind == FaultKind::Timeout);
+        let timing = is_timed.then_some(Timing {
+            latency,
+            corrected: latency + late,
+            first_byte,
+        });
+        Sample {
+            url,
+            route,
+            sent,
+            timing,
+            status,
+            body_length,
+            fault,
+            seen,
+            server_timing,
+            pass,
+        }
     }
 }
 
@@ -68,7 +94,9 @@ impl Attempt<'_> {
         now: Instant,
         reader: Reader,
     ) -> Exchange {
-        let Attempt { workload, request, .. } = *self;
+        let Attempt {
+            workload, request, ..
+        } = *self;
         let failed = |fault, refusal| Exchange {
             latency: now.elapsed(),
             fault: Some(fault),
@@ -83,10 +111,16 @@ impl Attempt<'_> {
         let media = head.media();
         let refusal = (head.status == 429).then(|| head.retry_after());
         let has_content = head.status < 300 && head.status != 204 && request.method != "HEAD";
-        let mut seen = Seen { is_readable: has_content && media != Media::Asset, ..Seen::default() };
+        let mut seen = Seen {
+            is_readable: has_content && media != Media::Asset,
+            ..Seen::default()
+        };
         let is_needed = workload.needs_body(request);
-        let is_sampled =
-            || seen.is_readable && workload.checks_content && self.sampler.wants(request.route, self.elapsed);
+        let is_sampled = || {
+            seen.is_readable
+                && workload.checks_content
+                && self.sampler.wants(request.route, self.elapsed)
+        };
         let is_kept = is_needed || self.quotes_refusal || self.keeps_content || is_sampled();
         body.clear();
         let streamed = response.stream(|piece| {
@@ -99,11 +133,15 @@ impl Attempt<'_> {
             Err(fault) => return failed(fault, refusal),
         };
         let latency = now.elapsed();
-        let first_byte = response.first_byte().map(|came| came.saturating_duration_since(now));
+        let first_byte = response
+            .first_byte()
+            .map(|came| came.saturating_duration_since(now));
         drop(response);
 
         let head = client.last_head();
-        let mut fault = request.check_status(head).map(|fault| self.quoted(fault, head, body));
+        let mut fault = request
+            .check_status(head)
+            .map(|fault| self.quoted(fault, head, body));
         if fault.is_none() && has_content && workload.checks_content {
             fault = request.check_media(media);
         }
@@ -116,13 +154,16 @@ impl Attempt<'_> {
         }
         let keep = |bytes: &[u8], is_whole: bool| is_whole.then(|| (media, bytes.to_vec()));
         let content = if self.keeps_content && fault.is_none() {
-            body.read(head.coding(), keep).and_then(Result::ok).flatten()
+            body.read(head.coding(), keep)
+                .and_then(Result::ok)
+                .flatten()
         } else {
             None
         };
         body.clear();
         seen.is_readable &= seen.was_read || fault.is_none();
-        seen.is_redirect = fault.is_none() && !is_success(head.status) && request.expected.is_none();
+        seen.is_redirect =
+            fault.is_none() && !is_success(head.status) && request.expected.is_none();
         let mut server_timing = Vec::new();
         for value in head.values("server-timing") {
             server_timing.extend(server_timing::parse(&value));
@@ -151,10 +192,27 @@ impl Attempt<'_> {
         fault
     }
 
-    fn read_body(&self, head: &Head, body: &KeptBody, seen: &mut Seen, reader: Reader) -> Option<Fault> {
+    fn read_body(
+        &self,
+        head: &Head,
+        body: &KeptBody,
+        seen: &mut Seen,
+        reader: Reader,
+    ) -> Option<Fault> {
         let read = body.read(head.coding(), |bytes, is_whole| {
-            let fault = self.check_body(head, Content { bytes, media: head.media(), is_whole }, seen);
-            (bytes.len(), fault.or_else(|| reader(head, bytes).err().map(wrong)))
+            let fault = self.check_body(
+                head,
+                Content {
+                    bytes,
+                    media: head.media(),
+                    is_whole,
+                },
+                seen,
+            );
+            (
+                bytes.len(),
+                fault.or_else(|| reader(head, bytes).err().map(wrong)),
+            )
         });
         seen.was_read = read.is_some() && seen.is_readable;
         let (size, fault) = match read {
@@ -163,16 +221,26 @@ impl Attempt<'_> {
             None if self.workload.needs_body(self.request) => (0, Some(wrong(UNREADABLE.into()))),
             None => (0, reader(head, &[]).err().map(wrong)),
         };
-        self.sampler.note(self.request.route, size, head.coding() != Coding::Identity, fault.is_some());
+        self.sampler.note(
+            self.request.route,
+            size,
+            head.coding() != Coding::Identity,
+            fault.is_some(),
+        );
         fault
     }
 
     fn check_body(&self, head: &Head, content: Content, seen: &mut Seen) -> Option<Fault> {
-        let Attempt { workload, request, .. } = *self;
+        let Attempt {
+            workload, request, ..
+        } = *self;
         if seen.is_readable && workload.checks_content {
             // The crawl has told of the sign-in pages that it planned, and a step that reads a page means to get it.
             seen.is_sign_in_page = request.crawled.is_none()
-                && request.step.as_ref().is_none_or(|step| step.captures.is_empty())
+                && request
+                    .step
+                    .as_ref()
+                    .is_none_or(|step| step.captures.is_empty())
                 && content.media == Media::Html
                 && page_kind::is_sign_in_page(content.bytes, &request.target);
             if let Some(fault) = request.check_content(content) {

@@ -64,18 +64,31 @@ impl Pacer {
     pub fn new(load: &Load) -> Pacer {
         // Stages start from 0, which would warm nothing.
         let warm_pace = match &load.pace {
-            Pace::Stages(stages) => {
-                Pace::Steady(stages.iter().map(|stage| stage.rate).find(|&rate| rate > 0.0).unwrap_or(1.0))
-            }
+            Pace::Stages(stages) => Pace::Steady(
+                stages
+                    .iter()
+                    .map(|stage| stage.rate)
+                    .find(|&rate| rate > 0.0)
+                    .unwrap_or(1.0),
+            ),
             pace => pace.clone(),
         };
-        let schedules = Schedule::new(&warm_pace, load.shard).zip(Schedule::new(&load.pace, load.shard));
+        let schedules =
+            Schedule::new(&warm_pace, load.shard).zip(Schedule::new(&load.pace, load.shard));
         let bucket = Bucket(DirectRateLimiter::per_second(NonZeroU32::MIN));
         Pacer {
-            paced: schedules.map(|(warmup, measured)| Paced { warmup, measured, bucket }),
+            paced: schedules.map(|(warmup, measured)| Paced {
+                warmup,
+                measured,
+                bucket,
+            }),
             warmup: load.warmup,
-            end: load.duration.map_or(Duration::MAX, |duration| load.warmup + duration),
-            budget: load.requests.map_or(u64::MAX, |requests| load.shard.share(requests)),
+            end: load
+                .duration
+                .map_or(Duration::MAX, |duration| load.warmup + duration),
+            budget: load
+                .requests
+                .map_or(u64::MAX, |requests| load.shard.share(requests)),
             reached: 0,
             backoff: Backoff::default(),
             paused: Duration::ZERO,
@@ -90,17 +103,32 @@ impl Pacer {
         let turn = match &mut self.paced {
             None => {
                 let due = now.max(self.backoff.until());
-                Turn { due, is_measured: due >= self.warmup }
+                Turn {
+                    due,
+                    is_measured: due >= self.warmup,
+                }
             }
             Some(paced) => {
-                let backlog_from = if now >= self.warmup { self.warmup } else { Duration::ZERO };
-                let earliest = now.saturating_sub(CATCH_UP).max(self.backoff.until()).max(backlog_from);
+                let backlog_from = if now >= self.warmup {
+                    self.warmup
+                } else {
+                    Duration::ZERO
+                };
+                let earliest = now
+                    .saturating_sub(CATCH_UP)
+                    .max(self.backoff.until())
+                    .max(backlog_from);
                 let warm_count = paced.warmup.due_before(self.warmup);
                 let first = paced.warmup.due_before(earliest.min(self.warmup))
-                    + paced.measured.due_before(earliest.saturating_sub(self.warmup));
+                    + paced
+                        .measured
+                        .due_before(earliest.saturating_sub(self.warmup));
                 let number = paced.bucket.take(first);
                 match number.checked_sub(warm_count) {
-                    None => Turn { due: paced.warmup.due(number)?.max(earliest), is_measured: false },
+                    None => Turn {
+                        due: paced.warmup.due(number)?.max(earliest),
+                        is_measured: false,
+                    },
                     Some(number) => {
                         self.reached = number + 1;
                         Turn {
@@ -143,7 +171,8 @@ impl Pacer {
 
     /// Begins with the pause that an earlier load was left in.
     pub fn pause_until(&mut self, time: Duration) {
-        self.backoff.refused(Duration::ZERO, Duration::ZERO, Some(time));
+        self.backoff
+            .refused(Duration::ZERO, Duration::ZERO, Some(time));
     }
 
     /// Ends the load early.
@@ -181,7 +210,10 @@ mod tests {
     }
 
     /// One worker on a fake clock: when it sent each measured request. `answer` gives when it is free again.
-    fn send_times(load: &Load, mut answer: impl FnMut(&mut Pacer, Duration) -> Duration) -> Vec<f64> {
+    fn send_times(
+        load: &Load,
+        mut answer: impl FnMut(&mut Pacer, Duration) -> Duration,
+    ) -> Vec<f64> {
         let mut pacer = Pacer::new(load);
         let mut now = Duration::ZERO;
         let mut times = Vec::new();
@@ -197,13 +229,20 @@ mod tests {
 
     #[test]
     fn requests_are_evenly_spaced_from_time_zero_at_any_rate() {
-        for (rate, duration, count) in
-            [(0.1, 100.0, 10), (0.4, 3.0, 2), (7.0, 3.0, 21), (1000.0, 3.0, 3000), (20_000.0, 2.0, 40_000)]
-        {
+        for (rate, duration, count) in [
+            (0.1, 100.0, 10),
+            (0.4, 3.0, 2),
+            (7.0, 3.0, 21),
+            (1000.0, 3.0, 3000),
+            (20_000.0, 2.0, 40_000),
+        ] {
             let times = send_times(&Load::of(Pace::Steady(rate), duration), |_, now| now);
             assert_eq!(times.len(), count, "rate {rate}");
             assert!(
-                times.iter().enumerate().all(|(n, time)| (time - n as f64 / rate).abs() < 1e-6),
+                times
+                    .iter()
+                    .enumerate()
+                    .all(|(n, time)| (time - n as f64 / rate).abs() < 1e-6),
                 "rate {rate}"
             );
         }
@@ -211,9 +250,21 @@ mod tests {
 
     #[test]
     fn after_a_stall_two_seconds_are_caught_up_and_the_rest_is_missed() {
-        let stall = |_: &mut Pacer, now| if now == seconds(1.0) { seconds(6.0) } else { now };
+        let stall = |_: &mut Pacer, now| {
+            if now == seconds(1.0) {
+                seconds(6.0)
+            } else {
+                now
+            }
+        };
         let times = send_times(&Load::of(Pace::Steady(10.0), 10.0), stall);
-        assert_eq!((times.iter().filter(|&&time| time == 6.0).count(), times.len()), (21, 71));
+        assert_eq!(
+            (
+                times.iter().filter(|&&time| time == 6.0).count(),
+                times.len()
+            ),
+            (21, 71)
+        );
     }
 
     #[test]
@@ -229,7 +280,10 @@ mod tests {
 
     #[test]
     fn a_turn_reserved_before_a_429_is_given_back() {
-        let mut pacer = Pacer::new(&Load { requests: Some(2), ..Load::of(Pace::Steady(10.0), 9.0) });
+        let mut pacer = Pacer::new(&Load {
+            requests: Some(2),
+            ..Load::of(Pace::Steady(10.0), 9.0)
+        });
         let turns = [(); 3].map(|()| pacer.reserve(Duration::ZERO));
         pacer.note_429(Duration::ZERO, seconds(0.05), None);
         assert!(turns[2].is_none() && !pacer.confirm(turns[1].unwrap(), seconds(0.1)));
@@ -238,9 +292,16 @@ mod tests {
 
     #[test]
     fn the_warm_up_is_outside_both_the_duration_and_the_count() {
-        let load = Load { warmup: seconds(1.25), requests: Some(3), ..Load::of(Pace::Steady(2.0), 9.0) };
+        let load = Load {
+            warmup: seconds(1.25),
+            requests: Some(3),
+            ..Load::of(Pace::Steady(2.0), 9.0)
+        };
         assert_eq!(send_times(&load, |_, now| now), [1.25, 1.75, 2.25]);
-        let load = Load { warmup: seconds(1.0), ..Load::of(Pace::Unlimited, 1.0) };
+        let load = Load {
+            warmup: seconds(1.0),
+            ..Load::of(Pace::Unlimited, 1.0)
+        };
         assert_eq!(send_times(&load, |_, now| now + seconds(0.5)), [1.0, 1.5]);
     }
 }

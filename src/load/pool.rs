@@ -57,7 +57,12 @@ impl<'a> Pool<'a> {
         rows: &'a Rows,
         shard: Shard,
     ) -> Result<Pool<'a>> {
-        let weights: Vec<u64> = workload.plan.requests.iter().map(|request| request.weight).collect();
+        let weights: Vec<u64> = workload
+            .plan
+            .requests
+            .iter()
+            .map(|request| request.weight)
+            .collect();
         Ok(Pool {
             workload,
             processes,
@@ -73,7 +78,8 @@ impl<'a> Pool<'a> {
     pub fn run(&mut self, load: &Load, interval: Duration, watch: Watch) -> Result<Measurements> {
         let wanted = self.affordable(load.workers());
         let plan = self.workload.plan;
-        self.senders.resize_with(wanted, || Sender::new(self.workload.site));
+        self.senders
+            .resize_with(wanted, || Sender::new(self.workload.site));
         let measured = Measurements {
             timeline: Timeline::new(interval),
             ..Measurements::new(plan.routes.len(), plan.requests.len())
@@ -106,32 +112,57 @@ impl<'a> Pool<'a> {
                     let _alive = alive;
                     shared.work(sender, visitors)
                 };
-                thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(threads, work).ok()
+                thread::Builder::new()
+                    .stack_size(STACK_SIZE)
+                    .spawn_scoped(threads, work)
+                    .ok()
             });
             let workers: Vec<_> = workers.collect();
             drop(alive);
-            let start = begin(&shared, load, workers.len(), self.paused_until, &mut self.warnings);
+            let start = begin(
+                &shared,
+                load,
+                workers.len(),
+                self.paused_until,
+                &mut self.warnings,
+            );
             let cpu_share = supervise(&shared, &visitors, load, start, &workers, &all_done, watch);
             (
                 start,
-                workers.into_iter().filter_map(|worker| worker.join().ok()).collect::<Vec<_>>(),
+                workers
+                    .into_iter()
+                    .filter_map(|worker| worker.join().ok())
+                    .collect::<Vec<_>>(),
                 cpu_share,
             )
         });
-        let pacer = shared.pacer.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let mut measured = shared.measured.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let pacer = shared
+            .pacer
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner);
+        let mut measured = shared
+            .measured
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner);
         let out_of_rows = shared.out_of_rows.into_inner();
         if let Some((used, url_cpu)) = meter.and_then(|meter| meter.finish(measured.requests())) {
             measured.server = Some(used);
             measured.url_cpu = url_cpu;
         }
         self.paused_until = start + pacer.paused_until();
-        summary::close(&mut measured, &pacer, load, &activities, cpu_share, out_of_rows);
-        self.warnings.extend(
-            self.processes
-                .and_then(|processes| summary::vet_server(&mut measured, &lock(processes), load.shard)),
+        summary::close(
+            &mut measured,
+            &pacer,
+            load,
+            &activities,
+            cpu_share,
+            out_of_rows,
         );
-        self.check_threads(activities.len(), wanted).map(|()| measured)
+        self.warnings.extend(self.processes.and_then(|processes| {
+            summary::vet_server(&mut measured, &lock(processes), load.shard)
+        }));
+        self.check_threads(activities.len(), wanted)
+            .map(|()| measured)
     }
 
     /// More workers than descriptors would only measure Lobster's own failures.
@@ -178,8 +209,9 @@ fn begin(
     if let Some(until_start) = load.start_at.map(|start_at| start_at.duration_since(clock)) {
         wait = until_start.try_into().unwrap_or(wait);
         if until_start.as_millis() < -50 {
-            let late =
-                notation::duration(Duration::from_millis(until_start.as_millis().unsigned_abs() as u64));
+            let late = notation::duration(Duration::from_millis(
+                until_start.as_millis().unsigned_abs() as u64,
+            ));
             warnings.push(Warning::LateStart { late });
         }
     }
@@ -204,7 +236,10 @@ fn supervise(
     loop {
         let recent_cpu = CpuMeter::start();
         let is_idle = all_done.recv_timeout(WATCH_EVERY) == Err(RecvTimeoutError::Disconnected);
-        shared.workload.site.set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
+        shared
+            .workload
+            .site
+            .set_may_yield(is_unlimited && recent_cpu.share(WATCH_EVERY) >= CPU_BOUND);
         let now = Instant::now();
         let offset = now.saturating_duration_since(start);
         let end = lock(&shared.pacer).end();
@@ -213,8 +248,9 @@ fn supervise(
             measured_cpu = CpuMeter::start();
         }
         let measured = lock(&shared.measured);
-        let is_counted_out =
-            load.requests.is_some_and(|requests| measured.requests() >= load.shard.share(requests));
+        let is_counted_out = load
+            .requests
+            .is_some_and(|requests| measured.requests() >= load.shard.share(requests));
         let must_stop = watch(phase, &measured).is_break()
             || interrupt::requested()
             || shared.out_of_rows.get().is_some() && visitors.are_idle();

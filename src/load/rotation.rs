@@ -42,7 +42,11 @@ impl Strides {
     /// The first `opening` requests go first, and a request of weight 0 never comes up.
     fn new(weights: &[u64], opening: usize, shard: Shard) -> Strides {
         let mut by_weight: BTreeMap<Reverse<u64>, Vec<usize>> = BTreeMap::new();
-        for (index, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0) {
+        for (index, &weight) in weights
+            .iter()
+            .enumerate()
+            .filter(|(_, weight)| **weight > 0)
+        {
             by_weight.entry(Reverse(weight)).or_default().push(index);
         }
         let opening = if shard.number == 1 { opening } else { 0 };
@@ -58,10 +62,15 @@ impl Strides {
             let skipped = (members.len() as u64 * (shard.number - 1) / shard.count) as usize;
             // Evenly spread phases give even a short run the right number of rare requests.
             let phase = ((number as u64 + shard.number) as f64 * GOLDEN_RATIO).fract();
-            strides
-                .upcoming
-                .push(Reverse(((stride as f64 * phase) as u128 + stride * opened as u128, number)));
-            strides.groups.push(Group { next: (opened + skipped) % members.len(), members, stride });
+            strides.upcoming.push(Reverse((
+                (stride as f64 * phase) as u128 + stride * opened as u128,
+                number,
+            )));
+            strides.groups.push(Group {
+                next: (opened + skipped) % members.len(),
+                members,
+                stride,
+            });
         }
         strides
     }
@@ -76,14 +85,22 @@ impl Rotation {
         let feeder = move || {
             for () in std::iter::once(()).chain(requests) {
                 for place in 0..BATCH {
-                    if strides.next().is_none_or(|index| feed.send((index, place == 0)).is_err()) {
+                    if strides
+                        .next()
+                        .is_none_or(|index| feed.send((index, place == 0)).is_err())
+                    {
                         return;
                     }
                 }
             }
         };
-        let started = thread::Builder::new().name("feeder".into()).stack_size(64 * 1024).spawn(feeder);
-        started.map(|_| Rotation { queue, wanted }).map_err(|_| Error::no_thread())
+        let started = thread::Builder::new()
+            .name("feeder".into())
+            .stack_size(64 * 1024)
+            .spawn(feeder);
+        started
+            .map(|_| Rotation { queue, wanted })
+            .map_err(|_| Error::no_thread())
     }
 
     /// Returns the next request, or `None` for an empty plan.
@@ -122,7 +139,11 @@ mod tests {
 
     #[test]
     fn equal_weights_go_round_in_order_across_refills() {
-        assert!(order(&[1; 7], 2, 2000).into_iter().eq((0..2000).map(|n| n % 7)));
+        assert!(
+            order(&[1; 7], 2, 2000)
+                .into_iter()
+                .eq((0..2000).map(|n| n % 7))
+        );
     }
 
     #[test]
@@ -137,13 +158,23 @@ mod tests {
     fn a_short_run_gives_rare_requests_their_share() {
         let weights: Vec<u64> = (1..=10_000).map(|rank| 20_000 / rank).collect();
         let rare = weights[1000..].iter().sum::<u64>() as f64 / weights.iter().sum::<u64>() as f64;
-        let sent = order(&weights, 0, 300).into_iter().filter(|&index| index >= 1000).count() as f64 / 300.0;
+        let sent = order(&weights, 0, 300)
+            .into_iter()
+            .filter(|&index| index >= 1000)
+            .count() as f64
+            / 300.0;
         assert!((sent / rare - 1.0).abs() < 0.1, "{sent} for {rare}");
     }
 
     #[test]
     fn the_opening_goes_first_and_counts_towards_its_share() {
-        assert_eq!(order(&[1, 50], 2, 51).iter().filter(|&&index| index == 0).count(), 1);
+        assert_eq!(
+            order(&[1, 50], 2, 51)
+                .iter()
+                .filter(|&&index| index == 0)
+                .count(),
+            1
+        );
         assert_eq!(order(&[1, 50], 2, 2), [0, 1]);
     }
 }

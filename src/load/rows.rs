@@ -20,7 +20,13 @@ impl Rows {
     /// Makes the rows of one shard. `is_once` is `--data-once`.
     pub fn new(plan: &Plan, shard: Shard, is_once: bool) -> Rows {
         let all = plan.data.as_ref().map_or(0, |data| data.rows() as u64);
-        Rows { own: shard.share(all), all, shard, is_once, taken: AtomicU64::new(0) }
+        Rows {
+            own: shard.share(all),
+            all,
+            shard,
+            is_once,
+            taken: AtomicU64::new(0),
+        }
     }
 
     /// Returns the next row, or `None` when each may be used once and all are.
@@ -30,8 +36,9 @@ impl Rows {
             return None;
         }
         // With fewer rows than shards, some shards must share one.
-        ((number % self.own.max(1) * self.shard.count + self.shard.number - 1).checked_rem(self.all))
-            .map(|row| row as usize)
+        ((number % self.own.max(1) * self.shard.count + self.shard.number - 1)
+            .checked_rem(self.all))
+        .map(|row| row as usize)
     }
 
     /// Reports whether no row is left to take.

@@ -29,7 +29,11 @@ pub struct Sampler {
 impl Sampler {
     /// Makes a sampler for so many routes.
     pub fn new(routes: usize, is_paced: bool) -> Sampler {
-        let share = if is_paced { PACED_SHARE } else { UNLIMITED_SHARE };
+        let share = if is_paced {
+            PACED_SHARE
+        } else {
+            UNLIMITED_SHARE
+        };
         Sampler {
             share,
             spent: AtomicU64::new(0),
@@ -52,8 +56,13 @@ impl Sampler {
         }
         // A route that is read whole must not use up the sample of the others.
         if before != FAILED {
-            let rate = if was_inflated { COST_OF_INFLATED_KILOBYTE } else { COST_OF_KILOBYTE };
-            self.spent.fetch_add(COST_EACH + size as u64 * rate / 1024, Relaxed);
+            let rate = if was_inflated {
+                COST_OF_INFLATED_KILOBYTE
+            } else {
+                COST_OF_KILOBYTE
+            };
+            self.spent
+                .fetch_add(COST_EACH + size as u64 * rate / 1024, Relaxed);
         }
     }
 }
@@ -68,7 +77,10 @@ mod tests {
         sampler.note(0, 1 << 30, false, false);
         sampler.note(1, 1, false, true);
         sampler.note(1, 1, false, false);
-        assert_eq!([0, 1, 2].map(|route| sampler.wants(route, Duration::from_secs(1))), [false, true, true]);
+        assert_eq!(
+            [0, 1, 2].map(|route| sampler.wants(route, Duration::from_secs(1))),
+            [false, true, true]
+        );
         assert!(sampler.wants(0, Duration::from_secs(60)));
     }
 }

@@ -73,7 +73,9 @@ impl Sender {
 
     /// Leaves the pass that is under way out of the figures.
     pub fn discount_pass(&mut self) {
-        self.pass.iter_mut().for_each(|pass| pass.is_measured = false);
+        self.pass
+            .iter_mut()
+            .for_each(|pass| pass.is_measured = false);
     }
 
     /// Sends request `index` of the plan. Its latency counts from `now`, which is `elapsed` into the load.
@@ -97,20 +99,38 @@ impl Sender {
         match (&request.step, &workload.prepared[index]) {
             (Some(step), _) => {
                 let exchange = self.send_step(&attempt, step, index);
-                Exchange { pass: self.move_on(workload, step, &exchange), ..exchange }
+                Exchange {
+                    pass: self.move_on(workload, step, &exchange),
+                    ..exchange
+                }
             }
-            (None, Some(prepared)) => {
-                attempt.run(&mut self.client, prepared, &mut self.body, now, &mut |_, _| Ok(()))
-            }
+            (None, Some(prepared)) => attempt.run(
+                &mut self.client,
+                prepared,
+                &mut self.body,
+                now,
+                &mut |_, _| Ok(()),
+            ),
             (None, None) => unreachable!("a request without a step is always prepared"),
         }
     }
 
     fn send_step(&mut self, attempt: &Attempt, step: &Step, index: usize) -> Exchange {
-        let Attempt { workload, request, .. } = *attempt;
-        let row =
-            workload.plan.data.as_ref().zip(self.row).map(|(data, row)| data.row(row)).unwrap_or_default();
-        let earlier = self.pass.as_mut().map(|pass| std::mem::take(&mut pass.captured)).unwrap_or_default();
+        let Attempt {
+            workload, request, ..
+        } = *attempt;
+        let row = workload
+            .plan
+            .data
+            .as_ref()
+            .zip(self.row)
+            .map(|(data, row)| data.row(row))
+            .unwrap_or_default();
+        let earlier = self
+            .pass
+            .as_mut()
+            .map(|pass| std::mem::take(&mut pass.captured))
+            .unwrap_or_default();
         let mut captured = earlier.clone();
         let named = workload.site.named_origin(workload.origin);
         let values = Values {
@@ -120,16 +140,34 @@ impl Sender {
         };
         let mut exchange = self
             .fill_and_send(attempt, step, index, values, &mut captured)
-            .unwrap_or_else(|fault| Exchange { fault: Some(fault), ..Exchange::default() });
+            .unwrap_or_else(|fault| Exchange {
+                fault: Some(fault),
+                ..Exchange::default()
+            });
         if let Some(fault) = &mut exchange.fault {
             // Lobster's own words come first, and a value such as 500 must not be masked in them.
-            let own = fault.message.find(if fault.kind == FaultKind::Redirect { " to " } else { ": " });
+            let own = fault.message.find(if fault.kind == FaultKind::Redirect {
+                " to "
+            } else {
+                ": "
+            });
             let (own, said) = fault.message.split_at(own.unwrap_or(fault.message.len()));
-            let said = hide_values(said, Values { captured: &captured, ..values });
+            let said = hide_values(
+                said,
+                Values {
+                    captured: &captured,
+                    ..values
+                },
+            );
             let place = request.defined_at.as_deref().unwrap_or_default();
-            fault.message = format!("{} ({place}): {own}{said}", workload.plan.routes[request.route]);
+            fault.message = format!(
+                "{} ({place}): {own}{said}",
+                workload.plan.routes[request.route]
+            );
         }
-        self.pass.iter_mut().for_each(|pass| pass.captured = std::mem::take(&mut captured));
+        self.pass
+            .iter_mut()
+            .for_each(|pass| pass.captured = std::mem::take(&mut captured));
         exchange
     }
 
@@ -141,7 +179,9 @@ impl Sender {
         values: Values,
         captured: &mut Vec<String>,
     ) -> Result<Exchange, Fault> {
-        let Attempt { workload, request, .. } = *attempt;
+        let Attempt {
+            workload, request, ..
+        } = *attempt;
         let made;
         let (prepared, url) = match &workload.prepared[index] {
             Some(prepared) => (prepared, format!("{}{}", workload.origin, request.target)),
@@ -158,11 +198,22 @@ impl Sender {
             capture::take(&step.captures, &url, head, body, captured)
         };
         // The clock starts here, since filling in is Lobster's own work.
-        Ok(attempt.run(&mut self.client, prepared, &mut self.body, Instant::now(), &mut read))
+        Ok(attempt.run(
+            &mut self.client,
+            prepared,
+            &mut self.body,
+            Instant::now(),
+            &mut read,
+        ))
     }
 
     /// Returns the end of the pass, if this step was its last and it is to be counted.
-    fn move_on(&mut self, workload: &Workload, step: &Step, exchange: &Exchange) -> Option<PassEnd> {
+    fn move_on(
+        &mut self,
+        workload: &Workload,
+        step: &Step,
+        exchange: &Exchange,
+    ) -> Option<PassEnd> {
         let flow = step.flow?;
         let pass = self.pass.as_mut()?;
         pass.time += exchange.latency;
@@ -172,8 +223,10 @@ impl Sender {
             pass.next = next;
             return None;
         }
-        let end =
-            pass.is_measured.then_some(PassEnd { flow, time: exchange.fault.is_none().then_some(pass.time) });
+        let end = pass.is_measured.then_some(PassEnd {
+            flow,
+            time: exchange.fault.is_none().then_some(pass.time),
+        });
         self.end_pass();
         end
     }

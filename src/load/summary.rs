@@ -24,7 +24,9 @@ pub fn close(
     out_of_rows: Option<Duration>,
 ) {
     let sent = measured.requests();
-    let is_counted_out = load.requests.is_some_and(|requests| sent >= load.shard.share(requests));
+    let is_counted_out = load
+        .requests
+        .is_some_and(|requests| sent >= load.shard.share(requests));
     let open = pacer.end().saturating_sub(load.warmup);
     let window = match (out_of_rows, pacer.schedule()) {
         // The turns that go unused while the last passes end are no shortfall.
@@ -64,10 +66,17 @@ pub fn close(
 /// A count ends at no set time. Paced, the window closes when the next request would have gone.
 /// Unlimited, all may start at once, so it closes when the last one ends.
 fn counted_window(pacer: &Pacer, sent: u64, workers: &[Activity]) -> Duration {
-    let latest = |time: fn(&Activity) -> Duration| workers.iter().map(time).max().unwrap_or_default();
-    let Some(schedule) = pacer.schedule() else { return latest(|worker| worker.last_done) };
-    let as_sent = latest(|worker| worker.last_sent).mul_f64(sent as f64 / (sent as f64 - 1.0).max(1.0));
-    schedule.due(pacer.reached()).unwrap_or(Duration::MAX).max(as_sent)
+    let latest =
+        |time: fn(&Activity) -> Duration| workers.iter().map(time).max().unwrap_or_default();
+    let Some(schedule) = pacer.schedule() else {
+        return latest(|worker| worker.last_done);
+    };
+    let as_sent =
+        latest(|worker| worker.last_sent).mul_f64(sent as f64 / (sent as f64 - 1.0).max(1.0));
+    schedule
+        .due(pacer.reached())
+        .unwrap_or(Duration::MAX)
+        .max(as_sent)
 }
 
 /// Says what the user should know about how the load went.
@@ -82,13 +91,17 @@ pub fn warnings(measured: &Measurements) -> Vec<Warning> {
 /// Warns of the URLs that got no request.
 pub fn unreached(measured: &Measurements) -> Option<Warning> {
     let some = measured.urls.iter().filter(|url| url.requests == 0).count() as u64;
-    (some > 0 && !measured.interrupted).then_some(Warning::Unreached { some, urls: measured.urls.len() })
+    (some > 0 && !measured.interrupted).then_some(Warning::Unreached {
+        some,
+        urls: measured.urls.len(),
+    })
 }
 
 /// An unlimited rate is meant to fill the CPU, so only a paced load is told.
 fn inflated_latency(measured: &Measurements) -> Option<Warning> {
     let cpu_share = measured.generator.cpu_share;
-    (measured.planned_rate.is_some() && cpu_share >= CPU_FULL).then_some(Warning::OwnDelays { cpu_share })
+    (measured.planned_rate.is_some() && cpu_share >= CPU_FULL)
+        .then_some(Warning::OwnDelays { cpu_share })
 }
 
 fn shortfall(measured: &Measurements) -> Option<Warning> {
@@ -102,13 +115,19 @@ fn shortfall(measured: &Measurements) -> Option<Warning> {
 }
 
 /// Takes back the server's figures that would mislead, and says why if the user can mend it.
-pub fn vet_server(measured: &mut Measurements, processes: &Processes, shard: Shard) -> Option<Warning> {
+pub fn vet_server(
+    measured: &mut Measurements,
+    processes: &Processes,
+    shard: Shard,
+) -> Option<Warning> {
     let quick = measured.total().first_byte.quantile(0.25);
     let is_unlimited = measured.planned_rate.is_none();
     let workers = measured.generator.workers as f64;
     let server = measured.server.as_mut()?;
     // Flat out, a request also waits behind every other worker's.
-    let queued = server.cpu_ms_per_request.map(|cpu| if is_unlimited { cpu * workers } else { cpu });
+    let queued = server
+        .cpu_ms_per_request
+        .map(|cpu| if is_unlimited { cpu * workers } else { cpu });
     let warning = processes.proxy_warning(quick, queued);
     // The other shards' requests are on the server's clock too.
     if shard.count > 1 {
@@ -131,7 +150,10 @@ mod tests {
     #[test]
     fn a_rate_that_took_all_the_cpu_to_reach_casts_doubt_on_latency() {
         let warned = |planned_rate, cpu_share| {
-            let generator = Generator { cpu_share, ..Generator::default() };
+            let generator = Generator {
+                cpu_share,
+                ..Generator::default()
+            };
             crate::text::warning::texts(&warnings(&Measurements {
                 planned_rate,
                 generator,
@@ -139,7 +161,9 @@ mod tests {
             }))
             .concat()
         };
-        assert!(warned(Some(20_000.0), 0.95).contains("95% of this machine's CPU, so the latencies"));
+        assert!(
+            warned(Some(20_000.0), 0.95).contains("95% of this machine's CPU, so the latencies")
+        );
         assert_eq!(warned(Some(20_000.0), 0.6), "");
         assert_eq!(warned(None, 0.95), "");
     }

@@ -17,17 +17,22 @@ pub fn try_flows(workload: &Workload, rows: &Rows) -> Result<()> {
     sender.quotes_refusals = true;
     for flow in 0..plan.flows.len() {
         let first = plan.steps_of(flow)[0];
-        let row = if workload.uses_data(first) { rows.take() } else { None };
+        let row = if workload.uses_data(first) {
+            rows.take()
+        } else {
+            None
+        };
         if rows.are_used_up() {
-            let cause =
-                "--data-once leaves no row for the load, since each flow's trial pass takes one; add rows";
+            let cause = "--data-once leaves no row for the load, since each flow's trial pass takes one; add rows";
             return Err(Error::Usage(cause.into()));
         }
         sender.begin(workload, first, row);
         while let Some(step) = sender.next_step()
             && !interrupt::requested()
         {
-            if let Some(fault) = sender.send(workload, step, &sampler, Instant::now(), Duration::ZERO).fault
+            if let Some(fault) = sender
+                .send(workload, step, &sampler, Instant::now(), Duration::ZERO)
+                .fault
                 && !interrupt::requested()
             {
                 return Err(Error::CannotTest(format!(

@@ -27,7 +27,10 @@ impl<'a> Visitors<'a> {
     /// Takes the sender whose pass has waited longest, or else an idle one.
     pub fn take(&self) -> Option<&'a mut Sender> {
         let mut queues = lock(&self.0);
-        queues.under_way.pop_front().or_else(|| queues.idle.pop_front())
+        queues
+            .under_way
+            .pop_front()
+            .or_else(|| queues.idle.pop_front())
     }
 
     /// Puts a sender back.

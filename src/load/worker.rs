@@ -70,9 +70,12 @@ impl Shared<'_> {
         let mut held = Vec::new();
         let mut answer = None;
         while let Some((turn, mut sent_at)) = self.await_turn(start, answer.take()) {
-            let Some(sender) = own.take().or_else(|| visitors.take()) else { break };
-            let Some(url) =
-                sender.next_step().or_else(|| self.begin(sender, sent_at.saturating_duration_since(start)))
+            let Some(sender) = own.take().or_else(|| visitors.take()) else {
+                break;
+            };
+            let Some(url) = sender
+                .next_step()
+                .or_else(|| self.begin(sender, sent_at.saturating_duration_since(start)))
             else {
                 if has_flows {
                     visitors.put(sender);
@@ -99,13 +102,28 @@ impl Shared<'_> {
             if let Some(meter) = meter {
                 meter.end_request(sent_at + latency, exchange.fault.is_some());
             }
-            answer = Some(Answer { sent, refusal: if self.respect_429 { exchange.refusal } else { None } });
+            answer = Some(Answer {
+                sent,
+                refusal: if self.respect_429 {
+                    exchange.refusal
+                } else {
+                    None
+                },
+            });
             if turn.is_measured {
                 let late = sent.saturating_sub(turn.due);
                 let sent = sent.saturating_sub(self.warmup);
-                activity =
-                    Activity { busy: activity.busy + latency, last_sent: sent, last_done: sent + latency };
-                held.push(exchange.into_sample(url, self.workload.plan.requests[url].route, sent, late));
+                activity = Activity {
+                    busy: activity.busy + latency,
+                    last_sent: sent,
+                    last_done: sent + latency,
+                };
+                held.push(exchange.into_sample(
+                    url,
+                    self.workload.plan.requests[url].route,
+                    sent,
+                    late,
+                ));
                 self.record(&mut held, MOST_HELD);
             }
         }
@@ -123,7 +141,8 @@ impl Shared<'_> {
         if self.workload.uses_data(url) {
             row = self.rows.take();
             if row.is_none() {
-                self.out_of_rows.get_or_init(|| offset.saturating_sub(self.warmup));
+                self.out_of_rows
+                    .get_or_init(|| offset.saturating_sub(self.warmup));
                 return None;
             }
         }
@@ -139,10 +158,14 @@ impl Shared<'_> {
             let now = Instant::now();
             let offset = now.saturating_duration_since(start);
             match answer.take() {
-                Some(Answer { sent, refusal: Some(retry_after) }) => {
-                    pacer.note_429(sent, offset, retry_after)
-                }
-                Some(Answer { sent, refusal: None }) => pacer.note_served(sent),
+                Some(Answer {
+                    sent,
+                    refusal: Some(retry_after),
+                }) => pacer.note_429(sent, offset, retry_after),
+                Some(Answer {
+                    sent,
+                    refusal: None,
+                }) => pacer.note_served(sent),
                 None => {}
             }
             let turn = pacer.reserve(offset)?;
@@ -166,8 +189,11 @@ impl Shared<'_> {
 
     /// Waiting for the lock would be a thread switch, so a worker waits only once it holds `most`.
     fn record(&self, held: &mut Vec<Sample>, most: usize) {
-        let measured =
-            if held.len() >= most { Some(lock(&self.measured)) } else { self.measured.try_lock().ok() };
+        let measured = if held.len() >= most {
+            Some(lock(&self.measured))
+        } else {
+            self.measured.try_lock().ok()
+        };
         if let Some(mut measured) = measured {
             held.drain(..).for_each(|sample| measured.record(sample));
         }

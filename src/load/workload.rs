@@ -29,23 +29,35 @@ impl<'a> Workload<'a> {
     ) -> Result<Workload<'a>> {
         let mut client = LoadClient::new(site);
         let prepare = |request: &Request| {
-            let unsendable = |cause: String| Error::CannotTest(format!("{}: {cause}", plan.url(request)));
+            let unsendable =
+                |cause: String| Error::CannotTest(format!("{}: {cause}", plan.url(request)));
             let sent = match &request.step {
                 None => request.at(origin),
                 Some(step) if step.gaps().next().is_some() => return Ok(None),
-                Some(step) => step.fill(&request.method, origin, Values::default()).map_err(unsendable)?,
+                Some(step) => step
+                    .fill(&request.method, origin, Values::default())
+                    .map_err(unsendable)?,
             };
-            client.prepare(&sent).map(Some).map_err(|fault| unsendable(fault.message))
+            client
+                .prepare(&sent)
+                .map(Some)
+                .map_err(|fault| unsendable(fault.message))
         };
         let rules_of = |route: &String| {
-            checks.rules.iter().filter(|rule| rule.route.as_ref().is_none_or(|own| own == route)).collect()
+            checks
+                .rules
+                .iter()
+                .filter(|rule| rule.route.as_ref().is_none_or(|own| own == route))
+                .collect()
         };
         Ok(Workload {
             plan,
             site,
             origin,
             prepared: plan.requests.iter().map(prepare).collect::<Result<_>>()?,
-            flows: (0..plan.flows.len()).map(|flow| plan.steps_of(flow)).collect(),
+            flows: (0..plan.flows.len())
+                .map(|flow| plan.steps_of(flow))
+                .collect(),
             rules: plan.routes.iter().map(rules_of).collect(),
             checks_content: checks.is_automatic,
         })
@@ -53,7 +65,12 @@ impl<'a> Workload<'a> {
 
     /// Reports whether request `index`, or the pass that it begins, takes a row of data.
     pub fn uses_data(&self, index: usize) -> bool {
-        let own = |index: usize| self.plan.requests[index].step.as_ref().is_some_and(|step| step.uses_data());
+        let own = |index: usize| {
+            self.plan.requests[index]
+                .step
+                .as_ref()
+                .is_some_and(|step| step.uses_data())
+        };
         match self.plan.requests[index].flow() {
             Some(flow) => self.flows[flow].iter().any(|&step| own(step)),
             None => own(index),
@@ -63,7 +80,10 @@ impl<'a> Workload<'a> {
     /// Reports whether the body of an answer must be read, whatever the sample.
     pub(super) fn needs_body(&self, request: &Request) -> bool {
         !self.rules[request.route].is_empty()
-            || request.expected.as_ref().is_some_and(|expected| !expected.rules.is_empty())
+            || request
+                .expected
+                .as_ref()
+                .is_some_and(|expected| !expected.rules.is_empty())
             || request.step.as_ref().is_some_and(|step| step.reads_body())
     }
 }

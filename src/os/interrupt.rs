@@ -23,18 +23,24 @@ static IS_DEFERRED: AtomicBool = AtomicBool::new(false);
 
 /// Takes the signals. As process 1 of a container, Lobster would otherwise never get them.
 pub fn listen() {
-    let wanted = [SIGINT, SIGTERM].into_iter().chain((!os::is_ignored(SIGHUP)).then_some(SIGHUP));
+    let wanted = [SIGINT, SIGTERM]
+        .into_iter()
+        .chain((!os::is_ignored(SIGHUP)).then_some(SIGHUP));
     let (ready, installed) = crossbeam_channel::bounded::<()>(0);
-    let _ = thread::Builder::new().name("signals".into()).spawn(move || {
-        let Ok(mut signals) = Signals::new(wanted) else { return };
-        drop(ready);
-        for signal in signals.forever() {
-            let (first, at) = *FIRST.get_or_init(|| (signal, Instant::now()));
-            if signal != first || at.elapsed() > ECHO || !IS_DEFERRED.load(Relaxed) {
-                signal_hook::low_level::exit(128 + signal);
+    let _ = thread::Builder::new()
+        .name("signals".into())
+        .spawn(move || {
+            let Ok(mut signals) = Signals::new(wanted) else {
+                return;
+            };
+            drop(ready);
+            for signal in signals.forever() {
+                let (first, at) = *FIRST.get_or_init(|| (signal, Instant::now()));
+                if signal != first || at.elapsed() > ECHO || !IS_DEFERRED.load(Relaxed) {
+                    signal_hook::low_level::exit(128 + signal);
+                }
             }
-        }
-    });
+        });
     let _ = installed.recv();
 }
 

@@ -23,12 +23,15 @@ pub fn limit_heaps() {
 pub fn cpu_quota() -> Option<f64> {
     let quota = |folder: PathBuf| {
         let read = |name: &str| fs::read_to_string(folder.join(name)).ok();
-        let text =
-            read("cpu.max").or_else(|| Some(read("cpu.cfs_quota_us")? + &read("cpu.cfs_period_us")?))?;
+        let text = read("cpu.max")
+            .or_else(|| Some(read("cpu.cfs_quota_us")? + &read("cpu.cfs_period_us")?))?;
         let mut numbers = text.split_whitespace().map(|word| word.parse::<f64>().ok());
         Some(numbers.next()?? / numbers.next()??).filter(|quota| quota.is_normal() && *quota > 0.0)
     };
-    cgroups("cpu").into_iter().filter_map(quota).reduce(f64::min)
+    cgroups("cpu")
+        .into_iter()
+        .filter_map(quota)
+        .reduce(f64::min)
 }
 
 /// Returns the memory that is free on the machine, or the container's limit if that is less.
@@ -38,8 +41,13 @@ pub fn free_memory() -> Option<u64> {
             .or_else(|_| fs::read_to_string(folder.join("memory.limit_in_bytes")));
         text.ok()?.trim().parse().ok()
     };
-    let on_machine = super::number_after("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024);
-    cgroups("memory").into_iter().filter_map(limit).chain(on_machine).min()
+    let on_machine =
+        super::number_after("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024);
+    cgroups("memory")
+        .into_iter()
+        .filter_map(limit)
+        .chain(on_machine)
+        .min()
 }
 
 /// Returns the CPU time of another process, its finished threads included.
@@ -47,7 +55,11 @@ pub fn process_cpu_time(pid: i32) -> Option<Duration> {
     let mut clock = 0;
     // SAFETY: clock_getcpuclockid writes to the one integer that it is given.
     let status = unsafe { libc::clock_getcpuclockid(pid, &mut clock) };
-    if status == 0 { super::read_clock(clock) } else { None }
+    if status == 0 {
+        super::read_clock(clock)
+    } else {
+        None
+    }
 }
 
 /// Returns the core that took in the socket's last packet. On loopback that is the core on which the peer sent it.
@@ -84,17 +96,24 @@ pub fn watch_opens(files: Vec<PathBuf>) -> impl FnOnce() -> Option<PathBuf> {
         let path = CString::new(file.as_os_str().as_bytes()).ok()?;
         // SAFETY: the path is a C string that outlives the call.
         Some((
-            unsafe { libc::inotify_add_watch(events.as_ref()?.as_raw_fd(), path.as_ptr(), libc::IN_OPEN) },
+            unsafe {
+                libc::inotify_add_watch(events.as_ref()?.as_raw_fd(), path.as_ptr(), libc::IN_OPEN)
+            },
             file,
         ))
     };
-    let mut watched: HashMap<i32, PathBuf> =
-        files.into_iter().filter_map(watch).filter(|watch| watch.0 >= 0).collect();
+    let mut watched: HashMap<i32, PathBuf> = files
+        .into_iter()
+        .filter_map(watch)
+        .filter(|watch| watch.0 >= 0)
+        .collect();
     move || {
         // An event on a file has no name, so each is four numbers: its watch, its kind, a cookie and a zero.
         let mut event = [0; 16];
         while events.as_mut()?.read_exact(&mut event).is_ok() {
-            let ([watch, kind, ..], _) = event.as_chunks() else { break };
+            let ([watch, kind, ..], _) = event.as_chunks() else {
+                break;
+            };
             if u32::from_ne_bytes(*kind) & libc::IN_OPEN != 0 {
                 return watched.remove(&i32::from_ne_bytes(*watch));
             }
@@ -106,12 +125,19 @@ pub fn watch_opens(files: Vec<PathBuf>) -> impl FnOnce() -> Option<PathBuf> {
 /// The folders of this process's group and of those above it, in version 2 or under `controller` in version 1.
 fn cgroups(controller: &str) -> Vec<PathBuf> {
     let mut folders = Vec::new();
-    for line in fs::read_to_string("/proc/self/cgroup").unwrap_or_default().lines() {
+    for line in fs::read_to_string("/proc/self/cgroup")
+        .unwrap_or_default()
+        .lines()
+    {
         if let [_, controllers, path] = line.splitn(3, ':').collect::<Vec<_>>()[..]
             && (controllers.is_empty() || controllers.split(',').any(|own| own == controller))
         {
             let root = Path::new("/sys/fs/cgroup").join(controllers);
-            folders.extend(Path::new(path.trim_start_matches('/')).ancestors().map(|above| root.join(above)));
+            folders.extend(
+                Path::new(path.trim_start_matches('/'))
+                    .ancestors()
+                    .map(|above| root.join(above)),
+            );
         }
     }
     folders

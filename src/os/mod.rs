@@ -29,7 +29,10 @@ pub fn cores() -> f64 {
 
 /// Returns the bytes of memory that Lobster could still take, as far as the system says.
 pub fn available_memory() -> u64 {
-    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    let mut limit = libc::rlimit {
+        rlim_cur: libc::RLIM_INFINITY,
+        rlim_max: 0,
+    };
     // SAFETY: getrlimit writes to the one struct that it is given.
     unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
     free_memory().unwrap_or(u64::MAX).min(limit.rlim_cur)
@@ -37,16 +40,23 @@ pub fn available_memory() -> u64 {
 
 /// Raises the soft limit on open files as far as it goes, and returns it.
 pub fn raise_descriptor_limit() -> usize {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    let mut limit = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
+    };
     // SAFETY: getrlimit writes to the one struct that it is given.
     if unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) } != 0 {
         return usize::MAX;
     }
     // macOS reports no hard limit, and then refuses anything over 10,240.
     for wanted in [limit.rlim_max.min(1 << 20), 10_240] {
-        let raised = libc::rlimit { rlim_cur: wanted, ..limit };
+        let raised = libc::rlimit {
+            rlim_cur: wanted,
+            ..limit
+        };
         // SAFETY: setrlimit reads the one struct that it is given.
-        if wanted > limit.rlim_cur && unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } == 0 {
+        if wanted > limit.rlim_cur && unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } == 0
+        {
             limit = raised;
         }
     }
@@ -63,13 +73,19 @@ pub struct CpuMeter {
 impl CpuMeter {
     /// Starts to measure Lobster's own CPU time.
     pub fn start() -> CpuMeter {
-        CpuMeter { since: Instant::now(), used: cpu_time() }
+        CpuMeter {
+            since: Instant::now(),
+            used: cpu_time(),
+        }
     }
 
     /// Returns Lobster's share of all the cores that it may use. A burst shorter than `at_least` is spread over that time.
     pub fn share(self, at_least: Duration) -> f64 {
         let available = self.since.elapsed().max(at_least).mul_f64(cores());
-        cpu_time().saturating_sub(self.used).div_duration_f64(available).min(1.0)
+        cpu_time()
+            .saturating_sub(self.used)
+            .div_duration_f64(available)
+            .min(1.0)
     }
 }
 
@@ -78,7 +94,10 @@ fn cpu_time() -> Duration {
 }
 
 fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
     // SAFETY: clock_gettime writes to the one struct that it is given.
     let status = unsafe { libc::clock_gettime(clock, &mut time) };
     (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
@@ -86,10 +105,19 @@ fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
 
 /// Returns the width of a terminal, or `None` for a pipe or file.
 pub fn terminal_width(stream: &impl AsRawFd) -> Option<usize> {
-    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    let mut size = libc::winsize {
+        ws_row: 0,
+        ws_col: 0,
+        ws_xpixel: 0,
+        ws_ypixel: 0,
+    };
     // SAFETY: TIOCGWINSZ writes to the one winsize that it is given.
     let status = unsafe { libc::ioctl(stream.as_raw_fd(), libc::TIOCGWINSZ, &mut size) };
-    (status == 0).then_some(if size.ws_col == 0 { 80 } else { size.ws_col.into() })
+    (status == 0).then_some(if size.ws_col == 0 {
+        80
+    } else {
+        size.ws_col.into()
+    })
 }
 
 /// What a socket is waited on for.
@@ -105,7 +133,11 @@ pub fn poll(socket: &impl AsRawFd, ready: Ready, wait: Duration) -> io::Result<b
         Ready::ToRead => libc::POLLIN,
         Ready::ToWrite => libc::POLLOUT,
     };
-    let mut watched = libc::pollfd { fd: socket.as_raw_fd(), events, revents: 0 };
+    let mut watched = libc::pollfd {
+        fd: socket.as_raw_fd(),
+        events,
+        revents: 0,
+    };
     let millis = i32::try_from(wait.as_micros().div_ceil(1000)).unwrap_or(i32::MAX);
     // SAFETY: poll is given one pollfd and told that there is one.
     match unsafe { libc::poll(&mut watched, 1, millis) } {
@@ -141,7 +173,12 @@ pub fn is_ignored(signal: i32) -> bool {
 /// Reads the number that follows `label` in a file such as `/proc/meminfo`.
 pub fn number_after(file: impl AsRef<std::path::Path>, label: &str) -> Option<u64> {
     let text = std::fs::read_to_string(file).ok()?;
-    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+    text.lines()
+        .find_map(|line| line.strip_prefix(label))?
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
 }
 
 /// Waits until a child ends, and returns its id and wait status, or `None` once there are no children.

@@ -23,8 +23,19 @@ impl Request {
     /// leads to sign-in, is most often an expired session, which must not pass.
     pub fn check_status(&self, head: &Head) -> Option<Fault> {
         let status = head.status;
-        if let Some(expected) = self.expected.as_ref().filter(|expected| !expected.statuses.is_empty()) {
-            let wanted = || expected.statuses.iter().map(u16::to_string).collect::<Vec<_>>().join(" or ");
+        if let Some(expected) = self
+            .expected
+            .as_ref()
+            .filter(|expected| !expected.statuses.is_empty())
+        {
+            let wanted = || {
+                expected
+                    .statuses
+                    .iter()
+                    .map(u16::to_string)
+                    .collect::<Vec<_>>()
+                    .join(" or ")
+            };
             let unexpected = || {
                 Fault::new(
                     FaultKind::Status,
@@ -38,8 +49,11 @@ impl Request {
         }
         let location = head.value("location").unwrap_or_default();
         // Signing out leads to the sign-in page, and rightly so.
-        let signs_out =
-            || ["logout", "signout", "logoff"].iter().any(|word| words(&self.target).concat().contains(word));
+        let signs_out = || {
+            ["logout", "signout", "logoff"]
+                .iter()
+                .any(|word| words(&self.target).concat().contains(word))
+        };
         let place = match &self.crawled {
             Some(_) => "where the crawl saw a page",
             None if page_kind::is_sign_in_url(&location)
@@ -64,8 +78,13 @@ impl Request {
 
     /// Reports whether a successful response is of another media type than the crawl or the description gave.
     pub fn check_media(&self, media: Media) -> Option<Fault> {
-        let crawled = self.well_crawled().and_then(|crawled| crawled.content_type.as_deref());
-        let (wanted, source) = match (self.expected.as_ref().and_then(|expected| expected.media), crawled) {
+        let crawled = self
+            .well_crawled()
+            .and_then(|crawled| crawled.content_type.as_deref());
+        let (wanted, source) = match (
+            self.expected.as_ref().and_then(|expected| expected.media),
+            crawled,
+        ) {
             (_, Some(crawled)) => (Media::of(crawled.as_bytes()), "the crawl saw"),
             (Some(described), None) => (described, "the description has"),
             (None, None) => return None,
@@ -76,23 +95,39 @@ impl Request {
 
     /// Says what is wrong with a successful response's body, by Lobster's own rules.
     pub fn check_content(&self, content: Content) -> Option<Fault> {
-        let Content { bytes, media, is_whole } = content;
-        let is_json = media == Media::Json && matches!(bytes.trim_ascii_start().first(), Some(b'{' | b'['));
+        let Content {
+            bytes,
+            media,
+            is_whole,
+        } = content;
+        let is_json =
+            media == Media::Json && matches!(bytes.trim_ascii_start().first(), Some(b'{' | b'['));
         let found = match is_json && matches!(bytes.trim_ascii_end().last(), Some(b'}' | b']')) {
             true => error_output::graphql(bytes, self.is_graphql()),
             false => error_output::find(bytes, media != Media::Text),
         };
         if let Some(ErrorOutput { source, text }) = found {
-            return Some(wrong(format!("{source} error in the body: {}", excerpt(text.as_bytes()))));
+            return Some(wrong(format!(
+                "{source} error in the body: {}",
+                excerpt(text.as_bytes())
+            )));
         }
         if media == Media::Json && bytes.trim_ascii_start().starts_with(b"<") {
-            return Some(wrong(format!("markup in place of JSON: {}", excerpt(bytes))));
+            return Some(wrong(format!(
+                "markup in place of JSON: {}",
+                excerpt(bytes)
+            )));
         }
         let outline = self.well_crawled()?.outline?;
         if !outline.has_password && page_kind::has_password(bytes) {
-            Some(wrong("a sign-in form where the crawl saw none; has the sign-in expired?".into()))
+            Some(wrong(
+                "a sign-in form where the crawl saw none; has the sign-in expired?".into(),
+            ))
         } else if outline.has_shrunk_to(bytes) {
-            Some(wrong(format!("a stub where the crawl saw a whole page: {}", excerpt(bytes))))
+            Some(wrong(format!(
+                "a stub where the crawl saw a whole page: {}",
+                excerpt(bytes)
+            )))
         } else {
             (is_whole && outline.is_cut_off_in(bytes))
                 .then(|| wrong("the page stops before its </html>, which the crawl saw".into()))
@@ -106,19 +141,21 @@ impl Request {
         body: &[u8],
     ) -> Option<Fault> {
         let own = self.expected.iter().flat_map(|expected| &expected.rules);
-        rules.chain(own).find_map(|rule| match (rule.must_match, rule.pattern.find(body)) {
-            (true, None) => Some(wrong(format!(
-                "expected the body to match {}, and got: {}",
-                rule.pattern,
-                excerpt(body)
-            ))),
-            (false, Some(found)) => Some(wrong(format!(
-                "the body matches the rejected {}: {}",
-                rule.pattern,
-                excerpt(found.as_bytes())
-            ))),
-            _ => None,
-        })
+        rules
+            .chain(own)
+            .find_map(|rule| match (rule.must_match, rule.pattern.find(body)) {
+                (true, None) => Some(wrong(format!(
+                    "expected the body to match {}, and got: {}",
+                    rule.pattern,
+                    excerpt(body)
+                ))),
+                (false, Some(found)) => Some(wrong(format!(
+                    "the body matches the rejected {}: {}",
+                    rule.pattern,
+                    excerpt(found.as_bytes())
+                ))),
+                _ => None,
+            })
     }
 
     fn well_crawled(&self) -> Option<&Crawled> {
@@ -129,7 +166,10 @@ impl Request {
 
     fn is_graphql(&self) -> bool {
         self.target.contains("graphql")
-            || self.body.as_deref().is_some_and(|body| memchr::memmem::find(body, b"\"query\"").is_some())
+            || self
+                .body
+                .as_deref()
+                .is_some_and(|body| memchr::memmem::find(body, b"\"query\"").is_some())
     }
 }
 

@@ -57,20 +57,30 @@ pub fn take(
     slots: &mut Vec<String>,
 ) -> Result<(), String> {
     let url = LazyCell::new(|| Url::parse(url).ok());
-    let json =
-        LazyCell::new(|| serde_json::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body)).ok());
+    let json = LazyCell::new(|| {
+        serde_json::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body)).ok()
+    });
     let forms = LazyCell::new(|| {
         let document = Document::decode(body, &head.value("content-type").unwrap_or_default());
-        url.as_ref().map(|url| form::forms(&document, url)).unwrap_or_default()
+        url.as_ref()
+            .map(|url| form::forms(&document, url))
+            .unwrap_or_default()
     });
     for Capture { slot, name, part } in captures {
         let value = match part {
             Part::Body => Some(String::from_utf8_lossy(body).into_owned()),
             Part::Json(path) => json.as_ref().and_then(|document| path.find(document)),
-            Part::Header(name) if name.eq_ignore_ascii_case("location") => head.value(name).and_then(|to| {
-                let is_whole = to.contains("://") || to.starts_with('/') && !to.starts_with("//");
-                Some(if is_whole { to.into_owned() } else { url.as_ref()?.join(&to).ok()?.into() })
-            }),
+            Part::Header(name) if name.eq_ignore_ascii_case("location") => {
+                head.value(name).and_then(|to| {
+                    let is_whole =
+                        to.contains("://") || to.starts_with('/') && !to.starts_with("//");
+                    Some(if is_whole {
+                        to.into_owned()
+                    } else {
+                        url.as_ref()?.join(&to).ok()?.into()
+                    })
+                })
+            }
             Part::Header(name) => head.value(name).map(Into::into),
             Part::Field(name) => {
                 let mut fields = forms.iter().flat_map(|form| &form.fields);
@@ -80,8 +90,15 @@ pub fn take(
             }
         };
         let Some(value) = value.filter(|value| !value.is_empty()) else {
-            let came = if part.is_in_body() { excerpt(body) } else { "no such header".into() };
-            return Err(format!("expected a value for {{{{{name}}}}}, and got HTTP {}: {came}", head.status));
+            let came = if part.is_in_body() {
+                excerpt(body)
+            } else {
+                "no such header".into()
+            };
+            return Err(format!(
+                "expected a value for {{{{{name}}}}}, and got HTTP {}: {came}",
+                head.status
+            ));
         };
         slots.resize(slots.len().max(slot + 1), String::new());
         slots[*slot] = value;

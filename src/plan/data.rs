@@ -13,7 +13,10 @@ pub struct Data {
 impl Data {
     /// Makes data without rows.
     pub fn new(columns: Vec<String>) -> Data {
-        Data { columns, ..Data::default() }
+        Data {
+            columns,
+            ..Data::default()
+        }
     }
 
     /// Adds the next cell, row by row.
@@ -30,9 +33,12 @@ impl Data {
     /// Returns the cells of one row.
     pub fn row(&self, row: usize) -> Vec<&str> {
         let cell = |index: usize| {
-            &self.cells[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]
+            &self.cells
+                [index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]
         };
-        (row * self.columns.len()..(row + 1) * self.columns.len()).map(cell).collect()
+        (row * self.columns.len()..(row + 1) * self.columns.len())
+            .map(cell)
+            .collect()
     }
 }
 

@@ -40,13 +40,25 @@ impl Dynamic {
     /// Reads what stands between the braces.
     pub fn parse(text: &str) -> Result<Dynamic, String> {
         const ISO: &str = "%Y-%m-%dT%H:%M:%S%.3fZ";
-        let words: Vec<&str> = text.split([' ', '(', ')', ',']).filter(|word| !word.is_empty()).collect();
+        let words: Vec<&str> = text
+            .split([' ', '(', ')', ','])
+            .filter(|word| !word.is_empty())
+            .collect();
         let number = |word: &str| word.parse::<i64>().ok();
         let random_text = |alphabet, length| {
-            let length = number(length).filter(|length| (1..=LONGEST_RANDOM_TEXT).contains(length))?;
-            Some(Dynamic::Text { alphabet, length: length as usize })
+            let length =
+                number(length).filter(|length| (1..=LONGEST_RANDOM_TEXT).contains(length))?;
+            Some(Dynamic::Text {
+                alphabet,
+                length: length as usize,
+            })
         };
-        let time = |format, rest: &[&str]| Some(Dynamic::Time { format, offset: offset(rest)? });
+        let time = |format, rest: &[&str]| {
+            Some(Dynamic::Time {
+                format,
+                offset: offset(rest)?,
+            })
+        };
         let parsed = match words[..] {
             ["$guid" | "$uuid" | "$random.uuid" | "$randomUUID"] => Some(Dynamic::Guid),
             ["$randomInt" | "$random.integer"] => Some(Dynamic::Integer(0, 1000)),
@@ -84,7 +96,14 @@ impl Dynamic {
                 bytes[6] = bytes[6] & 0x0f | 0x40;
                 bytes[8] = bytes[8] & 0x3f | 0x80;
                 let hex = format!("{:032x}", u128::from_be_bytes(bytes));
-                [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+                [
+                    &hex[..8],
+                    &hex[8..12],
+                    &hex[12..16],
+                    &hex[16..20],
+                    &hex[20..],
+                ]
+                .join("-")
             }
             Dynamic::Integer(low, high) => fastrand::i64(low..high).to_string(),
             Dynamic::Text { alphabet, length } => (0..length)
@@ -94,16 +113,23 @@ impl Dynamic {
             Dynamic::Email => format!("u{:x}@example.com", fastrand::u64(..)),
             Dynamic::Time { format, offset } => {
                 let now = Timestamp::now();
-                now.saturating_add(offset).unwrap_or(now).strftime(format).to_string()
+                now.saturating_add(offset)
+                    .unwrap_or(now)
+                    .strftime(format)
+                    .to_string()
             }
         }
     }
 }
 
 fn offset(words: &[&str]) -> Option<SignedDuration> {
-    let [count, unit] = words else { return words.is_empty().then_some(SignedDuration::ZERO) };
+    let [count, unit] = words else {
+        return words.is_empty().then_some(SignedDuration::ZERO);
+    };
     let millis = UNITS.iter().find(|known| known.0 == *unit)?.1;
-    Some(SignedDuration::from_millis(count.parse::<i64>().ok()?.checked_mul(millis)?))
+    Some(SignedDuration::from_millis(
+        count.parse::<i64>().ok()?.checked_mul(millis)?,
+    ))
 }
 
 #[cfg(test)]
@@ -113,13 +139,19 @@ mod tests {
     #[test]
     fn each_kind_has_its_form() {
         for (text, form) in [
-            ("$guid", "[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}"),
+            (
+                "$guid",
+                "[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}",
+            ),
             ("$randomInt 7 8", "7"),
             ("$random.integer(-3, -2)", "-3"),
             ("$random.hexadecimal(5)", "[0-9a-f]{5}"),
             ("$timestamp -1 d", r"\d{10}"),
             ("$isoTimestamp", r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z"),
-            ("$datetime rfc1123 1 y", r"\w{3}, \d\d \w{3} \d{4} \d\d:\d\d:\d\d GMT"),
+            (
+                "$datetime rfc1123 1 y",
+                r"\w{3}, \d\d \w{3} \d{4} \d\d:\d\d:\d\d GMT",
+            ),
         ] {
             let made = Dynamic::parse(text).unwrap().make();
             assert!(
@@ -127,15 +159,26 @@ mod tests {
                 "{text}: {made}"
             );
         }
-        for text in ["$randomInt 5 5", "$timestamp 1 eon", "$aadToken", "$random.alphabetic(0)"] {
+        for text in [
+            "$randomInt 5 5",
+            "$timestamp 1 eon",
+            "$aadToken",
+            "$random.alphabetic(0)",
+        ] {
             assert!(Dynamic::parse(text).is_err(), "{text}");
         }
     }
 
     #[test]
     fn no_text_causes_a_panic() {
-        for sample in ["$randomInt 1 100", "$datetime iso8601 9000 y", "$timestamp -3 M"] {
-            crate::fuzz::text(sample, |text| drop(Dynamic::parse(text).map(|dynamic| dynamic.make())));
+        for sample in [
+            "$randomInt 1 100",
+            "$datetime iso8601 9000 y",
+            "$timestamp -3 M",
+        ] {
+            crate::fuzz::text(sample, |text| {
+                drop(Dynamic::parse(text).map(|dynamic| dynamic.make()))
+            });
         }
     }
 }

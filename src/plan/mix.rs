@@ -16,26 +16,43 @@ pub fn weights(requests: &[Request], mix: Mix) -> Vec<u64> {
         return vec![1; requests.len()];
     }
     let of_all = balanced(requests, |_| true);
-    let natural: f64 =
-        requests.iter().zip(of_all).filter(|(request, _)| request.is_side).map(|(_, share)| share).sum();
+    let natural: f64 = requests
+        .iter()
+        .zip(of_all)
+        .filter(|(request, _)| request.is_side)
+        .map(|(_, share)| share)
+        .sum();
     let side_share = natural.min(SIDE_SHARE);
     let main = balanced(requests, |request| !request.is_side);
     let side = balanced(requests, |request| request.is_side);
-    let shares: Vec<f64> =
-        main.iter().zip(side).map(|(main, side)| main * (1.0 - side_share) + side * side_share).collect();
+    let shares: Vec<f64> = main
+        .iter()
+        .zip(side)
+        .map(|(main, side)| main * (1.0 - side_share) + side * side_share)
+        .collect();
     let least = shares.iter().copied().fold(f64::MAX, f64::min);
-    let weights: Vec<u64> = shares.iter().map(|share| (share / least * LIGHTEST).round() as u64).collect();
-    if weights.iter().all(|&weight| weight == weights[0]) { vec![1; requests.len()] } else { weights }
+    let weights: Vec<u64> = shares
+        .iter()
+        .map(|share| (share / least * LIGHTEST).round() as u64)
+        .collect();
+    if weights.iter().all(|&weight| weight == weights[0]) {
+        vec![1; requests.len()]
+    } else {
+        weights
+    }
 }
 
 /// Half is shared evenly among the chosen requests' routes, and half among their answers. URLs of a route that
 /// give nearly the same answer share one place.
 fn balanced(requests: &[Request], is_chosen: fn(&Request) -> bool) -> Vec<f64> {
-    let answer =
-        |request: &Request| Some((request.route, request.sketch()?.text)).filter(|answer| answer.1 != 0);
+    let answer = |request: &Request| {
+        Some((request.route, request.sketch()?.text)).filter(|answer| answer.1 != 0)
+    };
     let chosen = || requests.iter().filter(|request| is_chosen(request));
     let mut twins: HashMap<(usize, u32), f64> = HashMap::new();
-    chosen().filter_map(answer).for_each(|answer| *twins.entry(answer).or_default() += 1.0);
+    chosen()
+        .filter_map(answer)
+        .for_each(|answer| *twins.entry(answer).or_default() += 1.0);
     let place = |request: &Request| answer(request).map_or(1.0, |answer| 1.0 / twins[&answer]);
     let mut sizes: BTreeMap<usize, f64> = BTreeMap::new();
     chosen().for_each(|request| *sizes.entry(request.route).or_default() += place(request));
@@ -52,10 +69,17 @@ mod tests {
     use super::*;
 
     fn first_share(side_pages: usize) -> f64 {
-        let in_route = |route, is_side| Request { route, is_side, ..Request::new("GET", "/") };
-        let requests =
-            [vec![in_route(0, false)], vec![in_route(1, false); 99], vec![in_route(2, true); side_pages]]
-                .concat();
+        let in_route = |route, is_side| Request {
+            route,
+            is_side,
+            ..Request::new("GET", "/")
+        };
+        let requests = [
+            vec![in_route(0, false)],
+            vec![in_route(1, false); 99],
+            vec![in_route(2, true); side_pages],
+        ]
+        .concat();
         let weights = weights(&requests, Mix::Balanced);
         weights[0] as f64 / weights.iter().sum::<u64>() as f64
     }

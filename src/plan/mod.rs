@@ -92,9 +92,16 @@ impl Plan {
         naming: &Naming,
         warnings: &mut Vec<Warning>,
     ) -> Plan {
-        let routes::Assigned { names, joined, reasons } = routes::assign(&requests, naming);
+        let routes::Assigned {
+            names,
+            joined,
+            reasons,
+        } = routes::assign(&requests, naming);
         if joined > 0 {
-            warnings.push(Warning::TooManyRoutes { limit: routes::MAX_ROUTES, joined });
+            warnings.push(Warning::TooManyRoutes {
+                limit: routes::MAX_ROUTES,
+                joined,
+            });
         }
         let mut plan = Plan {
             base_url: format!("{origin}/"),
@@ -131,14 +138,24 @@ impl Plan {
 
     /// Returns the names and the mix that a later plan must keep.
     pub fn as_baseline(&self) -> routes::Baseline<'_> {
-        routes::Baseline { requests: &self.requests, routes: &self.routes, mix: self.mix }
+        routes::Baseline {
+            requests: &self.requests,
+            routes: &self.routes,
+            mix: self.mix,
+        }
     }
 
     /// Shares the load among the requests.
     pub fn mixed(mut self, mix: Mix) -> Plan {
         let weights = mix::weights(&self.requests, mix);
-        self.requests.iter_mut().zip(weights).for_each(|(request, weight)| request.weight = weight);
-        Plan { mix: Some(mix), ..self }
+        self.requests
+            .iter_mut()
+            .zip(weights)
+            .for_each(|(request, weight)| request.weight = weight);
+        Plan {
+            mix: Some(mix),
+            ..self
+        }
     }
 
     /// Counts the requests that the load begins with, whatever their weights: those that failed in the
@@ -156,9 +173,15 @@ impl Plan {
 
     /// Returns each route's share of the load, from 0 to 1.
     pub fn route_shares(&self) -> Vec<f64> {
-        let total: f64 = self.requests.iter().map(|request| request.weight as f64).sum();
+        let total: f64 = self
+            .requests
+            .iter()
+            .map(|request| request.weight as f64)
+            .sum();
         let mut shares = vec![0.0; self.routes.len()];
-        self.requests.iter().for_each(|request| shares[request.route] += request.weight as f64 / total);
+        self.requests
+            .iter()
+            .for_each(|request| shares[request.route] += request.weight as f64 / total);
         shares
     }
 
@@ -169,8 +192,9 @@ impl Plan {
 
     /// Lists the requests of one flow, in order.
     pub fn steps_of(&self, flow: usize) -> Vec<usize> {
-        let mut steps: Vec<usize> =
-            (0..self.requests.len()).filter(|&index| self.requests[index].flow() == Some(flow)).collect();
+        let mut steps: Vec<usize> = (0..self.requests.len())
+            .filter(|&index| self.requests[index].flow() == Some(flow))
+            .collect();
         steps.sort_by_key(|&index| self.requests[index].step.as_ref().map(|step| step.position));
         steps
     }
@@ -178,7 +202,9 @@ impl Plan {
     /// Counts the URLs of each route.
     pub fn route_sizes(&self) -> Vec<usize> {
         let mut sizes = vec![0; self.routes.len()];
-        self.requests.iter().for_each(|request| sizes[request.route] += 1);
+        self.requests
+            .iter()
+            .for_each(|request| sizes[request.route] += 1);
         sizes
     }
 }
@@ -186,7 +212,11 @@ impl Plan {
 /// Each later turn takes the routes in another order, the same in every run. Otherwise the route after a slow
 /// one would always queue behind it, which inflates its latency and hides its CPU time.
 fn place_in_turn(turn: usize, route: usize) -> u64 {
-    if turn == 1 { route as u64 } else { BuildHasherDefault::<DefaultHasher>::new().hash_one((turn, route)) }
+    if turn == 1 {
+        route as u64
+    } else {
+        BuildHasherDefault::<DefaultHasher>::new().hash_one((turn, route))
+    }
 }
 
 #[cfg(test)]
@@ -195,7 +225,10 @@ impl Plan {
     pub fn of(targets: &[&str]) -> Plan {
         Plan::new(
             "http://shop.test",
-            targets.iter().map(|target| Request::new("GET", *target)).collect(),
+            targets
+                .iter()
+                .map(|target| Request::new("GET", *target))
+                .collect(),
             &Naming::default(),
             &mut Vec::new(),
         )
@@ -209,18 +242,28 @@ mod tests {
     #[test]
     fn every_route_is_reached_before_any_is_repeated() {
         let plan = Plan::of(&["/p/1", "/p/2", "/p/3", "/u/1", "/u/2", "/about"]);
-        let order: Vec<_> = plan.requests.iter().map(|request| &request.target).collect();
+        let order: Vec<_> = plan
+            .requests
+            .iter()
+            .map(|request| &request.target)
+            .collect();
         assert_eq!(order[..3], ["/p/1", "/u/1", "/about"]);
         assert_eq!(order[5], "/p/3");
     }
 
     #[test]
     fn no_route_mostly_follows_the_same_one() {
-        let targets: Vec<String> =
-            ('a'..='j').flat_map(|route| (0..20).map(move |id| format!("/{route}/{id}"))).collect();
+        let targets: Vec<String> = ('a'..='j')
+            .flat_map(|route| (0..20).map(move |id| format!("/{route}/{id}")))
+            .collect();
         let plan = Plan::of(&targets.iter().map(String::as_str).collect::<Vec<_>>());
         let mut follows = [[0; 10]; 10];
-        plan.requests.windows(2).for_each(|pair| follows[pair[0].route][pair[1].route] += 1);
-        assert!(follows.iter().flatten().all(|&times| times < 10), "{follows:?}");
+        plan.requests
+            .windows(2)
+            .for_each(|pair| follows[pair[0].route][pair[1].route] += 1);
+        assert!(
+            follows.iter().flatten().all(|&times| times < 10),
+            "{follows:?}"
+        );
     }
 }

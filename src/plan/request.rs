@@ -83,14 +83,21 @@ impl Request {
     /// Sets the body, with a content type guessed from it unless the request has one. `-H` overrides both.
     pub fn with_body(mut self, body: Arc<[u8]>) -> Request {
         if !body.is_empty() && self.header("content-type").is_none() {
-            self.headers.push(("content-type".into(), guess_content_type(&body).into()));
+            self.headers
+                .push(("content-type".into(), guess_content_type(&body).into()));
         }
-        Request { body: Some(body), ..self }
+        Request {
+            body: Some(body),
+            ..self
+        }
     }
 
     /// Returns the value of one of its own headers.
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.iter().find(|header| header.0 == name).map(|header| header.1.as_str())
+        self.headers
+            .iter()
+            .find(|header| header.0 == name)
+            .map(|header| header.1.as_str())
     }
 
     /// Reports whether sending it twice does no more than sending it once. A write is never taken to be so.
@@ -101,11 +108,20 @@ impl Request {
     /// Returns a number that two requests share only if they send the same.
     pub fn identity(&self) -> u64 {
         // A large body is read once and shared, so its address stands for its content.
-        let body = self
-            .body
-            .as_ref()
-            .map(|body| if body.len() > 4096 { body.as_ptr().addr() as u64 } else { fingerprint(body) });
-        fingerprint((&self.method, &self.target, &self.headers, body, self.step.as_ref().map(Arc::as_ptr)))
+        let body = self.body.as_ref().map(|body| {
+            if body.len() > 4096 {
+                body.as_ptr().addr() as u64
+            } else {
+                fingerprint(body)
+            }
+        });
+        fingerprint((
+            &self.method,
+            &self.target,
+            &self.headers,
+            body,
+            self.step.as_ref().map(Arc::as_ptr),
+        ))
     }
 
     /// Returns the flow that it is a step of.
@@ -130,13 +146,21 @@ impl Request {
 
     /// Returns `/a` for a GET, and `POST /a` for any other method.
     pub fn label(&self) -> String {
-        if self.method == "GET" { self.target.clone() } else { format!("{} {}", self.method, self.target) }
+        if self.method == "GET" {
+            self.target.clone()
+        } else {
+            format!("{} {}", self.method, self.target)
+        }
     }
 
     /// Aims the request at a server.
     pub fn at(&self, origin: &str) -> http::Request {
         let mut headers = self.headers.clone();
-        if self.crawled.as_ref().is_some_and(|crawled| crawled.accepts_html) {
+        if self
+            .crawled
+            .as_ref()
+            .is_some_and(|crawled| crawled.accepts_html)
+        {
             headers.push(("accept".into(), ACCEPT_PAGE.into()));
         }
         http::Request {
@@ -176,7 +200,11 @@ mod tests {
 
     #[test]
     fn two_posts_are_one_request_only_with_the_same_body() {
-        let post = |body: &str| Request::new("POST", "/orders").with_body(body.as_bytes().into()).identity();
+        let post = |body: &str| {
+            Request::new("POST", "/orders")
+                .with_body(body.as_bytes().into())
+                .identity()
+        };
         assert!(post("a=1") == post("a=1") && post("a=1") != post("a=2"));
     }
 }

@@ -74,10 +74,19 @@ impl Reason {
 
     /// The caps, each with what to do about it.
     const REMEDIES: [(Reason, &str); 5] = [
-        (Reason::KnownWell, "the others of each kind brought nothing new; --all-pages opens them all"),
+        (
+            Reason::KnownWell,
+            "the others of each kind brought nothing new; --all-pages opens them all",
+        ),
         (Reason::TooDeep, "raise --max-depth to go further"),
-        (Reason::MaxUrls, "raise --max-urls, or narrow the run with --include or --exclude"),
-        (Reason::CrawlTimeout, "raise --crawl-timeout or --crawl-rate"),
+        (
+            Reason::MaxUrls,
+            "raise --max-urls, or narrow the run with --include or --exclude",
+        ),
+        (
+            Reason::CrawlTimeout,
+            "raise --crawl-timeout or --crawl-rate",
+        ),
         (
             Reason::SidePage,
             "a few of each kind are kept, and more led to no new page; --all-side-pages keeps them all",
@@ -127,7 +136,10 @@ impl SkipList {
         if *total <= LISTED_PER_REASON {
             let separator = if detail.is_empty() { "" } else { ": " };
             let reason = format!("{}{separator}{}", reason.text(), shorten(detail, 300));
-            self.skipped.listed.push(SkippedUrl { url: url.chars().take(2000).collect(), reason });
+            self.skipped.listed.push(SkippedUrl {
+                url: url.chars().take(2000).collect(),
+                reason,
+            });
         }
     }
 
@@ -148,10 +160,19 @@ impl SkipList {
     pub fn finish(mut self, origin: &str, warnings: &mut Vec<Warning>) -> Skipped {
         for (reason, remedy) in Reason::REMEDIES {
             if let total @ 1.. = self.total(reason) {
-                warnings.push(Warning::Cap { urls: total, reason: reason.text(), remedy });
+                warnings.push(Warning::Cap {
+                    urls: total,
+                    reason: reason.text(),
+                    remedy,
+                });
             }
         }
-        for entry in self.skipped.listed.iter_mut().filter(|entry| entry.url.starts_with('/')) {
+        for entry in self
+            .skipped
+            .listed
+            .iter_mut()
+            .filter(|entry| entry.url.starts_with('/'))
+        {
             entry.url.insert_str(0, origin);
         }
         self.skipped
@@ -159,12 +180,22 @@ impl SkipList {
 
     /// Writes `3 action link, 1 other origin`, for a message that says why nothing is left.
     pub fn summary(&self) -> String {
-        let parts: Vec<_> =
-            self.skipped.totals.iter().map(|(reason, total)| format!("{reason} ({total})")).collect();
-        let detailed = self.skipped.listed.iter().filter(|entry| entry.reason.contains(": "));
+        let parts: Vec<_> = self
+            .skipped
+            .totals
+            .iter()
+            .map(|(reason, total)| format!("{reason} ({total})"))
+            .collect();
+        let detailed = self
+            .skipped
+            .listed
+            .iter()
+            .filter(|entry| entry.reason.contains(": "));
         // A write is skipped by design, so any other reason says more.
         let example = detailed.min_by_key(|entry| entry.reason.starts_with(Reason::Method.text()));
         parts.join(", ")
-            + &example.map(|entry| format!("; for one, {} {}", entry.url, entry.reason)).unwrap_or_default()
+            + &example
+                .map(|entry| format!("; for one, {} {}", entry.url, entry.reason))
+                .unwrap_or_default()
     }
 }

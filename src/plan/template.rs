@@ -9,7 +9,11 @@ use super::{Dynamic, locate};
 use crate::secrets::Secret;
 use crate::text::spreadsheet;
 
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
 
 /// A template is its pieces in order.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -70,7 +74,13 @@ pub struct Values<'a> {
 impl Template {
     /// Lists the gaps.
     pub fn gaps(&self) -> impl Iterator<Item = &Gap> {
-        self.0.iter().filter_map(|piece| if let Piece::Gap(gap) = piece { Some(gap) } else { None })
+        self.0.iter().filter_map(|piece| {
+            if let Piece::Gap(gap) = piece {
+                Some(gap)
+            } else {
+                None
+            }
+        })
     }
 
     /// Returns the text with each gap as its name.
@@ -88,9 +98,9 @@ impl Template {
         for piece in &self.0 {
             match piece {
                 Piece::Text(text) => filled.extend_from_slice(text),
-                Piece::Gap(gap) => {
-                    gap.fill(values, &mut filled).map_err(|cause| format!("{} {cause}", gap.braced()))?
-                }
+                Piece::Gap(gap) => gap
+                    .fill(values, &mut filled)
+                    .map_err(|cause| format!("{} {cause}", gap.braced()))?,
             }
         }
         Ok(filled)
@@ -142,7 +152,9 @@ impl Place {
             Place::Path | Place::Query => {
                 text.extend(utf8_percent_encode(value, RESERVED).flat_map(str::bytes))
             }
-            Place::JsonCell => return Place::JsonValue.write(&spreadsheet::plain_value(value)?, text),
+            Place::JsonCell => {
+                return Place::JsonValue.write(&spreadsheet::plain_value(value)?, text);
+            }
             Place::JsonValue if serde_json::from_str::<IgnoredAny>(value).is_ok() => {
                 text.extend(value.bytes())
             }
@@ -153,7 +165,9 @@ impl Place {
             }
             Place::Xml => text.extend(quick_xml::escape::escape(value).bytes()),
             Place::Header if value.contains(|c: char| c.is_control() && c != '\t') => {
-                return Err("holds a line break or control character, which cannot stand in a header");
+                return Err(
+                    "holds a line break or control character, which cannot stand in a header",
+                );
             }
             Place::Header | Place::Plain => text.extend(value.bytes()),
         }
@@ -184,21 +198,41 @@ mod tests {
 
     fn written(place: Place, value: &str) -> Result<String, &'static str> {
         let mut text = Vec::new();
-        place.write(value, &mut text).map(|()| String::from_utf8(text).unwrap())
+        place
+            .write(value, &mut text)
+            .map(|()| String::from_utf8(text).unwrap())
     }
 
     #[test]
     fn a_value_stays_one_value_in_every_place() {
         let value = "O\"Neil & Sons/2";
-        assert_eq!(written(Place::Path, value).unwrap(), "O%22Neil%20%26%20Sons%2F2");
-        assert_eq!(written(Place::JsonString, value).unwrap(), r#"O\"Neil & Sons/2"#);
-        assert_eq!(written(Place::Xml, value).unwrap(), "O&quot;Neil &amp; Sons/2");
+        assert_eq!(
+            written(Place::Path, value).unwrap(),
+            "O%22Neil%20%26%20Sons%2F2"
+        );
+        assert_eq!(
+            written(Place::JsonString, value).unwrap(),
+            r#"O\"Neil & Sons/2"#
+        );
+        assert_eq!(
+            written(Place::Xml, value).unwrap(),
+            "O&quot;Neil &amp; Sons/2"
+        );
         assert_eq!(written(Place::JsonValue, "3").unwrap(), "3");
-        assert_eq!(written(Place::JsonValue, r#"1, "admin": true"#).unwrap(), r#""1, \"admin\": true""#);
-        assert_eq!(written(Place::Target, "https://shop.test/a b?c=1").unwrap(), "/a%20b?c=1");
-        for (place, value) in
-            [(Place::Header, "a\nb: c"), (Place::Path, ".."), (Place::Path, ""), (Place::Target, "@host/a")]
-        {
+        assert_eq!(
+            written(Place::JsonValue, r#"1, "admin": true"#).unwrap(),
+            r#""1, \"admin\": true""#
+        );
+        assert_eq!(
+            written(Place::Target, "https://shop.test/a b?c=1").unwrap(),
+            "/a%20b?c=1"
+        );
+        for (place, value) in [
+            (Place::Header, "a\nb: c"),
+            (Place::Path, ".."),
+            (Place::Path, ""),
+            (Place::Target, "@host/a"),
+        ] {
             assert!(written(place, value).is_err(), "{value}");
         }
     }

@@ -15,12 +15,17 @@ pub fn check_outputs(output: &Output) -> Result<()> {
         Destination::Device => Ok(()),
         Destination::File { target, draft } => File::create_new(&draft)
             .and_then(|_| fs::remove_file(&draft))
-            .or_else(|error| File::options().write(true).open(target).map(drop).or(Err(error))),
+            .or_else(|error| {
+                File::options()
+                    .write(true)
+                    .open(target)
+                    .map(drop)
+                    .or(Err(error))
+            }),
     };
-    output
-        .files
-        .iter()
-        .try_for_each(|(path, _)| check(path).map_err(|error| Error::Usage(unwritable(path, &error))))
+    output.files.iter().try_for_each(|(path, _)| {
+        check(path).map_err(|error| Error::Usage(unwritable(path, &error)))
+    })
 }
 
 /// Returns the paths written, and a message for each that could not be.
@@ -37,7 +42,10 @@ pub fn write_all(report: &Report, output: &Output) -> (Vec<PathBuf>, Vec<String>
 }
 
 fn unwritable(path: &Path, error: &io::Error) -> String {
-    format!("cannot write {}: {error}; choose another --output", path.display())
+    format!(
+        "cannot write {}: {error}; choose another --output",
+        path.display()
+    )
 }
 
 enum Destination {
@@ -83,9 +91,11 @@ fn write(report: &Report, path: &Path, format: Format) -> io::Result<()> {
         Destination::Device => fill(File::create(path)?),
         Destination::File { target, draft } => {
             // A file that is mounted into a container cannot be replaced, and its folder may be read-only.
-            let Ok(file) = create_like(&draft, &target) else { return fill(File::create(target)?) };
-            let moved =
-                fill(file).and_then(|()| fs::rename(&draft, &target).or_else(|_| copy_into(&draft, &target)));
+            let Ok(file) = create_like(&draft, &target) else {
+                return fill(File::create(target)?);
+            };
+            let moved = fill(file)
+                .and_then(|()| fs::rename(&draft, &target).or_else(|_| copy_into(&draft, &target)));
             _ = fs::remove_file(&draft);
             moved
         }
@@ -94,8 +104,14 @@ fn write(report: &Report, path: &Path, format: Format) -> io::Result<()> {
 
 /// A report that replaces a private file must be as private, from its first byte.
 fn create_like(draft: &Path, target: &Path) -> io::Result<File> {
-    let Ok(old) = fs::metadata(target) else { return File::create_new(draft) };
-    let file = File::options().write(true).create_new(true).mode(old.mode() & 0o600).open(draft)?;
+    let Ok(old) = fs::metadata(target) else {
+        return File::create_new(draft);
+    };
+    let file = File::options()
+        .write(true)
+        .create_new(true)
+        .mode(old.mode() & 0o600)
+        .open(draft)?;
     // Only root may give a file away, and some file systems have no modes. The file is then the more private.
     _ = fchown(&file, Some(old.uid()), Some(old.gid()))
         .or_else(|_| fchown(&file, None, Some(old.gid())))

@@ -24,10 +24,20 @@ pub fn publish(report: &Report, output: &Output, terminal: &Terminal) -> Result<
     let printed = match output.verbosity {
         _ if output.json_on_stdout => terminal::stream(|out| saved::write(report, out)),
         verbosity if report.settings.is_dry_run => {
-            terminal.show(&console::summary(report, &written, verbosity, Style::of_stderr()));
+            terminal.show(&console::summary(
+                report,
+                &written,
+                verbosity,
+                Style::of_stderr(),
+            ));
             print(&console::urls(report))
         }
-        verbosity => print(&console::summary(report, &written, verbosity, Style::of_stdout())),
+        verbosity => print(&console::summary(
+            report,
+            &written,
+            verbosity,
+            Style::of_stdout(),
+        )),
     };
     if output.json_on_stdout {
         terminal.show(&console::caveats(report, Style::of_stderr()));
@@ -36,7 +46,11 @@ pub fn publish(report: &Report, output: &Output, terminal: &Terminal) -> Result<
         terminal.note(&sections::headline(report));
     }
     failures.extend(printed.err().map(|error| error.to_string()));
-    if failures.is_empty() { Ok(()) } else { Err(Error::CannotTest(failures.join("; "))) }
+    if failures.is_empty() {
+        Ok(())
+    } else {
+        Err(Error::CannotTest(failures.join("; ")))
+    }
 }
 
 /// Writes the report in each format for people, for a test.

@@ -16,12 +16,24 @@ const RECENT: Duration = Duration::from_secs(3);
 
 /// Shows how far the crawl has come.
 pub fn show_crawl(terminal: &Terminal, found: usize, waiting: usize) {
-    terminal
-        .status(|_| format!("Crawling: {} found, {} to fetch", counted(found, "URL"), count(waiting as u64)));
+    terminal.status(|_| {
+        format!(
+            "Crawling: {} found, {} to fetch",
+            counted(found, "URL"),
+            count(waiting as u64)
+        )
+    });
 }
 
 /// Logs one request before the load, under `--verbose`.
-pub fn show_exchange(terminal: &Terminal, Exchange { request, outcome, elapsed }: Exchange) {
+pub fn show_exchange(
+    terminal: &Terminal,
+    Exchange {
+        request,
+        outcome,
+        elapsed,
+    }: Exchange,
+) {
     if terminal.verbosity == Verbosity::Verbose {
         let outcome = outcome.map_or_else(|fault| fault.to_string(), |status| status.to_string());
         let line = format!(
@@ -31,11 +43,13 @@ pub fn show_exchange(terminal: &Terminal, Exchange { request, outcome, elapsed }
             millis(elapsed.as_secs_f64() * 1e3)
         );
         // A sign-in form that is sent by GET has the password in its URL.
-        terminal.note(&if request.headers.iter().any(|header| header.0 == "referer") {
-            secrets::mask_content(&line)
-        } else {
-            line
-        });
+        terminal.note(
+            &if request.headers.iter().any(|header| header.0 == "referer") {
+                secrets::mask_content(&line)
+            } else {
+                line
+            },
+        );
     }
 }
 
@@ -49,28 +63,50 @@ pub fn show_load(terminal: &Terminal, load: &Load, phase: Phase, measured: &Meas
     });
 }
 
-fn measuring(load: &Load, elapsed: Duration, measured: &Measurements, width: Option<usize>) -> String {
-    let by_time = load.duration.map_or(0.0, |duration| elapsed.div_duration_f64(duration));
-    let by_count = load
-        .requests
-        .map_or(0.0, |requests| measured.requests() as f64 / load.shard.share(requests).max(1) as f64);
+fn measuring(
+    load: &Load,
+    elapsed: Duration,
+    measured: &Measurements,
+    width: Option<usize>,
+) -> String {
+    let by_time = load
+        .duration
+        .map_or(0.0, |duration| elapsed.div_duration_f64(duration));
+    let by_count = load.requests.map_or(0.0, |requests| {
+        measured.requests() as f64 / load.shard.share(requests).max(1) as f64
+    });
     let done = by_time.max(by_count).min(1.0);
-    let left =
-        Duration::try_from_secs_f64(elapsed.as_secs_f64() * (1.0 - done) / done).map_or("?".into(), clock);
+    let left = Duration::try_from_secs_f64(elapsed.as_secs_f64() * (1.0 - done) / done)
+        .map_or("?".into(), clock);
 
     let timeline = &measured.timeline;
-    let first = elapsed.saturating_sub(RECENT).div_duration_f64(timeline.interval) as u32;
+    let first = elapsed
+        .saturating_sub(RECENT)
+        .div_duration_f64(timeline.interval) as u32;
     let recent = timeline.recent(timeline.points.len().saturating_sub(first as usize));
-    let rate = recent.requests as f64 / (elapsed - timeline.interval * first).as_secs_f64().max(0.1);
+    let rate =
+        recent.requests as f64 / (elapsed - timeline.interval * first).as_secs_f64().max(0.1);
     let p95 = recent.latency.quantile(0.95).map_or("-".into(), millis);
-    let errors = counted(measured.routes.iter().map(|route| route.failures).sum::<u64>(), "error");
+    let errors = counted(
+        measured
+            .routes
+            .iter()
+            .map(|route| route.failures)
+            .sum::<u64>(),
+        "error",
+    );
     let figures = format!("{left} left  {}/s  p95 {p95}  {errors}", figure(rate));
 
     // The bar keeps its width while the figures beside it change theirs.
     match width.map(|width| width.saturating_sub(52).min(*BAR_WIDTHS.end())) {
         Some(cells) if BAR_WIDTHS.contains(&cells) => {
             let filled = (done * cells as f64).round() as usize;
-            format!("{}{} {:>3.0}%  {figures}", "█".repeat(filled), "░".repeat(cells - filled), done * 100.0)
+            format!(
+                "{}{} {:>3.0}%  {figures}",
+                "█".repeat(filled),
+                "░".repeat(cells - filled),
+                done * 100.0
+            )
         }
         _ => format!("{:.0}%  {figures}", done * 100.0),
     }

@@ -52,7 +52,10 @@ impl Column {
 impl Cell {
     /// Makes a cell of plain text.
     pub fn text(text: impl Into<String>) -> Cell {
-        Cell { text: text.into(), ..Cell::default() }
+        Cell {
+            text: text.into(),
+            ..Cell::default()
+        }
     }
 
     /// Makes a cell of a figure that may be unknown.
@@ -60,7 +63,11 @@ impl Cell {
         Cell {
             text: value.map_or("-".into(), write),
             value,
-            tone: if value.is_some() { Tone::Plain } else { Tone::Faint },
+            tone: if value.is_some() {
+                Tone::Plain
+            } else {
+                Tone::Faint
+            },
         }
     }
 
@@ -82,7 +89,11 @@ impl Cell {
     /// Makes a cell of a status code.
     pub fn status(status: Option<u16>) -> Cell {
         let cell = Cell::figure(status.map(f64::from), |status| status.to_string());
-        if status >= Some(400) { cell.toned(Tone::Bad) } else { cell }
+        if status >= Some(400) {
+            cell.toned(Tone::Bad)
+        } else {
+            cell
+        }
     }
 
     /// Gives the cell a tone.
@@ -93,8 +104,17 @@ impl Cell {
 
 impl Table {
     /// Makes a table whose rows have a cell for each column.
-    pub fn new(title: &'static str, columns: &[Column], rows: impl IntoIterator<Item = Vec<Cell>>) -> Table {
-        Table { title, columns: columns.to_vec(), rows: rows.into_iter().collect(), omitted: 0 }
+    pub fn new(
+        title: &'static str,
+        columns: &[Column],
+        rows: impl IntoIterator<Item = Vec<Cell>>,
+    ) -> Table {
+        Table {
+            title,
+            columns: columns.to_vec(),
+            rows: rows.into_iter().collect(),
+            omitted: 0,
+        }
     }
 
     /// The first `count` rows.
@@ -106,7 +126,11 @@ impl Table {
 
     /// Drops the column with this heading.
     pub fn without(mut self, heading: &str) -> Table {
-        if let Some(index) = self.columns.iter().position(|column| column.heading() == heading) {
+        if let Some(index) = self
+            .columns
+            .iter()
+            .position(|column| column.heading() == heading)
+        {
             self.columns.remove(index);
             self.rows.iter_mut().for_each(|row| drop(row.remove(index)));
         }
@@ -115,10 +139,20 @@ impl Table {
 
     /// Drops a column in which no row has anything to show.
     pub fn without_if_blank(self, heading: &str) -> Table {
-        let index = self.columns.iter().position(|column| column.heading() == heading);
-        let is_blank =
-            index.is_some_and(|index| self.rows.iter().all(|row| matches!(&*row[index].text, "" | "-")));
-        if is_blank { self.without(heading) } else { self }
+        let index = self
+            .columns
+            .iter()
+            .position(|column| column.heading() == heading);
+        let is_blank = index.is_some_and(|index| {
+            self.rows
+                .iter()
+                .all(|row| matches!(&*row[index].text, "" | "-"))
+        });
+        if is_blank {
+            self.without(heading)
+        } else {
+            self
+        }
     }
 
     /// Sorts the rows largest first, by the figures in `columns`, of which the first counts most.
@@ -127,7 +161,9 @@ impl Table {
         self.rows.sort_by(|a, b| {
             columns
                 .iter()
-                .fold(std::cmp::Ordering::Equal, |order, &at| order.then(key(b, at).total_cmp(&key(a, at))))
+                .fold(std::cmp::Ordering::Equal, |order, &at| {
+                    order.then(key(b, at).total_cmp(&key(a, at)))
+                })
         });
         self
     }

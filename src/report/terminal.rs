@@ -38,7 +38,11 @@ impl Style {
 
     fn of(stream: &impl AsRawFd) -> Style {
         let is_dumb = env::var_os("TERM").is_some_and(|term| term == "dumb");
-        let width = if is_dumb { None } else { os::terminal_width(stream) };
+        let width = if is_dumb {
+            None
+        } else {
+            os::terminal_width(stream)
+        };
         Style {
             width,
             colour: width.is_some() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
@@ -78,8 +82,15 @@ struct State {
 impl Terminal {
     /// Makes a terminal that says as much as the output settings ask for.
     pub fn new(output: &Output) -> Terminal {
-        let state = Mutex::new(State { last_status: Instant::now(), has_status_line: false });
-        Terminal { verbosity: output.verbosity, shows_progress: output.progress, state }
+        let state = Mutex::new(State {
+            last_status: Instant::now(),
+            has_status_line: false,
+        });
+        Terminal {
+            verbosity: output.verbosity,
+            shows_progress: output.progress,
+            state,
+        }
     }
 
     /// Prints an error, even under `--quiet`.
@@ -87,7 +98,11 @@ impl Terminal {
         self.line("error: ", Tone::Bad, &error.to_string());
         if let Error::WithOutput { output, .. } = error {
             output.lines().for_each(|line| {
-                self.line("  | ", Tone::Faint, &secrets::mask_content(&line.replace('\t', "  ")))
+                self.line(
+                    "  | ",
+                    Tone::Faint,
+                    &secrets::mask_content(&line.replace('\t', "  ")),
+                )
             });
         }
     }
@@ -131,7 +146,10 @@ impl Terminal {
         }
         let text = match Style::of_stderr().width {
             // One column is left free, or some terminals would wrap and the line could not be erased.
-            Some(width) => format!("{ERASE_LINE}{}", shorten(&describe(Some(width - 1)), width - 1)),
+            Some(width) => format!(
+                "{ERASE_LINE}{}",
+                shorten(&describe(Some(width - 1)), width - 1)
+            ),
             None if waited >= LOG_EVERY => describe(None) + "\n",
             None => return,
         };
@@ -147,13 +165,20 @@ impl Terminal {
     /// Prints text that is already masked and made harmless.
     pub(super) fn show(&self, text: &str) {
         let mut state = self.state();
-        let erase = if std::mem::take(&mut state.has_status_line) { ERASE_LINE } else { "" };
+        let erase = if std::mem::take(&mut state.has_status_line) {
+            ERASE_LINE
+        } else {
+            ""
+        };
         let _ = io::stderr().write_all(format!("{erase}{text}").as_bytes());
     }
 
     fn line(&self, prefix: &str, tone: Tone, text: &str) {
         let text = printable(&secrets::mask(text));
-        self.show(&format!("{}{text}\n", Style::of_stderr().paint(prefix, tone)));
+        self.show(&format!(
+            "{}{text}\n",
+            Style::of_stderr().paint(prefix, tone)
+        ));
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -170,9 +195,9 @@ pub fn print(text: &str) -> Result<()> {
 pub fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::CannotTest(format!("cannot write to stdout: {error}")))
-        }
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::CannotTest(format!(
+            "cannot write to stdout: {error}"
+        ))),
         _ => Ok(()),
     }
 }

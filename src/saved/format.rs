@@ -8,7 +8,9 @@ use crate::plan::routes::MAX_ROUTES;
 use crate::plan::{BrokenLink, SkippedUrl};
 use crate::settings::{Mix, Record};
 use crate::stats::FlowTally;
-use crate::stats::{ContentTally, CpuSamples, Generator, MAX_POINTS, Point, RouteQueries, ServerUse, Tally};
+use crate::stats::{
+    ContentTally, CpuSamples, Generator, MAX_POINTS, Point, RouteQueries, ServerUse, Tally,
+};
 use serde::de::{self, Deserializer, SeqAccess};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -248,8 +250,9 @@ fn at_most<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MOST: usize>(
             let mut list = Vec::new();
             while let Some(item) = items.next_element()? {
                 if list.len() == self.0 {
-                    let limits =
-                        format!("it is over the limit of {MAX_ROUTES} routes or {MAX_POINTS} points in time");
+                    let limits = format!(
+                        "it is over the limit of {MAX_ROUTES} routes or {MAX_POINTS} points in time"
+                    );
                     return Err(de::Error::custom(limits));
                 }
                 list.push(item);

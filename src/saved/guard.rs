@@ -88,10 +88,14 @@ impl<R: Read> Guard<R> {
     fn refusal(&self) -> Option<String> {
         if self.run > LONGEST_RUN {
             Some("it has a text or a gap over the limit of 1 MiB".into())
-        } else if self.rest_cost > MAX_REST || self.list_cost > MAX_REST + MAX_EXPANSION * self.text {
+        } else if self.rest_cost > MAX_REST || self.list_cost > MAX_REST + MAX_EXPANSION * self.text
+        {
             Some("its lists are over the limit for any report that Lobster writes".into())
         } else if self.list_cost + self.rest_cost > self.memory / 4 * 3 {
-            Some(format!("it is over the limit of what fits in the {} of memory here", bytes(self.memory)))
+            Some(format!(
+                "it is over the limit of what fits in the {} of memory here",
+                bytes(self.memory)
+            ))
         } else {
             None
         }
@@ -104,8 +108,13 @@ impl<R: Read> Read for Guard<R> {
         for &byte in &buffer[..length] {
             let cost = self.scan(byte);
             self.text += u64::from(!byte.is_ascii_whitespace());
-            *if self.in_growing_list { &mut self.list_cost } else { &mut self.rest_cost } += cost;
+            *if self.in_growing_list {
+                &mut self.list_cost
+            } else {
+                &mut self.rest_cost
+            } += cost;
         }
-        self.refusal().map_or(Ok(length), |cause| Err(io::Error::other(cause)))
+        self.refusal()
+            .map_or(Ok(length), |cause| Err(io::Error::other(cause)))
     }
 }

@@ -14,16 +14,22 @@ impl Report {
     /// Masks every text. It is done before judging, so that a verdict names routes as saved runs do.
     pub fn masked(self) -> Result<Report> {
         let broken = |cause: String| {
-            Error::CannotTest(format!("the report cannot be masked, which is a bug: {cause}"))
+            Error::CannotTest(format!(
+                "the report cannot be masked, which is a bug: {cause}"
+            ))
         };
         // Most reports hold no secret, and can be searched for one without being held in memory twice.
         if serde_json::to_writer_pretty(Search::default(), &Document::new(&self)).is_ok() {
             return Ok(self);
         }
-        let json = serde_json::to_string(&Document::new(&self)).map_err(|error| broken(error.to_string()))?;
-        let Some(masked) = mask_strings(&json) else { return Ok(self) };
+        let json = serde_json::to_string(&Document::new(&self))
+            .map_err(|error| broken(error.to_string()))?;
+        let Some(masked) = mask_strings(&json) else {
+            return Ok(self);
+        };
         drop((self, json));
-        let document: Document = serde_json::from_str(&masked).map_err(|error| broken(error.to_string()))?;
+        let document: Document =
+            serde_json::from_str(&masked).map_err(|error| broken(error.to_string()))?;
         document.into_report().map_err(broken)
     }
 }
@@ -38,7 +44,8 @@ impl io::Write for Search {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if !bytes.ends_with(b"\n") {
             self.line.extend(bytes);
-        } else if mask_strings(&String::from_utf8_lossy(&std::mem::take(&mut self.line))).is_some() {
+        } else if mask_strings(&String::from_utf8_lossy(&std::mem::take(&mut self.line))).is_some()
+        {
             return Err(io::ErrorKind::InvalidData.into());
         }
         Ok(bytes.len())
@@ -59,10 +66,18 @@ fn mask_strings(json: &str) -> Option<String> {
         let mut literal = serde_json::Deserializer::from_str(&json[start..]).into_iter::<String>();
         let text = literal.next()?.ok()?;
         position = start + literal.byte_offset();
-        let is_own = OWN_DIGITS.contains(&previous.as_str()) && json[..start].trim_end().ends_with("\":");
-        let safe = if is_own { text.clone() } else { secrets::mask(&text) };
+        let is_own =
+            OWN_DIGITS.contains(&previous.as_str()) && json[..start].trim_end().ends_with("\":");
+        let safe = if is_own {
+            text.clone()
+        } else {
+            secrets::mask(&text)
+        };
         if safe != text {
-            masked.extend([&json[copied..start], &serde_json::Value::from(safe).to_string()]);
+            masked.extend([
+                &json[copied..start],
+                &serde_json::Value::from(safe).to_string(),
+            ]);
             copied = position;
         }
         previous = text;
@@ -78,7 +93,10 @@ mod tests {
     fn any_field_is_masked_and_a_histogram_is_not() {
         secrets::Secret::token("86420975");
         let json = r#"{"new_field":["a \"86420975\""],"counts":"86420975,1"}"#;
-        assert_eq!(mask_strings(json).unwrap(), r#"{"new_field":["a \"REDACTED\""],"counts":"86420975,1"}"#);
+        assert_eq!(
+            mask_strings(json).unwrap(),
+            r#"{"new_field":["a \"REDACTED\""],"counts":"86420975,1"}"#
+        );
         assert_eq!(mask_strings(r#"{"a":"b"}"#), None);
     }
 }

@@ -29,9 +29,21 @@ pub struct Report {
 
 impl Report {
     /// Makes a report that is not yet judged.
-    pub fn new(settings: Record, plan: Plan, measured: Measurements, warnings: Vec<String>) -> Report {
+    pub fn new(
+        settings: Record,
+        plan: Plan,
+        measured: Measurements,
+        warnings: Vec<String>,
+    ) -> Report {
         let tool_version = env!("CARGO_PKG_VERSION").into();
-        Report { tool_version, settings, plan, measured, warnings, verdict: Verdict::default() }
+        Report {
+            tool_version,
+            settings,
+            plan,
+            measured,
+            warnings,
+            verdict: Verdict::default(),
+        }
     }
 
     /// Returns the parts that judging needs.
@@ -46,7 +58,12 @@ impl Report {
 
     /// Returns the run's own warnings, and then the comparison's.
     pub fn all_warnings(&self) -> impl Iterator<Item = &String> {
-        self.warnings.iter().chain(self.verdict.comparison.iter().flat_map(|comparison| &comparison.warnings))
+        self.warnings.iter().chain(
+            self.verdict
+                .comparison
+                .iter()
+                .flat_map(|comparison| &comparison.warnings),
+        )
     }
 }
 
@@ -55,6 +72,14 @@ impl Report {
     /// Makes the report of a sample run for a test.
     pub fn of(finished: crate::judge::sample::Finished) -> Report {
         let verdict = Verdict::of(finished.run());
-        Report { verdict, ..Report::new(finished.settings, finished.plan, finished.measured, Vec::new()) }
+        Report {
+            verdict,
+            ..Report::new(
+                finished.settings,
+                finished.plan,
+                finished.measured,
+                Vec::new(),
+            )
+        }
     }
 }

@@ -32,7 +32,8 @@ const NOT_A_REPORT: &str = "not a Lobster JSON report; save one with --output ru
 /// No run is longer, and sums of times within it cannot overflow.
 const LONGEST: Duration = Duration::from_secs(1 << 32);
 
-static VERSION: LazyLock<Regex> = LazyLock::new(|| pattern::builtin(r#""format_version"\s*:\s*([^\s,}]*)"#));
+static VERSION: LazyLock<Regex> =
+    LazyLock::new(|| pattern::builtin(r#""format_version"\s*:\s*([^\s,}]*)"#));
 
 type Checked<T> = std::result::Result<T, String>;
 
@@ -75,11 +76,16 @@ pub fn read_plan(input: Input) -> Result<SavedPlan> {
         let Some(url) = Url::parse(&row.url).ok().filter(Url::has_host) else {
             refuse!("{name}: {:?} is not a URL", shorten(&row.url, 80));
         };
-        let request =
-            Request { target: url[Position::BeforePath..Position::AfterQuery].into(), ..row.into_request() };
+        let request = Request {
+            target: url[Position::BeforePath..Position::AfterQuery].into(),
+            ..row.into_request()
+        };
         requests.push((url.origin().ascii_serialization(), request));
     }
-    Ok(SavedPlan { requests, caveats: listed.plan_caveats })
+    Ok(SavedPlan {
+        requests,
+        caveats: listed.plan_caveats,
+    })
 }
 
 fn parse<T: DeserializeOwned>(input: Input) -> Result<T> {
@@ -87,7 +93,10 @@ fn parse<T: DeserializeOwned>(input: Input) -> Result<T> {
     let version = VERSION
         .captures(input.preview().as_bytes())
         .map(|found| String::from_utf8_lossy(&found[1]).into_owned());
-    if let Some(version) = version.as_ref().filter(|version| **version != FORMAT_VERSION.to_string()) {
+    if let Some(version) = version
+        .as_ref()
+        .filter(|version| **version != FORMAT_VERSION.to_string())
+    {
         refuse!(
             "{name}: the report has format version {}, and this Lobster reads format {FORMAT_VERSION}; upgrade Lobster",
             shorten(version, 40)
@@ -113,16 +122,32 @@ impl Document {
         let measured = measurements(&self)?;
         let routes: Vec<String> = self.routes.into_iter().map(|row| row.route).collect();
         let indices: HashMap<&String, usize> = routes.iter().zip(0..).collect();
-        let some_url = self.url_validations.first().map_or(&self.base_url, |row| &row.url);
-        let origin = some_url.strip_suffix(target_of(some_url)).unwrap_or(some_url).to_owned();
+        let some_url = self
+            .url_validations
+            .first()
+            .map_or(&self.base_url, |row| &row.url);
+        let origin = some_url
+            .strip_suffix(target_of(some_url))
+            .unwrap_or(some_url)
+            .to_owned();
         let request = |row: UrlRow| {
-            let route = *indices.get(&row.route).ok_or("a URL names a route that is not listed")?;
-            Ok(Request { route, name: None, ..row.into_request() })
+            let route = *indices
+                .get(&row.route)
+                .ok_or("a URL names a route that is not listed")?;
+            Ok(Request {
+                route,
+                name: None,
+                ..row.into_request()
+            })
         };
         let plan = Plan {
             base_url: self.base_url,
             origin,
-            requests: self.url_validations.into_iter().map(request).collect::<Checked<_>>()?,
+            requests: self
+                .url_validations
+                .into_iter()
+                .map(request)
+                .collect::<Checked<_>>()?,
             routes,
             // A crawl that names no mix is of a release that had only one.
             mix: self.mix.or(self.links_checked.then_some(Mix::Urls)),
@@ -132,15 +157,27 @@ impl Document {
             data: None,
             route_reasons: Vec::new(),
             broken_links: self.links_checked.then_some(self.broken_links),
-            skipped: Skipped { listed: self.skipped, totals: self.skipped_totals },
+            skipped: Skipped {
+                listed: self.skipped,
+                totals: self.skipped_totals,
+            },
         };
         let mut warnings = self.warnings;
         if let Some(comparison) = &self.comparison {
             warnings.truncate(warnings.len().saturating_sub(comparison.warnings.len()));
         }
-        let checks = self.performance_validation.checks.into_iter().map(CheckRow::into_check).collect();
-        let verdict =
-            Verdict { checks, caveats: self.caveats, comparison: self.comparison, capacity: self.capacity };
+        let checks = self
+            .performance_validation
+            .checks
+            .into_iter()
+            .map(CheckRow::into_check)
+            .collect();
+        let verdict = Verdict {
+            checks,
+            caveats: self.caveats,
+            comparison: self.comparison,
+            capacity: self.capacity,
+        };
         Ok(Report {
             tool_version: self.tool_version,
             settings: self.settings,
@@ -168,17 +205,32 @@ impl UrlRow {
             fault: self.crawl_error.map(Into::into),
         });
         let body = self.body.and_then(|text| {
-            if self.body_is_base64 { STANDARD.decode(text).ok() } else { Some(text.into_bytes()) }
+            if self.body_is_base64 {
+                STANDARD.decode(text).ok()
+            } else {
+                Some(text.into_bytes())
+            }
         });
         Request {
             headers: self.headers.into_iter().collect(),
             body: body.map(Into::into),
             name: Some(self.route).filter(|route| !route.is_empty()),
-            weight: if self.defined_at.is_some() { self.weight } else { self.weight.max(1) },
+            weight: if self.defined_at.is_some() {
+                self.weight
+            } else {
+                self.weight.max(1)
+            },
             defined_at: self.defined_at.map(Into::into),
             is_side: self.side_page,
             crawled,
-            ..Request::new(if self.method.is_empty() { "GET" } else { &self.method }, target_of(&self.url))
+            ..Request::new(
+                if self.method.is_empty() {
+                    "GET"
+                } else {
+                    &self.method
+                },
+                target_of(&self.url),
+            )
         }
     }
 }
@@ -186,17 +238,29 @@ impl UrlRow {
 impl CheckRow {
     /// Format 1 keeps a check's subject, and why it has no figure, only in its name and its description.
     fn into_check(self) -> Check {
-        let (route, key) =
-            self.name.rsplit_once(' ').map_or((None, &*self.name), |(route, key)| (Some(route), key));
+        let (route, key) = self
+            .name
+            .rsplit_once(' ')
+            .map_or((None, &*self.name), |(route, key)| (Some(route), key));
         let subject = match Metric::try_from(key.to_owned()) {
-            Ok(metric) => Subject::Target { route: route.map(Into::into), metric },
+            Ok(metric) => Subject::Target {
+                route: route.map(Into::into),
+                metric,
+            },
             Err(_) => Subject::GATES
                 .into_iter()
                 .find(|gate| gate.to_string() == self.name)
                 .unwrap_or(Subject::Other(self.name)),
         };
-        let unmeasured = self.description.split_once(", but ").map(|(_, cause)| cause.to_owned());
-        let unmeasured = if self.actual.is_none() { unmeasured } else { None };
+        let unmeasured = self
+            .description
+            .split_once(", but ")
+            .map(|(_, cause)| cause.to_owned());
+        let unmeasured = if self.actual.is_none() {
+            unmeasured
+        } else {
+            None
+        };
         Check {
             subject,
             target: self.target,
@@ -224,7 +288,10 @@ fn check_counts(document: &Document) -> Checked<()> {
         && sum(&mut urls.iter().map(|url| url.requests)) == total
         && sum(&mut document.status_codes.values().copied()) <= total
         && sum(&mut document.errors.iter().map(|error| error.count)) <= total
-        && document.content_checks.as_ref().is_none_or(|content| content.is_within(total))
+        && document
+            .content_checks
+            .as_ref()
+            .is_none_or(|content| content.is_within(total))
         && routes.iter().all(|route| {
             route
                 .failures
@@ -234,16 +301,23 @@ fn check_counts(document: &Document) -> Checked<()> {
                 <= route.requests
         })
         && points.iter().all(|point| {
-            point.failures.max(point.latency.count()) <= point.requests && point.planned <= MAX_COUNT
+            point.failures.max(point.latency.count()) <= point.requests
+                && point.planned <= MAX_COUNT
         })
         && document
             .histograms
             .flows
             .iter()
             .all(|flow| flow.passes.max(flow.failures).max(flow.latency.count()) <= total)
-        && urls.iter().all(|url| url.failures.max(url.timed_requests) <= url.requests)
+        && urls
+            .iter()
+            .all(|url| url.failures.max(url.timed_requests) <= url.requests)
         && document.missed_requests.max(document.generator.workers) <= MAX_COUNT;
-    if adds_up { Ok(()) } else { Err("its counts do not add up".into()) }
+    if adds_up {
+        Ok(())
+    } else {
+        Err("its counts do not add up".into())
+    }
 }
 
 fn measurements(document: &Document) -> Checked<Measurements> {
@@ -262,7 +336,10 @@ fn measurements(document: &Document) -> Checked<Measurements> {
         routes: document.histograms.routes.clone(),
         urls: document.url_validations.iter().map(url_tally).collect(),
         status_codes: document.status_codes.clone(),
-        timeline: Timeline { interval, points: document.histograms.timeline.clone() },
+        timeline: Timeline {
+            interval,
+            points: document.histograms.timeline.clone(),
+        },
         generator: document.generator.clone(),
         content: document.content_checks.clone(),
         server: document.server.clone(),
@@ -272,7 +349,13 @@ fn measurements(document: &Document) -> Checked<Measurements> {
             .enumerate()
             .filter_map(|(route, row)| Some((route, row.database.clone()?)))
             .collect(),
-        flows: document.histograms.flows.iter().cloned().enumerate().collect(),
+        flows: document
+            .histograms
+            .flows
+            .iter()
+            .cloned()
+            .enumerate()
+            .collect(),
         url_cpu: document
             .url_validations
             .iter()
@@ -281,17 +364,40 @@ fn measurements(document: &Document) -> Checked<Measurements> {
             .collect(),
         ..Measurements::new(0, 0)
     };
-    let indices: HashMap<(&str, &str), usize> =
-        document.url_validations.iter().map(|row| (&*row.method, &*row.url)).zip(0..).collect();
+    let indices: HashMap<(&str, &str), usize> = document
+        .url_validations
+        .iter()
+        .map(|row| (&*row.method, &*row.url))
+        .zip(0..)
+        .collect();
     for row in &document.errors {
-        let url = row.method.as_deref().zip(row.url.as_deref()).and_then(|key| indices.get(&key).copied());
-        let seen = Occurrences { count: row.count, first: timestamp(&row.timestamp)? };
-        measured.errors.restore(Cause { kind: row.kind, message: row.error.clone(), url }, seen);
+        let url = row
+            .method
+            .as_deref()
+            .zip(row.url.as_deref())
+            .and_then(|key| indices.get(&key).copied());
+        let seen = Occurrences {
+            count: row.count,
+            first: timestamp(&row.timestamp)?,
+        };
+        measured.errors.restore(
+            Cause {
+                kind: row.kind,
+                message: row.error.clone(),
+                url,
+            },
+            seen,
+        );
     }
     for row in &document.slow_requests {
-        let url =
-            *indices.get(&(&row.method, &row.url)).ok_or("a slow request names a URL that is not listed")?;
-        measured.slowest.add(SlowRequest { nanos: row.response_time, url, status: row.status_code });
+        let url = *indices
+            .get(&(&row.method, &row.url))
+            .ok_or("a slow request names a URL that is not listed")?;
+        measured.slowest.add(SlowRequest {
+            nanos: row.response_time,
+            url,
+            status: row.status_code,
+        });
     }
     Ok(measured)
 }
@@ -319,7 +425,10 @@ mod tests {
             "--target /a:error_rate=0",
             &[("/a", vec![3.0, -1.0, 4.0]), ("/b/1", vec![2500.0])],
         ));
-        report.verdict = report.verdict.clone().against(report.run(), report.run(), 20.0);
+        report.verdict = report
+            .verdict
+            .clone()
+            .against(report.run(), report.run(), 20.0);
         let mut saved = Vec::new();
         crate::saved::write(&report, &mut saved).unwrap();
         (report, saved)
@@ -333,13 +442,22 @@ mod tests {
 
     #[test]
     fn a_damaged_report_is_refused_by_name_or_works_everywhere() {
-        let compact = serde_json::from_slice::<serde_json::Value>(&sample().1).unwrap().to_string();
+        let compact = serde_json::from_slice::<serde_json::Value>(&sample().1)
+            .unwrap()
+            .to_string();
         crate::fuzz::bytes(compact, |bytes| match Input::of(bytes).and_then(read) {
             Err(error) => assert!(error.to_string().starts_with("sample"), "{error}"),
             Ok(mut report) => {
-                report.measured.merge(&report.measured.clone(), Duration::from_secs(1));
-                report.verdict = Verdict::of(report.run()).against(report.run(), report.run(), 20.0);
-                assert!(report::renderings(&report).iter().all(|text| !text.contains('\x1b')));
+                report
+                    .measured
+                    .merge(&report.measured.clone(), Duration::from_secs(1));
+                report.verdict =
+                    Verdict::of(report.run()).against(report.run(), report.run(), 20.0);
+                assert!(
+                    report::renderings(&report)
+                        .iter()
+                        .all(|text| !text.contains('\x1b'))
+                );
             }
         });
     }
@@ -354,7 +472,13 @@ mod tests {
         let mut saved = Vec::new();
         crate::saved::write(&report, &mut saved).unwrap();
         let read = read_plan(Input::of(saved).unwrap()).unwrap().requests;
-        let bodies_read: Vec<_> = read.iter().map(|(_, request)| request.body.as_deref().unwrap()).collect();
-        assert_eq!(bodies_read, [br#"{"n": 1, "password": "REDACTED"}"#, bodies[1]]);
+        let bodies_read: Vec<_> = read
+            .iter()
+            .map(|(_, request)| request.body.as_deref().unwrap())
+            .collect();
+        assert_eq!(
+            bodies_read,
+            [br#"{"n": 1, "password": "REDACTED"}"#, bodies[1]]
+        );
     }
 }

@@ -36,10 +36,17 @@ impl serde::Serialize for UrlRows<'_> {
 impl<'a> Document<UrlRows<'a>> {
     /// Lays a report out in the fields of the format.
     pub(super) fn new(report: &'a Report) -> Self {
-        let Report { plan, measured, verdict, .. } = report;
+        let Report {
+            plan,
+            measured,
+            verdict,
+            ..
+        } = report;
         let total = measured.total();
         let as_text = |millis: Option<f64>| {
-            millis.map(|millis| notation::duration(Duration::from_nanos((millis * 1e6).round() as u64)))
+            millis.map(|millis| {
+                notation::duration(Duration::from_nanos((millis * 1e6).round() as u64))
+            })
         };
         Document {
             format_version: FORMAT_VERSION,
@@ -87,7 +94,9 @@ impl<'a> Document<UrlRows<'a>> {
             timeline: timeline_rows(report),
             histograms: Histograms {
                 routes: measured.routes.clone(),
-                flows: (0..plan.flows.len()).map(|flow| measured.flow(flow)).collect(),
+                flows: (0..plan.flows.len())
+                    .map(|flow| measured.flow(flow))
+                    .collect(),
                 timeline_interval_ns: measured.timeline.interval.as_nanos() as u64,
                 timeline: measured.timeline.points.clone(),
             },
@@ -132,7 +141,12 @@ impl Validation {
 
 impl CheckRow {
     fn of(check: &Check) -> CheckRow {
-        let Check { target, actual, passed, .. } = *check;
+        let Check {
+            target,
+            actual,
+            passed,
+            ..
+        } = *check;
         CheckRow {
             name: check.subject.to_string(),
             target,
@@ -145,33 +159,54 @@ impl CheckRow {
 
 fn url_rows(report: &Report) -> impl Iterator<Item = UrlRow> {
     let mut room = MAX_BODIES;
-    report.plan.requests.iter().zip(&report.measured.urls).enumerate().map(
-        move |(index, (request, tally))| {
+    report
+        .plan
+        .requests
+        .iter()
+        .zip(&report.measured.urls)
+        .enumerate()
+        .map(move |(index, (request, tally))| {
             let mut row = UrlRow::new(request, tally, &report.plan);
             row.server_cpu = report.measured.url_cpu.get(&index).cloned();
-            if let Some(body) = request.body.as_ref().filter(|body| body.len() <= MAX_BODY.min(room)) {
+            if let Some(body) = request
+                .body
+                .as_ref()
+                .filter(|body| body.len() <= MAX_BODY.min(room))
+            {
                 room -= body.len();
                 let text = str::from_utf8(body).ok();
                 row.body_is_base64 = text.is_none();
                 row.body = Some(text.map_or_else(|| binary_body(body), secrets::mask_content));
             }
             row
-        },
-    )
+        })
 }
 
 /// Base64 would carry a secret past the masking, so a body that holds one is replaced whole.
 fn binary_body(body: &[u8]) -> String {
     let text = String::from_utf8_lossy(body);
-    STANDARD.encode(if secrets::mask_content(&text) == text { body } else { secrets::MASK.as_bytes() })
+    STANDARD.encode(if secrets::mask_content(&text) == text {
+        body
+    } else {
+        secrets::MASK.as_bytes()
+    })
 }
 
 fn found_on(request: &Request, plan: &Plan) -> Option<String> {
-    request.found_on().map(|page| format!("{}{page}", plan.origin))
+    request
+        .found_on()
+        .map(|page| format!("{}{page}", plan.origin))
 }
 
 fn public_header((name, value): &(String, String)) -> (String, String) {
-    (name.clone(), if secrets::is_secret_pair(name, value) { secrets::MASK.into() } else { value.clone() })
+    (
+        name.clone(),
+        if secrets::is_secret_pair(name, value) {
+            secrets::MASK.into()
+        } else {
+            value.clone()
+        },
+    )
 }
 
 impl UrlRow {
@@ -279,25 +314,32 @@ fn slow_rows(report: &Report) -> Vec<SlowRow> {
 pub fn timeline_rows(report: &Report) -> Vec<TimelineRow> {
     let measured = &report.measured;
     let interval = measured.timeline.interval.as_secs_f64();
-    let rows = measured.timeline.points.iter().enumerate().map(|(index, point)| {
-        let offset_seconds = index as f64 * interval;
-        let seconds = (measured.window.as_secs_f64() - offset_seconds).clamp(0.0, interval);
-        // The last point may be a sliver, in which one request would read as a great rate.
-        let rate = |count: u64| {
-            (seconds >= interval / 10.0 || index == 0 && seconds > 0.0).then(|| count as f64 / seconds)
-        };
-        let [p50_ms, p95_ms, p99_ms] = [0.5, 0.95, 0.99].map(|quantile| point.latency.quantile(quantile));
-        TimelineRow {
-            offset_seconds,
-            seconds,
-            requests: point.requests,
-            failures: point.failures,
-            requests_per_second: rate(point.requests),
-            planned_requests_per_second: measured.planned_rate.and(rate(point.planned)),
-            p50_ms,
-            p95_ms,
-            p99_ms,
-        }
-    });
+    let rows = measured
+        .timeline
+        .points
+        .iter()
+        .enumerate()
+        .map(|(index, point)| {
+            let offset_seconds = index as f64 * interval;
+            let seconds = (measured.window.as_secs_f64() - offset_seconds).clamp(0.0, interval);
+            // The last point may be a sliver, in which one request would read as a great rate.
+            let rate = |count: u64| {
+                (seconds >= interval / 10.0 || index == 0 && seconds > 0.0)
+                    .then(|| count as f64 / seconds)
+            };
+            let [p50_ms, p95_ms, p99_ms] =
+                [0.5, 0.95, 0.99].map(|quantile| point.latency.quantile(quantile));
+            TimelineRow {
+                offset_seconds,
+                seconds,
+                requests: point.requests,
+                failures: point.failures,
+                requests_per_second: rate(point.requests),
+                planned_requests_per_second: measured.planned_rate.and(rate(point.planned)),
+                p50_ms,
+                p95_ms,
+                p99_ms,
+            }
+        });
     rows.collect()
 }

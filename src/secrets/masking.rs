@@ -38,7 +38,9 @@ pub struct Masker {
 impl Masker {
     /// Makes a masker that goes by names alone.
     pub const fn new() -> Masker {
-        Masker { spellings: Vec::new() }
+        Masker {
+            spellings: Vec::new(),
+        }
     }
 
     /// Adds a secret.
@@ -63,20 +65,33 @@ impl Masker {
                     known.is_distinct |= is_distinct;
                     known.is_masked_as_value |= is_masked_as_value;
                 }
-                None => self.spellings.push(Spelling { text, is_distinct, is_masked_as_value }),
+                None => self.spellings.push(Spelling {
+                    text,
+                    is_distinct,
+                    is_masked_as_value,
+                }),
             }
         }
-        self.spellings.sort_by_key(|spelling| std::cmp::Reverse(spelling.text.len()));
+        self.spellings
+            .sort_by_key(|spelling| std::cmp::Reverse(spelling.text.len()));
     }
 
     /// Masks a URL, a route or a message.
     pub fn mask(&self, text: &str) -> String {
         let masked = match text.contains(['@', '=']) {
-            true => text.split_inclusive(' ').map(|word| self.mask_url(word)).collect(),
+            true => text
+                .split_inclusive(' ')
+                .map(|word| self.mask_url(word))
+                .collect(),
             false => text.to_owned(),
         };
-        let distinct = self.spellings.iter().filter(|spelling| spelling.is_distinct);
-        distinct.fold(masked, |text, spelling| replace_outside_hosts(text, &spelling.text))
+        let distinct = self
+            .spellings
+            .iter()
+            .filter(|spelling| spelling.is_distinct);
+        distinct.fold(masked, |text, spelling| {
+            replace_outside_hosts(text, &spelling.text)
+        })
     }
 
     /// Masks a body, in which no word has a meaning that masking could change.
@@ -90,10 +105,19 @@ impl Masker {
             LazyLock::new(|| builtin(r#""([\w.-]+)"(\s*:\s*")((?:\\.|[^"\\])*)"#));
         let hide = |found: &Captures| {
             let whole = &found[0];
-            let name = found.get(1).or(found.get(4)).map_or(&[][..], |name| name.as_bytes());
-            let value = found.get(3).or(found.get(5)).map_or(&[][..], |value| value.as_bytes());
+            let name = found
+                .get(1)
+                .or(found.get(4))
+                .map_or(&[][..], |name| name.as_bytes());
+            let value = found
+                .get(3)
+                .or(found.get(5))
+                .map_or(&[][..], |value| value.as_bytes());
             if !value.starts_with(b"{{")
-                && is_secret_pair(&String::from_utf8_lossy(name), &String::from_utf8_lossy(value))
+                && is_secret_pair(
+                    &String::from_utf8_lossy(name),
+                    &String::from_utf8_lossy(value),
+                )
             {
                 [&whole[..whole.len() - value.len()], MASK.as_bytes()].concat()
             } else {
@@ -102,16 +126,23 @@ impl Masker {
         };
         let unquoted = QUOTED.replace_all(text.as_bytes(), hide);
         let masked = String::from_utf8_lossy(&FIELD.replace_all(&unquoted, hide)).into_owned();
-        let known = self.spellings.iter().filter(|spelling| spelling.text.len() >= SHORTEST);
+        let known = self
+            .spellings
+            .iter()
+            .filter(|spelling| spelling.text.len() >= SHORTEST);
         self.mask(&known.fold(masked, |text, spelling| text.replace(&spelling.text, MASK)))
     }
 
     fn mask_url(&self, word: &str) -> String {
         let word = mask_userinfo(word);
-        let Some(start) = word.find(['?', ';', '#']) else { return word };
+        let Some(start) = word.find(['?', ';', '#']) else {
+            return word;
+        };
         let (path, query) = word.split_at(start + 1);
         let pairs = query.split_inclusive(['&', ';', '?', '#']).map(|pair| {
-            let Some((key, rest)) = pair.split_once('=') else { return pair.to_owned() };
+            let Some((key, rest)) = pair.split_once('=') else {
+                return pair.to_owned();
+            };
             let value = rest.trim_end_matches(['&', ';', '?', '#', ' ', ',', ':', ')', '"']);
             if self.is_secret_value(key, value) {
                 format!("{key}={MASK}{}", &rest[value.len()..])
@@ -125,11 +156,16 @@ impl Masker {
     fn is_secret_value(&self, key: &str, value: &str) -> bool {
         let decoded = percent_decode_str(value).decode_utf8_lossy();
         // A value such as `next=%2Fhome%3Ftoken%3D1` is a URL with secrets of its own.
-        let mut nested = decoded.split(['?', '&', '#']).filter_map(|pair| pair.split_once('='));
+        let mut nested = decoded
+            .split(['?', '&', '#'])
+            .filter_map(|pair| pair.split_once('='));
         let is_placeholder = value.starts_with("{{") && value.ends_with("}}");
         !is_placeholder
             && (is_secret_pair(key, value)
-                || self.spellings.iter().any(|known| known.is_masked_as_value && known.text == decoded)
+                || self
+                    .spellings
+                    .iter()
+                    .any(|known| known.is_masked_as_value && known.text == decoded)
                 || nested.any(|(key, value)| is_secret_pair(key, value)))
     }
 }
@@ -139,18 +175,25 @@ fn replace_outside_hosts(text: String, secret: &str) -> String {
     let mut masked = String::new();
     let mut copied = 0;
     for (at, _) in text.match_indices(secret) {
-        let is_in_host =
-            text[..at].rsplit_once("://").is_some_and(|(_, after)| !after.contains(['/', '?', '#', ' ']));
+        let is_in_host = text[..at]
+            .rsplit_once("://")
+            .is_some_and(|(_, after)| !after.contains(['/', '?', '#', ' ']));
         if !is_in_host {
             masked.extend([&text[copied..at], MASK]);
             copied = at + secret.len();
         }
     }
-    if copied == 0 { text } else { masked + &text[copied..] }
+    if copied == 0 {
+        text
+    } else {
+        masked + &text[copied..]
+    }
 }
 
 fn mask_userinfo(word: &str) -> String {
-    let Some((scheme, rest)) = word.split_once("://") else { return word.into() };
+    let Some((scheme, rest)) = word.split_once("://") else {
+        return word.into();
+    };
     let authority = rest.split(['/', '?']).next().unwrap_or(rest);
     match authority.rfind('@') {
         Some(at) => format!("{scheme}://{MASK}{}", &rest[at..]),
@@ -178,9 +221,18 @@ mod tests {
                 "see http://u:p@h/a;jsessionid=9?api_key=1&author=b&X-Token=2, then",
                 "see http://REDACTED@h/a;jsessionid=REDACTED?api_key=REDACTED&author=b&X-Token=REDACTED, then",
             ),
-            ("/login?next=%2Fa%3Ftoken%3D1&b=2", "/login?next=REDACTED&b=2"),
-            ("/back?a=1#access_token=x&state=2", "/back?a=1#access_token=REDACTED&state=2"),
-            ("/a?sectok=c1&sort_key=name", "/a?sectok=REDACTED&sort_key=name"),
+            (
+                "/login?next=%2Fa%3Ftoken%3D1&b=2",
+                "/login?next=REDACTED&b=2",
+            ),
+            (
+                "/back?a=1#access_token=x&state=2",
+                "/back?a=1#access_token=REDACTED&state=2",
+            ),
+            (
+                "/a?sectok=c1&sort_key=name",
+                "/a?sectok=REDACTED&sort_key=name",
+            ),
         ] {
             assert_eq!(Masker::new().mask(text), masked);
         }
@@ -190,7 +242,10 @@ mod tests {
     fn a_known_secret_is_masked_wherever_the_site_echoes_it() {
         let masked = knowing("s3cr3t/+x", Kind::Password).mask("/a/s3cr3t%2F%2Bx s3cr3t/+x");
         assert_eq!(masked, "/a/REDACTED REDACTED");
-        assert_eq!(knowing("own-4711", Kind::Setting).mask("/in?bypass=own-4711"), "/in?bypass=REDACTED");
+        assert_eq!(
+            knowing("own-4711", Kind::Setting).mask("/in?bypass=own-4711"),
+            "/in?bypass=REDACTED"
+        );
     }
 
     #[test]
@@ -198,7 +253,10 @@ mod tests {
         for word in ["pantry", "order-history", "shop2024"] {
             let url = format!("http://{word}.test/{word}/1");
             assert_eq!(knowing(word, Kind::Password).mask(&url), url);
-            assert_eq!(knowing(word, Kind::Password).mask_content(&format!("bad {word}!")), "bad REDACTED!");
+            assert_eq!(
+                knowing(word, Kind::Password).mask_content(&format!("bad {word}!")),
+                "bad REDACTED!"
+            );
         }
         assert_eq!(
             knowing("shop-4711", Kind::Token).mask("http://shop-4711/shop-4711"),
@@ -225,7 +283,8 @@ mod tests {
         crate::fuzz::text("http://u:p@h/a;b=1?c=%2F%3Ft%3D1#d=\"e\": 2", |text| {
             let text = format!("{text} t0ken-4711-x");
             assert!(
-                !masker.mask(&text).contains("t0ken") && !masker.mask_content(&text).contains("t0ken"),
+                !masker.mask(&text).contains("t0ken")
+                    && !masker.mask_content(&text).contains("t0ken"),
                 "{text}"
             );
         });

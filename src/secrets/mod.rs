@@ -27,7 +27,9 @@ impl Secret {
     /// Makes a secret that a program issued. The parts of `Bearer X` and `a=X; b=Y` are masked too.
     pub fn token(text: &str) -> Secret {
         hide(text, Kind::Token);
-        let parts = text.split(';').filter_map(|part| part.trim().split_once([' ', '=']));
+        let parts = text
+            .split(';')
+            .filter_map(|part| part.trim().split_once([' ', '=']));
         parts.for_each(|(_, part)| hide_if_token(part));
         Secret(text.into())
     }
@@ -63,7 +65,14 @@ impl fmt::Debug for Secret {
 
 /// Reports whether a header's value can go in a report. Any header of the user's own may hold a secret.
 pub fn is_public_header(name: &str) -> bool {
-    const PUBLIC: &[&str] = &["host", "user-agent", "content-type", "cache-control", "connection", "pragma"];
+    const PUBLIC: &[&str] = &[
+        "host",
+        "user-agent",
+        "content-type",
+        "cache-control",
+        "connection",
+        "pragma",
+    ];
     PUBLIC.contains(&name) || name.starts_with("accept")
 }
 
@@ -75,17 +84,26 @@ pub fn hide_if_token(value: &str) {
 }
 
 fn hide(text: &str, kind: Kind) {
-    KNOWN.write().unwrap_or_else(PoisonError::into_inner).add(text, kind);
+    KNOWN
+        .write()
+        .unwrap_or_else(PoisonError::into_inner)
+        .add(text, kind);
 }
 
 /// Masks the known secrets in `text`, and the passwords and secret query values of any URLs in it.
 pub fn mask(text: &str) -> String {
-    KNOWN.read().unwrap_or_else(PoisonError::into_inner).mask(text)
+    KNOWN
+        .read()
+        .unwrap_or_else(PoisonError::into_inner)
+        .mask(text)
 }
 
 /// Masks a body or a quote from one, where even a password that is a word and any named field are hidden.
 pub fn mask_content(text: &str) -> String {
-    KNOWN.read().unwrap_or_else(PoisonError::into_inner).mask_content(text)
+    KNOWN
+        .read()
+        .unwrap_or_else(PoisonError::into_inner)
+        .mask_content(text)
 }
 
 /// Reports whether a URL carries a credential under a telling name.

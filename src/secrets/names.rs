@@ -25,10 +25,21 @@ const SECRET_PARTS: &[&str] = &[
     "nonce",
 ];
 /// A name that ends in one of these words is a credential's.
-const SECRET_ENDINGS: &[&str] = &["auth", "sig", "sid", "session", "jwt", "pass", "pwd", "pw", "otp"];
+const SECRET_ENDINGS: &[&str] = &[
+    "auth", "sig", "sid", "session", "jwt", "pass", "pwd", "pw", "otp",
+];
 /// A token or a key of these kinds is a place in a list or the name of a column.
-const HARMLESS_WORDS: &[&str] =
-    &["sort", "order", "group", "filter", "page", "pagination", "next", "continuation", "type"];
+const HARMLESS_WORDS: &[&str] = &[
+    "sort",
+    "order",
+    "group",
+    "filter",
+    "page",
+    "pagination",
+    "next",
+    "continuation",
+    "type",
+];
 /// A `project_key` or the like is taken for a credential when its value is this long and has a digit.
 const RANDOM_KEY_LENGTH: usize = 16;
 
@@ -52,7 +63,9 @@ pub fn is_secret_name(name: &str) -> bool {
     let words = words(&percent_decode_str(name).decode_utf8_lossy());
     let joined = words.concat();
     let is_named = SECRET_PARTS.iter().any(|part| joined.contains(part))
-        || words.last().is_some_and(|word| SECRET_ENDINGS.contains(&word.as_str()))
+        || words
+            .last()
+            .is_some_and(|word| SECRET_ENDINGS.contains(&word.as_str()))
         || matches!(joined.as_str(), "key" | "xkey");
     is_csrf_name(&joined) || is_named && !is_harmless(&words)
 }
@@ -61,17 +74,19 @@ pub fn is_secret_name(name: &str) -> bool {
 pub fn is_secret_pair(name: &str, value: &str) -> bool {
     let is_random_key = || {
         let words = words(name);
-        let is_random = value.len() >= RANDOM_KEY_LENGTH && value.contains(|c: char| c.is_ascii_digit());
+        let is_random =
+            value.len() >= RANDOM_KEY_LENGTH && value.contains(|c: char| c.is_ascii_digit());
         is_random && words.last().is_some_and(|word| word == "key") && !is_harmless(&words)
     };
     !value.is_empty() && (is_secret_name(name) || is_random_key())
 }
 
 fn is_harmless(words: &[String]) -> bool {
-    words
+    words.iter().all(|word| {
+        matches!(word.as_str(), "token" | "key") || HARMLESS_WORDS.contains(&word.as_str())
+    }) && words
         .iter()
-        .all(|word| matches!(word.as_str(), "token" | "key") || HARMLESS_WORDS.contains(&word.as_str()))
-        && words.iter().any(|word| HARMLESS_WORDS.contains(&word.as_str()))
+        .any(|word| HARMLESS_WORDS.contains(&word.as_str()))
 }
 
 #[cfg(test)]
@@ -81,11 +96,14 @@ mod tests {
     #[test]
     fn credentials_are_told_from_keys_that_sort_or_page() {
         for name in
-            "api_key X-Token key access_token PHPSESSID sectok form_key x-amz-signature user_pass".split(' ')
+            "api_key X-Token key access_token PHPSESSID sectok form_key x-amz-signature user_pass"
+                .split(' ')
         {
             assert!(is_secret_pair(name, "a"), "{name}");
         }
-        for name in "sort_key sortKey project_key nextPageToken token_type author monkey keyword".split(' ') {
+        for name in
+            "sort_key sortKey project_key nextPageToken token_type author monkey keyword".split(' ')
+        {
             assert!(!is_secret_pair(name, "price"), "{name}");
         }
         assert!(is_secret_pair("project_key", "9f86d081884c7d659a2f"));

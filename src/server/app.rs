@@ -36,12 +36,21 @@ pub fn shell(line: &str) -> Command {
 impl App {
     /// Runs the command.
     pub fn start(command: &Command, flag: &'static str) -> Result<App> {
-        let failed = |error: io::Error| Error::CannotTest(format!("cannot run the {flag} command: {error}"));
+        let failed =
+            |error: io::Error| Error::CannotTest(format!("cannot run the {flag} command: {error}"));
         let (mut reader, writer) = io::pipe().map_err(failed)?;
-        let mut supervisor =
-            supervisor::over(command)?.stdout(Stdio::piped()).stderr(writer).spawn().map_err(failed)?;
+        let mut supervisor = supervisor::over(command)?
+            .stdout(Stdio::piped())
+            .stderr(writer)
+            .spawn()
+            .map_err(failed)?;
         let statuses = supervisor.stdout.take();
-        let app = App { supervisor, flag, status: Arc::default(), output: Arc::default() };
+        let app = App {
+            supervisor,
+            flag,
+            status: Arc::default(),
+            output: Arc::default(),
+        };
         let output = app.output.clone();
         let keep_the_end = move || {
             let mut piece = [0; KEPT_OUTPUT];
@@ -59,8 +68,14 @@ impl App {
             thread::sleep(Duration::from_millis(50));
             status.get_or_init(|| supervisor::status(&line.unwrap_or_default()));
         };
-        thread::Builder::new().name("app output".into()).spawn(keep_the_end).map_err(failed)?;
-        thread::Builder::new().name("app status".into()).spawn(await_status).map_err(failed)?;
+        thread::Builder::new()
+            .name("app output".into())
+            .spawn(keep_the_end)
+            .map_err(failed)?;
+        thread::Builder::new()
+            .name("app status".into())
+            .spawn(await_status)
+            .map_err(failed)?;
         Ok(app)
     }
 
@@ -71,60 +86,93 @@ impl App {
 
     /// Fails, with the command's last output, if it has ended.
     pub fn check_running(&self) -> Result<()> {
-        let Some(status) = self.status() else { return Ok(()) };
+        let Some(status) = self.status() else {
+            return Ok(());
+        };
         let advice = if status.success() {
             "; it must stay in the foreground, and --wait is for an app that does not"
         } else {
             ""
         };
-        Err(self.failure(&format!("the {} command ended ({status}){advice}", self.flag)))
+        Err(self.failure(&format!(
+            "the {} command ended ({status}){advice}",
+            self.flag
+        )))
     }
 
     /// Returns the last lines that the command printed.
     pub fn last_lines(&self) -> Vec<String> {
         let bytes: Vec<u8> = lock(&self.output).iter().copied().collect();
         let text = input::without_colours(&String::from_utf8_lossy(&bytes)).into_owned();
-        let lines: Vec<&str> = text.split(['\r', '\n']).filter(|line| !line.trim().is_empty()).collect();
-        lines[lines.len().saturating_sub(SHOWN_LINES)..].iter().map(|&line| line.into()).collect()
+        let lines: Vec<&str> = text
+            .split(['\r', '\n'])
+            .filter(|line| !line.trim().is_empty())
+            .collect();
+        lines[lines.len().saturating_sub(SHOWN_LINES)..]
+            .iter()
+            .map(|&line| line.into())
+            .collect()
     }
 
     /// Makes an error that ends with the command's last output.
     pub fn failure(&self, cause: &str) -> Error {
         match self.last_lines().join("\n") {
-            output if output.is_empty() => Error::CannotTest(format!("{cause}; it printed nothing")),
-            output => Error::WithOutput { message: format!("{cause}; its last output was:"), output },
+            output if output.is_empty() => {
+                Error::CannotTest(format!("{cause}; it printed nothing"))
+            }
+            output => Error::WithOutput {
+                message: format!("{cause}; its last output was:"),
+                output,
+            },
         }
     }
 
     /// Lists the addresses that its processes listen on, lowest port first.
     pub fn addresses(&self) -> Vec<SocketAddr> {
         let listeners = procfs::listeners();
-        let sockets = self.members().into_iter().flat_map(|member| procfs::sockets(member.pid));
-        let mut addresses: Vec<_> = sockets.filter_map(|inode| listeners.get(&inode).copied()).collect();
+        let sockets = self
+            .members()
+            .into_iter()
+            .flat_map(|member| procfs::sockets(member.pid));
+        let mut addresses: Vec<_> = sockets
+            .filter_map(|inode| listeners.get(&inode).copied())
+            .collect();
         addresses.sort_by_key(SocketAddr::port);
         addresses
     }
 
     /// Lists the folders that its processes work in.
     pub fn working_folders(&self) -> Vec<std::path::PathBuf> {
-        self.members().iter().filter_map(|member| procfs::link(member.pid, "cwd")).collect()
+        self.members()
+            .iter()
+            .filter_map(|member| procfs::link(member.pid, "cwd"))
+            .collect()
     }
 
     /// Lists the files that its processes run, were given, have open or have loaded.
     pub fn files(&self) -> Vec<std::path::PathBuf> {
-        self.members().iter().flat_map(|member| procfs::files(member.pid)).collect()
+        self.members()
+            .iter()
+            .flat_map(|member| procfs::files(member.pid))
+            .collect()
     }
 
     /// Returns the processes that belong to the app.
     pub(super) fn members(&self) -> Vec<Stat> {
         let is_root = |stat: &Stat| stat.parent == self.supervisor.id() as i32;
-        procfs::trees(procfs::all(), is_root).into_iter().filter(|member| !member.is_zombie).collect()
+        procfs::trees(procfs::all(), is_root)
+            .into_iter()
+            .filter(|member| !member.is_zombie)
+            .collect()
     }
 }
 
 impl Drop for App {
     fn drop(&mut self) {
-        self.supervisor.stdin.iter_mut().for_each(|pipe| _ = pipe.write_all(supervisor::STOP));
+        self.supervisor
+            .stdin
+            .iter_mut()
+            .for_each(|pipe| _ = pipe.write_all(supervisor::STOP));
         let _ = self.supervisor.wait();
     }
 }

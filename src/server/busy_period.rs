@@ -27,9 +27,13 @@ impl BusyPeriod {
         requests.sort_by(|&left, &right| usual(left).total_cmp(&usual(right)));
         let costliest = requests.pop()?;
         let others: f64 = requests.into_iter().map(usual).sum();
-        let left = self.cost.checked_sub(Duration::try_from_secs_f64(others / 1e3).ok()?)?;
+        let left = self
+            .cost
+            .checked_sub(Duration::try_from_secs_f64(others / 1e3).ok()?)?;
         // To choose by this period's own cost would keep the dear samples and drop the cheap ones.
-        let expected = known.get(&costliest).map_or(left.as_secs_f64() * 1e3, CpuSamples::mean_ms);
+        let expected = known
+            .get(&costliest)
+            .map_or(left.as_secs_f64() * 1e3, CpuSamples::mean_ms);
         (expected >= DOMINANCE * others).then_some((costliest, left))
     }
 }
@@ -42,10 +46,18 @@ mod tests {
     fn attribute(requests: &[usize], millis: u64) -> Option<(usize, u128)> {
         let mut known: BTreeMap<usize, CpuSamples> = BTreeMap::new();
         for index in [1, 2, 8] {
-            known.entry(index).or_default().record(Duration::from_millis(index as u64));
+            known
+                .entry(index)
+                .or_default()
+                .record(Duration::from_millis(index as u64));
         }
-        let period = BusyPeriod { requests: requests.into(), cost: Duration::from_millis(millis) };
-        period.attribute(&known).map(|(index, cost)| (index, cost.as_millis()))
+        let period = BusyPeriod {
+            requests: requests.into(),
+            cost: Duration::from_millis(millis),
+        };
+        period
+            .attribute(&known)
+            .map(|(index, cost)| (index, cost.as_millis()))
     }
 
     #[test]

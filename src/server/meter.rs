@@ -53,7 +53,11 @@ struct Watch {
 impl<'a> Meter<'a> {
     /// Makes a meter that measures nothing until it is started.
     pub fn new(processes: &'a Mutex<Processes>) -> Meter<'a> {
-        Meter { processes, flight: Mutex::default(), watch: Mutex::default() }
+        Meter {
+            processes,
+            flight: Mutex::default(),
+            watch: Mutex::default(),
+        }
     }
 
     /// Notes that request `index` is about to be sent. It is `None` for one that is not measured.
@@ -76,12 +80,15 @@ impl<'a> Meter<'a> {
             return;
         }
         let clock = lock(self.processes).cpu_time();
-        flight.unconfirmed[0]
-            .extend(open.map(|(requests, start)| BusyPeriod { requests, cost: clock - start }));
+        flight.unconfirmed[0].extend(open.map(|(requests, start)| BusyPeriod {
+            requests,
+            cost: clock - start,
+        }));
         if wants_sample && let Some(index) = index {
             flight.open = Some((vec![index], clock));
             // A thread that loses its core here must not put the next sample off for long.
-            flight.next_sample = Some(now + now.elapsed().min(Duration::from_micros(100)) * THRIFT / 2);
+            flight.next_sample =
+                Some(now + now.elapsed().min(Duration::from_micros(100)) * THRIFT / 2);
         }
     }
 
@@ -124,8 +131,8 @@ impl<'a> Meter<'a> {
         self.confirm(&mut watch, false);
         let mut processes = lock(self.processes);
         let cpu_ms = (processes.cpu_time() - clock).as_secs_f64() * 1e3;
-        let each =
-            (requests > before && !processes.has_lost_time).then(|| cpu_ms / (requests - before) as f64);
+        let each = (requests > before && !processes.has_lost_time)
+            .then(|| cpu_ms / (requests - before) as f64);
         let [ran, waited] = watch.scheduled;
         watch.yardsticks.sort();
         let used = ServerUse {
@@ -179,19 +186,29 @@ impl<'a> Meter<'a> {
         }
 
         if let Some(megabytes) = Processes::memory_mb(&pids) {
-            watch.memory.record(watch.start.map_or(0.0, |start| start.0.elapsed().as_secs_f64()), megabytes);
+            watch.memory.record(
+                watch
+                    .start
+                    .map_or(0.0, |start| start.0.elapsed().as_secs_f64()),
+                megabytes,
+            );
         }
         let threads: HashMap<_, _> = pids.into_iter().flat_map(procfs::scheduling).collect();
         for (thread, times) in &threads {
             let earlier = watch.threads.get(thread).copied().unwrap_or_default();
-            (0..2).for_each(|kind| watch.scheduled[kind] += times[kind].saturating_sub(earlier[kind]));
+            (0..2).for_each(|kind| {
+                watch.scheduled[kind] += times[kind].saturating_sub(earlier[kind])
+            });
         }
         watch.threads = threads;
         if watch.yardsticks.len() < 1000 {
             watch.yardsticks.push(yardstick());
         }
         watch.next_scan = Some(
-            Instant::now() + SCAN_EVERY.max((os::thread_cpu_time() - began) * THRIFT).min(20 * SCAN_EVERY),
+            Instant::now()
+                + SCAN_EVERY
+                    .max((os::thread_cpu_time() - began) * THRIFT)
+                    .min(20 * SCAN_EVERY),
         );
     }
 
@@ -221,7 +238,9 @@ impl Flight {
 /// The CPU time of a fixed piece of work, which shows how fast this machine is just now.
 fn yardstick() -> Duration {
     let began = os::thread_cpu_time();
-    let mut numbers: Vec<u32> = (0..8000_u32).map(|number| number.wrapping_mul(2_654_435_761)).collect();
+    let mut numbers: Vec<u32> = (0..8000_u32)
+        .map(|number| number.wrapping_mul(2_654_435_761))
+        .collect();
     numbers.sort_unstable();
     std::hint::black_box(numbers);
     os::thread_cpu_time() - began

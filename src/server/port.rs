@@ -18,13 +18,18 @@ pub fn free_port() -> Result<u16> {
     static NEXT: LazyLock<AtomicUsize> = LazyLock::new(|| fastrand::usize(..PORTS.len()).into());
     // Other systems let a second socket bind a port that is in use, so there only the kernel can choose.
     let tries = if cfg!(target_os = "linux") { TRIES } else { 0 };
-    let candidates = (0..tries).map(|_| PORTS.start + (NEXT.fetch_add(1, Relaxed) % PORTS.len()) as u16);
+    let candidates =
+        (0..tries).map(|_| PORTS.start + (NEXT.fetch_add(1, Relaxed) % PORTS.len()) as u16);
     first_free(candidates.chain([0])).ok_or(Error::CannotTest("no loopback port is free".into()))
 }
 
 fn first_free(mut candidates: impl Iterator<Item = u16>) -> Option<u16> {
     candidates.find_map(|port| {
-        let port = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).ok()?.local_addr().ok()?.port();
+        let port = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+            .ok()?
+            .local_addr()
+            .ok()?
+            .port();
         // `localhost` may lead to another program on the IPv6 address.
         let on_ipv6 = TcpListener::bind((Ipv6Addr::LOCALHOST, port));
         (!on_ipv6.is_err_and(|error| error.kind() == ErrorKind::AddrInUse)).then_some(port)

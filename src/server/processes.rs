@@ -34,7 +34,14 @@ const FORWARDERS: &[&str] = &[
     "systemd",
 ];
 /// Programs that may serve files or run the app themselves, or pass requests on. The time that they wait shows which.
-const WEB_SERVERS: &[&str] = &["nginx", "openresty", "caddy", "apache2", "httpd", "lighttpd"];
+const WEB_SERVERS: &[&str] = &[
+    "nginx",
+    "openresty",
+    "caddy",
+    "apache2",
+    "httpd",
+    "lighttpd",
+];
 
 /// The processes that are measured, with what each had used when it was last read.
 pub struct Processes {
@@ -84,12 +91,19 @@ impl Processes {
             .map(|stat| stat.name.clone());
         let is_web_server = |stat: &Stat| WEB_SERVERS.contains(&&*stat.name);
         let has_only_web_servers = front.iter().all(|stat| is_web_server(stat));
-        let mut roots: Vec<i32> = front.iter().map(|stat| stat.pid).chain(pids.iter().copied()).collect();
+        let mut roots: Vec<i32> = front
+            .iter()
+            .map(|stat| stat.pid)
+            .chain(pids.iter().copied())
+            .collect();
         let mut may_be_proxy = has_only_web_servers && pids.is_empty();
         if let Some(app) = app.filter(|app| {
             may_be_proxy
                 && !front.is_empty()
-                && app.members().iter().any(|member| !is_web_server(member) && member.name != "sh")
+                && app
+                    .members()
+                    .iter()
+                    .any(|member| !is_web_server(member) && member.name != "sh")
         }) {
             roots.extend(app.members().iter().map(|member| member.pid));
             may_be_proxy = false;
@@ -114,12 +128,18 @@ impl Processes {
 
     /// Returns the processes from which a scan starts. A worker stays the server's even if its parent ends.
     pub fn roots(&self) -> Vec<i32> {
-        self.roots.iter().chain(self.members.keys()).copied().collect()
+        self.roots
+            .iter()
+            .chain(self.members.keys())
+            .copied()
+            .collect()
     }
 
     /// Lists the processes that descend from `roots`.
     pub fn scan(roots: &[i32]) -> Scan {
-        Scan(procfs::trees(procfs::all(), |stat| roots.contains(&stat.pid)))
+        Scan(procfs::trees(procfs::all(), |stat| {
+            roots.contains(&stat.pid)
+        }))
     }
 
     /// Takes in a scan, and returns whether it added a process whose time until now was not seen.
@@ -137,7 +157,11 @@ impl Processes {
                 self.has_lost_time |= procfs::discards_children(stat.pid);
                 self.members.insert(
                     stat.pid,
-                    Member { parent: stat.parent, reaped: stat.reaped, ..Member::default() },
+                    Member {
+                        parent: stat.parent,
+                        reaped: stat.reaped,
+                        ..Member::default()
+                    },
                 );
                 self.names.insert(stat.name);
                 has_grown = true;
@@ -151,21 +175,30 @@ impl Processes {
         let mut ended = Vec::new();
         for (&pid, member) in &mut self.members {
             match os::process_cpu_time(pid) {
-                Some(own) => self.total += own.saturating_sub(std::mem::replace(&mut member.own, own)),
+                Some(own) => {
+                    self.total += own.saturating_sub(std::mem::replace(&mut member.own, own))
+                }
                 None => ended.push(pid),
             }
         }
         for pid in ended {
             self.roots.retain(|&root| root != pid);
-            let Some(child) = self.members.remove(&pid) else { continue };
+            let Some(child) = self.members.remove(&pid) else {
+                continue;
+            };
             match self.members.get_mut(&child.parent) {
                 Some(parent) => parent.counted_ahead += child.own + child.reaped,
                 None => self.has_lost_time = true,
             }
         }
         // Reading a file costs ten times as much as reading a clock, and most servers start no children.
-        for (&pid, member) in self.members.iter_mut().filter(|(_, member)| !member.reaped.is_zero()) {
-            self.total += procfs::stat(pid).map_or(Duration::ZERO, |stat| member.note_reaped(stat.reaped));
+        for (&pid, member) in self
+            .members
+            .iter_mut()
+            .filter(|(_, member)| !member.reaped.is_zero())
+        {
+            self.total +=
+                procfs::stat(pid).map_or(Duration::ZERO, |stat| member.note_reaped(stat.reaped));
         }
         self.total
     }
@@ -185,7 +218,11 @@ impl Processes {
 
     /// Returns the time that each thread has run, and the time that it has waited for a core.
     pub fn scheduling(&self) -> HashMap<i32, [Duration; 2]> {
-        self.members.keys().copied().flat_map(procfs::scheduling).collect()
+        self.members
+            .keys()
+            .copied()
+            .flat_map(procfs::scheduling)
+            .collect()
     }
 
     /// Lists the names of all that have been measured.
@@ -195,8 +232,12 @@ impl Processes {
 
     /// Reports whether they only passed requests on, from how long a quick request took and the CPU that one cost.
     pub fn proxy_warning(&self, quick_ms: Option<f64>, cpu_ms: Option<f64>) -> Option<Warning> {
-        let has_waited = quick_ms.zip(cpu_ms).is_none_or(|(quick, cpu)| quick > 3.0 * cpu + 0.4);
-        (self.may_be_proxy && has_waited).then(|| Warning::BehindProxy { name: self.names().join(", ") })
+        let has_waited = quick_ms
+            .zip(cpu_ms)
+            .is_none_or(|(quick, cpu)| quick > 3.0 * cpu + 0.4);
+        (self.may_be_proxy && has_waited).then(|| Warning::BehindProxy {
+            name: self.names().join(", "),
+        })
     }
 }
 
@@ -226,7 +267,10 @@ fn listening_sockets(url: &Url, network: &Network) -> Vec<u64> {
         (None, Some(Host::Ipv4(address))) if !address.is_unspecified() => vec![address.into()],
         (None, Some(Host::Ipv6(address))) => vec![address.into()],
         _ if is_loopback(url) => {
-            vec![std::net::Ipv4Addr::LOCALHOST.into(), std::net::Ipv6Addr::LOCALHOST.into()]
+            vec![
+                std::net::Ipv4Addr::LOCALHOST.into(),
+                std::net::Ipv6Addr::LOCALHOST.into(),
+            ]
         }
         _ => Vec::new(),
     };

@@ -25,7 +25,10 @@ pub struct Stat {
 
 /// Reads one process.
 pub fn stat(pid: i32) -> Option<Stat> {
-    parse_stat(pid, &String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/stat")).ok()?))
+    parse_stat(
+        pid,
+        &String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/stat")).ok()?),
+    )
 }
 
 /// The name is in brackets and may hold anything, so the fields are counted from the last bracket.
@@ -33,7 +36,9 @@ fn parse_stat(pid: i32, text: &str) -> Option<Stat> {
     let (name, rest) = text.split_once('(')?.1.rsplit_once(") ")?;
     let fields: Vec<&str> = rest.split(' ').collect();
     let number = |index: usize| fields.get(index)?.parse::<i32>().ok();
-    let ticks = number(13)?.unsigned_abs().saturating_add(number(14)?.unsigned_abs());
+    let ticks = number(13)?
+        .unsigned_abs()
+        .saturating_add(number(14)?.unsigned_abs());
     Some(Stat {
         pid,
         name: name.into(),
@@ -60,8 +65,10 @@ fn numbered(folder: &str) -> impl Iterator<Item = i32> + use<> {
 /// Keeps the processes that `is_root` chooses, and all that descend from them. Lobster itself is never one.
 pub fn trees(all: Vec<Stat>, is_root: impl Fn(&Stat) -> bool) -> Vec<Stat> {
     let own = std::process::id() as i32;
-    let (mut chosen, mut rest): (Vec<Stat>, Vec<Stat>) =
-        all.into_iter().filter(|stat| stat.pid != own).partition(is_root);
+    let (mut chosen, mut rest): (Vec<Stat>, Vec<Stat>) = all
+        .into_iter()
+        .filter(|stat| stat.pid != own)
+        .partition(is_root);
     let mut next = 0;
     while let Some(parent) = chosen.get(next).map(|stat| stat.pid) {
         chosen.extend(rest.extract_if(.., |stat| stat.parent == parent));
@@ -72,26 +79,45 @@ pub fn trees(all: Vec<Stat>, is_root: impl Fn(&Stat) -> bool) -> Vec<Stat> {
 
 /// Lists the TCP addresses that are listened on, by the inode of each socket.
 pub fn listeners() -> HashMap<u64, SocketAddr> {
-    let tables =
-        ["/proc/net/tcp", "/proc/net/tcp6"].map(|table| fs::read_to_string(table).unwrap_or_default());
-    tables.iter().flat_map(|table| table.lines()).filter_map(parse_listener).collect()
+    let tables = ["/proc/net/tcp", "/proc/net/tcp6"]
+        .map(|table| fs::read_to_string(table).unwrap_or_default());
+    tables
+        .iter()
+        .flat_map(|table| table.lines())
+        .filter_map(parse_listener)
+        .collect()
 }
 
 fn parse_listener(line: &str) -> Option<(u64, SocketAddr)> {
     const LISTENING: &str = "0A";
-    let [_, local, _, LISTENING, _, _, _, _, _, inode, ..] = line.split_whitespace().collect::<Vec<_>>()[..]
+    let [_, local, _, LISTENING, _, _, _, _, _, inode, ..] =
+        line.split_whitespace().collect::<Vec<_>>()[..]
     else {
         return None;
     };
     let (address, port) = local.split_once(':')?;
     // The address is printed as words of 32 bits, each in the machine's own byte order.
-    let word = |hex: &[u8]| Some(u32::from_str_radix(str::from_utf8(hex).ok()?, 16).ok()?.to_ne_bytes());
-    let bytes = address.as_bytes().chunks(8).map(word).collect::<Option<Vec<_>>>()?.concat();
+    let word = |hex: &[u8]| {
+        Some(
+            u32::from_str_radix(str::from_utf8(hex).ok()?, 16)
+                .ok()?
+                .to_ne_bytes(),
+        )
+    };
+    let bytes = address
+        .as_bytes()
+        .chunks(8)
+        .map(word)
+        .collect::<Option<Vec<_>>>()?
+        .concat();
     let address: IpAddr = match <[u8; 4]>::try_from(&bytes[..]) {
         Ok(four) => Ipv4Addr::from(four).into(),
         Err(_) => Ipv6Addr::from(<[u8; 16]>::try_from(bytes).ok()?).to_canonical(),
     };
-    Some((inode.parse().ok()?, SocketAddr::new(address, u16::from_str_radix(port, 16).ok()?)))
+    Some((
+        inode.parse().ok()?,
+        SocketAddr::new(address, u16::from_str_radix(port, 16).ok()?),
+    ))
 }
 
 /// Lists the inodes of the Unix sockets that are bound to `path`.
@@ -100,7 +126,9 @@ pub fn unix_listeners(path: &std::path::Path) -> Vec<u64> {
     let wanted = fs::canonicalize(path).ok();
     let inode = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
         [.., inode, bound]
-            if bound.starts_with('/') && wanted.is_some() && fs::canonicalize(bound).ok() == wanted =>
+            if bound.starts_with('/')
+                && wanted.is_some()
+                && fs::canonicalize(bound).ok() == wanted =>
         {
             inode.parse().ok()
         }
@@ -113,7 +141,11 @@ pub fn unix_listeners(path: &std::path::Path) -> Vec<u64> {
 pub fn sockets(pid: i32) -> impl Iterator<Item = u64> {
     numbered(&format!("/proc/{pid}/fd")).filter_map(move |descriptor| {
         let link = fs::read_link(format!("/proc/{pid}/fd/{descriptor}")).ok()?;
-        link.to_str()?.strip_prefix("socket:[")?.strip_suffix(']')?.parse().ok()
+        link.to_str()?
+            .strip_prefix("socket:[")?
+            .strip_suffix(']')?
+            .parse()
+            .ok()
     })
 }
 
@@ -125,11 +157,16 @@ pub fn link(pid: i32, name: &str) -> Option<PathBuf> {
 /// Lists the files that a process runs, has as arguments, has open or has mapped.
 pub fn files(pid: i32) -> Vec<PathBuf> {
     let read = |name: &str| {
-        String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/{name}")).unwrap_or_default()).into_owned()
+        String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/{name}")).unwrap_or_default())
+            .into_owned()
     };
     let (arguments, maps) = (read("cmdline"), read("maps"));
-    let named = arguments.split('\0').chain(maps.lines().filter_map(|line| Some(&line[line.find('/')?..])));
-    let open = numbered(&format!("/proc/{pid}/fd")).filter_map(|number| link(pid, &format!("fd/{number}")));
+    let named = arguments.split('\0').chain(
+        maps.lines()
+            .filter_map(|line| Some(&line[line.find('/')?..])),
+    );
+    let open = numbered(&format!("/proc/{pid}/fd"))
+        .filter_map(|number| link(pid, &format!("fd/{number}")));
     named
         .filter(|path| path.starts_with('/'))
         .map(PathBuf::from)
@@ -141,8 +178,9 @@ pub fn files(pid: i32) -> Vec<PathBuf> {
 /// Reports whether a process has the kernel discard its children, and their CPU time with them.
 pub fn discards_children(pid: i32) -> bool {
     let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
-    let ignored =
-        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let ignored = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     ignored.is_some_and(|signals| signals >> (libc::SIGCHLD - 1) & 1 == 1)
 }
 
@@ -156,14 +194,21 @@ pub fn memory(pid: i32) -> Option<u64> {
 /// Returns the time that the calling thread has waited for a core.
 pub fn own_wait() -> Duration {
     let text = fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
-    Duration::from_nanos(text.split(' ').nth(1).and_then(|nanos| nanos.parse().ok()).unwrap_or(0))
+    Duration::from_nanos(
+        text.split(' ')
+            .nth(1)
+            .and_then(|nanos| nanos.parse().ok())
+            .unwrap_or(0),
+    )
 }
 
 /// Returns, for each thread of a process, the time that it has run and the time that it has waited for a core.
 pub fn scheduling(pid: i32) -> impl Iterator<Item = (i32, [Duration; 2])> {
     numbered(&format!("/proc/{pid}/task")).filter_map(move |thread| {
         let text = fs::read_to_string(format!("/proc/{pid}/task/{thread}/schedstat")).ok()?;
-        let mut times = text.split(' ').map(|nanos| nanos.parse().ok().map(Duration::from_nanos));
+        let mut times = text
+            .split(' ')
+            .map(|nanos| nanos.parse().ok().map(Duration::from_nanos));
         Some((thread, [times.next()??, times.next()??]))
     })
 }
@@ -186,8 +231,13 @@ mod tests {
     #[test]
     fn any_line_gives_a_listener_on_its_own_port_or_nothing() {
         let line = "0: 0100007F:1F90 00000000:0000 0A 0:0 00:0 0 0 0 4711 1";
-        assert_eq!(parse_listener(line).map(|(inode, address)| (inode, address.port())), Some((4711, 8080)));
-        crate::fuzz::text(line, |text| assert!(parse_listener(text).is_none() || text.contains("0A")));
+        assert_eq!(
+            parse_listener(line).map(|(inode, address)| (inode, address.port())),
+            Some((4711, 8080))
+        );
+        crate::fuzz::text(line, |text| {
+            assert!(parse_listener(text).is_none() || text.contains("0A"))
+        });
         crate::fuzz::text(STAT, |text| {
             assert!(parse_stat(7, text).is_none_or(|stat| text.contains(&stat.name)))
         });

@@ -23,18 +23,22 @@ pub fn await_port(app: &App, port: u16, began: Instant, wait: Duration) -> Resul
         app.check_running()?;
         let mut addresses = app.addresses();
         addresses.retain(|address| {
-            (address.ip().is_loopback() || address.ip().is_unspecified()) && address.port() != NODE_DEBUGGER
+            (address.ip().is_loopback() || address.ip().is_unspecified())
+                && address.port() != NODE_DEBUGGER
         });
         if addresses.iter().any(|address| address.port() == port) {
             addresses.retain(|address| address.port() == port);
             return Ok(addresses.into_iter().filter_map(url_of).collect());
         }
         // A container engine opens the port from outside the command, and only Linux shows who listens.
-        let is_open = || TcpStream::connect_timeout(&(Ipv4Addr::LOCALHOST, port).into(), POLL).is_ok();
+        let is_open =
+            || TcpStream::connect_timeout(&(Ipv4Addr::LOCALHOST, port).into(), POLL).is_ok();
         if cfg!(not(target_os = "linux")) || interrupt::requested() || is_open() {
             return Ok(Vec::from_iter(url_of((Ipv4Addr::LOCALHOST, port).into())));
         }
-        if !addresses.is_empty() && other_since.get_or_insert_with(Instant::now).elapsed() > PORT_GRACE {
+        if !addresses.is_empty()
+            && other_since.get_or_insert_with(Instant::now).elapsed() > PORT_GRACE
+        {
             return Ok(addresses.into_iter().filter_map(url_of).collect());
         }
         if began.elapsed() > wait {
@@ -94,7 +98,11 @@ pub fn await_answer(
 }
 
 fn ask(site: &Site, url: &Url, cutoff: Instant) -> std::result::Result<(), Fault> {
-    match Client::new(site).send(&Request::get(url.as_str()), Some(cutoff))?.head.status {
+    match Client::new(site)
+        .send(&Request::get(url.as_str()), Some(cutoff))?
+        .head
+        .status
+    {
         status @ 502..=504 => Err(Fault::status(status)),
         _ => Ok(()),
     }

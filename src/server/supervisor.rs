@@ -28,13 +28,20 @@ pub const STOP: &[u8] = b".";
 
 /// Returns the command that runs Lobster's own binary.
 pub fn own_binary() -> Result<Command> {
-    let own = env::current_exe().ok().or_else(|| env::args_os().next().map(Into::into));
-    own.map(Command::new).ok_or(Error::CannotTest("Lobster cannot find its own file to run".into()))
+    let own = env::current_exe()
+        .ok()
+        .or_else(|| env::args_os().next().map(Into::into));
+    own.map(Command::new).ok_or(Error::CannotTest(
+        "Lobster cannot find its own file to run".into(),
+    ))
 }
 
 fn supervisor(role: &str) -> Result<Command> {
     let mut command = own_binary()?;
-    command.env(ROLE, role).process_group(0).stdin(Stdio::piped());
+    command
+        .env(ROLE, role)
+        .process_group(0)
+        .stdin(Stdio::piped());
     Ok(command)
 }
 
@@ -42,15 +49,25 @@ fn supervisor(role: &str) -> Result<Command> {
 pub fn over(command: &Command) -> Result<Command> {
     let mut outer = supervisor("command")?;
     outer.arg(command.get_program()).args(command.get_args());
-    outer.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
-    command.get_current_dir().into_iter().for_each(|folder| _ = outer.current_dir(folder));
+    outer.envs(
+        command
+            .get_envs()
+            .filter_map(|(name, value)| Some((name, value?))),
+    );
+    command
+        .get_current_dir()
+        .into_iter()
+        .for_each(|folder| _ = outer.current_dir(folder));
     Ok(outer)
 }
 
 /// Returns a supervisor that removes `folder` once its standard input closes.
 pub fn over_folder(folder: &Path) -> Result<Command> {
     let mut command = supervisor("folder")?;
-    command.arg(folder).stdout(Stdio::null()).stderr(Stdio::null());
+    command
+        .arg(folder)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
     Ok(command)
 }
 
@@ -61,7 +78,9 @@ pub fn status(printed: &str) -> ExitStatus {
 
 /// Does a supervisor's work if this process was started as one, and returns whether it was.
 pub fn serve() -> bool {
-    let Some(role) = env::var_os(ROLE) else { return false };
+    let Some(role) = env::var_os(ROLE) else {
+        return false;
+    };
     let words: Vec<OsString> = env::args_os().skip(1).collect();
     match words.split_first() {
         Some((folder, _)) if role == "folder" => remove_at_the_end(Path::new(folder)),
@@ -86,18 +105,26 @@ fn remove_at_the_end(folder: &Path) {
     }
     // Some package managers make their folders read-only.
     if fs::remove_dir_all(folder).is_err() {
-        let _ = Command::new("chmod").args(["-R", "u+w"]).arg(folder).status();
+        let _ = Command::new("chmod")
+            .args(["-R", "u+w"])
+            .arg(folder)
+            .status();
         let _ = fs::remove_dir_all(folder);
     }
 }
 
 fn supervise(command: &mut Command) {
     os::adopt_orphans();
-    let group =
-        match command.env_remove(ROLE).process_group(0).stdin(Stdio::null()).stdout(io::stderr()).spawn() {
-            Ok(child) => child.id() as i32,
-            Err(error) => return drop(writeln!(io::stderr(), "{error}")),
-        };
+    let group = match command
+        .env_remove(ROLE)
+        .process_group(0)
+        .stdin(Stdio::null())
+        .stdout(io::stderr())
+        .spawn()
+    {
+        Ok(child) => child.id() as i32,
+        Err(error) => return drop(writeln!(io::stderr(), "{error}")),
+    };
     let reaper = thread::spawn(move || {
         while let Some((pid, status)) = os::wait_for_any_child() {
             if pid == group {

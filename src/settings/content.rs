@@ -45,7 +45,9 @@ impl ContentChecks {
 fn rule(text: &str, must_match: bool) -> Parsed<BodyRule> {
     let is_route = |name: &str| {
         name.starts_with('/')
-            || name.split_once(" /").is_some_and(|(method, _)| values::METHODS.contains(&method))
+            || name
+                .split_once(" /")
+                .is_some_and(|(method, _)| values::METHODS.contains(&method))
     };
     let (route, expression) = match text.split_once(':') {
         Some((route, expression)) if is_route(route) => (Some(route.into()), expression),
@@ -54,7 +56,11 @@ fn rule(text: &str, must_match: bool) -> Parsed<BodyRule> {
     if expression.is_empty() {
         return Err("an empty expression matches every body; give the text to look for".into());
     }
-    Ok(BodyRule { route, pattern: pattern::parse(expression)?, must_match })
+    Ok(BodyRule {
+        route,
+        pattern: pattern::parse(expression)?,
+        must_match,
+    })
 }
 
 #[cfg(test)]
@@ -69,7 +75,10 @@ mod tests {
             ("Stock: Köln", None, "Stock: Köln"),
         ] {
             let rule = rule(text, true).unwrap();
-            assert_eq!((rule.route.as_deref(), rule.pattern.as_str()), (route, expression));
+            assert_eq!(
+                (rule.route.as_deref(), rule.pattern.as_str()),
+                (route, expression)
+            );
         }
     }
 }

@@ -41,13 +41,32 @@ fn parse(line: &str) -> std::result::Result<SavedCookie, &'static str> {
     } else {
         line.split_whitespace().collect()
     };
-    let [domain, subdomains, path, secure, expires, name, ref value @ ..] = fields[..] else {
-        return Err("not a Netscape cookie: seven tab-separated fields are wanted, as `curl -c` writes them");
+    let [
+        domain,
+        subdomains,
+        path,
+        secure,
+        expires,
+        name,
+        ref value @ ..,
+    ] = fields[..]
+    else {
+        return Err(
+            "not a Netscape cookie: seven tab-separated fields are wanted, as `curl -c` writes them",
+        );
     };
-    let flag =
-        |text| crate::cli::values::switch(text).or(Err("the second and fourth fields must be TRUE or FALSE"));
-    let expires: f64 = if expires.is_empty() { Ok(0.0) } else { expires.parse() }
-        .or(Err("the fifth field must be the expiry in Unix seconds, or 0"))?;
+    let flag = |text| {
+        crate::cli::values::switch(text)
+            .or(Err("the second and fourth fields must be TRUE or FALSE"))
+    };
+    let expires: f64 = if expires.is_empty() {
+        Ok(0.0)
+    } else {
+        expires.parse()
+    }
+    .or(Err(
+        "the fifth field must be the expiry in Unix seconds, or 0",
+    ))?;
     let value = value.join(" ");
     if name.contains(char::is_control) || value.contains(char::is_control) {
         return Err("the cookie holds a control character");
@@ -75,11 +94,22 @@ mod tests {
         let cookies = read(Input::of(SAMPLE).unwrap()).unwrap();
         let seen: Vec<_> = cookies
             .iter()
-            .map(|c| (&*c.domain, c.subdomains, c.expires, &*c.name, c.value.expose()))
+            .map(|c| {
+                (
+                    &*c.domain,
+                    c.subdomains,
+                    c.expires,
+                    &*c.name,
+                    c.value.expose(),
+                )
+            })
             .collect();
         assert_eq!(
             seen,
-            [("shop.test", true, None, "sid", "a b"), ("shop.test", false, Some(4102444800), "empty", "")]
+            [
+                ("shop.test", true, None, "sid", "a b"),
+                ("shop.test", false, Some(4102444800), "empty", "")
+            ]
         );
     }
 
@@ -87,7 +117,11 @@ mod tests {
     fn any_bytes_give_cookies_fit_for_a_header_or_a_refusal() {
         crate::fuzz::bytes(SAMPLE, |bytes| {
             let cookies = Input::of(bytes).and_then(read).unwrap_or_default();
-            assert!(cookies.iter().all(|cookie| !cookie.value.expose().contains(['\r', '\n'])));
+            assert!(
+                cookies
+                    .iter()
+                    .all(|cookie| !cookie.value.expose().contains(['\r', '\n']))
+            );
         });
     }
 }

@@ -36,7 +36,10 @@ impl Credentials {
     pub fn are_given(&self, network: &Network) -> bool {
         !self.headers.is_empty()
             || self.has_session(network)
-            || network.headers.iter().any(|header| is_secret_name(&header.name))
+            || network
+                .headers
+                .iter()
+                .any(|header| is_secret_name(&header.name))
     }
 
     /// Reports whether they are a session or a token, and not just the key to a gate in front of the app.
@@ -110,12 +113,22 @@ impl Offered {
                 "stdin can be read only once; pass the secret in LOBSTER_AUTH_PASSWORD or LOBSTER_AUTH_TOKEN"
             );
         }
-        let password = password.then(|| from_stdin("--auth-password-stdin")).transpose()?;
-        let token = token.then(|| from_stdin("--auth-token-stdin")).transpose()?;
+        let password = password
+            .then(|| from_stdin("--auth-password-stdin"))
+            .transpose()?;
+        let token = token
+            .then(|| from_stdin("--auth-token-stdin"))
+            .transpose()?;
         Ok(Offered {
-            password: password.or(variable("LOBSTER_AUTH_PASSWORD")).or(file.password),
+            password: password
+                .or(variable("LOBSTER_AUTH_PASSWORD"))
+                .or(file.password),
             token: token.or(variable("LOBSTER_AUTH_TOKEN")).or(file.token),
-            cookies: file.cookies.into_iter().chain(variable("LOBSTER_AUTH_COOKIE")).collect(),
+            cookies: file
+                .cookies
+                .into_iter()
+                .chain(variable("LOBSTER_AUTH_COOKIE"))
+                .collect(),
             client_secret: variable("LOBSTER_CLIENT_SECRET").map(|raw| Secret::password(&raw.text)),
             in_url: urls.into_iter().flatten().filter_map(take_userinfo).last(),
         })
@@ -124,12 +137,18 @@ impl Offered {
     /// Decides which kind of sign-in the given secrets are for.
     pub fn choose(self, options: &Options, warnings: &mut Vec<Warning>) -> Result<Credentials> {
         // Those that go unused are masked too.
-        self.password.iter().for_each(|raw| drop(Secret::password(&raw.text)));
-        self.token.iter().for_each(|raw| drop(Secret::token(&raw.text)));
+        self.password
+            .iter()
+            .for_each(|raw| drop(Secret::password(&raw.text)));
+        self.token
+            .iter()
+            .for_each(|raw| drop(Secret::token(&raw.text)));
         let named = options.auth_type.one(auth_type)?.flatten();
         let user = options.auth_username.text().zip(self.password.as_ref());
-        let user =
-            user.map(|(name, raw)| Account { username: name.into(), password: Secret::password(&raw.text) });
+        let user = user.map(|(name, raw)| Account {
+            username: name.into(),
+            password: Secret::password(&raw.text),
+        });
         let is_for_tokens = named != Some(AuthType::Basic) || !options.token_url.is_empty();
         let user = if is_for_tokens { user } else { None };
         let mut credentials = Credentials {
@@ -141,20 +160,28 @@ impl Offered {
                 .text()
                 .map(|path| cookie_file::read(Input::open(Path::new(path))?))
                 .transpose()?,
-            login: options.login_url.text().map(|page| self.login(page, options)).transpose()?,
+            login: options
+                .login_url
+                .text()
+                .map(|page| self.login(page, options))
+                .transpose()?,
         };
         if credentials.tokens.source.is_some() {
             return Ok(credentials);
         }
-        let account = self.account(options, named == Some(AuthType::Basic) || credentials.login.is_none());
+        let account = self.account(
+            options,
+            named == Some(AuthType::Basic) || credentials.login.is_none(),
+        );
         match named.map_or_else(|| self.infer(account.is_some()), |named| Ok(Some(named)))? {
             Some(AuthType::Basic) => {
                 let Some((username, password)) = account else {
                     refuse!("basic auth needs --auth-username, and {PASSWORD_SOURCES}");
                 };
-                credentials
-                    .headers
-                    .push(Header { name: "authorization".into(), value: basic(&username, &password) });
+                credentials.headers.push(Header {
+                    name: "authorization".into(),
+                    value: basic(&username, &password),
+                });
             }
             Some(AuthType::Bearer) => {
                 let Some(token) = &self.token else {
@@ -163,15 +190,25 @@ impl Offered {
                     );
                 };
                 let scheme = credentials.tokens.scheme.as_deref().unwrap_or(BEARER);
-                credentials.headers.push(token.parse(|token| authorization(scheme, token))?);
+                credentials
+                    .headers
+                    .push(token.parse(|token| authorization(scheme, token))?);
             }
-            Some(AuthType::Cookie) if credentials.cookies.is_empty() && credentials.cookie_file.is_none() => {
-                refuse!("cookie auth needs LOBSTER_AUTH_COOKIE, --cookie-file or the config's auth.cookies");
+            Some(AuthType::Cookie)
+                if credentials.cookies.is_empty() && credentials.cookie_file.is_none() =>
+            {
+                refuse!(
+                    "cookie auth needs LOBSTER_AUTH_COOKIE, --cookie-file or the config's auth.cookies"
+                );
             }
             Some(AuthType::Header) if credentials.headers.is_empty() => {
-                refuse!("header auth needs --auth-header 'Name: value' or the config's auth.headers");
+                refuse!(
+                    "header auth needs --auth-header 'Name: value' or the config's auth.headers"
+                );
             }
-            None if credentials.login.is_none() => self.check_nothing_is_half_given(options, warnings)?,
+            None if credentials.login.is_none() => {
+                self.check_nothing_is_half_given(options, warnings)?
+            }
             _ => {}
         }
         Ok(credentials)
@@ -179,10 +216,19 @@ impl Offered {
 
     /// With a sign-in form, the user name and password are the form's, and only the URL's are for basic auth.
     fn account(&self, options: &Options, beyond_url: bool) -> Option<(String, String)> {
-        let password = if beyond_url { self.password.as_ref().map(|raw| raw.text.clone()) } else { None };
-        match (options.auth_username.text().zip(password.clone()), self.in_url.clone()) {
+        let password = if beyond_url {
+            self.password.as_ref().map(|raw| raw.text.clone())
+        } else {
+            None
+        };
+        match (
+            options.auth_username.text().zip(password.clone()),
+            self.in_url.clone(),
+        ) {
             (Some((username, password)), _) => Some((username.into(), password)),
-            (None, Some((username, own))) if own.is_empty() => Some((username, password.unwrap_or_default())),
+            (None, Some((username, own))) if own.is_empty() => {
+                Some((username, password.unwrap_or_default()))
+            }
             (None, in_url) => in_url,
         }
     }
@@ -190,7 +236,8 @@ impl Offered {
     fn infer(&self, has_account: bool) -> Result<Option<AuthType>> {
         match (has_account, &self.token) {
             (true, Some(token)) => {
-                Err(token.refuse("there is a password too; choose with --auth-type basic or bearer"))
+                Err(token
+                    .refuse("there is a password too; choose with --auth-type basic or bearer"))
             }
             (true, None) => Ok(Some(AuthType::Basic)),
             (false, token) => Ok(token.as_ref().map(|_| AuthType::Bearer)),
@@ -198,13 +245,19 @@ impl Offered {
     }
 
     /// A run that silently goes unauthenticated would test the wrong pages.
-    fn check_nothing_is_half_given(&self, options: &Options, warnings: &mut Vec<Warning>) -> Result<()> {
+    fn check_nothing_is_half_given(
+        &self,
+        options: &Options,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<()> {
         match &self.password {
             None if options.auth_username.text().is_some() => {
                 refuse!("--auth-username needs {PASSWORD_SOURCES}")
             }
             Some(raw) if raw.layer == Layer::Environment => {
-                warnings.push(Warning::UnusedPassword { place: raw.place.clone() });
+                warnings.push(Warning::UnusedPassword {
+                    place: raw.place.clone(),
+                });
             }
             Some(raw) => return Err(raw.refuse("a password needs --auth-username")),
             None => {}
@@ -213,7 +266,9 @@ impl Offered {
     }
 
     fn login(&self, page: &str, options: &Options) -> Result<Login> {
-        let Some(password) = &self.password else { refuse!("--login-url needs {PASSWORD_SOURCES}") };
+        let Some(password) = &self.password else {
+            refuse!("--login-url needs {PASSWORD_SOURCES}")
+        };
         Ok(Login {
             page: page.into(),
             username: options.auth_username.text().map(Into::into),
@@ -240,7 +295,10 @@ fn auth_type(text: &str) -> Parsed<Option<AuthType>> {
 
 fn credential_header(text: &str) -> Parsed<Header> {
     let header = Header::parse(text)?;
-    Ok(Header { value: Secret::token(header.value.expose()), ..header })
+    Ok(Header {
+        value: Secret::token(header.value.expose()),
+        ..header
+    })
 }
 
 fn cookie(text: &str) -> Parsed<Secret> {
@@ -263,11 +321,17 @@ fn from_stdin(place: &str) -> Result<RawValue> {
     // Spaces may be part of a password, so only the line ending goes.
     let mut text = String::new();
     Input::new(place, io::Cursor::new(line))?.each_line(|line| {
-        text += line.text().map_err(|cause| Error::Usage(format!("{place}: {cause}")))?;
+        text += line
+            .text()
+            .map_err(|cause| Error::Usage(format!("{place}: {cause}")))?;
         Ok(())
     })?;
     if text.is_empty() {
         refuse!("{place}: stdin is empty; pipe the secret in");
     }
-    Ok(RawValue { text, place: place.into(), layer: Layer::Flag })
+    Ok(RawValue {
+        text,
+        place: place.into(),
+        layer: Layer::Flag,
+    })
 }

@@ -22,7 +22,10 @@ pub const MAX_BODY: u64 = 16 * MIB;
 pub enum Source {
     Crawl,
     Files(Vec<String>),
-    One { method: String, body: Option<Arc<[u8]>> },
+    One {
+        method: String,
+        body: Option<Arc<[u8]>>,
+    },
 }
 
 /// The way in which a crawl's load is shared.
@@ -72,7 +75,11 @@ pub struct Discovery {
 
 impl Discovery {
     /// Reads the flags of discovery.
-    pub(super) fn read(options: &Options, is_signed_in: bool, network: &mut Network) -> Result<Discovery> {
+    pub(super) fn read(
+        options: &Options,
+        is_signed_in: bool,
+        network: &mut Network,
+    ) -> Result<Discovery> {
         let source = source(options)?;
         let data = options.data.text().map(PathBuf::from);
         if options.data_once.is_on()? && data.is_none() {
@@ -84,7 +91,11 @@ impl Discovery {
         let header_templates = network.headers.extract_if(.., is_template).collect();
 
         // A --queue-size flag must beat a max_urls key, and the file's queue_size is read as max_urls.
-        let cap = if options.queue_size.is_empty() { &options.max_urls } else { &options.queue_size };
+        let cap = if options.queue_size.is_empty() {
+            &options.max_urls
+        } else {
+            &options.queue_size
+        };
         Ok(Discovery {
             source,
             data,
@@ -106,14 +117,15 @@ impl Discovery {
             all_side_pages: options.all_side_pages.is_on()?,
             // A target on the number of URLs or of broken links is about the whole site.
             all_pages: options.all_pages.is_on()?
-                || options
-                    .target
-                    .iter()
-                    .any(|raw| raw.text.contains("min_urls") || raw.text.contains("max_broken_links")),
+                || options.target.iter().any(|raw| {
+                    raw.text.contains("min_urls") || raw.text.contains("max_broken_links")
+                }),
             patience: None,
             mix: options.mix.value(mix)?,
             is_mix_chosen: options.mix.chosen().is_some(),
-            crawlers: options.crawl_concurrency.value(|text| whole(text, 1..=256))? as usize,
+            crawlers: options
+                .crawl_concurrency
+                .value(|text| whole(text, 1..=256))? as usize,
             crawl_rate: options.crawl_rate.one(rate)?.unwrap_or(0.0),
             crawl_timeout: options.crawl_timeout.value(positive_duration)?,
         })
@@ -134,20 +146,32 @@ fn mix(text: &str) -> Parsed<Mix> {
 }
 
 fn source(options: &Options) -> Result<Source> {
-    let body = options.body.last().map(|raw| match raw.text.strip_prefix('@') {
-        Some(path) => input::read_bytes(Path::new(path), MAX_BODY).map(Arc::from),
-        None => Ok(raw.text.as_bytes().into()),
-    });
-    match (options.method.one(method)?, body.transpose()?, options.from.is_empty()) {
-        (None, Some(_), _) => refuse!("--body needs a method; add --method POST, or the one you mean"),
+    let body = options
+        .body
+        .last()
+        .map(|raw| match raw.text.strip_prefix('@') {
+            Some(path) => input::read_bytes(Path::new(path), MAX_BODY).map(Arc::from),
+            None => Ok(raw.text.as_bytes().into()),
+        });
+    match (
+        options.method.one(method)?,
+        body.transpose()?,
+        options.from.is_empty(),
+    ) {
+        (None, Some(_), _) => {
+            refuse!("--body needs a method; add --method POST, or the one you mean")
+        }
         (Some(_), _, false) => {
             refuse!("--method is for one URL; with --from, write the method on each line of a list")
         }
         (Some(method), body, true) => Ok(Source::One { method, body }),
-        (None, None, false) => Ok(Source::Files(options.from.iter().map(|raw| raw.text.clone()).collect())),
-        (None, None, true) if options.data.text().is_some() => {
-            Ok(Source::One { method: "GET".into(), body: None })
-        }
+        (None, None, false) => Ok(Source::Files(
+            options.from.iter().map(|raw| raw.text.clone()).collect(),
+        )),
+        (None, None, true) if options.data.text().is_some() => Ok(Source::One {
+            method: "GET".into(),
+            body: None,
+        }),
         (None, None, true) => Ok(Source::Crawl),
     }
 }

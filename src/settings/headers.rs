@@ -26,7 +26,10 @@ impl Header {
     pub fn new(name: &str, value: &str) -> Parsed<Header> {
         let value = value.trim_matches([' ', '\t']);
         Header::check(name, value)?;
-        Ok(Header { name: name.into(), value: Secret::header(name, value) })
+        Ok(Header {
+            name: name.into(),
+            value: Secret::header(name, value),
+        })
     }
 
     /// Says why a header cannot be sent.
@@ -35,10 +38,14 @@ impl Header {
             return Err("a header is written 'Name: value', with no spaces in the name".into());
         }
         if name == "content-length" || name == "transfer-encoding" {
-            return Err(format!("the {name} header follows from the body; leave it out"));
+            return Err(format!(
+                "the {name} header follows from the body; leave it out"
+            ));
         }
         if value.contains(|c: char| c.is_control() && c != '\t') {
-            return Err(format!("the {name} header holds a line break or control character; remove it"));
+            return Err(format!(
+                "the {name} header holds a line break or control character; remove it"
+            ));
         }
         if !value.is_ascii() && matches!(name, "host" | "authorization") {
             return Err(format!("the {name} header must be ASCII"));

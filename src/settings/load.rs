@@ -61,7 +61,9 @@ pub struct Search {
 impl Load {
     /// Reads the flags of the load.
     pub(super) fn read(options: &Options) -> Result<Load> {
-        let requests = options.requests.one(|text| whole(text, 1..=1_000_000_000_000))?;
+        let requests = options
+            .requests
+            .one(|text| whole(text, 1..=1_000_000_000_000))?;
         let (pace, duration) = match stages_in_force(options)? {
             Some(stages) => {
                 let total = stages.iter().map(|stage| stage.length).sum();
@@ -70,8 +72,15 @@ impl Load {
             None => {
                 let rate = options.rate.value(rate)?;
                 let is_timed = requests.is_none() || options.duration.chosen().is_some();
-                let pace = if rate == 0.0 { Pace::Unlimited } else { Pace::Steady(rate) };
-                (pace, is_timed.then_some(options.duration.value(positive_duration)?))
+                let pace = if rate == 0.0 {
+                    Pace::Unlimited
+                } else {
+                    Pace::Steady(rate)
+                };
+                (
+                    pace,
+                    is_timed.then_some(options.duration.value(positive_duration)?),
+                )
             }
         };
         Ok(Load {
@@ -101,7 +110,8 @@ impl Load {
             Pace::Steady(rate) => *rate,
             Pace::Stages(stages) => stages.iter().map(|stage| stage.rate).fold(0.0, f64::max),
         };
-        self.concurrency.unwrap_or(((peak / self.shard.count as f64).ceil() as usize).clamp(5, 256))
+        self.concurrency
+            .unwrap_or(((peak / self.shard.count as f64).ceil() as usize).clamp(5, 256))
     }
 }
 
@@ -114,23 +124,38 @@ impl Search {
             first_rate = first_rate.min(max_rate);
         }
         if command == Command::Capacity && (first_rate == 0.0 || first_rate > max_rate) {
-            refuse!("the search starts at --rate, which must be above 0 and at most --max-rate ({max_rate})");
+            refuse!(
+                "the search starts at --rate, which must be above 0 and at most --max-rate ({max_rate})"
+            );
         }
         let step = options.step_duration.value(positive_duration)?;
-        Ok(Search { first_rate, max_rate, step })
+        Ok(Search {
+            first_rate,
+            max_rate,
+            step,
+        })
     }
 }
 
 impl Shard {
     /// The shard that sends everything.
-    pub const WHOLE: Shard = Shard { number: 1, count: 1 };
+    pub const WHOLE: Shard = Shard {
+        number: 1,
+        count: 1,
+    };
 
     /// Parses `I/N`.
     pub fn parse(text: &str) -> Parsed<Shard> {
         let part = |text| whole(text, 1..=10_000).ok();
-        match text.split_once('/').and_then(|(number, count)| part(number).zip(part(count))) {
+        match text
+            .split_once('/')
+            .and_then(|(number, count)| part(number).zip(part(count)))
+        {
             Some((number, count)) if number <= count => Ok(Shard { number, count }),
-            _ => wanted(text, "a shard; write I/N with I from 1 to N, as in 2/3, and N at most 10,000"),
+            _ => wanted(
+                text,
+                "a shard; write I/N with I from 1 to N, as in 2/3, and N at most 10,000",
+            ),
         }
     }
 
@@ -148,20 +173,34 @@ impl fmt::Display for Shard {
 
 /// Stages set both rate and duration. A flag beats the file; within one of them it is a conflict.
 fn stages_in_force(options: &Options) -> Result<Option<Vec<Stage>>> {
-    let Some(raw) = options.stages.last() else { return Ok(None) };
+    let Some(raw) = options.stages.last() else {
+        return Ok(None);
+    };
     let stages = raw.parse(stages)?;
-    let rivals: Vec<&RawValue> = options.rate.last().into_iter().chain(options.duration.last()).collect();
+    let rivals: Vec<&RawValue> = options
+        .rate
+        .last()
+        .into_iter()
+        .chain(options.duration.last())
+        .collect();
     if let Some(rival) = rivals.iter().find(|rival| rival.layer == raw.layer) {
-        return Err(
-            raw.refuse(&format!("stages set the rate and the duration, so leave out {}", rival.place))
-        );
+        return Err(raw.refuse(&format!(
+            "stages set the rate and the duration, so leave out {}",
+            rival.place
+        )));
     }
-    Ok(rivals.iter().all(|rival| rival.layer < raw.layer).then_some(stages))
+    Ok(rivals
+        .iter()
+        .all(|rival| rival.layer < raw.layer)
+        .then_some(stages))
 }
 
 fn stages(text: &str) -> Parsed<Vec<Stage>> {
     let stage = |part: &str| match part.split_once(':') {
-        Some((length, to)) => Ok(Stage { length: duration(length)?, rate: rate(to)? }),
+        Some((length, to)) => Ok(Stage {
+            length: duration(length)?,
+            rate: rate(to)?,
+        }),
         None => wanted(part, "a stage; write TIME:RATE, as in 30s:10,1m:200"),
     };
     let stages = text.split(',').map(stage).collect::<Parsed<Vec<_>>>()?;
@@ -170,18 +209,21 @@ fn stages(text: &str) -> Parsed<Vec<Stage>> {
         std::mem::replace(&mut from, stage.rate) + stage.rate > 0.0 && !stage.length.is_zero()
     };
     match stages.iter().any(&mut sends) {
-        _ if stages.len() > MAX_STAGES => {
-            Err(format!("there are more stages than the limit of {MAX_STAGES}"))
-        }
+        _ if stages.len() > MAX_STAGES => Err(format!(
+            "there are more stages than the limit of {MAX_STAGES}"
+        )),
         false => Err("these stages send nothing; give one a time and a rate above 0".into()),
         true => Ok(stages),
     }
 }
 
 fn timestamp(text: &str) -> Parsed<Timestamp> {
-    text.trim()
-        .parse()
-        .or_else(|_| wanted(text, "an RFC 3339 time with a zone, such as 2030-01-31T09:00:00Z"))
+    text.trim().parse().or_else(|_| {
+        wanted(
+            text,
+            "an RFC 3339 time with a zone, such as 2030-01-31T09:00:00Z",
+        )
+    })
 }
 
 #[cfg(test)]

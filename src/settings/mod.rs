@@ -78,13 +78,30 @@ pub struct Criteria {
 impl Settings {
     /// Lists the routes that the user's targets and checks name.
     pub fn named_routes(&self) -> Vec<&str> {
-        let of_rules = self.site.content.rules.iter().filter_map(|rule| rule.route.as_deref());
-        self.criteria.targets.routes.keys().map(String::as_str).chain(of_rules).collect()
+        let of_rules = self
+            .site
+            .content
+            .rules
+            .iter()
+            .filter_map(|rule| rule.route.as_deref());
+        self.criteria
+            .targets
+            .routes
+            .keys()
+            .map(String::as_str)
+            .chain(of_rules)
+            .collect()
     }
 
     /// Validates the words, and reads the small files and secrets that they name.
     pub fn new(words: Words) -> Result<Settings> {
-        let Words { command, mut options, operands, file_secrets, environment } = words;
+        let Words {
+            command,
+            mut options,
+            operands,
+            file_secrets,
+            environment,
+        } = words;
         let mut server = Server::read(&options, command, &operands, &environment)?;
         let mut warnings = Vec::new();
         let mut network = Network::read(&options, &environment)?;
@@ -109,7 +126,11 @@ impl Settings {
             server,
             saved_runs: operands.into_iter().map(PathBuf::from).collect(),
             site: SiteSettings {
-                discovery: Discovery::read(&options, credentials.are_given(&network), &mut network)?,
+                discovery: Discovery::read(
+                    &options,
+                    credentials.are_given(&network),
+                    &mut network,
+                )?,
                 content: ContentChecks::read(&options)?,
                 network,
                 credentials,
@@ -137,9 +158,15 @@ impl Settings {
 
 impl Criteria {
     fn read(options: &Options) -> Result<Criteria> {
-        let percent = |text: &str| values::number(text.trim().trim_end_matches('%'), 0.0..=10_000.0);
-        let path =
-            |text: &str| if text.is_empty() { values::wanted(text, "a file name") } else { Ok(text.into()) };
+        let percent =
+            |text: &str| values::number(text.trim().trim_end_matches('%'), 0.0..=10_000.0);
+        let path = |text: &str| {
+            if text.is_empty() {
+                values::wanted(text, "a file name")
+            } else {
+                Ok(text.into())
+            }
+        };
         Ok(Criteria {
             targets: Targets::read(&options.target)?,
             latency_correction: options.latency_correction.is_on()?,
@@ -155,7 +182,12 @@ impl Settings {
     /// Reads a command line for a test.
     pub fn of(line: &str) -> Settings {
         use crate::cli::{self, Invocation};
-        match cli::read(&line.split(' ').map(String::from).collect::<Vec<_>>(), Default::default()).unwrap() {
+        match cli::read(
+            &line.split(' ').map(String::from).collect::<Vec<_>>(),
+            Default::default(),
+        )
+        .unwrap()
+        {
             Invocation::Execute(words) => Settings::new(*words).unwrap(),
             Invocation::Print(_) => panic!("{line} runs nothing"),
         }

@@ -61,20 +61,31 @@ impl Network {
             timeout: options.timeout.value(positive_duration)?,
             tls: tls(options, environment)?,
             pins: options.resolve.each(pin)?,
-            proxies: if unix_socket.is_some() { Proxies::default() } else { proxies },
+            proxies: if unix_socket.is_some() {
+                Proxies::default()
+            } else {
+                proxies
+            },
             unix_socket,
         })
     }
 
     /// Returns the value that the user gave for a header.
     pub fn header(&self, name: &str) -> Option<&str> {
-        let header = self.headers.iter().chain(&self.default_headers).find(|header| header.name == name)?;
+        let header = self
+            .headers
+            .iter()
+            .chain(&self.default_headers)
+            .find(|header| header.name == name)?;
         Some(header.value.expose()).filter(|value| !value.is_empty())
     }
 }
 
 fn default_headers(options: &Options) -> Result<Vec<Header>> {
-    let mut lines = vec![concat!("user-agent: Lobster/", env!("CARGO_PKG_VERSION")), "accept: */*"];
+    let mut lines = vec![
+        concat!("user-agent: Lobster/", env!("CARGO_PKG_VERSION")),
+        "accept: */*",
+    ];
     if !options.no_compression.is_on()? {
         lines.push("accept-encoding: gzip");
     }
@@ -82,13 +93,20 @@ fn default_headers(options: &Options) -> Result<Vec<Header>> {
 }
 
 fn own_headers(options: &Options) -> Result<Vec<Header>> {
-    let agent = options.user_agent.one(|text| Header::new("user-agent", text))?;
+    let agent = options
+        .user_agent
+        .one(|text| Header::new("user-agent", text))?;
     let mut list = Vec::from_iter(agent.filter(|agent| !agent.value.expose().is_empty()));
     if options.no_keepalive.is_on()? {
         list.extend(Header::new("connection", "close"));
     }
     for layer in [Layer::File, Layer::Flag] {
-        let lines: Vec<_> = options.header.iter().filter(|raw| raw.layer == layer).cloned().collect();
+        let lines: Vec<_> = options
+            .header
+            .iter()
+            .filter(|raw| raw.layer == layer)
+            .cloned()
+            .collect();
         headers::replace(&mut list, lines.each(Header::parse)?);
     }
     if list.iter().filter(|header| header.name == "host").count() > 1 {
@@ -108,8 +126,15 @@ fn tls(options: &Options, environment: &Environment) -> Result<Tls> {
         }
     };
     Ok(Tls {
-        authorities: options.ca_cert.iter().map(|raw| raw.text.clone().into()).collect(),
-        system_bundle: environment.get("SSL_CERT_FILE").filter(|path| !path.is_empty()).map(Into::into),
+        authorities: options
+            .ca_cert
+            .iter()
+            .map(|raw| raw.text.clone().into())
+            .collect(),
+        system_bundle: environment
+            .get("SSL_CERT_FILE")
+            .filter(|path| !path.is_empty())
+            .map(Into::into),
         identity,
         verify: !options.insecure_skip_verify.is_on()?,
     })
@@ -123,7 +148,14 @@ fn pin(text: &str) -> Parsed<Pin> {
             .split(',')
             .map(|ip| ip.trim().trim_matches(['[', ']']).parse().ok())
             .collect::<Option<_>>()?;
-        Some(Pin { host: host.to_ascii_lowercase(), port: port.parse().ok()?, addresses })
+        Some(Pin {
+            host: host.to_ascii_lowercase(),
+            port: port.parse().ok()?,
+            addresses,
+        })
     };
-    parse().map_or_else(|| wanted(text, "HOST:PORT:ADDRESS, as in shop.test:443:127.0.0.1"), Ok)
+    parse().map_or_else(
+        || wanted(text, "HOST:PORT:ADDRESS, as in shop.test:443:127.0.0.1"),
+        Ok,
+    )
 }

@@ -64,7 +64,9 @@ impl Output {
 
 fn file(text: &str) -> Parsed<Option<(PathBuf, Format)>> {
     let path = PathBuf::from(text);
-    let extension = path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
+    let extension = path
+        .extension()
+        .map(|extension| extension.to_string_lossy().to_lowercase());
     let format = match extension.as_deref() {
         _ if text == "-" || text.is_empty() => return Ok(None),
         _ if text.ends_with('/') => return wanted(text, "a file name"),
@@ -73,7 +75,9 @@ fn file(text: &str) -> Parsed<Option<(PathBuf, Format)>> {
         Some("xml") => Format::Junit,
         Some("md" | "markdown") => Format::Markdown,
         Some(_) => {
-            return Err(format!("{text} is of no known format; end the name in .json, .html, .xml or .md"));
+            return Err(format!(
+                "{text} is of no known format; end the name in .json, .html, .xml or .md"
+            ));
         }
     };
     Ok(Some((path, format)))

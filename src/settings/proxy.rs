@@ -34,7 +34,10 @@ impl Proxies {
     pub(super) fn read(flag: Option<&RawValue>, environment: &Environment) -> Result<Proxies> {
         let variable = |names: &[&'static str]| {
             names.iter().find_map(|&name| {
-                environment.get(name).filter(|text| !text.is_empty()).map(|text| (name, text))
+                environment
+                    .get(name)
+                    .filter(|text| !text.is_empty())
+                    .map(|text| (name, text))
             })
         };
         let exempt = variable(&["no_proxy", "NO_PROXY"])
@@ -43,39 +46,69 @@ impl Proxies {
         if let Some(raw) = flag {
             let proxy = (!raw.text.is_empty()).then(|| raw.parse(|text| parse(text, "--proxy")));
             let proxy = proxy.transpose()?.map(Ok);
-            return Ok(Proxies { http: proxy.clone(), https: proxy, exempt, exempt_loopback: false });
+            return Ok(Proxies {
+                http: proxy.clone(),
+                https: proxy,
+                exempt,
+                exempt_loopback: false,
+            });
         }
         let named = |names| {
             let (name, text) = variable(names)?;
             Some(
-                parse(text, name).map_err(|cause| format!("{name}: {cause}, or pass --proxy '' to use none")),
+                parse(text, name)
+                    .map_err(|cause| format!("{name}: {cause}, or pass --proxy '' to use none")),
             )
         };
         // Upper-case HTTP_PROXY is not read: a CGI server sets it from a request header.
         let http = named(&["http_proxy", "all_proxy", "ALL_PROXY"]);
         let https = named(&["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"]);
-        Ok(Proxies { http, https, exempt, exempt_loopback: true })
+        Ok(Proxies {
+            http,
+            https,
+            exempt,
+            exempt_loopback: true,
+        })
     }
 
     /// Returns the proxy for a URL, if it is to use one.
     pub fn choose(&self, url: &Url) -> Parsed<Option<Proxy>> {
         let bypass = (self.exempt_loopback && is_loopback(url))
-            || self.exempt.split([',', ' ']).any(|entry| !entry.is_empty() && exempts(entry, url));
-        let proxy = if url.scheme() == "https" { &self.https } else { &self.http };
-        if bypass { Ok(None) } else { proxy.clone().transpose() }
+            || self
+                .exempt
+                .split([',', ' '])
+                .any(|entry| !entry.is_empty() && exempts(entry, url));
+        let proxy = if url.scheme() == "https" {
+            &self.https
+        } else {
+            &self.http
+        };
+        if bypass {
+            Ok(None)
+        } else {
+            proxy.clone().transpose()
+        }
     }
 }
 
 fn parse(text: &str, named_by: &str) -> Parsed<Proxy> {
-    let (scheme, rest) = text.trim().split_once("://").unwrap_or(("http", text.trim()));
+    let (scheme, rest) = text
+        .trim()
+        .split_once("://")
+        .unwrap_or(("http", text.trim()));
     if !scheme.eq_ignore_ascii_case("http") {
-        return Err(format!("{scheme} proxies are not supported; name an http:// proxy"));
+        return Err(format!(
+            "{scheme} proxies are not supported; name an http:// proxy"
+        ));
     }
     // An unknown scheme keeps the parser from dropping port 80.
-    let parsed = Url::parse(&format!("proxy://{rest}")).ok().filter(Url::has_host);
+    let parsed = Url::parse(&format!("proxy://{rest}"))
+        .ok()
+        .filter(Url::has_host);
     let mut url = parsed.ok_or("not a proxy URL; write http://host:port")?;
     Ok(Proxy {
-        authorization: take_userinfo(&mut url).map(|(username, password)| basic(&username, &password)),
+        authorization: take_userinfo(&mut url)
+            .map(|(username, password)| basic(&username, &password)),
         host: url.host_str().unwrap_or_default().into(),
         port: url.port().unwrap_or(1080),
         named_by: named_by.into(),
@@ -108,12 +141,19 @@ fn exempts(entry: &str, url: &Url) -> bool {
         let host = url.host_str().unwrap_or_default().trim_end_matches('.');
         let domain = entry.trim_matches('.');
         return entry == "*"
-            || host.strip_suffix(domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
+            || host
+                .strip_suffix(domain)
+                .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
     };
-    let (network, prefix) =
-        entry.split_once('/').map_or((entry, None), |(network, bits)| (network, bits.parse().ok()));
+    let (network, prefix) = entry
+        .split_once('/')
+        .map_or((entry, None), |(network, bits)| {
+            (network, bits.parse().ok())
+        });
     let (difference, width) = match (ip, network.trim_matches(['[', ']']).parse()) {
-        (IpAddr::V4(ip), Ok(IpAddr::V4(network))) => (u128::from(ip.to_bits() ^ network.to_bits()) << 96, 32),
+        (IpAddr::V4(ip), Ok(IpAddr::V4(network))) => {
+            (u128::from(ip.to_bits() ^ network.to_bits()) << 96, 32)
+        }
         (IpAddr::V6(ip), Ok(IpAddr::V6(network))) => (ip.to_bits() ^ network.to_bits(), 128),
         _ => return entry == "*",
     };
@@ -125,24 +165,43 @@ mod tests {
     use super::*;
 
     fn chosen(variables: &[(&str, &str)], url: &str) -> Parsed<Option<String>> {
-        let environment = variables.iter().map(|&(name, value)| (name.into(), value.into())).collect();
+        let environment = variables
+            .iter()
+            .map(|&(name, value)| (name.into(), value.into()))
+            .collect();
         let proxies = Proxies::read(None, &environment).unwrap();
-        Ok(proxies.choose(&url.parse().unwrap())?.map(|proxy| format!("{}:{}", proxy.host, proxy.port)))
+        Ok(proxies
+            .choose(&url.parse().unwrap())?
+            .map(|proxy| format!("{}:{}", proxy.host, proxy.port)))
     }
 
     #[test]
     fn each_scheme_has_its_own_variable_and_loopback_has_none() {
-        let variables = [("HTTP_PROXY", "wrong:1"), ("HTTPS_PROXY", "http://secure:80")];
+        let variables = [
+            ("HTTP_PROXY", "wrong:1"),
+            ("HTTPS_PROXY", "http://secure:80"),
+        ];
         assert_eq!(chosen(&variables, "http://shop.test"), Ok(None));
-        assert_eq!(chosen(&variables, "https://shop.test"), Ok(Some("secure:80".into())));
-        for url in ["https://localhost", "https://127.0.0.2", "https://[::1]", "https://app.localhost"] {
+        assert_eq!(
+            chosen(&variables, "https://shop.test"),
+            Ok(Some("secure:80".into()))
+        );
+        for url in [
+            "https://localhost",
+            "https://127.0.0.2",
+            "https://[::1]",
+            "https://app.localhost",
+        ] {
             assert_eq!(chosen(&variables, url), Ok(None));
         }
     }
 
     #[test]
     fn no_proxy_takes_domains_and_networks() {
-        let variables = [("http_proxy", "proxy"), ("no_proxy", ".shop.test, 192.0.2.0/24,2001:db8::1")];
+        let variables = [
+            ("http_proxy", "proxy"),
+            ("no_proxy", ".shop.test, 192.0.2.0/24,2001:db8::1"),
+        ];
         for (host, direct) in [
             ("shop.test", true),
             ("a.shop.test", true),
@@ -151,7 +210,13 @@ mod tests {
             ("198.51.100.9", false),
             ("[2001:db8::1]", true),
         ] {
-            assert_eq!(chosen(&variables, &format!("http://{host}")).unwrap().is_none(), direct, "{host}");
+            assert_eq!(
+                chosen(&variables, &format!("http://{host}"))
+                    .unwrap()
+                    .is_none(),
+                direct,
+                "{host}"
+            );
         }
     }
 
@@ -159,6 +224,10 @@ mod tests {
     fn an_unusable_variable_matters_only_when_it_would_be_used() {
         let variables = [("all_proxy", "socks5://proxy")];
         assert_eq!(chosen(&variables, "http://localhost"), Ok(None));
-        assert!(chosen(&variables, "http://shop.test").unwrap_err().contains("all_proxy: socks5"));
+        assert!(
+            chosen(&variables, "http://shop.test")
+                .unwrap_err()
+                .contains("all_proxy: socks5")
+        );
     }
 }

@@ -76,13 +76,20 @@ struct Written {
 }
 
 impl From<Written> for Record {
-    fn from(Written { options, performance_targets }: Written) -> Record {
+    fn from(
+        Written {
+            options,
+            performance_targets,
+        }: Written,
+    ) -> Record {
         let is_on = |key: &str| options.get(key) == Some(&Value::Bool(true));
         Record {
             targets: performance_targets,
             is_dry_run: is_on("dry_run"),
             latency_correction: is_on("latency_correction"),
-            shard: options.get("shard").and_then(|shard| Shard::parse(shard.as_str()?).ok()),
+            shard: options
+                .get("shard")
+                .and_then(|shard| Shard::parse(shard.as_str()?).ok()),
             strict: is_on("strict"),
             is_staged: options.contains_key("stages"),
             asks_for_compression: !is_on("no_compression"),
@@ -93,7 +100,10 @@ impl From<Written> for Record {
 
 impl From<Record> for Written {
     fn from(record: Record) -> Written {
-        Written { options: record.options, performance_targets: record.targets }
+        Written {
+            options: record.options,
+            performance_targets: record.targets,
+        }
     }
 }
 
@@ -106,14 +116,23 @@ impl Record {
         timeout: Duration,
         targets: &Targets,
     ) -> Record {
-        let mut record = Record { targets: targets.clone(), ..Record::default() };
+        let mut record = Record {
+            targets: targets.clone(),
+            ..Record::default()
+        };
         for (flag, slot) in options.slots() {
             if UNRECORDED.contains(&flag.key) || slot.chosen().is_none() {
                 continue;
             }
             let mut values = slot.iter().filter_map(|raw| public_value(flag, raw));
-            let value = if flag.is_repeatable() { Some(values.collect()) } else { values.next_back() };
-            record.options.extend(value.map(|value| (flag.key.into(), value)));
+            let value = if flag.is_repeatable() {
+                Some(values.collect())
+            } else {
+                values.next_back()
+            };
+            record
+                .options
+                .extend(value.map(|value| (flag.key.into(), value)));
         }
         record.add_effective_load(command, load, timeout);
         Written::from(record).into()
@@ -122,7 +141,9 @@ impl Record {
     /// Returns the record of a whole run, from that of one shard and the criteria given to `merge`.
     pub fn merged(&self, criteria: &Criteria, workers: u64) -> Record {
         let mut whole = self.clone();
-        whole.options.retain(|key, _| key != "shard" && key != "start_at");
+        whole
+            .options
+            .retain(|key, _| key != "shard" && key != "start_at");
         whole.set("concurrency", workers.into());
         if criteria.latency_correction {
             whole.set("latency_correction", true.into());
@@ -140,7 +161,10 @@ impl Record {
 
     /// Lists the settings that two shards of one run must share and do not.
     pub fn shard_differences(&self, other: &Record) -> Vec<String> {
-        self.differences(other, &[&LOAD_KEYS[..], &["start_at", "latency_correction"]].concat())
+        self.differences(
+            other,
+            &[&LOAD_KEYS[..], &["start_at", "latency_correction"]].concat(),
+        )
     }
 
     /// Defaults included and spelt one way, so that two records can be compared.
@@ -177,11 +201,19 @@ impl Record {
 
     /// `--rate 10 against 20`, for each of `keys` that differs.
     fn differences(&self, other: &Record, keys: &[&str]) -> Vec<String> {
-        let shown = |record: &Record, key: &str| record.options.get(key).map_or("unset".into(), plain);
-        let differing = keys.iter().filter(|key| shown(self, key) != shown(other, key));
+        let shown =
+            |record: &Record, key: &str| record.options.get(key).map_or("unset".into(), plain);
+        let differing = keys
+            .iter()
+            .filter(|key| shown(self, key) != shown(other, key));
         differing
             .map(|key| {
-                format!("--{} {} against {}", key.replace('_', "-"), shown(self, key), shown(other, key))
+                format!(
+                    "--{} {} against {}",
+                    key.replace('_', "-"),
+                    shown(self, key),
+                    shown(other, key)
+                )
             })
             .collect()
     }
@@ -194,15 +226,20 @@ impl Record {
             match value {
                 Value::Bool(true) => flags.push(flag),
                 Value::Bool(false) => flags.push(format!("{flag}=false")),
-                Value::Array(items) => {
-                    flags.extend(items.iter().map(|item| format!("{flag} {}", quoted(&plain(item)))))
-                }
+                Value::Array(items) => flags.extend(
+                    items
+                        .iter()
+                        .map(|item| format!("{flag} {}", quoted(&plain(item)))),
+                ),
                 _ => flags.push(format!("{flag} {}", quoted(&plain(value)))),
             }
         }
         for (route, metric, limit) in self.targets.each() {
             let route = route.map(|route| format!("{route}:")).unwrap_or_default();
-            flags.push(format!("--target {}", quoted(&format!("{route}{}={limit}", metric.name()))));
+            flags.push(format!(
+                "--target {}",
+                quoted(&format!("{route}{}={limit}", metric.name()))
+            ));
         }
         flags
     }
@@ -210,9 +247,15 @@ impl Record {
 
 /// Quotes a word for a shell, if it needs that.
 pub fn quoted(word: &str) -> String {
-    let is_plain =
-        !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:=,@%".contains(c));
-    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    let is_plain = !word.is_empty()
+        && word
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-_./:=,@%".contains(c));
+    if is_plain {
+        word.into()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }
 
 fn plain(value: &Value) -> String {
@@ -220,20 +263,26 @@ fn plain(value: &Value) -> String {
 }
 
 fn number(value: f64) -> Value {
-    if value.fract() == 0.0 { json!(value as u64) } else { json!(value) }
+    if value.fract() == 0.0 {
+        json!(value as u64)
+    } else {
+        json!(value)
+    }
 }
 
 /// `None` for a switch at its default.
 fn public_value(flag: &Flag, raw: &RawValue) -> Option<Value> {
     let text = raw.text.as_str();
     Some(match (flag.kind, flag.key) {
-        (Kind::Switch, _) => {
-            values::switch(text).ok().filter(|&on| on != (flag.default == Some("true")))?.into()
-        }
+        (Kind::Switch, _) => values::switch(text)
+            .ok()
+            .filter(|&on| on != (flag.default == Some("true")))?
+            .into(),
         (Kind::Number, _) => number(text.trim().trim_end_matches('%').parse().ok()?),
         (_, "header" | "auth_header") => {
             let Header { name, value } = Header::parse(text).ok()?;
-            let is_shown = flag.key == "header" && (is_public_header(&name) || value.expose().is_empty());
+            let is_shown =
+                flag.key == "header" && (is_public_header(&name) || value.expose().is_empty());
             format!("{name}: {}", if is_shown { value.expose() } else { MASK }).into()
         }
         (_, "body") if !text.starts_with('@') => MASK.into(),

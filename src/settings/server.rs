@@ -70,9 +70,15 @@ impl Server {
         environment: &Environment,
     ) -> Result<Server> {
         let shell = |flag, command: Option<&str>| {
-            command.map(|command| Launch::Shell { flag, command: command.into() })
+            command.map(|command| Launch::Shell {
+                flag,
+                command: command.into(),
+            })
         };
-        let demo = |build| Build { launch: Some(Launch::Demo(build)), ..Build::default() };
+        let demo = |build| Build {
+            launch: Some(Launch::Demo(build)),
+            ..Build::default()
+        };
         let mut old = Build::default();
         let mut build = Build {
             url: options.url.one(values::url)?,
@@ -88,7 +94,9 @@ impl Server {
                 old.path = build.path.clone();
             }
             (Command::Versus, [word])
-                if word == "demo" && options.start_old.is_empty() && options.start_new.is_empty() =>
+                if word == "demo"
+                    && options.start_old.is_empty()
+                    && options.start_new.is_empty() =>
             {
                 old = demo(DemoBuild::Old);
                 build = demo(DemoBuild::New);
@@ -110,7 +118,11 @@ impl Server {
         if command == Command::Versus {
             (old.side, build.side) = (Some("old"), Some("new"));
         }
-        let database = options.database.last().map(|raw| Database::read(raw, environment)).transpose()?;
+        let database = options
+            .database
+            .last()
+            .map(|raw| Database::read(raw, environment))
+            .transpose()?;
         if database.is_some()
             && (build.launch.is_none() || command == Command::Versus && old.launch.is_none())
         {
@@ -118,7 +130,10 @@ impl Server {
                 "--database needs an app that Lobster starts, so that it can point it at the relay; add --start CMD"
             );
         }
-        let port = environment.get("PORT").and_then(|port| port.parse().ok()).unwrap_or(0);
+        let port = environment
+            .get("PORT")
+            .and_then(|port| port.parse().ok())
+            .unwrap_or(0);
         let serve = options.serve.one(|text| match text {
             "old" => Ok((DemoBuild::Old, port)),
             "new" => Ok((DemoBuild::New, port)),
@@ -126,9 +141,9 @@ impl Server {
         })?;
         let pid = |text: &str| match whole(text, 1..=i32::MAX as u64)? as i32 {
             pid if os::process_cpu_time(pid).is_some() => Ok(pid),
-            pid => {
-                Err(format!("the clock of process {pid} cannot be read; it must be running here, on Linux"))
-            }
+            pid => Err(format!(
+                "the clock of process {pid} cannot be read; it must be running here, on Linux"
+            )),
         };
         Ok(Server {
             build,
@@ -143,21 +158,28 @@ impl Server {
 
     /// Returns the time for which to wait until `build` answers.
     pub fn wait_for(&self, build: &Build) -> Duration {
-        self.wait.unwrap_or(if build.launch.is_some() { WAIT_FOR_STARTED } else { Duration::ZERO })
+        self.wait.unwrap_or(if build.launch.is_some() {
+            WAIT_FOR_STARTED
+        } else {
+            Duration::ZERO
+        })
     }
 }
 
 /// Two URLs are both builds'. Fewer are those of the builds that Lobster does not start.
 fn place_urls(builds: [&mut Build; 2], operands: &[String]) -> Result<()> {
-    let wanting: Vec<_> =
-        builds.into_iter().filter(|build| operands.len() == 2 || build.launch.is_none()).collect();
+    let wanting: Vec<_> = builds
+        .into_iter()
+        .filter(|build| operands.len() == 2 || build.launch.is_none())
+        .collect();
     if wanting.len() != operands.len() {
         refuse!(
             "versus takes two builds: `lobster versus OLD_URL NEW_URL`, or --start-old CMD and --start-new CMD; try `lobster versus demo`"
         );
     }
     for (build, operand) in wanting.into_iter().zip(operands) {
-        build.url = Some(values::url(operand).map_err(|cause| Error::Usage(format!("the URL: {cause}")))?);
+        build.url =
+            Some(values::url(operand).map_err(|cause| Error::Usage(format!("the URL: {cause}")))?);
     }
     Ok(())
 }
@@ -169,20 +191,28 @@ fn read_base(options: &Options, command: Command) -> Result<Option<Base>> {
             refuse!("--setup is for `lobster versus --base REF --start CMD`")
         }
         None if command == Command::Versus
-            && options.start.last().is_some_and(|raw| raw.layer == Layer::Flag) =>
+            && options
+                .start
+                .last()
+                .is_some_and(|raw| raw.layer == Layer::Flag) =>
         {
-            refuse!("versus needs --base REF with --start; for two commands use --start-old and --start-new")
+            refuse!(
+                "versus needs --base REF with --start; for two commands use --start-old and --start-new"
+            )
         }
         None => Ok(None),
         Some(raw) if raw.text.is_empty() || raw.text.starts_with('-') => {
             Err(raw.refuse("a branch, tag or commit is wanted, as in --base main"))
         }
         Some(_) if !has_start || !options.start_old.is_empty() || !options.start_new.is_empty() => {
-            refuse!("--base needs --start CMD, which starts both builds, and not --start-old or --start-new")
+            refuse!(
+                "--base needs --start CMD, which starts both builds, and not --start-old or --start-new"
+            )
         }
-        Some(raw) => {
-            Ok(Some(Base { reference: raw.text.clone(), setup: options.setup.text().map(Into::into) }))
-        }
+        Some(raw) => Ok(Some(Base {
+            reference: raw.text.clone(),
+            setup: options.setup.text().map(Into::into),
+        })),
     }
 }
 

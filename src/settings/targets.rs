@@ -72,7 +72,10 @@ impl Metric {
 
     /// Reports whether it measures responses.
     pub fn is_about_responses(self) -> bool {
-        !matches!(self, Throughput | BrokenLinks | Urls | ServerCpu | MemoryGrowth | Queries)
+        !matches!(
+            self,
+            Throughput | BrokenLinks | Urls | ServerCpu | MemoryGrowth | Queries
+        )
     }
 
     /// Reports whether the target is a least value.
@@ -95,7 +98,9 @@ impl Metric {
             Throughput | MemoryGrowth | Queries => number(text, 0.0..=1e7),
             SuccessRate | ErrorRate => number(text.trim().trim_end_matches('%'), 0.0..=100.0),
             BrokenLinks | Urls => whole(text, 0..=1_000_000_000).map(|count| count as f64),
-            _ if text.trim().ends_with('s') => duration(text).map(|time| time.as_micros() as f64 / 1e3),
+            _ if text.trim().ends_with('s') => {
+                duration(text).map(|time| time.as_micros() as f64 / 1e3)
+            }
             _ => number(text, 0.0..=1e9),
         }
     }
@@ -112,7 +117,8 @@ impl TryFrom<String> for Metric {
 
     fn try_from(name: String) -> Parsed<Metric> {
         let mut all = Metric::ALL.into_iter().chain([Concurrent, RepeatedQuery]);
-        all.find(|metric| metric.name() == name).ok_or_else(|| unknown(&name))
+        all.find(|metric| metric.name() == name)
+            .ok_or_else(|| unknown(&name))
     }
 }
 
@@ -138,7 +144,9 @@ impl Targets {
     pub(super) fn read(values: &[RawValue]) -> Result<Targets> {
         let mut targets = Targets::default();
         for (route, metric, value) in values.each(parse)? {
-            let limits = route.map_or(&mut targets.overall, |route| targets.routes.entry(route).or_default());
+            let limits = route.map_or(&mut targets.overall, |route| {
+                targets.routes.entry(route).or_default()
+            });
             limits.insert(metric, value);
         }
         Ok(targets)
@@ -151,10 +159,17 @@ impl Targets {
 
     /// Returns each target as `(route, metric, limit)`, the whole run's first.
     pub fn each(&self) -> impl Iterator<Item = (Option<&str>, Metric, f64)> {
-        let routes = self.routes.iter().map(|(route, limits)| (Some(route.as_str()), limits));
+        let routes = self
+            .routes
+            .iter()
+            .map(|(route, limits)| (Some(route.as_str()), limits));
         std::iter::once((None, &self.overall))
             .chain(routes)
-            .flat_map(|(route, limits)| limits.iter().map(move |(&metric, &limit)| (route, metric, limit)))
+            .flat_map(|(route, limits)| {
+                limits
+                    .iter()
+                    .map(move |(&metric, &limit)| (route, metric, limit))
+            })
     }
 }
 
@@ -162,7 +177,9 @@ fn parse(text: &str) -> Parsed<(Option<String>, Metric, f64)> {
     let Some((subject, value)) = text.rsplit_once('=') else {
         return wanted(text, "NAME=VALUE, as in p95_response_time_ms=250");
     };
-    let (route, name) = subject.rsplit_once(':').map_or((None, subject), |(route, name)| (Some(route), name));
+    let (route, name) = subject
+        .rsplit_once(':')
+        .map_or((None, subject), |(route, name)| (Some(route), name));
     let metric = Metric::ALL
         .into_iter()
         .find(|metric| metric.name() == name.trim())
@@ -172,7 +189,9 @@ fn parse(text: &str) -> Parsed<(Option<String>, Metric, f64)> {
             "{name} is for the whole run; a route takes latency, success, CPU and query targets"
         ));
     }
-    let value = metric.parse_value(value).map_err(|cause| format!("{cause} (for {name})"))?;
+    let value = metric
+        .parse_value(value)
+        .map_err(|cause| format!("{cause} (for {name})"))?;
     Ok((route.map(|route| route.trim().into()), metric, value))
 }
 
@@ -182,15 +201,22 @@ mod tests {
 
     #[test]
     fn a_target_may_name_a_route_and_a_unit() {
-        assert_eq!(parse("/a:b?q:p95_response_time_ms=1.5s"), Ok((Some("/a:b?q".into()), P95, 1500.0)));
+        assert_eq!(
+            parse("/a:b?q:p95_response_time_ms=1.5s"),
+            Ok((Some("/a:b?q".into()), P95, 1500.0))
+        );
         assert_eq!(parse("success_rate=99.9%"), Ok((None, SuccessRate, 99.9)));
     }
 
     #[test]
     fn impossible_targets_are_refused() {
-        for text in
-            ["success_rate=101", "p95_response_time_ms=-1", "p95_response_time_ms=", "/a:min_urls=1", "p95"]
-        {
+        for text in [
+            "success_rate=101",
+            "p95_response_time_ms=-1",
+            "p95_response_time_ms=",
+            "/a:min_urls=1",
+            "p95",
+        ] {
             assert!(parse(text).is_err(), "{text}");
         }
     }

@@ -50,14 +50,23 @@ impl Tokens {
         account: Option<Account>,
         client_secret: Option<Secret>,
     ) -> Result<Tokens> {
-        let client = options.client_id.text().map(|id| OAuthClient { id: id.into(), secret: client_secret });
-        let has_secret = client.as_ref().is_some_and(|client| client.secret.is_some());
+        let client = options.client_id.text().map(|id| OAuthClient {
+            id: id.into(),
+            secret: client_secret,
+        });
+        let has_secret = client
+            .as_ref()
+            .is_some_and(|client| client.secret.is_some());
         let source = match (options.token_url.text(), options.token_command.text()) {
-            (Some(_), Some(_)) => refuse!("--token-url and --token-command both give the token; choose one"),
+            (Some(_), Some(_)) => {
+                refuse!("--token-url and --token-command both give the token; choose one")
+            }
             (Some(_), None) if account.is_none() && !has_secret => refuse!(
                 "--token-url needs --auth-username and LOBSTER_AUTH_PASSWORD, or --client-id and LOBSTER_CLIENT_SECRET"
             ),
-            (None, _) if client.is_some() && account.is_none() => refuse!("--client-id needs --token-url"),
+            (None, _) if client.is_some() && account.is_none() => {
+                refuse!("--client-id needs --token-url")
+            }
             (Some(url), None) => Some(TokenSource::Url(url.into())),
             (None, command) => command.map(|line| TokenSource::Command(line.into())),
         };
@@ -81,7 +90,17 @@ impl Tokens {
 /// Makes the `Authorization` header of a token, which may already begin with its scheme.
 pub fn authorization(scheme: &str, token: &str) -> Parsed<Header> {
     let token = trim(token);
-    let begins = |word: &str| [scheme, BEARER].iter().any(|known| known.eq_ignore_ascii_case(word));
-    let bare = token.split_once(' ').filter(|(word, _)| begins(word)).map_or(token, |(_, rest)| rest);
-    Header::new("authorization", &format!("{scheme} {}", Secret::token(bare).expose()))
+    let begins = |word: &str| {
+        [scheme, BEARER]
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(word))
+    };
+    let bare = token
+        .split_once(' ')
+        .filter(|(word, _)| begins(word))
+        .map_or(token, |(_, rest)| rest);
+    Header::new(
+        "authorization",
+        &format!("{scheme} {}", Secret::token(bare).expose()),
+    )
 }

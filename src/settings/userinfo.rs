@@ -17,7 +17,10 @@ pub fn basic(username: &str, password: &str) -> Secret {
 /// Removes the user name and password from a URL, and returns them.
 pub(super) fn take_userinfo(url: &mut Url) -> Option<(String, String)> {
     let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let userinfo = (decode(url.username()), decode(url.password().unwrap_or_default()));
+    let userinfo = (
+        decode(url.username()),
+        decode(url.password().unwrap_or_default()),
+    );
     url.set_username("").and(url.set_password(None)).ok()?;
     (userinfo != Default::default()).then_some(userinfo)
 }

@@ -46,8 +46,14 @@ impl Errors {
 
     /// Adds a group that has been through the caps before.
     pub fn restore(&mut self, cause: Cause, seen: Occurrences) {
-        let group = self.0.entry(cause).or_insert(Occurrences { count: 0, ..seen });
-        *group = Occurrences { count: group.count + seen.count, first: group.first.min(seen.first) };
+        let group = self
+            .0
+            .entry(cause)
+            .or_insert(Occurrences { count: 0, ..seen });
+        *group = Occurrences {
+            count: group.count + seen.count,
+            first: group.first.min(seen.first),
+        };
     }
 
     /// Returns each cause with its occurrences.
@@ -57,7 +63,10 @@ impl Errors {
 
     /// Counts the failures of one kind.
     pub fn count_of(&self, kind: FaultKind) -> u64 {
-        self.iter().filter(|(cause, _)| cause.kind == kind).map(|(_, seen)| seen.count).sum()
+        self.iter()
+            .filter(|(cause, _)| cause.kind == kind)
+            .map(|(_, seen)| seen.count)
+            .sum()
     }
 }
 
@@ -76,7 +85,8 @@ pub struct Slowest(Vec<SlowRequest>);
 impl Slowest {
     /// Keeps the request if it is among the slowest.
     pub fn add(&mut self, request: SlowRequest) {
-        self.0.insert(self.0.partition_point(|other| *other > request), request);
+        self.0
+            .insert(self.0.partition_point(|other| *other > request), request);
         self.0.truncate(MAX_SLOW);
     }
 

@@ -24,7 +24,11 @@ pub struct FlowTally {
 
 impl Default for FlowTally {
     fn default() -> FlowTally {
-        FlowTally { passes: 0, failures: 0, latency: Histogram::fine() }
+        FlowTally {
+            passes: 0,
+            failures: 0,
+            latency: Histogram::fine(),
+        }
     }
 }
 

@@ -34,10 +34,16 @@ impl Histogram {
     }
 
     fn with_digits(digits: u8) -> Histogram {
-        let mut buckets = hdrhistogram::Histogram::new_with_bounds(RESOLUTION, 2 * RESOLUTION, digits)
-            .expect("the bounds are constant, and valid for 1 or 2 digits");
+        let mut buckets =
+            hdrhistogram::Histogram::new_with_bounds(RESOLUTION, 2 * RESOLUTION, digits)
+                .expect("the bounds are constant, and valid for 1 or 2 digits");
         buckets.auto(true);
-        Histogram { buckets, sum: 0, min: u64::MAX, max: 0 }
+        Histogram {
+            buckets,
+            sum: 0,
+            min: u64::MAX,
+            max: 0,
+        }
     }
 
     /// Counts one latency.
@@ -55,7 +61,9 @@ impl Histogram {
 
     /// Adds another histogram without loss.
     pub fn merge(&mut self, other: &Histogram) {
-        other.buckets().for_each(|(nanos, count)| self.add(nanos, count));
+        other
+            .buckets()
+            .for_each(|(nanos, count)| self.add(nanos, count));
         self.sum = self.sum.saturating_add(other.sum);
         (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
     }
@@ -67,7 +75,9 @@ impl Histogram {
 
     /// The buckets in use, in order: the top of each in nanoseconds, and its count.
     pub fn buckets(&self) -> impl Iterator<Item = (u64, u64)> {
-        self.buckets.iter_recorded().map(|bucket| (bucket.value_iterated_to(), bucket.count_at_value()))
+        self.buckets
+            .iter_recorded()
+            .map(|bucket| (bucket.value_iterated_to(), bucket.count_at_value()))
     }
 
     /// Returns a quantile in milliseconds, by nearest rank. It is the top of a bucket, so it never flatters the site.
@@ -131,7 +141,11 @@ impl From<Histogram> for Saved {
         let mut nanos = histogram.min;
         while histogram.count() > 0 && nanos <= histogram.max {
             let count = histogram.buckets.count_at(nanos);
-            counts.push(if count == 0 { String::new() } else { count.to_string() });
+            counts.push(if count == 0 {
+                String::new()
+            } else {
+                count.to_string()
+            });
             nanos = histogram.buckets.next_non_equivalent(nanos);
         }
         let defined = |nanos| (histogram.count() > 0).then_some(nanos);
@@ -150,14 +164,19 @@ impl TryFrom<Saved> for Histogram {
 
     fn try_from(saved: Saved) -> Result<Histogram, &'static str> {
         const DAMAGED: &str = "a histogram is damaged";
-        let mut histogram =
-            matches!(saved.digits, 1 | 2).then(|| Histogram::with_digits(saved.digits)).ok_or(DAMAGED)?;
+        let mut histogram = matches!(saved.digits, 1 | 2)
+            .then(|| Histogram::with_digits(saved.digits))
+            .ok_or(DAMAGED)?;
         let Some((min, max)) = saved.min_ns.zip(saved.max_ns) else {
             return saved.counts.is_empty().then_some(histogram).ok_or(DAMAGED);
         };
         let mut nanos = min;
         for count in saved.counts.split(',') {
-            let count = if count.is_empty() { 0 } else { count.parse().or(Err(DAMAGED))? };
+            let count = if count.is_empty() {
+                0
+            } else {
+                count.parse().or(Err(DAMAGED))?
+            };
             if nanos > max || max > LONGEST || count > MAX_COUNT - histogram.count() {
                 return Err(DAMAGED);
             }
@@ -167,7 +186,9 @@ impl TryFrom<Saved> for Histogram {
             nanos = histogram.buckets.next_non_equivalent(nanos);
         }
         (histogram.sum, histogram.min, histogram.max) = (saved.sum_ns, min, max);
-        (nanos > max && histogram.count() > 0).then_some(histogram).ok_or(DAMAGED)
+        (nanos > max && histogram.count() > 0)
+            .then_some(histogram)
+            .ok_or(DAMAGED)
     }
 }
 
@@ -180,10 +201,13 @@ mod tests {
     /// From 10 µs to 100 s.
     fn sample(seed: u64) -> (Vec<u64>, Histogram) {
         let mut rng = Rng::with_seed(seed);
-        let nanos: Vec<u64> =
-            (0..rng.usize(1..2000)).map(|_| 10f64.powf(4.0 + 7.0 * rng.f64()) as u64).collect();
+        let nanos: Vec<u64> = (0..rng.usize(1..2000))
+            .map(|_| 10f64.powf(4.0 + 7.0 * rng.f64()) as u64)
+            .collect();
         let mut histogram = Histogram::fine();
-        nanos.iter().for_each(|&nanos| histogram.record(Duration::from_nanos(nanos)));
+        nanos
+            .iter()
+            .for_each(|&nanos| histogram.record(Duration::from_nanos(nanos)));
         (nanos, histogram)
     }
 
@@ -195,14 +219,20 @@ mod tests {
             for per_mille in [500, 900, 950, 990, 999] {
                 let exact = millis(nanos[(nanos.len() * per_mille).div_ceil(1000) - 1]);
                 let ratio = histogram.quantile(per_mille as f64 / 1000.0).unwrap() / exact;
-                assert!((1.0..1.01).contains(&ratio), "seed {seed}, {per_mille}: {ratio}");
+                assert!(
+                    (1.0..1.01).contains(&ratio),
+                    "seed {seed}, {per_mille}: {ratio}"
+                );
             }
         }
     }
 
     #[test]
     fn saving_loses_nothing() {
-        for histogram in (0..20).map(|seed| sample(seed).1).chain([Histogram::fine(), Histogram::coarse()]) {
+        for histogram in (0..20)
+            .map(|seed| sample(seed).1)
+            .chain([Histogram::fine(), Histogram::coarse()])
+        {
             let loaded: Histogram =
                 serde_json::from_str(&serde_json::to_string(&histogram).unwrap()).unwrap();
             assert_eq!(loaded, histogram);
@@ -212,6 +242,9 @@ mod tests {
     #[test]
     fn no_samples_give_no_figures() {
         let empty = Histogram::fine();
-        assert_eq!([empty.min(), empty.mean(), empty.quantile(0.5), empty.max()], [None; 4]);
+        assert_eq!(
+            [empty.min(), empty.mean(), empty.quantile(0.5), empty.max()],
+            [None; 4]
+        );
     }
 }

@@ -127,14 +127,18 @@ impl Measurements {
 
     /// Counts one finished request.
     pub fn record(&mut self, sample: Sample) {
-        let Sample { url, status, timing, .. } = sample;
+        let Sample {
+            url,
+            status,
+            timing,
+            ..
+        } = sample;
         let failures = u64::from(sample.fault.is_some());
         let nanos = timing.map_or(0, |timing| timing.latency.as_nanos() as u64);
         self.routes[sample.route].record(failures > 0, timing);
-        sample
-            .server_timing
-            .iter()
-            .for_each(|(name, millis)| self.routes[sample.route].add_server_timing(name, (1, *millis)));
+        sample.server_timing.iter().for_each(|(name, millis)| {
+            self.routes[sample.route].add_server_timing(name, (1, *millis))
+        });
         self.urls[url].merge(&UrlTally {
             requests: 1,
             failures,
@@ -160,8 +164,18 @@ impl Measurements {
             self.slowest.add(SlowRequest { nanos, url, status });
         }
         if let Some(Fault { kind, message, .. }) = sample.fault {
-            let first = self.started_at.saturating_add(sample.sent).unwrap_or(self.started_at);
-            self.errors.add(Cause { kind, message, url: Some(url) }, Occurrences { count: 1, first });
+            let first = self
+                .started_at
+                .saturating_add(sample.sent)
+                .unwrap_or(self.started_at);
+            self.errors.add(
+                Cause {
+                    kind,
+                    message,
+                    url: Some(url),
+                },
+                Occurrences { count: 1, first },
+            );
         }
     }
 
@@ -169,23 +183,44 @@ impl Measurements {
     pub fn merge(&mut self, other: &Measurements, offset: Duration) {
         self.window = self.window.max(offset + other.window);
         self.interrupted |= other.interrupted;
-        self.planned_rate = self.planned_rate.zip(other.planned_rate).map(|(own, other)| own + other);
+        self.planned_rate = self
+            .planned_rate
+            .zip(other.planned_rate)
+            .map(|(own, other)| own + other);
         self.missed += other.missed;
         // Each shard took the same census, so the figures of one stand for all.
         other
             .queries
             .iter()
             .for_each(|(&route, own)| _ = self.queries.entry(route).or_insert_with(|| own.clone()));
-        other.flows.iter().for_each(|(&flow, tally)| self.flows.entry(flow).or_default().merge(tally));
-        other.content.iter().for_each(|content| self.content.get_or_insert_default().merge(content));
-        self.routes.iter_mut().zip(&other.routes).for_each(|(own, other)| own.merge(other));
-        self.urls.iter_mut().zip(&other.urls).for_each(|(own, other)| own.merge(other));
+        other
+            .flows
+            .iter()
+            .for_each(|(&flow, tally)| self.flows.entry(flow).or_default().merge(tally));
+        other
+            .content
+            .iter()
+            .for_each(|content| self.content.get_or_insert_default().merge(content));
+        self.routes
+            .iter_mut()
+            .zip(&other.routes)
+            .for_each(|(own, other)| own.merge(other));
+        self.urls
+            .iter_mut()
+            .zip(&other.urls)
+            .for_each(|(own, other)| own.merge(other));
         other
             .status_codes
             .iter()
             .for_each(|(&status, count)| *self.status_codes.entry(status).or_default() += count);
-        other.errors.iter().for_each(|(cause, &seen)| self.errors.add(cause.clone(), seen));
-        other.slowest.iter().for_each(|&request| self.slowest.add(request));
+        other
+            .errors
+            .iter()
+            .for_each(|(cause, &seen)| self.errors.add(cause.clone(), seen));
+        other
+            .slowest
+            .iter()
+            .for_each(|&request| self.slowest.add(request));
         self.timeline.merge(&other.timeline, offset);
         // The hardest-pressed machine is the one that limits the run.
         let own = &mut self.generator;
@@ -246,7 +281,11 @@ mod tests {
             url,
             route: url % 3,
             sent: Duration::from_millis(rng.u64(..2_000_000)),
-            timing: (status < 500).then_some(Timing { latency, corrected: latency * 2, first_byte: None }),
+            timing: (status < 500).then_some(Timing {
+                latency,
+                corrected: latency * 2,
+                first_byte: None,
+            }),
             status: Some(status),
             body_length: Some(rng.u64(..9999)),
             fault: (status >= 500).then(|| Fault::status(status)),
@@ -267,7 +306,9 @@ mod tests {
                 parts[part].record(sample(sample_seed));
             }
             let mut merged = parts.remove(0);
-            parts.iter().for_each(|part| merged.merge(part, Duration::ZERO));
+            parts
+                .iter()
+                .for_each(|part| merged.merge(part, Duration::ZERO));
             assert!(merged == whole, "seed {seed}");
             assert!(whole.timeline.points.len() <= MAX_POINTS);
         }
@@ -278,9 +319,15 @@ mod tests {
         let mut measured = Measurements::new(3, 12);
         for index in 0..5000 {
             let fault = Fault::new(crate::http::FaultKind::Redirect, format!("to {index}"));
-            measured.record(Sample { fault: Some(fault), ..sample(index) });
+            measured.record(Sample {
+                fault: Some(fault),
+                ..sample(index)
+            });
         }
         assert!(measured.errors.iter().count() <= 1001);
-        assert_eq!(measured.errors.count_of(crate::http::FaultKind::Redirect), 5000);
+        assert_eq!(
+            measured.errors.count_of(crate::http::FaultKind::Redirect),
+            5000
+        );
     }
 }

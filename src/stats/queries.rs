@@ -53,11 +53,29 @@ pub struct StatementUse {
 
 impl Queries {
     /// Counts a statement that has finished.
-    pub fn record(&mut self, sql: &Arc<str>, is_write: bool, calls: u64, rows: u64, time: Duration) {
+    pub fn record(
+        &mut self,
+        sql: &Arc<str>,
+        is_write: bool,
+        calls: u64,
+        rows: u64,
+        time: Duration,
+    ) {
         let has_room = self.0.len() < MOST_STATEMENTS || self.0.contains_key(sql);
-        let used =
-            self.0.entry(if has_room { sql.clone() } else { "(other statements)".into() }).or_default();
-        *used = Use { calls: used.calls + calls, rows: used.rows + rows, time: used.time + time, is_write };
+        let used = self
+            .0
+            .entry(if has_room {
+                sql.clone()
+            } else {
+                "(other statements)".into()
+            })
+            .or_default();
+        *used = Use {
+            calls: used.calls + calls,
+            rows: used.rows + rows,
+            time: used.time + time,
+            is_write,
+        };
     }
 
     /// Counts the calls of all statements.
@@ -73,7 +91,9 @@ impl Queries {
     /// Keeps only what another request to the same URL also asked, which leaves out a cold cache or a stray job.
     pub fn keep_common(&mut self, other: &Queries) {
         self.0.retain(|sql, used| {
-            let Some(theirs) = other.0.get(sql) else { return false };
+            let Some(theirs) = other.0.get(sql) else {
+                return false;
+            };
             if (theirs.calls, theirs.time) < (used.calls, used.time) {
                 *used = *theirs;
             }
@@ -84,9 +104,14 @@ impl Queries {
 
 impl RouteQueries {
     /// Returns the means of each route of `plan`, from what each of its requests asked.
-    pub fn by_route(plan: &Plan, asked: &BTreeMap<usize, Queries>) -> BTreeMap<usize, RouteQueries> {
+    pub fn by_route(
+        plan: &Plan,
+        asked: &BTreeMap<usize, Queries>,
+    ) -> BTreeMap<usize, RouteQueries> {
         let of_route = |route: usize| {
-            let own = asked.iter().filter(|(request, _)| plan.requests[**request].route == route);
+            let own = asked
+                .iter()
+                .filter(|(request, _)| plan.requests[**request].route == route);
             Some((route, RouteQueries::mean(own.map(|(_, queries)| queries))?))
         };
         (0..plan.routes.len()).filter_map(of_route).collect()
@@ -110,8 +135,9 @@ impl RouteQueries {
                 sum.most_calls = sum.most_calls.max(used.calls as f64);
             }
         }
-        let mean =
-            |of: fn(&StatementUse) -> f64| sums.values().map(of).fold(0.0, |sum, one| sum + one) / count;
+        let mean = |of: fn(&StatementUse) -> f64| {
+            sums.values().map(of).fold(0.0, |sum, one| sum + one) / count
+        };
         let mut means = RouteQueries {
             queries: mean(|sum| sum.calls),
             rows: mean(|sum| sum.rows),

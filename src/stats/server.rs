@@ -40,9 +40,13 @@ impl MemoryUse {
         // Once thinned, the points stay as far apart as those that were kept.
         let spacing = self.timeline.get(1).map_or(0.0, |second| second.0 * 0.9);
         if self.timeline.len() < MAX_MEMORY_POINTS / 2
-            || self.timeline.last().is_none_or(|last| seconds - last.0 >= spacing)
+            || self
+                .timeline
+                .last()
+                .is_none_or(|last| seconds - last.0 >= spacing)
         {
-            self.timeline.push(((seconds * 100.0).round() / 100.0, megabytes));
+            self.timeline
+                .push(((seconds * 100.0).round() / 100.0, megabytes));
         }
     }
 

@@ -22,14 +22,19 @@ impl Measurements {
             return None;
         }
         let generator = &self.generator;
-        let seconds_each = generator.busy_share * generator.workers as f64 * seconds / sent.max(1.0);
+        let seconds_each =
+            generator.busy_share * generator.workers as f64 * seconds / sent.max(1.0);
         let workers = generator.workers;
-        let needed = ((1.25 * rate * seconds_each).ceil() as u64).max(workers + 1).min(MAX_WORKERS as u64);
+        let needed = ((1.25 * rate * seconds_each).ceil() as u64)
+            .max(workers + 1)
+            .min(MAX_WORKERS as u64);
         Some(match () {
-            () if generator.paused_seconds > 0.0 => {
-                Shortfall::Throttled { seconds: generator.paused_seconds }
-            }
-            () if self.is_cpu_bound() => Shortfall::Cpu { cpu_share: generator.cpu_share },
+            () if generator.paused_seconds > 0.0 => Shortfall::Throttled {
+                seconds: generator.paused_seconds,
+            },
+            () if self.is_cpu_bound() => Shortfall::Cpu {
+                cpu_share: generator.cpu_share,
+            },
             () if generator.busy_share < 0.8 => Shortfall::Stall,
             () if seconds_each > 1.0 || self.latency_climb().is_some() => {
                 Shortfall::SlowSite { workers, needed }

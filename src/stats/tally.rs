@@ -56,7 +56,10 @@ impl Tally {
         if let Some(timing) = timing {
             self.latency.record(timing.latency);
             self.corrected_latency.record(timing.corrected);
-            timing.first_byte.into_iter().for_each(|time| self.first_byte.record(time));
+            timing
+                .first_byte
+                .into_iter()
+                .for_each(|time| self.first_byte.record(time));
         }
     }
 
@@ -67,7 +70,10 @@ impl Tally {
         self.latency.merge(&other.latency);
         self.corrected_latency.merge(&other.corrected_latency);
         self.first_byte.merge(&other.first_byte);
-        other.server_timing.iter().for_each(|(name, &sum)| self.add_server_timing(name, sum));
+        other
+            .server_timing
+            .iter()
+            .for_each(|(name, &sum)| self.add_server_timing(name, sum));
     }
 
     /// Adds so many responses and milliseconds under one name of `Server-Timing`.
@@ -96,7 +102,11 @@ impl Tally {
 
     /// Returns the plain or the corrected latencies.
     pub fn latency(&self, corrected: bool) -> &Histogram {
-        if corrected { &self.corrected_latency } else { &self.latency }
+        if corrected {
+            &self.corrected_latency
+        } else {
+            &self.latency
+        }
     }
 
     /// Returns the percentage that succeeded.
@@ -131,12 +141,20 @@ pub struct UrlTally {
 impl UrlTally {
     /// Returns the status that the load saw, or the crawl's if the load never reached the URL.
     pub fn status_or(&self, crawled: Option<&Crawled>) -> Option<u16> {
-        if self.requests > 0 { self.status } else { crawled?.status }
+        if self.requests > 0 {
+            self.status
+        } else {
+            crawled?.status
+        }
     }
 
     /// Returns the length that the load saw, or the crawl's if the load never reached the URL.
     pub fn length_or(&self, crawled: Option<&Crawled>) -> Option<u64> {
-        if self.requests > 0 { self.largest_body } else { crawled?.length }
+        if self.requests > 0 {
+            self.largest_body
+        } else {
+            crawled?.length
+        }
     }
 
     /// Adds another tally of the same URL.
@@ -178,6 +196,10 @@ impl ContentTally {
 
     /// Reports whether the counts can be those of so many requests.
     pub fn is_within(&self, requests: u64) -> bool {
-        self.readable_bodies.max(self.bodies_read).max(self.sign_in_pages).max(self.redirects) <= requests
+        self.readable_bodies
+            .max(self.bodies_read)
+            .max(self.sign_in_pages)
+            .max(self.redirects)
+            <= requests
     }
 }

@@ -21,7 +21,12 @@ pub struct Point {
 
 impl Default for Point {
     fn default() -> Point {
-        Point { requests: 0, failures: 0, planned: 0, latency: Histogram::coarse() }
+        Point {
+            requests: 0,
+            failures: 0,
+            planned: 0,
+            latency: Histogram::coarse(),
+        }
     }
 }
 
@@ -46,7 +51,10 @@ pub struct Timeline {
 impl Timeline {
     /// Makes an empty timeline.
     pub fn new(interval: Duration) -> Timeline {
-        Timeline { interval, points: Vec::new() }
+        Timeline {
+            interval,
+            points: Vec::new(),
+        }
     }
 
     /// Returns the point that holds a time, and grows to reach it.
@@ -68,7 +76,8 @@ impl Timeline {
             self.coarsen();
         }
         for (index, point) in other.points.iter().enumerate() {
-            self.at(offset + other.interval * index as u32 + other.interval / 2).merge(point);
+            self.at(offset + other.interval * index as u32 + other.interval / 2)
+                .merge(point);
         }
     }
 

@@ -33,7 +33,9 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (Error::Usage(message) | Error::CannotTest(message) | Error::WithOutput { message, .. }) = self;
+        let (Error::Usage(message)
+        | Error::CannotTest(message)
+        | Error::WithOutput { message, .. }) = self;
         f.write_str(message)
     }
 }

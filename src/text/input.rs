@@ -60,17 +60,26 @@ impl Input {
             return Input::new("stdin", io::stdin());
         }
         let name = path.display().to_string();
-        Input::new(&name, File::open(path).map_err(|error| unreadable(&name, &error))?)
+        Input::new(
+            &name,
+            File::open(path).map_err(|error| unreadable(&name, &error))?,
+        )
     }
 
     /// Opens a source as text, whatever its encoding and compression.
     pub fn new(name: &str, source: impl Read + 'static) -> Result<Input> {
-        let (preview, reader) = decode(Box::new(source)).map_err(|error| unreadable(name, &error))?;
+        let (preview, reader) =
+            decode(Box::new(source)).map_err(|error| unreadable(name, &error))?;
         if preview.contains(&0) {
             refuse!("{name}: {NOT_UTF8}");
         }
         let preview = String::from_utf8_lossy(&preview).into_owned();
-        Ok(Input { name: name.into(), preview, reader: Box::new(BufReader::new(reader)), line_number: 0 })
+        Ok(Input {
+            name: name.into(),
+            preview,
+            reader: Box::new(BufReader::new(reader)),
+            line_number: 0,
+        })
     }
 
     /// The start of the text, for telling its kind.
@@ -85,20 +94,29 @@ impl Input {
 
     /// Returns the whole text as it is. One that is not UTF-8 is read as Windows-1252, which the second value reports.
     pub fn into_legacy_text(self, limit: u64) -> Result<(String, bool)> {
-        Ok(match String::from_utf8(read_limited(&self.name, self.reader, limit)?) {
-            Ok(text) => (text, false),
-            Err(error) => (encoding_rs::WINDOWS_1252.decode(error.as_bytes()).0.into_owned(), true),
-        })
+        Ok(
+            match String::from_utf8(read_limited(&self.name, self.reader, limit)?) {
+                Ok(text) => (text, false),
+                Err(error) => (
+                    encoding_rs::WINDOWS_1252
+                        .decode(error.as_bytes())
+                        .0
+                        .into_owned(),
+                    true,
+                ),
+            },
+        )
     }
 
     /// Returns the whole text, with `\n` line endings.
     pub fn into_text(self, limit: u64) -> Result<String> {
         let name = self.name;
-        let mut text = String::from_utf8(read_limited(&name, self.reader, limit)?).map_err(|error| {
-            let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-            let line = 1 + valid.iter().filter(|&&byte| byte == b'\n').count();
-            Error::Usage(format!("{name}, line {line}: {NOT_UTF8}"))
-        })?;
+        let mut text =
+            String::from_utf8(read_limited(&name, self.reader, limit)?).map_err(|error| {
+                let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+                let line = 1 + valid.iter().filter(|&&byte| byte == b'\n').count();
+                Error::Usage(format!("{name}, line {line}: {NOT_UTF8}"))
+            })?;
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
@@ -109,7 +127,10 @@ impl Input {
     /// Streams the lines, in memory that does not depend on the size of the file.
     pub fn each_line(mut self, mut visit: impl FnMut(Line) -> Result<()>) -> Result<()> {
         let mut line = Vec::new();
-        while self.read_line(&mut line).map_err(|error| unreadable(&self.name, &error))? {
+        while self
+            .read_line(&mut line)
+            .map_err(|error| unreadable(&self.name, &error))?
+        {
             if line.len() > 16 * MAX_LINE {
                 refuse!(
                     "{}, line {}: the line is over 1 MiB, so this is no list or log",
@@ -117,7 +138,10 @@ impl Input {
                     self.line_number
                 );
             }
-            visit(Line { number: self.line_number, bytes: &line })?;
+            visit(Line {
+                number: self.line_number,
+                bytes: &line,
+            })?;
         }
         Ok(())
     }
@@ -158,9 +182,13 @@ pub fn without_colours(text: &str) -> Cow<'_, str> {
     }
     let mut parts = text.split("\x1b[");
     let first = parts.next().unwrap_or_default();
-    let after_code =
-        |part| str::split_once(part, |c: char| c.is_ascii_alphabetic()).map_or("", |(_, rest)| rest);
-    std::iter::once(first).chain(parts.map(after_code)).collect::<String>().into()
+    let after_code = |part| {
+        str::split_once(part, |c: char| c.is_ascii_alphabetic()).map_or("", |(_, rest)| rest)
+    };
+    std::iter::once(first)
+        .chain(parts.map(after_code))
+        .collect::<String>()
+        .into()
 }
 
 fn is_padding(c: char) -> bool {
@@ -170,14 +198,24 @@ fn is_padding(c: char) -> bool {
 /// Reads a file that is not text, byte for byte.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let name = path.display().to_string();
-    read_limited(&name, File::open(path).map_err(|error| unreadable(&name, &error))?, limit)
+    read_limited(
+        &name,
+        File::open(path).map_err(|error| unreadable(&name, &error))?,
+        limit,
+    )
 }
 
 fn read_limited(name: &str, source: impl Read, limit: u64) -> Result<Vec<u8>> {
     let mut source = source.take(limit);
     let mut bytes = Vec::new();
-    source.read_to_end(&mut bytes).map_err(|error| unreadable(name, &error))?;
-    if source.into_inner().read(&mut [0]).is_ok_and(|more| more > 0) {
+    source
+        .read_to_end(&mut bytes)
+        .map_err(|error| unreadable(name, &error))?;
+    if source
+        .into_inner()
+        .read(&mut [0])
+        .is_ok_and(|more| more > 0)
+    {
         refuse!("{name}: the file is {}", notation::over_the_limit(limit));
     }
     Ok(bytes)
@@ -200,7 +238,16 @@ fn decode(source: Source) -> io::Result<(Vec<u8>, Source)> {
         _ => None,
     };
     let mut decoder = DecodeReaderBytesBuilder::new();
-    peek(Box::new(decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true).build(source)), PREVIEW)
+    peek(
+        Box::new(
+            decoder
+                .encoding(unmarked)
+                .utf8_passthru(true)
+                .strip_bom(true)
+                .build(source),
+        ),
+        PREVIEW,
+    )
 }
 
 fn peek(mut source: Source, length: u64) -> io::Result<(Vec<u8>, Source)> {
@@ -235,8 +282,16 @@ mod tests {
 
     #[test]
     fn every_way_of_saving_gives_the_same_text() {
-        let little = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
-        let big = |text: &str| text.encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>();
+        let little = |text: &str| {
+            text.encode_utf16()
+                .flat_map(u16::to_le_bytes)
+                .collect::<Vec<_>>()
+        };
+        let big = |text: &str| {
+            text.encode_utf16()
+                .flat_map(u16::to_be_bytes)
+                .collect::<Vec<_>>()
+        };
         let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
         gzip.write_all(&little("\u{feff}a\r\né")).unwrap();
         let saved = [
@@ -257,14 +312,32 @@ mod tests {
 
     #[test]
     fn a_legacy_code_page_is_refused_with_its_line() {
-        let error = Input::of(b"a\ncaf\xe9").unwrap().into_text(MIB).unwrap_err();
-        assert!(error.to_string().starts_with("sample, line 2: not UTF-8"), "{error}");
+        let error = Input::of(b"a\ncaf\xe9")
+            .unwrap()
+            .into_text(MIB)
+            .unwrap_err();
+        assert!(
+            error.to_string().starts_with("sample, line 2: not UTF-8"),
+            "{error}"
+        );
     }
 
     #[test]
     fn endless_input_meets_a_limit() {
         let endless = || Input::new("endless", io::repeat(b'x')).unwrap();
-        assert!(endless().into_text(MIB).unwrap_err().to_string().contains("limit of 1 MiB"));
-        assert!(endless().each_line(|_| Ok(())).unwrap_err().to_string().contains("over 1 MiB"));
+        assert!(
+            endless()
+                .into_text(MIB)
+                .unwrap_err()
+                .to_string()
+                .contains("limit of 1 MiB")
+        );
+        assert!(
+            endless()
+                .each_line(|_| Ok(()))
+                .unwrap_err()
+                .to_string()
+                .contains("over 1 MiB")
+        );
     }
 }

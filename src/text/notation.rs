@@ -34,27 +34,49 @@ pub fn share(value: f64) -> String {
 /// Writes at most `places` decimals, without trailing zeros.
 pub fn decimal(value: f64, places: usize) -> String {
     let text = format!("{value:.places$}");
-    if places == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
+    if places == 0 {
+        text
+    } else {
+        text.trim_end_matches('0').trim_end_matches('.').into()
+    }
 }
 
 /// Writes a count with commas between thousands.
 pub fn count(value: u64) -> String {
     let digits = value.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    let groups: Vec<_> = digits
+        .as_bytes()
+        .rchunks(3)
+        .rev()
+        .map(String::from_utf8_lossy)
+        .collect();
     groups.join(",")
 }
 
 /// Writes a count with its noun: `1 URL`, `1,200 URLs`.
 pub fn counted(value: impl TryInto<u64>, noun: &str) -> String {
     let value = value.try_into().unwrap_or(u64::MAX);
-    format!("{} {noun}{}", count(value), if value == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        count(value),
+        if value == 1 { "" } else { "s" }
+    )
 }
 
 /// Lists the first few names, and counts the rest.
 pub fn some_of(names: &[impl AsRef<str>]) -> String {
     const SHOWN: usize = 3;
-    let shown = names.iter().take(SHOWN).map(AsRef::as_ref).collect::<Vec<_>>().join(", ");
-    if names.len() > SHOWN { format!("{shown} and {} more", names.len() - SHOWN) } else { shown }
+    let shown = names
+        .iter()
+        .take(SHOWN)
+        .map(AsRef::as_ref)
+        .collect::<Vec<_>>()
+        .join(", ");
+    if names.len() > SHOWN {
+        format!("{shown} and {} more", names.len() - SHOWN)
+    } else {
+        shown
+    }
 }
 
 /// Writes about three significant digits.
@@ -68,12 +90,20 @@ pub fn figure(value: f64) -> String {
 
 /// Writes a time that is given in milliseconds.
 pub fn millis(value: f64) -> String {
-    if value < 10_000.0 { format!("{} ms", figure(value)) } else { format!("{} s", figure(value / 1e3)) }
+    if value < 10_000.0 {
+        format!("{} ms", figure(value))
+    } else {
+        format!("{} s", figure(value / 1e3))
+    }
 }
 
 /// Writes a figure that may be negative, as a growth is.
 pub fn megabytes(value: f64) -> String {
-    format!("{}{} MB", if value <= -0.005 { "-" } else { "" }, figure(value.abs()))
+    format!(
+        "{}{} MB",
+        if value <= -0.005 { "-" } else { "" },
+        figure(value.abs())
+    )
 }
 
 /// Writes a change with its sign, in whole percent.
@@ -121,15 +151,24 @@ pub fn shorten(text: &str, width: usize) -> String {
     }
     let tail = width.saturating_sub(1) / 3;
     let head = width.saturating_sub(1) - tail;
-    text.chars().take(head).chain(['…']).chain(text.chars().skip(length - tail)).collect()
+    text.chars()
+        .take(head)
+        .chain(['…'])
+        .chain(text.chars().skip(length - tail))
+        .collect()
 }
 
 /// The known name that `typed` most resembles.
 pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = shorten(&typed.to_lowercase(), 200);
-    let likeness =
-        |name: &str| strsim::jaro_winkler(&typed, name) + strsim::normalized_levenshtein(&typed, name);
-    known.into_iter().map(|name| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+    let likeness = |name: &str| {
+        strsim::jaro_winkler(&typed, name) + strsim::normalized_levenshtein(&typed, name)
+    };
+    known
+        .into_iter()
+        .map(|name| (likeness(name), name))
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|best| best.1)
 }
 
 /// Splits a name into lower-case words, at punctuation and at capitals.
@@ -141,7 +180,11 @@ pub fn words(text: &str) -> Vec<String> {
             spaced.push(' ');
         }
         after_lower = c.is_ascii_lowercase();
-        spaced.push(if c.is_alphanumeric() { c.to_ascii_lowercase() } else { ' ' });
+        spaced.push(if c.is_alphanumeric() {
+            c.to_ascii_lowercase()
+        } else {
+            ' '
+        });
     }
     spaced.split_whitespace().map(String::from).collect()
 }
@@ -152,20 +195,33 @@ mod tests {
 
     #[test]
     fn durations_read_as_go_writes_them() {
-        for (seconds, text) in [(120.0, "2m0s"), (0.0187, "18.7ms"), (1.5, "1.5s"), (5400.0, "1h30m0s")] {
+        for (seconds, text) in [
+            (120.0, "2m0s"),
+            (0.0187, "18.7ms"),
+            (1.5, "1.5s"),
+            (5400.0, "1h30m0s"),
+        ] {
             assert_eq!(duration(Duration::from_secs_f64(seconds)), text);
         }
     }
 
     #[test]
     fn a_rare_failure_is_not_rounded_away() {
-        assert_eq!([percent(99.9999), percent(0.0001), percent(100.0)], [">99.99%", "<0.01%", "100%"]);
+        assert_eq!(
+            [percent(99.9999), percent(0.0001), percent(100.0)],
+            [">99.99%", "<0.01%", "100%"]
+        );
     }
 
     #[test]
     fn figures_keep_three_digits_and_group_thousands() {
         assert_eq!(
-            [figure(1234567.0), figure(12.34), figure(0.456), figure(100.0)],
+            [
+                figure(1234567.0),
+                figure(12.34),
+                figure(0.456),
+                figure(100.0)
+            ],
             ["1,234,567", "12.3", "0.46", "100"]
         );
     }

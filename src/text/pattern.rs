@@ -9,9 +9,16 @@ pub fn builtin(text: &str) -> Regex {
 
 /// Compiles an expression that the user wrote, or says what is wrong with it.
 pub fn parse(text: &str) -> Result<Regex, String> {
-    RegexBuilder::new(text).unicode(false).build().map_err(|error| {
-        let report = error.to_string();
-        let cause = report.lines().last().unwrap_or_default().trim_start_matches("error: ");
-        format!("{text:?} is not a regular expression: {cause}")
-    })
+    RegexBuilder::new(text)
+        .unicode(false)
+        .build()
+        .map_err(|error| {
+            let report = error.to_string();
+            let cause = report
+                .lines()
+                .last()
+                .unwrap_or_default()
+                .trim_start_matches("error: ");
+            format!("{text:?} is not a regular expression: {cause}")
+        })
 }

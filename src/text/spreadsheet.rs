@@ -46,15 +46,34 @@ pub fn column_name(text: &str) -> String {
 pub fn find_header(text: &str, score: impl Fn(&[String]) -> usize) -> Option<Header> {
     let mut best: Option<((usize, usize), Header)> = None;
     for &separator in SEPARATORS {
-        for (index, record) in
-            reader(text, separator).into_records().take(HEADER_WITHIN).flatten().enumerate()
+        for (index, record) in reader(text, separator)
+            .into_records()
+            .take(HEADER_WITHIN)
+            .flatten()
+            .enumerate()
         {
-            let names: Vec<String> =
-                record.iter().map(|name| column_name(name.trim_start_matches('#'))).collect();
-            let rank = (score(&names), names.iter().filter(|name| !name.is_empty()).count());
+            let names: Vec<String> = record
+                .iter()
+                .map(|name| column_name(name.trim_start_matches('#')))
+                .collect();
+            let rank = (
+                score(&names),
+                names.iter().filter(|name| !name.is_empty()).count(),
+            );
             if rank.0 > 0 && best.as_ref().is_none_or(|best| rank > best.0) {
-                let separator = if names.len() == 1 { NO_SEPARATOR } else { separator };
-                best = Some((rank, Header { names, separator, records: index + 1 }));
+                let separator = if names.len() == 1 {
+                    NO_SEPARATOR
+                } else {
+                    separator
+                };
+                best = Some((
+                    rank,
+                    Header {
+                        names,
+                        separator,
+                        records: index + 1,
+                    },
+                ));
             }
         }
     }
@@ -71,7 +90,11 @@ impl Sheet {
             text = text.replace('\r', "\n");
         }
         text.extend(["\n", END]);
-        Ok(Sheet { name, text, is_legacy })
+        Ok(Sheet {
+            name,
+            text,
+            is_legacy,
+        })
     }
 
     /// Finds the header, as `find_header` does.
@@ -86,7 +109,9 @@ impl Sheet {
 
     /// Warns if the encoding was a guess.
     pub fn warning(&self) -> Option<Warning> {
-        self.is_legacy.then(|| Warning::LegacyEncoding { file: self.name.clone() })
+        self.is_legacy.then(|| Warning::LegacyEncoding {
+            file: self.name.clone(),
+        })
     }
 
     /// Visits the rows under the header that are not blank. An error from `visit` gets the file and the line.
@@ -102,8 +127,9 @@ impl Sheet {
         while reader.read_record(&mut record).map_err(unreadable)? {
             records += 1;
             let row = Row(&record);
-            let width =
-                (0..record.len()).rfind(|&column| row.get(column) != Some("")).map_or(0, |last| last + 1);
+            let width = (0..record.len())
+                .rfind(|&column| row.get(column) != Some(""))
+                .map_or(0, |last| last + 1);
             // Exports that were joined have their header again.
             let is_header =
                 || header.names.len() > 1 && (0..width).all(|column| row.is_named(column, header));
@@ -129,9 +155,14 @@ impl Sheet {
 
     /// A record's own position is that of the blank lines before it.
     fn line_of(&self, record: &StringRecord) -> usize {
-        let start = record.position().map_or(0, |position| position.byte() as usize);
+        let start = record
+            .position()
+            .map_or(0, |position| position.byte() as usize);
         let bytes = self.text.as_bytes();
-        let blank = bytes[start..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
+        let blank = bytes[start..]
+            .iter()
+            .take_while(|byte| matches!(byte, b'\r' | b'\n'))
+            .count();
         1 + memchr::memchr_iter(b'\n', &bytes[..start + blank]).count()
     }
 }
@@ -154,24 +185,39 @@ impl<'a> Row<'a> {
 }
 
 fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
-    ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes())
+    ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator)
+        .from_reader(text.as_bytes())
 }
 
 /// A quote after a space is no quote to the CSV reader, and `="007"` is how a spreadsheet keeps zeros.
 fn cell(text: &str) -> &str {
     let bare = input::trim(text);
-    let inner =
-        bare.strip_prefix("=\"").or(if text.starts_with(' ') { bare.strip_prefix('"') } else { None });
-    inner.and_then(|inner| inner.strip_suffix('"')).unwrap_or(bare)
+    let inner = bare.strip_prefix("=\"").or(if text.starts_with(' ') {
+        bare.strip_prefix('"')
+    } else {
+        None
+    });
+    inner
+        .and_then(|inner| inner.strip_suffix('"'))
+        .unwrap_or(bare)
 }
 
 /// Finds the header of a table by its rows: it stands above the first row that has a cell which `is_wanted`.
 /// The second value is that row. Where no header stands above it, the names are empty.
-pub fn find_header_above(text: &str, is_wanted: impl Fn(&str) -> bool) -> Option<(Header, Vec<String>)> {
+pub fn find_header_above(
+    text: &str,
+    is_wanted: impl Fn(&str) -> bool,
+) -> Option<(Header, Vec<String>)> {
     let with = |&separator: &u8| {
         let mut above = (0, Vec::new());
-        for (index, record) in
-            reader(text, separator).into_records().take(HEADER_WITHIN).flatten().enumerate()
+        for (index, record) in reader(text, separator)
+            .into_records()
+            .take(HEADER_WITHIN)
+            .flatten()
+            .enumerate()
         {
             let cells: Vec<String> = record.iter().map(|text| cell(text).to_owned()).collect();
             if cells.iter().any(|cell| is_wanted(cell)) {
@@ -180,23 +226,49 @@ pub fn find_header_above(text: &str, is_wanted: impl Fn(&str) -> bool) -> Option
                 } else {
                     (index, vec![String::new(); cells.len()])
                 };
-                let separator = if names.len() == 1 { NO_SEPARATOR } else { separator };
-                return Some((Header { names, separator, records }, cells));
+                let separator = if names.len() == 1 {
+                    NO_SEPARATOR
+                } else {
+                    separator
+                };
+                return Some((
+                    Header {
+                        names,
+                        separator,
+                        records,
+                    },
+                    cells,
+                ));
             } else if cells.iter().any(|cell| cell.contains(char::is_alphabetic)) {
-                above =
-                    (index + 1, cells.iter().map(|name| column_name(name.trim_start_matches('#'))).collect());
+                above = (
+                    index + 1,
+                    cells
+                        .iter()
+                        .map(|name| column_name(name.trim_start_matches('#')))
+                        .collect(),
+                );
             }
         }
         None
     };
-    SEPARATORS.iter().rev().filter_map(with).max_by_key(|(header, cells)| {
-        (header.names.iter().filter(|name| !name.is_empty()).count(), cells.len())
-    })
+    SEPARATORS
+        .iter()
+        .rev()
+        .filter_map(with)
+        .max_by_key(|(header, cells)| {
+            (
+                header.names.iter().filter(|name| !name.is_empty()).count(),
+                cells.len(),
+            )
+        })
 }
 
 /// Returns a cell with a spreadsheet's `TRUE`, `12,50` or `1,300.25` as JSON writes it, and any other as it is.
 pub fn plain_value(cell: &str) -> std::result::Result<Cow<'_, str>, &'static str> {
-    if let Some(word) = ["true", "false"].into_iter().find(|word| word.eq_ignore_ascii_case(cell)) {
+    if let Some(word) = ["true", "false"]
+        .into_iter()
+        .find(|word| word.eq_ignore_ascii_case(cell))
+    {
         return Ok(word.into());
     }
     let unsigned = cell.strip_prefix(['-', '\u{2212}']);
@@ -205,7 +277,9 @@ pub fn plain_value(cell: &str) -> std::result::Result<Cow<'_, str>, &'static str
     let groups: Vec<&str> = number.split(is_mark).collect();
     let marks: Vec<char> = number.chars().filter(|&c| is_mark(c)).collect();
     if marks.is_empty()
-        || groups.iter().any(|group| group.is_empty() || !group.bytes().all(|byte| byte.is_ascii_digit()))
+        || groups
+            .iter()
+            .any(|group| group.is_empty() || !group.bytes().all(|byte| byte.is_ascii_digit()))
     {
         return Ok(cell.into());
     }
@@ -214,13 +288,23 @@ pub fn plain_value(cell: &str) -> std::result::Result<Cow<'_, str>, &'static str
     let (whole, fraction) = groups.split_at(groups.len() - usize::from(has_fraction));
     let is_grouped = whole[0].len() <= 3 && !whole[0].starts_with('0');
     if marks == [','] && is_grouped && groups[1].len() == 3 {
-        return Err("may have a decimal comma or a thousands separator; save the column as plain numbers");
+        return Err(
+            "may have a decimal comma or a thousands separator; save the column as plain numbers",
+        );
     }
     if whole.len() > 1 && (!is_grouped || whole[1..].iter().any(|group| group.len() != 3)) {
         return Ok(cell.into());
     }
-    let fraction = fraction.first().map(|digits| format!(".{digits}")).unwrap_or_default();
-    Ok(format!("{}{}{fraction}", if unsigned.is_some() { "-" } else { "" }, whole.concat()).into())
+    let fraction = fraction
+        .first()
+        .map(|digits| format!(".{digits}"))
+        .unwrap_or_default();
+    Ok(format!(
+        "{}{}{fraction}",
+        if unsigned.is_some() { "-" } else { "" },
+        whole.concat()
+    )
+    .into())
 }
 
 #[cfg(test)]
@@ -232,7 +316,11 @@ mod tests {
         let header = sheet
             .header(|names| names.contains(&"home_city".into()).into())
             .ok_or(Error::Usage(String::new()))?;
-        let column = header.names.iter().position(|name| name == "home_city").unwrap();
+        let column = header
+            .names
+            .iter()
+            .position(|name| name == "home_city")
+            .unwrap();
         let mut found = Vec::new();
         sheet.each_row(&header, |row| {
             found.push(row.get(column).ok_or("short")?.to_owned());
@@ -256,12 +344,23 @@ mod tests {
     #[test]
     fn a_row_that_would_be_misread_is_refused_by_line() {
         for (file, cause) in [
-            ("home_city,n\r\n\r\nKöln, Ost,1\r\n", "line 3: the row has 3"),
+            (
+                "home_city,n\r\n\r\nKöln, Ost,1\r\n",
+                "line 3: the row has 3",
+            ),
             ("home_city,n\n\"Oslo,1\nRome,2\n", "line 2: a quote"),
         ] {
-            assert!(cities(file.as_bytes()).unwrap_err().to_string().contains(cause), "{file}");
+            assert!(
+                cities(file.as_bytes())
+                    .unwrap_err()
+                    .to_string()
+                    .contains(cause),
+                "{file}"
+            );
         }
-        crate::fuzz::bytes("t\nhome_city;n\n\"a\"\"b\";1\n", |bytes| drop(cities(bytes)));
+        crate::fuzz::bytes("t\nhome_city;n\n\"a\"\"b\";1\n", |bytes| {
+            drop(cities(bytes))
+        });
     }
 
     #[test]

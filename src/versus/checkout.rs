@@ -15,7 +15,15 @@ use crate::text::error::{Error, Result};
 use crate::text::notation::some_of;
 
 /// Folders of installed packages, which both builds may share.
-const PACKAGES: [&str; 7] = [".venv", "venv", "env", "site-packages", "node_modules", "vendor", ".tox"];
+const PACKAGES: [&str; 7] = [
+    ".venv",
+    "venv",
+    "env",
+    "site-packages",
+    "node_modules",
+    "vendor",
+    ".tox",
+];
 /// So many changed files are watched, which is well within what the kernel allows a user.
 const MOST_WATCHED: usize = 2000;
 
@@ -39,21 +47,34 @@ impl Checkout {
         let repository = Git::here()?;
         let base = repository.merge_base(reference)?;
         let failed = |error| {
-            Error::CannotTest(format!("cannot make a temporary folder for the base: {error}; set TMPDIR"))
+            Error::CannotTest(format!(
+                "cannot make a temporary folder for the base: {error}; set TMPDIR"
+            ))
         };
         let scratch = fs::canonicalize(std::env::temp_dir())
             .map_err(failed)?
             .join(format!("lobster-base-{:x}", fastrand::u64(..)));
-        fs::DirBuilder::new().mode(0o700).create(&scratch).map_err(failed)?;
+        fs::DirBuilder::new()
+            .mode(0o700)
+            .create(&scratch)
+            .map_err(failed)?;
         let remover = supervisor::over_folder(&scratch)?.spawn().map_err(failed)?;
         // Tools such as Compose name a project after its folder, and the two builds must not share one.
         let tree = scratch.join("base");
-        let own = |commit| BuildFacts { commit, ..BuildFacts::default() };
-        let mut builds =
-            Builds { old: own(Some(base.clone())), new: own(repository.text(&["rev-parse", "HEAD"]).ok()) };
+        let own = |commit| BuildFacts {
+            commit,
+            ..BuildFacts::default()
+        };
+        let mut builds = Builds {
+            old: own(Some(base.clone())),
+            new: own(repository.text(&["rev-parse", "HEAD"]).ok()),
+        };
         // Unlike `diff`, `status` compares the content of files whose times have changed, and writes no index.
         let uncommitted: Vec<PathBuf> = repository
-            .list("status", &["--porcelain", "--no-renames", "--untracked-files=no"])
+            .list(
+                "status",
+                &["--porcelain", "--no-renames", "--untracked-files=no"],
+            )
             .iter()
             .filter_map(|entry| Some(entry.to_str()?.get(3..)?.into()))
             .collect();
@@ -63,7 +84,11 @@ impl Checkout {
             .into_iter()
             .chain(uncommitted);
         let mut checkout = Checkout {
-            folder: tree.join(Git(".".into()).text(&["rev-parse", "--show-prefix"]).unwrap_or_default()),
+            folder: tree.join(
+                Git(".".into())
+                    .text(&["rev-parse", "--show-prefix"])
+                    .unwrap_or_default(),
+            ),
             changed: changed.map(|path| repository.0.join(path)).collect(),
             lacking: Vec::new(),
             repository,
@@ -71,7 +96,9 @@ impl Checkout {
             remover,
             builds,
         };
-        checkout.repository.export(&base, &tree, &checkout.scratch.join("index"))?;
+        checkout
+            .repository
+            .export(&base, &tree, &checkout.scratch.join("index"))?;
         if !checkout.folder.is_dir() {
             return Err(Error::Usage(format!(
                 "--base: {reference} does not have this folder; run Lobster from one that both have"
@@ -82,59 +109,90 @@ impl Checkout {
     }
 
     fn copy_env_files(&mut self, tree: &Path) {
-        for entry in
-            self.repository.list("ls-files", &["--others", "--ignored", "--exclude-standard", "--directory"])
-        {
+        for entry in self.repository.list(
+            "ls-files",
+            &["--others", "--ignored", "--exclude-standard", "--directory"],
+        ) {
             let source = self.repository.0.join(&entry);
-            let is_env = entry.file_name().is_some_and(|name| name.to_string_lossy().starts_with(".env"))
+            let is_env = entry
+                .file_name()
+                .is_some_and(|name| name.to_string_lossy().starts_with(".env"))
                 && source.is_file();
-            if (!is_env || fs::copy(source, tree.join(&entry)).is_err()) && !entry.ends_with("__pycache__") {
+            if (!is_env || fs::copy(source, tree.join(&entry)).is_err())
+                && !entry.ends_with("__pycache__")
+            {
                 self.lacking.push(entry.display().to_string());
             }
         }
-        self.lacking.sort_by_key(|entry| (entry.matches('/').count().max(1), entry.starts_with('.')));
+        self.lacking
+            .sort_by_key(|entry| (entry.matches('/').count().max(1), entry.starts_with('.')));
     }
 
     /// Adds to the error of an old build that did not start what its tree lacks.
     pub fn explain(&self, error: Error) -> Error {
         let tree = self.scratch.join("base");
-        let lacking: Vec<&String> = self.lacking.iter().filter(|entry| !tree.join(entry).exists()).collect();
+        let lacking: Vec<&String> = self
+            .lacking
+            .iter()
+            .filter(|entry| !tree.join(entry).exists())
+            .collect();
         let lacks = match lacking.len() {
             0 => String::new(),
             count => {
                 let listed = if count > 8 {
                     [
-                        lacking[..5].iter().map(|entry| entry.as_str()).collect::<Vec<_>>().join(", "),
+                        lacking[..5]
+                            .iter()
+                            .map(|entry| entry.as_str())
+                            .collect::<Vec<_>>()
+                            .join(", "),
                         some_of(&lacking[5..]),
                     ]
                     .join(", ")
                 } else {
-                    lacking.iter().map(|entry| entry.as_str()).collect::<Vec<_>>().join(", ")
+                    lacking
+                        .iter()
+                        .map(|entry| entry.as_str())
+                        .collect::<Vec<_>>()
+                        .join(", ")
                 };
                 format!(" (its tree lacks the ignored {listed}; make what it needs with --setup)")
             }
         };
         match error {
-            Error::WithOutput { message, output } => {
-                Error::WithOutput { message: format!("the base failed{lacks}: {message}"), output }
+            Error::WithOutput { message, output } => Error::WithOutput {
+                message: format!("the base failed{lacks}: {message}"),
+                output,
+            },
+            Error::CannotTest(message) => {
+                Error::CannotTest(format!("the base failed{lacks}: {message}"))
             }
-            Error::CannotTest(message) => Error::CannotTest(format!("the base failed{lacks}: {message}")),
             usage => usage,
         }
     }
 
     /// Starts to watch the changed files, and returns the check to make once the old build alone has run.
     pub fn watch(&self) -> impl FnOnce(Option<&App>) -> Result<Option<Caveat>> {
-        let sources = self.changed.iter().filter(|path| path.is_file()).take(MOST_WATCHED);
+        let sources = self
+            .changed
+            .iter()
+            .filter(|path| path.is_file())
+            .take(MOST_WATCHED);
         let first_opened = os::watch_opens(
-            sources.flat_map(|source| compiled_forms(source).chain([source.clone()])).collect(),
+            sources
+                .flat_map(|source| compiled_forms(source).chain([source.clone()]))
+                .collect(),
         );
         move |app| {
             let is_ours = |path: &PathBuf| {
-                let within =
-                    path.strip_prefix(&self.repository.0).ok().filter(|_| !path.starts_with(&self.scratch));
+                let within = path
+                    .strip_prefix(&self.repository.0)
+                    .ok()
+                    .filter(|_| !path.starts_with(&self.scratch));
                 within.is_some_and(|within| {
-                    !within.iter().any(|part| PACKAGES.iter().any(|name| part == *name))
+                    !within
+                        .iter()
+                        .any(|part| PACKAGES.iter().any(|name| part == *name))
                 })
             };
             let folder = app.into_iter().flat_map(App::working_folders).find(is_ours);
@@ -148,15 +206,23 @@ impl Checkout {
                 .into_iter()
                 .flat_map(App::files)
                 .find(is_ours)
-                .map(|file| Caveat::SharedFile { file: file.display().to_string() }))
+                .map(|file| Caveat::SharedFile {
+                    file: file.display().to_string(),
+                }))
         }
     }
 }
 
 /// Python opens a module's cached bytecode, and not its source.
 fn compiled_forms(source: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let stem = format!("{}.", source.file_stem().unwrap_or_default().to_string_lossy());
-    let cached = fs::read_dir(source.with_file_name("__pycache__")).into_iter().flatten().flatten();
+    let stem = format!(
+        "{}.",
+        source.file_stem().unwrap_or_default().to_string_lossy()
+    );
+    let cached = fs::read_dir(source.with_file_name("__pycache__"))
+        .into_iter()
+        .flatten()
+        .flatten();
     cached
         .filter(move |entry| entry.file_name().to_string_lossy().starts_with(&stem))
         .map(|entry| entry.path())
@@ -164,7 +230,10 @@ fn compiled_forms(source: &Path) -> impl Iterator<Item = PathBuf> + use<> {
 
 impl Drop for Checkout {
     fn drop(&mut self) {
-        self.remover.stdin.iter_mut().for_each(|pipe| _ = pipe.write_all(supervisor::STOP));
+        self.remover
+            .stdin
+            .iter_mut()
+            .for_each(|pipe| _ = pipe.write_all(supervisor::STOP));
         let _ = self.remover.wait();
     }
 }

@@ -15,8 +15,14 @@ use crate::text::notation::millis;
 /// Latency, CPU time, bursts, single URLs and failures share a route's chance of a false alarm.
 const TESTS: usize = 5;
 /// A route is blamed only once it is warm. When time is up, only a clear fall spares it.
-const WARM: Warmth = Warmth { fewest_pairs: 30, most_fall: 0.5 };
-const WARM_AT_THE_END: Warmth = Warmth { fewest_pairs: 6, most_fall: 2.5 };
+const WARM: Warmth = Warmth {
+    fewest_pairs: 30,
+    most_fall: 0.5,
+};
+const WARM_AT_THE_END: Warmth = Warmth {
+    fewest_pairs: 6,
+    most_fall: 2.5,
+};
 /// A suspect's bursts double from round to round, up to so many in one.
 const MOST_BURSTS: usize = 15;
 /// Fewer pairs cannot show how noisy they are.
@@ -76,12 +82,27 @@ struct Judge<'a> {
 
 impl Decision {
     /// Judges each route at look `number`. `tolerance` is in percent.
-    pub fn of(plan: &Plan, routes: &[PairedRoute], tolerance: f64, number: u32, is_last: bool) -> Decision {
+    pub fn of(
+        plan: &Plan,
+        routes: &[PairedRoute],
+        tolerance: f64,
+        number: u32,
+        is_last: bool,
+    ) -> Decision {
         let fair: Vec<Vec<&Pair>> = routes
             .iter()
-            .map(|route| route.pairs.iter().filter(|pair| !pair.is_follow_up).collect())
+            .map(|route| {
+                route
+                    .pairs
+                    .iter()
+                    .filter(|pair| !pair.is_follow_up)
+                    .collect()
+            })
             .collect();
-        let bursts: Vec<Vec<&Pair>> = routes.iter().map(|route| route.bursts.iter().collect()).collect();
+        let bursts: Vec<Vec<&Pair>> = routes
+            .iter()
+            .map(|route| route.bursts.iter().collect())
+            .collect();
         let judge = Judge {
             plan,
             look: Look::numbered(number, TESTS * routes.len(), is_last),
@@ -92,7 +113,11 @@ impl Decision {
         };
         let has_cpu = fair.iter().flatten().any(|pair| pair.cpu.is_some());
         let mut decision = Decision {
-            excused_shift: percent(if has_cpu { judge.cpu.shift } else { judge.latency.shift }),
+            excused_shift: percent(if has_cpu {
+                judge.cpu.shift
+            } else {
+                judge.latency.shift
+            }),
             ..Decision::default()
         };
         for (index, route) in routes.iter().enumerate() {
@@ -118,12 +143,21 @@ impl Decision {
 
     /// Counts the routes that need more samples.
     pub fn open(&self) -> usize {
-        self.needs.iter().filter(|need| **need != Need::default()).count()
+        self.needs
+            .iter()
+            .filter(|need| **need != Need::default())
+            .count()
     }
 }
 
 impl Judge<'_> {
-    fn hold(&self, metric: Metric, measure: Measure, [ratio, floor]: [f64; 2], look: Look) -> Finding {
+    fn hold(
+        &self,
+        metric: Metric,
+        measure: Measure,
+        [ratio, floor]: [f64; 2],
+        look: Look,
+    ) -> Finding {
         let shown = match measure.estimate.judge(
             measure.beside_others,
             ratio.max(1.0 + floor / measure.old_ms).ln(),
@@ -135,28 +169,46 @@ impl Judge<'_> {
             Shown::Better if measure.pairs < FEWEST_TO_PRAISE => Shown::Open,
             shown => shown,
         };
-        Finding { metric, measure, shown }
+        Finding {
+            metric,
+            measure,
+            shown,
+        }
     }
 
     /// Returns the route's measures. The first is the one that may clear it.
     fn of_route(&self, pairs: &[&Pair]) -> Vec<Finding> {
         let hold = |metric, noise: &Noise| {
-            Some(self.hold(metric, noise.measure(pairs)?, [self.tolerance, FLOOR_MILLIS], self.look))
+            Some(self.hold(
+                metric,
+                noise.measure(pairs)?,
+                [self.tolerance, FLOOR_MILLIS],
+                self.look,
+            ))
         };
-        let mut findings: Vec<Finding> =
-            hold(Metric::P50, &self.latency).into_iter().chain(hold(Metric::ServerCpu, &self.cpu)).collect();
+        let mut findings: Vec<Finding> = hold(Metric::P50, &self.latency)
+            .into_iter()
+            .chain(hold(Metric::ServerCpu, &self.cpu))
+            .collect();
         // Noise only ever adds to a latency, so the pairs with the largest share of CPU time show the true one.
         let share = |pair: &&Pair| {
-            Some(f64::from(pair.cpu?[1] / pair.latency[1]).min(f64::from(pair.cpu?[0] / pair.latency[0])))
+            Some(
+                f64::from(pair.cpu?[1] / pair.latency[1])
+                    .min(f64::from(pair.cpu?[0] / pair.latency[0])),
+            )
         };
         let mut shares: Vec<f64> = pairs.iter().filter_map(share).collect();
         shares.sort_by(f64::total_cmp);
-        if shares.get(shares.len() * 3 / 4).is_some_and(|&share| share >= 0.5) {
+        if shares
+            .get(shares.len() * 3 / 4)
+            .is_some_and(|&share| share >= 0.5)
+        {
             findings.reverse();
         }
         findings
     }
 
+    #[expect(clippy::too_many_lines)]
     fn route(
         &self,
         name: &str,
@@ -168,26 +220,57 @@ impl Judge<'_> {
             differences: route.differences.confirmed(),
             ..RouteVerdict::bare(name, Outcome::Undecided)
         };
-        let mut need = Need { follow_up: route.differences.unconfirmed(), ..Need::default() };
+        let mut need = Need {
+            follow_up: route.differences.unconfirmed(),
+            ..Need::default()
+        };
         let failure = route
             .failure
             .as_ref()
             .map(|(url, cause)| format!("{}: {cause}", self.plan.requests[*url].label()));
-        let never_works = route.pairs.is_empty() && route.only_new_failed >= 2 && route.only_old_failed == 0;
-        if sign_test(route.only_new_failed, route.only_new_failed + route.only_old_failed) <= self.look.chance
+        let never_works =
+            route.pairs.is_empty() && route.only_new_failed >= 2 && route.only_old_failed == 0;
+        if sign_test(
+            route.only_new_failed,
+            route.only_new_failed + route.only_old_failed,
+        ) <= self.look.chance
             || never_works && self.look.is_last
         {
-            let failing = RouteVerdict { verdict: Outcome::Failing, detail: failure, ..row };
+            let failing = RouteVerdict {
+                verdict: Outcome::Failing,
+                detail: failure,
+                ..row
+            };
             return (failing, Need::default(), None);
         }
         if route.has_gone_urls && route.pairs.is_empty() && !route.has_unsent_urls {
-            return (RouteVerdict { verdict: Outcome::Gone, ..row }, Need::default(), None);
+            return (
+                RouteVerdict {
+                    verdict: Outcome::Gone,
+                    ..row
+                },
+                Need::default(),
+                None,
+            );
         }
         let url = self.slowest_url(route);
-        let burst = self.bursts.measure(&Vec::from_iter(&route.bursts)).map(|measure| {
-            self.hold(Metric::Concurrent, measure, [SLOWER_BURST, FAR_FLOOR_MILLIS], self.look)
-        });
-        let all = || findings.iter().chain(url.as_ref().map(|url| &url.1)).chain(&burst);
+        let burst = self
+            .bursts
+            .measure(&Vec::from_iter(&route.bursts))
+            .map(|measure| {
+                self.hold(
+                    Metric::Concurrent,
+                    measure,
+                    [SLOWER_BURST, FAR_FLOOR_MILLIS],
+                    self.look,
+                )
+            });
+        let all = || {
+            findings
+                .iter()
+                .chain(url.as_ref().map(|url| &url.1))
+                .chain(&burst)
+        };
         let is = |shown| all().find(|finding| finding.shown == shown);
         let main = burst
             .as_ref()
@@ -196,10 +279,13 @@ impl Judge<'_> {
             .or(is(Shown::Suspect))
             .or(findings.first());
         main.into_iter().for_each(|main| fill(&mut row, main));
-        let may_be_failing = route.only_new_failed > route.only_old_failed + route.pairs.len() as u64 / 200;
+        let may_be_failing =
+            route.only_new_failed > route.only_old_failed + route.pairs.len() as u64 / 200;
         row.verdict = match main.map(|main| main.shown) {
             Some(Shown::Worse) => Outcome::Slower,
-            _ if may_be_failing || route.has_unsent_urls && !self.look.is_last => Outcome::Undecided,
+            _ if may_be_failing || route.has_unsent_urls && !self.look.is_last => {
+                Outcome::Undecided
+            }
             Some(Shown::Better) => Outcome::Faster,
             Some(Shown::Within) => Outcome::Unchanged,
             _ => Outcome::Undecided,
@@ -207,13 +293,29 @@ impl Judge<'_> {
         if row.verdict == Outcome::Slower {
             (row.slow_url, row.detail) = url.and_then(|url| self.culprit(url, findings)).unzip();
         }
-        if row.verdict == Outcome::Undecided && !route.is_hopeless() && route.pairs.len() < MAX_PAIRS {
+        if row.verdict == Outcome::Undecided
+            && !route.is_hopeless()
+            && route.pairs.len() < MAX_PAIRS
+        {
             need.pairs = match findings.first().map(|first| first.shown) {
-                _ if findings.iter().any(|finding| finding.shown == Shown::Suspect) => SUSPECT_TURNS,
-                Some(Shown::Within | Shown::Better) if !route.has_unsent_urls && !may_be_failing => 0,
+                _ if findings
+                    .iter()
+                    .any(|finding| finding.shown == Shown::Suspect) =>
+                {
+                    SUSPECT_TURNS
+                }
+                Some(Shown::Within | Shown::Better)
+                    if !route.has_unsent_urls && !may_be_failing =>
+                {
+                    0
+                }
                 _ => 1,
             };
-            let failing_url = route.failure.as_ref().map(|failure| failure.0).filter(|_| may_be_failing);
+            let failing_url = route
+                .failure
+                .as_ref()
+                .map(|failure| failure.0)
+                .filter(|_| may_be_failing);
             need.follow_up = need.follow_up.or(failing_url);
             row.detail = failure.filter(|_| may_be_failing);
         }
@@ -222,9 +324,16 @@ impl Judge<'_> {
             url.1.shown == Shown::Suspect
                 && (row.verdict != Outcome::Slower || url.1.measure.pairs < FEWEST_TO_CLEAR)
         };
-        need.follow_up = need.follow_up.or(url.as_ref().filter(stands_out).map(|url| url.0));
+        need.follow_up = need
+            .follow_up
+            .or(url.as_ref().filter(stands_out).map(|url| url.0));
         need.bursts = match burst.map(|burst| burst.shown) {
-            _ if row.verdict == Outcome::Slower || !route.takes_bursts || route.pairs.is_empty() => 0,
+            _ if row.verdict == Outcome::Slower
+                || !route.takes_bursts
+                || route.pairs.is_empty() =>
+            {
+                0
+            }
             None => 1,
             Some(Shown::Suspect) => route.bursts.len().min(MOST_BURSTS),
             Some(_) => 0,
@@ -232,13 +341,20 @@ impl Judge<'_> {
         self.add_queries(&mut row, route);
         // A count has no noise, so a route that it has decided needs no more timing.
         if row.metric == Some(Metric::RepeatedQuery) {
-            need = Need { follow_up: route.differences.unconfirmed(), ..Need::default() };
+            need = Need {
+                follow_up: route.differences.unconfirmed(),
+                ..Need::default()
+            };
         }
         (row, need, main.copied())
     }
 
     /// Returns a URL that slowed far more than its route as a whole, and a sentence on it.
-    fn culprit(&self, (index, url): (usize, Finding), of_route: &[Finding]) -> Option<(String, String)> {
+    fn culprit(
+        &self,
+        (index, url): (usize, Finding),
+        of_route: &[Finding],
+    ) -> Option<(String, String)> {
         let [before, after] = [url.measure.old_ms, url.measure.new_ms()].map(millis);
         let label = self.plan.requests[index].label();
         let sentence = format!("{label} went from {before} to {after}");
@@ -248,18 +364,41 @@ impl Judge<'_> {
     /// Returns the URL that looks far slower, of a route that has several.
     fn slowest_url(&self, route: &PairedRoute) -> Option<(usize, Finding)> {
         let mut by_url: BTreeMap<usize, Vec<&Pair>> = BTreeMap::new();
-        route.pairs.iter().for_each(|pair| by_url.entry(pair.url).or_default().push(pair));
-        let look = Look { chance: self.look.chance / by_url.len() as f64, ..self.look };
-        let ratio =
-            |pairs: &[&Pair]| median(pairs.iter().map(|pair| f64::from(pair.latency[1] / pair.latency[0])));
-        let far = by_url.iter().filter(|(_, pairs)| by_url.len() > 1 && ratio(pairs) > Some(FAR_SLOWER));
+        route
+            .pairs
+            .iter()
+            .for_each(|pair| by_url.entry(pair.url).or_default().push(pair));
+        let look = Look {
+            chance: self.look.chance / by_url.len() as f64,
+            ..self.look
+        };
+        let ratio = |pairs: &[&Pair]| {
+            median(
+                pairs
+                    .iter()
+                    .map(|pair| f64::from(pair.latency[1] / pair.latency[0])),
+            )
+        };
+        let far = by_url
+            .iter()
+            .filter(|(_, pairs)| by_url.len() > 1 && ratio(pairs) > Some(FAR_SLOWER));
         let held = far.filter_map(|(&url, pairs)| {
             Some((
                 url,
-                self.hold(Metric::P50, self.latency.measure(pairs)?, [FAR_SLOWER, FAR_FLOOR_MILLIS], look),
+                self.hold(
+                    Metric::P50,
+                    self.latency.measure(pairs)?,
+                    [FAR_SLOWER, FAR_FLOOR_MILLIS],
+                    look,
+                ),
             ))
         });
-        let rank = |finding: &Finding| (finding.shown == Shown::Worse, finding.measure.estimate.change);
+        let rank = |finding: &Finding| {
+            (
+                finding.shown == Shown::Worse,
+                finding.measure.estimate.change,
+            )
+        };
         held.filter(|url| matches!(url.1.shown, Shown::Worse | Shown::Suspect))
             .reduce(|a, b| if rank(&b.1) > rank(&a.1) { b } else { a })
     }
@@ -269,12 +408,19 @@ impl Judge<'_> {
             let times = Vec::from_iter(times);
             let measure = Noise::of(std::slice::from_ref(&times), LATENCY).measure(&times)?;
             // It decides nothing, and so need not wait for more pairs.
-            let look = Look { is_last: true, ..self.look };
-            let is_slower =
-                self.hold(Metric::P50, measure, [FAR_SLOWER, FAR_FLOOR_MILLIS], look).shown == Shown::Worse;
+            let look = Look {
+                is_last: true,
+                ..self.look
+            };
+            let is_slower = self
+                .hold(Metric::P50, measure, [FAR_SLOWER, FAR_FLOOR_MILLIS], look)
+                .shown
+                == Shown::Worse;
             is_slower.then(|| (sql, measure.old_ms, measure.new_ms()))
         });
-        if let Some((sql, before, after)) = slower.max_by(|a, b| (a.2 - a.1).total_cmp(&(b.2 - b.1))) {
+        if let Some((sql, before, after)) =
+            slower.max_by(|a, b| (a.2 - a.1).total_cmp(&(b.2 - b.1)))
+        {
             let text = format!(
                 "This query went from {} to {}: {}",
                 millis(before),
@@ -290,7 +436,10 @@ impl Judge<'_> {
             row.differences.sort_by_key(|difference| difference.kind);
         }
         if row.verdict != Outcome::Slower
-            && row.differences.iter().any(|own| own.kind == DifferenceKind::RepeatedQuery)
+            && row
+                .differences
+                .iter()
+                .any(|own| own.kind == DifferenceKind::RepeatedQuery)
         {
             *row = RouteVerdict {
                 metric: Some(Metric::RepeatedQuery),
@@ -309,7 +458,9 @@ fn shows_a_lock(burst: &Finding, of_route: &[Finding]) -> bool {
 
 /// Reports whether the change of `finding` is above every one of its route's by more than `margin`.
 fn slowed_more(finding: &Finding, of_route: &[Finding], margin: f64) -> bool {
-    of_route.iter().all(|own| own.measure.estimate.change + margin < finding.measure.estimate.change)
+    of_route
+        .iter()
+        .all(|own| own.measure.estimate.change + margin < finding.measure.estimate.change)
 }
 
 fn may_be_warming(measure: &Measure, look: Look) -> bool {
@@ -317,9 +468,16 @@ fn may_be_warming(measure: &Measure, look: Look) -> bool {
     measure.longest_start < warm.fewest_pairs || measure.fall > warm.most_fall
 }
 
-fn fill(row: &mut RouteVerdict, Finding { metric, measure, .. }: &Finding) {
-    [row.low_percent, row.high_percent] =
-        measure.estimate.bounds().map(|bound| Some(percent(bound.min(20.0))));
+fn fill(
+    row: &mut RouteVerdict,
+    Finding {
+        metric, measure, ..
+    }: &Finding,
+) {
+    [row.low_percent, row.high_percent] = measure
+        .estimate
+        .bounds()
+        .map(|bound| Some(percent(bound.min(20.0))));
     row.metric = Some(*metric);
     row.change_percent = Some(percent(measure.estimate.change));
     [row.old_ms, row.new_ms] = [measure.old_ms, measure.new_ms()].map(Some);

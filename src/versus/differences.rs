@@ -62,13 +62,17 @@ impl Differences {
         }
         self.raised.insert(url, (pairs, found));
         let has_room = self.confirmed.len() < MOST_KEPT;
-        self.raised
-            .retain(|_, (_, found)| has_room && found.keys().any(|key| !self.confirmed.contains_key(key)));
+        self.raised.retain(|_, (_, found)| {
+            has_room && found.keys().any(|key| !self.confirmed.contains_key(key))
+        });
     }
 
     /// Returns the URL whose differences are nearest to being confirmed.
     pub fn unconfirmed(&self) -> Option<usize> {
-        self.raised.iter().max_by_key(|(_, (pairs, _))| pairs).map(|(&url, _)| url)
+        self.raised
+            .iter()
+            .max_by_key(|(_, (pairs, _))| pairs)
+            .map(|(&url, _)| url)
     }
 
     /// Returns the differences that stand.
@@ -96,8 +100,18 @@ pub fn statement_text(sql: &str) -> String {
 fn compare(old: &Observed, new: &Observed) -> Found {
     let mut found = Found::new();
     let mut add = |kind, about: &str, text, figures: Option<[u64; 2]>| {
-        let [before, after] = figures.map_or([None; 2], |figures| figures.map(|figure| Some(figure as f64)));
-        found.insert((kind, about.into()), Difference { kind, text, before, after });
+        let [before, after] = figures.map_or([None; 2], |figures| {
+            figures.map(|figure| Some(figure as f64))
+        });
+        found.insert(
+            (kind, about.into()),
+            Difference {
+                kind,
+                text,
+                before,
+                after,
+            },
+        );
     };
     if let Some(((media, before), (_, after))) = old.content.as_ref().zip(new.content.as_ref()) {
         compare_bodies(*media, before, after, &mut add);
@@ -116,22 +130,44 @@ fn way(before: u64, after: u64) -> &'static str {
 }
 
 fn compare_bodies(media: Media, before: &[u8], after: &[u8], add: Add) {
-    let shapes = (media == Media::Json).then(|| Shape::of(before).zip(Shape::of(after))).flatten();
+    let shapes = (media == Media::Json)
+        .then(|| Shape::of(before).zip(Shape::of(after)))
+        .flatten();
     let named = |what: &str, path: &str| {
-        if path.is_empty() { "The answer".into() } else { format!("The {what} {}", shorten(path, 80)) }
+        if path.is_empty() {
+            "The answer".into()
+        } else {
+            format!("The {what} {}", shorten(path, 80))
+        }
     };
-    for loss in shapes.map(|(before, after)| before.losses(&after)).unwrap_or_default() {
+    for loss in shapes
+        .map(|(before, after)| before.losses(&after))
+        .unwrap_or_default()
+    {
         match loss {
-            Loss::Field(path) => {
-                add(Kind::FieldGone, &path, format!("{} is gone.", named("field", &path)), None)
-            }
-            Loss::List(path) => {
-                add(Kind::ListEmptied, &path, format!("{} is now empty.", named("list", &path)), None)
-            }
-            Loss::Type { path, before, after } => add(
+            Loss::Field(path) => add(
+                Kind::FieldGone,
+                &path,
+                format!("{} is gone.", named("field", &path)),
+                None,
+            ),
+            Loss::List(path) => add(
+                Kind::ListEmptied,
+                &path,
+                format!("{} is now empty.", named("list", &path)),
+                None,
+            ),
+            Loss::Type {
+                path,
+                before,
+                after,
+            } => add(
                 Kind::FieldType,
                 &format!("{path} {after}"),
-                format!("{} was {before}, and is now {after}.", named("field", &path)),
+                format!(
+                    "{} was {before}, and is now {after}.",
+                    named("field", &path)
+                ),
                 None,
             ),
         }
@@ -157,7 +193,12 @@ fn compare_queries(old: &Queries, new: &Queries, add: Add) {
             if before == 1 { "query" } else { "queries" },
             count(after)
         );
-        add(Kind::Queries, way(before, after), text, Some([before, after]));
+        add(
+            Kind::Queries,
+            way(before, after),
+            text,
+            Some([before, after]),
+        );
     }
     // A statement that was only reworded repeats no more than it did.
     for (sql, used) in new.0.iter().filter(|_| after > before) {
@@ -166,7 +207,11 @@ fn compare_queries(old: &Queries, new: &Queries, add: Add) {
             add(
                 Kind::RepeatedQuery,
                 sql,
-                format!("This one now runs {} times: {}", count(used.calls), statement_text(sql)),
+                format!(
+                    "This one now runs {} times: {}",
+                    count(used.calls),
+                    statement_text(sql)
+                ),
                 Some([earlier, used.calls]),
             );
         }
@@ -176,23 +221,40 @@ fn compare_queries(old: &Queries, new: &Queries, add: Add) {
     let lost: u64 = old
         .0
         .iter()
-        .map(|(sql, used)| used.rows.saturating_sub(new.0.get(sql).map_or(0, |now| now.rows)))
+        .map(|(sql, used)| {
+            used.rows
+                .saturating_sub(new.0.get(sql).map_or(0, |now| now.rows))
+        })
         .sum();
     let has_doubled = |before: u64, after: u64| after >= 2 * before && after - before >= LEAST_ROWS;
     // A statement that lost its limit reads differently, so it is held against the rows that the others lost.
     let grown = new.0.iter().filter(|(sql, used)| {
-        let before = if old.0.contains_key(*sql) { rows_before(*sql) } else { lost };
+        let before = if old.0.contains_key(*sql) {
+            rows_before(*sql)
+        } else {
+            lost
+        };
         used.calls == 1 && before > 0 && has_doubled(before, used.rows)
     });
     let culprit = grown.max_by_key(|(sql, used)| (!old.0.contains_key(*sql), used.rows));
     let (before, after) = (old.rows(), new.rows());
     if has_doubled(before, after) || culprit.is_some() {
-        let which = culprit
-            .map(|(sql, used)| format!(" This query returns {}: {}", count(used.rows), statement_text(sql)));
+        let which = culprit.map(|(sql, used)| {
+            format!(
+                " This query returns {}: {}",
+                count(used.rows),
+                statement_text(sql)
+            )
+        });
         add(
             Kind::Rows,
             "",
-            format!("{} became {}.{}", counted(before, "row"), count(after), which.unwrap_or_default()),
+            format!(
+                "{} became {}.{}",
+                counted(before, "row"),
+                count(after),
+                which.unwrap_or_default()
+            ),
             Some([before, after]),
         );
     }
@@ -206,10 +268,13 @@ mod tests {
 
     fn asked(statements: &[(&str, u64, u64)]) -> Observed {
         let mut queries = Queries::default();
-        statements
-            .iter()
-            .for_each(|&(sql, calls, rows)| queries.record(&sql.into(), false, calls, rows, Duration::ZERO));
-        Observed { queries: Some(queries), content: None }
+        statements.iter().for_each(|&(sql, calls, rows)| {
+            queries.record(&sql.into(), false, calls, rows, Duration::ZERO)
+        });
+        Observed {
+            queries: Some(queries),
+            content: None,
+        }
     }
 
     fn kinds(old: &Observed, new: impl Fn(usize) -> Observed) -> Vec<Kind> {
@@ -219,7 +284,11 @@ mod tests {
                 differences.add(0, old, &new(pair));
             }
         }
-        differences.confirmed().iter().map(|difference| difference.kind).collect()
+        differences
+            .confirmed()
+            .iter()
+            .map(|difference| difference.kind)
+            .collect()
     }
 
     #[test]
@@ -229,11 +298,29 @@ mod tests {
             kinds(&old, |_| asked(&[("a", 1, 20), ("b", 6, 90), ("c", 5, 5)])),
             [Kind::Queries, Kind::RepeatedQuery]
         );
-        assert_eq!(kinds(&old, |_| asked(&[("a, no limit", 1, 45), ("b", 6, 90)])), [Kind::Rows]);
+        assert_eq!(
+            kinds(&old, |_| asked(&[("a, no limit", 1, 45), ("b", 6, 90)])),
+            [Kind::Rows]
+        );
         let page = asked(&[("a", 1, 10), ("their tags", 1, 20), ("options", 1, 116)]);
-        let unlimited = |_| asked(&[("a, no limit", 1, 27), ("their tags", 1, 39), ("options", 1, 116)]);
+        let unlimited = |_| {
+            asked(&[
+                ("a, no limit", 1, 27),
+                ("their tags", 1, 39),
+                ("options", 1, 116),
+            ])
+        };
         assert_eq!(kinds(&page, unlimited), [Kind::Rows]);
-        assert_eq!(kinds(&old, |_| asked(&[("a", 1, 20), ("b, reworded", 6, 90)])), []);
-        assert_eq!(kinds(&old, |pair| asked(&[("a", 1, 20), ("b", if pair < 3 { 60 } else { 6 }, 90)])), []);
+        assert_eq!(
+            kinds(&old, |_| asked(&[("a", 1, 20), ("b, reworded", 6, 90)])),
+            []
+        );
+        assert_eq!(
+            kinds(&old, |pair| asked(&[
+                ("a", 1, 20),
+                ("b", if pair < 3 { 60 } else { 6 }, 90)
+            ])),
+            []
+        );
     }
 }

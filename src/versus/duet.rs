@@ -56,16 +56,30 @@ pub struct Duet<'a> {
 
 impl<'a> Duet<'a> {
     /// Makes a duet of the old build's plan. `rate` is 0 for a pace of its own.
-    pub fn new(plan: &'a Plan, rows: &'a Rows, links: Links, rate: f64, burst_size: usize) -> Duet<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        rows: &'a Rows,
+        links: Links,
+        rate: f64,
+        burst_size: usize,
+    ) -> Duet<'a> {
         let mut members = vec![(Vec::new(), 0); plan.routes.len()];
-        for (index, request) in plan.requests.iter().enumerate().filter(|(_, request)| request.weight > 0) {
+        for (index, request) in plan
+            .requests
+            .iter()
+            .enumerate()
+            .filter(|(_, request)| request.weight > 0)
+        {
             members[request.route].0.push(index);
         }
         // A route may be decided, or time run out, before all its URLs have had a turn.
-        members.iter_mut().for_each(|(urls, _)| urls.sort_by_key(|url| !links.broken.contains(url)));
+        members
+            .iter_mut()
+            .for_each(|(urls, _)| urls.sort_by_key(|url| !links.broken.contains(url)));
         let route = |(urls, _): &(Vec<usize>, usize)| {
-            let is_plain_read =
-                |&url: &usize| plan.requests[url].is_safe_to_repeat() && plan.requests[url].step.is_none();
+            let is_plain_read = |&url: &usize| {
+                plan.requests[url].is_safe_to_repeat() && plan.requests[url].step.is_none()
+            };
             PairedRoute {
                 has_unsent_urls: !urls.is_empty(),
                 takes_bursts: burst_size > 1 && urls.first().is_some_and(is_plain_read),
@@ -94,22 +108,34 @@ impl<'a> Duet<'a> {
     /// Sends sweeps unmeasured until neither build gets faster or `at_most` is over, but for `at_least`.
     ///
     /// A start that no crawl has warmed gets its first sweep whole.
-    pub fn warm(&mut self, sides: &mut [Side; 2], at_least: Duration, at_most: Duration, end: Instant) {
+    pub fn warm(
+        &mut self,
+        sides: &mut [Side; 2],
+        at_least: Duration,
+        at_most: Duration,
+        end: Instant,
+    ) {
         let began = Instant::now();
-        let firsts: Vec<usize> = self.members.iter().filter_map(|(urls, _)| urls.first().copied()).collect();
+        let firsts: Vec<usize> = self
+            .members
+            .iter()
+            .filter_map(|(urls, _)| urls.first().copied())
+            .collect();
         let mut before = [f64::MAX; 2];
         'sweeps: loop {
             let mut times = [0.0; 2];
             for &index in &firsts {
-                let is_due =
-                    self.start > 0 && before[0] == f64::MAX || began.elapsed() < at_least.max(at_most);
+                let is_due = self.start > 0 && before[0] == f64::MAX
+                    || began.elapsed() < at_least.max(at_most);
                 if !is_due || Instant::now() >= end || interrupt::requested() {
                     break 'sweeps;
                 }
                 let own = self.play(sides, index, Turn::Warming);
                 times = [times[0] + own[0], times[1] + own[1]];
             }
-            if (0..2).all(|build| times[build] >= WARM * before[build]) && began.elapsed() >= at_least {
+            if (0..2).all(|build| times[build] >= WARM * before[build])
+                && began.elapsed() >= at_least
+            {
                 break;
             }
             before = times;
@@ -121,8 +147,15 @@ impl<'a> Duet<'a> {
     pub fn sweep(&mut self, sides: &mut [Side; 2], needs: &[Need], end: Instant) {
         let mut turns = Vec::new();
         for (route, need) in needs.iter().enumerate() {
-            turns.extend(std::iter::repeat_n((self.opening_route(route), None), need.pairs));
-            turns.extend(need.follow_up.into_iter().flat_map(|url| [(route, Some(url)); FOLLOW_UPS]));
+            turns.extend(std::iter::repeat_n(
+                (self.opening_route(route), None),
+                need.pairs,
+            ));
+            turns.extend(
+                need.follow_up
+                    .into_iter()
+                    .flat_map(|url| [(route, Some(url)); FOLLOW_UPS]),
+            );
         }
         self.random.shuffle(&mut turns);
         let has_time = || Instant::now() < end && !interrupt::requested();
@@ -133,15 +166,19 @@ impl<'a> Duet<'a> {
                     self.play(sides, self.opening_step(url), Turn::FollowUp);
                     dispelled.extend(self.routes[route].has_dispelled(url).then_some(url));
                 }
-            } else if let (urls @ [_, ..], turns) = (&self.members[route].0[..], self.members[route].1) {
+            } else if let (urls @ [_, ..], turns) =
+                (&self.members[route].0[..], self.members[route].1)
+            {
                 self.routes[route].has_unsent_urls = turns + 1 < urls.len().min(ENOUGH_URLS);
                 let index = urls[turns % urls.len()];
                 self.members[route].1 += 1;
                 self.play(sides, index, Turn::Fair);
             }
         }
-        let bursts =
-            needs.iter().enumerate().flat_map(|(route, need)| std::iter::repeat_n(route, need.bursts));
+        let bursts = needs
+            .iter()
+            .enumerate()
+            .flat_map(|(route, need)| std::iter::repeat_n(route, need.bursts));
         for route in bursts.take_while(|_| has_time()) {
             self.burst(sides, route);
         }
@@ -159,24 +196,36 @@ impl<'a> Duet<'a> {
 
     /// Only a flow's first step leads to its others.
     fn opening_step(&self, url: usize) -> usize {
-        self.plan.requests[url].flow().map_or(url, |flow| self.plan.steps_of(flow)[0])
+        self.plan.requests[url]
+            .flow()
+            .map_or(url, |flow| self.plan.steps_of(flow)[0])
     }
 
     fn opening_route(&self, route: usize) -> usize {
         if !self.members[route].0.is_empty() {
             return route;
         }
-        let step = self.plan.requests.iter().position(|request| request.route == route);
-        step.map_or(route, |step| self.plan.requests[self.opening_step(step)].route)
+        let step = self
+            .plan
+            .requests
+            .iter()
+            .position(|request| request.route == route);
+        step.map_or(route, |step| {
+            self.plan.requests[self.opening_step(step)].route
+        })
     }
 
     fn burst(&mut self, sides: &mut [Side; 2], route: usize) {
-        let (Some(url), size, sent) =
-            (self.routes[route].pairs.last().map(|pair| pair.url), self.burst_size, Instant::now())
-        else {
+        let (Some(url), size, sent) = (
+            self.routes[route].pairs.last().map(|pair| pair.url),
+            self.burst_size,
+            Instant::now(),
+        ) else {
             return;
         };
-        match on_both(self.random.bool(), |build| sides[build].burst(url, size, &self.sampler)) {
+        match on_both(self.random.bool(), |build| {
+            sides[build].burst(url, size, &self.sampler)
+        }) {
             [Some(old), Some(new)] => self.routes[route].bursts.push(Pair {
                 start: self.start,
                 url,
@@ -186,7 +235,8 @@ impl<'a> Duet<'a> {
             // A build that fails only under a burst has lost more than time, so its next pairs must be failures too.
             [Some(_), None] => {
                 self.routes[route].only_new_failed += 1;
-                self.routes[route].failure = Some((url, format!("it fails with {size} requests at once")));
+                self.routes[route].failure =
+                    Some((url, format!("it fails with {size} requests at once")));
             }
             [None, _] => self.routes[route].takes_bursts = false,
         }
@@ -197,8 +247,14 @@ impl<'a> Duet<'a> {
     ///
     /// Returns the milliseconds that the first request took on each.
     fn play(&mut self, sides: &mut [Side; 2], index: usize, turn: Turn) -> [f64; 2] {
-        let row = if sides[0].workload.uses_data(index) { self.rows.take() } else { None };
-        sides.iter_mut().for_each(|side| side.sender.begin(side.workload, index, row));
+        let row = if sides[0].workload.uses_data(index) {
+            self.rows.take()
+        } else {
+            None
+        };
+        sides
+            .iter_mut()
+            .for_each(|side| side.sender.begin(side.workload, index, row));
         let times = self.send_pair(sides, index, turn);
         while let [Some(next), Some(_)] = sides.each_ref().map(|side| side.sender.next_step())
             && !interrupt::requested()
@@ -212,15 +268,29 @@ impl<'a> Duet<'a> {
         let (sent, began) = (Instant::now(), self.began);
         let differences = &self.routes[self.plan.requests[index].route].differences;
         let is_compared = turn != Turn::Warming && differences.wants(index);
-        sides.iter_mut().for_each(|side| side.sender.keeps_content = is_compared);
+        sides
+            .iter_mut()
+            .for_each(|side| side.sender.keeps_content = is_compared);
         // Where builds share a database, the first to be asked may fill a cache or note a visit for both.
-        let is_old_first =
-            if differences.is_raised(index) { !self.was_old_first[index] } else { self.random.bool() };
+        let is_old_first = if differences.is_raised(index) {
+            !self.was_old_first[index]
+        } else {
+            self.random.bool()
+        };
         self.was_old_first[index] = is_old_first;
-        let readings = on_both(is_old_first, |build| sides[build].send(index, &self.sampler, began));
+        let readings = on_both(is_old_first, |build| {
+            sides[build].send(index, &self.sampler, began)
+        });
         let latency = readings.each_ref().map(|reading| millis(reading.own_time));
-        let refusal = readings.iter().filter_map(|reading| reading.exchange.refusal).max();
-        let pause = refusal.map(|asked| asked.unwrap_or(Duration::from_secs(1)).min(Duration::from_secs(30)));
+        let refusal = readings
+            .iter()
+            .filter_map(|reading| reading.exchange.refusal)
+            .max();
+        let pause = refusal.map(|asked| {
+            asked
+                .unwrap_or(Duration::from_secs(1))
+                .min(Duration::from_secs(30))
+        });
         // A rate limit says nothing about either build.
         if turn != Turn::Warming && pause.is_none() {
             let [old_core, new_core] = sides.each_ref().map(|side| side.sender.client.last_core);
@@ -230,7 +300,10 @@ impl<'a> Duet<'a> {
                 is_follow_up: turn == Turn::FollowUp,
                 is_on_one_core: old_core.is_some() && old_core == new_core,
                 latency,
-                cpu: readings[0].cpu.zip(readings[1].cpu).map(|(old, new)| [old, new].map(millis)),
+                cpu: readings[0]
+                    .cpu
+                    .zip(readings[1].cpu)
+                    .map(|(old, new)| [old, new].map(millis)),
             };
             self.record(pair, readings, sent - began);
         }
@@ -244,8 +317,12 @@ impl<'a> Duet<'a> {
         let [old, new] = readings.each_ref().map(|reading| &reading.exchange);
         let has_succeeded = old.fault.is_none() && new.fault.is_none();
         match (&old.fault, &new.fault) {
-            (None, None) => route.pairs.extend((route.pairs.len() < MAX_PAIRS).then_some(pair)),
-            (None, Some(_)) if matches!(new.status, Some(404 | 410)) && self.unlinked.contains(&pair.url) => {
+            (None, None) => route
+                .pairs
+                .extend((route.pairs.len() < MAX_PAIRS).then_some(pair)),
+            (None, Some(_))
+                if matches!(new.status, Some(404 | 410)) && self.unlinked.contains(&pair.url) =>
+            {
                 route.has_gone_urls = true
             }
             (None, Some(fault)) => {
@@ -261,11 +338,16 @@ impl<'a> Duet<'a> {
         });
         // A pair that failed shows no difference, and so ends those that its URL had raised.
         if route.differences.wants(pair.url) {
-            route.differences.add(pair.url, &old, if has_succeeded { &new } else { &old });
+            route
+                .differences
+                .add(pair.url, &old, if has_succeeded { &new } else { &old });
         }
         if let (true, Some(old), Some(new)) = (has_succeeded, old.queries, new.queries) {
             time_statements(route, pair, &old, &new);
-            self.queries.entry(pair.url).and_modify(|earlier| earlier.keep_common(&new)).or_insert(new);
+            self.queries
+                .entry(pair.url)
+                .and_modify(|earlier| earlier.keep_common(&new))
+                .or_insert(new);
         }
         for (measured, Reading { exchange, cpu, .. }) in self.measured.iter_mut().zip(readings) {
             if let Some(cpu) = cpu.filter(|_| exchange.fault.is_none()) {
@@ -292,10 +374,10 @@ fn time_statements(route: &mut PairedRoute, pair: Pair, old: &Queries, new: &Que
             && (route.statements.len() < TIMED_STATEMENTS || route.statements.contains_key(sql))
         {
             let times = route.statements.entry(sql.clone()).or_default();
-            times.extend(
-                (times.len() < TIMED_PAIRS)
-                    .then_some(Pair { latency: [before.time, after.time].map(millis), ..pair }),
-            );
+            times.extend((times.len() < TIMED_PAIRS).then_some(Pair {
+                latency: [before.time, after.time].map(millis),
+                ..pair
+            }));
         }
     }
 }

@@ -13,7 +13,12 @@ pub struct Git(pub PathBuf);
 impl Git {
     /// Returns the repository around the working folder, as its top folder.
     pub fn here() -> Result<Git> {
-        if Command::new("git").arg("--version").stdout(Stdio::null()).status().is_err() {
+        if Command::new("git")
+            .arg("--version")
+            .stdout(Stdio::null())
+            .status()
+            .is_err()
+        {
             refuse!(
                 "--base needs the git program, which is not on PATH; install it, or use --start-old and --start-new"
             );
@@ -30,7 +35,11 @@ impl Git {
         for name in ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE"] {
             command.env_remove(name);
         }
-        command.envs([("GIT_OPTIONAL_LOCKS", "0"), ("GIT_NO_LAZY_FETCH", "1"), ("GIT_LFS_SKIP_SMUDGE", "1")]);
+        command.envs([
+            ("GIT_OPTIONAL_LOCKS", "0"),
+            ("GIT_NO_LAZY_FETCH", "1"),
+            ("GIT_LFS_SKIP_SMUDGE", "1"),
+        ]);
         let settings = [
             "protocol.allow=never",
             "core.sparseCheckout=false",
@@ -39,13 +48,16 @@ impl Git {
             "core.hooksPath=/dev/null",
             "diff.autoRefreshIndex=false",
         ];
-        command.current_dir(&self.0).args(settings.iter().flat_map(|setting| ["-c", setting]));
+        command
+            .current_dir(&self.0)
+            .args(settings.iter().flat_map(|setting| ["-c", setting]));
         command
     }
 
     /// Runs git, and returns its one line of output or its complaint.
     pub fn text(&self, words: &[&str]) -> std::result::Result<String, String> {
-        run(self.command().args(words)).map(|out| String::from_utf8_lossy(&out).trim_end_matches('\n').into())
+        run(self.command().args(words))
+            .map(|out| String::from_utf8_lossy(&out).trim_end_matches('\n').into())
     }
 
     /// Runs git with `-z`, and returns the entries that it lists.
@@ -60,15 +72,28 @@ impl Git {
 
     /// Returns the last commit that `reference` and `HEAD` share.
     pub fn merge_base(&self, reference: &str) -> Result<String> {
-        let commit =
-            |name: &str| self.text(&["rev-parse", "--verify", "--quiet", &format!("{name}^{{commit}}")]);
-        let is_shallow = self.text(&["rev-parse", "--is-shallow-repository"]).as_deref() == Ok("true");
+        let commit = |name: &str| {
+            self.text(&[
+                "rev-parse",
+                "--verify",
+                "--quiet",
+                &format!("{name}^{{commit}}"),
+            ])
+        };
+        let is_shallow = self
+            .text(&["rev-parse", "--is-shallow-repository"])
+            .as_deref()
+            == Ok("true");
         let branch = reference.strip_prefix("origin/").unwrap_or(reference);
         let deepen = if is_shallow { " --unshallow" } else { "" };
         let fetch = format!("`git fetch{deepen} origin +{branch}:refs/remotes/origin/{branch}`");
         // A CI checkout has the branch only as the remote's.
         let Ok(base) = commit(reference).or_else(|_| commit(&format!("origin/{reference}"))) else {
-            let clone = if is_shallow { "this shallow clone" } else { "this repository" };
+            let clone = if is_shallow {
+                "this shallow clone"
+            } else {
+                "this repository"
+            };
             refuse!(
                 "--base: {clone} has no branch, tag or commit {reference}; check the name, or run {fetch}"
             );
@@ -88,7 +113,11 @@ impl Git {
     /// Writes the files of `commit` into `folder`, with those of its submodules, through the scratch file `index`.
     pub fn export(&self, commit: &str, folder: &Path, index: &Path) -> Result<()> {
         let with_index = |words: &[&str]| {
-            run(self.command().env("GIT_INDEX_FILE", index).env("GIT_WORK_TREE", folder).args(words))
+            run(self
+                .command()
+                .env("GIT_INDEX_FILE", index)
+                .env("GIT_WORK_TREE", folder)
+                .args(words))
         };
         let _ = std::fs::remove_file(index);
         let made = std::fs::create_dir_all(folder).map_err(|error| error.to_string());
@@ -103,8 +132,9 @@ impl Git {
         }
         for entry in self.list("ls-tree", &["-r", commit]) {
             let entry = entry.to_string_lossy();
-            let Some((pinned, path)) =
-                entry.strip_prefix("160000 commit ").and_then(|rest| rest.split_once('\t'))
+            let Some((pinned, path)) = entry
+                .strip_prefix("160000 commit ")
+                .and_then(|rest| rest.split_once('\t'))
             else {
                 continue;
             };
@@ -118,8 +148,19 @@ impl Git {
 }
 
 fn run(command: &mut Command) -> std::result::Result<Vec<u8>, String> {
-    let output = command.stdin(Stdio::null()).output().map_err(|error| error.to_string())?;
-    let complaint =
-        || String::from_utf8_lossy(&output.stderr).split_whitespace().collect::<Vec<_>>().join(" ");
-    if output.status.success() { Ok(output.stdout) } else { Err(complaint()) }
+    let output = command
+        .stdin(Stdio::null())
+        .output()
+        .map_err(|error| error.to_string())?;
+    let complaint = || {
+        String::from_utf8_lossy(&output.stderr)
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    if output.status.success() {
+        Ok(output.stdout)
+    } else {
+        Err(complaint())
+    }
 }

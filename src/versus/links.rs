@@ -16,9 +16,13 @@ pub struct Links {
 impl Links {
     /// Holds the plans of two builds against each other. Plans that no crawl made show nothing.
     pub fn of(old: &Plan, new: &Plan) -> Links {
-        let Some(broken_links) = &new.broken_links else { return Links::default() };
-        let (failed, sound): (Vec<&Request>, Vec<&Request>) =
-            new.requests.iter().partition(|request| request.crawl_fault().is_some());
+        let Some(broken_links) = &new.broken_links else {
+            return Links::default();
+        };
+        let (failed, sound): (Vec<&Request>, Vec<&Request>) = new
+            .requests
+            .iter()
+            .partition(|request| request.crawl_fault().is_some());
         let sound: HashSet<&str> = sound.iter().map(|request| &*request.target).collect();
         let mut broken: HashSet<&str> = failed.iter().map(|request| &*request.target).collect();
         broken.extend(broken_links.iter().map(|link| target_of(&link.url)));

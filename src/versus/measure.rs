@@ -81,26 +81,46 @@ pub struct Noise {
 impl Noise {
     /// Learns the noise from the pairs of every route.
     pub fn of(routes: &[Vec<&Pair>], pick: Pick) -> Noise {
-        let samples: Vec<Vec<Sample>> =
-            routes.iter().map(|pairs| settled(&samples_of(pairs, pick))).collect();
-        let centres: Vec<Option<f64>> =
-            samples.iter().map(|route| median(route.iter().map(|sample| sample.log))).collect();
-        let centred = samples.iter().zip(&centres).filter(|(route, _)| route.len() > 1);
+        let samples: Vec<Vec<Sample>> = routes
+            .iter()
+            .map(|pairs| settled(&samples_of(pairs, pick)))
+            .collect();
+        let centres: Vec<Option<f64>> = samples
+            .iter()
+            .map(|route| median(route.iter().map(|sample| sample.log)))
+            .collect();
+        let centred = samples
+            .iter()
+            .zip(&centres)
+            .filter(|(route, _)| route.len() > 1);
         let residuals: Vec<Sample> = centred
             .flat_map(|(route, centre)| {
-                route.iter().map(|one| Sample { log: one.log - centre.unwrap_or(0.0), ..*one })
+                route.iter().map(|one| Sample {
+                    log: one.log - centre.unwrap_or(0.0),
+                    ..*one
+                })
             })
             .collect();
-        let starts = samples.iter().flatten().map(|sample| sample.start + 1).max().unwrap_or(1);
+        let starts = samples
+            .iter()
+            .flatten()
+            .map(|sample| sample.start + 1)
+            .max()
+            .unwrap_or(1);
         let mut by_start = vec![Vec::new(); starts];
-        residuals.iter().for_each(|sample| by_start[sample.start].push(sample.log));
+        residuals
+            .iter()
+            .for_each(|sample| by_start[sample.start].push(sample.log));
         let medians: Vec<Option<f64>> = by_start.into_iter().map(median).collect();
         let seen = medians.iter().flatten().count().max(1) as f64;
         let mean = medians.iter().flatten().sum::<f64>() / seen;
-        let offsets: Vec<f64> = medians.iter().map(|own| own.map_or(0.0, |own| own - mean)).collect();
+        let offsets: Vec<f64> = medians
+            .iter()
+            .map(|own| own.map_or(0.0, |own| own - mean))
+            .collect();
         let freedom = START_BELIEF + seen - 1.0;
-        let squares =
-            START_BELIEF * START_SPREAD.powi(2) + offsets.iter().map(|offset| offset * offset).sum::<f64>();
+        let squares = START_BELIEF * START_SPREAD.powi(2)
+            + offsets.iter().map(|offset| offset * offset).sum::<f64>();
         let spread = |is_on_one_core: bool| {
             let own: Vec<f64> = residuals
                 .iter()
@@ -132,7 +152,11 @@ impl Noise {
         );
         // One start is one sample of how processes differ, and only the other routes can show it.
         if let Some((shift, _)) = noise.usual_change.filter(|_| starts == 1) {
-            noise.shift = if shift.abs() <= PROCESS_SHIFT { shift } else { 0.0 };
+            noise.shift = if shift.abs() <= PROCESS_SHIFT {
+                shift
+            } else {
+                0.0
+            };
             noise.between_starts.0 = 0.0;
         }
         noise
@@ -141,18 +165,33 @@ impl Noise {
     /// Estimates the change that `pairs` show.
     pub fn measure(&self, pairs: &[&Pair]) -> Option<Measure> {
         let all = samples_of(pairs, self.pick);
-        let longest = all.chunk_by(|a, b| a.start == b.start).max_by_key(|start| start.len())?;
+        let longest = all
+            .chunk_by(|a, b| a.start == b.start)
+            .max_by_key(|start| start.len())?;
         let samples = settled(&all);
         let old_ms = median(samples.iter().map(|sample| sample.old_ms))?;
-        let Summary { mean, variance, weight, start_means } = self.summary(&samples);
+        let Summary {
+            mean,
+            variance,
+            weight,
+            start_means,
+        } = self.summary(&samples);
         let own_freedom = samples.len() as f64 - 1.0;
-        let alone =
-            if samples.len() < FEWEST_FOR_NOISE { variance.max(UNKNOWN_NOISE.powi(2)) } else { variance };
-        let (usual, belief) = self.usual_variance.map_or((alone, 1.0), |usual| (usual, NOISE_BELIEF));
+        let alone = if samples.len() < FEWEST_FOR_NOISE {
+            variance.max(UNKNOWN_NOISE.powi(2))
+        } else {
+            variance
+        };
+        let (usual, belief) = self
+            .usual_variance
+            .map_or((alone, 1.0), |usual| (usual, NOISE_BELIEF));
         let blended = (own_freedom * variance + belief * usual) / (own_freedom + belief).max(1.0);
         let sampling = variance.max(blended) / weight;
         let starts = start_means.len() as f64;
-        let apart = start_means.iter().map(|(own, share)| share * (own - mean).powi(2)).sum::<f64>()
+        let apart = start_means
+            .iter()
+            .map(|(own, share)| share * (own - mean).powi(2))
+            .sum::<f64>()
             / (starts - 1.0).max(1.0);
         let of_route = (ROUTE_SPREAD.powi(2) / starts).max(apart - sampling);
         let (between, start_freedom) = self.between_starts;
@@ -161,13 +200,21 @@ impl Noise {
             let total = sampling + of_starts;
             let unsure = of_starts - ROUTE_SPREAD.powi(2) / starts;
             let freedom = total.powi(2)
-                / (sampling.powi(2) / (own_freedom + belief).max(1.0) + unsure.powi(2) / start_freedom);
-            Estimate { change, error: total.sqrt(), freedom: freedom.min(1000.0) }
+                / (sampling.powi(2) / (own_freedom + belief).max(1.0)
+                    + unsure.powi(2) / start_freedom);
+            Estimate {
+                change,
+                error: total.sqrt(),
+                freedom: freedom.min(1000.0),
+            }
         };
         let beside_others = self.usual_change.map(|(usual, routes)| {
             // The median of the others has an error too, which is that of a mean times the root of π/2.
             let own = estimate(mean - usual, of_route);
-            Estimate { error: own.error * (1.0 + FRAC_PI_2 / routes as f64).sqrt(), ..own }
+            Estimate {
+                error: own.error * (1.0 + FRAC_PI_2 / routes as f64).sqrt(),
+                ..own
+            }
         });
         let of_starts = between / starts + of_route;
         Some(Measure {
@@ -183,21 +230,37 @@ impl Noise {
 
     fn summary(&self, samples: &[Sample]) -> Summary {
         let log = |sample: &Sample| sample.log - self.offsets.get(sample.start).unwrap_or(&0.0);
-        let weight_of = |sample: &Sample| if sample.is_on_one_core { 1.0 } else { self.weight_of_two_cores };
+        let weight_of = |sample: &Sample| {
+            if sample.is_on_one_core {
+                1.0
+            } else {
+                self.weight_of_two_cores
+            }
+        };
         let mut sorted: Vec<f64> = samples.iter().map(log).collect();
         sorted.sort_by(f64::total_cmp);
         let count = sorted.len() as f64;
         let cut = (count * WINSORIZED) as usize;
-        let pulled_in = |sample: &Sample| log(sample).clamp(sorted[cut], sorted[sorted.len() - 1 - cut]);
+        let pulled_in =
+            |sample: &Sample| log(sample).clamp(sorted[cut], sorted[sorted.len() - 1 - cut]);
         let mean_of = |part: &[Sample]| {
             let weight: f64 = part.iter().map(weight_of).sum();
-            (part.iter().map(|one| weight_of(one) * pulled_in(one)).sum::<f64>() / weight, weight)
+            (
+                part.iter()
+                    .map(|one| weight_of(one) * pulled_in(one))
+                    .sum::<f64>()
+                    / weight,
+                weight,
+            )
         };
         let (mean, weight) = mean_of(samples);
-        let squares: f64 = samples.iter().map(|one| weight_of(one) * (pulled_in(one) - mean).powi(2)).sum();
+        let squares: f64 = samples
+            .iter()
+            .map(|one| weight_of(one) * (pulled_in(one) - mean).powi(2))
+            .sum();
         // Pulling the ends in hides some of the spread, which Yuen's correction gives back.
-        let variance =
-            squares / (count - 2.0 * cut as f64 - 1.0).max(1.0) * count / (count - 2.0 * cut as f64);
+        let variance = squares / (count - 2.0 * cut as f64 - 1.0).max(1.0) * count
+            / (count - 2.0 * cut as f64);
         let by_start = samples.chunk_by(|a, b| a.start == b.start).map(mean_of);
         Summary {
             mean,
@@ -250,7 +313,16 @@ fn drift(samples: &[Sample]) -> f64 {
     let centre = |half: &[Sample]| median(half.iter().map(|sample| sample.log)).unwrap_or(0.0);
     let drift = centre(late) - centre(early);
     // Steps between neighbours show the noise apart from the drift. Their median is about its standard deviation.
-    let noise = median(samples.windows(2).map(|step| (step[1].log - step[0].log).abs())).unwrap_or(0.0);
+    let noise = median(
+        samples
+            .windows(2)
+            .map(|step| (step[1].log - step[0].log).abs()),
+    )
+    .unwrap_or(0.0);
     let error = 2.5 * noise / (samples.len() as f64).sqrt();
-    if samples.len() < FEWEST_FOR_DRIFT || drift.abs() < DRIFT { 0.0 } else { drift / error }
+    if samples.len() < FEWEST_FOR_DRIFT || drift.abs() < DRIFT {
+        0.0
+    } else {
+        drift / error
+    }
 }

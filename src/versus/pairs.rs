@@ -60,7 +60,8 @@ impl PairedRoute {
     pub fn has_dispelled(&self, url: usize) -> bool {
         /// A far slower URL is well above this ratio, and most noise below it.
         const ORDINARY: f32 = 1.5;
-        let is_ordinary = |pair: &Pair| pair.url == url && pair.latency[1] < ORDINARY * pair.latency[0];
+        let is_ordinary =
+            |pair: &Pair| pair.url == url && pair.latency[1] < ORDINARY * pair.latency[0];
         self.only_new_failed == 0
             && !self.differences.is_raised(url)
             && self.pairs.last().is_some_and(is_ordinary)
@@ -69,6 +70,8 @@ impl PairedRoute {
     /// Reports whether it has only ever failed on the old build, so that more pairs would show nothing.
     pub fn is_hopeless(&self) -> bool {
         const TRIES: u64 = 10;
-        self.pairs.is_empty() && self.both_failed + self.only_old_failed >= TRIES && self.only_new_failed == 0
+        self.pairs.is_empty()
+            && self.both_failed + self.only_old_failed >= TRIES
+            && self.only_new_failed == 0
     }
 }

@@ -67,7 +67,9 @@ impl Rounds {
 
     /// Returns the least length of the next round.
     pub fn length(&self) -> Duration {
-        FIRST_ROUND.mul_f64(GROWTH.powi(self.looks.min(100) as i32)).min(self.duration / 8)
+        FIRST_ROUND
+            .mul_f64(GROWTH.powi(self.looks.min(100) as i32))
+            .min(self.duration / 8)
     }
 
     /// Returns what each route needs of the next round.
@@ -75,7 +77,10 @@ impl Rounds {
         let least = usize::from(self.rounds_of_start < WHOLE_ROUNDS);
         let need = |(index, route): (usize, &PairedRoute)| {
             let need = self.decision.needs.get(index).cloned().unwrap_or_default();
-            Need { pairs: need.pairs.max(if route.is_hopeless() { 0 } else { least }), ..need }
+            Need {
+                pairs: need.pairs.max(if route.is_hopeless() { 0 } else { least }),
+                ..need
+            }
         };
         let mut needs: Vec<Need> = routes.iter().enumerate().map(need).collect();
         let most = self.most_turns(routes);
@@ -85,7 +90,11 @@ impl Rounds {
                 .zip(routes)
                 .filter(|(need, route)| need.bursts > 0 && route.bursts.is_empty());
             firsts
-                .skip(if self.left <= self.duration / LATE_PART { LATE_BURSTS } else { 0 })
+                .skip(if self.left <= self.duration / LATE_PART {
+                    LATE_BURSTS
+                } else {
+                    0
+                })
                 .for_each(|(need, _)| need.bursts = 0);
         }
         if least == 0 && needs.iter().map(|need| need.pairs).sum::<usize>() > most {
@@ -97,20 +106,34 @@ impl Rounds {
     /// Returns how many pairs fit in a round, at the pace so far.
     fn most_turns(&self, routes: &[PairedRoute]) -> usize {
         let sent: usize = routes.iter().map(|route| route.pairs.len()).sum();
-        let spent = self.duration.saturating_sub(self.left).as_secs_f64() / self.duration.as_secs_f64();
+        let spent =
+            self.duration.saturating_sub(self.left).as_secs_f64() / self.duration.as_secs_f64();
         FEWEST_TURNS.max((sent as f64 / spent / ROUNDS_IN_A_RUN) as usize)
     }
 
     /// Keeps the turns of the likeliest suspects, and those of the `most` other routes that have had the fewest pairs.
     fn shorten(&self, needs: &mut [Need], routes: &[PairedRoute], most: usize) {
         let low = |route: usize| self.decision.routes[route].low_percent.unwrap_or(f64::MIN);
-        let mut suspects: Vec<usize> = (0..needs.len()).filter(|&route| needs[route].pairs > 1).collect();
+        let mut suspects: Vec<usize> = (0..needs.len())
+            .filter(|&route| needs[route].pairs > 1)
+            .collect();
         suspects.sort_by(|&a, &b| low(b).total_cmp(&low(a)));
-        suspects.iter().take(1).for_each(|&route| needs[route].pairs *= 2);
-        suspects.iter().skip(MOST_SUSPECTS).for_each(|&route| needs[route].pairs = 1);
-        let mut others: Vec<usize> = (0..needs.len()).filter(|&route| needs[route].pairs == 1).collect();
+        suspects
+            .iter()
+            .take(1)
+            .for_each(|&route| needs[route].pairs *= 2);
+        suspects
+            .iter()
+            .skip(MOST_SUSPECTS)
+            .for_each(|&route| needs[route].pairs = 1);
+        let mut others: Vec<usize> = (0..needs.len())
+            .filter(|&route| needs[route].pairs == 1)
+            .collect();
         others.sort_by_key(|&route| routes[route].pairs.len());
-        others.iter().skip(most).for_each(|&route| needs[route].pairs = 0);
+        others
+            .iter()
+            .skip(most)
+            .for_each(|&route| needs[route].pairs = 0);
     }
 
     /// Judges the samples after a round, with `left` of the time.
@@ -120,13 +143,24 @@ impl Rounds {
         self.left = left;
         self.decision = Decision::of(plan, routes, self.tolerance, self.looks, left.is_zero());
         // The steps after one that fails are never reached.
-        if !plan.flows.is_empty() && self.decision.routes.iter().any(|row| row.verdict == Outcome::Failing) {
-            let unreached =
-                self.decision.needs.iter_mut().zip(routes).filter(|(_, route)| route.pairs.is_empty());
+        if !plan.flows.is_empty()
+            && self
+                .decision
+                .routes
+                .iter()
+                .any(|row| row.verdict == Outcome::Failing)
+        {
+            let unreached = self
+                .decision
+                .needs
+                .iter_mut()
+                .zip(routes)
+                .filter(|(_, route)| route.pairs.is_empty());
             unreached.for_each(|(need, _)| *need = Need::default());
         }
-        let can_restart =
-            self.start_cost.is_some_and(|cost| cost * STARTS_IN_A_RUN <= self.duration && left > 3 * cost);
+        let can_restart = self
+            .start_cost
+            .is_some_and(|cost| cost * STARTS_IN_A_RUN <= self.duration && left > 3 * cost);
         let is_open = self.decision.open() > 0;
         let wants_start = self.starts < FEWEST_STARTS || self.decision.wants_starts;
         match () {

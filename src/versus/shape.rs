@@ -24,7 +24,11 @@ struct Field {
 #[derive(Debug, PartialEq)]
 pub enum Loss {
     Field(String),
-    Type { path: String, before: &'static str, after: &'static str },
+    Type {
+        path: String,
+        before: &'static str,
+        after: &'static str,
+    },
     List(String),
 }
 
@@ -54,7 +58,9 @@ impl Shape {
             Value::Number(_) => "a number",
             Value::String(_) => "a string",
             Value::Array(items) => {
-                items.iter().for_each(|item| self.add(item, format!("{path}[]"), Some(&path)));
+                items
+                    .iter()
+                    .for_each(|item| self.add(item, format!("{path}[]"), Some(&path)));
                 LIST
             }
             Value::Object(fields) => {
@@ -68,7 +74,10 @@ impl Shape {
         };
         self.0
             .entry(path)
-            .or_insert_with(|| Field { parent: parent.map(Into::into), ..Field::default() })
+            .or_insert_with(|| Field {
+                parent: parent.map(Into::into),
+                ..Field::default()
+            })
             .types
             .insert(kind);
     }
@@ -78,7 +87,10 @@ impl Shape {
         let main = |field: &Field| field.types.iter().copied().find(|&kind| kind != NULL);
         let loss = |(path, old): (&String, &Field)| match new.0.get(path) {
             Some(now) => {
-                let is_kept = old.types.iter().any(|kind| *kind != NULL && now.types.contains(kind));
+                let is_kept = old
+                    .types
+                    .iter()
+                    .any(|kind| *kind != NULL && now.types.contains(kind));
                 Some(Loss::Type {
                     path: path.clone(),
                     before: main(old).filter(|_| !is_kept)?,
@@ -103,16 +115,28 @@ mod tests {
     use super::*;
 
     fn losses(old: &str, new: &str) -> Vec<Loss> {
-        Shape::of(old.as_bytes()).unwrap().losses(&Shape::of(new.as_bytes()).unwrap())
+        Shape::of(old.as_bytes())
+            .unwrap()
+            .losses(&Shape::of(new.as_bytes()).unwrap())
     }
 
     #[test]
     fn a_loss_is_named_once_at_its_top() {
-        assert_eq!(losses(r#"[{"a": {"b": 1}, "c": 1}]"#, r#"[{"c": 2}]"#), [Loss::Field("[].a".into())]);
-        assert_eq!(losses(r#"{"a": [{"b": 1}]}"#, r#"{"a": []}"#), [Loss::List("a".into())]);
+        assert_eq!(
+            losses(r#"[{"a": {"b": 1}, "c": 1}]"#, r#"[{"c": 2}]"#),
+            [Loss::Field("[].a".into())]
+        );
+        assert_eq!(
+            losses(r#"{"a": [{"b": 1}]}"#, r#"{"a": []}"#),
+            [Loss::List("a".into())]
+        );
         assert_eq!(
             losses(r#"{"a": {"b": 1}}"#, r#"{"a": null}"#),
-            [Loss::Type { path: "a".into(), before: OBJECT, after: NULL }]
+            [Loss::Type {
+                path: "a".into(),
+                before: OBJECT,
+                after: NULL
+            }]
         );
     }
 

@@ -41,21 +41,33 @@ impl Machine {
         self.is_in_burst ^= self.rng.f64() < 0.02;
         let noise = self.noise * if self.is_in_burst { 2.5 } else { 1.0 };
         let cpu = work * (self.drift + noise * self.normal()).exp();
-        let stall = if self.rng.f64() < noise { 2.0 / (1.0 - self.rng.f64()).powf(0.7) } else { 0.0 };
+        let stall = if self.rng.f64() < noise {
+            2.0 / (1.0 - self.rng.f64()).powf(0.7)
+        } else {
+            0.0
+        };
         self.now_ms += 2.0 * cpu + stall.min(500.0);
         [(cpu + 0.2 + stall.min(500.0)) as f32, cpu as f32]
     }
 
     fn pair(&mut self, start: u16, url: usize, works: [f64; 2]) -> Pair {
-        let [old, new] =
-            [0, 1].map(|build| self.request(works[build] * self.offsets[build][url % ROUTES].exp()));
-        Pair { start, url, latency: [old[0], new[0]], cpu: Some([old[1], new[1]]), ..Pair::default() }
+        let [old, new] = [0, 1]
+            .map(|build| self.request(works[build] * self.offsets[build][url % ROUTES].exp()));
+        Pair {
+            start,
+            url,
+            latency: [old[0], new[0]],
+            cpu: Some([old[1], new[1]]),
+            ..Pair::default()
+        }
     }
 }
 
 /// Compares two builds. `cost` gives the new one's ratio from a route and the requests that it has had.
 fn compare(seed: u64, can_restart: bool, cost: impl Fn(usize, usize) -> f64) -> Vec<Outcome> {
-    let targets: Vec<String> = (0..ROUTES * URLS).map(|url| format!("/r{}/{url}", url % ROUTES)).collect();
+    let targets: Vec<String> = (0..ROUTES * URLS)
+        .map(|url| format!("/r{}/{url}", url % ROUTES))
+        .collect();
     let plan = Plan::of(&targets.iter().map(String::as_str).collect::<Vec<_>>());
     let mut rng = Rng::with_seed(seed);
     let spread = rng.f64() * if can_restart { 0.04 } else { 0.015 };
@@ -68,7 +80,13 @@ fn compare(seed: u64, can_restart: bool, cost: impl Fn(usize, usize) -> f64) -> 
         offsets: Default::default(),
     };
     machine.restart(spread);
-    let mut routes = vec![PairedRoute { takes_bursts: true, ..PairedRoute::default() }; ROUTES];
+    let mut routes = vec![
+        PairedRoute {
+            takes_bursts: true,
+            ..PairedRoute::default()
+        };
+        ROUTES
+    ];
     let mut rounds = Rounds::new(Duration::from_secs_f64(DURATION / 1e3), 10.0);
     rounds.start_cost = can_restart.then_some(Duration::from_secs(2));
     loop {
@@ -77,41 +95,71 @@ fn compare(seed: u64, can_restart: bool, cost: impl Fn(usize, usize) -> f64) -> 
         while machine.now_ms < until {
             for (index, (route, need)) in routes.iter_mut().zip(&needs).enumerate() {
                 let mut pair = |url: usize, sent: usize, size: f64| {
-                    let work = size * 3.0 * 1.4_f64.powi(index as i32) * (1.0 + (url / ROUTES) as f64 / 4.0);
+                    let work = size
+                        * 3.0
+                        * 1.4_f64.powi(index as i32)
+                        * (1.0 + (url / ROUTES) as f64 / 4.0);
                     machine.pair(rounds.starts - 1, url, [work, work * cost(index, sent)])
                 };
                 for _ in 0..need.pairs {
-                    route.pairs.push(pair(index + route.pairs.len() % URLS * ROUTES, route.pairs.len(), 1.0));
+                    route.pairs.push(pair(
+                        index + route.pairs.len() % URLS * ROUTES,
+                        route.pairs.len(),
+                        1.0,
+                    ));
                 }
-                route.pairs.extend(
-                    need.follow_up
-                        .map(|url| Pair { is_follow_up: true, ..pair(url, route.pairs.len(), 1.0) }),
-                );
-                route.bursts.extend((need.bursts > 0).then(|| pair(index, route.pairs.len(), 4.0)));
+                route.pairs.extend(need.follow_up.map(|url| Pair {
+                    is_follow_up: true,
+                    ..pair(url, route.pairs.len(), 1.0)
+                }));
+                route
+                    .bursts
+                    .extend((need.bursts > 0).then(|| pair(index, route.pairs.len(), 4.0)));
             }
             machine.now_ms += 1.0;
         }
-        match rounds.look(&plan, &routes, Duration::from_secs_f64((DURATION - machine.now_ms).max(0.0) / 1e3))
-        {
+        match rounds.look(
+            &plan,
+            &routes,
+            Duration::from_secs_f64((DURATION - machine.now_ms).max(0.0) / 1e3),
+        ) {
             Next::Round => {}
             Next::Restart => {
                 machine.now_ms += 2000.0;
                 machine.restart(spread);
             }
-            Next::Stop => return rounds.decision.routes.iter().map(|row| row.verdict).collect(),
+            Next::Stop => {
+                return rounds
+                    .decision
+                    .routes
+                    .iter()
+                    .map(|row| row.verdict)
+                    .collect();
+            }
         }
     }
 }
 
 fn check(runs: u64) {
-    let count = |is_counted: &dyn Fn(u64) -> bool| (0..runs).filter(|&seed| is_counted(seed)).count() as u64;
-    let unchanged: Vec<_> = (0..runs).map(|seed| compare(seed, seed % 4 > 0, |_, _| 1.0)).collect();
+    let count = |is_counted: &dyn Fn(u64) -> bool| {
+        (0..runs).filter(|&seed| is_counted(seed)).count() as u64
+    };
+    let unchanged: Vec<_> = (0..runs)
+        .map(|seed| compare(seed, seed % 4 > 0, |_, _| 1.0))
+        .collect();
     let false_alarms = count(&|seed| unchanged[seed as usize].contains(&Outcome::Slower));
     let undecided = count(&|seed| unchanged[seed as usize].contains(&Outcome::Undecided));
     let named = count(&|seed| {
         let slowed = seed as usize % ROUTES;
-        let outcomes = compare(seed, seed % 3 > 0, |route, _| if route == slowed { 1.25 } else { 1.0 });
-        outcomes.iter().enumerate().all(|(route, &outcome)| (outcome == Outcome::Slower) == (route == slowed))
+        let outcomes = compare(
+            seed,
+            seed % 3 > 0,
+            |route, _| if route == slowed { 1.25 } else { 1.0 },
+        );
+        outcomes
+            .iter()
+            .enumerate()
+            .all(|(route, &outcome)| (outcome == Outcome::Slower) == (route == slowed))
     });
     println!(
         "of {runs} runs: {false_alarms} false alarms, {undecided} with an undecided route, {named} named +25% alone"
@@ -132,7 +180,15 @@ fn false_alarms_over_two_thousand_runs() {
 
 #[test]
 fn a_build_that_warms_up_slowly_is_not_slower() {
-    let cold = |route, sent: usize| if route == 0 { 1.0 + 3.0 * (-(sent as f64) / 40.0).exp() } else { 1.0 };
-    let blamed = (0..20).filter(|&seed| compare(seed, false, cold).contains(&Outcome::Slower)).count();
+    let cold = |route, sent: usize| {
+        if route == 0 {
+            1.0 + 3.0 * (-(sent as f64) / 40.0).exp()
+        } else {
+            1.0
+        }
+    };
+    let blamed = (0..20)
+        .filter(|&seed| compare(seed, false, cold).contains(&Outcome::Slower))
+        .count();
     assert!(blamed <= 1, "{blamed}");
 }

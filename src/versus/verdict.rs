@@ -19,10 +19,20 @@ pub fn verdict(
     before: &Measurements,
     run: Run,
 ) -> Verdict {
-    let Decision { mut routes, excused_shift, .. } = decision;
-    for (route, row) in routes.iter_mut().enumerate().filter(|(_, row)| row.verdict == Outcome::Slower) {
-        row.detail =
-            row.detail.take().or_else(|| grown_part(row, &before.routes[route], &run.measured.routes[route]));
+    let Decision {
+        mut routes,
+        excused_shift,
+        ..
+    } = decision;
+    for (route, row) in routes
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, row)| row.verdict == Outcome::Slower)
+    {
+        row.detail = row
+            .detail
+            .take()
+            .or_else(|| grown_part(row, &before.routes[route], &run.measured.routes[route]));
     }
     let names = |is_chosen: &dyn Fn(&RouteVerdict, &PairedRoute) -> bool| -> Vec<String> {
         routes
@@ -35,7 +45,11 @@ pub fn verdict(
     let undecided = names(&|row, route| row.verdict == Outcome::Undecided && !route.is_hopeless());
     let hopeless = names(&|_, route| route.is_hopeless());
     let gone = names(&|row, _| row.verdict == Outcome::Gone);
-    let losses = names(&|row, _| row.differences.iter().any(|difference| difference.is_loss()));
+    let losses = names(&|row, _| {
+        row.differences
+            .iter()
+            .any(|difference| difference.is_loss())
+    });
     let without_bursts = names(&|row, route| {
         matches!(row.verdict, Outcome::Unchanged | Outcome::Faster)
             && route.takes_bursts
@@ -43,41 +57,77 @@ pub fn verdict(
     });
     let tolerance = facts.tolerance_percent;
     let caveats = [
-        (!losses.is_empty()).then(|| Caveat::AnswerChanged { routes: some_of(&losses) }),
-        (!undecided.is_empty()).then(|| Caveat::Undecided { routes: some_of(&undecided) }),
-        (!without_bursts.is_empty()).then(|| Caveat::NoBursts { routes: some_of(&without_bursts) }),
-        (!hopeless.is_empty()).then(|| Caveat::FailsOnBoth { routes: some_of(&hopeless) }),
-        (!gone.is_empty()).then(|| Caveat::Gone { routes: some_of(&gone) }),
-        (excused_shift > tolerance).then_some(Caveat::AllSlower { percent: excused_shift }),
+        (!losses.is_empty()).then(|| Caveat::AnswerChanged {
+            routes: some_of(&losses),
+        }),
+        (!undecided.is_empty()).then(|| Caveat::Undecided {
+            routes: some_of(&undecided),
+        }),
+        (!without_bursts.is_empty()).then(|| Caveat::NoBursts {
+            routes: some_of(&without_bursts),
+        }),
+        (!hopeless.is_empty()).then(|| Caveat::FailsOnBoth {
+            routes: some_of(&hopeless),
+        }),
+        (!gone.is_empty()).then(|| Caveat::Gone {
+            routes: some_of(&gone),
+        }),
+        (excused_shift > tolerance).then_some(Caveat::AllSlower {
+            percent: excused_shift,
+        }),
     ];
-    let shift =
-        (excused_shift.abs() >= tolerance / 2.0).then_some(Warning::MachineShift { percent: excused_shift });
+    let shift = (excused_shift.abs() >= tolerance / 2.0).then_some(Warning::MachineShift {
+        percent: excused_shift,
+    });
     let mut rows: Vec<_> = routes.into_iter().zip(paired).collect();
     let change = |row: &RouteVerdict| row.change_percent.unwrap_or(f64::MAX);
-    rows.sort_by(|(a, _), (b, _)| a.verdict.cmp(&b.verdict).then(change(b).total_cmp(&change(a))));
-    let regressions = rows.iter().filter_map(|(row, route)| regression(row, route)).collect();
-    let added = facts.new_routes.iter().map(|route| RouteVerdict::bare(route, Outcome::New));
+    rows.sort_by(|(a, _), (b, _)| {
+        a.verdict
+            .cmp(&b.verdict)
+            .then(change(b).total_cmp(&change(a)))
+    });
+    let regressions = rows
+        .iter()
+        .filter_map(|(row, route)| regression(row, route))
+        .collect();
+    let added = facts
+        .new_routes
+        .iter()
+        .map(|route| RouteVerdict::bare(route, Outcome::New));
     let routes = rows.into_iter().map(|row| row.0).chain(added).collect();
     let open = undecided.len() + hopeless.len() + gone.len();
-    let comparison =
-        Comparison { regressions, vanished_routes: gone, warnings: texts(&shift), routes, ..facts };
+    let comparison = Comparison {
+        regressions,
+        vanished_routes: gone,
+        warnings: texts(&shift),
+        routes,
+        ..facts
+    };
     let mut checks = vec![comparison.check()];
     if 2 * open > paired.len() {
-        let description = format!("{open} of {} could not be decided", counted(paired.len(), "route"));
+        let description = format!(
+            "{open} of {} could not be decided",
+            counted(paired.len(), "route")
+        );
         checks.push(Check::yes_or_no(Subject::Decided, false, description));
     }
     let mut verdict = Verdict::of_checks(checks, run);
     verdict.caveats.extend(texts(caveats.iter().flatten()));
-    Verdict { comparison: Some(comparison), ..verdict }
+    Verdict {
+        comparison: Some(comparison),
+        ..verdict
+    }
 }
 
 fn regression(row: &RouteVerdict, route: &PairedRoute) -> Option<Change> {
     let (metric, figures) = match (row.verdict, row.metric) {
         (Outcome::Slower, Some(Metric::RepeatedQuery)) => {
-            let counted = row
-                .differences
-                .iter()
-                .find(|own| matches!(own.kind, DifferenceKind::Queries | DifferenceKind::RepeatedQuery))?;
+            let counted = row.differences.iter().find(|own| {
+                matches!(
+                    own.kind,
+                    DifferenceKind::Queries | DifferenceKind::RepeatedQuery
+                )
+            })?;
             (Metric::RepeatedQuery, [counted.before, counted.after])
         }
         (Outcome::Slower, metric) => (metric?, [row.old_ms, row.new_ms]),
@@ -92,7 +142,12 @@ fn regression(row: &RouteVerdict, route: &PairedRoute) -> Option<Change> {
         }
         _ => return None,
     };
-    Some(Change::new(Some(&row.route), metric, figures, Finding::Regression))
+    Some(Change::new(
+        Some(&row.route),
+        metric,
+        figures,
+        Finding::Regression,
+    ))
 }
 
 /// Names the part of `Server-Timing` that grew most, if it makes up much of the route's growth.
@@ -107,5 +162,9 @@ fn grown_part(row: &RouteVerdict, old: &Tally, new: &Tally) -> Option<String> {
     let explaining =
         parts.filter(|(before, after, _)| after - before >= growth / 2.0 && *after > before * 1.1);
     let (before, after, name) = explaining.max_by(|a, b| (a.1 / a.0).total_cmp(&(b.1 / b.0)))?;
-    Some(format!("{name} grew from {} to {}", millis(before), millis(after)))
+    Some(format!(
+        "{name} grew from {} to {}",
+        millis(before),
+        millis(after)
+    ))
 }

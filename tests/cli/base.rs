@@ -4,25 +4,41 @@ use std::process::Command;
 
 use crate::support::*;
 
-const COMMIT: &str = "git add -A && git -c user.name=T -c user.email=t@example.test commit -qm Step";
+const COMMIT: &str =
+    "git add -A && git -c user.name=T -c user.email=t@example.test commit -qm Step";
 
 /// Returns a repository whose commit serves the old shop, and whose working tree serves the new one.
 fn repository() -> Folder {
     let folder = Folder::new();
-    let serve = format!("exec \"{}\" demo --serve $(cat build)", env!("CARGO_BIN_EXE_lobster"));
-    sh(&folder, "git init -qb main && mkdir app && echo old > app/build && echo made > .gitignore");
+    let serve = format!(
+        "exec \"{}\" demo --serve $(cat build)",
+        env!("CARGO_BIN_EXE_lobster")
+    );
     sh(
         &folder,
-        &format!("echo '{serve}' > app/serve && chmod +x app/serve && {COMMIT} && echo new > app/build"),
+        "git init -qb main && mkdir app && echo old > app/build && echo made > .gitignore",
+    );
+    sh(
+        &folder,
+        &format!(
+            "echo '{serve}' > app/serve && chmod +x app/serve && {COMMIT} && echo new > app/build"
+        ),
     );
     folder
 }
 
 fn sh(folder: &Folder, script: &str) -> String {
     let mut command = Command::new("/bin/sh");
-    command.args(["-c", script]).current_dir(&folder.0).env("GIT_CONFIG_GLOBAL", "/dev/null");
+    command
+        .args(["-c", script])
+        .current_dir(&folder.0)
+        .env("GIT_CONFIG_GLOBAL", "/dev/null");
     let output = command.output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     String::from_utf8(output.stdout).unwrap()
 }
 
@@ -36,14 +52,25 @@ fn versus(repository: &Folder, reference: &str, temporary: &Folder) -> Lobster {
 #[test]
 fn uncommitted_work_in_a_subfolder_is_compared_and_nothing_is_left_behind() {
     let (repository, temporary) = (repository(), Folder::new());
-    let state =
-        || sh(&repository, "find .git -type f | sort | xargs cksum; git --no-optional-locks status -s");
+    let state = || {
+        sh(
+            &repository,
+            "find .git -type f | sort | xargs cksum; git --no-optional-locks status -s",
+        )
+    };
     let before = state();
     let run = versus(&repository, "main", &temporary).flag("--setup", "echo $LOBSTER_BUILD > made");
-    let run = run.flag("--start", "grep -q $(cat build) made && ./serve").exits(1);
-    assert!(run.rows("/comparison/routes", &["verdict"]).contains(&"slower".into()));
+    let run = run
+        .flag("--start", "grep -q $(cat build) made && ./serve")
+        .exits(1);
+    assert!(
+        run.rows("/comparison/routes", &["verdict"])
+            .contains(&"slower".into())
+    );
     assert!(run.out.contains("is gone"), "{}", run.out);
-    let commit = run.report["comparison"]["builds"]["old"]["commit"].as_str().unwrap();
+    let commit = run.report["comparison"]["builds"]["old"]["commit"]
+        .as_str()
+        .unwrap();
     assert!(sh(&repository, "git rev-parse main").starts_with(commit));
     assert_eq!((state(), sh(&temporary, "ls -A")), (before, String::new()));
 }
@@ -71,5 +98,8 @@ fn a_failed_set_up_shows_its_last_output_and_leaves_no_tree() {
 fn an_old_build_that_runs_the_working_tree_is_no_pass() {
     let (repository, temporary) = (repository(), Folder::new());
     let start = format!("cd '{}/app' && ./serve", repository.0.display());
-    versus(&repository, "main", &temporary).flag("--start", &start).exits(3).says("working tree");
+    versus(&repository, "main", &temporary)
+        .flag("--start", &start)
+        .exits(3)
+        .says("working tree");
 }

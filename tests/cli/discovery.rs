@@ -10,10 +10,15 @@ fn the_plan_is_the_same_however_the_threads_are_timed() {
         };
         reply.after(fastrand::u64(..8))
     });
-    let [first, second] =
-        [1, 8].map(|threads| site.crawl(&format!("--max-depth 5 --crawl-concurrency {threads}")).exits(0));
+    let [first, second] = [1, 8].map(|threads| {
+        site.crawl(&format!("--max-depth 5 --crawl-concurrency {threads}"))
+            .exits(0)
+    });
     assert_eq!(first.out, second.out);
-    assert_eq!(first.report["url_validations"], second.report["url_validations"]);
+    assert_eq!(
+        first.report["url_validations"],
+        second.report["url_validations"]
+    );
     assert!(
         first.planned().len() > 30 && site.hits().iter().all(|hit| hit.visit < 2),
         "a URL was fetched twice in one crawl"
@@ -30,7 +35,10 @@ fn depth_is_the_shortest_click_path_and_a_redirect_is_no_click() {
         _ => links(["/deeper"]),
     });
     let run = site.crawl("--max-depth 2").exits(0).says("--max-depth");
-    assert_eq!(run.rows("/url_validations", &["url", "depth"]), ["/ 0", "/a 1", "/b 1", "/c 2"]);
+    assert_eq!(
+        run.rows("/url_validations", &["url", "depth"]),
+        ["/ 0", "/a 1", "/b 1", "/c 2"]
+    );
     assert_eq!(run.skipped(), ["/deeper beyond --max-depth"]);
 }
 
@@ -56,14 +64,20 @@ fn scope_robots_and_the_action_rule_apply_to_every_hop() {
     let run = site.crawl("").exits(0).says("--crawl-rate 0.5");
     assert_eq!(site.seen(|hit| hit.path.clone()), ["/", "/1", "/2", "/3"]);
     assert!(other.log().is_empty());
-    assert_eq!(run.skipped()[3..5], ["/logout action link", "/private disallowed by robots.txt"]);
+    assert_eq!(
+        run.skipped()[3..5],
+        ["/logout action link", "/private disallowed by robots.txt"]
+    );
 }
 
 #[test]
 fn a_start_url_that_leaves_the_origin_is_exit_3_and_www_is_followed() {
     let other = Site::linking(&[]);
     let away = other.url.clone();
-    Site::new(move |_| redirect(&away)).crawl("").exits(3).says(&other.url);
+    Site::new(move |_| redirect(&away))
+        .crawl("")
+        .exits(3)
+        .says(&other.url);
     assert!(other.log().is_empty());
 
     let site = Site::new(|hit| match hit.header("host") {
@@ -73,7 +87,10 @@ fn a_start_url_that_leaves_the_origin_is_exit_3_and_www_is_followed() {
     let run = lobster(format!("shop.localhost:{} --dry-run", site.port)).exits(0);
     assert_eq!(
         run.out,
-        format!("http://www.shop.localhost:{0}/\nhttp://www.shop.localhost:{0}/a\n", site.port)
+        format!(
+            "http://www.shop.localhost:{0}/\nhttp://www.shop.localhost:{0}/a\n",
+            site.port
+        )
     );
 }
 
@@ -90,13 +107,17 @@ fn a_loop_is_a_broken_link_and_a_cookie_bounce_is_not() {
     let run = site.load("").exits(0);
     assert_eq!(
         (run.planned(), run.rows("/broken_links", &["url"])),
-        (vec!["/".into(), "/gate".into()], vec!["/l1".into(), "/l2".into()])
+        (
+            vec!["/".into(), "/gate".into()],
+            vec!["/l1".into(), "/l2".into()]
+        )
     );
 }
 
 #[test]
 fn robots_txt_that_fails_forbids_and_one_that_is_refused_allows() {
-    let with_robots = |code| Site::with_indexes(move |hit| if hit.path == "/" { ok() } else { status(code) });
+    let with_robots =
+        |code| Site::with_indexes(move |hit| if hit.path == "/" { ok() } else { status(code) });
     let down = with_robots(503);
     down.crawl("").exits(3).says("--ignore-robots");
     assert!(down.hits().is_empty());
@@ -107,7 +128,11 @@ fn robots_txt_that_fails_forbids_and_one_that_is_refused_allows() {
 #[test]
 fn the_crawl_waits_out_a_429() {
     let site = Site::new(|hit| {
-        if hit.visit == 0 && hit.path == "/" { status(429).header("Retry-After: 1") } else { links(["/a"]) }
+        if hit.visit == 0 && hit.path == "/" {
+            status(429).header("Retry-After: 1")
+        } else {
+            links(["/a"])
+        }
     });
     assert_eq!(site.crawl("").exits(0).planned(), ["/", "/a"]);
     let hits = site.hits();
@@ -121,10 +146,17 @@ fn sitemaps_are_followed_through_indexes_and_mapped_onto_the_site() {
         "/index.xml" => html(
             "<sitemapindex><sitemap><loc>/index.xml</loc></sitemap><sitemap><loc>/1.gz</loc></sitemap></sitemapindex>",
         ),
-        "/1.gz" => html(gzip("https://production.invalid/orphan\nhttps://production.invalid/logout\n")),
+        "/1.gz" => html(gzip(
+            "https://production.invalid/orphan\nhttps://production.invalid/logout\n",
+        )),
         _ => ok(),
     });
-    assert_eq!(site.crawl("").exits(0).rows("/url_validations", &["url", "depth"]), ["/ 0", "/orphan 1"]);
+    assert_eq!(
+        site.crawl("")
+            .exits(0)
+            .rows("/url_validations", &["url", "depth"]),
+        ["/ 0", "/orphan 1"]
+    );
     assert_eq!(site.crawl("--no-sitemap").exits(0).planned(), ["/"]);
 }
 
@@ -132,20 +164,34 @@ fn sitemaps_are_followed_through_indexes_and_mapped_onto_the_site() {
 fn compressed_pages_and_api_links_are_read() {
     let site = Site::new(|hit| match &*hit.path {
         "/" => html(gzip("<a href=/api>")).header("Content-Encoding: gzip"),
-        "/api" => Reply::new(200, "application/hal+json", r#"{"_links": {"a": {"href": "/a"}}}"#)
-            .header("Link: </api?p=2>; rel=next"),
+        "/api" => Reply::new(
+            200,
+            "application/hal+json",
+            r#"{"_links": {"a": {"href": "/a"}}}"#,
+        )
+        .header("Link: </api?p=2>; rel=next"),
         _ => ok(),
     });
-    assert_eq!(site.crawl("").exits(0).planned(), ["/", "/a", "/api", "/api?p=2"]);
+    assert_eq!(
+        site.crawl("").exits(0).planned(),
+        ["/", "/a", "/api", "/api?p=2"]
+    );
 }
 
 #[test]
 fn patterns_and_the_action_switch_choose_what_is_requested() {
     let site = Site::linking(&["/docs/a", "/docs/b?print=1", "/blog", "/docs/7/delete"]);
-    assert_eq!(site.crawl(r"--include ^/docs --exclude (?i)PRINT=\d").exits(0).planned(), ["/", "/docs/a"]);
+    assert_eq!(
+        site.crawl(r"--include ^/docs --exclude (?i)PRINT=\d")
+            .exits(0)
+            .planned(),
+        ["/", "/docs/a"]
+    );
     assert_eq!(site.seen(|hit| hit.path.clone()), ["/", "/docs/a"]);
     assert_eq!(
-        site.crawl("--include delete --exclude ^/$ --follow-action-links").exits(0).planned(),
+        site.crawl("--include delete --exclude ^/$ --follow-action-links")
+            .exits(0)
+            .planned(),
         ["/docs/7/delete"]
     );
 }
@@ -158,19 +204,38 @@ fn a_trap_does_not_hide_a_deep_page() {
         "/abbbbb" => ok(),
         path => links((0..10).map(|digit| format!("{path}{digit}"))),
     });
-    let planned = site.crawl("--max-depth 20 --max-urls 40").exits(0).says("--max-urls").planned();
-    assert!(planned.len() == 40 && planned.contains(&"/abbbbb".into()), "{planned:?}");
+    let planned = site
+        .crawl("--max-depth 20 --max-urls 40")
+        .exits(0)
+        .says("--max-urls")
+        .planned();
+    assert!(
+        planned.len() == 40 && planned.contains(&"/abbbbb".into()),
+        "{planned:?}"
+    );
     assert!(site.hits().len() <= 80);
 }
 
 #[test]
 fn the_crawl_ends_at_its_timeout_with_what_it_has() {
-    let site = Site::new(|hit| if hit.path == "/" { links(["/stuck"]) } else { ok().after(60_000) });
+    let site = Site::new(|hit| {
+        if hit.path == "/" {
+            links(["/stuck"])
+        } else {
+            ok().after(60_000)
+        }
+    });
     assert_eq!(
-        site.crawl("--crawl-timeout 2s").exits(0).says("--crawl-timeout").skipped(),
+        site.crawl("--crawl-timeout 2s")
+            .exits(0)
+            .says("--crawl-timeout")
+            .skipped(),
         ["/stuck past --crawl-timeout"]
     );
-    assert_eq!(site.crawl("--timeout 1s").exits(0).planned(), ["/", "/stuck"]);
+    assert_eq!(
+        site.crawl("--timeout 1s").exits(0).planned(),
+        ["/", "/stuck"]
+    );
 }
 
 #[test]
@@ -180,8 +245,13 @@ fn an_empty_shell_and_a_sign_in_wall_are_warned_of() {
         .exits(0)
         .says("JavaScript shell")
         .says("--from");
-    let walled =
-        Site::new(|hit| if hit.path == "/" { redirect("/login") } else { html("<input type=password>") });
+    let walled = Site::new(|hit| {
+        if hit.path == "/" {
+            redirect("/login")
+        } else {
+            html("<input type=password>")
+        }
+    });
     walled.crawl("").exits(0).says("only public pages");
 }
 
@@ -191,5 +261,8 @@ fn an_asset_that_answers_with_a_page_is_warned_of() {
         "/app.js" => Reply::new(200, "text/javascript", ""),
         _ => html("<a href=/about>About</a><script src=/app.js></script><img src=/gone.png>"),
     });
-    site.crawl("--assets").exits(0).says("/gone.png is linked as").says("1 such asset in all");
+    site.crawl("--assets")
+        .exits(0)
+        .says("/gone.png is linked as")
+        .says("1 such asset in all");
 }

@@ -38,8 +38,14 @@ fn shop() -> Site {
 }
 
 fn with_files(lobster: Lobster, identity: &Identity) -> Lobster {
-    let lobster = lobster.file("jar", COOKIE_JAR).file("list", "/\n").file("old.json", FORMAT_1);
-    lobster.file("ca.pem", &identity.certificate).file("key.pem", &identity.key).stdin("hush-4711\n")
+    let lobster = lobster
+        .file("jar", COOKIE_JAR)
+        .file("list", "/\n")
+        .file("old.json", FORMAT_1);
+    lobster
+        .file("ca.pem", &identity.certificate)
+        .file("key.pem", &identity.key)
+        .stdin("hush-4711\n")
 }
 
 /// The options that a report's `settings` leaves out, or spells another way.
@@ -53,20 +59,32 @@ fn every_released_option_works_as_a_flag_and_as_a_config_key() {
     let identity = Identity::new();
     for (command, options) in option_sets() {
         let site = shop();
-        let config =
-            options.to_string().replace("{url}", &site.url).replace("{port}", &site.port.to_string());
+        let config = options
+            .to_string()
+            .replace("{url}", &site.url)
+            .replace("{port}", &site.port.to_string());
         let options: serde_json::Map<String, Value> = serde_json::from_str(&config).unwrap();
         let flag = |(key, value): (&String, &Value)| {
-            format!("-{}={} ", key.replace('_', "-"), value.as_str().map_or(value.to_string(), Into::into))
+            format!(
+                "-{}={} ",
+                key.replace('_', "-"),
+                value.as_str().map_or(value.to_string(), Into::into)
+            )
         };
         let flags: String = options.iter().map(flag).collect();
         let by_flag = with_files(lobster(format!("{command} {flags}")), &identity).exits(0);
         let by_key = with_files(lobster(format!("{command} --config c.json")), &identity);
         let by_key = by_key.file("c.json", config).exits(0);
         for key in options.keys().filter(|key| !is_unrecorded(key)) {
-            assert!(!by_flag.report["settings"][key].is_null(), "{key} had no effect");
+            assert!(
+                !by_flag.report["settings"][key].is_null(),
+                "{key} had no effect"
+            );
             let key = if key == "queue_size" { "max_urls" } else { key };
-            assert!(!by_key.report["settings"][key].is_null(), "{key} had no effect in a config");
+            assert!(
+                !by_key.report["settings"][key].is_null(),
+                "{key} had no effect in a config"
+            );
         }
     }
 }
@@ -80,17 +98,29 @@ fn the_go_tools_keys_and_every_released_target_work() {
         "performance_targets": {"requests_per_second": 0, "avg_response_time_ms": 9e4, "p50_response_time_ms": 9e4,
             "p95_response_time_ms": 9e4, "p99_response_time_ms": 9e4, "success_rate": 100, "error_rate": 0,
             "max_broken_links": 0, "min_urls": 1, "routes": {"/": {"error_rate": 0}}}});
-    let run = lobster("--config c.json").file("c.json", config.to_string()).file("jar", COOKIE_JAR).exits(0);
+    let run = lobster("--config c.json")
+        .file("c.json", config.to_string())
+        .file("jar", COOKIE_JAR)
+        .exits(0);
     assert_eq!(run.number("/performance_validation/targets_met"), 10.0);
-    let sent =
-        site.seen(|hit| ["authorization", "cookie", "x-a", "x-b"].map(|name| hit.header(name)).join("|"));
+    let sent = site.seen(|hit| {
+        ["authorization", "cookie", "x-a", "x-b"]
+            .map(|name| hit.header(name))
+            .join("|")
+    });
     assert_eq!(sent, ["Basic YW5uOnB3|jar=1; c=2|1|3"]);
 }
 
 #[test]
 fn every_released_variable_works() {
     for (flags, variable, value, header, wanted) in [
-        ("--auth-username ann", "LOBSTER_AUTH_PASSWORD", "pw", "authorization", "Basic YW5uOnB3"),
+        (
+            "--auth-username ann",
+            "LOBSTER_AUTH_PASSWORD",
+            "pw",
+            "authorization",
+            "Basic YW5uOnB3",
+        ),
         ("", "LOBSTER_AUTH_TOKEN", "t", "authorization", "Bearer t"),
         ("", "LOBSTER_AUTH_COOKIE", "a=1", "cookie", "a=1"),
     ] {
@@ -101,13 +131,22 @@ fn every_released_variable_works() {
     // The name is pinned to loopback, so a variable that did not work could still reach no other host.
     let site = shop();
     let named = |scheme| {
-        lobster(format!("{scheme}://shop.test:{0} --resolve shop.test:{0}:127.0.0.1 --dry-run", site.port))
+        lobster(format!(
+            "{scheme}://shop.test:{0} --resolve shop.test:{0}:127.0.0.1 --dry-run",
+            site.port
+        ))
     };
     for variable in ["http_proxy", "all_proxy", "ALL_PROXY"] {
-        named("http").env(variable, &site.url).exits(0).says(&format!("(from {variable})"));
+        named("http")
+            .env(variable, &site.url)
+            .exits(0)
+            .says(&format!("(from {variable})"));
     }
     for variable in ["https_proxy", "HTTPS_PROXY"] {
-        named("https").env(variable, "socks5://127.0.0.1").exits(2).says(variable);
+        named("https")
+            .env(variable, "socks5://127.0.0.1")
+            .exits(2)
+            .says(variable);
     }
     for variable in ["no_proxy", "NO_PROXY"] {
         assert!(
@@ -127,8 +166,13 @@ fn a_tls_handshake_needs_a_trusted_certificate() {
     let site = Site::over_tls(&identity, |_| ok());
     site.load("").exits(3).says("--ca-cert");
     assert!(site.log().is_empty());
-    site.load("--ca-cert ca.pem").file("ca.pem", &identity.certificate).exits(0);
-    site.load("").file("ca.pem", &identity.certificate).env("SSL_CERT_FILE", "ca.pem").exits(0);
+    site.load("--ca-cert ca.pem")
+        .file("ca.pem", &identity.certificate)
+        .exits(0);
+    site.load("")
+        .file("ca.pem", &identity.certificate)
+        .env("SSL_CERT_FILE", "ca.pem")
+        .exits(0);
     assert_eq!(site.count("/"), 42);
 }
 
@@ -138,47 +182,80 @@ fn a_format_1_report_is_a_shard_and_a_baseline() {
     let merged = lobster("merge old.json").file("old.json", shard).exits(1);
     let old: Value = serde_json::from_str(FORMAT_1).unwrap();
     assert_eq!(
-        (&merged.report["total_requests"], &merged.report["latency_ms"]),
+        (
+            &merged.report["total_requests"],
+            &merged.report["latency_ms"]
+        ),
         (&old["total_requests"], &old["latency_ms"])
     );
 
-    let run = Site::linking(&["/about"]).load("--baseline old.json").file("old.json", FORMAT_1).exits(0);
-    assert!(run.rows("/comparison/changes", &["route", "metric"]).contains(&"/about success_rate".into()));
+    let run = Site::linking(&["/about"])
+        .load("--baseline old.json")
+        .file("old.json", FORMAT_1)
+        .exits(0);
+    assert!(
+        run.rows("/comparison/changes", &["route", "metric"])
+            .contains(&"/about success_rate".into())
+    );
 }
 
 #[test]
 fn a_report_of_0_2_opens_whole_and_is_a_plan_and_a_baseline() {
     let saved = include_str!("../fixtures/release-0.2.json");
     let old: Value = serde_json::from_str(saved).unwrap();
-    let again = lobster("report old.json").file("old.json", saved).exits(0).report;
+    let again = lobster("report old.json")
+        .file("old.json", saved)
+        .exits(0)
+        .report;
     let mut waiting = vec![(String::new(), &old)];
     while let Some((place, value)) = waiting.pop() {
         match value {
-            Value::Object(fields) => {
-                waiting.extend(fields.iter().map(|(key, one)| (format!("{place}/{key}"), one)))
-            }
-            Value::Array(items) => {
-                waiting.extend(items.iter().enumerate().map(|(at, one)| (format!("{place}/{at}"), one)))
-            }
+            Value::Object(fields) => waiting.extend(
+                fields
+                    .iter()
+                    .map(|(key, one)| (format!("{place}/{key}"), one)),
+            ),
+            Value::Array(items) => waiting.extend(
+                items
+                    .iter()
+                    .enumerate()
+                    .map(|(at, one)| (format!("{place}/{at}"), one)),
+            ),
             Value::Number(number) => {
                 let now = again.pointer(&place).and_then(Value::as_f64);
-                assert!(now.is_some_and(|now| (now - number.as_f64().unwrap()).abs() < 1e-6), "{place}");
+                assert!(
+                    now.is_some_and(|now| (now - number.as_f64().unwrap()).abs() < 1e-6),
+                    "{place}"
+                );
             }
             _ => assert_eq!(again.pointer(&place), Some(value), "{place}"),
         }
     }
-    let plan = Site::linking(&[]).crawl("--from old.json").file("old.json", saved).exits(0);
+    let plan = Site::linking(&[])
+        .crawl("--from old.json")
+        .file("old.json", saved)
+        .exits(0);
     assert_eq!(plan.report["urls_discovered"], old["urls_discovered"]);
-    lobster("compare old.json old.json").file("old.json", saved).exits(0);
+    lobster("compare old.json old.json")
+        .file("old.json", saved)
+        .exits(0);
 }
 
 #[test]
 fn the_short_flags_are_their_long_ones() {
     let site = shop();
-    let run =
-        lobster(format!("{} -c 2 -n 3 -z 9s -r 50 -X HEAD -k -H X-A:1 --target error_rate=0", site.url))
-            .exits(0);
-    let settings = ["concurrency", "requests", "rate"].map(|key| run.number(&format!("/settings/{key}")));
-    assert_eq!((settings, site.seen(|hit| hit.method.clone())), ([2.0, 3.0, 50.0], vec!["HEAD".into()]));
-    lobster(format!("{} -q 5", site.url)).exits(2).says("--rate");
+    let run = lobster(format!(
+        "{} -c 2 -n 3 -z 9s -r 50 -X HEAD -k -H X-A:1 --target error_rate=0",
+        site.url
+    ))
+    .exits(0);
+    let settings =
+        ["concurrency", "requests", "rate"].map(|key| run.number(&format!("/settings/{key}")));
+    assert_eq!(
+        (settings, site.seen(|hit| hit.method.clone())),
+        ([2.0, 3.0, 50.0], vec!["HEAD".into()])
+    );
+    lobster(format!("{} -q 5", site.url))
+        .exits(2)
+        .says("--rate");
 }

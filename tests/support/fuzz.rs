@@ -65,7 +65,10 @@ pub fn text(sample: &str, mut check: impl FnMut(&str)) {
 fn damage(input: &mut Vec<u8>, rng: &mut Rng) {
     let start = rng.usize(..=input.len());
     let end = rng.usize(start..=input.len().min(start + 12));
-    let digits = input[start..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let digits = input[start..]
+        .iter()
+        .take_while(|byte| byte.is_ascii_digit())
+        .count();
     let (range, replacement) = match rng.u8(..6) {
         0 => (start..end, Vec::new()),
         1 => (start..end, vec![rng.u8(..)]),

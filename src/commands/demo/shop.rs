@@ -20,7 +20,16 @@ const DEPARTMENTS: [(&str, [&str; 8]); 3] = [
     ),
     (
         "clothing",
-        ["Oilskin", "Sou'wester", "Deck boots", "Guernsey", "Watch cap", "Smock", "Waders", "Mittens"],
+        [
+            "Oilskin",
+            "Sou'wester",
+            "Deck boots",
+            "Guernsey",
+            "Watch cap",
+            "Smock",
+            "Waders",
+            "Mittens",
+        ],
     ),
     (
         "galley",
@@ -53,14 +62,24 @@ pub struct Page {
 /// Answers one request.
 pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
-    let department = |name: &str| DEPARTMENTS.iter().position(|department| department.0 == name);
+    let department = |name: &str| {
+        DEPARTMENTS
+            .iter()
+            .position(|department| department.0 == name)
+    };
     let found = match path.split('/').skip(1).collect::<Vec<_>>()[..] {
         ["robots.txt"] => {
             let body = "User-agent: *\nDisallow: /checkout\n".into();
-            return Page { content_type: "text/plain", ..data("200 OK", body) };
+            return Page {
+                content_type: "text/plain",
+                ..data("200 OK", body)
+            };
         }
         ["api", "baskets"] if method == "POST" => {
-            return data("201 Created", format!(r#"{{"id": {}}}"#, fastrand::u32(1..)));
+            return data(
+                "201 Created",
+                format!(r#"{{"id": {}}}"#, fastrand::u32(1..)),
+            );
         }
         ["api", "baskets", id, ..] if id.parse::<u32>().is_ok() => {
             return data("200 OK", format!(r#"{{"id": {id}, "items": []}}"#));
@@ -69,7 +88,9 @@ pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
         [""] => Some((
             2,
             "Popular searches".into(),
-            SEARCHES.map(|word| link(&format!("/search?q={word}"), word)).concat(),
+            SEARCHES
+                .map(|word| link(&format!("/search?q={word}"), word))
+                .concat(),
         )),
         ["about"] => Some((
             1,
@@ -77,14 +98,23 @@ pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
             "Family run, on the quay. ".to_owned() + &link("/spring-sale", "Spring sale"),
         )),
         ["delivery"] => {
-            let tides =
-                if build == DemoBuild::New { "<p>High water at six.".repeat(100) } else { String::new() };
-            Some((1, "Delivery".into(), format!("By post, or by boat when the tide allows.{tides}")))
+            let tides = if build == DemoBuild::New {
+                "<p>High water at six.".repeat(100)
+            } else {
+                String::new()
+            };
+            Some((
+                1,
+                "Delivery".into(),
+                format!("By post, or by boat when the tide allows.{tides}"),
+            ))
         }
         ["cart"] => Some((
             12,
             "Your cart".into(),
-            ["/checkout", "/api/stock", "/api/offers"].map(|to| link(to, to)).concat(),
+            ["/checkout", "/api/stock", "/api/offers"]
+                .map(|to| link(to, to))
+                .concat(),
         )),
         ["search"] => Some((
             28,
@@ -94,13 +124,21 @@ pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
         ["departments", name] => {
             department(name).map(|index| (6, name.into(), listing(|id, _| (id - 1) / 8 == index)))
         }
-        ["products", id] => products().find(|product| product.0.to_string() == id).map(|(id, name)| {
-            (
-                4,
-                String::from(name),
-                format!("£{}.50 {}", 4 + id * 7 % 60, link(&format!("/cart/add/{id}"), "Add to cart")),
-            )
-        }),
+        ["products", id] => {
+            products()
+                .find(|product| product.0.to_string() == id)
+                .map(|(id, name)| {
+                    (
+                        4,
+                        String::from(name),
+                        format!(
+                            "£{}.50 {}",
+                            4 + id * 7 % 60,
+                            link(&format!("/cart/add/{id}"), "Add to cart")
+                        ),
+                    )
+                })
+        }
         _ => None,
     };
     in_layout(path, found, build)
@@ -108,11 +146,22 @@ pub fn page(method: &str, target: &str, build: DemoBuild) -> Page {
 
 /// Returns the page that has this work in milliseconds, title and content, or a 404.
 fn in_layout(path: &str, found: Option<(u64, String, String)>, build: DemoBuild) -> Page {
-    let status = if found.is_some() { "200 OK" } else { "404 Not Found" };
+    let status = if found.is_some() {
+        "200 OK"
+    } else {
+        "404 Not Found"
+    };
     let (millis, title, content) = found.unwrap_or((0, "Not found".into(), String::new()));
-    let departments = DEPARTMENTS.map(|(name, _)| link(&format!("/departments/{name}"), name)).concat();
-    let others = [("/cart", "Cart"), ("/delivery", "Delivery"), ("/about", "About"), ("/logout", "Sign out")]
-        .map(|(to, text)| link(to, text));
+    let departments = DEPARTMENTS
+        .map(|(name, _)| link(&format!("/departments/{name}"), name))
+        .concat();
+    let others = [
+        ("/cart", "Cart"),
+        ("/delivery", "Delivery"),
+        ("/about", "About"),
+        ("/logout", "Sign out"),
+    ]
+    .map(|(to, text)| link(to, text));
     let body = format!(
         "<!doctype html><title>{title} | Harbour Stores</title><nav>{}{departments}{}</nav><h1>{title}</h1><main>{content}</main>",
         link("/", "Harbour Stores"),
@@ -148,7 +197,14 @@ fn api_answer(name: &str, build: DemoBuild) -> String {
 
 fn data(status: &'static str, body: String) -> Page {
     let work = Duration::from_micros(500);
-    Page { status, content_type: "application/json", body, database: work, rendering: work, is_locked: false }
+    Page {
+        status,
+        content_type: "application/json",
+        body,
+        database: work,
+        rendering: work,
+        is_locked: false,
+    }
 }
 
 fn products() -> impl Iterator<Item = (usize, &'static str)> {

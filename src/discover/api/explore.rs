@@ -23,11 +23,17 @@ pub fn survey(
     choose_base(prober, &mut description, given_base);
     let mut operations = description.reads;
     operations.sort_by_key(|operation| {
-        (operation.path_parameters.len(), !operation.parameters.is_empty(), operation.path.len())
+        (
+            operation.path_parameters.len(),
+            !operation.parameters.is_empty(),
+            operation.path.len(),
+        )
     });
     let mut known = Known::default();
-    let mut outcomes: Vec<_> =
-        operations.iter().map(|operation| call(prober, &mut known, operation)).collect();
+    let mut outcomes: Vec<_> = operations
+        .iter()
+        .map(|operation| call(prober, &mut known, operation))
+        .collect();
     // A deeper answer may have had the value that was lacking.
     for (operation, outcome) in operations.iter().zip(&mut outcomes) {
         if matches!(outcome, Err(Gap::Unfilled(_))) {
@@ -41,7 +47,10 @@ pub fn survey(
             (Err(Gap::Missed(Miss::Refused(404 | 405 | 410))), Ok(request))
                 if operation.is_plain() && description.is_given =>
             {
-                Ok(vec![Read { request, page: Default::default() }])
+                Ok(vec![Read {
+                    request,
+                    page: Default::default(),
+                }])
             }
             (outcome, _) => outcome,
         };
@@ -55,12 +64,16 @@ pub fn as_documented(prober: &Prober, description: &Description, skipped: &mut S
     description.list_non_reads(skipped);
     let mut survey = Survey::default();
     for operation in &description.reads {
-        let outcome = operation.documented_request().map_err(Gap::Unfilled).and_then(|request| match prober
-            .refusal(&request.target)
-        {
-            Some(reason) => Err(Gap::Missed(Miss::Skipped(reason))),
-            None => Ok(vec![Read { request, page: Default::default() }]),
-        });
+        let outcome = operation
+            .documented_request()
+            .map_err(Gap::Unfilled)
+            .and_then(|request| match prober.refusal(&request.target) {
+                Some(reason) => Err(Gap::Missed(Miss::Skipped(reason))),
+                None => Ok(vec![Read {
+                    request,
+                    page: Default::default(),
+                }]),
+            });
         survey.add(&operation.route(), operation.is_secured, outcome, skipped);
     }
     survey
@@ -70,8 +83,10 @@ pub fn as_documented(prober: &Prober, description: &Description, skipped: &mut S
 fn choose_base(prober: &mut Prober, description: &mut Description, given: &str) {
     let declared = description.bases[0].clone();
     // A path that the routes already begin with is no further base.
-    let is_new =
-        !description.reads.iter().any(|read| format!("{}/", read.route()).starts_with(&format!("{given}/")));
+    let is_new = !description
+        .reads
+        .iter()
+        .any(|read| format!("{}/", read.route()).starts_with(&format!("{given}/")));
     let mut bases = Vec::from_iter(is_new.then_some(given));
     for base in description.bases.iter().map(String::as_str).chain([""]) {
         if !bases.contains(&base) {
@@ -91,7 +106,11 @@ fn choose_base(prober: &mut Prober, description: &mut Description, given: &str) 
         return;
     };
     let is_there = |base: &&&str| {
-        let request = Operation { base: base.to_string(), ..sample.clone() }.request(&[], &[]);
+        let request = Operation {
+            base: base.to_string(),
+            ..sample.clone()
+        }
+        .request(&[], &[]);
         // The user's path may be that of any page, so only a success shows it to be the base.
         let is_given = is_new && **base == given;
         request.is_ok_and(|request| match prober.send(request) {
@@ -110,30 +129,49 @@ fn choose_base(prober: &mut Prober, description: &mut Description, given: &str) 
 }
 
 /// Finds the requests of one operation. A server's error is kept only if no other values work.
-pub fn call(prober: &mut Prober, known: &mut Known, operation: &Operation) -> Result<Vec<Read>, Gap> {
-    if let Some(reason @ (Reason::ActionLink | Reason::Excluded)) = prober.refusal(&operation.route()) {
+pub fn call(
+    prober: &mut Prober,
+    known: &mut Known,
+    operation: &Operation,
+) -> Result<Vec<Read>, Gap> {
+    if let Some(reason @ (Reason::ActionLink | Reason::Excluded)) =
+        prober.refusal(&operation.route())
+    {
         return Err(Gap::Missed(Miss::Skipped(reason)));
     }
     if let Some(cause) = &operation.obstacle {
         return Err(Gap::Unfilled(cause.clone()));
     }
-    let sets = known.bindings(operation).map_err(|parameter| Gap::Unfilled(parameter.lack()))?;
-    let choices = known.values(operation).map_err(|parameter| Gap::Unfilled(parameter.lack()))?;
+    let sets = known
+        .bindings(operation)
+        .map_err(|parameter| Gap::Unfilled(parameter.lack()))?;
+    let choices = known
+        .values(operation)
+        .map_err(|parameter| Gap::Unfilled(parameter.lack()))?;
     let mut best = Err(Gap::Unfilled(String::new()));
-    for (set, values) in sets.iter().flat_map(|set| choices.iter().map(move |values| (set, values))) {
+    for (set, values) in sets
+        .iter()
+        .flat_map(|set| choices.iter().map(move |values| (set, values)))
+    {
         match call_each(prober, known, operation, set, values) {
             Ok(reads) if reads.iter().any(Read::works) => {
                 best = Ok(reads);
                 break;
             }
-            Err(gap @ Gap::Missed(Miss::Refused(401) | Miss::Unreached)) if best.is_err() => return Err(gap),
+            Err(gap @ Gap::Missed(Miss::Refused(401) | Miss::Unreached)) if best.is_err() => {
+                return Err(gap);
+            }
             outcome if best.is_err() => best = outcome,
             _ => {}
         }
     }
     let mut reads = best?;
     reads.retain(|read| prober.refusal(&read.request.target).is_none());
-    if reads.is_empty() { Err(Gap::Missed(Miss::Skipped(Reason::NotIncluded))) } else { Ok(reads) }
+    if reads.is_empty() {
+        Err(Gap::Missed(Miss::Skipped(Reason::NotIncluded)))
+    } else {
+        Ok(reads)
+    }
 }
 
 fn call_each(

@@ -16,15 +16,27 @@ use crate::text::warning::Warning;
 /// The places to try in turn, those marked `true` also below the path that the user gave.
 const USUAL_PLACES: [(&str, &str, bool); 16] = [
     ("/openapi.json", "FastAPI, Litestar, Hono", true),
-    ("/api/schema/", "Django REST framework with drf-spectacular", false),
+    (
+        "/api/schema/",
+        "Django REST framework with drf-spectacular",
+        false,
+    ),
     ("/v3/api-docs", "Spring with springdoc", true),
-    ("/swagger/v1/swagger.json", "ASP.NET with Swashbuckle", false),
+    (
+        "/swagger/v1/swagger.json",
+        "ASP.NET with Swashbuckle",
+        false,
+    ),
     ("/openapi/v1.json", "ASP.NET", false),
     ("/api-json", "NestJS", false),
     ("/api-docs/v1/swagger.yaml", "Rails with rswag", false),
     ("/docs/api.json", "Laravel with Scramble", false),
     ("/docs", "Laravel with L5-Swagger, and many viewers", false),
-    ("/api/docs", "Django Ninja, API Platform, and many viewers", false),
+    (
+        "/api/docs",
+        "Django Ninja, API Platform, and many viewers",
+        false,
+    ),
     ("/api-docs", "Express with swagger-ui-express", false),
     ("/swagger.json", "Django with drf-yasg, Flask-RESTX", true),
     ("/swagger/", "Go with swag, and many viewers", false),
@@ -49,12 +61,19 @@ pub fn usual_places(origin: &str, below: &str) -> Vec<String> {
         .iter()
         .filter(|place| place.2 && !below.is_empty())
         .map(|place| format!("{origin}{below}{}", place.0));
-    own.chain(USUAL_PLACES.iter().map(|place| format!("{origin}{}", place.0))).collect()
+    own.chain(
+        USUAL_PLACES
+            .iter()
+            .map(|place| format!("{origin}{}", place.0)),
+    )
+    .collect()
 }
 
 /// Reports whether a path is one of the usual places.
 pub fn is_usual_place(path: &str) -> bool {
-    USUAL_PLACES.iter().any(|place| place.0.trim_end_matches('/') == path.trim_end_matches('/'))
+    USUAL_PLACES
+        .iter()
+        .any(|place| place.0.trim_end_matches('/') == path.trim_end_matches('/'))
 }
 
 /// Reports whether a page is Swagger UI, Redoc, Scalar or their like.
@@ -81,22 +100,36 @@ pub fn locate(
     let mut url = start.0.to_owned();
     let mut content = start.1.to_vec();
     loop {
-        let folder =
-            target_of(&url).split('?').next().and_then(|path| path.rfind('/').map(|slash| &path[..=slash]));
-        let read = document_in(&content)
-            .map(|document| openapi::read(&document?, folder.unwrap_or("/"), prober.visitor.settings));
+        let folder = target_of(&url)
+            .split('?')
+            .next()
+            .and_then(|path| path.rfind('/').map(|slash| &path[..=slash]));
+        let read = document_in(&content).map(|document| {
+            openapi::read(&document?, folder.unwrap_or("/"), prober.visitor.settings)
+        });
         match read {
             Some(Ok(description)) => return Some(Located { url, description }),
-            Some(Err(cause)) => warnings.push(Warning::UnusableDescription { url: url.clone(), cause }),
+            Some(Err(cause)) => warnings.push(Warning::UnusableDescription {
+                url: url.clone(),
+                cause,
+            }),
             None => {
-                let own = leads(&content, &url).into_iter().filter_map(|lead| prober.scope.own(&lead));
-                let own: Vec<String> = own.filter(|lead| !seen.contains(lead)).take(leads_left).collect();
+                let own = leads(&content, &url)
+                    .into_iter()
+                    .filter_map(|lead| prober.scope.own(&lead));
+                let own: Vec<String> = own
+                    .filter(|lead| !seen.contains(lead))
+                    .take(leads_left)
+                    .collect();
                 leads_left -= own.len();
-                own.into_iter().rev().for_each(|lead| queue.push_front(lead));
+                own.into_iter()
+                    .rev()
+                    .for_each(|lead| queue.push_front(lead));
             }
         }
         (url, content) = loop {
-            let place = std::iter::from_fn(|| queue.pop_front()).find(|place| seen.insert(place.clone()))?;
+            let place = std::iter::from_fn(|| queue.pop_front())
+                .find(|place| seen.insert(place.clone()))?;
             match prober.document(&place, openapi::MAX_SIZE) {
                 Ok(found) => break found,
                 Err(Absent::Unusable(cause)) => {
@@ -114,15 +147,20 @@ pub fn locate(
 
 /// `None` if `content` does not look like a description, as when a site answers every path with a page.
 fn document_in(content: &[u8]) -> Option<Result<Value, String>> {
-    static VERSION: LazyLock<Regex> =
-        LazyLock::new(|| pattern::builtin(r#"(?m)(?:^|["'])(?:openapi|swagger)["']?\s*:\s*["']?\d"#));
+    static VERSION: LazyLock<Regex> = LazyLock::new(|| {
+        pattern::builtin(r#"(?m)(?:^|["'])(?:openapi|swagger)["']?\s*:\s*["']?\d"#)
+    });
     if !VERSION.is_match(content) {
         return None;
     }
     let text = String::from_utf8_lossy(content);
     // swagger-ui-express and NestJS put the whole document in a script.
     if let Some((_, rest)) = text.split_once("\"swaggerDoc\":") {
-        return serde_json::Deserializer::from_str(rest).into_iter().next()?.ok().map(Ok);
+        return serde_json::Deserializer::from_str(rest)
+            .into_iter()
+            .next()?
+            .ok()
+            .map(Ok);
     }
     let start = crate::text::input::trim(&text);
     (start.starts_with('{') || !start.starts_with('<') && openapi::is_yaml(start))
@@ -144,9 +182,14 @@ fn leads(content: &[u8], url: &str) -> Vec<Url> {
     let Ok(base) = Url::parse(url) else {
         return Vec::new();
     };
-    let references = LEAD.captures_iter(content).filter_map(|found| found.get(1).or(found.get(2)));
+    let references = LEAD
+        .captures_iter(content)
+        .filter_map(|found| found.get(1).or(found.get(2)));
     references
-        .filter_map(|found| base.join(&String::from_utf8_lossy(found.as_bytes()).replace("\\/", "/")).ok())
+        .filter_map(|found| {
+            base.join(&String::from_utf8_lossy(found.as_bytes()).replace("\\/", "/"))
+                .ok()
+        })
         .collect()
 }
 
@@ -158,7 +201,9 @@ mod tests {
     fn each_viewer_gives_its_description_and_no_other_page_does() {
         let found = |page: &str| {
             Vec::from_iter(
-                leads(page.as_bytes(), "http://a.test/docs/").iter().map(|url| url.path().to_owned()),
+                leads(page.as_bytes(), "http://a.test/docs/")
+                    .iter()
+                    .map(|url| url.path().to_owned()),
             )
         };
         for page in [
@@ -170,6 +215,9 @@ mod tests {
         ] {
             assert_eq!(found(page), ["/s"], "{page}");
         }
-        assert_eq!(found(r#"<p>We like Swagger UI.<script>track({url: "/s"})</script>"#), [""; 0]);
+        assert_eq!(
+            found(r#"<p>We like Swagger UI.<script>track({url: "/s"})</script>"#),
+            [""; 0]
+        );
     }
 }

@@ -51,8 +51,12 @@ pub struct Found {
 /// Reports whether a page that links to these paths is an API's front door. Many sites have a `/docs` among
 /// their pages, so that one counts only if it stands alone.
 pub fn is_front_door(links: &[&str]) -> bool {
-    let is_entrance = |path: &&str| graphql::USUAL_PLACES.contains(path) || locate::is_usual_place(path);
-    links.iter().all(is_entrance) || links.iter().any(|path| is_entrance(path) && !path.starts_with("/docs"))
+    let is_entrance =
+        |path: &&str| graphql::USUAL_PLACES.contains(path) || locate::is_usual_place(path);
+    links.iter().all(is_entrance)
+        || links
+            .iter()
+            .any(|path| is_entrance(path) && !path.starts_with("/docs"))
 }
 
 /// Looks for a description and for GraphQL. `has_links` says that the start page has links to crawl.
@@ -67,18 +71,35 @@ pub fn find(
     let is_viewer = start.is_html && locate::is_viewer(&start.body);
     let is_sought = !has_links || !start.is_html || is_viewer;
     let path = target_of(&start.url).split('?').next().unwrap_or_default();
-    let base = if start.is_html { "" } else { path.trim_end_matches('/') };
-    let mut places = Vec::from_iter(start.service_desc.as_ref().and_then(|url| prober.scope.own(url)));
+    let base = if start.is_html {
+        ""
+    } else {
+        path.trim_end_matches('/')
+    };
+    let mut places = Vec::from_iter(
+        start
+            .service_desc
+            .as_ref()
+            .and_then(|url| prober.scope.own(url)),
+    );
     if is_sought {
         places.extend(locate::usual_places(prober.scope.origin(), base));
     }
     let mut found = None;
-    let mut endpoints = if is_sought { graphql::USUAL_PLACES.map(String::from).to_vec() } else { Vec::new() };
-    if let Some(Located { url, mut description }) =
-        locate::locate(prober, (&start.url, &start.body), places, warnings)
+    let mut endpoints = if is_sought {
+        graphql::USUAL_PLACES.map(String::from).to_vec()
+    } else {
+        Vec::new()
+    };
+    if let Some(Located {
+        url,
+        mut description,
+    }) = locate::locate(prober, (&start.url, &start.body), places, warnings)
     {
         let source = target_of(&url).to_owned();
-        description.reads.retain(|read| !is_documentation(&read.route(), &source));
+        description
+            .reads
+            .retain(|read| !is_documentation(&read.route(), &source));
         endpoints = description
             .reads
             .extract_if(.., |read| read.path.contains("graphql"))
@@ -86,8 +107,18 @@ pub fn find(
             .collect();
         let security = description.security.clone();
         context.adopt(&security, prober.scope)?;
-        let survey = explore::survey(prober, description, if url == start.url { "" } else { base }, skipped);
-        found = Some(Found { survey, security, source, replaces_start: is_viewer || url == start.url });
+        let survey = explore::survey(
+            prober,
+            description,
+            if url == start.url { "" } else { base },
+            skipped,
+        );
+        found = Some(Found {
+            survey,
+            security,
+            source,
+            replaces_start: is_viewer || url == start.url,
+        });
     } else if is_sought && graphql::is_endpoint(prober, path, &start.body, start.status) {
         endpoints.retain(|endpoint| endpoint != path);
         endpoints.insert(0, path.into());
@@ -114,9 +145,17 @@ pub fn explore_given(
     skipped: &mut SkipList,
 ) -> Survey {
     let mut tried = SkipList::default();
-    let given = Description { is_given: true, ..description.clone() };
+    let given = Description {
+        is_given: true,
+        ..description.clone()
+    };
     let survey = explore::survey(prober, given, url.path().trim_end_matches('/'), &mut tried);
-    if survey.reads.iter().any(|read| read.page.crawled.status.is_some()) || tried.total(Reason::Closed) > 0 {
+    if survey
+        .reads
+        .iter()
+        .any(|read| read.page.crawled.status.is_some())
+        || tried.total(Reason::Closed) > 0
+    {
         skipped.extend(tried);
         survey
     } else {
@@ -127,9 +166,19 @@ pub fn explore_given(
 /// Django REST framework lists its description and its viewers among the operations.
 fn is_documentation(route: &str, source: &str) -> bool {
     let route = route.trim_end_matches('/');
-    let source = source.split('?').next().unwrap_or_default().trim_end_matches('/');
+    let source = source
+        .split('?')
+        .next()
+        .unwrap_or_default()
+        .trim_end_matches('/');
     route == source
-        || ["/swagger-ui", "/redoc", "/openapi.json", "/openapi.yaml", "/swagger.json"]
-            .iter()
-            .any(|end| route.ends_with(end))
+        || [
+            "/swagger-ui",
+            "/redoc",
+            "/openapi.json",
+            "/openapi.yaml",
+            "/swagger.json",
+        ]
+        .iter()
+        .any(|end| route.ends_with(end))
 }

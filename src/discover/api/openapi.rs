@@ -39,8 +39,12 @@ pub struct Description {
 impl Description {
     /// Lists the writes and the streams as skipped.
     pub fn list_non_reads(&self, skipped: &mut SkipList) {
-        self.writes.iter().for_each(|(method, route)| skipped.add_with_detail(route, Reason::Method, method));
-        self.streams.iter().for_each(|route| skipped.add(route, Reason::Stream));
+        self.writes
+            .iter()
+            .for_each(|(method, route)| skipped.add_with_detail(route, Reason::Method, method));
+        self.streams
+            .iter()
+            .for_each(|route| skipped.add(route, Reason::Stream));
     }
 }
 
@@ -50,7 +54,9 @@ pub fn parse(text: &str) -> Result<Value, String> {
     if text.len() as u64 > MAX_SIZE
         || memchr::memchr2_iter(b'{', b'[', text.as_bytes()).count() > MAX_CONTAINERS
     {
-        return Err("an OpenAPI document is limited to 16 MiB, and to 400,000 objects and lists".into());
+        return Err(
+            "an OpenAPI document is limited to 16 MiB, and to 400,000 objects and lists".into(),
+        );
     }
     match text.starts_with(['{', '[']) {
         true => serde_json::from_str(text).map_err(|error| format!("not valid JSON: {error}")),
@@ -60,44 +66,79 @@ pub fn parse(text: &str) -> Result<Value, String> {
 
 /// Reports whether a value calls itself an OpenAPI or Swagger document.
 pub fn is_document(document: &Value) -> bool {
-    document.get("openapi").or(document.get("swagger")).is_some()
+    document
+        .get("openapi")
+        .or(document.get("swagger"))
+        .is_some()
 }
 
 /// Reports whether a text has a line that only such a document in YAML would have.
 pub fn is_yaml(text: &str) -> bool {
     let is_key = |line: &str| {
-        let key = line.split_once(':').map(|(key, _)| key.trim_matches(['"', '\'']));
-        matches!(key, Some("openapi" | "swagger" | "paths" | "components" | "definitions"))
+        let key = line
+            .split_once(':')
+            .map(|(key, _)| key.trim_matches(['"', '\'']));
+        matches!(
+            key,
+            Some("openapi" | "swagger" | "paths" | "components" | "definitions")
+        )
     };
     // A whole document may be indented, and its top level is then that of its first key.
     let mut lines = text
         .lines()
         .filter(|line| !line.trim_start().starts_with(['#', '-', '%']) && line.contains(':'))
         .peekable();
-    let indent = lines.peek().map_or("", |first| &first[..first.len() - first.trim_start().len()]);
+    let indent = lines
+        .peek()
+        .map_or("", |first| &first[..first.len() - first.trim_start().len()]);
     lines.any(|line| is_key(line.strip_prefix(indent).unwrap_or(line)))
 }
 
 /// Reads a document that the site serves in the folder `folder`, which is `/` for a file.
-pub fn read(document: &Value, folder: &str, settings: &SiteSettings) -> Result<Description, String> {
+pub fn read(
+    document: &Value,
+    folder: &str,
+    settings: &SiteSettings,
+) -> Result<Description, String> {
     let paths = match document["paths"].as_object() {
         Some(paths) if is_document(document) => paths,
         _ => return Err("the document has no paths".into()),
     };
-    let api = Api { document, folder, settings };
-    let mut description = Description { bases: api.bases(document), ..Description::default() };
+    let api = Api {
+        document,
+        folder,
+        settings,
+    };
+    let mut description = Description {
+        bases: api.bases(document),
+        ..Description::default()
+    };
     if description.bases.is_empty() {
-        description.bases.push(api.path_of(&format!("/{}", text(&document["basePath"]).trim_matches('/'))));
+        description.bases.push(api.path_of(&format!(
+            "/{}",
+            text(&document["basePath"]).trim_matches('/')
+        )));
     }
     for (path, item) in paths.iter().filter(|(path, _)| path.starts_with('/')) {
         let resolved = resolve(document, item);
         let item = resolved.unwrap_or(item);
         let get = &item["get"];
-        let own_base = [get, item].into_iter().find_map(|level| api.bases(level).into_iter().next());
+        let own_base = [get, item]
+            .into_iter()
+            .find_map(|level| api.bases(level).into_iter().next());
         let base = own_base.unwrap_or_else(|| description.bases[0].clone());
-        let mut operation = Operation { base, path: path.clone(), ..Operation::default() };
-        for method in WRITES.into_iter().filter(|method| item.get(method).is_some()) {
-            description.writes.push((method.to_ascii_uppercase(), operation.route()));
+        let mut operation = Operation {
+            base,
+            path: path.clone(),
+            ..Operation::default()
+        };
+        for method in WRITES
+            .into_iter()
+            .filter(|method| item.get(method).is_some())
+        {
+            description
+                .writes
+                .push((method.to_ascii_uppercase(), operation.route()));
         }
         let success = resolve(document, &get["responses"]["200"]).unwrap_or(&Value::Null);
         if success["content"].get("text/event-stream").is_some() {
@@ -135,7 +176,13 @@ impl<'a> Api<'a> {
                 .map(|(text, name)| format!("{text}{}", name.map(value).unwrap_or_default()));
             self.path_of(&filled.collect::<String>())
         };
-        level["servers"].as_array().into_iter().flatten().take(4).map(base).collect()
+        level["servers"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .take(4)
+            .map(base)
+            .collect()
     }
 
     fn path_of(&self, server: &str) -> String {
@@ -143,7 +190,9 @@ impl<'a> Api<'a> {
         // `api.shop.test/v1` is a relative path by the standard, and a host to all who write it.
         let names_host = first == "localhost"
             || first.contains(':')
-            || first.rsplit_once('.').is_some_and(|(_, end)| end.starts_with(char::is_alphabetic));
+            || first
+                .rsplit_once('.')
+                .is_some_and(|(_, end)| end.starts_with(char::is_alphabetic));
         let after_host = |rest: &str| rest.find('/').map_or("", |slash| &rest[slash..]).to_owned();
         let path = match server.split_once("//") {
             Some((_, rest)) => after_host(rest),
@@ -151,31 +200,48 @@ impl<'a> Api<'a> {
             None if server.is_empty() || server.starts_with('/') => server.into(),
             None => format!("{}{server}", self.folder),
         };
-        crate::plan::locate(&path).map(|(_, path)| path.trim_end_matches('/').into()).unwrap_or_default()
+        crate::plan::locate(&path)
+            .map(|(_, path)| path.trim_end_matches('/').into())
+            .unwrap_or_default()
     }
 
     /// FastAPI describes every answer as JSON with an empty schema, also one that is a file.
     fn described_media(&self, response: &Value) -> Option<Media> {
         let is_json = |(name, content): (&String, &Value)| {
             Media::of(name.as_bytes()) == Media::Json
-                && content["schema"].as_object().is_some_and(|schema| !schema.is_empty())
+                && content["schema"]
+                    .as_object()
+                    .is_some_and(|schema| !schema.is_empty())
         };
-        let content = response["content"].as_object().filter(|content| !content.is_empty())?;
+        let content = response["content"]
+            .as_object()
+            .filter(|content| !content.is_empty())?;
         content.iter().all(is_json).then_some(Media::Json)
     }
 
     fn add_parameters(&self, operation: &mut Operation, item: &'a Value) -> Result<(), String> {
         let described = self.required_parameters(item)?;
         for name in pieces(&operation.path).filter_map(|(_, name)| name) {
-            let found =
-                described.iter().find(|parameter| parameter["in"] == "path" && parameter["name"] == name);
-            let parameter = found.map(|parameter| self.parameter(parameter)).unwrap_or_default();
-            operation.path_parameters.push(Parameter { name: name.into(), ..parameter });
+            let found = described
+                .iter()
+                .find(|parameter| parameter["in"] == "path" && parameter["name"] == name);
+            let parameter = found
+                .map(|parameter| self.parameter(parameter))
+                .unwrap_or_default();
+            operation.path_parameters.push(Parameter {
+                name: name.into(),
+                ..parameter
+            });
         }
         for parameter in described {
             let name = text(&parameter["name"]);
             let header = name.to_ascii_lowercase();
-            let mut given = self.settings.network.headers.iter().chain(&self.settings.credentials.headers);
+            let mut given = self
+                .settings
+                .network
+                .headers
+                .iter()
+                .chain(&self.settings.credentials.headers);
             match text(&parameter["in"]).as_str() {
                 "path" | "cookie" => {}
                 "header"
@@ -194,10 +260,14 @@ impl<'a> Api<'a> {
     /// An operation's parameter replaces the path's of the same name and place.
     fn required_parameters(&self, item: &'a Value) -> Result<Vec<&'a Value>, String> {
         let mut parameters: Vec<&Value> = Vec::new();
-        let levels = [item, &item["get"]].into_iter().filter_map(|level| level["parameters"].as_array());
+        let levels = [item, &item["get"]]
+            .into_iter()
+            .filter_map(|level| level["parameters"].as_array());
         for listed in levels.flatten().take(1000) {
             let parameter = resolve(self.document, listed).ok_or(UNRESOLVED)?;
-            parameters.retain(|other| other["name"] != parameter["name"] || other["in"] != parameter["in"]);
+            parameters.retain(|other| {
+                other["name"] != parameter["name"] || other["in"] != parameter["in"]
+            });
             parameters.push(parameter);
         }
         parameters.retain(|parameter| parameter["required"] == true || parameter["in"] == "path");
@@ -206,7 +276,13 @@ impl<'a> Api<'a> {
 
     fn parameter(&self, described: &'a Value) -> Parameter {
         let is_swagger = self.document.get("swagger").is_some();
-        let style = text(&described[if is_swagger { "collectionFormat" } else { "style" }]);
+        let style = text(
+            &described[if is_swagger {
+                "collectionFormat"
+            } else {
+                "style"
+            }],
+        );
         let is_form = described["in"] == "query" && matches!(style.as_str(), "" | "form");
         let schemas = schemas(self.document, described);
         let mut documented = schemas
@@ -230,8 +306,12 @@ impl<'a> Api<'a> {
             },
             style,
             documented,
-            guess: (described["in"] == "query")
-                .then(|| schemas.iter().find_map(|schema| guess(schema)).unwrap_or(json!("a"))),
+            guess: (described["in"] == "query").then(|| {
+                schemas
+                    .iter()
+                    .find_map(|schema| guess(schema))
+                    .unwrap_or(json!("a"))
+            }),
         }
     }
 
@@ -251,9 +331,14 @@ impl<'a> Api<'a> {
             .find(is_value);
         match one {
             Some(value) => vec![value.clone()],
-            None => {
-                schema["enum"].as_array().into_iter().flatten().filter(is_value).take(5).cloned().collect()
-            }
+            None => schema["enum"]
+                .as_array()
+                .into_iter()
+                .flatten()
+                .filter(is_value)
+                .take(5)
+                .cloned()
+                .collect(),
         }
     }
 }
@@ -264,16 +349,24 @@ fn guess(schema: &Value) -> Option<Value> {
     let today = jiff::Timestamp::now().strftime("%Y-%m-%d");
     Some(match (kind, schema["format"].as_str()) {
         ("integer" | "number", _) => {
-            let least =
-                schema["minimum"].as_f64().or(schema["exclusiveMinimum"].as_f64().map(|bound| bound + 1.0));
-            json!(least.unwrap_or(1.0).max(1.0).min(schema["maximum"].as_f64().unwrap_or(f64::MAX)).ceil()
-                as i64)
+            let least = schema["minimum"]
+                .as_f64()
+                .or(schema["exclusiveMinimum"].as_f64().map(|bound| bound + 1.0));
+            json!(
+                least
+                    .unwrap_or(1.0)
+                    .max(1.0)
+                    .min(schema["maximum"].as_f64().unwrap_or(f64::MAX))
+                    .ceil() as i64
+            )
         }
         ("boolean", _) => json!(false),
         ("string", Some("date")) => json!(today.to_string()),
         ("string", Some("date-time")) => json!(format!("{today}T00:00:00Z")),
         ("string", Some("email")) => json!("a@example.com"),
-        ("string", _) => json!("a".repeat(schema["minLength"].as_u64().unwrap_or(1).clamp(1, 64) as usize)),
+        ("string", _) => {
+            json!("a".repeat(schema["minLength"].as_u64().unwrap_or(1).clamp(1, 64) as usize))
+        }
         _ => return None,
     })
 }
@@ -299,15 +392,29 @@ mod tests {
           "/self": {"get": {"parameters": [{"$ref": "#/components/parameters/Self"}]}}}}"##;
 
     fn targets(document: &str) -> Vec<String> {
-        let description = parse(document)
-            .and_then(|document| read(&document, "/docs/", &crate::settings::Settings::of("localhost").site));
-        let reads = description.map(|description| description.reads).unwrap_or_default();
-        reads.iter().flat_map(Operation::documented_request).map(|request| request.target).collect()
+        let description = parse(document).and_then(|document| {
+            read(
+                &document,
+                "/docs/",
+                &crate::settings::Settings::of("localhost").site,
+            )
+        });
+        let reads = description
+            .map(|description| description.reads)
+            .unwrap_or_default();
+        reads
+            .iter()
+            .flat_map(Operation::documented_request)
+            .map(|request| request.target)
+            .collect()
     }
 
     #[test]
     fn documented_values_fill_what_is_required() {
-        assert_eq!(targets(SAMPLE), ["/v1/pets?sort=age&tag=a%20b&tag=c", "/v1/pets/x%2Fy"]);
+        assert_eq!(
+            targets(SAMPLE),
+            ["/v1/pets?sort=age&tag=a%20b&tag=c", "/v1/pets/x%2Fy"]
+        );
     }
 
     #[test]
@@ -326,8 +433,7 @@ mod tests {
             ("../v3", "/v3/p"),
             ("/", "/p"),
         ] {
-            let document =
-                json!({"openapi": "3.0.0", "servers": [{"url": server}], "paths": {"/p": {"get": {}}}});
+            let document = json!({"openapi": "3.0.0", "servers": [{"url": server}], "paths": {"/p": {"get": {}}}});
             assert_eq!(targets(&document.to_string()), [target]);
         }
     }
@@ -335,7 +441,11 @@ mod tests {
     #[test]
     fn a_damaged_document_gives_only_paths() {
         crate::fuzz::bytes(SAMPLE, |bytes| {
-            assert!(targets(&String::from_utf8_lossy(bytes)).iter().all(|target| target.starts_with('/')))
+            assert!(
+                targets(&String::from_utf8_lossy(bytes))
+                    .iter()
+                    .all(|target| target.starts_with('/'))
+            )
         });
     }
 }

@@ -8,7 +8,11 @@ use crate::extract::page_kind::Media;
 use crate::plan::{Expected, Request, locate};
 use crate::settings::Header;
 
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
 
 /// A GET that a description or a script names.
 #[derive(Clone, Default)]
@@ -54,8 +58,11 @@ impl Operation {
     /// Makes the request, from a value for each path parameter and one for each other parameter.
     pub fn request(&self, path_values: &[Value], values: &[Value]) -> Result<Request, String> {
         let mut target = self.base.clone();
-        let mut written =
-            self.path_parameters.iter().zip(path_values).map(|(parameter, value)| parameter.in_path(value));
+        let mut written = self
+            .path_parameters
+            .iter()
+            .zip(path_values)
+            .map(|(parameter, value)| parameter.in_path(value));
         for piece in pieces(&self.path) {
             target += piece.0;
             if piece.1.is_some() && target.len() <= MAX_URL_LENGTH {
@@ -66,7 +73,8 @@ impl Operation {
                     .ok_or("a path value is empty")?;
             }
         }
-        let mut query = Vec::from_iter((!self.fixed_query.is_empty()).then(|| self.fixed_query.clone()));
+        let mut query =
+            Vec::from_iter((!self.fixed_query.is_empty()).then(|| self.fixed_query.clone()));
         let mut headers = Vec::new();
         for (parameter, value) in self.parameters.iter().zip(values) {
             if parameter.is_header {
@@ -82,16 +90,31 @@ impl Operation {
             target = format!("{target}?{}", query.join("&"));
         }
         let (_, target) = locate(&target).ok_or("the path is not valid")?;
-        let expected =
-            self.media.map(|media| Box::new(Expected { media: Some(media), ..Expected::default() }));
-        Ok(Request { name: Some(self.route()), headers, expected, ..Request::new("GET", target) })
+        let expected = self.media.map(|media| {
+            Box::new(Expected {
+                media: Some(media),
+                ..Expected::default()
+            })
+        });
+        Ok(Request {
+            name: Some(self.route()),
+            headers,
+            expected,
+            ..Request::new("GET", target)
+        })
     }
 
     /// Makes the request from what the description itself gives.
     pub fn documented_request(&self) -> Result<Request, String> {
-        let first =
-            |parameter: &Parameter| parameter.documented.first().cloned().ok_or_else(|| parameter.lack());
-        let values = |parameters: &[Parameter]| parameters.iter().map(first).collect::<Result<Vec<_>, _>>();
+        let first = |parameter: &Parameter| {
+            parameter
+                .documented
+                .first()
+                .cloned()
+                .ok_or_else(|| parameter.lack())
+        };
+        let values =
+            |parameters: &[Parameter]| parameters.iter().map(first).collect::<Result<Vec<_>, _>>();
         match &self.obstacle {
             Some(cause) => Err(cause.clone()),
             None => self.request(&values(&self.path_parameters)?, &values(&self.parameters)?),
@@ -137,7 +160,11 @@ impl Parameter {
             }
             (_, Some(_)) if self.explodes => return self.parts(value),
             _ if self.explodes => {
-                return self.parts(value).iter().map(|part| format!("{name}={part}")).collect();
+                return self
+                    .parts(value)
+                    .iter()
+                    .map(|part| format!("{name}={part}"))
+                    .collect();
             }
             ("spaceDelimited" | "ssv", _) => "%20",
             ("pipeDelimited" | "pipes", _) => "%7C",
@@ -151,15 +178,25 @@ impl Parameter {
         let Some(members) = value.as_object() else {
             return items(value).iter().map(|item| encode(item)).collect();
         };
-        let pairs = members.iter().take(100).map(|(key, value)| [encode(key), encode(&text(value))]);
-        if self.explodes { pairs.map(|pair| pair.join("=")).collect() } else { pairs.flatten().collect() }
+        let pairs = members
+            .iter()
+            .take(100)
+            .map(|(key, value)| [encode(key), encode(&text(value))]);
+        if self.explodes {
+            pairs.map(|pair| pair.join("=")).collect()
+        } else {
+            pairs.flatten().collect()
+        }
     }
 }
 
 /// Splits a template into its texts, each with the name of the placeholder that follows it.
 pub fn pieces(template: &str) -> impl Iterator<Item = (&str, Option<&str>)> {
     template.split_inclusive('}').map(|piece| {
-        match piece.strip_suffix('}').and_then(|piece| piece.split_once('{')) {
+        match piece
+            .strip_suffix('}')
+            .and_then(|piece| piece.split_once('{'))
+        {
             Some((text, name)) => (text, Some(name)),
             None => (piece, None),
         }
@@ -167,7 +204,13 @@ pub fn pieces(template: &str) -> impl Iterator<Item = (&str, Option<&str>)> {
 }
 
 fn items(value: &Value) -> Vec<String> {
-    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().take(100).map(text).collect()
+    value
+        .as_array()
+        .map_or(std::slice::from_ref(value), Vec::as_slice)
+        .iter()
+        .take(100)
+        .map(text)
+        .collect()
 }
 
 /// Returns a scalar as text, and nothing for any other value.
@@ -207,7 +250,9 @@ mod tests {
             ("matrix", true, ";p=a%20b;p=2 ;k=1;m=2"),
         ] {
             assert_eq!(
-                [&list, &object].map(|value| styled(style, explodes).in_path(value)).join(" "),
+                [&list, &object]
+                    .map(|value| styled(style, explodes).in_path(value))
+                    .join(" "),
                 in_path
             );
         }
@@ -218,7 +263,9 @@ mod tests {
             ("deepObject", true, "p=a%20b&p=2 p%5Bk%5D=1&p%5Bm%5D=2"),
         ] {
             assert_eq!(
-                [&list, &object].map(|value| styled(style, explodes).in_query(value).join("&")).join(" "),
+                [&list, &object]
+                    .map(|value| styled(style, explodes).in_query(value).join("&"))
+                    .join(" "),
                 in_query
             );
         }

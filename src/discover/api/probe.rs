@@ -58,7 +58,11 @@ impl Read {
     pub fn take_json(&mut self) -> Value {
         let body = std::mem::take(&mut self.page.body);
         let is_parsed = self.page.media == Some(Media::Json) && body.len() <= LARGEST_PARSED;
-        if is_parsed { serde_json::from_slice(&body).unwrap_or_default() } else { Value::Null }
+        if is_parsed {
+            serde_json::from_slice(&body).unwrap_or_default()
+        } else {
+            Value::Null
+        }
     }
 }
 
@@ -74,24 +78,42 @@ impl Prober<'_, '_> {
     pub fn send(&mut self, mut request: Request) -> Result<Read, Miss> {
         for _ in 0..MOST_HOPS {
             // --include chooses what is loaded, and a list that it leaves out may still give the values for that.
-            if let Some(reason) =
-                self.refusal(&request.target).filter(|reason| *reason != Reason::NotIncluded)
+            if let Some(reason) = self
+                .refusal(&request.target)
+                .filter(|reason| *reason != Reason::NotIncluded)
             {
                 return Err(Miss::Skipped(reason));
             }
             match self.visitor.visit(self.scope.origin(), &request) {
-                Outcome::Page(page) if page.is_sign_in => return Err(Miss::Skipped(Reason::Closed)),
-                Outcome::Page(page) => return Ok(Read { request, page: *page }),
+                Outcome::Page(page) if page.is_sign_in => {
+                    return Err(Miss::Skipped(Reason::Closed));
+                }
+                Outcome::Page(page) => {
+                    return Ok(Read {
+                        request,
+                        page: *page,
+                    });
+                }
                 Outcome::Failed(fault) if fault.unreached => return Err(Miss::Unreached),
                 Outcome::Failed(fault) => {
-                    let crawled = Crawled { fault: Some(fault.message.into()), ..Crawled::default() };
-                    return Ok(Read { request, page: Page { crawled, ..Page::default() } });
+                    let crawled = Crawled {
+                        fault: Some(fault.message.into()),
+                        ..Crawled::default()
+                    };
+                    return Ok(Read {
+                        request,
+                        page: Page {
+                            crawled,
+                            ..Page::default()
+                        },
+                    });
                 }
                 Outcome::Redirect { to, .. } if is_sign_in_url(target_of(to.as_str())) => {
                     return Err(Miss::Skipped(Reason::Closed));
                 }
                 Outcome::Redirect { to, .. } => {
-                    let next = target_of(&self.scope.redirect(&to).map_err(Miss::Skipped)?).to_owned();
+                    let next =
+                        target_of(&self.scope.redirect(&to).map_err(Miss::Skipped)?).to_owned();
                     if request.method != "GET"
                         && next.trim_end_matches('/') != request.target.trim_end_matches('/')
                     {
@@ -121,13 +143,26 @@ impl Prober<'_, '_> {
             return Err(Absent::Missing);
         }
         let follow = |next: &url::Url| self.scope.redirect(next).ok().filter(is_allowed);
-        match self.visitor.fetcher.document(&mut self.visitor.client, http::Request::get(url), limit, follow)
-        {
+        match self.visitor.fetcher.document(
+            &mut self.visitor.client,
+            http::Request::get(url),
+            limit,
+            follow,
+        ) {
             Ok(Fetched { status: 401, .. }) => Err(Absent::Closed),
             Ok(Fetched { status: 300.., .. }) => Err(Absent::Missing),
-            Ok(Fetched { url, body: Body::Whole { content, .. }, .. }) => Ok((url, content)),
-            Ok(Fetched { body: Body::Cut(_), .. }) => Err(Absent::Unusable(over_the_limit(limit))),
-            Ok(Fetched { body: Body::Undecodable { cause, .. }, .. }) => Err(Absent::Unusable(cause)),
+            Ok(Fetched {
+                url,
+                body: Body::Whole { content, .. },
+                ..
+            }) => Ok((url, content)),
+            Ok(Fetched {
+                body: Body::Cut(_), ..
+            }) => Err(Absent::Unusable(over_the_limit(limit))),
+            Ok(Fetched {
+                body: Body::Undecodable { cause, .. },
+                ..
+            }) => Err(Absent::Unusable(cause)),
             Err(_) => Err(Absent::Unanswered),
         }
     }

@@ -10,11 +10,13 @@ use crate::text::notation::words;
 /// The number of values tried for a parameter, and so of URLs loaded for a route.
 pub const SEVERAL: usize = 5;
 /// Fields that identify a record, the likeliest first. The empty name is that of a bare value in a list.
-const IDENTIFIERS: [&str; 11] =
-    ["id", "pk", "uuid", "slug", "key", "code", "sku", "username", "number", "name", ""];
+const IDENTIFIERS: [&str; 11] = [
+    "id", "pk", "uuid", "slug", "key", "code", "sku", "username", "number", "name", "",
+];
 /// An envelope has its records under one of these, if it has several lists.
-const LIST_KEYS: [&str; 9] =
-    ["data", "results", "items", "content", "records", "value", "edges", "nodes", "embedded"];
+const LIST_KEYS: [&str; 9] = [
+    "data", "results", "items", "content", "records", "value", "edges", "nodes", "embedded",
+];
 const MOST_FIELDS: usize = 100;
 const LONGEST_VALUE: usize = 200;
 
@@ -40,16 +42,24 @@ impl Record {
             Value::String(text) if (1..=LONGEST_VALUE).contains(&text.len()) => {
                 self.0.push((name.into(), value.clone()))
             }
-            Value::Array(items) if depth > 0 => {
-                items.iter().take(1).for_each(|item| self.add(name, item, depth))
-            }
+            Value::Array(items) if depth > 0 => items
+                .iter()
+                .take(1)
+                .for_each(|item| self.add(name, item, depth)),
             Value::Object(members) if depth < 3 => {
                 for (key, member) in members.iter().filter(|(key, _)| !is_secret_name(key)) {
                     // JSON:API and Relay wrap a record's own fields.
-                    let is_wrapper =
-                        member.is_object() && matches!(key.as_str(), "attributes" | "node" | "data");
+                    let is_wrapper = member.is_object()
+                        && matches!(key.as_str(), "attributes" | "node" | "data");
                     self.add(
-                        &format!("{name}{}", if is_wrapper { String::new() } else { plain(key) }),
+                        &format!(
+                            "{name}{}",
+                            if is_wrapper {
+                                String::new()
+                            } else {
+                                plain(key)
+                            }
+                        ),
                         member,
                         depth + 1,
                     );
@@ -75,12 +85,18 @@ pub fn listed(answer: &Value) -> Vec<Record> {
             }
             // A thing with an id is a record, and its lists are its parts.
             Value::Object(members) if depth < 3 && (depth > 0 || !members.contains_key("id")) => {
-                let (usual, other): (Vec<_>, Vec<_>) =
-                    members.iter().partition(|(key, _)| LIST_KEYS.contains(&plain(key).as_str()));
+                let (usual, other): (Vec<_>, Vec<_>) = members
+                    .iter()
+                    .partition(|(key, _)| LIST_KEYS.contains(&plain(key).as_str()));
                 let other = other
                     .into_iter()
                     .filter(|(key, _)| !matches!(plain(key).as_str(), "links" | "errors" | "meta"));
-                queue.extend(usual.into_iter().chain(other).map(|(_, member)| (member, depth + 1)));
+                queue.extend(
+                    usual
+                        .into_iter()
+                        .chain(other)
+                        .map(|(_, member)| (member, depth + 1)),
+                );
             }
             _ => {}
         }
@@ -91,7 +107,11 @@ pub fn listed(answer: &Value) -> Vec<Record> {
 /// Returns the fields that may hold `parameter` in the records of its own list, the likeliest first.
 pub fn own_fields(parameter: &str) -> Vec<String> {
     let mut fields = vec![plain(parameter)];
-    for field in words(parameter).pop().into_iter().chain(IDENTIFIERS.map(String::from)) {
+    for field in words(parameter)
+        .pop()
+        .into_iter()
+        .chain(IDENTIFIERS.map(String::from))
+    {
         if !fields.contains(&field) {
             fields.push(field);
         }
@@ -113,9 +133,17 @@ pub fn foreign_field(parameter: &str, collection: &str) -> String {
 /// Returns `category` for `Categories`.
 pub fn singular(name: &str) -> String {
     let name = plain(name);
-    let endings = [("ies", "y"), ("sses", "ss"), ("xes", "x"), ("ches", "ch"), ("ss", "ss"), ("s", "")];
-    let shortened =
-        endings.iter().find_map(|(plural, one)| Some(format!("{}{one}", name.strip_suffix(plural)?)));
+    let endings = [
+        ("ies", "y"),
+        ("sses", "ss"),
+        ("xes", "x"),
+        ("ches", "ch"),
+        ("ss", "ss"),
+        ("s", ""),
+    ];
+    let shortened = endings
+        .iter()
+        .find_map(|(plural, one)| Some(format!("{}{one}", name.strip_suffix(plural)?)));
     shortened.unwrap_or(name)
 }
 
@@ -135,14 +163,26 @@ mod tests {
         for (answer, field) in [
             (json!([{"id": 7}]), "id"),
             (json!([7]), ""),
-            (json!({"count": 1, "facets": [{"id": 1}], "results": [{"id": 7}]}), "id"),
+            (
+                json!({"count": 1, "facets": [{"id": 1}], "results": [{"id": 7}]}),
+                "id",
+            ),
             (json!({"data": [{"attributes": {"slug": 7}}]}), "slug"),
-            (json!({"_embedded": {"pots": [{"potId": 7}]}, "_links": {"a": [{"potId": 1}]}}), "potid"),
+            (
+                json!({"_embedded": {"pots": [{"potId": 7}]}, "_links": {"a": [{"potId": 1}]}}),
+                "potid",
+            ),
             (json!({"data": {"edges": [{"node": {"id": 7}}]}}), "id"),
-            (json!({"id": 1, "owner": {"id": 7}, "tags": [{"id": 2}]}), "ownerid"),
+            (
+                json!({"id": 1, "owner": {"id": 7}, "tags": [{"id": 2}]}),
+                "ownerid",
+            ),
         ] {
             assert_eq!(listed(&answer)[0].get(field), Some(&json!(7)), "{answer}");
         }
-        assert_eq!(listed(&json!([{"api_token": "x"}]))[0].get("apitoken"), None);
+        assert_eq!(
+            listed(&json!([{"api_token": "x"}]))[0].get("apitoken"),
+            None
+        );
     }
 }

@@ -36,19 +36,32 @@ pub fn find_calls(
     skipped: &mut SkipList,
     warnings: &mut Vec<Warning>,
 ) -> Calls {
-    let Names { mut calls, bases, .. } = read_scripts(prober, page, urls, warnings);
-    let mut bases: Vec<String> = bases.iter().filter_map(|base| own_path(prober, base)).collect();
+    let Names {
+        mut calls, bases, ..
+    } = read_scripts(prober, page, urls, warnings);
+    let mut bases: Vec<String> = bases
+        .iter()
+        .filter_map(|base| own_path(prober, base))
+        .collect();
     let mut seen = HashSet::new();
     bases.retain(|base| !base.is_empty() && seen.insert(base.clone()));
     bases.truncate(MOST_BASES);
     calls.sort_by_key(|call| !call.is_certain);
     calls = calls
         .into_iter()
-        .filter_map(|call| Some(Call { path: own_path(prober, &call.path)?, ..call }))
+        .filter_map(|call| {
+            Some(Call {
+                path: own_path(prober, &call.path)?,
+                ..call
+            })
+        })
         .collect();
     calls.retain(|call| seen.insert(call.path.clone()));
     if calls.len() > MOST_CALLS {
-        warnings.push(Warning::ManyCalls { found: calls.len(), limit: MOST_CALLS });
+        warnings.push(Warning::ManyCalls {
+            found: calls.len(),
+            limit: MOST_CALLS,
+        });
         calls.truncate(MOST_CALLS);
     }
     calls.sort_by_key(|call| (call.path.matches(HOLE).count(), call.path.len()));
@@ -57,11 +70,17 @@ pub fn find_calls(
     let mut tried = HashSet::new();
     for call in &calls {
         let is_whole = call.path.starts_with("/api/")
-            || bases.iter().any(|base| call.path.starts_with(&format!("{base}/")));
+            || bases
+                .iter()
+                .any(|base| call.path.starts_with(&format!("{base}/")));
         let own_bases = if is_whole { &[] } else { &bases[..] };
         let prefixes = own_bases.iter().map(String::as_str).chain([""]);
         for operation in prefixes.map(|base| operation(base, &call.path)) {
-            if !tried.insert((operation.route(), operation.fixed_query.clone(), operation.parameters.len())) {
+            if !tried.insert((
+                operation.route(),
+                operation.fixed_query.clone(),
+                operation.parameters.len(),
+            )) {
                 break;
             }
             let is_data = |read: &Read| {
@@ -86,22 +105,37 @@ pub fn find_calls(
     found
 }
 
-fn read_scripts(prober: &mut Prober, page: &[u8], urls: Vec<String>, warnings: &mut Vec<Warning>) -> Names {
+fn read_scripts(
+    prober: &mut Prober,
+    page: &[u8],
+    urls: Vec<String>,
+    warnings: &mut Vec<Warning>,
+) -> Names {
     let mut names = script::scan(page);
     let mut seen: HashSet<String> = urls.iter().cloned().collect();
-    let mut server = urls.iter().find_map(|url| script::development_server(url.as_bytes()));
+    let mut server = urls
+        .iter()
+        .find_map(|url| script::development_server(url.as_bytes()));
     let mut queue = VecDeque::from(urls);
     // A development server hands out the libraries one by one, and they name no path of this site.
     let is_own_code = |url: &String| !url.contains("node_modules") && !url.contains("/@");
     for _ in 0..MOST_SCRIPTS {
-        let Some(url) = std::iter::from_fn(|| queue.pop_front()).find(is_own_code) else { break };
-        let Ok((url, code)) = prober.document(&url, MAX_PAGE) else { continue };
+        let Some(url) = std::iter::from_fn(|| queue.pop_front()).find(is_own_code) else {
+            break;
+        };
+        let Ok((url, code)) = prober.document(&url, MAX_PAGE) else {
+            continue;
+        };
         if code.trim_ascii_start().starts_with(b"<") {
             continue;
         }
-        server = server.or_else(|| script::development_server(&code).filter(|name| *name == "webpack"));
+        server =
+            server.or_else(|| script::development_server(&code).filter(|name| *name == "webpack"));
         let found = script::scan(&code);
-        let chunks = found.scripts.iter().filter_map(|name| prober.scope.own(&chunk_url(&url, name)?));
+        let chunks = found
+            .scripts
+            .iter()
+            .filter_map(|name| prober.scope.own(&chunk_url(&url, name)?));
         queue.extend(chunks.filter(|chunk| seen.insert(chunk.clone())));
         names.calls.extend(found.calls);
         names.bases.extend(found.bases);
@@ -113,8 +147,17 @@ fn read_scripts(prober: &mut Prober, page: &[u8], urls: Vec<String>, warnings: &
 /// A bundler writes `assets/a.js` from the root of its output, which is above the script's own folder.
 fn chunk_url(script: &str, name: &str) -> Option<Url> {
     let folder = name.split_once('/').map(|(first, _)| format!("/{first}/"));
-    let root = folder.and_then(|folder| script.rfind(&folder)).map_or(script, |at| &script[..=at]);
-    Url::parse(if name.starts_with(['.', '/']) { script } else { root }).ok()?.join(name).ok()
+    let root = folder
+        .and_then(|folder| script.rfind(&folder))
+        .map_or(script, |at| &script[..=at]);
+    Url::parse(if name.starts_with(['.', '/']) {
+        script
+    } else {
+        root
+    })
+    .ok()?
+    .join(name)
+    .ok()
 }
 
 /// `None` for a URL of another site.
@@ -129,10 +172,17 @@ fn own_path(prober: &Prober, reference: &str) -> Option<String> {
 fn operation(base: &str, reference: &str) -> Operation {
     let (path, query) = reference.split_once('?').unwrap_or((reference, ""));
     // What is glued to the end of a word is most often a query that may be empty.
-    let path = path.strip_suffix(HOLE).filter(|rest| !rest.ends_with('/')).unwrap_or(path);
-    let (computed, fixed): (Vec<&str>, Vec<&str>) = query.split('&').partition(|pair| pair.contains(HOLE));
+    let path = path
+        .strip_suffix(HOLE)
+        .filter(|rest| !rest.ends_with('/'))
+        .unwrap_or(path);
+    let (computed, fixed): (Vec<&str>, Vec<&str>) =
+        query.split('&').partition(|pair| pair.contains(HOLE));
     let parameter = |name: &str| {
-        let is_number = matches!(name, "page" | "limit" | "offset" | "size" | "per_page" | "skip");
+        let is_number = matches!(
+            name,
+            "page" | "limit" | "offset" | "size" | "per_page" | "skip"
+        );
         Parameter {
             name: name.into(),
             guess: Some(if is_number { json!(1) } else { json!("a") }),
@@ -143,7 +193,9 @@ fn operation(base: &str, reference: &str) -> Operation {
         base: base.into(),
         path: path.into(),
         fixed_query: fixed.join("&"),
-        path_parameters: pieces(path).filter_map(|piece| piece.1.map(parameter)).collect(),
+        path_parameters: pieces(path)
+            .filter_map(|piece| piece.1.map(parameter))
+            .collect(),
         parameters: computed
             .iter()
             .filter_map(|pair| pair.split_once('='))

@@ -8,8 +8,17 @@ use crate::text::notation::words;
 
 /// A POST gives a token if its path ends in one of these, it takes only a name and a password,
 /// and the description has a scheme that sends a token.
-const TOKEN_PATHS: [&str; 9] =
-    ["token", "tokenauth", "authtoken", "tokenpair", "tokenobtain", "jwt", "jwtcreate", "login", "signin"];
+const TOKEN_PATHS: [&str; 9] = [
+    "token",
+    "tokenauth",
+    "authtoken",
+    "tokenpair",
+    "tokenobtain",
+    "jwt",
+    "jwtcreate",
+    "login",
+    "signin",
+];
 const CREDENTIAL_FIELDS: [&str; 3] = ["username", "email", "password"];
 
 /// What a description declares of signing in.
@@ -25,24 +34,41 @@ pub struct Security {
 
 /// Reports whether a list of security requirements leaves no way in without credentials.
 pub fn is_required(requirements: &Value) -> bool {
-    let is_demand = |requirement: &Value| requirement.as_object().is_some_and(|schemes| !schemes.is_empty());
-    requirements.as_array().is_some_and(|list| !list.is_empty() && list.iter().all(is_demand))
+    let is_demand = |requirement: &Value| {
+        requirement
+            .as_object()
+            .is_some_and(|schemes| !schemes.is_empty())
+    };
+    requirements
+        .as_array()
+        .is_some_and(|list| !list.is_empty() && list.iter().all(is_demand))
 }
 
 /// Reads the security schemes of a document whose base path is `base`.
 pub fn read(document: &Value, base: &str) -> Security {
-    let listed = document["components"].get("securitySchemes").unwrap_or(&document["securityDefinitions"]);
+    let listed = document["components"]
+        .get("securitySchemes")
+        .unwrap_or(&document["securityDefinitions"]);
     let schemes: Vec<&Value> = listed
         .as_object()
         .into_iter()
         .flatten()
         .filter_map(|(_, scheme)| resolve(document, scheme))
         .collect();
-    let is_http =
-        |name: &str| schemes.iter().any(|scheme| text(&scheme["scheme"]).eq_ignore_ascii_case(name));
-    let in_header = schemes.iter().find(|scheme| text(&scheme["name"]).eq_ignore_ascii_case("authorization"));
+    let is_http = |name: &str| {
+        schemes
+            .iter()
+            .any(|scheme| text(&scheme["scheme"]).eq_ignore_ascii_case(name))
+    };
+    let in_header = schemes
+        .iter()
+        .find(|scheme| text(&scheme["name"]).eq_ignore_ascii_case("authorization"));
     let declared = schemes.iter().find_map(|scheme| {
-        let swagger = if scheme["flow"] == "password" { scheme["tokenUrl"].as_str() } else { None };
+        let swagger = if scheme["flow"] == "password" {
+            scheme["tokenUrl"].as_str()
+        } else {
+            None
+        };
         scheme["flows"]["password"]["tokenUrl"].as_str().or(swagger)
     });
     let takes_basic = is_http("basic") || schemes.iter().any(|scheme| scheme["type"] == "basic");
@@ -55,21 +81,39 @@ pub fn read(document: &Value, base: &str) -> Security {
         None => None,
     };
     // Django REST framework has no field for its word, and says `required prefix "Token"`.
-    let prefix = in_header
-        .and_then(|scheme| scheme["description"].as_str()?.split_once("prefix \"")?.1.split_once('"'));
-    let prefix = prefix.map(|(word, _)| word).filter(|word| crate::cli::values::is_token(word));
+    let prefix = in_header.and_then(|scheme| {
+        scheme["description"]
+            .as_str()?
+            .split_once("prefix \"")?
+            .1
+            .split_once('"')
+    });
+    let prefix = prefix
+        .map(|(word, _)| word)
+        .filter(|word| crate::cli::values::is_token(word));
     Security {
         token_url,
         scopes: demanded_scopes(document),
-        scheme: if is_http("bearer") { None } else { prefix.map(Into::into) },
+        scheme: if is_http("bearer") {
+            None
+        } else {
+            prefix.map(Into::into)
+        },
     }
 }
 
 fn demanded_scopes(document: &Value) -> Vec<String> {
-    let reads = document["paths"].as_object().into_iter().flatten().filter_map(|(_, item)| item.get("get"));
+    let reads = document["paths"]
+        .as_object()
+        .into_iter()
+        .flatten()
+        .filter_map(|(_, item)| item.get("get"));
     // The requirements of one operation are alternatives, so the first that names scopes is enough.
     let of_read = |read: &Value| -> Option<Vec<String>> {
-        let requirements = read.get("security").unwrap_or(&document["security"]).as_array()?;
+        let requirements = read
+            .get("security")
+            .unwrap_or(&document["security"])
+            .as_array()?;
         let scopes = requirements
             .iter()
             .filter_map(Value::as_object)
@@ -78,14 +122,22 @@ fn demanded_scopes(document: &Value) -> Vec<String> {
             .find(|list| !list.is_empty())?;
         Some(scopes.iter().map(text).collect())
     };
-    Vec::from_iter(reads.filter_map(of_read).flatten().collect::<std::collections::BTreeSet<_>>())
+    Vec::from_iter(
+        reads
+            .filter_map(of_read)
+            .flatten()
+            .collect::<std::collections::BTreeSet<_>>(),
+    )
 }
 
 fn token_operation<'a>(document: &'a Value) -> Option<&'a str> {
     let gives_token = |(path, item): &(&'a String, &'a Value)| {
         let name = words(path).concat();
         let schemas = schemas(document, &item["post"]["requestBody"]);
-        let properties = schemas.iter().filter_map(|schema| schema["properties"].as_object()).flatten();
+        let properties = schemas
+            .iter()
+            .filter_map(|schema| schema["properties"].as_object())
+            .flatten();
         let fields: Vec<&str> = properties
             .filter(|(_, field)| field["readOnly"] != true)
             .map(|(name, _)| name.as_str())
@@ -94,7 +146,11 @@ fn token_operation<'a>(document: &'a Value) -> Option<&'a str> {
             && fields.contains(&"password")
             && fields.iter().all(|field| CREDENTIAL_FIELDS.contains(field))
     };
-    document["paths"].as_object()?.iter().find(gives_token).map(|(path, _)| path.as_str())
+    document["paths"]
+        .as_object()?
+        .iter()
+        .find(gives_token)
+        .map(|(path, _)| path.as_str())
 }
 
 #[cfg(test)]
@@ -113,10 +169,16 @@ mod tests {
             let body = json!({"content": {"application/json": {"schema": {"properties": {"password": {}, extra: {}}}}}});
             let document = json!({"openapi": "3.0.0", "paths": {path: {"post": {"requestBody": body}}},
                                   "components": {"securitySchemes": {"a": {"type": "http", "scheme": scheme}}}});
-            let description =
-                super::super::openapi::read(&document, "/", &crate::settings::Settings::of("localhost").site)
-                    .unwrap();
-            assert_eq!(description.security.token_url.as_deref(), is_taken.then_some(path));
+            let description = super::super::openapi::read(
+                &document,
+                "/",
+                &crate::settings::Settings::of("localhost").site,
+            )
+            .unwrap();
+            assert_eq!(
+                description.security.token_url.as_deref(),
+                is_taken.then_some(path)
+            );
         }
     }
 }

@@ -31,7 +31,10 @@ pub enum Gap {
 
 impl Gap {
     fn is_closed(&self) -> bool {
-        matches!(self, Gap::Missed(Miss::Refused(401 | 403) | Miss::Skipped(Reason::Closed)))
+        matches!(
+            self,
+            Gap::Missed(Miss::Refused(401 | 403) | Miss::Skipped(Reason::Closed))
+        )
     }
 
     fn text(&self) -> String {
@@ -57,7 +60,9 @@ impl Survey {
                 return skipped.add(operation, Reason::ActionLink);
             }
             Err(Gap::Missed(Miss::Skipped(reason))) => skipped.add(operation, *reason),
-            Err(gap) if gap.is_closed() => skipped.add_with_detail(operation, Reason::Closed, &gap.text()),
+            Err(gap) if gap.is_closed() => {
+                skipped.add_with_detail(operation, Reason::Closed, &gap.text())
+            }
             Err(gap) => skipped.add_with_detail(operation, Reason::Unfilled, &gap.text()),
         }
         let outcome = outcome.map(|reads| {
@@ -65,7 +70,11 @@ impl Survey {
             self.reads.extend(reads);
             identities
         });
-        self.entries.push(Entry { operation: operation.into(), is_secured, outcome });
+        self.entries.push(Entry {
+            operation: operation.into(),
+            is_secured,
+            outcome,
+        });
     }
 
     /// Takes in the survey of another description.
@@ -76,11 +85,26 @@ impl Survey {
 
     /// Fails if the credentials opened nothing that needs them, or if there are none and all needs them.
     pub fn check_access(&self, is_signed_in: bool) -> Result<()> {
-        let closed: Vec<&Entry> =
-            self.entries.iter().filter(|entry| entry.outcome.as_ref().is_err_and(Gap::is_closed)).collect();
-        let Some(Entry { operation, outcome: Err(gap), .. }) = closed.first() else { return Ok(()) };
-        let open: Vec<&Entry> = self.entries.iter().filter(|entry| entry.outcome.is_ok()).collect();
-        let is_unknown = |entry: &&&Entry| !matches!(entry.outcome, Err(Gap::Missed(Miss::Refused(403))));
+        let closed: Vec<&Entry> = self
+            .entries
+            .iter()
+            .filter(|entry| entry.outcome.as_ref().is_err_and(Gap::is_closed))
+            .collect();
+        let Some(Entry {
+            operation,
+            outcome: Err(gap),
+            ..
+        }) = closed.first()
+        else {
+            return Ok(());
+        };
+        let open: Vec<&Entry> = self
+            .entries
+            .iter()
+            .filter(|entry| entry.outcome.is_ok())
+            .collect();
+        let is_unknown =
+            |entry: &&&Entry| !matches!(entry.outcome, Err(Gap::Missed(Miss::Refused(403))));
         let unknown = closed.iter().filter(is_unknown).count();
         let are_refused = match closed.iter().any(|entry| entry.is_secured) {
             true => unknown > 0 && !open.iter().any(|entry| entry.is_secured),
@@ -103,26 +127,48 @@ impl Survey {
         if self.entries.is_empty() {
             return;
         }
-        let planned: HashSet<u64> = plan.requests.iter().map(|request| request.identity()).collect();
+        let planned: HashSet<u64> = plan
+            .requests
+            .iter()
+            .map(|request| request.identity())
+            .collect();
         let mut untested = Vec::new();
         let mut unchosen = Vec::new();
         for entry in &self.entries {
             let gap = match &entry.outcome {
-                Ok(identities) if identities.iter().any(|identity| planned.contains(identity)) => continue,
+                Ok(identities) if identities.iter().any(|identity| planned.contains(identity)) => {
+                    continue;
+                }
                 Ok(_) => &Gap::Missed(Miss::Skipped(Reason::MaxUrls)),
                 Err(gap) => gap,
             };
-            if !matches!(gap, Gap::Missed(Miss::Skipped(Reason::Excluded | Reason::NotIncluded))) {
+            if !matches!(
+                gap,
+                Gap::Missed(Miss::Skipped(Reason::Excluded | Reason::NotIncluded))
+            ) {
                 unchosen.push((entry.operation.clone(), gap.text()));
             }
-            untested.push(Untested { operation: entry.operation.clone(), reason: gap.text() });
+            untested.push(Untested {
+                operation: entry.operation.clone(),
+                reason: gap.text(),
+            });
         }
         let operations = self.entries.len();
         if let Some((first, reason)) = unchosen.first().cloned() {
             plan.caveats.push(
-                Caveat::UntestedReads { untested: unchosen.len(), operations, first, reason }.to_string(),
+                Caveat::UntestedReads {
+                    untested: unchosen.len(),
+                    operations,
+                    first,
+                    reason,
+                }
+                .to_string(),
             );
         }
-        plan.coverage = Some(Coverage { operations, tested: operations - untested.len(), untested });
+        plan.coverage = Some(Coverage {
+            operations,
+            tested: operations - untested.len(),
+            untested,
+        });
     }
 }

@@ -41,18 +41,27 @@ pub struct Access {
 impl Access {
     /// Fails if the credentials opened nothing, and says so if they left something closed.
     pub fn judge(&self, is_signed_in: bool) -> Result<Option<Caveat>> {
-        let Some((first, barrier)) = self.closed.first() else { return Ok(None) };
-        let unauthorized = |(_, barrier): &&(Job, Barrier)| *barrier == Barrier::Status(401, Media::Json);
-        let is_api_closed = self.open_data == 0 && self.closed.iter().filter(unauthorized).count() >= 2;
+        let Some((first, barrier)) = self.closed.first() else {
+            return Ok(None);
+        };
+        let unauthorized =
+            |(_, barrier): &&(Job, Barrier)| *barrier == Barrier::Status(401, Media::Json);
+        let is_api_closed =
+            self.open_data == 0 && self.closed.iter().filter(unauthorized).count() >= 2;
         let is_all_closed = self.open_pages + self.open_data == 0
-            && self.closed.iter().any(|closed| closed.1.may_be_a_lost_session());
+            && self
+                .closed
+                .iter()
+                .any(|closed| closed.1.may_be_a_lost_session());
         if is_signed_in && (is_all_closed || is_api_closed) {
             return Err(refused(&first.url, *barrier));
         }
         // Most public sites have a few pages for members, and testing the rest is what a user without credentials means.
         let matters = is_signed_in || self.closed.len() > self.open_pages + self.open_data;
-        Ok(matters
-            .then(|| Caveat::ClosedPages { pages: self.closed.len(), first: target_of(&first.url).into() }))
+        Ok(matters.then(|| Caveat::ClosedPages {
+            pages: self.closed.len(),
+            first: target_of(&first.url).into(),
+        }))
     }
 }
 

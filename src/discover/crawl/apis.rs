@@ -21,20 +21,37 @@ pub fn from_description(
     start: &Entrance,
     warnings: &mut Vec<Warning>,
 ) -> Result<Option<Found>> {
-    let has_links = !api::is_front_door(&frontier.next_targets()) && !frontier.results.findings.has_shell();
-    let mut prober = Prober { visitor, scope: &frontier.scope, robots: &frontier.robots };
-    let Some(mut found) =
-        api::find(context, &mut prober, start, has_links, &mut frontier.results.skipped, warnings)?
+    let has_links =
+        !api::is_front_door(&frontier.next_targets()) && !frontier.results.findings.has_shell();
+    let mut prober = Prober {
+        visitor,
+        scope: &frontier.scope,
+        robots: &frontier.robots,
+    };
+    let Some(mut found) = api::find(
+        context,
+        &mut prober,
+        start,
+        has_links,
+        &mut frontier.results.skipped,
+        warnings,
+    )?
     else {
         return Ok(None);
     };
-    found.survey.check_access(context.settings.discovery.is_signed_in)?;
+    found
+        .survey
+        .check_access(context.settings.discovery.is_signed_in)?;
     // An API's root need not answer.
     frontier.results.broken.clear();
     if found.replaces_start {
         frontier.forget_start(target_of(&start.url));
     }
-    plan(frontier, std::mem::take(&mut found.survey.reads), &found.source);
+    plan(
+        frontier,
+        std::mem::take(&mut found.survey.reads),
+        &found.source,
+    );
     Ok(Some(found))
 }
 
@@ -49,11 +66,25 @@ pub fn from_scripts(
     if scripts.is_empty() && !frontier.results.findings.has_shell() {
         return;
     }
-    let mut prober = Prober { visitor, scope: &frontier.scope, robots: &frontier.robots };
-    let calls = api::find_calls(&mut prober, &start.body, scripts, &mut frontier.results.skipped, warnings);
+    let mut prober = Prober {
+        visitor,
+        scope: &frontier.scope,
+        robots: &frontier.robots,
+    };
+    let calls = api::find_calls(
+        &mut prober,
+        &start.body,
+        scripts,
+        &mut frontier.results.skipped,
+        warnings,
+    );
     for (path, status) in calls.closed {
         let job = Job::new(format!("{}{path}", frontier.scope.origin()), None);
-        frontier.results.access.closed.push((job, Barrier::Status(status, Media::Json)));
+        frontier
+            .results
+            .access
+            .closed
+            .push((job, Barrier::Status(status, Media::Json)));
     }
     plan(frontier, calls.reads, target_of(&start.url));
 }
@@ -63,7 +94,10 @@ fn plan(frontier: &mut Frontier, reads: Vec<Read>, source: &str) {
     for Read { request, mut page } in reads {
         // Its links lead to the same operations, and would give them other names.
         page.facts = Default::default();
-        let job = Job::new(format!("{}{}", frontier.scope.origin(), request.target), Some(found_on.clone()));
+        let job = Job::new(
+            format!("{}{}", frontier.scope.origin(), request.target),
+            Some(found_on.clone()),
+        );
         frontier.add_request(request, job, page);
     }
 }

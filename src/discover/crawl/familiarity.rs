@@ -62,8 +62,14 @@ pub struct Familiarity {
 /// Returns the family of `target`, and whether it is one of views. What follows a hash is a file's name.
 fn kin(target: &str) -> (u64, bool) {
     let mut segments = target.split('?').next().unwrap_or_default().split('/');
-    match segments.clone().position(|segment| segment.len() >= 32 && is_hash(segment)) {
-        Some(hash) => (fingerprint(segments.by_ref().take(hash).collect::<Vec<_>>()), true),
+    match segments
+        .clone()
+        .position(|segment| segment.len() >= 32 && is_hash(segment))
+    {
+        Some(hash) => (
+            fingerprint(segments.by_ref().take(hash).collect::<Vec<_>>()),
+            true,
+        ),
         None => (family_of(target, None), is_view(target)),
     }
 }
@@ -76,14 +82,21 @@ fn is_view(target: &str) -> bool {
 
 /// Returns what the URLs share that differ from `target` only in their ids.
 fn pattern(target: &str) -> u64 {
-    fingerprint(target.split(['/', '?', '&', ';', '=']).map(label).collect::<Vec<_>>())
+    fingerprint(
+        target
+            .split(['/', '?', '&', ';', '='])
+            .map(label)
+            .collect::<Vec<_>>(),
+    )
 }
 
 impl Familiarity {
     /// Begins a wave of requests.
     pub fn begin_wave(&mut self, haste: Haste) {
         self.haste = haste;
-        self.families.values_mut().for_each(|family| family.in_wave = 0);
+        self.families
+            .values_mut()
+            .for_each(|family| family.in_wave = 0);
     }
 
     /// Says when `target` is opened.
@@ -177,8 +190,11 @@ mod tests {
                 return 300 - waiting.len();
             }
             for n in wave {
-                let mut sketch =
-                    features(n).map(|features| Sketch { features: features.into(), text: 0, is_json: false });
+                let mut sketch = features(n).map(|features| Sketch {
+                    features: features.into(),
+                    text: 0,
+                    is_json: false,
+                });
                 known.note_page(&target(n), true, sketch.as_mut());
             }
         }
@@ -191,7 +207,10 @@ mod tests {
         assert_eq!(opened(|n| format!("/?id={n}"), same), FIRST_PAGES);
         assert_eq!(opened(|n| format!("/?id={n}&a=log"), same), FIRST_VIEWS);
         assert_eq!(opened(|n| format!("/log?id={n}"), same), FIRST_VIEWS);
-        assert_eq!(opened(|n| format!("/p/{n}"), |n| Some((0..20 + n / 5).collect())), 300);
+        assert_eq!(
+            opened(|n| format!("/p/{n}"), |n| Some((0..20 + n / 5).collect())),
+            300
+        );
         assert_eq!(opened(|n| format!("/p/{n}"), |_| Some(vec![1])), 300);
         assert_eq!(opened(|n| format!("/p/{n}"), |_| None), 300);
         assert_eq!(opened(|n| format!("/p/{n}.html"), same), 300);
@@ -200,11 +219,25 @@ mod tests {
     #[test]
     fn haste_spares_urls_that_differ_only_in_ids_and_none_that_have_names() {
         let (page, same) = (|n| format!("/p/{n}"), |_| Some((0..20).collect()));
-        let after = |pages| move |opened| if opened < pages { Haste::NotYet } else { Haste::Now };
+        let after = |pages| {
+            move |opened| {
+                if opened < pages {
+                    Haste::NotYet
+                } else {
+                    Haste::Now
+                }
+            }
+        };
         assert_eq!(opened_in_haste(after(300), page, same), FIRST_PAGES);
         assert_eq!(opened_in_haste(after(20), page, same), 2 * FIRST_VIEWS);
         assert_eq!(opened_in_haste(after(0), page, same), FEW);
-        assert_eq!(opened_in_haste(after(0), |n| format!("/p/{n}?tab=t{}", n % 2), same), 2 * FEW);
-        assert_eq!(opened_in_haste(after(0), |n| format!("/p/tool{n}"), same), FIRST_PAGES);
+        assert_eq!(
+            opened_in_haste(after(0), |n| format!("/p/{n}?tab=t{}", n % 2), same),
+            2 * FEW
+        );
+        assert_eq!(
+            opened_in_haste(after(0), |n| format!("/p/tool{n}"), same),
+            FIRST_PAGES
+        );
     }
 }

@@ -56,16 +56,30 @@ impl Findings {
 
     /// Returns a warning for each kind of finding.
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
-        let shells = self.shells.warning(|first, pages| Warning::Shell { first, pages });
-        let false_assets = self.false_assets.warning(|first, assets| Warning::FalseAsset { first, assets });
-        let unread = self.unread.warning(|first, pages| Warning::UnreadLinks { first, pages });
-        [if self.real_data == 0 { shells } else { None }, false_assets, unread].into_iter().flatten()
+        let shells = self
+            .shells
+            .warning(|first, pages| Warning::Shell { first, pages });
+        let false_assets = self
+            .false_assets
+            .warning(|first, assets| Warning::FalseAsset { first, assets });
+        let unread = self
+            .unread
+            .warning(|first, pages| Warning::UnreadLinks { first, pages });
+        [
+            if self.real_data == 0 { shells } else { None },
+            false_assets,
+            unread,
+        ]
+        .into_iter()
+        .flatten()
     }
 
     /// Reports whether the plan is mostly a shell or a sign-in page.
     pub fn caveat(&self) -> Option<Caveat> {
         match self.real_data {
-            0 if self.shells.count > 0 && self.shells.count >= self.real_pages => Some(Caveat::OnlyShell),
+            0 if self.shells.count > 0 && self.shells.count >= self.real_pages => {
+                Some(Caveat::OnlyShell)
+            }
             0 if self.sign_in_pages > 0 && self.real_pages == 0 => Some(Caveat::OnlySignIn),
             _ => None,
         }

@@ -32,12 +32,21 @@ pub struct Chain {
 impl Job {
     /// Makes the job of a page.
     pub fn new(url: String, found_on: Option<Arc<str>>) -> Job {
-        Job { url, found_on, accepts_html: true, ..Job::default() }
+        Job {
+            url,
+            found_on,
+            accepts_html: true,
+            ..Job::default()
+        }
     }
 
     /// Goes back to the link that the job began as.
     pub fn into_link(self) -> Job {
-        Job { url: self.chain.map_or(self.url, |chain| chain.link), chain: None, ..self }
+        Job {
+            url: self.chain.map_or(self.url, |chain| chain.link),
+            chain: None,
+            ..self
+        }
     }
 
     /// Returns the URL that the job began as.

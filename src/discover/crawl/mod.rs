@@ -46,20 +46,45 @@ pub fn crawl<'a>(
     url: &Url,
     naming: Naming,
 ) -> Result<Discovered> {
-    let Context { settings, site, fetcher, .. } = *context;
+    let Context {
+        settings,
+        site,
+        fetcher,
+        ..
+    } = *context;
     let mut warnings = Vec::new();
-    let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
-    let Start { mut frontier, failure, refusal, entrance } =
-        start::visit(&mut visitor, scope, url, &mut warnings)?;
-    let earlier = naming.baseline.iter().flat_map(|baseline| baseline.requests);
-    frontier.planned_before = earlier.map(|request| fingerprint(request.target.as_str())).collect();
+    let mut visitor = Visitor {
+        settings,
+        fetcher,
+        client: Client::new(site),
+        keeps_bodies: true,
+    };
+    let Start {
+        mut frontier,
+        failure,
+        refusal,
+        entrance,
+    } = start::visit(&mut visitor, scope, url, &mut warnings)?;
+    let earlier = naming
+        .baseline
+        .iter()
+        .flat_map(|baseline| baseline.requests);
+    frontier.planned_before = earlier
+        .map(|request| fingerprint(request.target.as_str()))
+        .collect();
     let goes_further = settings.discovery.follow_links && settings.discovery.max_depth > 0;
     let mut api = None;
     if goes_further {
         if settings.discovery.sitemaps && refusal.is_none() {
             seeds::from_sitemaps(&mut frontier, fetcher, &mut visitor.client, &mut warnings);
         }
-        api = apis::from_description(context, &mut frontier, &mut visitor, &entrance, &mut warnings)?;
+        api = apis::from_description(
+            context,
+            &mut frontier,
+            &mut visitor,
+            &entrance,
+            &mut warnings,
+        )?;
     }
     if let (Some(error), None) = (refusal, &api) {
         return Err(error);
@@ -70,11 +95,15 @@ pub fn crawl<'a>(
         apis::from_scripts(&mut frontier, &mut visitor, &entrance, &mut warnings);
     }
     let skipped = &frontier.results.skipped;
-    let remedy =
-        if skipped.total(Reason::Robots) > 0 { format!("; {}", start::IGNORE_ROBOTS) } else { String::new() };
+    let remedy = if skipped.total(Reason::Robots) > 0 {
+        format!("; {}", start::IGNORE_ROBOTS)
+    } else {
+        String::new()
+    };
     let failure = if api.is_some() { None } else { failure };
-    let why_empty =
-        failure.unwrap_or_else(|| format!("every URL was skipped: {}", skipped.summary())) + &remedy;
+    let why_empty = failure
+        .unwrap_or_else(|| format!("every URL was skipped: {}", skipped.summary()))
+        + &remedy;
     let Frontier { results, scope, .. } = frontier;
     let mut plan = results.into_plan(&settings.discovery, scope.origin(), naming, &mut warnings)?;
     if plan.requests.is_empty() && !interrupt::requested() {
@@ -84,7 +113,11 @@ pub fn crawl<'a>(
         api.survey.cover(&mut plan);
         api.security
     });
-    Ok(Discovered { plan, warnings, security: security.unwrap_or_default() })
+    Ok(Discovered {
+        plan,
+        warnings,
+        security: security.unwrap_or_default(),
+    })
 }
 
 fn run_pool(
@@ -94,7 +127,12 @@ fn run_pool(
     first: Client,
     warnings: &mut Vec<Warning>,
 ) -> Result<()> {
-    let Context { settings, site, fetcher, progress } = *context;
+    let Context {
+        settings,
+        site,
+        fetcher,
+        progress,
+    } = *context;
     let origin = &frontier.scope.origin().to_owned();
     let (jobs, queue) = crossbeam_channel::unbounded::<(usize, Job)>();
     let (done, outcomes) = crossbeam_channel::unbounded();
@@ -103,27 +141,50 @@ fn run_pool(
         let spawn = |client: Client| {
             let queue = queue.clone();
             let done = done.clone();
-            thread::Builder::new().name("crawler".into()).spawn_scoped(threads, move || {
-                let mut visitor = Visitor { settings, fetcher, client, keeps_bodies: false };
-                for (index, job) in queue {
-                    let outcome = visitor.get(origin, target_of(&job.url), job.accepts_html);
-                    let _ = done.send((index, job, outcome));
-                }
-            })
+            thread::Builder::new()
+                .name("crawler".into())
+                .spawn_scoped(threads, move || {
+                    let mut visitor = Visitor {
+                        settings,
+                        fetcher,
+                        client,
+                        keeps_bodies: false,
+                    };
+                    for (index, job) in queue {
+                        let outcome = visitor.get(origin, target_of(&job.url), job.accepts_html);
+                        let _ = done.send((index, job, outcome));
+                    }
+                })
         };
-        if clients.take(settings.discovery.crawlers).flat_map(spawn).count() == 0 {
+        if clients
+            .take(settings.discovery.crawlers)
+            .flat_map(spawn)
+            .count()
+            == 0
+        {
             return Err(Error::no_thread());
         }
         drop(done);
         let jobs = jobs;
-        let mut tries_left = if settings.credentials.login.is_some() { SIGN_IN_TRIES } else { 0 };
+        let mut tries_left = if settings.credentials.login.is_some() {
+            SIGN_IN_TRIES
+        } else {
+            0
+        };
         let mut explained = 0;
         loop {
             let wave = frontier.next_wave();
             if wave.is_empty() && (tries_left == 0 || !frontier.may_have_lost_session(explained)) {
                 return Ok(());
             }
-            run_wave(wave, &jobs, &outcomes, frontier, progress, 2 * settings.discovery.crawlers);
+            run_wave(
+                wave,
+                &jobs,
+                &outcomes,
+                frontier,
+                progress,
+                2 * settings.discovery.crawlers,
+            );
             if tries_left > 0 && frontier.may_have_lost_session(explained) {
                 tries_left -= 1;
                 explained = frontier.results.access.closed.len();
@@ -159,7 +220,9 @@ fn run_wave(
                 in_flight += usize::from(jobs.send(job).is_ok());
                 continue;
             }
-            let Ok((finished, job, outcome)) = outcomes.recv() else { return };
+            let Ok((finished, job, outcome)) = outcomes.recv() else {
+                return;
+            };
             in_flight -= 1;
             held_links += outcome.links();
             early.insert(finished, (job, outcome));
@@ -168,6 +231,9 @@ fn run_wave(
             held_links -= outcome.links();
             frontier.settle(job, outcome);
         }
-        progress(frontier.results.pages.len(), size - index - 1 + frontier.queued());
+        progress(
+            frontier.results.pages.len(),
+            size - index - 1 + frontier.queued(),
+        );
     }
 }

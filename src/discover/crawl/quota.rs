@@ -19,7 +19,10 @@ pub fn allot(targets: &[&str], places: usize) -> Vec<bool> {
         .for_each(|(template, _)| *template += "/?");
     let mut order = take_turns(templates.iter().map(String::as_str).enumerate().collect());
     let mut seen = HashSet::new();
-    let is_first_of_route: Vec<bool> = templates.iter().map(|template| seen.insert(template)).collect();
+    let is_first_of_route: Vec<bool> = templates
+        .iter()
+        .map(|template| seen.insert(template))
+        .collect();
     // A trap in the path makes endless routes, so only a modest number are each promised a place.
     if seen.len() <= places.div_ceil(2) {
         order.sort_by_key(|&index| !is_first_of_route[index]);
@@ -32,7 +35,10 @@ pub fn allot(targets: &[&str], places: usize) -> Vec<bool> {
 /// Each entry is an index and the rest of its template.
 fn take_turns(mut entries: Vec<(usize, &str)>) -> Vec<usize> {
     fn split(template: &str) -> (&str, &str) {
-        let end = template.get(1..).and_then(|rest| rest.find('/')).map_or(template.len(), |slash| slash + 1);
+        let end = template
+            .get(1..)
+            .and_then(|rest| rest.find('/'))
+            .map_or(template.len(), |slash| slash + 1);
         template.split_at(end)
     }
     entries.sort_by_key(|&(_, template)| split(template).0);
@@ -41,9 +47,19 @@ fn take_turns(mut entries: Vec<(usize, &str)>) -> Vec<usize> {
         let (first_index, first_template) = section[0];
         let order = match first_template {
             "" => section.iter().map(|entry| entry.0).collect(),
-            _ => take_turns(section.iter().map(|&(index, template)| (index, split(template).1)).collect()),
+            _ => take_turns(
+                section
+                    .iter()
+                    .map(|&(index, template)| (index, split(template).1))
+                    .collect(),
+            ),
         };
-        turns.extend(order.into_iter().enumerate().map(|(turn, index)| (turn, first_index, index)));
+        turns.extend(
+            order
+                .into_iter()
+                .enumerate()
+                .map(|(turn, index)| (turn, first_index, index)),
+        );
     }
     turns.sort_unstable();
     turns.into_iter().map(|(_, _, index)| index).collect()
@@ -58,7 +74,11 @@ mod tests {
         let mut targets = vec!["/".to_owned()];
         targets.extend((0..500).map(|n| format!("/shop/list?facet{n}=1")));
         targets.extend((0..512).map(|n| format!("/filter/f{}/g{}/h{}", n % 8, n / 8 % 8, n / 64)));
-        targets.extend((0..8).map(|n| format!("/shop/item/{n}")).chain(["/about".into()]));
+        targets.extend(
+            (0..8)
+                .map(|n| format!("/shop/item/{n}"))
+                .chain(["/about".into()]),
+        );
         let targets: Vec<&str> = targets.iter().map(String::as_str).collect();
         let kept = allot(&targets, 50);
         assert_eq!(kept.iter().filter(|&&kept| kept).count(), 50);

@@ -42,12 +42,16 @@ impl Results {
         warnings: &mut Vec<Warning>,
     ) -> Result<Plan> {
         let mut caveats = Vec::from_iter(self.findings.caveat());
-        if warnings.iter().any(|warning| matches!(warning, Warning::SignInWall { .. })) {
+        if warnings
+            .iter()
+            .any(|warning| matches!(warning, Warning::SignInWall { .. }))
+        {
             caveats = vec![Caveat::OnlySignIn];
         }
         caveats.extend(self.access.judge(settings.is_signed_in)?);
         for (job, barrier) in &self.access.closed {
-            self.skipped.add_with_detail(&job.url, Reason::Closed, &barrier.text());
+            self.skipped
+                .add_with_detail(&job.url, Reason::Closed, &barrier.text());
         }
         if self.pages.len() == 1 && self.skipped.total(Reason::Robots) > 0 {
             warnings.push(Warning::OnlyStart);
@@ -58,7 +62,8 @@ impl Results {
         }
         // The start URL is always fetched for its links, but --exclude keeps it out of the load.
         self.drop_pages(Reason::Excluded, |page| {
-            page.found_on().is_none() && safety::filtered(settings, &page.target) == Some(Reason::Excluded)
+            page.found_on().is_none()
+                && safety::filtered(settings, &page.target) == Some(Reason::Excluded)
         });
         self.excuse_empty_lists();
         self.trim_side_pages(settings);
@@ -72,21 +77,38 @@ impl Results {
             _ => settings.mix,
         };
         let skipped = self.skipped.finish(origin, warnings);
-        let plan = Plan::new(origin, self.pages, &Naming { unopened: &self.unopened, ..naming }, warnings)
-            .mixed(mix);
-        Ok(Plan { skipped, broken_links: Some(self.broken), caveats: warning::texts(&caveats), ..plan })
+        let plan = Plan::new(
+            origin,
+            self.pages,
+            &Naming {
+                unopened: &self.unopened,
+                ..naming
+            },
+            warnings,
+        )
+        .mixed(mix);
+        Ok(Plan {
+            skipped,
+            broken_links: Some(self.broken),
+            caveats: warning::texts(&caveats),
+            ..plan
+        })
     }
 
     /// A wiki's program answers 404 when its list is empty, which is no broken link if it has answered elsewhere.
     fn excuse_empty_lists(&mut self) {
-        let programs: HashSet<&str> =
-            self.pages.iter().filter_map(|page| side_pages::program_of(&page.target)).collect();
+        let programs: HashSet<&str> = self
+            .pages
+            .iter()
+            .filter_map(|page| side_pages::program_of(&page.target))
+            .collect();
         let is_empty_list = |link: &mut BrokenLink| {
             link.status_code == 404
                 && side_pages::program_of(&link.url).is_some_and(|name| programs.contains(name))
         };
         for link in self.broken.extract_if(.., is_empty_list) {
-            self.skipped.add_with_detail(&link.url, Reason::SidePage, "404, as for an empty list");
+            self.skipped
+                .add_with_detail(&link.url, Reason::SidePage, "404, as for an empty list");
         }
     }
 
@@ -101,32 +123,49 @@ impl Results {
             page.is_side |= side_pages::mark_holds(self.side_pages.link_mark(&page.target), media);
         }
         if self.pages.iter().any(|page| page.is_side) && !settings.all_side_pages {
-            let mut names =
-                routes::assign(&self.pages, &Naming { unopened: &self.unopened, ..Naming::default() })
-                    .names
-                    .into_iter();
+            let mut names = routes::assign(
+                &self.pages,
+                &Naming {
+                    unopened: &self.unopened,
+                    ..Naming::default()
+                },
+            )
+            .names
+            .into_iter();
             let mut kept: HashMap<Option<String>, (usize, HashSet<u32>)> = HashMap::new();
             let is_surplus = |page: &mut Request| {
                 let (count, fields) = kept.entry(names.next()).or_default();
                 let known = fields.len();
                 fields.extend(
-                    page.sketch().into_iter().filter(|own| own.is_json).flat_map(|own| own.features.iter()),
+                    page.sketch()
+                        .into_iter()
+                        .filter(|own| own.is_json)
+                        .flat_map(|own| own.features.iter()),
                 );
                 let most = if fields.len() > known { 2 * FEW } else { FEW };
                 let is_surplus = page.is_side && *count >= most && page.crawl_fault().is_none();
                 *count += usize::from(page.is_side && !is_surplus);
                 is_surplus
             };
-            self.unopened.extend(self.pages.extract_if(.., is_surplus).map(|page| page.target));
+            self.unopened.extend(
+                self.pages
+                    .extract_if(.., is_surplus)
+                    .map(|page| page.target),
+            );
         }
         if !self.unopened.is_empty() {
-            let mut seen: HashSet<String> = self.pages.iter().map(|page| page.target.clone()).collect();
+            let mut seen: HashSet<String> =
+                self.pages.iter().map(|page| page.target.clone()).collect();
             self.unopened.retain(|target| seen.insert(target.clone()));
-            self.unopened.iter().for_each(|target| self.skipped.add(target, Reason::SidePage));
+            self.unopened
+                .iter()
+                .for_each(|target| self.skipped.add(target, Reason::SidePage));
         }
     }
 
     fn drop_pages(&mut self, reason: Reason, is_dropped: impl FnMut(&mut Request) -> bool) {
-        self.pages.extract_if(.., is_dropped).for_each(|page| self.skipped.add(&page.target, reason));
+        self.pages
+            .extract_if(.., is_dropped)
+            .for_each(|page| self.skipped.add(&page.target, reason));
     }
 }

@@ -42,8 +42,12 @@ pub fn from_sitemaps(
     while let Some((url, nesting)) = queue.pop_front() {
         let read = match seen.insert(url.clone()) {
             false => continue,
-            true if seen.len() > MAX_SITEMAPS => Err(format!("past the limit of {MAX_SITEMAPS} sitemaps")),
-            true if nesting > MAX_NESTING => Err(format!("past the limit of {MAX_NESTING} nested indexes")),
+            true if seen.len() > MAX_SITEMAPS => {
+                Err(format!("past the limit of {MAX_SITEMAPS} sitemaps"))
+            }
+            true if nesting > MAX_NESTING => {
+                Err(format!("past the limit of {MAX_NESTING} nested indexes"))
+            }
             true => fetch(&url, sitemap::MAX_SIZE, frontier, fetcher, client),
         };
         let found_on: Arc<str> = target_of(&url).into();
@@ -55,9 +59,8 @@ pub fn from_sitemaps(
                     }
                 }
                 Entry::Sitemap(_) if queue.len() > MAX_SITEMAPS => {}
-                Entry::Sitemap(child) => {
-                    queue.extend(locate(child, &url, &frontier.scope).map(|child| (child, nesting + 1)))
-                }
+                Entry::Sitemap(child) => queue
+                    .extend(locate(child, &url, &frontier.scope).map(|child| (child, nesting + 1))),
             }),
             // Most sites have no /sitemap.xml.
             Ok(None) if is_guess && nesting == 1 => Ok(()),
@@ -66,9 +69,15 @@ pub fn from_sitemaps(
         };
         if let Err(cause) = outcome {
             if frontier.results.skipped.total(Reason::Sitemap) == 0 {
-                warnings.push(Warning::Sitemap { url: url.clone(), cause: cause.clone() });
+                warnings.push(Warning::Sitemap {
+                    url: url.clone(),
+                    cause: cause.clone(),
+                });
             }
-            frontier.results.skipped.add_with_detail(&url, Reason::Sitemap, &cause);
+            frontier
+                .results
+                .skipped
+                .add_with_detail(&url, Reason::Sitemap, &cause);
         }
     }
 }
@@ -87,19 +96,33 @@ fn fetch(
     fetcher: &Fetcher,
     client: &mut Client,
 ) -> Result<Option<Vec<u8>>, String> {
-    if matches!(frontier.refusal(url), Some(Reason::ActionLink | Reason::Excluded | Reason::LongUrl)) {
+    if matches!(
+        frontier.refusal(url),
+        Some(Reason::ActionLink | Reason::Excluded | Reason::LongUrl)
+    ) {
         return Ok(None);
     }
     let request = Request::get(url);
     let is_allowed = |url: &String| frontier.robots.allows(target_of(url));
-    match fetcher
-        .document(client, request, limit, |next| frontier.scope.redirect(next).ok().filter(is_allowed))
-    {
-        Ok(Fetched { status: status @ 500.., .. }) => Err(Fault::status(status).message),
+    match fetcher.document(client, request, limit, |next| {
+        frontier.scope.redirect(next).ok().filter(is_allowed)
+    }) {
+        Ok(Fetched {
+            status: status @ 500..,
+            ..
+        }) => Err(Fault::status(status).message),
         Ok(Fetched { status: 300.., .. }) => Ok(None),
-        Ok(Fetched { body: Body::Whole { content, .. }, .. }) => Ok(Some(content)),
-        Ok(Fetched { body: Body::Cut(_), .. }) => Err(over_the_limit(limit)),
-        Ok(Fetched { body: Body::Undecodable { cause, .. }, .. }) => Err(cause),
+        Ok(Fetched {
+            body: Body::Whole { content, .. },
+            ..
+        }) => Ok(Some(content)),
+        Ok(Fetched {
+            body: Body::Cut(_), ..
+        }) => Err(over_the_limit(limit)),
+        Ok(Fetched {
+            body: Body::Undecodable { cause, .. },
+            ..
+        }) => Err(cause),
         Err(Miss::Failed(fault)) => Err(fault.message),
         Err(Miss::Stopped) => Err("the crawl ended first".into()),
     }

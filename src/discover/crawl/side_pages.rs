@@ -31,7 +31,9 @@ const FEW_UNMARKED: usize = 20;
 const FEW_FROM_SIDE: usize = 2;
 
 /// A page's path with one of these added is the same page for programs.
-const DATA_EXTENSIONS: [&str; 8] = [".json", ".csv", ".tsv", ".xml", ".rss", ".atom", ".yaml", ".xlsx"];
+const DATA_EXTENSIONS: [&str; 8] = [
+    ".json", ".csv", ".tsv", ".xml", ".rss", ".atom", ".yaml", ".xlsx",
+];
 
 /// What is known against a URL before it is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Hash)]
@@ -77,9 +79,16 @@ impl SidePages {
     /// Notes which marks the whole site has.
     pub fn note_start(&mut self, page: &Page, is_own: impl Fn(&Url) -> bool) {
         self.ignores_noindex = page.facts.is_noindex;
-        self.ignores_nofollow =
-            page.facts.links.iter().all(|link| link.kind != LinkKind::Page || !is_own(&link.url))
-                && page.facts.links.iter().any(|link| link.kind == LinkKind::Nofollow);
+        self.ignores_nofollow = page
+            .facts
+            .links
+            .iter()
+            .all(|link| link.kind != LinkKind::Page || !is_own(&link.url))
+            && page
+                .facts
+                .links
+                .iter()
+                .any(|link| link.kind == LinkKind::Nofollow);
     }
 
     /// Notes a link. `is_new` says that no earlier one led to its URL.
@@ -107,11 +116,19 @@ impl SidePages {
 
     /// Begins a wave of requests.
     pub fn begin_wave(&mut self) {
-        self.families.values_mut().for_each(|family| family.in_wave = 0);
+        self.families
+            .values_mut()
+            .for_each(|family| family.in_wave = 0);
     }
 
     /// Says when a URL of this family is opened.
-    pub fn turn(&mut self, family: u64, target: &str, mark: Option<Mark>, is_from_side: bool) -> Turn {
+    pub fn turn(
+        &mut self,
+        family: u64,
+        target: &str,
+        mark: Option<Mark>,
+        is_from_side: bool,
+    ) -> Turn {
         let family = self.families.entry(family).or_default();
         let is_plain_path =
             mark.is_none() && !target.contains('?') && !target.split('/').any(is_program_page);
@@ -126,7 +143,8 @@ impl SidePages {
             family.opened = 0;
         }
         // Redirects and errors are no evidence, so a family that has given nothing else is opened whole.
-        if family.in_wave == 0 && family.opened >= batch && !family.has_side_page && mark.is_none() {
+        if family.in_wave == 0 && family.opened >= batch && !family.has_side_page && mark.is_none()
+        {
             family.has_main_page = true;
         }
         if family.has_main_page || family.opened < batch {
@@ -142,8 +160,12 @@ impl SidePages {
 
     /// Reports whether a page's own answer makes it a side page.
     pub fn says_side(&self, target: &str, page: &Page) -> bool {
-        let is_variant_of =
-            |canonical: &Url| is_plainer(&canonical[Position::BeforePath..Position::AfterQuery], target);
+        let is_variant_of = |canonical: &Url| {
+            is_plainer(
+                &canonical[Position::BeforePath..Position::AfterQuery],
+                target,
+            )
+        };
         page.facts.is_noindex && !self.ignores_noindex
             || page.facts.canonical.as_ref().is_some_and(is_variant_of)
             || page.is_sign_in && target.contains('?')
@@ -168,7 +190,10 @@ impl SidePages {
 
 fn has_keys_but_no_id(target: &str) -> bool {
     let pairs = query::split(target).1;
-    pairs.len() > 1 && !pairs.iter().any(|(key, _)| key.to_lowercase().ends_with("id"))
+    pairs.len() > 1
+        && !pairs
+            .iter()
+            .any(|(key, _)| key.to_lowercase().ends_with("id"))
 }
 
 /// Reports whether a marked URL is a side page, now that its answer is known.
@@ -179,17 +204,32 @@ pub fn mark_holds(mark: Option<Mark>, media: Option<Media>) -> bool {
 /// Reports whether `target` only sorts or filters a page that `is_known` has, or the one that links to it.
 pub fn is_variant(target: &str, found_on: Option<&str>, is_known: impl Fn(&str) -> bool) -> bool {
     let (path, pairs) = query::split(target);
-    let roles: Vec<Role> = pairs.iter().map(|(key, value)| query::role(key, value)).collect();
-    let others = pairs.iter().zip(&roles).filter(|(_, role)| **role == Role::Other).map(|(pair, _)| pair.0);
-    let names_a_record = pairs.len() == 1 && others.clone().any(|key| key.to_lowercase().ends_with("id"));
+    let roles: Vec<Role> = pairs
+        .iter()
+        .map(|(key, value)| query::role(key, value))
+        .collect();
+    let others = pairs
+        .iter()
+        .zip(&roles)
+        .filter(|(_, role)| **role == Role::Other)
+        .map(|(pair, _)| pair.0);
+    let names_a_record =
+        pairs.len() == 1 && others.clone().any(|key| key.to_lowercase().ends_with("id"));
     let is_on_same_path = found_on.is_some_and(|page| page.split('?').next() == Some(path));
     if roles.contains(&Role::View) {
-        let kept = pairs.iter().zip(&roles).filter(|(_, role)| !matches!(role, Role::View | Role::Paging));
-        let kept: Vec<String> = kept.map(|((key, value), _)| format!("{key}={value}")).collect();
+        let kept = pairs
+            .iter()
+            .zip(&roles)
+            .filter(|(_, role)| !matches!(role, Role::View | Role::Paging));
+        let kept: Vec<String> = kept
+            .map(|((key, value), _)| format!("{key}={value}"))
+            .collect();
         return is_on_same_path && !query::is_front_controller(path)
             || is_known(format!("{path}?{}", kept.join("&")).trim_end_matches('?'));
     }
-    let only_filters = roles.iter().all(|role| matches!(role, Role::Other | Role::Paging));
+    let only_filters = roles
+        .iter()
+        .all(|role| matches!(role, Role::Other | Role::Paging));
     others.count() > 0
         && !names_a_record
         && (only_filters && !query::is_front_controller(path) && !is_script(path) && is_known(path)
@@ -204,26 +244,35 @@ pub fn is_export(target: &str, is_known: impl Fn(&str) -> bool) -> bool {
 
 /// Returns the name of the wiki's program that a URL runs, such as `Special:Search`.
 pub fn program_of(target: &str) -> Option<&str> {
-    target.split(['/', '?', '&', '=']).find(|name| is_program_page(name))
+    target
+        .split(['/', '?', '&', '='])
+        .find(|name| is_program_page(name))
 }
 
 /// Reports whether `plain` is `target` with fewer pairs, none of which picks other work.
 fn is_plainer(plain: &str, target: &str) -> bool {
     let (plain_path, few) = query::split(plain);
     let (path, all) = query::split(target);
-    let mut added = all.iter().filter(|pair| !few.contains(pair)).map(|(key, value)| query::role(key, value));
+    let mut added = all
+        .iter()
+        .filter(|pair| !few.contains(pair))
+        .map(|(key, value)| query::role(key, value));
     plain_path == path
         && few.len() < all.len()
         && few.iter().all(|pair| all.contains(pair))
         && !(few.is_empty() && query::is_front_controller(path))
-        && added.clone().all(|role| matches!(role, Role::View | Role::Paging | Role::Other))
+        && added
+            .clone()
+            .all(|role| matches!(role, Role::View | Role::Paging | Role::Other))
         && added.any(|role| role != Role::Paging)
 }
 
 /// Groups a URL with those that look like the same work. Unlike a route, it does not depend on other URLs.
 pub fn family_of(target: &str, mark: Option<Mark>) -> u64 {
     let (path, pairs) = query::split(target);
-    let roles = pairs.iter().map(|&(key, value)| (query::role(key, value), key, value));
+    let roles = pairs
+        .iter()
+        .map(|&(key, value)| (query::role(key, value), key, value));
     let is_paged = roles.clone().any(|(role, ..)| role == Role::Paging);
     let mut keys: Vec<String> = Vec::new();
     for (role, key, value) in roles {
@@ -258,14 +307,27 @@ mod tests {
 
     #[test]
     fn a_variant_needs_a_plainer_page_beside_it() {
-        let is_variant =
-            |target, found_on| is_variant(target, found_on, |known| ["/", "/k", "/?cat=1"].contains(&known));
-        for target in ["/k?sort=a", "/k?colour=red&page=2", "/k?size__gt=1", "/?cat=1&orderby=date"] {
+        let is_variant = |target, found_on| {
+            is_variant(target, found_on, |known| {
+                ["/", "/k", "/?cat=1"].contains(&known)
+            })
+        };
+        for target in [
+            "/k?sort=a",
+            "/k?colour=red&page=2",
+            "/k?size__gt=1",
+            "/?cat=1&orderby=date",
+        ] {
             assert!(is_variant(target, None), "{target}");
         }
-        for target in
-            ["/k?page=2", "/k?q=a", "/k?stop_id=1", "/?p=7", "/item/1?utm_source=home", "/other?colour=red"]
-        {
+        for target in [
+            "/k?page=2",
+            "/k?q=a",
+            "/k?stop_id=1",
+            "/?p=7",
+            "/item/1?utm_source=home",
+            "/other?colour=red",
+        ] {
             assert!(!is_variant(target, Some("/")), "{target}");
         }
         assert!(

@@ -52,19 +52,37 @@ pub fn visit<'a>(
             {
                 return Err(access::refused(start.as_str(), Barrier::SignInPage));
             }
-            return Err(Error::CannotTest(format!("robots.txt disallows {url}; {IGNORE_ROBOTS}")));
+            return Err(Error::CannotTest(format!(
+                "robots.txt disallows {url}; {IGNORE_ROBOTS}"
+            )));
         }
         let mut outcome = visit_as_page_or_api(visitor, frontier.scope.origin(), target_of(&url));
-        let Outcome::Redirect { to, sets_cookie, .. } = &outcome else {
+        let Outcome::Redirect {
+            to, sets_cookie, ..
+        } = &outcome
+        else {
             let (failure, refusal) = match appraise(start, &url, &outcome, settings, warnings) {
-                Err(error) if matches!(outcome, Outcome::Refused { status: 401 | 403, .. }) => {
+                Err(error)
+                    if matches!(
+                        outcome,
+                        Outcome::Refused {
+                            status: 401 | 403,
+                            ..
+                        }
+                    ) =>
+                {
                     (None, Some(error))
                 }
                 appraisal => (appraisal?, None),
             };
             let entrance = entrance(&url, &mut outcome);
             frontier.settle(Job::new(url, None), outcome);
-            return Ok(Start { frontier, failure, refusal, entrance });
+            return Ok(Start {
+                frontier,
+                failure,
+                refusal,
+                entrance,
+            });
         };
         let origin = frontier.scope.origin().to_owned();
         let next = next_hop(&url, to, &mut frontier.scope)?;
@@ -89,8 +107,15 @@ fn entrance(url: &str, outcome: &mut Outcome) -> Entrance {
             service_desc: page.service_desc.take(),
             is_html: page.media == Some(Media::Html),
         },
-        Outcome::Refused { status, .. } => Entrance { url, status: Some(*status), ..Entrance::default() },
-        _ => Entrance { url, ..Entrance::default() },
+        Outcome::Refused { status, .. } => Entrance {
+            url,
+            status: Some(*status),
+            ..Entrance::default()
+        },
+        _ => Entrance {
+            url,
+            ..Entrance::default()
+        },
     }
 }
 
@@ -130,38 +155,58 @@ fn appraise(
     settings: &SiteSettings,
     warnings: &mut Vec<Warning>,
 ) -> Result<Option<String>> {
-    let answered = |status, remedy: &str| format!("{url} answers {}; {remedy}", Fault::status(status));
+    let answered =
+        |status, remedy: &str| format!("{url} answers {}; {remedy}", Fault::status(status));
     match *outcome {
         Outcome::Failed(ref fault) if fault.unreached || fault.kind != FaultKind::Timeout => {
             Err(unreachable(url, fault))
         }
         Outcome::Stopped if !interrupt::requested() => Err(Miss::Stopped.into_error(url)),
-        Outcome::Refused { status: status @ (401 | 403), media, .. } if settings.discovery.is_signed_in => {
+        Outcome::Refused {
+            status: status @ (401 | 403),
+            media,
+            ..
+        } if settings.discovery.is_signed_in => {
             Err(access::refused(url, Barrier::Status(status, media)))
         }
-        Outcome::Refused { status: 401, asks_for_basic: true, .. } => Err(Error::CannotTest(answered(
+        Outcome::Refused {
+            status: 401,
+            asks_for_basic: true,
+            ..
+        } => Err(Error::CannotTest(answered(
             401,
             "it asks for basic auth, so give --auth-username, and LOBSTER_AUTH_PASSWORD or --auth-password-stdin",
         ))),
-        Outcome::Refused { status: status @ (401 | 403), .. } => {
-            Err(Error::CannotTest(answered(status, SIGN_IN)))
-        }
-        Outcome::Refused { status: 407, .. } => {
-            Err(Error::CannotTest(answered(407, "use --proxy http://user:password@host:port")))
-        }
-        Outcome::Refused { status: 400, .. } => {
-            Ok(Some(answered(400, "it may want https, another Host header (-H) or --client-cert")))
-        }
-        Outcome::Refused { status, .. } => {
-            Ok(Some(answered(status, "start from a page that exists, or list the URLs with --from")))
-        }
-        Outcome::Skipped(reason) => {
-            Ok(Some(format!("{url} is skipped: {}; start from an ordinary page", reason.text())))
-        }
-        Outcome::Page(ref page) if page.is_sign_in && !is_sign_in_url(target_of(start.as_str())) => {
+        Outcome::Refused {
+            status: status @ (401 | 403),
+            ..
+        } => Err(Error::CannotTest(answered(status, SIGN_IN))),
+        Outcome::Refused { status: 407, .. } => Err(Error::CannotTest(answered(
+            407,
+            "use --proxy http://user:password@host:port",
+        ))),
+        Outcome::Refused { status: 400, .. } => Ok(Some(answered(
+            400,
+            "it may want https, another Host header (-H) or --client-cert",
+        ))),
+        Outcome::Refused { status, .. } => Ok(Some(answered(
+            status,
+            "start from a page that exists, or list the URLs with --from",
+        ))),
+        Outcome::Skipped(reason) => Ok(Some(format!(
+            "{url} is skipped: {}; start from an ordinary page",
+            reason.text()
+        ))),
+        Outcome::Page(ref page)
+            if page.is_sign_in && !is_sign_in_url(target_of(start.as_str())) =>
+        {
             if settings.credentials.login.is_some() {
-                let cause = format!("sign-in failed: the start URL still leads to a password form at {url}");
-                return Err(Error::CannotTest(format!("{cause}; check the user name and password")));
+                let cause = format!(
+                    "sign-in failed: the start URL still leads to a password form at {url}"
+                );
+                return Err(Error::CannotTest(format!(
+                    "{cause}; check the user name and password"
+                )));
             }
             if settings.credentials.has_session(&settings.network) {
                 return Err(access::refused(start.as_str(), Barrier::SignInPage));
@@ -173,8 +218,17 @@ fn appraise(
     }
 }
 
-fn fetch_robots(visitor: &mut Visitor, scope: &Scope, warnings: &mut Vec<Warning>) -> Result<Robots> {
-    let Visitor { settings, fetcher, client, .. } = visitor;
+fn fetch_robots(
+    visitor: &mut Visitor,
+    scope: &Scope,
+    warnings: &mut Vec<Warning>,
+) -> Result<Robots> {
+    let Visitor {
+        settings,
+        fetcher,
+        client,
+        ..
+    } = visitor;
     let discovery = &settings.discovery;
     let wants_sitemaps = discovery.sitemaps && discovery.follow_links;
     if !discovery.obey_robots && !wants_sitemaps {
@@ -188,9 +242,9 @@ fn fetch_robots(visitor: &mut Visitor, scope: &Scope, warnings: &mut Vec<Warning
         ))),
         false => Ok(Robots::default()),
     };
-    let content = match fetcher
-        .document(client, Request::get(&url), robots::MAX_SIZE, |next| scope.redirect(next).ok())
-    {
+    let content = match fetcher.document(client, Request::get(&url), robots::MAX_SIZE, |next| {
+        scope.redirect(next).ok()
+    }) {
         Err(Miss::Failed(fault))
             if fault.unreached || fault.kind != FaultKind::Timeout && discovery.obey_robots =>
         {
@@ -198,27 +252,43 @@ fn fetch_robots(visitor: &mut Visitor, scope: &Scope, warnings: &mut Vec<Warning
         }
         Err(Miss::Failed(fault)) => return unanswered(format!("cannot be read ({fault})")),
         Err(Miss::Stopped) => return Ok(Robots::default()),
-        Ok(Fetched { status: status @ 500.., .. }) => {
+        Ok(Fetched {
+            status: status @ 500..,
+            ..
+        }) => {
             return unanswered(format!("answers {}", Fault::status(status)));
         }
         Ok(Fetched { status: 300.., .. }) => return Ok(Robots::default()),
-        Ok(Fetched { body: Body::Undecodable { cause, .. }, .. }) => {
+        Ok(Fetched {
+            body: Body::Undecodable { cause, .. },
+            ..
+        }) => {
             return unanswered(format!("cannot be read ({cause})"));
         }
-        Ok(Fetched { body: Body::Whole { content, .. }, .. }) => content,
-        Ok(Fetched { body: Body::Cut(mut content), .. }) => {
+        Ok(Fetched {
+            body: Body::Whole { content, .. },
+            ..
+        }) => content,
+        Ok(Fetched {
+            body: Body::Cut(mut content),
+            ..
+        }) => {
             warnings.push(Warning::LargeRobots { url: url.clone() });
             // Half a rule would match more than the whole one.
             content.truncate(memchr::memrchr2(b'\n', b'\r', &content).unwrap_or(0));
             content
         }
     };
-    let robots = Robots::parse(&content, settings.network.header("user-agent").unwrap_or_default());
+    let robots = Robots::parse(
+        &content,
+        settings.network.header("user-agent").unwrap_or_default(),
+    );
     if !discovery.obey_robots {
         return Ok(robots.without_rules());
     }
-    if let Some(delay) =
-        robots.crawl_delay.filter(|delay| discovery.crawl_rate == 0.0 || discovery.crawl_rate * delay > 1.01)
+    if let Some(delay) = robots
+        .crawl_delay
+        .filter(|delay| discovery.crawl_rate == 0.0 || discovery.crawl_rate * delay > 1.01)
     {
         let seconds = decimal(delay, 3);
         let rate = decimal((1.0 / delay).max(0.001), 3);

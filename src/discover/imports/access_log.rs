@@ -21,17 +21,28 @@ const MAX_PENDING: usize = 256;
 /// Reports whether the start of a file has a line that only a log would have.
 pub fn is_log(preview: &str) -> bool {
     let is_record = |line| log_line::parse(trim(&without_colours(line))).is_some();
-    preview.lines().any(|line| line.starts_with("#Fields:") || !line.starts_with('#') && is_record(line))
+    preview
+        .lines()
+        .any(|line| line.starts_with("#Fields:") || !line.starts_with('#') && is_record(line))
 }
 
 /// Adds the log's requests, and reports whether it had any.
 pub fn read(input: Input, collector: &mut Collector) -> Result<bool> {
     let kept = FEWEST_KEPT.max(2 * collector.settings.discovery.max_urls);
-    let mut log = Log { table: Table { kept, ..Table::default() }, ..Log::default() };
+    let mut log = Log {
+        table: Table {
+            kept,
+            ..Table::default()
+        },
+        ..Log::default()
+    };
     let mut strange = 0_u64;
     let mut first_strange = None;
     input.each_line(|line| {
-        if !line.escaped().is_some_and(|text| log.add_line(trim(&without_colours(&text)), collector)) {
+        if !line
+            .escaped()
+            .is_some_and(|text| log.add_line(trim(&without_colours(&text)), collector))
+        {
             strange += 1;
             first_strange.get_or_insert(line.number);
         }
@@ -79,7 +90,8 @@ impl Log {
                 if record.status.is_none()
                     && let Some((before, _)) = line.split_once("Started ") =>
             {
-                self.pending.push_back((last_tag(before).into(), record.into_owned()));
+                self.pending
+                    .push_back((last_tag(before).into(), record.into_owned()));
                 if self.pending.len() > MAX_PENDING {
                     self.give_up_oldest(collector);
                 }
@@ -96,24 +108,42 @@ impl Log {
             None => (line.split_once("ActionController::RoutingError")?.0, 404),
         };
         self.has_completions = true;
-        let own = self.pending.iter().rposition(|(tag, _)| tag == last_tag(before))?;
+        let own = self
+            .pending
+            .iter()
+            .rposition(|(tag, _)| tag == last_tag(before))?;
         let (_, record) = self.pending.remove(own)?;
-        self.table.add(&Record { status: Some(status), ..record }, collector);
+        self.table.add(
+            &Record {
+                status: Some(status),
+                ..record
+            },
+            collector,
+        );
         Some(())
     }
 
     /// Where others got a status, a request without one is not known to have succeeded.
     fn give_up_oldest(&mut self, collector: &mut Collector) {
         if let Some((_, record)) = self.pending.pop_front() {
-            self.table.add(&Record { status: self.has_completions.then_some(0), ..record }, collector);
+            self.table.add(
+                &Record {
+                    status: self.has_completions.then_some(0),
+                    ..record
+                },
+                collector,
+            );
         }
     }
 }
 
 /// A time in brackets is no tag, since it differs from line to line.
 fn last_tag(before: &str) -> &str {
-    let tag =
-        before.trim_end().strip_suffix(']').and_then(|tags| tags.rsplit('[').next()).unwrap_or_default();
+    let tag = before
+        .trim_end()
+        .strip_suffix(']')
+        .and_then(|tags| tags.rsplit('[').next())
+        .unwrap_or_default();
     if tag.contains([':', ' ']) { "" } else { tag }
 }
 
@@ -157,19 +187,30 @@ impl Table {
             return;
         };
         if !is_wanted {
-            if record.method != "HEAD" && collector.admits(Author::Program, &record.method, &target) {
+            if record.method != "HEAD" && collector.admits(Author::Program, &record.method, &target)
+            {
                 collector.skipped.add(&target, Reason::Unsuccessful);
             }
             return;
         }
-        let key = match self.hosts.count(origin.as_deref().or(record.host.as_deref()), 1) {
+        let key = match self
+            .hosts
+            .count(origin.as_deref().or(record.host.as_deref()), 1)
+        {
             Some(host) => format!("{target} {host}"),
             None => target.clone(),
         };
         if let Some(row) = self.rows.get_mut(&key) {
             row.hits += 1;
         } else if collector.admits(Author::Program, "GET", &target) {
-            self.rows.insert(key, Row { hits: 1, credit: self.forgotten_hits, first_record: self.records });
+            self.rows.insert(
+                key,
+                Row {
+                    hits: 1,
+                    credit: self.forgotten_hits,
+                    first_record: self.records,
+                },
+            );
             if self.rows.len() >= 2 * self.kept {
                 self.thin(collector);
             }
@@ -179,7 +220,11 @@ impl Table {
     fn thin(&mut self, collector: &mut Collector) {
         let mut rows: Vec<_> = self.rows.drain().collect();
         rows.sort_unstable_by_key(|(_, row)| {
-            (Reverse(row.hits + row.credit), Reverse(row.hits), row.first_record)
+            (
+                Reverse(row.hits + row.credit),
+                Reverse(row.hits),
+                row.first_record,
+            )
         });
         for (key, row) in rows.drain(self.kept..) {
             self.forgotten_hits = self.forgotten_hits.max(row.hits + row.credit);
@@ -197,16 +242,18 @@ impl Table {
                 (target, host @ Some(_)) if host != chosen => {
                     collector.skipped.add(target, Reason::OtherOrigin)
                 }
-                (target, _) => {
-                    collector.found.push(Request { weight: row.hits, ..Request::new("GET", target) })
-                }
+                (target, _) => collector.found.push(Request {
+                    weight: row.hits,
+                    ..Request::new("GET", target)
+                }),
             }
         }
     }
 }
 
 fn split_key(key: &str) -> (&str, Option<usize>) {
-    key.split_once(' ').map_or((key, None), |(target, host)| (target, host.parse().ok()))
+    key.split_once(' ')
+        .map_or((key, None), |(target, host)| (target, host.parse().ok()))
 }
 
 #[cfg(test)]
@@ -228,17 +275,27 @@ mod tests {
             ("POST /a", 200),
             ("GET /logout", 200),
         ];
-        lines.map(|(request, status)| line(request, status)).concat() + "noise\n"
+        lines
+            .map(|(request, status)| line(request, status))
+            .concat()
+            + "noise\n"
     }
 
     #[test]
     fn successful_gets_keep_their_proportions() {
-        assert_eq!(requests(sample()).unwrap(), ["GET /caf%C3%A9 2", "GET /a 1"]);
+        assert_eq!(
+            requests(sample()).unwrap(),
+            ["GET /caf%C3%A9 2", "GET /a 1"]
+        );
     }
 
     #[test]
     fn bytes_that_are_not_utf8_lose_no_line() {
-        let latin1: Vec<u8> = line("GET /café", 200).replace("ann", "zoë").chars().map(|c| c as u8).collect();
+        let latin1: Vec<u8> = line("GET /café", 200)
+            .replace("ann", "zoë")
+            .chars()
+            .map(|c| c as u8)
+            .collect();
         assert_eq!(requests(latin1).unwrap(), ["GET /caf%E9 1"]);
     }
 
@@ -278,14 +335,21 @@ mod tests {
     #[test]
     fn colours_and_a_long_start_up_hide_no_request() {
         let noise = "\x1b[36mdb-1  |\x1b[0m applying the next step of the schema\n".repeat(900);
-        let log = noise + "::1 - - [03/Mar/2026 10:00:00] \"\x1b[36mGET /a HTTP/1.1\x1b[0m\" 304 -\n";
+        let log =
+            noise + "::1 - - [03/Mar/2026 10:00:00] \"\x1b[36mGET /a HTTP/1.1\x1b[0m\" 304 -\n";
         assert_eq!(requests(log).unwrap(), ["GET /a 1"]);
     }
 
     #[test]
     fn of_several_hosts_the_busiest_is_kept() {
-        let lines = [("docs.test", "GET /b"), ("shop.test:80", "GET /a"), ("www.shop.test:443", "GET /a")];
-        let log = lines.map(|(host, request)| format!("{host} {}", line(request, 200))).concat();
+        let lines = [
+            ("docs.test", "GET /b"),
+            ("shop.test:80", "GET /a"),
+            ("www.shop.test:443", "GET /a"),
+        ];
+        let log = lines
+            .map(|(host, request)| format!("{host} {}", line(request, 200)))
+            .concat();
         assert_eq!(requests(log).unwrap(), ["GET /a 2"]);
     }
 }

@@ -63,9 +63,14 @@ impl<'a> Collector<'a> {
             Author::Program if secrets::holds_credential(target) => Some(Reason::Credential),
             Author::Program => safety::refused(&self.settings.discovery, target),
         };
-        let refusal = refusal.or_else(|| (!http::is_sendable(target)).then_some(Reason::InvalidUrl));
+        let refusal =
+            refusal.or_else(|| (!http::is_sendable(target)).then_some(Reason::InvalidUrl));
         if let Some(reason) = refusal {
-            self.skipped.add_with_detail(target, reason, if reason == Reason::Method { method } else { "" });
+            self.skipped.add_with_detail(
+                target,
+                reason,
+                if reason == Reason::Method { method } else { "" },
+            );
         }
         refusal.is_none()
     }
@@ -80,14 +85,16 @@ impl<'a> Collector<'a> {
     /// Adds those of the requests that go to one host. Each comes with the origin that it names.
     pub fn add_for_one_host(&mut self, author: Author, requests: Vec<(Option<String>, Request)>) {
         let mut hosts = Hosts::default();
-        let numbers: Vec<_> =
-            requests.iter().map(|(origin, request)| hosts.count(origin.as_deref(), request.weight)).collect();
+        let numbers: Vec<_> = requests
+            .iter()
+            .map(|(origin, request)| hosts.count(origin.as_deref(), request.weight))
+            .collect();
         let chosen = self.choose_host(&hosts);
         for ((origin, request), number) in requests.into_iter().zip(numbers) {
             match origin {
-                Some(origin) if number != chosen => {
-                    self.skipped.add(&(origin + &request.target), Reason::OtherOrigin)
-                }
+                Some(origin) if number != chosen => self
+                    .skipped
+                    .add(&(origin + &request.target), Reason::OtherOrigin),
                 origin => {
                     self.note_origin(origin);
                     self.add(author, request);
@@ -113,6 +120,9 @@ impl<'a> Collector<'a> {
     /// Lists the names that the user gave the site: in a `Host` header, and in its URL.
     pub fn hosts_under_test(&self) -> impl Iterator<Item = String> + use<'a> {
         let header = self.settings.network.header("host");
-        header.into_iter().chain(self.url.and_then(Url::host_str)).map(hosts::name)
+        header
+            .into_iter()
+            .chain(self.url.and_then(Url::host_str))
+            .map(hosts::name)
     }
 }

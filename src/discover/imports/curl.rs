@@ -35,8 +35,15 @@ const IGNORED_SWITCHES: &[&str] = &[
     "--path-as-is",
 ];
 const IGNORED_LETTERS: &str = "sSkLivfg";
-const IGNORED_OPTIONS: &[&str] =
-    &["-o", "--output", "-m", "--max-time", "--connect-timeout", "-w", "--write-out"];
+const IGNORED_OPTIONS: &[&str] = &[
+    "-o",
+    "--output",
+    "-m",
+    "--max-time",
+    "--connect-timeout",
+    "-w",
+    "--write-out",
+];
 /// A browser's cached copy would make every answer an empty 304, and `Host` comes from the URL under test.
 const DROPPED_HEADERS: [&str; 4] = ["if-none-match", "if-modified-since", "host", "te"];
 
@@ -53,14 +60,19 @@ struct Command {
 
 /// Reports whether a line begins a command.
 pub fn is_command(line: &str) -> bool {
-    matches!(line.trim_start_matches("$ ").split(' ').next(), Some("curl" | "curl.exe"))
+    matches!(
+        line.trim_start_matches("$ ").split(' ').next(),
+        Some("curl" | "curl.exe")
+    )
 }
 
 /// Reports whether a line is one that a script has around its commands.
 pub fn is_preamble(line: &str) -> bool {
     line.is_empty()
         || line.starts_with('#')
-        || ["set ", "echo", "@echo", "REM "].iter().any(|start| line.starts_with(start))
+        || ["set ", "echo", "@echo", "REM "]
+            .iter()
+            .any(|start| line.starts_with(start))
         || assignment(line).is_some()
 }
 
@@ -97,21 +109,30 @@ fn parse(
     let mut words = words.iter().skip(1).map(String::as_str);
     let mut command = Command::default();
     while let Some(word) = words.next() {
-        let is_letters = |letters: &str| letters.chars().all(|letter| IGNORED_LETTERS.contains(letter));
+        let is_letters = |letters: &str| {
+            letters
+                .chars()
+                .all(|letter| IGNORED_LETTERS.contains(letter))
+        };
         match word {
             "|" | ">" => break,
             ";" | "&" | "&&" | "" => {}
             "-G" | "--get" => command.data_is_query = true,
             "-I" | "--head" => command.method = Some("HEAD".into()),
-            _ if IGNORED_SWITCHES.contains(&word) || word.strip_prefix('-').is_some_and(is_letters) => {}
+            _ if IGNORED_SWITCHES.contains(&word)
+                || word.strip_prefix('-').is_some_and(is_letters) => {}
             _ if word.starts_with('-') => {
                 let (option, value) = match word.split_at_checked(2) {
-                    Some((option, value)) if option != "--" && !value.is_empty() => (option, Some(value)),
+                    Some((option, value)) if option != "--" && !value.is_empty() => {
+                        (option, Some(value))
+                    }
                     _ => (word, words.next()),
                 };
                 command.add_option(option, value.unwrap_or_default(), folder)?;
             }
-            _ if command.url.is_some() => return Err("this curl command has more than one URL".into()),
+            _ if command.url.is_some() => {
+                return Err("this curl command has more than one URL".into());
+            }
             _ => command.url = Some(word.into()),
         }
     }
@@ -126,7 +147,9 @@ impl Command {
             // `Name;` sends an empty header, which says nothing.
             "-H" | "--header" if !value.contains(':') && value.ends_with(';') => {}
             "-H" | "--header" => self.add_header(value)?,
-            "-b" | "--cookie" if value.contains('=') => self.add_header(&format!("cookie: {value}"))?,
+            "-b" | "--cookie" if value.contains('=') => {
+                self.add_header(&format!("cookie: {value}"))?
+            }
             "-A" | "--user-agent" => self.add_header(&format!("user-agent: {value}"))?,
             "-e" | "--referer" => self.add_header(&format!("referer: {value}"))?,
             "-u" | "--user" => {
@@ -138,15 +161,15 @@ impl Command {
                     self.add_header("content-type: application/json")?;
                 }
                 self.data.push(match value.strip_prefix('@') {
-                    Some(file) => {
-                        input::read_bytes(&folder.join(file), MAX_BODY).map_err(|error| error.to_string())?
-                    }
+                    Some(file) => input::read_bytes(&folder.join(file), MAX_BODY)
+                        .map_err(|error| error.to_string())?,
                     None => value.into(),
                 });
             }
             "--data-urlencode" => {
                 let (name, value) = value.split_at(value.find('=').map_or(0, |at| at + 1));
-                self.data.push(format!("{name}{}", utf8_percent_encode(value, NON_ALPHANUMERIC)).into());
+                self.data
+                    .push(format!("{name}{}", utf8_percent_encode(value, NON_ALPHANUMERIC)).into());
             }
             _ if IGNORED_OPTIONS.contains(&option) => {}
             _ => {
@@ -160,7 +183,12 @@ impl Command {
     }
 
     fn add_header(&mut self, text: &str) -> Parsed<()> {
-        let name = text.split(':').next().unwrap_or_default().trim().to_ascii_lowercase();
+        let name = text
+            .split(':')
+            .next()
+            .unwrap_or_default()
+            .trim()
+            .to_ascii_lowercase();
         if !MANAGED_HEADERS.contains(&name.as_str()) && !DROPPED_HEADERS.contains(&name.as_str()) {
             let Header { name, value } = Header::parse(text)?;
             self.headers.push((name, value.expose().into()));
@@ -172,14 +200,27 @@ impl Command {
         let mut url = self.url.ok_or("this curl command has no URL")?;
         let mut body = (!self.data.is_empty()).then(|| self.data.join(&b'&'));
         if let Some(query) = body.take_if(|_| self.data_is_query) {
-            url.extend([if url.contains('?') { "&" } else { "?" }, &String::from_utf8_lossy(&query)]);
+            url.extend([
+                if url.contains('?') { "&" } else { "?" },
+                &String::from_utf8_lossy(&query),
+            ]);
         }
         list_line::refuse_placeholder(&url)?;
         let (origin, target) = list_line::locate(&url)?;
-        let method = self.method.unwrap_or(if body.is_some() { "POST" } else { "GET" }.into());
-        let request = Request { headers: self.headers, ..Request::new(&method, target) };
+        let method = self
+            .method
+            .unwrap_or(if body.is_some() { "POST" } else { "GET" }.into());
+        let request = Request {
+            headers: self.headers,
+            ..Request::new(&method, target)
+        };
         let body = body.or_else(|| (!request.is_safe_to_repeat()).then(Vec::new));
-        Ok((origin, body.map(Into::into).into_iter().fold(request, Request::with_body)))
+        Ok((
+            origin,
+            body.map(Into::into)
+                .into_iter()
+                .fold(request, Request::with_body),
+        ))
     }
 }
 
@@ -196,14 +237,22 @@ mod tests {
         let cmd = "curl ^\"https://shop.test/a?b=1^\" ^\n  -b ^\"n=v^\" ^\n  --data-raw ^\"^{^\\^\"a^\\^\":^\\^\"it's^!^\\^\"^}^\"";
         for text in [BASH, cmd] {
             let (_, request) = parse(text, &HashMap::new(), Path::new("")).unwrap();
-            assert_eq!((request.label(), request.header("cookie")), ("POST /a?b=1".into(), Some("n=v")));
-            assert_eq!((request.headers.len(), &*request.body.unwrap()), (2, &b"{\"a\":\"it's!\"}"[..]));
+            assert_eq!(
+                (request.label(), request.header("cookie")),
+                ("POST /a?b=1".into(), Some("n=v"))
+            );
+            assert_eq!(
+                (request.headers.len(), &*request.body.unwrap()),
+                (2, &b"{\"a\":\"it's!\"}"[..])
+            );
         }
     }
 
     #[test]
     fn another_hosts_command_is_left_out() {
-        let text = format!("{BASH}curl -sS -XDELETE https://shop.test/b\ncurl https://ads.test/c -b 'id=1'");
+        let text = format!(
+            "{BASH}curl -sS -XDELETE https://shop.test/b\ncurl https://ads.test/c -b 'id=1'"
+        );
         assert_eq!(requests(text).unwrap(), ["POST /a?b=1 1", "DELETE /b 1"]);
     }
 

@@ -51,8 +51,8 @@ impl Sent {
     /// Returns the body of a GraphQL request that only reads, unless it holds a credential.
     fn graphql_query(&self) -> Option<&str> {
         let body = self.post_data.as_ref()?.text.as_deref()?;
-        let is_read =
-            self.method.eq_ignore_ascii_case("POST") && graphql::operation(body.as_bytes())?.only_reads;
+        let is_read = self.method.eq_ignore_ascii_case("POST")
+            && graphql::operation(body.as_bytes())?.only_reads;
         (is_read && secrets::mask_content(body) == body).then_some(body)
     }
 }
@@ -73,17 +73,23 @@ struct Content {
 
 impl Response {
     fn succeeded(&self) -> bool {
-        self.status.and_then(|status| status.try_into().ok()).is_some_and(is_success)
+        self.status
+            .and_then(|status| status.try_into().ok())
+            .is_some_and(is_success)
     }
 
     fn is(&self, media_type: &str) -> bool {
-        self.content.mime_type.as_ref().is_some_and(|own| own.starts_with(media_type))
+        self.content
+            .mime_type
+            .as_ref()
+            .is_some_and(|own| own.starts_with(media_type))
     }
 }
 
 /// Adds the successful reads of the recording's main origin.
 pub fn read(text: &str, collector: &mut Collector) -> Result<(), String> {
-    let har: Har = serde_json::from_str(text).map_err(|error| format!("not a valid HAR file: {error}"))?;
+    let har: Har =
+        serde_json::from_str(text).map_err(|error| format!("not a valid HAR file: {error}"))?;
     if har.log.entries.len() > MAX_ENTRIES {
         return Err("a HAR file is limited to 200,000 entries; record a shorter visit".into());
     }
@@ -97,17 +103,25 @@ pub fn read(text: &str, collector: &mut Collector) -> Result<(), String> {
         let method = request.method.to_ascii_uppercase();
         let query = request.graphql_query();
         if Some(origin.as_str()) != main {
-            collector.skipped.add(&format!("{origin}{target}"), Reason::OtherOrigin);
-        } else if !collector.admits(Author::Program, if query.is_some() { "GET" } else { &method }, target) {
+            collector
+                .skipped
+                .add(&format!("{origin}{target}"), Reason::OtherOrigin);
+        } else if !collector.admits(
+            Author::Program,
+            if query.is_some() { "GET" } else { &method },
+            target,
+        ) {
         } else if !response.succeeded() {
             collector.skipped.add(target, Reason::Unsuccessful);
         } else if response.is("text/event-stream") {
             collector.skipped.add(target, Reason::Stream);
         } else {
             let request = Request::new(&method, target.clone());
-            collector.found.push(
-                query.into_iter().fold(request, |request, body| request.with_body(body.as_bytes().into())),
-            );
+            collector
+                .found
+                .push(query.into_iter().fold(request, |request, body| {
+                    request.with_body(body.as_bytes().into())
+                }));
         }
     }
     Ok(())
@@ -115,10 +129,17 @@ pub fn read(text: &str, collector: &mut Collector) -> Result<(), String> {
 
 /// The site under test comes first. Otherwise it is the origin that showed pages of its own and got the most
 /// requests, since a CDN may have more and a sign-in provider may come first.
-fn main_origin<'a>(entries: &'a [(String, String, &Entry)], collector: &mut Collector) -> Option<&'a str> {
+fn main_origin<'a>(
+    entries: &'a [(String, String, &Entry)],
+    collector: &mut Collector,
+) -> Option<&'a str> {
     let mut seen: HashMap<&str, Origin> = HashMap::new();
     for (position, (origin, target, entry)) in entries.iter().enumerate() {
-        let own = seen.entry(origin).or_insert(Origin { first: position, requests: 0, has_page: false });
+        let own = seen.entry(origin).or_insert(Origin {
+            first: position,
+            requests: 0,
+            has_page: false,
+        });
         own.requests += 1;
         own.has_page |=
             entry.response.succeeded() && entry.response.is("text/html") && !is_sign_in_url(target);
@@ -129,11 +150,22 @@ fn main_origin<'a>(entries: &'a [(String, String, &Entry)], collector: &mut Coll
     let is_named = |origin: &str| names.contains(&hosts::name(origin));
     let mut ranked: Vec<_> = seen.into_iter().collect();
     ranked.sort_by_key(|(origin, own)| {
-        (Reverse((is_given(origin), is_named(origin), own.has_page, own.requests)), own.first)
+        (
+            Reverse((
+                is_given(origin),
+                is_named(origin),
+                own.has_page,
+                own.requests,
+            )),
+            own.first,
+        )
     });
     let (main, _) = ranked.first()?;
-    let rivals: Vec<&str> =
-        ranked[1..].iter().filter(|(_, own)| own.has_page).map(|(origin, _)| *origin).collect();
+    let rivals: Vec<&str> = ranked[1..]
+        .iter()
+        .filter(|(_, own)| own.has_page)
+        .map(|(origin, _)| *origin)
+        .collect();
     if !rivals.is_empty() && !is_named(main) {
         collector.warnings.push(Warning::SeveralHosts {
             file: collector.file.clone(),

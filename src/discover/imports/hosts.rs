@@ -19,10 +19,19 @@ pub struct Hosts {
 
 /// Returns the form in which hosts are compared: without scheme, port and `www.`.
 pub fn name(host: &str) -> String {
-    let host = host.rsplit("://").next().unwrap_or(host).to_ascii_lowercase();
-    let bare =
-        host.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok()).map_or(&*host, |split| split.0);
-    bare.strip_prefix("www.").unwrap_or(bare).trim_end_matches('.').into()
+    let host = host
+        .rsplit("://")
+        .next()
+        .unwrap_or(host)
+        .to_ascii_lowercase();
+    let bare = host
+        .rsplit_once(':')
+        .filter(|(_, port)| port.parse::<u16>().is_ok())
+        .map_or(&*host, |split| split.0);
+    bare.strip_prefix("www.")
+        .unwrap_or(bare)
+        .trim_end_matches('.')
+        .into()
 }
 
 impl Hosts {
@@ -49,12 +58,24 @@ impl Hosts {
         let named = under_test.find_map(|host| self.numbers.get(&host).copied());
         let mut ranked: Vec<usize> = (0..self.counts.len()).collect();
         ranked.sort_by_key(|&number| {
-            (Some(number) != named, self.counts[number].0 == OTHERS, Reverse(self.counts[number].1))
+            (
+                Some(number) != named,
+                self.counts[number].0 == OTHERS,
+                Reverse(self.counts[number].1),
+            )
         });
-        let names: Vec<String> = ranked.iter().map(|&number| shorten(&self.counts[number].0, 80)).collect();
-        let warning = names.split_first().filter(|(_, others)| !others.is_empty()).map(|(kept, others)| {
-            Warning::SeveralHosts { file: file.into(), kept: kept.clone(), others: some_of(others) }
-        });
+        let names: Vec<String> = ranked
+            .iter()
+            .map(|&number| shorten(&self.counts[number].0, 80))
+            .collect();
+        let warning = names
+            .split_first()
+            .filter(|(_, others)| !others.is_empty())
+            .map(|(kept, others)| Warning::SeveralHosts {
+                file: file.into(),
+                kept: kept.clone(),
+                others: some_of(others),
+            });
         (ranked.first().copied(), warning)
     }
 }

@@ -16,11 +16,17 @@ pub const ACCEPTED: &str = "--from takes a list of URLs, a .http flow, a Postman
 
 /// The marks of files that Lobster does not read, each with what such a file is.
 const FOREIGN: [(&str, &str); 8] = [
-    ("_postman_variable_scope", "a Postman environment, which is for --env"),
+    (
+        "_postman_variable_scope",
+        "a Postman environment, which is for --env",
+    ),
     ("<jmetertestplan", "a JMeter plan"),
     ("k6/http", "a k6 script"),
     ("from locust", "a Locust file"),
-    ("invoke-webrequest", "a PowerShell command, where \"Copy as cURL\" would serve"),
+    (
+        "invoke-webrequest",
+        "a PowerShell command, where \"Copy as cURL\" would serve",
+    ),
     ("fetch(", "JavaScript, where \"Copy as cURL\" would serve"),
     ("<html", "an HTML page"),
     ("user-agent:", "a robots.txt"),
@@ -60,17 +66,35 @@ pub enum Kind {
 impl Kind {
     /// Tells the kind of the file `name`, whose text starts with `preview`.
     pub fn of(name: &str, preview: &str) -> Kind {
-        let lines = || preview.lines().map(input::trim).filter(|line| !line.is_empty());
-        let first = lines().find(|line| !line.starts_with('#')).unwrap_or_default();
-        let extension = name.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
+        let lines = || {
+            preview
+                .lines()
+                .map(input::trim)
+                .filter(|line| !line.is_empty())
+        };
+        let first = lines()
+            .find(|line| !line.starts_with('#'))
+            .unwrap_or_default();
+        let extension = name
+            .rsplit('.')
+            .next()
+            .unwrap_or_default()
+            .to_ascii_lowercase();
         match () {
             () if saved::is_report(preview) => Kind::Report,
             () if other_client(preview).is_some() => Kind::Foreign,
-            () if preview.starts_with('{') && flows::postman::is_collection(preview) => Kind::Postman,
+            () if preview.starts_with('{') && flows::postman::is_collection(preview) => {
+                Kind::Postman
+            }
             () if is_json_document(preview) && preview.starts_with('[') => Kind::Array,
             () if is_json_document(preview) && has_har_log(preview) => Kind::Har,
             () if is_json_document(preview) => Kind::Description,
-            () if lines().find(|line| !curl::is_preamble(line)).is_some_and(curl::is_command) => Kind::Curl,
+            () if lines()
+                .find(|line| !curl::is_preamble(line))
+                .is_some_and(curl::is_command) =>
+            {
+                Kind::Curl
+            }
             () if extension == "http" || extension == "rest" => Kind::Flow,
             () if ["<urlset", "<sitemapindex", "<rss", "<feed", ":urlset"]
                 .iter()
@@ -96,13 +120,18 @@ impl Kind {
             Kind::Export => Some("a CSV export"),
             Kind::Array => Some("a JSON array"),
             Kind::Curl => Some("a copy of curl commands"),
-            Kind::Report | Kind::Flow | Kind::Postman | Kind::Foreign | Kind::List | Kind::Log => None,
+            Kind::Report | Kind::Flow | Kind::Postman | Kind::Foreign | Kind::List | Kind::Log => {
+                None
+            }
         }
     }
 }
 
 fn other_client(preview: &str) -> Option<&'static str> {
-    CLIENTS.iter().find(|(marks, _)| marks.iter().any(|mark| preview.contains(mark))).map(|client| client.1)
+    CLIENTS
+        .iter()
+        .find(|(marks, _)| marks.iter().any(|mark| preview.contains(mark)))
+        .map(|client| client.1)
 }
 
 /// Says what a file that Lobster cannot read looks like.
@@ -110,9 +139,13 @@ pub fn looks_like(preview: &str) -> &'static str {
     let lower = preview.to_ascii_lowercase();
     let first = lower.lines().next().unwrap_or_default();
     // A log has such marks in what its clients sent.
-    let has_requests = preview.lines().any(|line| line.contains("GET /") || line.contains("GET \"/"));
-    let marked =
-        FOREIGN.iter().find(|(mark, _)| !has_requests && lower.contains(mark)).map(|foreign| foreign.1);
+    let has_requests = preview
+        .lines()
+        .any(|line| line.contains("GET /") || line.contains("GET \"/"));
+    let marked = FOREIGN
+        .iter()
+        .find(|(mark, _)| !has_requests && lower.contains(mark))
+        .map(|foreign| foreign.1);
     match other_client(preview).or(marked) {
         Some(what) => what,
         None if has_requests => {
@@ -121,8 +154,14 @@ pub fn looks_like(preview: &str) -> &'static str {
         None if is_json_document(preview) => "JSON, but not an OpenAPI document or a HAR file",
         None if first.starts_with("{\"") => "a JSON log without a method and a URL in its lines",
         None if first.starts_with('<') => "XML that is no sitemap",
-        None if first.starts_with("---") || first.ends_with(':') => "YAML that is not an OpenAPI document",
-        None if lower.lines().take(3).all(|line| line.contains([',', ';', '\t'])) => {
+        None if first.starts_with("---") || first.ends_with(':') => {
+            "YAML that is not an OpenAPI document"
+        }
+        None if lower
+            .lines()
+            .take(3)
+            .all(|line| line.contains([',', ';', '\t'])) =>
+        {
             "a CSV file without a column of URLs, which may be meant for --data"
         }
         None => "text or a log without a request in it",
@@ -147,19 +186,29 @@ fn is_json_document(preview: &str) -> bool {
 
 fn has_har_log(preview: &str) -> bool {
     let is_object = |rest: &str| {
-        rest.trim_start().strip_prefix(':').is_some_and(|rest| !rest.trim_start().starts_with('"'))
+        rest.trim_start()
+            .strip_prefix(':')
+            .is_some_and(|rest| !rest.trim_start().starts_with('"'))
     };
-    preview[1..].trim_start().strip_prefix("\"log\"").is_some_and(is_object)
-        || preview.contains("\"log\"") && preview.contains("\"entries\"") && !preview.contains("\"paths\"")
+    preview[1..]
+        .trim_start()
+        .strip_prefix("\"log\"")
+        .is_some_and(is_object)
+        || preview.contains("\"log\"")
+            && preview.contains("\"entries\"")
+            && !preview.contains("\"paths\"")
 }
 
 /// `###` alone may be a list's comment, so a flow needs more than that.
 fn is_flow(lines: &[&str]) -> bool {
     let is_request = |line: &&str| is_entry(line) && line.contains(' ');
-    let has_more =
-        |line: &&str| line.contains(" HTTP/") || matches!(list_line::parse(line), Ok(Line::Header(_)));
+    let has_more = |line: &&str| {
+        line.contains(" HTTP/") || matches!(list_line::parse(line), Ok(Line::Header(_)))
+    };
     let has_separator = lines.iter().any(|line| line.starts_with("###"));
-    let has_body = lines.iter().any(|line| line.starts_with('{') && !line.starts_with("{{"));
+    let has_body = lines
+        .iter()
+        .any(|line| line.starts_with('{') && !line.starts_with("{{"));
     lines.iter().any(|line| http_file::is_own_line(line))
         || lines.iter().any(is_request) && (has_body || has_separator && lines.iter().any(has_more))
 }
@@ -170,9 +219,12 @@ fn is_list(lines: &[&str]) -> bool {
     let entries = own().filter(|line| is_entry(line)).count();
     let others = own().filter(|line| list_line::parse(line).is_err()).count();
     let is_near = |line: &str| {
-        line.starts_with(['/', '@']) || line.contains("://") || !line.contains([' ', ',', ';', '<', '{', ':'])
+        line.starts_with(['/', '@'])
+            || line.contains("://")
+            || !line.contains([' ', ',', ';', '<', '{', ':'])
     };
-    entries > 0 && entries * 2 >= others || own().all(|line| is_near(line) && line.split(' ').count() < 5)
+    entries > 0 && entries * 2 >= others
+        || own().all(|line| is_near(line) && line.split(' ').count() < 5)
 }
 
 #[cfg(test)]
@@ -185,7 +237,10 @@ mod tests {
         for (text, kind) in [
             ("### pages\n/a\nGET /b", Kind::List),
             ("GET /a HTTP/1.1\nGET /b HTTP/1.1", Kind::List),
-            ("POST /a\nContent-Type: application/json\n@a.json", Kind::List),
+            (
+                "POST /a\nContent-Type: application/json\n@a.json",
+                Kind::List,
+            ),
             ("{{page}}", Kind::List),
             ("### a\nGET /a HTTP/1.1", Kind::Flow),
             ("POST /a\n\n{\"b\": 1}", Kind::Flow),
@@ -206,14 +261,26 @@ mod tests {
     #[test]
     fn any_other_file_is_refused_by_what_it_looks_like() {
         for (text, what) in [
-            ("meta {\n  name: List\n}\n\nget {\n  url: http://localhost/a\n}", "Bruno"),
-            ("<!doctype html>\n<html><body>Hello there</body></html>", "an HTML page"),
+            (
+                "meta {\n  name: List\n}\n\nget {\n  url: http://localhost/a\n}",
+                "Bruno",
+            ),
+            (
+                "<!doctype html>\n<html><body>Hello there</body></html>",
+                "an HTML page",
+            ),
             ("name,password\nmira,hunter2\n", "meant for --data"),
             ("services:\n  web:\n    image: shop\n", "YAML"),
-            ("2026/03/03 10:00:00 [notice] 1#1: start worker processes\n", "a log without a request"),
+            (
+                "2026/03/03 10:00:00 [notice] 1#1: start worker processes\n",
+                "a log without a request",
+            ),
         ] {
             let message = requests(text).unwrap_err().to_string();
-            assert!(message.contains(what) && message.ends_with(ACCEPTED), "{message}");
+            assert!(
+                message.contains(what) && message.ends_with(ACCEPTED),
+                "{message}"
+            );
         }
     }
 }

@@ -43,7 +43,11 @@ struct Open {
 
 /// Adds the list's plain requests, and returns those that have gaps.
 pub fn read(input: Input, folder: &Path, collector: &mut Collector) -> Result<SourceFile> {
-    let templates = SourceFile { name: input.name.clone(), folder: folder.into(), ..SourceFile::default() };
+    let templates = SourceFile {
+        name: input.name.clone(),
+        folder: folder.into(),
+        ..SourceFile::default()
+    };
     let mut list = List {
         collector,
         templates,
@@ -62,7 +66,9 @@ pub fn read(input: Input, folder: &Path, collector: &mut Collector) -> Result<So
     })?;
     list.close()?;
     if let Some(line) = list.doubtful {
-        list.collector.warnings.push(Warning::CommaInUrl { place: list.templates.place(line as usize) });
+        list.collector.warnings.push(Warning::CommaInUrl {
+            place: list.templates.place(line as usize),
+        });
     }
     Ok(list.templates)
 }
@@ -73,7 +79,9 @@ impl List<'_, '_> {
     }
 
     fn add(&mut self, number: u64, text: &str) -> Result<()> {
-        let filled = self.fill_variables(text).map_err(|cause| self.refusal(number, &cause))?;
+        let filled = self
+            .fill_variables(text)
+            .map_err(|cause| self.refusal(number, &cause))?;
         let line = list_line::parse(&filled).map_err(|cause| self.refusal(number, &cause))?;
         if matches!(line, Line::Request(_)) {
             self.close()?;
@@ -81,14 +89,22 @@ impl List<'_, '_> {
                 self.doubtful.get_or_insert(number);
             }
         }
-        self.apply(number, line).map_err(|cause| self.refusal(number, &cause))
+        self.apply(number, line)
+            .map_err(|cause| self.refusal(number, &cause))
     }
 
     fn fill_variables<'t>(&self, text: &'t str) -> Parsed<Cow<'t, str>> {
         let mut filled = Cow::Borrowed(text);
-        for (name, value) in self.variables.iter().rev().take_while(|_| text.contains('$')) {
-            filled =
-                filled.replace(&format!("${{{name}}}"), value).replace(&format!("$({name})"), value).into();
+        for (name, value) in self
+            .variables
+            .iter()
+            .rev()
+            .take_while(|_| text.contains('$'))
+        {
+            filled = filled
+                .replace(&format!("${{{name}}}"), value)
+                .replace(&format!("$({name})"), value)
+                .into();
             if filled.len() as u64 > MIB {
                 return Err("with its variables the line is over the limit of 1 MiB".into());
             }
@@ -105,17 +121,34 @@ impl List<'_, '_> {
                 return Err("a list is limited to 100 variables of 1 KiB each".into());
             }
             Line::Variable(name, value) => self.variables.push((name.into(), value.into())),
-            Line::Request(Entry { method, reference, body, count }) => {
-                let request = Request { weight: count, ..Request::new(&method, reference) };
-                self.open = Some(Open { line: number, request, body_has_gaps: false });
+            Line::Request(Entry {
+                method,
+                reference,
+                body,
+                count,
+            }) => {
+                let request = Request {
+                    weight: count,
+                    ..Request::new(&method, reference)
+                };
+                self.open = Some(Open {
+                    line: number,
+                    request,
+                    body_has_gaps: false,
+                });
                 body.into_iter().try_for_each(|body| self.set_body(body))?;
             }
             Line::BodyFile(file) => self.set_body(Body::File(file))?,
             Line::Header(text) => {
                 let headers = &mut self.open.as_mut().ok_or(ALONE)?.request.headers;
-                if !MANAGED_HEADERS
-                    .contains(&text.split(':').next().unwrap_or_default().to_ascii_lowercase().as_str())
-                {
+                if !MANAGED_HEADERS.contains(
+                    &text
+                        .split(':')
+                        .next()
+                        .unwrap_or_default()
+                        .to_ascii_lowercase()
+                        .as_str(),
+                ) {
                     let Header { name, value } = Header::parse(text)?;
                     headers.push((name, value.expose().into()));
                 }
@@ -125,7 +158,14 @@ impl List<'_, '_> {
     }
 
     fn close(&mut self) -> Result<()> {
-        let Some(Open { line: number, request, body_has_gaps }) = self.open.take() else { return Ok(()) };
+        let Some(Open {
+            line: number,
+            request,
+            body_has_gaps,
+        }) = self.open.take()
+        else {
+            return Ok(());
+        };
         let has_data = self.collector.settings.discovery.data.is_some();
         let is_template = request.target.contains("{{")
             || request.headers.iter().any(|header| header.1.contains("{{"))
@@ -161,16 +201,29 @@ impl List<'_, '_> {
         let (origin, target) = list_line::locate(&request.target)?;
         self.collector.note_origin(origin);
         request.target = target;
-        if !self.collector.admits(Author::User, &request.method, &request.target) {
+        if !self
+            .collector
+            .admits(Author::User, &request.method, &request.target)
+        {
             return Ok(());
         }
         if !request.is_safe_to_repeat() {
             request.body.get_or_insert_default();
         }
         let all = &mut self.collector.found;
-        match *self.positions.entry(request.identity()).or_insert(all.len()) {
+        match *self
+            .positions
+            .entry(request.identity())
+            .or_insert(all.len())
+        {
             position if position < all.len() => all[position].weight += request.weight,
-            _ => all.push(request.body.take().into_iter().fold(request, Request::with_body)),
+            _ => all.push(
+                request
+                    .body
+                    .take()
+                    .into_iter()
+                    .fold(request, Request::with_body),
+            ),
         }
         Ok(())
     }
@@ -197,8 +250,13 @@ impl List<'_, '_> {
             return Ok(body.clone());
         }
         let beside = self.templates.folder.join(file);
-        let path = if beside.exists() || !Path::new(file).exists() { &beside } else { Path::new(file) };
-        let body = self.with_gaps(input::read_bytes(path, MAX_BODY).map_err(|error| error.to_string())?);
+        let path = if beside.exists() || !Path::new(file).exists() {
+            &beside
+        } else {
+            Path::new(file)
+        };
+        let body =
+            self.with_gaps(input::read_bytes(path, MAX_BODY).map_err(|error| error.to_string())?);
         self.bodies.insert(file.into(), body.clone());
         let total: usize = self.bodies.values().map(|body| body.0.len()).sum();
         if total as u64 > MAX_BODIES {
@@ -248,7 +306,10 @@ mod tests {
             "/a/{{id}}",
         ] {
             assert!(
-                requests(format!("/\n{line}")).unwrap_err().to_string().starts_with("sample, line 2: "),
+                requests(format!("/\n{line}"))
+                    .unwrap_err()
+                    .to_string()
+                    .starts_with("sample, line 2: "),
                 "{line}"
             );
         }
@@ -262,12 +323,22 @@ mod tests {
     #[test]
     fn the_lists_of_other_tools_are_read_as_they_mean() {
         for (text, wanted) in [
-            ("GET http://shop.test/a\nX-Id: 1\n\nGET /a HTTP/1.1\n", &["GET /a 1", "GET /a 1"][..]),
-            ("HOST=shop.test\nhttp://${HOST}/a POST b=1&c=2\n$(HOST)/d", &["POST /a 1", "GET /d 1"]),
+            (
+                "GET http://shop.test/a\nX-Id: 1\n\nGET /a HTTP/1.1\n",
+                &["GET /a 1", "GET /a 1"][..],
+            ),
+            (
+                "HOST=shop.test\nhttp://${HOST}/a POST b=1&c=2\n$(HOST)/d",
+                &["POST /a 1", "GET /d 1"],
+            ),
             ("    120 /a\n      3 /b\n/b 4", &["GET /a 120", "GET /b 7"]),
             (
                 "index.php?route=a/b\n/odata/$metadata\n/wiki/Talk:a",
-                &["GET /index.php?route=a/b 1", "GET /odata/$metadata 1", "GET /wiki/Talk:a 1"],
+                &[
+                    "GET /index.php?route=a/b 1",
+                    "GET /odata/$metadata 1",
+                    "GET /wiki/Talk:a 1",
+                ],
             ),
         ] {
             assert_eq!(requests(text).unwrap(), wanted);

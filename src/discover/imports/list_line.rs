@@ -56,7 +56,10 @@ pub fn parse(line: &str) -> Parsed<Line<'_>> {
         && !name.contains(['.', '#'])
     {
         // `web:8080/a` is a URL, and `X-Tenant:42` and `api-version:2` are headers.
-        let port = value.split(['/', '?', ' ']).next().and_then(|port| port.parse::<u16>().ok());
+        let port = value
+            .split(['/', '?', ' '])
+            .next()
+            .and_then(|port| port.parse::<u16>().ok());
         let is_host = name.eq_ignore_ascii_case("localhost")
             || !name.contains(char::is_uppercase)
                 && !name.starts_with("x-")
@@ -92,12 +95,18 @@ pub fn is_entry(line: &str) -> bool {
 
 fn entry(line: &str) -> Parsed<Entry<'_>> {
     let is_method = |word: &str| {
-        values::METHODS.iter().any(|known| known.eq_ignore_ascii_case(word))
+        values::METHODS
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(word))
             || word.bytes().all(|b| b.is_ascii_uppercase())
     };
     let (mut word, mut rest) = first_word(line);
     // This is how `uniq -c` writes a count.
-    let mut count = if rest.is_empty() { None } else { word.parse().ok() };
+    let mut count = if rest.is_empty() {
+        None
+    } else {
+        word.parse().ok()
+    };
     if count.is_some() {
         (word, rest) = first_word(rest);
     }
@@ -109,7 +118,9 @@ fn entry(line: &str) -> Parsed<Entry<'_>> {
     let (next, after) = first_word(without_version(rest));
     let body = match (&method, rest.strip_prefix('@')) {
         (Some(_), Some(file)) => Some(Body::File(unquote(file))),
-        (None, Some(_)) => return Err("a body needs a method, as in `POST /orders @order.json`".into()),
+        (None, Some(_)) => {
+            return Err("a body needs a method, as in `POST /orders @order.json`".into());
+        }
         _ if next.is_empty() => None,
         (None, _) if values::METHODS.contains(&next) => {
             method = Some(next.into());
@@ -149,7 +160,9 @@ pub fn locate(reference: &str) -> Parsed<(Option<String>, String)> {
     let located = match () {
         () if reference.starts_with('/') => plan::locate(reference),
         () if is_page && !rest.is_empty() => plan::locate(&format!("/{reference}")),
-        () if names_host => values::url(reference).ok().and_then(|url| plan::locate(url.as_str())),
+        () if names_host => values::url(reference)
+            .ok()
+            .and_then(|url| plan::locate(url.as_str())),
         () => None,
     };
     located.ok_or("this is not an http or https URL, or a path that starts with /".into())
@@ -172,7 +185,10 @@ pub fn refuse_placeholder(reference: &str) -> Parsed<()> {
 }
 
 fn is_identifier(name: &str) -> bool {
-    !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    !name.is_empty()
+        && name
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
 }
 
 /// A space inside `{{ }}` does not end a word.
@@ -188,6 +204,10 @@ fn first_word(text: &str) -> (&str, &str) {
 /// Spreadsheets quote a cell that holds a comma.
 fn unquote(text: &str) -> &str {
     let text = input::trim(text);
-    let inner = text.strip_prefix('"').and_then(|inner| inner.strip_suffix('"'));
-    inner.filter(|inner| !inner.contains('"')).map_or(text, input::trim)
+    let inner = text
+        .strip_prefix('"')
+        .and_then(|inner| inner.strip_suffix('"'));
+    inner
+        .filter(|inner| !inner.contains('"'))
+        .map_or(text, input::trim)
 }

@@ -29,11 +29,19 @@ const TARGETS: &[&str] = &[
     "target",
 ];
 /// A field with one of these in its name has another URL than the one asked for, or only its pattern.
-const OTHER_URLS: &[&str] =
-    &["refer", "origin", "location", "redirect", "upstream", "route", "file", "caller", "source", "root"];
+const OTHER_URLS: &[&str] = &[
+    "refer", "origin", "location", "redirect", "upstream", "route", "file", "caller", "source",
+    "root",
+];
 const QUERIES: &[&str] = &["csuriquery", "querystring", "urlquery", "args", "query"];
-const METHODS: &[&str] =
-    &["requestmethod", "method", "httpmethod", "csmethod", "clientrequestmethod", "verb"];
+const METHODS: &[&str] = &[
+    "requestmethod",
+    "method",
+    "httpmethod",
+    "csmethod",
+    "clientrequestmethod",
+    "verb",
+];
 const STATUSES: &[&str] = &[
     "downstreamstatus",
     "edgeresponsestatus",
@@ -59,7 +67,15 @@ const HOSTS: &[&str] = &[
     "host",
 ];
 /// Fields that hold a whole line of another log, or a request line.
-const MESSAGES: &[&str] = &["request", "requestline", "log", "message", "msg", "textpayload", "event"];
+const MESSAGES: &[&str] = &[
+    "request",
+    "requestline",
+    "log",
+    "message",
+    "msg",
+    "textpayload",
+    "event",
+];
 const MAX_DEPTH: usize = 3;
 
 /// One request that a log tells of.
@@ -84,14 +100,20 @@ pub fn parse(line: &str) -> Option<Record<'_>> {
     {
         return from_json(&object).or_else(|| from_words(&line[..start]));
     }
-    from_words(line).or_else(|| from_fields(&named_fields(line))).or_else(|| from_cells(line))
+    from_words(line)
+        .or_else(|| from_fields(&named_fields(line)))
+        .or_else(|| from_cells(line))
 }
 
 /// Reads a line of a W3C log, whose `#Fields:` line gave the names.
 pub fn from_columns<'a>(names: &[String], line: &'a str) -> Option<Record<'a>> {
     let values = line.split(if line.contains('\t') { '\t' } else { ' ' });
     from_fields(
-        &names.iter().zip(values).map(|(name, value)| field("", name, value.into())).collect::<Vec<_>>(),
+        &names
+            .iter()
+            .zip(values)
+            .map(|(name, value)| field("", name, value.into()))
+            .collect::<Vec<_>>(),
     )
 }
 
@@ -100,17 +122,29 @@ pub fn from_json(object: &Value) -> Option<Record<'static>> {
     let mut fields = Vec::new();
     flatten(object, "", 0, &mut fields);
     let in_message = || {
-        let messages = fields.iter().filter(|field| MESSAGES.contains(&field.0[0].as_str()));
-        messages.map(|field| crate::text::input::without_colours(&field.1)).find_map(|message| {
-            let record = parse(message.trim_end())?;
-            let host = record.host.or_else(|| value(&fields, &HOSTS[..HOSTS.len() - 1]));
-            Some(
-                Record { status: record.status.or_else(|| status_field(&fields)), host, ..record }
+        let messages = fields
+            .iter()
+            .filter(|field| MESSAGES.contains(&field.0[0].as_str()));
+        messages
+            .map(|field| crate::text::input::without_colours(&field.1))
+            .find_map(|message| {
+                let record = parse(message.trim_end())?;
+                let host = record
+                    .host
+                    .or_else(|| value(&fields, &HOSTS[..HOSTS.len() - 1]));
+                Some(
+                    Record {
+                        status: record.status.or_else(|| status_field(&fields)),
+                        host,
+                        ..record
+                    }
                     .into_owned(),
-            )
-        })
+                )
+            })
     };
-    from_fields(&fields).map(Record::into_owned).or_else(in_message)
+    from_fields(&fields)
+        .map(Record::into_owned)
+        .or_else(in_message)
 }
 
 impl Record<'_> {
@@ -129,7 +163,10 @@ impl Record<'_> {
 /// Returns the status that a word is, with the brackets that some logs put around it.
 pub fn status(word: &str) -> Option<u16> {
     let digits = word.trim_matches(['[', ']', '(', ')', ':', '|', '"', ',']);
-    digits.parse().ok().filter(|status| digits.len() == 3 && (100..600).contains(status))
+    digits
+        .parse()
+        .ok()
+        .filter(|status| digits.len() == 3 && (100..600).contains(status))
 }
 
 fn is_method(word: &str) -> bool {
@@ -161,8 +198,11 @@ fn from_words(line: &str) -> Option<Record<'_>> {
     };
     let mut after = words.skip(1).peekable();
     let version = after.next_if(|word| word.starts_with("HTTP/"));
-    let target =
-        if version.is_some() { target } else { target.trim_start_matches('"').trim_end_matches(['"', ',']) };
+    let target = if version.is_some() {
+        target
+    } else {
+        target.trim_start_matches('"').trim_end_matches(['"', ','])
+    };
     if version.is_none() && target.contains('|') {
         return None;
     }
@@ -170,13 +210,18 @@ fn from_words(line: &str) -> Option<Record<'_>> {
     let mut after = after.filter(|word| !is_filler(word));
     let own = after.next().and_then(status).or_else(|| {
         // uWSGI gives it later, after the version.
-        after.find(|word| word.starts_with("(HTTP/")).and_then(|_| status(after.next()?))
+        after
+            .find(|word| word.starts_with("(HTTP/"))
+            .and_then(|_| status(after.next()?))
     });
     let status = match own.or_else(|| before.iter().copied().find_map(status)) {
         None if before.last() == Some(&"Started") => None,
         // A field of a JSON line holds the request line alone, and another field the status.
         None if before.is_empty() && version.is_some_and(|version| line.ends_with(version)) => None,
-        None => Some(status_field(&named_fields(line)).or_else(|| late_status(line.split_once(target)?.1))?),
+        None => Some(
+            status_field(&named_fields(line))
+                .or_else(|| late_status(line.split_once(target)?.1))?,
+        ),
         found => found,
     };
     Some(Record {
@@ -189,12 +234,20 @@ fn from_words(line: &str) -> Option<Record<'_>> {
 
 /// A log of several sites has the host before the client, the two names and the time of the common format.
 fn virtual_host<'a>(before: &[&'a str]) -> Option<&'a str> {
-    let time = before.iter().rposition(|word| word.starts_with('[') && word.contains('/'))?;
+    let time = before
+        .iter()
+        .rposition(|word| word.starts_with('[') && word.contains('/'))?;
     let host = before[time.checked_sub(4)?];
-    let is_name = host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-:".contains(&byte));
-    let has_domain =
-        host.split(':').next()?.rsplit_once('.').is_some_and(|(_, end)| end.starts_with(char::is_alphabetic));
-    (is_name && !host.ends_with(':') && (has_domain || host.starts_with("localhost:"))).then_some(host)
+    let is_name = host
+        .bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || b".-:".contains(&byte));
+    let has_domain = host
+        .split(':')
+        .next()?
+        .rsplit_once('.')
+        .is_some_and(|(_, end)| end.starts_with(char::is_alphabetic));
+    (is_name && !host.ends_with(':') && (has_domain || host.starts_with("localhost:")))
+        .then_some(host)
 }
 
 fn from_fields<'a>(fields: &[Field<'a>]) -> Option<Record<'a>> {
@@ -220,15 +273,24 @@ fn from_fields<'a>(fields: &[Field<'a>]) -> Option<Record<'a>> {
 
 fn status_field(fields: &[Field]) -> Option<u16> {
     // A request that got no answer is logged as 0.
-    values(fields, STATUSES)
-        .find_map(|value| if value.trim_start_matches('0').is_empty() { Some(0) } else { status(&value) })
+    values(fields, STATUSES).find_map(|value| {
+        if value.trim_start_matches('0').is_empty() {
+            Some(0)
+        } else {
+            status(&value)
+        }
+    })
 }
 
 fn values<'a>(fields: &[Field<'a>], names: &[&str]) -> impl Iterator<Item = Cow<'a, str>> {
-    let named = names
-        .iter()
-        .flat_map(|&name| fields.iter().filter(move |field| field.0.iter().any(|own| own == name)));
-    named.filter(|field| !matches!(&*field.1, "" | "-")).map(|field| field.1.clone())
+    let named = names.iter().flat_map(|&name| {
+        fields
+            .iter()
+            .filter(move |field| field.0.iter().any(|own| own == name))
+    });
+    named
+        .filter(|field| !matches!(&*field.1, "" | "-"))
+        .map(|field| field.1.clone())
 }
 
 fn value<'a>(fields: &[Field<'a>], names: &[&str]) -> Option<Cow<'a, str>> {
@@ -237,7 +299,10 @@ fn value<'a>(fields: &[Field<'a>], names: &[&str]) -> Option<Cow<'a, str>> {
 
 fn field<'a>(parent: &str, name: &str, value: Cow<'a, str>) -> Field<'a> {
     let plain = |name: &str| {
-        name.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect::<String>()
+        name.chars()
+            .filter(char::is_ascii_alphanumeric)
+            .map(|c| c.to_ascii_lowercase())
+            .collect::<String>()
     };
     let (parent, name) = name.rsplit_once('.').unwrap_or((parent, name));
     ([plain(name), plain(parent) + &plain(name)], value)
@@ -248,9 +313,11 @@ fn flatten<'a>(object: &'a Value, parent: &str, depth: usize, fields: &mut Vec<F
         match value {
             Value::String(text) => fields.push(field(parent, name, text.into())),
             // Some exports write every number with a point.
-            Value::Number(number) => {
-                fields.push(field(parent, name, number.to_string().trim_end_matches(".0").to_owned().into()))
-            }
+            Value::Number(number) => fields.push(field(
+                parent,
+                name,
+                number.to_string().trim_end_matches(".0").to_owned().into(),
+            )),
             // What a visitor sent in these could pass for the request's own fields.
             Value::Object(_) if ["params", "query", "body"].contains(&name.as_str()) => {}
             Value::Object(_) if depth < MAX_DEPTH => flatten(value, name, depth + 1, fields),
@@ -264,10 +331,13 @@ fn late_status(rest: &str) -> Option<u16> {
     let words: Vec<&str> = rest.split_ascii_whitespace().collect();
     let has_unit = |at: usize| {
         words.get(at + 1).is_some_and(|next| {
-            ["ms", "bytes", "b", "us", "s"].contains(&next.to_lowercase().trim_end_matches([',', ')']))
+            ["ms", "bytes", "b", "us", "s"]
+                .contains(&next.to_lowercase().trim_end_matches([',', ')']))
         })
     };
-    let mut found = (0..words.len()).filter(|&at| !has_unit(at)).filter_map(|at| status(words[at]));
+    let mut found = (0..words.len())
+        .filter(|&at| !has_unit(at))
+        .filter_map(|at| status(words[at]));
     found.next().filter(|_| found.next().is_none())
 }
 
@@ -294,20 +364,33 @@ fn from_cells(line: &str) -> Option<Record<'_>> {
 
 /// Returns the fields of a line that names them with `=` or `:`, between tabs, bars, commas or spaces.
 fn named_fields(line: &str) -> Vec<Field<'_>> {
-    let separator = ["\t", "|", ", "].into_iter().find(|separator| line.matches(separator).nth(1).is_some());
-    let parts: Vec<&str> =
-        separator.map_or_else(|| line.split(' ').collect(), |separator| line.split(separator).collect());
+    let separator = ["\t", "|", ", "]
+        .into_iter()
+        .find(|separator| line.matches(separator).nth(1).is_some());
+    let parts: Vec<&str> = separator.map_or_else(
+        || line.split(' ').collect(),
+        |separator| line.split(separator).collect(),
+    );
     let named = parts.iter().enumerate().filter_map(|(at, part)| {
-        let (name, value) = part.split_once([':', '=']).or_else(|| part.trim().rsplit_once(' '))?;
-        let value = if value.is_empty() && separator.is_none() { parts.get(at + 1)? } else { value };
+        let (name, value) = part
+            .split_once([':', '='])
+            .or_else(|| part.trim().rsplit_once(' '))?;
+        let value = if value.is_empty() && separator.is_none() {
+            parts.get(at + 1)?
+        } else {
+            value
+        };
         Some(field(
             "",
             name.trim().rsplit(' ').next()?,
             value.trim_matches([' ', '"', '\'', ',', '{', '}']).into(),
         ))
     });
-    let mut fields: Vec<Field> =
-        if separator.is_some() { named.collect() } else { return [logfmt(line), named.collect()].concat() };
+    let mut fields: Vec<Field> = if separator.is_some() {
+        named.collect()
+    } else {
+        return [logfmt(line), named.collect()].concat();
+    };
     fields.extend(logfmt(line));
     fields
 }
@@ -320,7 +403,11 @@ fn logfmt(line: &str) -> Vec<Field<'_>> {
             Some(quoted) => quoted.split_once('"').unwrap_or((quoted, "")),
             None => after.split_once(' ').unwrap_or((after, "")),
         };
-        fields.push(field("", before.rsplit(' ').next().unwrap_or(before), value.into()));
+        fields.push(field(
+            "",
+            before.rsplit(' ').next().unwrap_or(before),
+            value.into(),
+        ));
         rest = next;
     }
     fields
@@ -343,8 +430,14 @@ mod tests {
             r#"Mar 03 10:00:00 box app[412]: INFO:     127.0.0.1:500 - "POST /a HTTP/1.1" 201 Created"#,
             "POST /a 201",
         ),
-        (r#"[03/Mar/2026 10:00:00] "GET /a HTTP/1.1" 404 179"#, "GET /a 404"),
-        (r#"[2026-03-03T10:00:00.310Z] "GET /a HTTP/2" 200 - 154 0 226 100 "10.0.0.1""#, "GET /a 200"),
+        (
+            r#"[03/Mar/2026 10:00:00] "GET /a HTTP/1.1" 404 179"#,
+            "GET /a 404",
+        ),
+        (
+            r#"[2026-03-03T10:00:00.310Z] "GET /a HTTP/2" 200 - 154 0 226 100 "10.0.0.1""#,
+            "GET /a 200",
+        ),
         (
             r#"h2 2026-03-03T10:00:00Z app/lb/1 10.0.0.1:2 10.0.0.2:80 0.0 0.1 0.0 502 - 340 366 "GET https://shop.test:443/a HTTP/2.0" "curl""#,
             "GET https://shop.test:443/a 502",
@@ -357,10 +450,19 @@ mod tests {
             r#"heroku[router]: at=info method=GET path="/a?b=1" host=shop.test fwd="10.0.0.1" status=200 bytes=3"#,
             "GET /a?b=1 200 shop.test",
         ),
-        (r#"[GIN] 2026/03/03 - 10:00:00 | 200 |  1.2ms |  ::1 | GET      "/a""#, "GET /a 200"),
-        ("[Tue Mar  3 10:00:00 2026] 127.0.0.1:5 [200]: GET /a", "GET /a 200"),
+        (
+            r#"[GIN] 2026/03/03 - 10:00:00 | 200 |  1.2ms |  ::1 | GET      "/a""#,
+            "GET /a 200",
+        ),
+        (
+            "[Tue Mar  3 10:00:00 2026] 127.0.0.1:5 [200]: GET /a",
+            "GET /a 200",
+        ),
         (" GET /a 200 in 12ms", "GET /a 200"),
-        (r#"I, [2026-03-03T10:00:00 #1]  INFO -- : Started GET "/a" for ::1 at 2026-03-03"#, "GET /a -"),
+        (
+            r#"I, [2026-03-03T10:00:00 #1]  INFO -- : Started GET "/a" for ::1 at 2026-03-03"#,
+            "GET /a -",
+        ),
         (
             r#"{"request":{"method":"GET","host":"shop.test","uri":"/a?b=1"},"status":200}"#,
             "GET /a?b=1 200 shop.test",
@@ -373,7 +475,10 @@ mod tests {
             r#"web | {"request":"GET /a HTTP/1.1","status":"200","http_referer":"http://x.test/"}"#,
             "GET /a 200",
         ),
-        (r#"{"request_method":"GET","uri":"/a","args":"b=1","status":"499"}"#, "GET /a?b=1 499"),
+        (
+            r#"{"request_method":"GET","uri":"/a","args":"b=1","status":"499"}"#,
+            "GET /a?b=1 499",
+        ),
         (
             r#"{"req":{"method":"GET","url":"/a","query":{"status":"500"}},"res":{"statusCode":200}}"#,
             "GET /a 200",
@@ -385,10 +490,17 @@ mod tests {
     ];
 
     fn shown(record: Record) -> String {
-        let status = record.status.map_or("-".into(), |status| status.to_string());
-        format!("{} {} {status} {}", record.method, record.target, record.host.unwrap_or_default())
-            .trim()
-            .into()
+        let status = record
+            .status
+            .map_or("-".into(), |status| status.to_string());
+        format!(
+            "{} {} {status} {}",
+            record.method,
+            record.target,
+            record.host.unwrap_or_default()
+        )
+        .trim()
+        .into()
     }
 
     #[test]

@@ -64,9 +64,9 @@ impl Imports {
     pub fn read(settings: &SiteSettings, url: Option<&Url>) -> Result<Imports> {
         let mut imports = Imports::default();
         match (&settings.discovery.source, url) {
-            (Source::Files(names), _) => {
-                names.iter().try_for_each(|name| imports.add_source(name, settings, url))?
-            }
+            (Source::Files(names), _) => names
+                .iter()
+                .try_for_each(|name| imports.add_source(name, settings, url))?,
             (Source::One { method, body }, Some(url)) => {
                 imports.add_one(method, url, body.clone(), settings)?
             }
@@ -95,9 +95,15 @@ impl Imports {
         settings: &SiteSettings,
     ) -> Result<()> {
         let request = Request::new(method, target_of(url.as_str()));
-        let part = body.clone().map(|body| flows::body_part(body, settings.discovery.data.is_some()));
+        let part = body
+            .clone()
+            .map(|body| flows::body_part(body, settings.discovery.data.is_some()));
         // The URL has been parsed, which escaped the braces and spaces of its gaps.
-        let written = request.target.replace("%7B%7B", "{{").replace("%7D%7D", "}}").replace("%20", " ");
+        let written = request
+            .target
+            .replace("%7B%7B", "{{")
+            .replace("%7D%7D", "}}")
+            .replace("%20", " ");
         if written.contains("{{") || matches!(part, Some(BodyPart::Text(_))) {
             let draft = Draft {
                 method: method.into(),
@@ -112,7 +118,8 @@ impl Imports {
             });
         } else if http::is_sendable(&request.target) {
             let empty = (!request.is_safe_to_repeat()).then(Default::default);
-            self.found.push(body.or(empty).into_iter().fold(request, Request::with_body));
+            self.found
+                .push(body.or(empty).into_iter().fold(request, Request::with_body));
         } else {
             refuse!("{url}: the request cannot be sent; write its odd characters as %XX");
         }
@@ -128,14 +135,21 @@ impl Imports {
             (None, []) => refuse!("the --from file has only paths; {ASK}"),
             (None, [origin]) => values::url(origin).map_err(Error::Usage),
             (None, several) => {
-                refuse!("the --from file names several origins ({}); {ASK}", several.join(", "))
+                refuse!(
+                    "the --from file names several origins ({}); {ASK}",
+                    several.join(", ")
+                )
             }
         }
     }
 
     fn why_nothing(&self) -> String {
         let skipped = self.skipped.summary();
-        if skipped.is_empty() { "it is empty".into() } else { format!("all are skipped: {skipped}") }
+        if skipped.is_empty() {
+            "it is empty".into()
+        } else {
+            format!("all are skipped: {skipped}")
+        }
     }
 
     /// Makes the plan for the site at `url`.
@@ -167,13 +181,22 @@ impl Imports {
             ..Plan::new(scope.origin(), found, naming, &mut warnings)
         };
         survey.cover(&mut plan);
-        Ok(Discovered { plan, warnings, security })
+        Ok(Discovered {
+            plan,
+            warnings,
+            security,
+        })
     }
 
     fn add_source(&mut self, name: &str, settings: &SiteSettings, url: Option<&Url>) -> Result<()> {
         let path = Path::new(name);
         // A mistyped file is far more often in a folder that exists, and is then refused as a file.
-        let top = Path::new("/").join(name.trim_start_matches('/').split('/').next().unwrap_or_default());
+        let top = Path::new("/").join(
+            name.trim_start_matches('/')
+                .split('/')
+                .next()
+                .unwrap_or_default(),
+        );
         if name.starts_with('/')
             && !top.exists()
             && let Some((_, target)) = crate::plan::locate(name)
@@ -182,7 +205,12 @@ impl Imports {
             return Ok(());
         }
         if !name.contains("://") || path.exists() {
-            return self.add_input(Input::open(path)?, Some(path.parent().unwrap_or(path)), settings, url);
+            return self.add_input(
+                Input::open(path)?,
+                Some(path.parent().unwrap_or(path)),
+                settings,
+                url,
+            );
         }
         let url = values::url(name).map_err(|cause| Error::Usage(format!("--from: {cause}")))?;
         self.origins.insert(url.origin().ascii_serialization());
@@ -200,11 +228,14 @@ impl Imports {
     ) -> Result<()> {
         let name = input.name.clone();
         let kind = Kind::of(&name, input.preview());
-        let foreign =
-            Error::Usage(format!("{name} looks like {}; {ACCEPTED}", kind::looks_like(input.preview())));
+        let foreign = Error::Usage(format!(
+            "{name} looks like {}; {ACCEPTED}",
+            kind::looks_like(input.preview())
+        ));
         let unusable = |cause| Error::Usage(format!("{name}: {cause}"));
         let templates = self.templates.len();
-        let environment = |folder| flows::load_environment(folder, settings.discovery.environment.as_deref());
+        let environment =
+            |folder| flows::load_environment(folder, settings.discovery.environment.as_deref());
         let mut collector = Collector::new(&name, settings, url, &mut self.skipped);
         match (kind, folder) {
             (Kind::Description, _) => {
@@ -212,47 +243,76 @@ impl Imports {
                 if !openapi::is_document(&document) {
                     return Err(foreign);
                 }
-                let path = if folder.is_none() { target_of(&name) } else { "/" };
+                let path = if folder.is_none() {
+                    target_of(&name)
+                } else {
+                    "/"
+                };
                 let served_in = &path[..path.rfind('/').map_or(0, |slash| slash + 1)];
-                self.descriptions.push(openapi::read(&document, served_in, settings).map_err(unusable)?);
+                self.descriptions
+                    .push(openapi::read(&document, served_in, settings).map_err(unusable)?);
             }
-            (Kind::Har, _) => har::read(&input.into_text(MAX_JSON)?, &mut collector).map_err(unusable)?,
-            (Kind::Array, _) => {
-                url_set::read_array(&input.into_text(MAX_JSON)?, &mut collector).map_err(unusable)?
+            (Kind::Har, _) => {
+                har::read(&input.into_text(MAX_JSON)?, &mut collector).map_err(unusable)?
             }
-            (Kind::Sitemap, _) => url_set::read_sitemap(input.into_text(sitemap::MAX_SIZE)?, &mut collector)
+            (Kind::Array, _) => url_set::read_array(&input.into_text(MAX_JSON)?, &mut collector)
                 .map_err(unusable)?,
+            (Kind::Sitemap, _) => {
+                url_set::read_sitemap(input.into_text(sitemap::MAX_SIZE)?, &mut collector)
+                    .map_err(unusable)?
+            }
             (Kind::Export, _) => export::read(input, &mut collector)?,
-            (Kind::Log, _) => access_log::read(input, &mut collector)?.then_some(()).ok_or(foreign)?,
+            (Kind::Log, _) => access_log::read(input, &mut collector)?
+                .then_some(())
+                .ok_or(foreign)?,
             // The other kinds can name methods and local files, which only the user may do.
             (_, None) => refuse!(
                 "--from {name} is not an OpenAPI document; if it is a list, download and read it first"
             ),
-            (Kind::Report, _) => self.caveats.extend(saved_plan::read(input, &mut collector)?),
+            (Kind::Report, _) => self
+                .caveats
+                .extend(saved_plan::read(input, &mut collector)?),
             (Kind::Curl, Some(folder)) => curl::read(input, folder, &mut collector)?,
             (Kind::List, Some(folder)) => {
                 let with_gaps = list::read(input, folder, &mut collector)?;
-                self.templates.extend((!with_gaps.drafts.is_empty()).then_some(with_gaps));
+                self.templates
+                    .extend((!with_gaps.drafts.is_empty()).then_some(with_gaps));
             }
             (Kind::Flow, Some(folder)) => {
                 let (flow, warnings) = flows::http_file::read(input, folder)?;
-                self.templates.push(SourceFile { environment: environment(folder)?, ..flow });
+                self.templates.push(SourceFile {
+                    environment: environment(folder)?,
+                    ..flow
+                });
                 self.warnings.extend(warnings);
             }
             (Kind::Postman, Some(folder)) => {
                 let flow = flows::postman::read(input, folder)?;
-                let chosen = settings.discovery.environment.as_ref().map(|_| environment(folder));
-                self.templates
-                    .push(SourceFile { environment: chosen.transpose()?.unwrap_or_default(), ..flow });
+                let chosen = settings
+                    .discovery
+                    .environment
+                    .as_ref()
+                    .map(|_| environment(folder));
+                self.templates.push(SourceFile {
+                    environment: chosen.transpose()?.unwrap_or_default(),
+                    ..flow
+                });
             }
             (Kind::Foreign, _) => return Err(foreign),
         }
-        let Collector { found, origins, warnings, .. } = collector;
+        let Collector {
+            found,
+            origins,
+            warnings,
+            ..
+        } = collector;
         if found.is_empty() && kind != Kind::Description && self.templates.len() == templates {
             refuse!("{name} gives no request: {}", self.why_nothing());
         }
         let is_local = !origins.is_empty()
-            && origins.iter().all(|origin| Url::parse(origin).is_ok_and(|url| is_loopback(&url)));
+            && origins
+                .iter()
+                .all(|origin| Url::parse(origin).is_ok_and(|url| is_loopback(&url)));
         if let Some(what) = kind.as_record_of_production()
             && !is_local
         {
@@ -271,7 +331,9 @@ fn merge_repeats(all: Vec<Request>) -> Vec<Request> {
     for found in all {
         let key = found.identity();
         match positions.get(&key) {
-            Some(&position) => merged[position].weight = merged[position].weight.saturating_add(found.weight),
+            Some(&position) => {
+                merged[position].weight = merged[position].weight.saturating_add(found.weight)
+            }
             None => {
                 positions.insert(key, merged.len());
                 merged.push(found);
@@ -303,7 +365,8 @@ mod tests {
                 for request in requests {
                     let (method, target) = request.split_once(' ').unwrap();
                     assert!(
-                        target.starts_with('/') && (!reads_only || matches!(method, "GET" | "HEAD")),
+                        target.starts_with('/')
+                            && (!reads_only || matches!(method, "GET" | "HEAD")),
                         "{request}"
                     );
                 }
@@ -320,9 +383,15 @@ mod tests {
             ("{\"name\": 1}", "not an OpenAPI document"),
             ("{\"log\": ", "line 1"),
             ("{\"format_version\": 9}", "format version 9"),
-            (&format!(r#"{{"openapi": [{}0]}}"#, "{},".repeat(400_000)), "400,000 objects"),
             (
-                &format!(r#"{{"log": {{"entries": [{}]}}}}"#, vec![ENTRY; 200_001].join(",")),
+                &format!(r#"{{"openapi": [{}0]}}"#, "{},".repeat(400_000)),
+                "400,000 objects",
+            ),
+            (
+                &format!(
+                    r#"{{"log": {{"entries": [{}]}}}}"#,
+                    vec![ENTRY; 200_001].join(",")
+                ),
                 "200,000 entries",
             ),
         ] {

@@ -31,25 +31,55 @@ impl Imports {
 
     /// Fetches the documents on the site.
     pub(super) fn fetch_remote(&mut self, context: &Context, scope: &Scope) -> Result<()> {
-        let Context { settings, site, fetcher, .. } = *context;
+        let Context {
+            settings,
+            site,
+            fetcher,
+            ..
+        } = *context;
         let paths = std::mem::take(&mut self.remote_paths)
             .into_iter()
             .map(|path| format!("{}{path}", scope.origin()));
-        for url in std::mem::take(&mut self.remote).iter().map(|url| scope.map(url)).chain(paths) {
+        for url in std::mem::take(&mut self.remote)
+            .iter()
+            .map(|url| scope.map(url))
+            .chain(paths)
+        {
             let follow = |next: &Url| scope.redirect(next).ok();
-            let fetched =
-                fetcher.document(&mut Client::new(site), http::Request::get(&url), openapi::MAX_SIZE, follow);
+            let fetched = fetcher.document(
+                &mut Client::new(site),
+                http::Request::get(&url),
+                openapi::MAX_SIZE,
+                follow,
+            );
             match fetched.map_err(|miss| miss.into_error(&url))? {
-                Fetched { status: status @ 300.., .. } => {
+                Fetched {
+                    status: status @ 300..,
+                    ..
+                } => {
                     refuse!("--from {url}: the site answers {}", Fault::status(status))
                 }
-                Fetched { body: Body::Whole { content, .. }, .. } => {
-                    self.add_input(Input::new(&url, Cursor::new(content))?, None, settings, None)?
+                Fetched {
+                    body: Body::Whole { content, .. },
+                    ..
+                } => self.add_input(
+                    Input::new(&url, Cursor::new(content))?,
+                    None,
+                    settings,
+                    None,
+                )?,
+                Fetched {
+                    body: Body::Cut(_), ..
+                } => {
+                    refuse!(
+                        "--from {url}: the document is {}",
+                        over_the_limit(openapi::MAX_SIZE)
+                    )
                 }
-                Fetched { body: Body::Cut(_), .. } => {
-                    refuse!("--from {url}: the document is {}", over_the_limit(openapi::MAX_SIZE))
-                }
-                Fetched { body: Body::Undecodable { cause, .. }, .. } => refuse!("--from {url}: {cause}"),
+                Fetched {
+                    body: Body::Undecodable { cause, .. },
+                    ..
+                } => refuse!("--from {url}: {cause}"),
             }
         }
         Ok(())
@@ -62,27 +92,56 @@ impl Imports {
         scope: &Scope,
         url: &Url,
     ) -> Result<(Survey, Security)> {
-        let Context { settings, site, fetcher, .. } = *context;
-        let mut visitor = Visitor { settings, fetcher, client: Client::new(site), keeps_bodies: true };
-        let mut prober = Prober { visitor: &mut visitor, scope, robots: &Robots::default() };
-        let security = self.descriptions.first().map(|first| first.security.clone()).unwrap_or_default();
+        let Context {
+            settings,
+            site,
+            fetcher,
+            ..
+        } = *context;
+        let mut visitor = Visitor {
+            settings,
+            fetcher,
+            client: Client::new(site),
+            keeps_bodies: true,
+        };
+        let mut prober = Prober {
+            visitor: &mut visitor,
+            scope,
+            robots: &Robots::default(),
+        };
+        let security = self
+            .descriptions
+            .first()
+            .map(|first| first.security.clone())
+            .unwrap_or_default();
         context.adopt(&security, scope)?;
         let mut survey = Survey::default();
         for description in std::mem::take(&mut self.descriptions) {
             let own = api::explore_given(&mut prober, description, url, &mut self.skipped);
             own.check_access(settings.discovery.is_signed_in)?;
             if own.reads.is_empty() && !crate::os::interrupt::requested() {
-                refuse!("the API description gives no request: {}", self.why_nothing());
+                refuse!(
+                    "the API description gives no request: {}",
+                    self.why_nothing()
+                );
             }
             survey.extend(own);
         }
         let path = url.path().trim_end_matches('/');
-        if survey.reads.first().is_some_and(|read| !read.request.target.starts_with(path)) {
-            self.warnings.push(Warning::PathUnused { path: path.into() });
+        if survey
+            .reads
+            .first()
+            .is_some_and(|read| !read.request.target.starts_with(path))
+        {
+            self.warnings
+                .push(Warning::PathUnused { path: path.into() });
         }
         for Read { request, page } in survey.reads.drain(..) {
             let was_sent = page.crawled != Default::default();
-            self.found.push(Request { crawled: was_sent.then_some(page.crawled), ..request });
+            self.found.push(Request {
+                crawled: was_sent.then_some(page.crawled),
+                ..request
+            });
         }
         Ok((survey, security))
     }

@@ -22,11 +22,19 @@ pub fn read(input: Input, collector: &mut Collector) -> Result<Vec<String>> {
         collector.origins.insert(origin);
         if let Some(place) = &request.defined_at {
             let detail = format!("reports do not keep steps; give --from the file of {place}");
-            collector.skipped.add_with_detail(&request.target, Reason::Unfilled, &detail);
+            collector
+                .skipped
+                .add_with_detail(&request.target, Reason::Unfilled, &detail);
         } else if is_masked(&request) {
-            collector.skipped.add_with_detail(&request.target, Reason::Credential, "reports do not keep it");
+            collector.skipped.add_with_detail(
+                &request.target,
+                Reason::Credential,
+                "reports do not keep it",
+            );
         } else if !request.is_safe_to_repeat() && request.body.is_none() {
-            collector.skipped.add_with_detail(&request.target, Reason::Method, &request.method);
+            collector
+                .skipped
+                .add_with_detail(&request.target, Reason::Method, &request.method);
         } else {
             collector.add(Author::User, request);
         }
@@ -37,7 +45,10 @@ pub fn read(input: Input, collector: &mut Collector) -> Result<Vec<String>> {
 fn is_masked(request: &Request) -> bool {
     request.target.contains(MASK)
         || request.headers.iter().any(|header| header.1.contains(MASK))
-        || request.body.as_ref().is_some_and(|body| memchr::memmem::find(body, MASK.as_bytes()).is_some())
+        || request
+            .body
+            .as_ref()
+            .is_some_and(|body| memchr::memmem::find(body, MASK.as_bytes()).is_some())
 }
 
 #[cfg(test)]

@@ -47,7 +47,10 @@ pub fn commands(text: &str) -> Vec<(usize, String)> {
                 quotes = Quotes::default();
             }
         }
-        line.trim_end().chars().chain(['\n']).for_each(|c| quotes.take(c));
+        line.trim_end()
+            .chars()
+            .chain(['\n'])
+            .for_each(|c| quotes.take(c));
         goes_on = quotes.open.is_some() || line.trim_end().ends_with(['\\', '^']);
     }
     commands
@@ -72,12 +75,19 @@ pub fn words(command: &str, set: &HashMap<String, String>) -> Result<Vec<String>
         // In cmd.exe a caret keeps the next character, and drops a line's end.
         let mut chars = text.chars();
         while let Some(c) = chars.next() {
-            plain.extend(if c == '^' { chars.next().filter(|&next| next != '\n') } else { Some(c) });
+            plain.extend(if c == '^' {
+                chars.next().filter(|&next| next != '\n')
+            } else {
+                Some(c)
+            });
         }
     }
     let undoubled = without_doubled_quotes(if has_carets { &plain } else { text });
-    let posix =
-        if has_carets || undoubled != text { undoubled } else { with_variables(&plain_quotes(text), set)? };
+    let posix = if has_carets || undoubled != text {
+        undoubled
+    } else {
+        with_variables(&plain_quotes(text), set)?
+    };
     shlex::split(&posix).ok_or("a quote of this curl command is never closed".into())
 }
 
@@ -87,7 +97,11 @@ fn without_doubled_quotes(text: &str) -> String {
     let mut quotes = Quotes::default();
     let mut chars = text.chars().peekable();
     while let Some(c) = chars.next() {
-        if c == '"' && quotes.open == Some('"') && !quotes.is_escaped && chars.next_if_eq(&'"').is_some() {
+        if c == '"'
+            && quotes.open == Some('"')
+            && !quotes.is_escaped
+            && chars.next_if_eq(&'"').is_some()
+        {
             plain += "\\\"";
         } else {
             quotes.take(c);
@@ -116,11 +130,19 @@ fn with_variables(mut rest: &str, set: &HashMap<String, String>) -> Result<Strin
                     .into(),
             );
         } else if is_live && !name.is_empty() {
-            let (name, default) =
-                name.split_once(":-").map_or((name, None), |(name, default)| (name, Some(default.into())));
-            let value = set.get(name).cloned().or_else(|| std::env::var(name).ok()).or(default);
+            let (name, default) = name
+                .split_once(":-")
+                .map_or((name, None), |(name, default)| (name, Some(default.into())));
+            let value = set
+                .get(name)
+                .cloned()
+                .or_else(|| std::env::var(name).ok())
+                .or(default);
             let value = value.ok_or_else(|| {
-                format!("the shell variable {} is not set; export it, or write its value", shorten(name, 40))
+                format!(
+                    "the shell variable {} is not set; export it, or write its value",
+                    shorten(name, 40)
+                )
             })?;
             let quote = if quotes.open.is_some() { "\"" } else { "" };
             filled += &format!("{quote}'{}'{quote}", value.replace('\'', r"'\''"));
@@ -178,11 +200,18 @@ mod tests {
             "x|b it's|it's|$A|$A|c|"
         );
         assert_eq!(split(r#"x "{""a"":""$A""}""#).unwrap(), r#"x|{"a":"$A"}"#);
-        assert!(split("x $NEVER_SET").unwrap_err().contains("NEVER_SET") && split("x $(date)").is_err());
+        assert!(
+            split("x $NEVER_SET").unwrap_err().contains("NEVER_SET") && split("x $(date)").is_err()
+        );
         assert_eq!(
-            commands("a 'b\nc' \\\n d\n# it's\nsleep 1").iter().map(|own| own.0).collect::<Vec<_>>(),
+            commands("a 'b\nc' \\\n d\n# it's\nsleep 1")
+                .iter()
+                .map(|own| own.0)
+                .collect::<Vec<_>>(),
             [1, 5]
         );
-        crate::fuzz::text("x \"${A:-b}\" $'c\\n' ^\"d\"\"\n", |text| drop((split(text), commands(text))));
+        crate::fuzz::text("x \"${A:-b}\" $'c\\n' ^\"d\"\"\n", |text| {
+            drop((split(text), commands(text)))
+        });
     }
 }

@@ -31,22 +31,41 @@ pub fn read_sitemap(text: String, collector: &mut Collector) -> Result<(), Strin
 /// Adds the items of an array, each of which is a URL or an object with one.
 pub fn read_array(text: &str, collector: &mut Collector) -> Result<(), String> {
     if memchr::memchr_iter(b',', text.as_bytes()).count() > 2 * MAX_ITEMS {
-        return Err("a JSON array is limited to 2,000,000 values; save it as a list, one URL a line".into());
+        return Err(
+            "a JSON array is limited to 2,000,000 values; save it as a list, one URL a line".into(),
+        );
     }
-    let items: Vec<Value> = serde_json::from_str(text).map_err(|error| format!("not valid JSON: {error}"))?;
+    let items: Vec<Value> =
+        serde_json::from_str(text).map_err(|error| format!("not valid JSON: {error}"))?;
     let mut requests = Vec::new();
     for (item, number) in items.iter().zip(1..) {
         let record = log_line::from_json(item);
         let plain = || {
-            item.as_str().or_else(|| ["url", "path", "loc", "href"].iter().find_map(|key| item[key].as_str()))
+            item.as_str().or_else(|| {
+                ["url", "path", "loc", "href"]
+                    .iter()
+                    .find_map(|key| item[key].as_str())
+            })
         };
-        let url = record.as_ref().map(|record| &*record.target).or_else(plain).unwrap_or_default().trim();
+        let url = record
+            .as_ref()
+            .map(|record| &*record.target)
+            .or_else(plain)
+            .unwrap_or_default()
+            .trim();
         let located = list_line::refuse_placeholder(url).and_then(|()| list_line::locate(url));
         let (origin, target) =
             located.map_err(|cause| format!("item {number} of the JSON array: {cause}"))?;
-        if record.as_ref().and_then(|record| record.status).is_none_or(is_success) {
-            let method =
-                record.as_ref().map(|record| &*record.method).or(item["method"].as_str()).unwrap_or("GET");
+        if record
+            .as_ref()
+            .and_then(|record| record.status)
+            .is_none_or(is_success)
+        {
+            let method = record
+                .as_ref()
+                .map(|record| &*record.method)
+                .or(item["method"].as_str())
+                .unwrap_or("GET");
             requests.push((origin, Request::new(method, target)));
         } else {
             collector.skipped.add(&target, Reason::Unsuccessful);

@@ -32,8 +32,8 @@ pub const LEAVING: &[&str] = &["exit", "quit", "sair", "salir", "esci"];
 pub const SINGLE_LOGOUT: &[&str] = &["slo", "sls"];
 /// Words that name a signed-in session.
 pub const SESSIONS: &[&str] = &[
-    "account", "accounts", "user", "users", "session", "sessions", "auth", "login", "admin", "saml", "saml2",
-    "sso", "idp",
+    "account", "accounts", "user", "users", "session", "sessions", "auth", "login", "admin",
+    "saml", "saml2", "sso", "idp",
 ];
 /// Verbs that are actions wherever they stand alone.
 pub const DESTRUCTIVE: &[&str] = &[
@@ -162,10 +162,20 @@ pub const OBJECTS: &[&str] = &[
 /// Puts a product in the cart when the URL names one.
 pub const QUICK_BUY: &[&str] = &["buynow", "quickbuy", "oneclickbuy"];
 /// Words that name a shopping cart.
-pub const CARTS: &[&str] =
-    &["cart", "basket", "bag", "wishlist", "favorites", "favourites", "compare", "trolley"];
+pub const CARTS: &[&str] = &[
+    "cart",
+    "basket",
+    "bag",
+    "wishlist",
+    "favorites",
+    "favourites",
+    "compare",
+    "trolley",
+];
 /// Verbs that change a cart.
-pub const CART_VERBS: &[&str] = &["add", "additem", "change", "update", "clear", "empty", "remove"];
+pub const CART_VERBS: &[&str] = &[
+    "add", "additem", "change", "update", "clear", "empty", "remove",
+];
 /// What may stand beside a sign-out word without making it an article.
 pub const SIGN_OUT_COMPANY: &[&str] = &[
     "wp",
@@ -204,8 +214,9 @@ pub const DISPATCH_KEYS: &[&str] = &[
     "wcajax",
 ];
 /// Extensions that mark a server-side script.
-pub const SCRIPTS: &[&str] =
-    &["php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "cfm", "json"];
+pub const SCRIPTS: &[&str] = &[
+    "php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "cfm", "json",
+];
 /// These ambiguous verbs are also things that have an id, as a bus stop does.
 pub const THINGS: &[&str] = &["stop", "block", "lock", "drop", "mark", "refund"];
 /// A form of one of these names may take a lock or make a draft as it opens.
@@ -246,8 +257,18 @@ pub const EDITING_A_RECORD: &[&str] = &[
 ];
 
 /// Sections whose pages are named for what they explain, as `/docs/commands/copy` is.
-pub const MANUALS: &[&str] =
-    &["docs", "doc", "manual", "help", "reference", "guide", "guides", "blog", "tags", "tag"];
+pub const MANUALS: &[&str] = &[
+    "docs",
+    "doc",
+    "manual",
+    "help",
+    "reference",
+    "guide",
+    "guides",
+    "blog",
+    "tags",
+    "tag",
+];
 /// With one of these as its whole text, a signed-in user's link changes something, whatever its URL.
 pub const LABELS: &[&str] = &[
     "dismiss",

@@ -13,9 +13,12 @@ use crate::text::notation::words;
 pub fn is_action(target: &str, is_signed_in: bool) -> bool {
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
     let pairs: Vec<(String, String)> =
-        url::form_urlencoded::parse(query.replace(';', "&").as_bytes()).into_owned().collect();
-    let names_a_record =
-        pairs.iter().any(|(key, _)| words(key).last().is_some_and(|word| word.ends_with("id")));
+        url::form_urlencoded::parse(query.replace(';', "&").as_bytes())
+            .into_owned()
+            .collect();
+    let names_a_record = pairs
+        .iter()
+        .any(|(key, _)| words(key).last().is_some_and(|word| word.ends_with("id")));
     let path = percent_decode_str(path).decode_utf8_lossy();
     is_action_path(&path, names_a_record, is_signed_in)
         || pairs.iter().any(|(key, value)| is_action_pair(key, value))
@@ -27,7 +30,8 @@ pub fn is_action_label(label: &str, target: &str) -> bool {
     let words = words(&label.replace(['\'', '’'], ""));
     let joined = words.concat();
     // A manual's index has a link that reads "DELETE", and it leads to a file.
-    let is_file = !target.contains('?') && !is_script(target) && !split_extension(target).1.is_empty();
+    let is_file =
+        !target.contains('?') && !is_script(target) && !split_extension(target).1.is_empty();
     !is_file && (one_of(&joined, LABELS) || one_of(&joined, DESTRUCTIVE) || is_sign_out(&words))
 }
 
@@ -36,30 +40,44 @@ fn is_edit_form(path: &str, pairs: &[(String, String)], names_a_record: bool) ->
     // `post-new`, `new-post` and `user_edit` are forms, and `new-kettles` is an article.
     let names_a_form = |name: &str, is_program: bool| match &words(name)[..] {
         [verb] => {
-            is_editing(verb) || EDITING.iter().any(|verb| name.strip_prefix(verb).is_some_and(is_object))
+            is_editing(verb)
+                || EDITING
+                    .iter()
+                    .any(|verb| name.strip_prefix(verb).is_some_and(is_object))
         }
         [first, second] => {
-            is_editing(first) && is_object(second) || is_editing(second) && (is_program || is_object(first))
+            is_editing(first) && is_object(second)
+                || is_editing(second) && (is_program || is_object(first))
         }
         [.., last] => is_program && is_editing(last),
         [] => false,
     };
-    let segments: Vec<&str> = path.split('/').filter(|segment| !segment.is_empty()).collect();
+    let segments: Vec<&str> = path
+        .split('/')
+        .filter(|segment| !segment.is_empty())
+        .collect();
     let in_path = segments.iter().enumerate().any(|(index, segment)| {
         let (stem, extension) = split_extension(segment);
         let is_last = segments[index + 1..].iter().all(|next| is_identifier(next));
         match is_script(segment) {
             // A bare `edit.php` has nothing to edit, and in WordPress it is the list of posts.
             true if words(stem).first().is_some_and(|word| word == "edit") => {
-                names_a_record || pairs.iter().any(|pair| pair.0 != "paged" && is_identifier(&pair.1))
+                names_a_record
+                    || pairs
+                        .iter()
+                        .any(|pair| pair.0 != "paged" && is_identifier(&pair.1))
             }
             true => names_a_form(stem, true),
             false if one_of(segment, EDITING_ANYWHERE) => true,
             false if one_of(segment, EDITING_A_RECORD) => {
-                let has_id =
-                    index > 0 && is_identifier(segments[index - 1]) || is_last && index + 1 < segments.len();
-                let follows_thing = index > 1 || index == 1 && (is_object(segments[0]) || names_a_record);
-                has_id || is_last && follows_thing && !segments.iter().any(|segment| one_of(segment, MANUALS))
+                let has_id = index > 0 && is_identifier(segments[index - 1])
+                    || is_last && index + 1 < segments.len();
+                let follows_thing =
+                    index > 1 || index == 1 && (is_object(segments[0]) || names_a_record);
+                has_id
+                    || is_last
+                        && follows_thing
+                        && !segments.iter().any(|segment| one_of(segment, MANUALS))
             }
             false => extension.is_empty() && is_last && names_a_form(segment, false),
         }
@@ -69,55 +87,72 @@ fn is_edit_form(path: &str, pairs: &[(String, String)], names_a_record: bool) ->
         let picks_the_handler =
             one_of(&key, DISPATCH_KEYS) || matches!(key.as_str(), "veaction" | "view" | "layout");
         picks_the_handler
-            && value.split(['/', '.']).any(|part| names_a_form(part, true) || one_of(part, EDITING_A_RECORD))
+            && value
+                .split(['/', '.'])
+                .any(|part| names_a_form(part, true) || one_of(part, EDITING_A_RECORD))
             || key == "edit"
     };
     in_path || pairs.iter().any(in_query)
 }
 
 fn is_action_path(path: &str, names_a_record: bool, is_signed_in: bool) -> bool {
-    let segments: Vec<&str> =
-        path.split('/').filter_map(|s| s.split(';').next()).filter(|s| !s.is_empty()).collect();
-    let is_id = |index: usize| segments.get(index).is_some_and(|segment| is_identifier(segment));
+    let segments: Vec<&str> = path
+        .split('/')
+        .filter_map(|s| s.split(';').next())
+        .filter(|s| !s.is_empty())
+        .collect();
+    let is_id = |index: usize| {
+        segments
+            .get(index)
+            .is_some_and(|segment| is_identifier(segment))
+    };
     // No word of the vocabulary is shorter than three letters.
-    let may_be_verb =
-        |(_, segment): &(usize, &&str)| segment.bytes().filter(u8::is_ascii_alphabetic).count() >= 3;
-    segments.iter().enumerate().filter(may_be_verb).any(|(index, segment)| {
-        let (stem, extension) = segment.rsplit_once('.').unwrap_or((segment, ""));
-        let extension = extension.to_ascii_lowercase();
-        let is_program = SCRIPTS.contains(&extension.as_str());
-        let is_file = !is_program && (1..=5).contains(&extension.len());
-        let words = words(if is_program || is_file { stem } else { segment });
-        let joined = words.concat();
-        let before =
-            index.checked_sub(1).map(|before| segments[before].to_ascii_lowercase()).unwrap_or_default();
-        let has_subject = names_a_record || is_id(index + 1) || (index > 0 && is_id(index - 1));
-        let is_cart_change = one_of(&before, CARTS) && one_of(&joined, CART_VERBS)
-            || has_subject && one_of(&joined, QUICK_BUY);
-        let is_last = index + 1 == segments.len();
-        let follows_object = is_object(&before) && words.len() == 1;
-        // `/lines/4/stop/12` is a stop of a line, and `/jobs/stop/12` stops a job.
-        let is_thing =
-            one_of(&joined, THINGS) && is_id(index + 1) && index.checked_sub(1).map_or(!is_signed_in, is_id);
-        if is_thing {
-            return false;
-        }
-        // A static file such as `delete.html` is a manual's page, unless it is told what to delete.
-        is_sign_out(&words) && (!is_file || extension.starts_with("htm"))
-            || is_last && !is_file && ends_session(&joined, &before, index == 0 || is_program)
-            || is_cart_change
-            || (!is_file || names_a_record) && is_command(&words, has_subject || is_program || follows_object)
-    })
+    let may_be_verb = |(_, segment): &(usize, &&str)| {
+        segment.bytes().filter(u8::is_ascii_alphabetic).count() >= 3
+    };
+    segments
+        .iter()
+        .enumerate()
+        .filter(may_be_verb)
+        .any(|(index, segment)| {
+            let (stem, extension) = segment.rsplit_once('.').unwrap_or((segment, ""));
+            let extension = extension.to_ascii_lowercase();
+            let is_program = SCRIPTS.contains(&extension.as_str());
+            let is_file = !is_program && (1..=5).contains(&extension.len());
+            let words = words(if is_program || is_file { stem } else { segment });
+            let joined = words.concat();
+            let before = index
+                .checked_sub(1)
+                .map(|before| segments[before].to_ascii_lowercase())
+                .unwrap_or_default();
+            let has_subject = names_a_record || is_id(index + 1) || (index > 0 && is_id(index - 1));
+            let is_cart_change = one_of(&before, CARTS) && one_of(&joined, CART_VERBS)
+                || has_subject && one_of(&joined, QUICK_BUY);
+            let is_last = index + 1 == segments.len();
+            let follows_object = is_object(&before) && words.len() == 1;
+            // `/lines/4/stop/12` is a stop of a line, and `/jobs/stop/12` stops a job.
+            let is_thing = one_of(&joined, THINGS)
+                && is_id(index + 1)
+                && index.checked_sub(1).map_or(!is_signed_in, is_id);
+            if is_thing {
+                return false;
+            }
+            // A static file such as `delete.html` is a manual's page, unless it is told what to delete.
+            is_sign_out(&words) && (!is_file || extension.starts_with("htm"))
+                || is_last && !is_file && ends_session(&joined, &before, index == 0 || is_program)
+                || is_cart_change
+                || (!is_file || names_a_record)
+                    && is_command(&words, has_subject || is_program || follows_object)
+        })
 }
 
 fn is_action_pair(key: &str, value: &str) -> bool {
     let key_words = words(key);
     let key = key_words.concat();
     let commands = || {
-        value
-            .split(['/', '.'])
-            .map(words)
-            .any(|words| is_sign_out(&words) || one_of(&words.concat(), LEAVING) || is_command(&words, true))
+        value.split(['/', '.']).map(words).any(|words| {
+            is_sign_out(&words) || one_of(&words.concat(), LEAVING) || is_command(&words, true)
+        })
     };
     let is_page_name = matches!(key.as_str(), "title" | "page" | "p" | "view");
     // Frameworks put a CSRF token in a link only to guard a change.
@@ -150,8 +185,13 @@ fn ends_session(word: &str, before: &str, stands_alone: bool) -> bool {
 fn is_command(words: &[String], has_subject: bool) -> bool {
     let joined = words.concat();
     let is_verb = |word: &String| one_of(word, DESTRUCTIVE) || one_of(word, AMBIGUOUS);
-    let cart = ["addto", "removefrom", "deletefrom"].iter().find_map(|verb| joined.split_once(verb));
-    let glued = DESTRUCTIVE.iter().filter(|verb| verb.len() > 3).find_map(|verb| joined.strip_prefix(verb));
+    let cart = ["addto", "removefrom", "deletefrom"]
+        .iter()
+        .find_map(|verb| joined.split_once(verb));
+    let glued = DESTRUCTIVE
+        .iter()
+        .filter(|verb| verb.len() > 3)
+        .find_map(|verb| joined.strip_prefix(verb));
     if one_of(&joined, DESTRUCTIVE)
         || glued.is_some_and(is_object)
         || cart.is_some_and(|(before, after)| before.len() <= 4 && one_of(after, CARTS))
@@ -160,19 +200,26 @@ fn is_command(words: &[String], has_subject: bool) -> bool {
     }
     match words {
         [verb] => has_subject && is_verb(verb),
-        [verb, rest @ ..] if is_verb(verb) && rest.len() <= 2 && rest.iter().all(|word| is_object(word)) => {
+        [verb, rest @ ..]
+            if is_verb(verb) && rest.len() <= 2 && rest.iter().all(|word| is_object(word)) =>
+        {
             true
         }
         [object, verb] if one_of(verb, DESTRUCTIVE) && is_object(object) => true,
         [first, .., last] => {
-            has_subject && words.len() <= 3 && (one_of(first, DESTRUCTIVE) || one_of(last, DESTRUCTIVE))
+            has_subject
+                && words.len() <= 3
+                && (one_of(first, DESTRUCTIVE) || one_of(last, DESTRUCTIVE))
         }
         [] => false,
     }
 }
 
 fn is_object(word: &str) -> bool {
-    one_of(word, OBJECTS) || word.strip_suffix('s').is_some_and(|singular| one_of(singular, OBJECTS))
+    one_of(word, OBJECTS)
+        || word
+            .strip_suffix('s')
+            .is_some_and(|singular| one_of(singular, OBJECTS))
 }
 
 fn one_of(word: &str, list: &[&str]) -> bool {
@@ -222,8 +269,12 @@ mod tests {
             /pages/add/home/article/3/ /pages/3/copy/ /admin/bulk/page/move/ /repo/_edit/main/a.md";
         let pages = "/news/1 /editions/2 /blog/new-kettles /new-york /wp-admin/edit.php?post_type=page /edit-comments.php /credit \
             /session/new /docs/add.html /search?q=edit /list?sort=new /new/arrivals /address /docs/copy /films/move";
-        forms.split_whitespace().for_each(|target| assert!(is_action(target, true), "{target}"));
-        pages.split_whitespace().for_each(|target| assert!(!is_action(target, true), "{target}"));
+        forms
+            .split_whitespace()
+            .for_each(|target| assert!(is_action(target, true), "{target}"));
+        pages
+            .split_whitespace()
+            .for_each(|target| assert!(!is_action(target, true), "{target}"));
     }
 
     #[test]
@@ -231,7 +282,10 @@ mod tests {
         for label in ["Dismiss", "Don't show again", "Log out", "Delete"] {
             assert!(is_action_label(label, "/admin/?tour=0"), "{label}");
         }
-        assert!(!is_action_label("DELETE", "/sql-delete.html") && !is_action_label("How to delete", "/?p=1"));
+        assert!(
+            !is_action_label("DELETE", "/sql-delete.html")
+                && !is_action_label("How to delete", "/?p=1")
+        );
     }
 
     #[test]

@@ -52,13 +52,18 @@ impl<'a> Scope<'a> {
 
     /// Returns the same path and query on this site, whatever host `url` names.
     pub fn map(&self, url: &Url) -> String {
-        [&self.prefix, &*without_session_id(&url[Position::BeforePath..Position::AfterQuery])].concat()
+        [
+            &self.prefix,
+            &*without_session_id(&url[Position::BeforePath..Position::AfterQuery]),
+        ]
+        .concat()
     }
 
     /// Works as `own`, but first moves the origin if `url` only upgrades to https or adds or drops `www.`.
     pub fn follow(&mut self, url: &Url) -> Option<String> {
         if self.own(url).is_none() && self.may_move_to(url) {
-            self.aliases.push(std::mem::replace(&mut self.origin, url.origin()));
+            self.aliases
+                .push(std::mem::replace(&mut self.origin, url.origin()));
             self.prefix = self.origin.ascii_serialization();
         }
         self.own(url)
@@ -88,10 +93,12 @@ impl<'a> Scope<'a> {
         };
         let host = host.to_string();
         let new_host = new_host.to_string();
-        let same_site =
-            host == new_host || format!("www.{host}") == new_host || host == format!("www.{new_host}");
+        let same_site = host == new_host
+            || format!("www.{host}") == new_host
+            || host == format!("www.{new_host}");
         same_site
-            && ((*scheme == new_scheme && *port == new_port) || (scheme == "http" && new_scheme == "https"))
+            && ((*scheme == new_scheme && *port == new_port)
+                || (scheme == "http" && new_scheme == "https"))
     }
 }
 
@@ -106,7 +113,10 @@ fn without_session_id(target: &str) -> Cow<'_, str> {
         return target.into();
     }
     let rest = SESSION_ID.replace_all(target.as_bytes(), &b"$1"[..]);
-    String::from_utf8_lossy(&rest).trim_end_matches(['?', '&']).to_owned().into()
+    String::from_utf8_lossy(&rest)
+        .trim_end_matches(['?', '&'])
+        .to_owned()
+        .into()
 }
 
 /// Says why the user's patterns rule out `target`.
@@ -114,7 +124,8 @@ pub fn filtered(settings: &Discovery, target: &str) -> Option<Reason> {
     let matches = |pattern: &regex::bytes::Regex| {
         pattern.is_match(target.as_bytes())
             || target.contains('%')
-                && pattern.is_match(&percent_encoding::percent_decode_str(target).collect::<Vec<_>>())
+                && pattern
+                    .is_match(&percent_encoding::percent_decode_str(target).collect::<Vec<_>>())
     };
     if target.len() > MAX_URL_LENGTH {
         Some(Reason::LongUrl)
@@ -142,10 +153,15 @@ pub fn refused(settings: &Discovery, target: &str) -> Option<Reason> {
 /// Reports whether a path is endless, as a relative link on a page that answers at any depth makes `/a/b/a/b/…`.
 pub fn is_trap(target: &str) -> bool {
     let path = target.split('?').next().unwrap_or_default();
-    let segments: Vec<&str> = path.split('/').filter(|segment| !segment.is_empty()).collect();
+    let segments: Vec<&str> = path
+        .split('/')
+        .filter(|segment| !segment.is_empty())
+        .collect();
     let repeats = |length: usize| {
         segments.windows(3 * length).any(|run| {
-            let is_numeric = run.iter().all(|segment| segment.bytes().all(|byte| byte.is_ascii_digit()));
+            let is_numeric = run
+                .iter()
+                .all(|segment| segment.bytes().all(|byte| byte.is_ascii_digit()));
             !is_numeric && run[..2 * length] == run[length..]
         })
     };
@@ -172,26 +188,41 @@ mod tests {
             ("https://sso.shop.test/", false),
             ("https://shop.test.evil.test/", false),
         ] {
-            assert_eq!(scope().follow(&to.parse().unwrap()).is_some(), moves, "{to}");
+            assert_eq!(
+                scope().follow(&to.parse().unwrap()).is_some(),
+                moves,
+                "{to}"
+            );
         }
     }
 
     #[test]
     fn no_link_however_odd_is_requested_from_another_origin() {
         let base: Url = "http://shop.test:8000/a/b".parse().unwrap();
-        for sample in
-            ["//shop.test:8000//x/../y?q=1#f", "http://u:p@shop.test:8000@other.test/", "../\\other.test/x"]
-        {
+        for sample in [
+            "//shop.test:8000//x/../y?q=1#f",
+            "http://u:p@shop.test:8000@other.test/",
+            "../\\other.test/x",
+        ] {
             crate::fuzz::text(sample, |link| {
-                let Some(url) = base.join(link).ok().filter(|url| url.scheme() == "http") else { return };
+                let Some(url) = base.join(link).ok().filter(|url| url.scheme() == "http") else {
+                    return;
+                };
                 let mapped: Url = scope().map(&url).parse().unwrap();
                 assert_eq!(
                     (mapped.origin(), mapped.fragment(), mapped.username()),
                     (base.origin(), None, ""),
                     "{link}"
                 );
-                assert_eq!(target_of(mapped.as_str()), &url[Position::BeforePath..Position::AfterQuery]);
-                assert_eq!(scope().own(&url).is_some(), url.origin() == base.origin(), "{link}");
+                assert_eq!(
+                    target_of(mapped.as_str()),
+                    &url[Position::BeforePath..Position::AfterQuery]
+                );
+                assert_eq!(
+                    scope().own(&url).is_some(),
+                    url.origin() == base.origin(),
+                    "{link}"
+                );
             });
         }
     }

@@ -46,35 +46,52 @@ pub fn own_parts(sketches: &[Option<&Sketch>]) -> Vec<Part> {
     let mut parts: HashMap<&[u32], Arc<[u32]>> = HashMap::new();
     // Pages have one layout, and JSON its own envelope.
     for is_json in [false, true] {
-        let alike = sketches.iter().flatten().filter(|sketch| sketch.is_json == is_json);
+        let alike = sketches
+            .iter()
+            .flatten()
+            .filter(|sketch| sketch.is_json == is_json);
         let distinct: HashSet<&[u32]> = alike.map(|sketch| &*sketch.features).collect();
         let counts = count(distinct.iter().copied());
         let own = |features: &[u32]| {
-            features.iter().copied().filter(|one| 2 * counts[one] <= distinct.len()).collect()
+            features
+                .iter()
+                .copied()
+                .filter(|one| 2 * counts[one] <= distinct.len())
+                .collect()
         };
         parts.extend(distinct.iter().map(|&all| (all, own(all))));
     }
-    sketches.iter().map(|sketch| Some(parts[&*(*sketch)?.features].clone())).collect()
+    sketches
+        .iter()
+        .map(|sketch| Some(parts[&*(*sketch)?.features].clone()))
+        .collect()
 }
 
 fn count<'a>(parts: impl Iterator<Item = &'a [u32]>) -> HashMap<u32, usize> {
     let mut counts = HashMap::new();
-    parts.flatten().for_each(|&feature| *counts.entry(feature).or_default() += 1);
+    parts
+        .flatten()
+        .for_each(|&feature| *counts.entry(feature).or_default() += 1);
     counts
 }
 
 /// Returns the features that most of `parts` have.
 pub fn usual(parts: &[&[u32]]) -> Vec<u32> {
     let counts = count(parts.iter().copied()).into_iter();
-    let mut usual: Vec<u32> =
-        counts.filter(|&(_, count)| 2 * count > parts.len()).map(|pair| pair.0).collect();
+    let mut usual: Vec<u32> = counts
+        .filter(|&(_, count)| 2 * count > parts.len())
+        .map(|pair| pair.0)
+        .collect();
     usual.sort_unstable();
     usual
 }
 
 /// Returns the share of their features that two answers have in common, or `None` if they are too plain to tell.
 pub fn likeness(left: &[u32], right: &[u32]) -> Option<f64> {
-    let shared = left.iter().filter(|feature| right.binary_search(feature).is_ok()).count();
+    let shared = left
+        .iter()
+        .filter(|feature| right.binary_search(feature).is_ok())
+        .count();
     let all = left.len() + right.len() - shared;
     (all >= FEWEST_FEATURES).then(|| shared as f64 / all as f64)
 }
@@ -86,12 +103,18 @@ pub fn are_alike(left: &[u32], right: &[u32], are_words: bool) -> bool {
 
 /// Reports whether a name is spelled as a handler's is: one or two words in lower case.
 pub fn is_word(name: &str) -> bool {
-    is_phrase(name) && name.trim_start_matches(['_', '-']).split(['-', '_']).count() <= 2
+    is_phrase(name)
+        && name
+            .trim_start_matches(['_', '-'])
+            .split(['-', '_'])
+            .count()
+            <= 2
 }
 
 /// Reports whether a name is any number of words in lower case, as an article's is, or a report's.
 fn is_phrase(name: &str) -> bool {
-    name.bytes().all(|byte| byte.is_ascii_lowercase() || matches!(byte, b'-' | b'_'))
+    name.bytes()
+        .all(|byte| byte.is_ascii_lowercase() || matches!(byte, b'-' | b'_'))
 }
 
 impl<'a> Sibling<'a> {
@@ -103,22 +126,43 @@ impl<'a> Sibling<'a> {
     ) -> Sibling<'a> {
         let mut by_rest: BTreeMap<String, Vec<&[u32]>> = BTreeMap::new();
         pages.for_each(|(rest, part)| by_rest.entry(rest).or_default().push(part));
-        let answers = by_rest.into_iter().take(MOST_PAGES).map(|(rest, parts)| (rest, usual(&parts)));
-        Sibling { name, is_proposed, answers: answers.collect() }
+        let answers = by_rest
+            .into_iter()
+            .take(MOST_PAGES)
+            .map(|(rest, parts)| (rest, usual(&parts)));
+        Sibling {
+            name,
+            is_proposed,
+            answers: answers.collect(),
+        }
     }
 
     /// Reports whether its answers are built as `other`'s are.
     pub fn is_like(&self, other: &Sibling) -> bool {
-        let both = self.answers.iter().filter_map(|(rest, own)| likeness(own, other.answers.get(rest)?));
+        let both = self
+            .answers
+            .iter()
+            .filter_map(|(rest, own)| likeness(own, other.answers.get(rest)?));
         let likenesses: Vec<f64> = both.collect();
         // Two sections may each have a page of one name, and be nothing alike in the others.
-        let is_mostly_compared = 2 * likenesses.len() >= self.answers.len().min(other.answers.len());
-        let least = if is_word(self.name) || is_word(other.name) { ALIKE_WORDS } else { ALIKE };
+        let is_mostly_compared =
+            2 * likenesses.len() >= self.answers.len().min(other.answers.len());
+        let least = if is_word(self.name) || is_word(other.name) {
+            ALIKE_WORDS
+        } else {
+            ALIKE
+        };
         is_mostly_compared && likenesses.iter().sum::<f64>() / likenesses.len() as f64 >= least
     }
 
     fn features(&self) -> Vec<u32> {
-        Vec::from_iter(self.answers.values().flatten().copied().collect::<HashSet<_>>())
+        Vec::from_iter(
+            self.answers
+                .values()
+                .flatten()
+                .copied()
+                .collect::<HashSet<_>>(),
+        )
     }
 }
 
@@ -128,25 +172,41 @@ pub fn group(siblings: &[Sibling]) -> Vec<Vec<usize>> {
     let everywhere = count(features.iter().map(Vec::as_slice));
     let is_distinct = |kind: &[usize]| {
         let within = count(kind.iter().map(|&member| &features[member][..]));
-        let is_own =
-            |&(feature, &count): &(&u32, &usize)| 2 * count > kind.len() && everywhere[feature] == count;
+        let is_own = |&(feature, &count): &(&u32, &usize)| {
+            2 * count > kind.len() && everywhere[feature] == count
+        };
         within.iter().filter(is_own).count() >= OWN_FEATURES
     };
     let are_words = |kind: &[usize]| kind.iter().any(|&member| is_word(siblings[member].name));
     let is_set = |kind: &[usize]| kind.len() >= if are_words(kind) { 3 } else { 2 };
     let kinds = kinds(siblings);
     let has_answers = |kind: &[usize]| !siblings[kind[0]].answers.is_empty();
-    let usual = usual(&features.iter().filter(|own| !own.is_empty()).map(Vec::as_slice).collect::<Vec<_>>());
+    let usual = usual(
+        &features
+            .iter()
+            .filter(|own| !own.is_empty())
+            .map(Vec::as_slice)
+            .collect::<Vec<_>>(),
+    );
     let is_unusual = |kind: &[usize]| {
         let mut own = features[kind[0]].clone();
         own.sort_unstable();
         likeness(&own, &usual).is_some_and(|likeness| likeness < AKIN)
     };
-    let words: Vec<_> = kinds.iter().filter(|kind| are_words(kind) && has_answers(kind)).collect();
-    let apart = words.iter().filter(|kind| !is_set(kind) && (is_distinct(kind) || is_unusual(kind))).count();
+    let words: Vec<_> = kinds
+        .iter()
+        .filter(|kind| are_words(kind) && has_answers(kind))
+        .collect();
+    let apart = words
+        .iter()
+        .filter(|kind| !is_set(kind) && (is_distinct(kind) || is_unusual(kind)))
+        .count();
     let words_are_handlers = apart > 1 && 2 * apart > words.len();
     let stands_alone = |kind: &[usize]| {
-        kind.len() == 1 && is_phrase(siblings[kind[0]].name) && is_distinct(kind) && is_unusual(kind)
+        kind.len() == 1
+            && is_phrase(siblings[kind[0]].name)
+            && is_distinct(kind)
+            && is_unusual(kind)
     };
     let phrases_are_handlers = siblings.len() <= MOST_KINDS
         && 2 * kinds.iter().filter(|kind| stands_alone(kind)).count() > siblings.len();
@@ -157,7 +217,9 @@ pub fn group(siblings: &[Sibling]) -> Vec<Vec<usize>> {
             kind.iter().partition(|&&one| siblings[one].is_proposed);
 
         match is_set(kind) {
-            true if together.is_empty() || kind.len() > 2 && is_distinct(kind) => sets.push(kind.clone()),
+            true if together.is_empty() || kind.len() > 2 && is_distinct(kind) => {
+                sets.push(kind.clone())
+            }
             true => proposed.extend(together.into_iter().chain(apart)),
             false if are_words(kind) && (words_are_handlers || is_distinct(kind)) => {}
             false if phrases_are_handlers && stands_alone(kind) => {}
@@ -165,8 +227,13 @@ pub fn group(siblings: &[Sibling]) -> Vec<Vec<usize>> {
         }
     }
     // A few stragglers are pages with unusual content, and belong to the largest set that spelling put them in.
-    let is_theirs = |set: &&mut Vec<usize>| siblings[set[0]].is_proposed && set.len() > proposed.len();
-    match sets.iter_mut().filter(is_theirs).max_by_key(|set| set.len()) {
+    let is_theirs =
+        |set: &&mut Vec<usize>| siblings[set[0]].is_proposed && set.len() > proposed.len();
+    match sets
+        .iter_mut()
+        .filter(is_theirs)
+        .max_by_key(|set| set.len())
+    {
         Some(largest) => largest.append(&mut proposed),
         None => sets.push(proposed),
     }
@@ -180,8 +247,16 @@ pub fn group(siblings: &[Sibling]) -> Vec<Vec<usize>> {
 fn kinds(siblings: &[Sibling]) -> Vec<Vec<usize>> {
     let mut kinds: Vec<Vec<usize>> = Vec::new();
     for (index, sibling) in siblings.iter().enumerate() {
-        let candidates = if sibling.answers.is_empty() { 0 } else { MOST_KINDS };
-        match kinds.iter().take(candidates).position(|kind| sibling.is_like(&siblings[kind[0]])) {
+        let candidates = if sibling.answers.is_empty() {
+            0
+        } else {
+            MOST_KINDS
+        };
+        match kinds
+            .iter()
+            .take(candidates)
+            .position(|kind| sibling.is_like(&siblings[kind[0]]))
+        {
             Some(mut place) => {
                 kinds[place].push(index);
                 // The large kinds move to the front, where they are always among those compared.
@@ -207,7 +282,9 @@ fn kinds(siblings: &[Sibling]) -> Vec<Vec<usize>> {
 pub fn placeholder(names: &[&str], rank: usize, sets: usize) -> String {
     let stem = |name: &'_ str| name.trim_end_matches(|c: char| c.is_ascii_digit()).len();
     let first = &names[0][..stem(names[0])];
-    let is_numbered = names.iter().all(|name| name[..stem(name)] == *first && name.len() > first.len());
+    let is_numbered = names
+        .iter()
+        .all(|name| name[..stem(name)] == *first && name.len() > first.len());
     match rank {
         _ if is_numbered && sets > 1 => format!("{first}{{id}}"),
         0 => "{slug}".into(),
@@ -217,28 +294,46 @@ pub fn placeholder(names: &[&str], rank: usize, sets: usize) -> String {
 
 /// Returns the placeholder of a set that `member` is in.
 pub fn named_after(member: &str) -> String {
-    format!("{{slug~{}}}", member.replace("%2F", "/").replace(['/', ':', '}'], " ").trim().replace(' ', "-"))
+    format!(
+        "{{slug~{}}}",
+        member
+            .replace("%2F", "/")
+            .replace(['/', ':', '}'], " ")
+            .trim()
+            .replace(' ', "-")
+    )
 }
 
 /// Says how the answers changed what spelling proposed at `place`, if they did.
 pub fn explain(place: &str, siblings: &[Sibling], sets: &[Vec<usize>]) -> Vec<String> {
     let names = |members: &mut dyn Iterator<Item = usize>| {
-        crate::text::notation::some_of(&members.map(|member| siblings[member].name).collect::<Vec<_>>())
+        crate::text::notation::some_of(
+            &members
+                .map(|member| siblings[member].name)
+                .collect::<Vec<_>>(),
+        )
     };
     let mut reasons = Vec::new();
-    for set in sets.iter().filter(|set| set.iter().any(|&member| !siblings[member].is_proposed)) {
+    for set in sets
+        .iter()
+        .filter(|set| set.iter().any(|&member| !siblings[member].is_proposed))
+    {
         reasons.push(format!(
             "{place}: joined {}, whose answers are built alike",
             names(&mut set.iter().copied())
         ));
     }
-    let main = sets.iter().find(|set| set.iter().any(|&member| siblings[member].is_proposed));
+    let main = sets
+        .iter()
+        .find(|set| set.iter().any(|&member| siblings[member].is_proposed));
     let is_split = |&member: &usize| {
         siblings[member].is_proposed && main.is_none_or(|main| main.binary_search(&member).is_err())
     };
     let split = names(&mut (0..siblings.len()).filter(is_split));
     if !split.is_empty() {
-        reasons.push(format!("{place}: split off {split}, whose answers are built differently"));
+        reasons.push(format!(
+            "{place}: split off {split}, whose answers are built differently"
+        ));
     }
     reasons
 }

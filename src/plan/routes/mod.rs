@@ -51,13 +51,20 @@ pub struct Assigned {
 /// Names the route of each request. Its spelling proposes one, and the sketches of the answers decide.
 pub fn assign(requests: &[Request], naming: &Naming) -> Assigned {
     let sketches: Vec<_> = requests.iter().map(Request::sketch).collect();
-    let parts =
-        if sketches.iter().any(Option::is_some) { likeness::own_parts(&sketches) } else { Vec::new() };
+    let parts = if sketches.iter().any(Option::is_some) {
+        likeness::own_parts(&sketches)
+    } else {
+        Vec::new()
+    };
     let mut reasons = Vec::new();
     let mut names = derive(requests, naming.unopened, &parts, &mut reasons);
     if !naming.wanted.is_empty() && !parts.is_empty() {
         // A name from spelling alone, as earlier releases gave, keeps the URLs that it had.
-        for (name, spelled) in names.iter_mut().zip(derive(requests, naming.unopened, &[], &mut Vec::new())) {
+        for (name, spelled) in
+            names
+                .iter_mut()
+                .zip(derive(requests, naming.unopened, &[], &mut Vec::new()))
+        {
             if naming.wanted.contains(&spelled.as_str()) {
                 *name = spelled;
             }
@@ -66,8 +73,12 @@ pub fn assign(requests: &[Request], naming: &Naming) -> Assigned {
     if let Some(baseline) = naming.baseline {
         keep_baseline_names(&mut names, requests, baseline);
     }
-    let missing: Vec<&str> =
-        naming.wanted.iter().copied().filter(|wanted| !names.iter().any(|name| name == wanted)).collect();
+    let missing: Vec<&str> = naming
+        .wanted
+        .iter()
+        .copied()
+        .filter(|wanted| !names.iter().any(|name| name == wanted))
+        .collect();
     for (name, request) in names.iter_mut().zip(requests) {
         if !naming.wanted.contains(&name.as_str())
             && let Some(wanted) = pinned::best(&missing, request)
@@ -76,7 +87,11 @@ pub fn assign(requests: &[Request], naming: &Naming) -> Assigned {
         }
     }
     let (names, joined) = join_the_smallest(names, &naming.wanted);
-    Assigned { names, joined, reasons }
+    Assigned {
+        names,
+        joined,
+        reasons,
+    }
 }
 
 fn derive(
@@ -85,20 +100,32 @@ fn derive(
     parts: &[Part],
     reasons: &mut Vec<String>,
 ) -> Vec<String> {
-    let targets: Vec<&str> =
-        requests.iter().map(|request| &request.target).chain(unopened).map(String::as_str).collect();
+    let targets: Vec<&str> = requests
+        .iter()
+        .map(|request| &request.target)
+        .chain(unopened)
+        .map(String::as_str)
+        .collect();
     let mut names = path::templates(targets.iter().copied(), parts, reasons);
     let mut groups: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
-    names.iter().enumerate().for_each(|(index, name)| groups.entry(name).or_default().push(index));
+    names
+        .iter()
+        .enumerate()
+        .for_each(|(index, name)| groups.entry(name).or_default().push(index));
     let groups: Vec<_> = groups
         .into_values()
         .filter(|group| group.iter().any(|&index| targets[index].contains('?')))
         .collect();
     for group in groups {
-        let (own, parts): (Vec<_>, Vec<_>) =
-            group.iter().map(|&index| (targets[index], parts.get(index).and_then(Option::as_deref))).unzip();
+        let (own, parts): (Vec<_>, Vec<_>) = group
+            .iter()
+            .map(|&index| (targets[index], parts.get(index).and_then(Option::as_deref)))
+            .unzip();
         let queries = query::templates(&own, &parts, &names[group[0]], reasons);
-        group.into_iter().zip(queries).for_each(|(index, query)| names[index] += &query);
+        group
+            .into_iter()
+            .zip(queries)
+            .for_each(|(index, query)| names[index] += &query);
     }
     sets::drop_needless_members(&mut names[..requests.len()], parts);
     let name = |(request, derived): (&Request, String)| match &request.name {
@@ -112,7 +139,9 @@ fn derive(
 /// Each GraphQL operation is a route of its own.
 fn operation_suffix(request: &Request) -> String {
     let operation = request.body.as_deref().and_then(graphql::operation);
-    operation.map(|operation| format!(" ({})", shorten(&operation.name, 60))).unwrap_or_default()
+    operation
+        .map(|operation| format!(" ({})", shorten(&operation.name, 60)))
+        .unwrap_or_default()
 }
 
 fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: Baseline) {
@@ -130,7 +159,8 @@ fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: Bas
         if let Some(&route) = known.get(&(request.label() + &operation_suffix(request))) {
             *name = routes[route].into();
         } else if !routes.contains(&name.as_str())
-            && let Some(route) = pinned::best(&routes, request).or_else(|| pinned::namesake(&routes, name))
+            && let Some(route) =
+                pinned::best(&routes, request).or_else(|| pinned::namesake(&routes, name))
         {
             *name = route.into();
         }
@@ -139,17 +169,42 @@ fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: Bas
 
 fn join_the_smallest(names: Vec<String>, wanted: &[&str]) -> (Vec<String>, usize) {
     let mut sizes: HashMap<&str, usize> = HashMap::new();
-    names.iter().for_each(|name| *sizes.entry(name).or_default() += 1);
+    names
+        .iter()
+        .for_each(|name| *sizes.entry(name).or_default() += 1);
     if sizes.len() <= MAX_ROUTES {
         return (names, 0);
     }
-    let mut ranked: Vec<_> = sizes.into_iter().filter(|(name, _)| *name != OTHER).collect();
+    let mut ranked: Vec<_> = sizes
+        .into_iter()
+        .filter(|(name, _)| *name != OTHER)
+        .collect();
     ranked.sort_by_key(|&(name, size)| {
-        (!wanted.contains(&name), Reverse(size), name.matches(['/', '?', '&']).count(), name)
+        (
+            !wanted.contains(&name),
+            Reverse(size),
+            name.matches(['/', '?', '&']).count(),
+            name,
+        )
     });
     let joined = ranked.len() - (MAX_ROUTES - 1);
-    let kept: HashSet<String> = ranked[..MAX_ROUTES - 1].iter().map(|(name, _)| name.to_string()).collect();
-    (names.into_iter().map(|name| if kept.contains(&name) { name } else { OTHER.into() }).collect(), joined)
+    let kept: HashSet<String> = ranked[..MAX_ROUTES - 1]
+        .iter()
+        .map(|(name, _)| name.to_string())
+        .collect();
+    (
+        names
+            .into_iter()
+            .map(|name| {
+                if kept.contains(&name) {
+                    name
+                } else {
+                    OTHER.into()
+                }
+            })
+            .collect(),
+        joined,
+    )
 }
 
 #[cfg(test)]
@@ -160,7 +215,10 @@ mod tests {
     use crate::plan::Plan;
 
     fn requests(targets: &[String]) -> Vec<Request> {
-        targets.iter().map(|target| Request::new("GET", target)).collect()
+        targets
+            .iter()
+            .map(|target| Request::new("GET", target))
+            .collect()
     }
 
     fn names(targets: &[String]) -> Vec<String> {
@@ -169,12 +227,18 @@ mod tests {
 
     fn distinct(targets: &str, naming: &Naming) -> String {
         let targets: Vec<String> = targets.split_whitespace().map(String::from).collect();
-        Vec::from_iter(BTreeSet::from_iter(assign(&requests(&targets), naming).names)).join(" ")
+        Vec::from_iter(BTreeSet::from_iter(
+            assign(&requests(&targets), naming).names,
+        ))
+        .join(" ")
     }
 
     fn routes(fixed: &str, many: impl Fn(usize) -> String) -> Vec<String> {
-        let targets: Vec<String> =
-            fixed.split_whitespace().map(String::from).chain((0..40).map(many)).collect();
+        let targets: Vec<String> = fixed
+            .split_whitespace()
+            .map(String::from)
+            .chain((0..40).map(many))
+            .collect();
         BTreeSet::from_iter(names(&targets)).into_iter().collect()
     }
 
@@ -182,21 +246,30 @@ mod tests {
     fn identifiers_dates_and_queries_become_templates() {
         let fixed = "/o/7e57d004-2b97-0e7a-b45f-5387367791cd /c/9fceb02 /log/2024-05-01.html /s?q=a&page=2 /s?page=1&q= \
                      /app.3f9a8c12.js /v2/3.11/ /a /a/";
-        let wanted = "/a /a/ /app.{id}.js /c/{id} /log/{date}.html /o/{id} /p/{id}/reviews /s?q /v2/3.11/";
-        assert_eq!(routes(fixed, |n| format!("/p/{n}/reviews")).join(" "), wanted);
+        let wanted =
+            "/a /a/ /app.{id}.js /c/{id} /log/{date}.html /o/{id} /p/{id}/reviews /s?q /v2/3.11/";
+        assert_eq!(
+            routes(fixed, |n| format!("/p/{n}/reviews")).join(" "),
+            wanted
+        );
     }
 
     #[test]
     fn large_sets_of_siblings_collapse_while_pages_and_sections_stay() {
         assert_eq!(
-            routes("/ /about /blog/ /blog/tags/x", |n| format!("/blog/post-{n}")),
+            routes("/ /about /blog/ /blog/tags/x", |n| format!(
+                "/blog/post-{n}"
+            )),
             ["/", "/about", "/blog/", "/blog/tags/x", "/blog/{slug}"]
         );
         assert_eq!(
             routes("/about /my-shop/1", |n| format!("/post-{n}")),
             ["/about", "/my-shop/{id}", "/{slug}"]
         );
-        assert_eq!(routes("", |n| format!("/u/name{n}/posts")), ["/u/{slug}/posts"]);
+        assert_eq!(
+            routes("", |n| format!("/u/name{n}/posts")),
+            ["/u/{slug}/posts"]
+        );
     }
 
     #[test]
@@ -209,11 +282,16 @@ mod tests {
                 1 => format!("{}-x.html", rng.char('a'..='z')),
                 _ => char::from(b'a' + rng.u8(..variety)).into(),
             };
-            let mut targets: Vec<String> =
-                (0..600).map(|n| (0..=n % 4).map(|_| format!("/{}", segment())).collect()).collect();
+            let mut targets: Vec<String> = (0..600)
+                .map(|n| (0..=n % 4).map(|_| format!("/{}", segment())).collect())
+                .collect();
             let before: BTreeMap<_, _> = targets.clone().into_iter().zip(names(&targets)).collect();
             rng.shuffle(&mut targets);
-            assert_eq!(before, targets.clone().into_iter().zip(names(&targets)).collect(), "seed {seed}");
+            assert_eq!(
+                before,
+                targets.clone().into_iter().zip(names(&targets)).collect(),
+                "seed {seed}"
+            );
             assert!(before.values().collect::<BTreeSet<_>>().len() <= MAX_ROUTES);
         }
     }
@@ -225,14 +303,26 @@ mod tests {
                 "/w.php?title=A&action=history /w.php?title=B&action=history&limit=5 /w.php?title=A",
                 "/w.php?action=history&title /w.php?title",
             ),
-            ("/g.cgi?p=x;a=tree;h=1 /g.cgi?p=x;a=blame;h=2", "/g.cgi?a=blame&h&p /g.cgi?a=tree&h&p"),
+            (
+                "/g.cgi?p=x;a=tree;h=1 /g.cgi?p=x;a=blame;h=2",
+                "/g.cgi?a=blame&h&p /g.cgi?a=tree&h&p",
+            ),
             (
                 "/?rest_route=/wp/v2/posts/1 /?rest_route=%2Fwp%2Fv2%2Fposts%2F2",
                 "/?rest_route=/wp/v2/posts/{id}",
             ),
-            ("/ /?p=1 /?cat=2 /?cat=2&paged=2 /?p=1&replytocom=3", "/ /?cat /?p"),
-            ("/k /k?sort=a /k?page=2&colour=red /k?_facet=b /k?size__gt=1 /k?q=a", "/k /k?q"),
-            ("/departures /departures?stop_id=1", "/departures /departures?stop_id"),
+            (
+                "/ /?p=1 /?cat=2 /?cat=2&paged=2 /?p=1&replytocom=3",
+                "/ /?cat /?p",
+            ),
+            (
+                "/k /k?sort=a /k?page=2&colour=red /k?_facet=b /k?size__gt=1 /k?q=a",
+                "/k /k?q",
+            ),
+            (
+                "/departures /departures?stop_id=1",
+                "/departures /departures?stop_id",
+            ),
             (
                 "/Special:Log /Special:Links/A /Special:Links/B/c /Talk:A /Talk:B",
                 "/Special:Links/{path} /Special:Log /Talk:{slug}",
@@ -250,22 +340,41 @@ mod tests {
     /// Names pages that have one layout, and each the features of its kind. Kind 0 has nothing of its own.
     fn by_answers(pages: &[(String, u32)], wanted: &[&str]) -> BTreeMap<String, String> {
         let request = |(target, kind): &(String, u32)| {
-            let features = (0..9).chain((0..4 * u32::from(*kind > 0)).map(|own| 10 * kind + own)).collect();
-            let sketch = Some(crate::extract::sketch::Sketch { features, text: 0, is_json: false });
+            let features = (0..9)
+                .chain((0..4 * u32::from(*kind > 0)).map(|own| 10 * kind + own))
+                .collect();
+            let sketch = Some(crate::extract::sketch::Sketch {
+                features,
+                text: 0,
+                is_json: false,
+            });
             Request {
-                crawled: Some(crate::plan::Crawled { sketch, ..Default::default() }),
+                crawled: Some(crate::plan::Crawled {
+                    sketch,
+                    ..Default::default()
+                }),
                 ..Request::new("GET", target)
             }
         };
         let others = [("/".to_owned(), 98), ("/help/me".to_owned(), 99)];
         let requests: Vec<Request> = pages.iter().chain(&others).map(request).collect();
-        let names = assign(&requests, &Naming { wanted: wanted.into(), ..Naming::default() }).names;
+        let names = assign(
+            &requests,
+            &Naming {
+                wanted: wanted.into(),
+                ..Naming::default()
+            },
+        )
+        .names;
         pages.iter().map(|page| page.0.clone()).zip(names).collect()
     }
 
     fn pages(count: u32, page: impl Fn(u32, String) -> (String, u32)) -> Vec<(String, u32)> {
         let word = |n: u32| {
-            [n / 26, n % 26].map(|letter| char::from(b'g' + letter as u8 % 20)).iter().collect::<String>()
+            [n / 26, n % 26]
+                .map(|letter| char::from(b'g' + letter as u8 % 20))
+                .iter()
+                .collect::<String>()
                 + if n % 26 >= 20 { "x" } else { "" }
         };
         (0..count).map(|n| page(n, word(n))).collect()
@@ -275,28 +384,60 @@ mod tests {
     fn answers_split_and_join_what_spelling_proposes_in_any_order() {
         for (mut pages, wanted) in [
             (
-                pages(24, |n, _| (format!("/d/{}{n}", ["bug", "user"][n as usize % 2]), 1 + n % 2)),
+                pages(24, |n, _| {
+                    (
+                        format!("/d/{}{n}", ["bug", "user"][n as usize % 2]),
+                        1 + n % 2,
+                    )
+                }),
                 "/d/bug{id} /d/user{id}",
             ),
-            (pages(4, |n, word| (format!("/c/{word}_{n}"), 1)), "/c/{slug}"),
             (
-                pages(30, |n, word| (format!("/u/{word}"), if n < 2 { 2 + n } else { 1 })),
+                pages(4, |n, word| (format!("/c/{word}_{n}"), 1)),
+                "/c/{slug}",
+            ),
+            (
+                pages(30, |n, word| {
+                    (format!("/u/{word}"), if n < 2 { 2 + n } else { 1 })
+                }),
                 "/u/gg /u/gh /u/{slug}",
             ),
             (
-                pages(8, |n, _| (format!("/x?n={n}&w={}", ["log", "tree"][n as usize % 2]), 1 + n % 2)),
+                pages(8, |n, _| {
+                    (
+                        format!("/x?n={n}&w={}", ["log", "tree"][n as usize % 2]),
+                        1 + n % 2,
+                    )
+                }),
                 "/x?n&w=log /x?n&w=tree",
             ),
             (pages(9, |_, word| (format!("/m?cmd={word}"), 1)), "/m?cmd"),
-            (pages(9, |n, word| (format!("/blob/{}{word}", "a/".repeat(n as usize % 3)), 1)), "/blob/{path}"),
+            (
+                pages(9, |n, word| {
+                    (format!("/blob/{}{word}", "a/".repeat(n as usize % 3)), 1)
+                }),
+                "/blob/{path}",
+            ),
             // These must be left as spelled: too plain, built differently, and words that ids follow.
-            (pages(3, |n, word| (format!("/c/{word}_{n}"), 0)), "/c/gg_0 /c/gh_1 /c/gi_2"),
+            (
+                pages(3, |n, word| (format!("/c/{word}_{n}"), 0)),
+                "/c/gg_0 /c/gh_1 /c/gi_2",
+            ),
             (pages(30, |_, word| (format!("/u/{word}"), 0)), "/u/{slug}"),
-            (pages(3, |n, word| (format!("/{word}"), 1 + n)), "/gg /gh /gi"),
-            (pages(3, |_, word| (format!("/{word}/1"), 1)), "/gg/{id} /gh/{id} /gi/{id}"),
+            (
+                pages(3, |n, word| (format!("/{word}"), 1 + n)),
+                "/gg /gh /gi",
+            ),
+            (
+                pages(3, |_, word| (format!("/{word}/1"), 1)),
+                "/gg/{id} /gh/{id} /gi/{id}",
+            ),
         ] {
             let names = by_answers(&pages, &[]);
-            assert_eq!(Vec::from_iter(BTreeSet::from_iter(names.values().cloned())).join(" "), wanted);
+            assert_eq!(
+                Vec::from_iter(BTreeSet::from_iter(names.values().cloned())).join(" "),
+                wanted
+            );
             fastrand::Rng::with_seed(1).shuffle(&mut pages);
             assert_eq!(by_answers(&pages, &[]), names);
         }
@@ -305,8 +446,12 @@ mod tests {
     #[test]
     fn long_names_are_handlers_only_if_most_of_their_answers_differ() {
         let routes = |unusual: u32| {
-            let pages =
-                pages(12, |n, word| (format!("/r/sales-by-{word}"), if n < unusual { 2 + n } else { 1 }));
+            let pages = pages(12, |n, word| {
+                (
+                    format!("/r/sales-by-{word}"),
+                    if n < unusual { 2 + n } else { 1 },
+                )
+            });
             BTreeSet::from_iter(by_answers(&pages, &[]).into_values()).len()
         };
         assert_eq!([routes(12), routes(2)], [12, 1]);
@@ -314,18 +459,42 @@ mod tests {
 
     #[test]
     fn a_name_from_spelling_keeps_its_urls_when_it_is_wanted() {
-        let pages = pages(24, |n, _| (format!("/d/{}{n}", ["bug", "user"][n as usize % 2]), 1 + n % 2));
-        assert!(by_answers(&pages, &["/d/{slug}"]).values().all(|name| name == "/d/{slug}"));
+        let pages = pages(24, |n, _| {
+            (
+                format!("/d/{}{n}", ["bug", "user"][n as usize % 2]),
+                1 + n % 2,
+            )
+        });
+        assert!(
+            by_answers(&pages, &["/d/{slug}"])
+                .values()
+                .all(|name| name == "/d/{slug}")
+        );
     }
 
     #[test]
     fn a_released_name_keeps_its_urls_for_a_target_or_a_baseline() {
         let targets = "/s?q=a /s?q=a&page=2 /admin/a.php /admin/b.php";
-        let wanted = Naming { wanted: vec!["/s?page&q", "/admin/{slug}.php"], ..Naming::default() };
-        assert_eq!(distinct(targets, &wanted), "/admin/{slug}.php /s?page&q /s?q");
-        let baseline = Plan { routes: vec!["/admin/{slug}.php".into()], ..Plan::of(&["/admin/a.php"]) };
+        let wanted = Naming {
+            wanted: vec!["/s?page&q", "/admin/{slug}.php"],
+            ..Naming::default()
+        };
         assert_eq!(
-            distinct(targets, &Naming { baseline: Some(baseline.as_baseline()), ..Naming::default() }),
+            distinct(targets, &wanted),
+            "/admin/{slug}.php /s?page&q /s?q"
+        );
+        let baseline = Plan {
+            routes: vec!["/admin/{slug}.php".into()],
+            ..Plan::of(&["/admin/a.php"])
+        };
+        assert_eq!(
+            distinct(
+                targets,
+                &Naming {
+                    baseline: Some(baseline.as_baseline()),
+                    ..Naming::default()
+                }
+            ),
             "/admin/{slug}.php /s?q"
         );
     }
@@ -333,8 +502,14 @@ mod tests {
     #[test]
     fn a_set_is_no_new_route_for_being_named_after_another_member() {
         let routes = ["/p?jump={slug~admin}", "/d/{slug~apple}/log"];
-        assert_eq!(pinned::namesake(&routes, "/p?jump={slug~my}"), Some(routes[0]));
-        assert_eq!(pinned::namesake(&routes, "/d/{slug~pear}/log"), Some(routes[1]));
+        assert_eq!(
+            pinned::namesake(&routes, "/p?jump={slug~my}"),
+            Some(routes[0])
+        );
+        assert_eq!(
+            pinned::namesake(&routes, "/d/{slug~pear}/log"),
+            Some(routes[1])
+        );
         for other in ["/p?jump=my", "/d/{slug~apple}/tree"] {
             assert_eq!(pinned::namesake(&routes, other), None);
         }

@@ -6,10 +6,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::likeness::{self, Part, Sibling};
 
 /// A file with one of these extensions is a program, and so a kind of work of its own.
-const SCRIPTS: &[&str] = &[".php", ".asp", ".aspx", ".ashx", ".jsp", ".do", ".action", ".cgi", ".pl", ".cfm"];
+const SCRIPTS: &[&str] = &[
+    ".php", ".asp", ".aspx", ".ashx", ".jsp", ".do", ".action", ".cgi", ".pl", ".cfm",
+];
 /// In a wiki's namespace of one of these names, each page is a program.
-const PROGRAM_NAMESPACES: &[&str] =
-    &["Special", "Spezial", "Sp%C3%A9cial", "Especial", "Speciale", "Speciaal", "Specjalna"];
+const PROGRAM_NAMESPACES: &[&str] = &[
+    "Special",
+    "Spezial",
+    "Sp%C3%A9cial",
+    "Especial",
+    "Speciale",
+    "Speciaal",
+    "Specjalna",
+];
 /// So many scripts in one folder were generated, and are pages after all.
 const MANY_SCRIPTS: usize = 120;
 /// Siblings become `{slug}` from this many on, or from `MANY_WORDS` when they are single words,
@@ -33,9 +42,15 @@ pub fn templates<'a>(
     parts: &[Part],
     reasons: &mut Vec<String>,
 ) -> Vec<String> {
-    let paths: Vec<Rest> =
-        targets.map(|target| target.split('?').next().unwrap_or_default()).enumerate().collect();
-    let mut namer = Namer { names: vec![String::new(); paths.len()], parts, reasons };
+    let paths: Vec<Rest> = targets
+        .map(|target| target.split('?').next().unwrap_or_default())
+        .enumerate()
+        .collect();
+    let mut namer = Namer {
+        names: vec![String::new(); paths.len()],
+        parts,
+        reasons,
+    };
     namer.name_level(paths, 0, false);
     namer.names
 }
@@ -53,27 +68,43 @@ struct Namer<'a> {
 
 impl Namer<'_> {
     fn name_level(&mut self, paths: Vec<Rest>, depth: usize, is_under_program: bool) {
-        let Some(place) = paths.first().map(|&(index, _)| format!("{}/", self.names[index])) else { return };
+        let Some(place) = paths
+            .first()
+            .map(|&(index, _)| format!("{}/", self.names[index]))
+        else {
+            return;
+        };
         let is_tree = depth > 0 && self.is_tree(&paths);
         if is_tree {
-            self.reasons
-                .push(format!("{place}: joined all below it, whose answers are built alike at every depth"));
+            self.reasons.push(format!(
+                "{place}: joined all below it, whose answers are built alike at every depth"
+            ));
         }
         let mut children = Children::new();
         for (index, path) in paths {
             if let Some(path) = path.strip_prefix('/') {
                 let (segment, rest) = path.split_at(path.find('/').unwrap_or(path.len()));
-                let is_free_form = depth == DEEPEST || (is_under_program || is_tree) && !path.is_empty();
-                let (label, rest) = if is_free_form { ("{path}".into(), "") } else { (label(segment), rest) };
+                let is_free_form =
+                    depth == DEEPEST || (is_under_program || is_tree) && !path.is_empty();
+                let (label, rest) = if is_free_form {
+                    ("{path}".into(), "")
+                } else {
+                    (label(segment), rest)
+                };
                 children.entry(label).or_default().push((index, rest));
             }
         }
         for (label, placeholder) in self.placeholders(&children, &place, depth == 0) {
             let members = children.remove(label.as_str()).unwrap_or_default();
-            children.entry(placeholder.into()).or_default().extend(members);
+            children
+                .entry(placeholder.into())
+                .or_default()
+                .extend(members);
         }
         for (label, members) in children {
-            members.iter().for_each(|&(index, _)| self.names[index].extend(["/", &label]));
+            members
+                .iter()
+                .for_each(|&(index, _)| self.names[index].extend(["/", &label]));
             self.name_level(members, depth + 1, is_program_page(&label));
         }
     }
@@ -85,31 +116,48 @@ impl Namer<'_> {
     /// Reports whether one handler seems to serve every depth below a place, as a browser of files does.
     fn is_tree(&self, paths: &[Rest]) -> bool {
         let below = || paths.iter().filter(|(_, rest)| rest.len() > 1);
-        let depths: BTreeSet<usize> =
-            below().map(|(_, rest)| rest.trim_end_matches('/').matches('/').count()).collect();
+        let depths: BTreeSet<usize> = below()
+            .map(|(_, rest)| rest.trim_end_matches('/').matches('/').count())
+            .collect();
         let has_id = |rest: &str| rest.split('/').any(is_identifier);
         if self.parts.is_empty() || below().any(|(_, rest)| has_id(rest)) {
             return false;
         }
         let parts: Vec<&[u32]> = below().filter_map(|&(index, _)| self.part(index)).collect();
-        let is_file =
-            |rest: &&str| !is_script(rest) && !matches!(split_extension(rest).1, "" | ".html" | ".htm");
+        let is_file = |rest: &&str| {
+            !is_script(rest) && !matches!(split_extension(rest).1, "" | ".html" | ".htm")
+        };
         let files = below().map(|&(_, rest)| rest).filter(is_file);
-        let extensions: BTreeSet<&str> = files.clone().map(|rest| split_extension(rest).1).collect();
+        let extensions: BTreeSet<&str> =
+            files.clone().map(|rest| split_extension(rest).1).collect();
         let are_files = extensions.len() > 2 && 2 * files.count() > below().count();
         let usual = likeness::usual(&parts);
-        let alike = parts.iter().filter(|part| likeness::are_alike(part, &usual, !are_files)).count();
+        let alike = parts
+            .iter()
+            .filter(|part| likeness::are_alike(part, &usual, !are_files))
+            .count();
         // Files of many types that are sent as they are have no sketches to disagree.
-        let enough = if are_files { below().count() } else { parts.len() } >= FEWEST_IN_TREE;
+        let enough = if are_files {
+            below().count()
+        } else {
+            parts.len()
+        } >= FEWEST_IN_TREE;
         (are_files || depths.len() > 1) && enough && 5 * alike >= 4 * parts.len()
     }
 
     fn sibling<'a>(&'a self, label: &'a str, is_proposed: bool, members: &[Rest]) -> Sibling<'a> {
-        let shape = |rest: &str| rest.split('/').map(self::label).collect::<Vec<_>>().join("/");
+        let shape = |rest: &str| {
+            rest.split('/')
+                .map(self::label)
+                .collect::<Vec<_>>()
+                .join("/")
+        };
         Sibling::new(
             label,
             is_proposed,
-            members.iter().filter_map(|&(index, rest)| self.part(index).map(|part| (shape(rest), part))),
+            members
+                .iter()
+                .filter_map(|&(index, rest)| self.part(index).map(|part| (shape(rest), part))),
         )
     }
 
@@ -122,24 +170,39 @@ impl Namer<'_> {
     ) -> Vec<(String, String)> {
         let proposed: BTreeSet<String> = slugs(children, is_top_level).into_iter().collect();
         let mut by_form: BTreeMap<String, Vec<Sibling>> = BTreeMap::new();
-        let numbered = children.get("{id}").map(|members| self.sibling("{id}", false, members));
+        let numbered = children
+            .get("{id}")
+            .map(|members| self.sibling("{id}", false, members));
         let mut placeholders = Vec::new();
         let mut reasons = Vec::new();
-        for (label, members) in children.iter().filter(|(label, _)| !label.is_empty() && !label.contains('{'))
+        for (label, members) in children
+            .iter()
+            .filter(|(label, _)| !label.is_empty() && !label.contains('{'))
         {
             let is_proposed = proposed.contains(&**label);
             // A program, and a word that ids follow, name a kind of work whatever template they share.
-            let has_ids =
-                || members.iter().any(|(_, rest)| rest.split('/').nth(1).is_some_and(is_identifier));
+            let has_ids = || {
+                members
+                    .iter()
+                    .any(|(_, rest)| rest.split('/').nth(1).is_some_and(is_identifier))
+            };
             if !is_proposed
-                && (is_script(label) || is_program_page(label) || likeness::is_word(label) && has_ids())
+                && (is_script(label)
+                    || is_program_page(label)
+                    || likeness::is_word(label) && has_ids())
             {
                 continue;
             }
             let sibling = self.sibling(label, is_proposed, members);
             // A thing may have a name beside its number, as a commit has its branch's.
-            if !is_proposed && numbered.as_ref().is_some_and(|numbered| sibling.is_like(numbered)) {
-                reasons.push(format!("{place}: joined {label} with {{id}}, whose answers are built alike"));
+            if !is_proposed
+                && numbered
+                    .as_ref()
+                    .is_some_and(|numbered| sibling.is_like(numbered))
+            {
+                reasons.push(format!(
+                    "{place}: joined {label} with {{id}}, whose answers are built alike"
+                ));
                 placeholders.push((label.to_string(), "{id}".into()));
             } else {
                 by_form.entry(slug_of(label)).or_default().push(sibling);
@@ -150,8 +213,13 @@ impl Namer<'_> {
             reasons.extend(likeness::explain(place, &siblings, &sets));
             for (rank, set) in sets.iter().enumerate() {
                 let names: Vec<&str> = set.iter().map(|&member| siblings[member].name).collect();
-                let placeholder = form.replace("{slug}", &likeness::placeholder(&names, rank, sets.len()));
-                placeholders.extend(names.iter().map(|&name| (name.to_owned(), placeholder.clone())));
+                let placeholder =
+                    form.replace("{slug}", &likeness::placeholder(&names, rank, sets.len()));
+                placeholders.extend(
+                    names
+                        .iter()
+                        .map(|&name| (name.to_owned(), placeholder.clone())),
+                );
             }
         }
         self.reasons.append(&mut reasons);
@@ -162,14 +230,20 @@ impl Namer<'_> {
 /// The labels that are members of a large set, and not pages or sections in their own right.
 fn slugs(children: &Children, is_top_level: bool) -> Vec<String> {
     let mut by_form: BTreeMap<String, Vec<(&str, bool, bool)>> = BTreeMap::new();
-    for (label, members) in children.iter().filter(|(label, _)| !label.is_empty() && !label.contains('{')) {
+    for (label, members) in children
+        .iter()
+        .filter(|(label, _)| !label.is_empty() && !label.contains('{'))
+    {
         if is_program_page(label) {
             continue;
         }
         let stem = split_extension(label).0;
         let is_word = stem.bytes().all(|byte| byte.is_ascii_alphabetic());
         let is_section = members.iter().any(|(_, rest)| rest.len() > 1);
-        by_form.entry(slug_of(label)).or_default().push((label, is_word, is_section));
+        by_form
+            .entry(slug_of(label))
+            .or_default()
+            .push((label, is_word, is_section));
     }
     let mut slugs = Vec::new();
     for (form, siblings) in by_form {
@@ -188,8 +262,10 @@ fn slugs(children: &Children, is_top_level: bool) -> Vec<String> {
             true => is_word && words < many || is_section && sections < many,
             false => is_word && is_section && sections * 2 < siblings.len(),
         };
-        let members: Vec<_> =
-            siblings.iter().filter(|&&(_, is_word, is_section)| !stands_alone(is_word, is_section)).collect();
+        let members: Vec<_> = siblings
+            .iter()
+            .filter(|&&(_, is_word, is_section)| !stands_alone(is_word, is_section))
+            .collect();
         if members.len() >= many {
             slugs.extend(members.iter().map(|member| member.0.to_owned()));
         }
@@ -199,8 +275,9 @@ fn slugs(children: &Children, is_top_level: bool) -> Vec<String> {
 
 /// Returns the placeholder that a segment would have among many like it: `{slug}.html` or `Talk:{slug}`.
 pub fn slug_of(segment: &str) -> String {
-    let is_namespace =
-        |name: &str| name.starts_with(|c: char| c.is_ascii_alphabetic()) && !name.contains(['-', '.']);
+    let is_namespace = |name: &str| {
+        name.starts_with(|c: char| c.is_ascii_alphabetic()) && !name.contains(['-', '.'])
+    };
     match segment.split_once(':') {
         // After a colon, a space shows a title such as `Alien:_Romulus`.
         Some((namespace, name)) if is_namespace(namespace) && !name.starts_with(['_', '%']) => {
@@ -218,7 +295,10 @@ pub fn is_script(path: &str) -> bool {
 /// Reports whether a name such as `Special:Search` is that of a program inside a wiki.
 pub fn is_program_page(name: &str) -> bool {
     let rest = |namespace: &&str| name.strip_prefix(*namespace);
-    PROGRAM_NAMESPACES.iter().filter_map(rest).any(|rest| rest.starts_with(':') || rest.starts_with("%3A"))
+    PROGRAM_NAMESPACES
+        .iter()
+        .filter_map(rest)
+        .any(|rest| rest.starts_with(':') || rest.starts_with("%3A"))
 }
 
 /// Returns a segment's placeholder if it is plainly an identifier or a date, or else the segment.
@@ -232,7 +312,11 @@ pub fn label(segment: &str) -> Cow<'_, str> {
         return format!("{{id}}{extension}").into();
     }
     // A build's fingerprint, as in `app.3f9a8c12.js`.
-    match stem.rsplit(['.', '-', '_']).next().filter(|last| !extension.is_empty() && is_hash(last)) {
+    match stem
+        .rsplit(['.', '-', '_'])
+        .next()
+        .filter(|last| !extension.is_empty() && is_hash(last))
+    {
         Some(hash) => format!("{}{{id}}{extension}", &stem[..stem.len() - hash.len()]).into(),
         None => segment.into(),
     }
@@ -256,18 +340,21 @@ pub fn is_identifier(text: &str) -> bool {
     let digits = text.bytes().filter(u8::is_ascii_digit).count();
     let is_uuid = text.split('-').map(str::len).eq([8, 4, 4, 4, 12])
         && text.bytes().all(|b| b.is_ascii_hexdigit() || b == b'-');
-    let is_token = text.len() >= 20 && digits >= 3 && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    let is_token =
+        text.len() >= 20 && digits >= 3 && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
     (digits > 0 && digits == text.len()) || is_uuid || is_hash(text) || is_token
 }
 
 /// Reports whether a segment is a hash, as a commit's name is.
 pub fn is_hash(text: &str) -> bool {
     let has_digit = text.bytes().any(|byte| byte.is_ascii_digit());
-    text.bytes().all(|byte| byte.is_ascii_hexdigit()) && (text.len() >= 6 && has_digit || text.len() >= 12)
+    text.bytes().all(|byte| byte.is_ascii_hexdigit())
+        && (text.len() >= 6 && has_digit || text.len() >= 12)
 }
 
 fn is_date(text: &str) -> bool {
     let lengths = || text.split('-').map(str::len);
-    text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-')
+    text.bytes()
+        .all(|byte| byte.is_ascii_digit() || byte == b'-')
         && (lengths().eq([4, 2, 2]) || lengths().eq([4, 2]))
 }

@@ -13,9 +13,12 @@ pub fn fits(name: &str, method: &str, target: &str) -> bool {
     let template = if method == "GET" {
         Some(name)
     } else {
-        name.strip_prefix(method).and_then(|rest| rest.strip_prefix(' '))
+        name.strip_prefix(method)
+            .and_then(|rest| rest.strip_prefix(' '))
     };
-    let Some(template) = template else { return false };
+    let Some(template) = template else {
+        return false;
+    };
     let (template, keys) = template.split_once('?').unwrap_or((template, ""));
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
     let fits_segment = |(wanted, segment): (&str, &str)| {
@@ -26,22 +29,36 @@ pub fn fits(name: &str, method: &str, target: &str) -> bool {
     template.split('/').count() == path.split('/').count()
         && template.split('/').zip(path.split('/')).all(fits_segment)
         && keys_of(query) == keys_of(keys)
-        && keys.split('&').filter(|key| key.contains('=')).all(|pair| query.split('&').any(|own| own == pair))
+        && keys
+            .split('&')
+            .filter(|key| key.contains('='))
+            .all(|pair| query.split('&').any(|own| own == pair))
 }
 
 fn keys_of(query: &str) -> BTreeSet<&str> {
-    let keys = query.split('&').filter_map(|pair| pair.split('=').next()).filter(|key| !key.is_empty());
-    keys.map(|key| if is_identifier(key) { "{id}" } else { key }).collect()
+    let keys = query
+        .split('&')
+        .filter_map(|pair| pair.split('=').next())
+        .filter(|key| !key.is_empty());
+    keys.map(|key| if is_identifier(key) { "{id}" } else { key })
+        .collect()
 }
 
 /// Returns the most exact of `names` that the request fits.
 pub fn best<'a>(names: &[&'a str], request: &Request) -> Option<&'a str> {
-    let fitting = names.iter().filter(|name| fits(name, &request.method, &request.target));
-    fitting.min_by_key(|name| name.matches("{slug}").count()).copied()
+    let fitting = names
+        .iter()
+        .filter(|name| fits(name, &request.method, &request.target));
+    fitting
+        .min_by_key(|name| name.matches("{slug}").count())
+        .copied()
 }
 
 /// Returns the one of `names` that differs from `name` only in the members that its sets are named after.
 pub fn namesake<'a>(names: &[&'a str], name: &str) -> Option<&'a str> {
     let plain = name.contains("{slug").then(|| without_members(name))?;
-    names.iter().find(|other| without_members(other) == plain).copied()
+    names
+        .iter()
+        .find(|other| without_members(other) == plain)
+        .copied()
 }

@@ -29,8 +29,9 @@ const HANDLERS: &[&str] = &[
     "feed",
 ];
 /// The value of one of these picks the handler if it is in lower case and the key has few values.
-const LIKELY_HANDLERS: &[&str] =
-    &["a", "r", "mod", "mode", "view", "option", "tab", "page", "screen", "format"];
+const LIKELY_HANDLERS: &[&str] = &[
+    "a", "r", "mod", "mode", "view", "option", "tab", "page", "screen", "format",
+];
 const FEW_VALUES: usize = 16;
 /// A key that has one of these words sorts or filters, or only says where the visitor came from.
 const VIEW_WORDS: &[&str] = &[
@@ -79,7 +80,9 @@ const PAGING: &[&str] = &[
     "pagetoken",
 ];
 /// Keys that make other work of a page: a search, and then one record or an old version.
-const SEARCHES: &[&str] = &["q", "s", "query", "search", "term", "keyword", "keywords", "sql"];
+const SEARCHES: &[&str] = &[
+    "q", "s", "query", "search", "term", "keyword", "keywords", "sql",
+];
 const RECORDS: &[&str] = &["id", "diff", "rev", "oldid"];
 
 /// What one key does.
@@ -99,8 +102,12 @@ pub fn split(target: &str) -> (&str, Vec<(&str, &str)>) {
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
     let mut pairs = Vec::new();
     for part in query.split('&') {
-        let is_several = part.split(';').all(|pair| pair.is_empty() || pair.contains('='));
-        let pieces = part.split(|c| c == ';' && is_several).filter(|pair| !pair.is_empty());
+        let is_several = part
+            .split(';')
+            .all(|pair| pair.is_empty() || pair.contains('='));
+        let pieces = part
+            .split(|c| c == ';' && is_several)
+            .filter(|pair| !pair.is_empty());
         pairs.extend(pieces.map(|pair| pair.split_once('=').unwrap_or((pair, ""))));
     }
     (path, pairs)
@@ -111,12 +118,16 @@ pub fn role(key: &str, value: &str) -> Role {
     let words = words(&percent_decode_str(key).decode_utf8_lossy());
     let joined = words.concat();
     let is_among = |list: &[&str]| list.contains(&joined.as_str());
-    let is_name =
-        value.starts_with(|c: char| c.is_ascii_alphabetic() || c == '/' || c == '%') && !is_identifier(value);
+    let is_name = value.starts_with(|c: char| c.is_ascii_alphabetic() || c == '/' || c == '%')
+        && !is_identifier(value);
     if is_name && is_among(HANDLERS) || key == "title" && is_program_page(value) {
         Role::Handler
     } else if is_name && is_among(LIKELY_HANDLERS) {
-        if value.starts_with(|c: char| c.is_ascii_uppercase()) { Role::Other } else { Role::LikelyHandler }
+        if value.starts_with(|c: char| c.is_ascii_uppercase()) {
+            Role::Other
+        } else {
+            Role::LikelyHandler
+        }
     } else if is_among(SEARCHES) || is_among(RECORDS) {
         Role::Subject
     } else if is_among(PAGING) {
@@ -132,16 +143,27 @@ pub fn role(key: &str, value: &str) -> Role {
 
 /// Returns `key=value` for a handler, with placeholders if the value is a path.
 pub fn handler_text(key: &str, value: &str) -> String {
-    let value = value.replace("%2F", "/").replace("%2f", "/").replace("%3A", ":");
+    let value = value
+        .replace("%2F", "/")
+        .replace("%2f", "/")
+        .replace("%3A", ":");
     if is_program_page(&value) {
         return format!("{key}={}", value.split('/').next().unwrap_or_default());
     }
-    format!("{key}={}", value.split('/').map(label).collect::<Vec<_>>().join("/"))
+    format!(
+        "{key}={}",
+        value.split('/').map(label).collect::<Vec<_>>().join("/")
+    )
 }
 
 /// Reports whether every page of a site may be behind this path, so that its bare form is just one of them.
 pub fn is_front_controller(path: &str) -> bool {
-    path == "/" || is_script(path) && path.rsplit('/').next().is_some_and(|name| name.starts_with("index."))
+    path == "/"
+        || is_script(path)
+            && path
+                .rsplit('/')
+                .next()
+                .is_some_and(|name| name.starts_with("index."))
 }
 
 /// Returns the `?…` of each route name, for the targets that share one path template.
@@ -157,15 +179,27 @@ pub fn templates(
     let mut keys: BTreeMap<&str, Values> = BTreeMap::new();
     for ((_, pairs), part) in queries.iter().zip(parts) {
         for &(key, value) in pairs {
-            keys.entry(key).or_default().entry(value).or_default().extend(*part);
+            keys.entry(key)
+                .or_default()
+                .entry(value)
+                .or_default()
+                .extend(*part);
         }
     }
-    let pieces: HashMap<_, _> =
-        keys.iter().flat_map(|(key, values)| pieces(key, values, place, reasons)).collect();
-    let shapes: Vec<Shape> = queries.iter().map(|(_, pairs)| Shape::of(pairs, &pieces)).collect();
+    let pieces: HashMap<_, _> = keys
+        .iter()
+        .flat_map(|(key, values)| pieces(key, values, place, reasons))
+        .collect();
+    let shapes: Vec<Shape> = queries
+        .iter()
+        .map(|(_, pairs)| Shape::of(pairs, &pieces))
+        .collect();
     let bases = bases(&shapes, queries.first().map_or("", |query| query.0));
     let joined = join_alike(&bases, parts, place, reasons);
-    bases.iter().map(|base| joined.get(base).unwrap_or(base).name()).collect()
+    bases
+        .iter()
+        .map(|base| joined.get(base).unwrap_or(base).name())
+        .collect()
 }
 
 /// The values of one key, each with the own parts of its answers.
@@ -194,8 +228,10 @@ fn pieces<'a>(
         Role::Other => Some(Piece::Optional),
         Role::View | Role::Paging => None,
     };
-    let mut pieces: BTreeMap<&str, Piece> =
-        values.keys().filter_map(|&value| Some((value, spelled(value)?))).collect();
+    let mut pieces: BTreeMap<&str, Piece> = values
+        .keys()
+        .filter_map(|&value| Some((value, spelled(value)?)))
+        .collect();
     let may_pick = |value: &str, piece: &Piece| {
         matches!(piece, Piece::Handler(_))
             || !value.is_empty() && likeness::is_word(value) && !SEARCHES.contains(&key)
@@ -204,25 +240,39 @@ fn pieces<'a>(
         let pages = values[value].iter().map(|&part| (String::new(), part));
         Sibling::new(value, !matches!(piece, Piece::Handler(_)), pages)
     };
-    let siblings: Vec<Sibling> =
-        pieces.iter().filter(|(value, piece)| may_pick(value, piece)).map(sibling).collect();
+    let siblings: Vec<Sibling> = pieces
+        .iter()
+        .filter(|(value, piece)| may_pick(value, piece))
+        .map(sibling)
+        .collect();
     // A key that holds names of all kinds has a few words among them by chance.
     if siblings.len() > 1 && 2 * siblings.len() > values.len() {
         let sets = likeness::group(&siblings);
-        reasons.extend(likeness::explain(&format!("{place}?{key}"), &siblings, &sets));
+        reasons.extend(likeness::explain(
+            &format!("{place}?{key}"),
+            &siblings,
+            &sets,
+        ));
         for (index, sibling) in siblings.iter().enumerate() {
-            let piece = match sets.iter().position(|set| set.binary_search(&index).is_ok()) {
+            let piece = match sets
+                .iter()
+                .position(|set| set.binary_search(&index).is_ok())
+            {
                 Some(0) if sibling.is_proposed => continue,
                 Some(0) => Piece::Subject,
-                Some(rank) => {
-                    Piece::Handler(format!("{key}={}", likeness::named_after(siblings[sets[rank][0]].name)))
-                }
+                Some(rank) => Piece::Handler(format!(
+                    "{key}={}",
+                    likeness::named_after(siblings[sets[rank][0]].name)
+                )),
                 None => Piece::Handler(handler_text(key, sibling.name)),
             };
             pieces.insert(sibling.name, piece);
         }
     }
-    pieces.into_iter().map(|(value, piece)| ((key, value), piece)).collect()
+    pieces
+        .into_iter()
+        .map(|(value, piece)| ((key, value), piece))
+        .collect()
 }
 
 /// Returns for each shape the plainest one that it only adds optional keys to.
@@ -234,7 +284,10 @@ fn bases<'a>(shapes: &'a [Shape], path: &str) -> Vec<&'a Shape> {
         let is_base = |base: &&&Shape| {
             let is_bare = base.fixed.is_empty() && base.optional.is_empty();
             let names_a_record = shape.optional.len() == 1
-                && shape.optional.iter().all(|key| key.to_lowercase().ends_with("id"));
+                && shape
+                    .optional
+                    .iter()
+                    .all(|key| key.to_lowercase().ends_with("id"));
             base.fixed == shape.fixed
                 && base.optional.is_subset(&shape.optional)
                 && !(is_bare && (is_front_controller(path) || names_a_record))
@@ -253,8 +306,15 @@ fn join_alike<'a>(
 ) -> BTreeMap<&'a Shape, &'a Shape> {
     const MOST_COMPARED: usize = 200;
     let mut answers: BTreeMap<(usize, &Shape), Vec<&[u32]>> = BTreeMap::new();
-    for (shape, part) in shapes.iter().zip(parts).filter_map(|(&shape, part)| Some((shape, (*part)?))) {
-        answers.entry((shape.fixed.len() + shape.optional.len(), shape)).or_default().push(part);
+    for (shape, part) in shapes
+        .iter()
+        .zip(parts)
+        .filter_map(|(&shape, part)| Some((shape, (*part)?)))
+    {
+        answers
+            .entry((shape.fixed.len() + shape.optional.len(), shape))
+            .or_default()
+            .push(part);
     }
     let mut plainest: Vec<(&Shape, Vec<u32>)> = Vec::new();
     let mut joined = BTreeMap::new();
@@ -292,9 +352,9 @@ impl Shape {
             match pieces.get(&(key, value)) {
                 Some(Piece::Handler(text)) => shape.fixed.insert(text.clone()),
                 Some(Piece::Subject) => shape.fixed.insert(key.into()),
-                Some(Piece::Optional) => {
-                    shape.optional.insert(if is_identifier(key) { "{id}" } else { key }.into())
-                }
+                Some(Piece::Optional) => shape
+                    .optional
+                    .insert(if is_identifier(key) { "{id}" } else { key }.into()),
                 None => false,
             };
         }
@@ -303,11 +363,22 @@ impl Shape {
 
     /// Returns the parts that make other work of a page, even if its answer looks the same.
     fn work(&self) -> impl Iterator<Item = &String> {
-        self.fixed.iter().filter(|part| part.contains('=') || SEARCHES.contains(&part.as_str()))
+        self.fixed
+            .iter()
+            .filter(|part| part.contains('=') || SEARCHES.contains(&part.as_str()))
     }
 
     fn name(&self) -> String {
-        let parts: BTreeSet<&str> = self.fixed.iter().chain(&self.optional).map(String::as_str).collect();
-        if parts.is_empty() { String::new() } else { format!("?{}", Vec::from_iter(parts).join("&")) }
+        let parts: BTreeSet<&str> = self
+            .fixed
+            .iter()
+            .chain(&self.optional)
+            .map(String::as_str)
+            .collect();
+        if parts.is_empty() {
+            String::new()
+        } else {
+            format!("?{}", Vec::from_iter(parts).join("&"))
+        }
     }
 }

@@ -11,7 +11,12 @@ const OPENING: &str = "{slug~";
 pub fn without_members(name: &str) -> String {
     let mut parts = name.split(OPENING);
     let mut plain = parts.next().unwrap_or_default().to_owned();
-    parts.for_each(|part| plain.extend(["{slug}", part.split_once('}').map_or(part, |(_, rest)| rest)]));
+    parts.for_each(|part| {
+        plain.extend([
+            "{slug}",
+            part.split_once('}').map_or(part, |(_, rest)| rest),
+        ])
+    });
     plain
 }
 
@@ -21,16 +26,28 @@ pub fn drop_needless_members(names: &mut [String], parts: &[Part]) {
         return;
     }
     let mut namesakes: BTreeMap<String, BTreeMap<String, Vec<&[u32]>>> = BTreeMap::new();
-    for (index, name) in names.iter().enumerate().filter(|(_, name)| name.contains("{slug")) {
-        let answers = namesakes.entry(without_members(name)).or_default().entry(name.clone()).or_default();
+    for (index, name) in names
+        .iter()
+        .enumerate()
+        .filter(|(_, name)| name.contains("{slug"))
+    {
+        let answers = namesakes
+            .entry(without_members(name))
+            .or_default()
+            .entry(name.clone())
+            .or_default();
         answers.extend(parts.get(index).and_then(Option::as_deref));
     }
     let mut renamed = BTreeMap::new();
     for (plain, routes) in &namesakes {
-        let Some(main) = routes.get(plain).or(routes.values().next()) else { continue };
+        let Some(main) = routes.get(plain).or(routes.values().next()) else {
+            continue;
+        };
         let usual = likeness::usual(main);
         for (name, answers) in routes {
-            if std::ptr::eq(answers, main) || likeness::are_alike(&likeness::usual(answers), &usual, true) {
+            if std::ptr::eq(answers, main)
+                || likeness::are_alike(&likeness::usual(answers), &usual, true)
+            {
                 renamed.insert(name, plain);
             }
         }
@@ -56,7 +73,10 @@ mod tests {
             ("/{slug~a}/tree?w={slug~b}", 4, "/{slug}/tree?w={slug}"),
         ];
         let mut names = routes.map(|route| route.0.to_owned());
-        drop_needless_members(&mut names, &routes.map(|route| Some([route.1, route.1 + 10].into())));
+        drop_needless_members(
+            &mut names,
+            &routes.map(|route| Some([route.1, route.1 + 10].into())),
+        );
         assert_eq!(names, routes.map(|route| route.2));
     }
 }

@@ -46,15 +46,23 @@ pub struct Chart {
 /// Returns the least of 1, 2 or 5 times a power of ten that is not under `least`.
 pub fn round_step(least: f64) -> f64 {
     let power = 10f64.powf(least.log10().floor());
-    [1.0, 2.0, 5.0].into_iter().map(|digit| digit * power).find(|&step| step >= least).unwrap_or(10.0 * power)
+    [1.0, 2.0, 5.0]
+        .into_iter()
+        .map(|digit| digit * power)
+        .find(|&step| step >= least)
+        .unwrap_or(10.0 * power)
 }
 
 impl Chart {
     /// Empty when there is nothing to draw.
     pub fn render(mut self) -> String {
-        self.series.retain(|series| series.values.iter().any(Option::is_some));
-        let Some(highest) =
-            self.series.iter().flat_map(|series| series.values.iter().flatten().copied()).reduce(f64::max)
+        self.series
+            .retain(|series| series.values.iter().any(Option::is_some));
+        let Some(highest) = self
+            .series
+            .iter()
+            .flat_map(|series| series.values.iter().flatten().copied())
+            .reduce(f64::max)
         else {
             return String::new();
         };
@@ -73,14 +81,30 @@ impl Chart {
             );
         }
         labels.extend(self.ticks.iter().map(|(at, text)| {
-            format!(r#"<span class="x" style="left:{:.1}%">{}</span>"#, 100.0 * at, escape(text))
+            format!(
+                r#"<span class="x" style="left:{:.1}%">{}</span>"#,
+                100.0 * at,
+                escape(text)
+            )
         }));
-        let marks: String =
-            self.series.iter().map(|series| self.draw(series, step * levels as f64)).collect();
-        let keys = if self.series.len() > 1 { &self.series[..] } else { &[] };
+        let marks: String = self
+            .series
+            .iter()
+            .map(|series| self.draw(series, step * levels as f64))
+            .collect();
+        let keys = if self.series.len() > 1 {
+            &self.series[..]
+        } else {
+            &[]
+        };
         let legend: String = keys
             .iter()
-            .map(|series| format!(r#"<span class="key {}">{}</span>"#, series.class, series.name))
+            .map(|series| {
+                format!(
+                    r#"<span class="key {}">{}</span>"#,
+                    series.class, series.name
+                )
+            })
             .collect();
         format!(
             r#"<figure><figcaption><b>{title}</b>{legend}</figcaption><div class="plot"><svg viewBox="0 0 {WIDTH} {HEIGHT}" preserveAspectRatio="none" role="img" aria-label="{title}"><path class="grid" d="{grid}"/>{marks}{}</svg>{labels}</div></figure>"#,
@@ -108,9 +132,15 @@ impl Chart {
                 }
             }
         }
-        let kind = if series.mark == Mark::Bars { "bars" } else { "line" };
+        let kind = if series.mark == Mark::Bars {
+            "bars"
+        } else {
+            "line"
+        };
         let class = series.class;
-        format!(r#"<path class="{kind} {class}" d="{line}"/><path class="dots {class}" d="{dots}"/>"#)
+        format!(
+            r#"<path class="{kind} {class}" d="{line}"/><path class="dots {class}" d="{dots}"/>"#
+        )
     }
 
     /// A browser shows each title on hover, with scripts off too.

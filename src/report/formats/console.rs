@@ -28,8 +28,14 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
     } else if sections::is_versus(report) {
         blocks.push(changes(report, style));
         let tested = [("Compared", sections::outline(report))];
-        let facts = sections::unchanged(report).into_iter().chain(tested).chain(sections::facts(report));
-        blocks.push(lines(facts.chain(sections::query_findings(report)).collect(), style));
+        let facts = sections::unchanged(report)
+            .into_iter()
+            .chain(tested)
+            .chain(sections::facts(report));
+        blocks.push(lines(
+            facts.chain(sections::query_findings(report)).collect(),
+            style,
+        ));
         if verbosity == Verbosity::Verbose {
             blocks.push(draw(sections::versus(report), style));
         }
@@ -40,12 +46,25 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
             style.paint(&sections::outline(report), Tone::Faint)
         );
         blocks.push(title + &lines(sections::facts(report), style));
-        blocks.extend(sections::highlights(report, ROWS).into_iter().map(|table| draw(table, style)));
+        blocks.extend(
+            sections::highlights(report, ROWS)
+                .into_iter()
+                .map(|table| draw(table, style)),
+        );
         if verbosity == Verbosity::Verbose && report.settings.is_dry_run {
             blocks.push(draw(sections::planned_routes(report), style));
         }
-        let advice = sections::advice(report).into_iter().take(LINES_OF_ADVICE).map(|text| ("Advice", text));
-        blocks.push(lines(sections::findings(report).into_iter().chain(advice).collect(), style));
+        let advice = sections::advice(report)
+            .into_iter()
+            .take(LINES_OF_ADVICE)
+            .map(|text| ("Advice", text));
+        blocks.push(lines(
+            sections::findings(report)
+                .into_iter()
+                .chain(advice)
+                .collect(),
+            style,
+        ));
     }
     blocks.push(draw(targets, style));
     let mut ending = String::new();
@@ -53,7 +72,11 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
         ending = lines(
             vec![(
                 "Reports",
-                written.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", "),
+                written
+                    .iter()
+                    .map(|path| path.display().to_string())
+                    .collect::<Vec<_>>()
+                    .join(", "),
             )],
             style,
         );
@@ -76,15 +99,24 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
 
 /// Returns the caveats, a line each.
 pub fn caveats(report: &Report, style: Style) -> String {
-    let line =
-        |caveat: &String| format!("{} {}\n", style.paint("Caveat    ", Tone::Warn), wrap(caveat, 11, style));
+    let line = |caveat: &String| {
+        format!(
+            "{} {}\n",
+            style.paint("Caveat    ", Tone::Warn),
+            wrap(caveat, 11, style)
+        )
+    };
     report.verdict.caveats.iter().map(line).collect()
 }
 
 /// A dry run's result, which is also a list that `--from` reads.
 pub fn urls(report: &Report) -> String {
     let line = |method: &str, url: &str| {
-        if method == "GET" { printable(url) } else { printable(&format!("{method} {url}")) }
+        if method == "GET" {
+            printable(url)
+        } else {
+            printable(&format!("{method} {url}"))
+        }
     };
     report
         .plan
@@ -99,7 +131,10 @@ fn changes(report: &Report, style: Style) -> String {
     const MOST: usize = 4 * ROWS;
     let changes = sections::changes(report);
     let one = |change: &sections::Sentence| {
-        let evidence = change.evidence.lines().map(|line| format!("  {}\n", wrap(line, 2, style)));
+        let evidence = change
+            .evidence
+            .lines()
+            .map(|line| format!("  {}\n", wrap(line, 2, style)));
         format!(
             "{} {}:\n{}",
             style.paint(&change.route, Tone::Strong),
@@ -132,7 +167,11 @@ fn wrap(text: &str, indent: usize, style: Style) -> String {
 
 fn lines(facts: Vec<(&str, String)>, style: Style) -> String {
     let line = |(label, text): &(&str, String)| {
-        format!("{} {}\n", style.paint(&format!("{label:<10}"), Tone::Faint), wrap(text, 11, style))
+        format!(
+            "{} {}\n",
+            style.paint(&format!("{label:<10}"), Tone::Faint),
+            wrap(text, 11, style)
+        )
     };
     facts.iter().map(line).collect()
 }
@@ -142,9 +181,18 @@ fn draw(mut table: Table, style: Style) -> String {
         return String::new();
     }
     let room = style.width.unwrap_or(WIDEST);
-    for spare in
-        ["Server-Timing", "First byte", "p90", "p99", "Requests", "Kind", "mean", "Sent", "Success", "p50"]
-    {
+    for spare in [
+        "Server-Timing",
+        "First byte",
+        "p90",
+        "p99",
+        "Requests",
+        "Kind",
+        "mean",
+        "Sent",
+        "Success",
+        "p50",
+    ] {
         if span(&fit(&table, room)) > room {
             table = table.without(spare);
         }
@@ -169,12 +217,23 @@ fn draw(mut table: Table, style: Style) -> String {
         );
         format!("{}\n", cells.collect::<Vec<_>>().join(GAP).trim_end())
     };
-    let mut text = line(&mut table.columns.iter().map(|column| (column.heading(), Tone::Faint)));
+    let mut text = line(
+        &mut table
+            .columns
+            .iter()
+            .map(|column| (column.heading(), Tone::Faint)),
+    );
     text.extend(
-        table.rows.iter().map(|row| line(&mut row.iter().map(|cell| (cell.text.as_str(), cell.tone)))),
+        table
+            .rows
+            .iter()
+            .map(|row| line(&mut row.iter().map(|cell| (cell.text.as_str(), cell.tone)))),
     );
     if table.omitted > 0 {
-        text += &(style.paint(&format!("and {} more", count(table.omitted as u64)), Tone::Faint) + "\n");
+        text += &(style.paint(
+            &format!("and {} more", count(table.omitted as u64)),
+            Tone::Faint,
+        ) + "\n");
     }
     text
 }
@@ -184,7 +243,11 @@ fn fit(table: &Table, room: usize) -> Vec<usize> {
     let last = table.columns.len() - 1;
     let widest = |(index, column): (usize, &Column)| {
         let cells = table.rows.iter().map(|row| row[index].text.chars().count());
-        let most = if index == last && matches!(column, Column::Text(_)) { NARROWEST } else { WIDEST };
+        let most = if index == last && matches!(column, Column::Text(_)) {
+            NARROWEST
+        } else {
+            WIDEST
+        };
         cells.fold(column.heading().len(), usize::max).min(most)
     };
     let mut widths: Vec<usize> = table.columns.iter().enumerate().map(widest).collect();
@@ -212,11 +275,20 @@ mod tests {
     #[test]
     fn tables_fit_a_narrow_terminal() {
         let long = format!("/{}", "section/".repeat(20));
-        let report = Report::of(Finished::new("", &[(&long, vec![1234.0, -1.0]), ("/a", vec![-1.0])]));
-        let style = Style { width: Some(50), colour: false };
+        let report = Report::of(Finished::new(
+            "",
+            &[(&long, vec![1234.0, -1.0]), ("/a", vec![-1.0])],
+        ));
+        let style = Style {
+            width: Some(50),
+            colour: false,
+        };
         for table in sections::highlights(&report, ROWS) {
             let text = draw(table, style);
-            assert!(text.lines().all(|line| line.chars().count() <= 50), "{text}");
+            assert!(
+                text.lines().all(|line| line.chars().count() <= 50),
+                "{text}"
+            );
         }
     }
 }

@@ -16,16 +16,30 @@ const MISSES_SHOWN: usize = 3;
 
 /// Writes the report as one HTML page that needs no other file.
 pub fn render(report: &Report) -> String {
-    let outcome = if report.verdict.checks.is_empty() { "DRY RUN" } else { sections::outcome(report).word() };
+    let outcome = if report.verdict.checks.is_empty() {
+        "DRY RUN"
+    } else {
+        sections::outcome(report).word()
+    };
     let values = [
         ("style", STYLE.into()),
         ("script", SCRIPT.into()),
         ("class", outcome.to_lowercase().replace(' ', "-")),
         ("outcome", outcome.into()),
-        ("conclusion", escape(&sentence(&sections::conclusion(report)))),
+        (
+            "conclusion",
+            escape(&sentence(&sections::conclusion(report))),
+        ),
         ("site", escape(&report.plan.base_url)),
         ("outline", escape(&sections::outline(report))),
-        ("started", report.measured.started_at.strftime("%Y-%m-%d %H:%M UTC").to_string()),
+        (
+            "started",
+            report
+                .measured
+                .started_at
+                .strftime("%Y-%m-%d %H:%M UTC")
+                .to_string(),
+        ),
         ("version", escape(&report.tool_version)),
         ("next", next_steps(report)),
         ("tiles", tiles(report)),
@@ -36,7 +50,11 @@ pub fn render(report: &Report) -> String {
     let mut page = parts.next().unwrap_or_default().to_owned();
     for (name, rest) in parts.filter_map(|part| part.split_once("}}")) {
         page.extend(
-            values.iter().filter(|value| value.0 == name).map(|value| value.1.as_str()).chain([rest]),
+            values
+                .iter()
+                .filter(|value| value.0 == name)
+                .map(|value| value.1.as_str())
+                .chain([rest]),
         );
     }
     page
@@ -48,9 +66,16 @@ fn body(report: &Report) -> String {
     }
     let queries = sections::query_findings(report);
     let findings = labelled(&sections::findings(report)[queries.len()..]);
-    let (capacity, comparison) =
-        if report.verdict.capacity.is_some() { (&*findings, "") } else { ("", &*findings) };
-    let step = if report.verdict.capacity.is_some() { "One step over time" } else { "Over time" };
+    let (capacity, comparison) = if report.verdict.capacity.is_some() {
+        (&*findings, "")
+    } else {
+        ("", &*findings)
+    };
+    let step = if report.verdict.capacity.is_some() {
+        "One step over time"
+    } else {
+        "Over time"
+    };
     let whole = |rows: Table| section(rows.title, &table(rows));
     let side_by_side = |parts: [String; 2]| {
         if parts.concat().is_empty() {
@@ -64,34 +89,57 @@ fn body(report: &Report) -> String {
         side_by_side([whole(sections::targets(report)), notes]),
         section(
             "Capacity",
-            &[capacity, &plots::latency_against_load(report), &table(sections::steps(report))].concat(),
+            &[
+                capacity,
+                &plots::latency_against_load(report),
+                &table(sections::steps(report)),
+            ]
+            .concat(),
         ),
-        section("Against the baseline", &[comparison, &table(sections::comparison(report, false))].concat()),
+        section(
+            "Against the baseline",
+            &[comparison, &table(sections::comparison(report, false))].concat(),
+        ),
         whole(sections::errors(report)),
         whole(sections::always_failing(report)),
         section(step, &plots::over_time(report)),
         side_by_side([
-            section("Latency", &(plots::distribution(report) + &table(sections::latency(report)))),
+            section(
+                "Latency",
+                &(plots::distribution(report) + &table(sections::latency(report))),
+            ),
             whole(sections::statuses(report)),
         ]),
         whole(sections::flows(report)),
         whole(sections::routes(report)),
-        section("Database", &(labelled(&queries) + &table(sections::database(report)))),
+        section(
+            "Database",
+            &(labelled(&queries) + &table(sections::database(report))),
+        ),
         whole(sections::statements(report)),
         whole(sections::urls(report)),
         whole(sections::untested(report)),
         whole(sections::broken_links(report)),
         whole(sections::slow_requests(report)),
         whole(sections::skipped(report)),
-        section("To repeat this run", &format!("<pre>{}</pre>", command(report))),
+        section(
+            "To repeat this run",
+            &format!("<pre>{}</pre>", command(report)),
+        ),
     ]
     .concat()
 }
 
 fn labelled(lines: &[(&str, String)]) -> String {
-    let items: String =
-        lines.iter().map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>", escape(text))).collect();
-    if items.is_empty() { items } else { format!("<dl>{items}</dl>") }
+    let items: String = lines
+        .iter()
+        .map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>", escape(text)))
+        .collect();
+    if items.is_empty() {
+        items
+    } else {
+        format!("<dl>{items}</dl>")
+    }
 }
 
 fn versus(report: &Report) -> String {
@@ -106,7 +154,11 @@ fn versus(report: &Report) -> String {
         )
     };
     let changes: String = sections::changes(report).iter().map(change).collect();
-    let changes = if changes.is_empty() { changes } else { format!(r#"<ol class="changes">{changes}</ol>"#) };
+    let changes = if changes.is_empty() {
+        changes
+    } else {
+        format!(r#"<ol class="changes">{changes}</ol>"#)
+    };
     let folded = |title: &str, content: String| {
         if content.is_empty() {
             content
@@ -118,8 +170,14 @@ fn versus(report: &Report) -> String {
     [
         section("What changed", &changes),
         section("Summary", &labelled(&sections::unchanged(report))),
-        folded("Every route", intervals::render(report) + &table(sections::versus(report))),
-        folded("Queries of the new build", queries + &table(sections::statements(report))),
+        folded(
+            "Every route",
+            intervals::render(report) + &table(sections::versus(report)),
+        ),
+        folded(
+            "Queries of the new build",
+            queries + &table(sections::statements(report)),
+        ),
         folded("Errors on the new build", table(sections::errors(report))),
         folded("Warnings", list(report.all_warnings())),
     ]
@@ -128,18 +186,41 @@ fn versus(report: &Report) -> String {
 
 /// What was missed, what a pass does not cover and what to do stand right under the verdict.
 fn next_steps(report: &Report) -> String {
-    let missed = report.verdict.checks.iter().filter(|check| !check.passed && !sections::is_versus(report));
-    let missed = missed
-        .take(MISSES_SHOWN)
-        .map(|check| ("bad", "Missed", format!("{}: {}", check.subject, check.description)));
-    let caveats = report.verdict.caveats.iter().map(|caveat| ("warn", "Caveat", sentence(caveat)));
-    let advice = sections::advice(report).into_iter().map(|advice| ("hint", "Advice", advice));
+    let missed = report
+        .verdict
+        .checks
+        .iter()
+        .filter(|check| !check.passed && !sections::is_versus(report));
+    let missed = missed.take(MISSES_SHOWN).map(|check| {
+        (
+            "bad",
+            "Missed",
+            format!("{}: {}", check.subject, check.description),
+        )
+    });
+    let caveats = report
+        .verdict
+        .caveats
+        .iter()
+        .map(|caveat| ("warn", "Caveat", sentence(caveat)));
+    let advice = sections::advice(report)
+        .into_iter()
+        .map(|advice| ("hint", "Advice", advice));
     let items = missed
         .chain(caveats)
         .chain(advice)
-        .map(|(class, label, text)| format!(r#"<dt class="{class}">{label}</dt><dd>{}</dd>"#, escape(&text)));
+        .map(|(class, label, text)| {
+            format!(
+                r#"<dt class="{class}">{label}</dt><dd>{}</dd>"#,
+                escape(&text)
+            )
+        });
     let items: String = items.collect();
-    if items.is_empty() { items } else { format!(r#"<dl class="next">{items}</dl>"#) }
+    if items.is_empty() {
+        items
+    } else {
+        format!(r#"<dl class="next">{items}</dl>"#)
+    }
 }
 
 fn tiles(report: &Report) -> String {
@@ -150,18 +231,31 @@ fn tiles(report: &Report) -> String {
     }
     let shown = |value: Option<f64>, write: fn(f64) -> String| value.map_or("-".into(), write);
     let beside = |name: &str, value: Option<f64>| {
-        value.map_or("no request succeeded".into(), |value| format!("{name} {}", millis(value)))
+        value.map_or("no request succeeded".into(), |value| {
+            format!("{name} {}", millis(value))
+        })
     };
-    let missed =
-        if measured.missed > 0 { format!(", {} missed", count(measured.missed)) } else { String::new() };
+    let missed = if measured.missed > 0 {
+        format!(", {} missed", count(measured.missed))
+    } else {
+        String::new()
+    };
     let tiles = [
         (
             "Requests a second",
             shown(measured.rate(), figure),
             format!("{} sent{missed}", count(total.requests)),
         ),
-        ("Success", shown(total.success_rate(), percent), format!("{} failed", count(total.failures))),
-        ("Median latency", shown(total.latency.quantile(0.5), millis), beside("mean", total.latency.mean())),
+        (
+            "Success",
+            shown(total.success_rate(), percent),
+            format!("{} failed", count(total.failures)),
+        ),
+        (
+            "Median latency",
+            shown(total.latency.quantile(0.5), millis),
+            beside("mean", total.latency.mean()),
+        ),
         (
             "p95 latency",
             shown(total.latency.quantile(0.95), millis),
@@ -171,16 +265,26 @@ fn tiles(report: &Report) -> String {
     tiles
         .iter()
         .map(|(name, value, detail)| {
-            format!("<div><span>{name}</span><b>{}</b><span>{detail}</span></div>", escape(value))
+            format!(
+                "<div><span>{name}</span><b>{}</b><span>{detail}</span></div>",
+                escape(value)
+            )
         })
         .collect()
 }
 
 fn command(report: &Report) -> String {
-    let program = if report.verdict.capacity.is_some() { "lobster capacity" } else { "lobster" };
+    let program = if report.verdict.capacity.is_some() {
+        "lobster capacity"
+    } else {
+        "lobster"
+    };
     let words = std::iter::once(format!("{program} {}", quoted(&report.plan.base_url)))
         .chain(report.settings.flags());
-    words.map(|word| escape(&word)).collect::<Vec<_>>().join(" \\\n  ")
+    words
+        .map(|word| escape(&word))
+        .collect::<Vec<_>>()
+        .join(" \\\n  ")
 }
 
 fn section(title: &str, content: &str) -> String {
@@ -193,12 +297,22 @@ fn section(title: &str, content: &str) -> String {
 }
 
 fn list<'a>(items: impl Iterator<Item = &'a String>) -> String {
-    let items: String = items.map(|item| format!("<li>{}</li>", escape(item))).collect();
-    if items.is_empty() { items } else { format!("<ul>{items}</ul>") }
+    let items: String = items
+        .map(|item| format!("<li>{}</li>", escape(item)))
+        .collect();
+    if items.is_empty() {
+        items
+    } else {
+        format!("<ul>{items}</ul>")
+    }
 }
 
 fn sentence(text: &str) -> String {
-    text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()
+    text.chars()
+        .take(1)
+        .flat_map(char::to_uppercase)
+        .chain(text.chars().skip(1))
+        .collect()
 }
 
 fn table(table: Table) -> String {
@@ -210,11 +324,16 @@ fn table(table: Table) -> String {
         .iter()
         .map(|column| format!(r#"<th class="{}">{}</th>"#, kind(*column), column.heading()))
         .collect();
-    let mut html =
-        format!(r#"<div class="table"><div class="scroll"><table><thead><tr>{headings}</tr></thead><tbody>"#);
+    let mut html = format!(
+        r#"<div class="table"><div class="scroll"><table><thead><tr>{headings}</tr></thead><tbody>"#
+    );
     for row in &table.rows {
         html += "\n<tr>";
-        html.extend(row.iter().zip(&table.columns).map(|(content, &column)| cell(content, column)));
+        html.extend(
+            row.iter()
+                .zip(&table.columns)
+                .map(|(content, &column)| cell(content, column)),
+        );
     }
     html += "</tbody></table></div>";
     if table.rows.len() > ROWS_SHOWN {
@@ -235,8 +354,15 @@ fn table(table: Table) -> String {
 /// Without end tags, which are optional and would be a fifth of a large report.
 fn cell(cell: &Cell, column: Column) -> String {
     let tone = class(cell.tone);
-    let value = cell.value.map(|value| format!(r#" data-v="{value:e}""#)).unwrap_or_default();
-    format!(r#"<td class="{}{tone}"{value}>{}"#, kind(column), escape(&cell.text))
+    let value = cell
+        .value
+        .map(|value| format!(r#" data-v="{value:e}""#))
+        .unwrap_or_default();
+    format!(
+        r#"<td class="{}{tone}"{value}>{}"#,
+        kind(column),
+        escape(&cell.text)
+    )
 }
 
 fn class(tone: Tone) -> &'static str {

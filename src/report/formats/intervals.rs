@@ -11,18 +11,28 @@ const WIDEST_PERCENT: f64 = 150.0;
 
 /// Draws the intervals, or nothing if no route has one.
 pub fn render(report: &Report) -> String {
-    let Some(comparison) = &report.verdict.comparison else { return String::new() };
-    let bounded = comparison
-        .routes
-        .iter()
-        .filter_map(|row| Some((row, [row.low_percent?, row.change_percent?, row.high_percent?])));
+    let Some(comparison) = &report.verdict.comparison else {
+        return String::new();
+    };
+    let bounded = comparison.routes.iter().filter_map(|row| {
+        Some((
+            row,
+            [row.low_percent?, row.change_percent?, row.high_percent?],
+        ))
+    });
     let rows: Vec<_> = bounded.take(MOST_ROWS).collect();
     if rows.is_empty() {
         return String::new();
     }
     let tolerance = comparison.tolerance_percent;
-    let least = rows.iter().map(|row| row.1[0]).fold(-1.5 * tolerance - 1.0, f64::min);
-    let most = rows.iter().map(|row| row.1[2].min(WIDEST_PERCENT)).fold(1.5 * tolerance + 1.0, f64::max);
+    let least = rows
+        .iter()
+        .map(|row| row.1[0])
+        .fold(-1.5 * tolerance - 1.0, f64::min);
+    let most = rows
+        .iter()
+        .map(|row| row.1[2].min(WIDEST_PERCENT))
+        .fold(1.5 * tolerance + 1.0, f64::max);
     let place = |percent: f64| 2.0 + 96.0 * ((percent - least) / (most - least)).clamp(0.0, 1.0);
     let span = |class: &str, from: f64, to: f64| {
         format!(

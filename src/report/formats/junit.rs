@@ -42,25 +42,45 @@ pub fn render(report: &Report) -> String {
 }
 
 fn case(report: &Report, check: &Check) -> String {
-    let comparison =
-        if check.subject == Subject::NoRegression { report.verdict.comparison.as_ref() } else { None };
+    let comparison = if check.subject == Subject::NoRegression {
+        report.verdict.comparison.as_ref()
+    } else {
+        None
+    };
     let changes = comparison.into_iter().flat_map(|comparison| {
         let others = comparison
             .changes
             .iter()
             .filter(|change| change.route.is_none() && !comparison.regressions.contains(change));
-        let regressions =
-            comparison.regressions.iter().map(|change| format!("regression: {}", change.describe()));
+        let regressions = comparison
+            .regressions
+            .iter()
+            .map(|change| format!("regression: {}", change.describe()));
         regressions.chain(others.map(|change| change.describe()))
     });
-    let sentences = comparison.into_iter().flat_map(|_| sections::changes(report));
-    let sentences =
-        sentences.map(|own| format!("{} {}: {}", own.route, own.verdict, own.evidence.replace('\n', " ")));
-    let details = lines(std::iter::once(check.description.clone()).chain(sentences).chain(changes));
+    let sentences = comparison
+        .into_iter()
+        .flat_map(|_| sections::changes(report));
+    let sentences = sentences.map(|own| {
+        format!(
+            "{} {}: {}",
+            own.route,
+            own.verdict,
+            own.evidence.replace('\n', " ")
+        )
+    });
+    let details = lines(
+        std::iter::once(check.description.clone())
+            .chain(sentences)
+            .chain(changes),
+    );
     let result = match check.passed {
         true => format!("<system-out>{details}</system-out>"),
         false => {
-            format!(r#"<failure type="target" message="{}">{details}</failure>"#, escape(&check.description))
+            format!(
+                r#"<failure type="target" message="{}">{details}</failure>"#,
+                escape(&check.description)
+            )
         }
     };
     format!(
@@ -79,5 +99,8 @@ fn caveat_case((index, caveat): (usize, &String)) -> String {
 }
 
 fn lines(texts: impl Iterator<Item = String>) -> String {
-    texts.map(|text| escape(&text)).collect::<Vec<_>>().join("\n")
+    texts
+        .map(|text| escape(&text))
+        .collect::<Vec<_>>()
+        .join("\n")
 }

@@ -17,7 +17,10 @@ pub fn render(report: &Report) -> String {
     };
 
     let mut blocks = vec![
-        format!("## {mark} Lobster {}\n", escape(&sections::headline(report))),
+        format!(
+            "## {mark} Lobster {}\n",
+            escape(&sections::headline(report))
+        ),
         report
             .verdict
             .caveats
@@ -27,16 +30,30 @@ pub fn render(report: &Report) -> String {
             .join(">\n"),
     ];
     let facts = |facts: Vec<(&str, String)>| {
-        facts.iter().map(|(label, text)| format!("- **{label}:** {}\n", escape(text))).collect::<String>()
+        facts
+            .iter()
+            .map(|(label, text)| format!("- **{label}:** {}\n", escape(text)))
+            .collect::<String>()
     };
-    let site = format!("{}: {}\n", escape(&report.plan.base_url), escape(&sections::outline(report)));
+    let site = format!(
+        "{}: {}\n",
+        escape(&report.plan.base_url),
+        escape(&sections::outline(report))
+    );
     let figures = facts([sections::facts(report), sections::findings(report)].concat());
     let warnings = list("Warnings", report.all_warnings());
     if sections::is_versus(report) {
         blocks.insert(1, changes(report));
-        let tables = [sections::versus(report), sections::database(report)].map(|all| table(all.top(200)));
-        let rest =
-            [site, figures, facts(sections::query_findings(report)), tables.join("\n"), warnings].join("\n");
+        let tables =
+            [sections::versus(report), sections::database(report)].map(|all| table(all.top(200)));
+        let rest = [
+            site,
+            figures,
+            facts(sections::query_findings(report)),
+            tables.join("\n"),
+            warnings,
+        ]
+        .join("\n");
         blocks.extend([
             facts(sections::unchanged(report)),
             format!("<details><summary>Every route</summary>\n\n{rest}\n</details>\n"),
@@ -54,16 +71,27 @@ fn changes(report: &Report) -> String {
     let changes = sections::changes(report);
     let one = |change: &sections::Sentence| {
         let evidence: Vec<String> = change.evidence.lines().map(escape).collect();
-        format!("1. **{} {}:** {}\n", escape(&change.route), change.verdict, evidence.join("<br>"))
+        format!(
+            "1. **{} {}:** {}\n",
+            escape(&change.route),
+            change.verdict,
+            evidence.join("<br>")
+        )
     };
     let more = (changes.len() > ROWS).then(|| format!("\nand {} more\n", changes.len() - ROWS));
     changes.iter().take(ROWS).map(one).chain(more).collect()
 }
 
 fn list<'a>(title: &str, items: impl Iterator<Item = &'a String>) -> String {
-    let items: String =
-        items.take(2 * ROWS).map(|item| format!("- {}\n", escape(&shorten(item, 600)))).collect();
-    if items.is_empty() { items } else { format!("### {title}\n\n{items}") }
+    let items: String = items
+        .take(2 * ROWS)
+        .map(|item| format!("- {}\n", escape(&shorten(item, 600))))
+        .collect();
+    if items.is_empty() {
+        items
+    } else {
+        format!("### {title}\n\n{items}")
+    }
 }
 
 fn table(table: Table) -> String {
@@ -72,18 +100,41 @@ fn table(table: Table) -> String {
     }
     let line = |cells: Vec<String>| format!("| {} |\n", cells.join(" | "));
     let mut text = format!("### {}\n\n", table.title);
-    text += &line(table.columns.iter().map(|column| column.heading().into()).collect());
     text += &line(
         table
             .columns
             .iter()
-            .map(|column| if matches!(column, Column::Figure(_)) { "--:" } else { ":--" }.into())
+            .map(|column| column.heading().into())
+            .collect(),
+    );
+    text += &line(
+        table
+            .columns
+            .iter()
+            .map(|column| {
+                if matches!(column, Column::Figure(_)) {
+                    "--:"
+                } else {
+                    ":--"
+                }
+                .into()
+            })
             .collect(),
     );
     for row in &table.rows {
-        let cells = row.iter().map(|cell| (escape(&shorten(&cell.text, LONGEST_CELL)), cell.tone));
+        let cells = row
+            .iter()
+            .map(|cell| (escape(&shorten(&cell.text, LONGEST_CELL)), cell.tone));
         text += &line(
-            cells.map(|(text, tone)| if tone == Tone::Bad { format!("**{text}**") } else { text }).collect(),
+            cells
+                .map(|(text, tone)| {
+                    if tone == Tone::Bad {
+                        format!("**{text}**")
+                    } else {
+                        text
+                    }
+                })
+                .collect(),
         );
     }
     if table.omitted > 0 {
@@ -96,7 +147,13 @@ fn table(table: Table) -> String {
 fn escape(text: &str) -> String {
     let word = |word: &str| match escape_word(word) {
         escaped if escaped != word && (word.contains("://") || word.starts_with("www.")) => {
-            format!("`{}`", printable(word).replace('`', "%60").replace('|', "%7C").replace('<', "%3C"))
+            format!(
+                "`{}`",
+                printable(word)
+                    .replace('`', "%60")
+                    .replace('|', "%7C")
+                    .replace('<', "%3C")
+            )
         }
         escaped => escaped,
     };

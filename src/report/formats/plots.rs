@@ -32,7 +32,10 @@ pub fn over_time(report: &Report) -> String {
             label: format!("{} to {}", clock(from), clock(to)),
         }
     };
-    let unit = [3600.0, 60.0].into_iter().find(|&unit| length / TICKS > unit / 2.0).unwrap_or(1.0);
+    let unit = [3600.0, 60.0]
+        .into_iter()
+        .find(|&unit| length / TICKS > unit / 2.0)
+        .unwrap_or(1.0);
     let ticks = ticks(length, unit * round_step(length / TICKS / unit), clock);
     let series = |name, class, mark, value: fn(&TimelineRow) -> Option<f64>| Series {
         name,
@@ -41,10 +44,19 @@ pub fn over_time(report: &Report) -> String {
         values: rows.iter().map(value).collect(),
     };
     let chart = |title, unit, series| {
-        Chart { title, slots: rows.iter().map(slot).collect(), series, ticks: ticks.clone(), unit }.render()
+        Chart {
+            title,
+            slots: rows.iter().map(slot).collect(),
+            series,
+            ticks: ticks.clone(),
+            unit,
+        }
+        .render()
     };
     let throughput = vec![
-        series("planned", "planned", Mark::Line, |row| row.planned_requests_per_second),
+        series("planned", "planned", Mark::Line, |row| {
+            row.planned_requests_per_second
+        }),
         series("sent", "sent", Mark::Line, |row| row.requests_per_second),
     ];
     let latency = percentiles(rows.iter().map(|row| [row.p50_ms, row.p95_ms, row.p99_ms]));
@@ -52,7 +64,9 @@ pub fn over_time(report: &Report) -> String {
         true => chart(
             "Failed requests",
             figure,
-            vec![series("failed", "failed", Mark::Bars, |row| Some(row.failures as f64))],
+            vec![series("failed", "failed", Mark::Bars, |row| {
+                Some(row.failures as f64)
+            })],
         ),
         false => r#"<p class="note">No request failed.</p>"#.into(),
     };
@@ -66,11 +80,20 @@ pub fn over_time(report: &Report) -> String {
 }
 
 fn memory(report: &Report, ticks: Vec<(f64, String)>) -> String {
-    let points = report.measured.server.as_ref().map_or(&[][..], |server| &server.memory_mb.timeline);
+    let points = report
+        .measured
+        .server
+        .as_ref()
+        .map_or(&[][..], |server| &server.memory_mb.timeline);
     let half = 0.5 / points.len() as f64;
     let slot = |&(seconds, _): &(f64, f64)| {
         let at = (seconds / report.measured.window.as_secs_f64()).clamp(0.0, 1.0);
-        Slot { from: (at - half).max(0.0), at, to: (at + half).min(1.0), label: format!("at {seconds:.0}s") }
+        Slot {
+            from: (at - half).max(0.0),
+            at,
+            to: (at + half).min(1.0),
+            label: format!("at {seconds:.0}s"),
+        }
     };
     let series = vec![Series {
         name: "memory",
@@ -91,11 +114,15 @@ fn memory(report: &Report, ticks: Vec<(f64, String)>) -> String {
 /// Draws the latencies on a logarithmic axis, where both a 2 ms page and a 2 s one can be seen.
 pub fn distribution(report: &Report) -> String {
     let latency = report.measured.total().latency;
-    let Some((least, most)) = latency.min().zip(latency.max()) else { return String::new() };
+    let Some((least, most)) = latency.min().zip(latency.max()) else {
+        return String::new();
+    };
     let low = (least.max(0.001) / 1.3).ln();
     let high = (most.max(0.001) * 1.3).ln();
-    let (place, value_at) =
-        (|value: f64| (value.ln() - low) / (high - low), |place: f64| (low + place * (high - low)).exp());
+    let (place, value_at) = (
+        |value: f64| (value.ln() - low) / (high - low),
+        |place: f64| (low + place * (high - low)).exp(),
+    );
     let mut counts = vec![0.0; BINS];
     for (nanos, count) in latency.buckets() {
         counts[((place(nanos as f64 / 1e6) * BINS as f64) as usize).min(BINS - 1)] += count as f64;
@@ -111,32 +138,56 @@ pub fn distribution(report: &Report) -> String {
         }
     });
     let round_values = |digits: &'static [f64]| {
-        let values = (-3..9).flat_map(|power| digits.iter().map(move |digit| digit * 10f64.powi(power)));
+        let values =
+            (-3..9).flat_map(|power| digits.iter().map(move |digit| digit * 10f64.powi(power)));
         values
             .map(|value| (place(value), millis(value)))
             .filter(|tick| (0.02..0.98).contains(&tick.0))
             .collect::<Vec<_>>()
     };
-    let choices =
-        [&[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0][..], &[1.0, 2.0, 5.0], &[1.0, 3.0], &[1.0]].map(round_values);
-    let ticks = choices.into_iter().find(|ticks| ticks.len() <= 6).unwrap_or_default();
+    let choices = [
+        &[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0][..],
+        &[1.0, 2.0, 5.0],
+        &[1.0, 3.0],
+        &[1.0],
+    ]
+    .map(round_values);
+    let ticks = choices
+        .into_iter()
+        .find(|ticks| ticks.len() <= 6)
+        .unwrap_or_default();
     let series = vec![Series {
         name: "requests",
         class: "sent",
         mark: Mark::Bars,
         values: counts.into_iter().map(Some).collect(),
     }];
-    Chart { title: "Requests by latency", slots: slots.collect(), series, ticks, unit: figure }.render()
+    Chart {
+        title: "Requests by latency",
+        slots: slots.collect(),
+        series,
+        ticks,
+        unit: figure,
+    }
+    .render()
 }
 
 /// Draws the latency of each capacity step against its rate.
 pub fn latency_against_load(report: &Report) -> String {
     // The last try of a rate is the one that counts.
-    let mut steps: Vec<&Step> =
-        report.verdict.capacity.iter().flat_map(|capacity| capacity.steps.iter().rev()).collect();
+    let mut steps: Vec<&Step> = report
+        .verdict
+        .capacity
+        .iter()
+        .flat_map(|capacity| capacity.steps.iter().rev())
+        .collect();
     steps.sort_by(|a, b| a.rate.total_cmp(&b.rate));
     steps.dedup_by_key(|step| step.rate);
-    let Some(span) = steps.last().map(|step| 1.05 * step.rate).filter(|&span| span > 0.0) else {
+    let Some(span) = steps
+        .last()
+        .map(|step| 1.05 * step.rate)
+        .filter(|&span| span > 0.0)
+    else {
         return String::new();
     };
     let rate = |rate: f64| format!("{}/s", figure(rate));
@@ -150,10 +201,18 @@ pub fn latency_against_load(report: &Report) -> String {
             from,
             at: step.rate / span,
             to,
-            label: format!("{}: {}", rate(step.rate), if step.held { "held" } else { "missed" }),
+            label: format!(
+                "{}: {}",
+                rate(step.rate),
+                if step.held { "held" } else { "missed" }
+            ),
         }
     });
-    let series = percentiles(steps.iter().map(|step| [step.p50_ms, step.p95_ms, step.p99_ms]));
+    let series = percentiles(
+        steps
+            .iter()
+            .map(|step| [step.p50_ms, step.p95_ms, step.p99_ms]),
+    );
     Chart {
         title: "Latency against load",
         slots: slots.collect(),
@@ -172,10 +231,17 @@ fn percentiles(rows: impl Iterator<Item = [Option<f64>; 3]> + Clone) -> Vec<Seri
         mark: Mark::Line,
         values: rows.clone().map(|row| row[index]).collect(),
     };
-    ["p50", "p95", "p99"].into_iter().enumerate().rev().map(series).collect()
+    ["p50", "p95", "p99"]
+        .into_iter()
+        .enumerate()
+        .rev()
+        .map(series)
+        .collect()
 }
 
 fn ticks(span: f64, step: f64, write: impl Fn(f64) -> String) -> Vec<(f64, String)> {
-    let values = (0..=10).map(|index| f64::from(index) * step).take_while(|&value| value <= span * 1.0001);
+    let values = (0..=10)
+        .map(|index| f64::from(index) * step)
+        .take_while(|&value| value <= span * 1.0001);
     values.map(|value| (value / span, write(value))).collect()
 }

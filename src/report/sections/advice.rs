@@ -11,15 +11,21 @@ pub fn advice(report: &Report) -> Vec<String> {
     if super::is_versus(report) {
         return Vec::new();
     }
-    [climbing, tail_owner, throttled, uncompressed, generator_bound, default_targets]
-        .iter()
-        .filter_map(|advise| advise(report))
-        .collect()
+    [
+        climbing,
+        tail_owner,
+        throttled,
+        uncompressed,
+        generator_bound,
+        default_targets,
+    ]
+    .iter()
+    .filter_map(|advise| advise(report))
+    .collect()
 }
 
 fn default_targets(report: &Report) -> Option<String> {
-    let is_latency =
-        |subject: &Subject| matches!(subject, Subject::Target { metric, .. } if metric.quantile().is_some());
+    let is_latency = |subject: &Subject| matches!(subject, Subject::Target { metric, .. } if metric.quantile().is_some());
     let has_missed = report
         .verdict
         .checks
@@ -39,7 +45,9 @@ fn climbing(report: &Report) -> Option<String> {
     }
     let (early, late) = report.measured.latency_climb()?;
     let server = report.measured.server.as_ref();
-    let waited = server.and_then(|server| server.wait_ms_per_request).unwrap_or(0.0);
+    let waited = server
+        .and_then(|server| server.wait_ms_per_request)
+        .unwrap_or(0.0);
     let memory = server.and_then(|server| server.memory_mb.growth().zip(server.memory_mb.start));
     let cause = match memory.filter(|&(growth, start)| growth > 10.0 && growth > start / 5.0) {
 _ if report.settings.is_staged => "If that is where the stages raise the rate, the site is nearing its limit; `lobster capacity` finds it.".into(),
@@ -80,14 +88,19 @@ fn throttled(report: &Report) -> Option<String> {
 }
 
 fn uncompressed(report: &Report) -> Option<String> {
-    let is_text =
-        |kind: &String| ["text/", "json", "xml", "javascript"].iter().any(|part| kind.contains(part));
+    let is_text = |kind: &String| {
+        ["text/", "json", "xml", "javascript"]
+            .iter()
+            .any(|part| kind.contains(part))
+    };
     let large = report.plan.requests.iter().filter_map(|request| {
-        let crawled = request
-            .crawled
-            .as_ref()
-            .filter(|crawled| !crawled.compressed && crawled.content_type.as_ref().is_some_and(is_text))?;
-        Some((crawled.length.filter(|&length| length >= LARGE_PAGE)?, request))
+        let crawled = request.crawled.as_ref().filter(|crawled| {
+            !crawled.compressed && crawled.content_type.as_ref().is_some_and(is_text)
+        })?;
+        Some((
+            crawled.length.filter(|&length| length >= LARGE_PAGE)?,
+            request,
+        ))
     });
     if !report.settings.asks_for_compression {
         return None;
@@ -119,7 +132,10 @@ mod tests {
 
     #[test]
     fn an_even_run_gets_no_advice() {
-        assert_eq!(advised(&[("/a", vec![5.0; 300]), ("/b", vec![7.0; 300])]), [""; 0]);
+        assert_eq!(
+            advised(&[("/a", vec![5.0; 300]), ("/b", vec![7.0; 300])]),
+            [""; 0]
+        );
     }
 
     #[test]
@@ -132,6 +148,9 @@ mod tests {
         let climb = advised(&[("/a", (10..310).map(f64::from).collect())]);
         assert_eq!(climb.len(), 2, "{climb:?}");
         assert!(climb[0].starts_with("Latency climbed"), "{climb:?}");
-        assert!(climb[1].starts_with("The default targets suit a fast app."), "{climb:?}");
+        assert!(
+            climb[1].starts_with("The default targets suit a fast app."),
+            "{climb:?}"
+        );
     }
 }

@@ -21,20 +21,33 @@ pub struct Sentence {
 
 /// Returns a sentence for each route that changed, the worst first.
 pub fn changes(report: &Report) -> Vec<Sentence> {
-    let rows = report.verdict.comparison.iter().flat_map(|comparison| &comparison.routes);
+    let rows = report
+        .verdict
+        .comparison
+        .iter()
+        .flat_map(|comparison| &comparison.routes);
     let mut changed: Vec<_> = rows.filter(|row| !is_folded(row)).collect();
-    changed
-        .sort_by_key(|row| (row.verdict > Outcome::Slower, !row.differences.iter().any(|own| own.is_loss())));
+    changed.sort_by_key(|row| {
+        (
+            row.verdict > Outcome::Slower,
+            !row.differences.iter().any(|own| own.is_loss()),
+        )
+    });
     changed.into_iter().map(sentence).collect()
 }
 
 fn is_folded(row: &RouteVerdict) -> bool {
-    matches!(row.verdict, Outcome::Unchanged | Outcome::Undecided | Outcome::New)
-        && row.differences.is_empty()
+    matches!(
+        row.verdict,
+        Outcome::Unchanged | Outcome::Undecided | Outcome::New
+    ) && row.differences.is_empty()
 }
 
 fn sentence(row: &RouteVerdict) -> Sentence {
-    let has_lost = row.differences.iter().any(|difference| difference.is_loss());
+    let has_lost = row
+        .differences
+        .iter()
+        .any(|difference| difference.is_loss());
     let (verdict, tone) = match row.verdict {
         Outcome::Failing => ("is failing", Tone::Bad),
         Outcome::Slower => ("is slower", Tone::Bad),
@@ -54,20 +67,32 @@ fn sentence(row: &RouteVerdict) -> Sentence {
         .zip(row.new_ms)
         .zip(row.change_percent)
         .filter(|_| matches!(row.verdict, Outcome::Slower | Outcome::Faster));
-    let time = figures.filter(|_| row.slow_url.is_none()).map(|((old, new), percent)| {
-        format!("{measure} went from {} to {} ({}).", millis(old), millis(new), change(percent))
-    });
-    let gone = (row.verdict == Outcome::Gone).then(|| "It answers 404, and no page links it.".into());
+    let time = figures
+        .filter(|_| row.slow_url.is_none())
+        .map(|((old, new), percent)| {
+            format!(
+                "{measure} went from {} to {} ({}).",
+                millis(old),
+                millis(new),
+                change(percent)
+            )
+        });
+    let gone =
+        (row.verdict == Outcome::Gone).then(|| "It answers 404, and no page links it.".into());
     let mut differences: Vec<_> = row.differences.iter().collect();
     // One statement for each row is often followed by others, and the first says enough.
-    differences
-        .dedup_by(|next, first| next.kind == first.kind && first.kind == DifferenceKind::RepeatedQuery);
+    differences.dedup_by(|next, first| {
+        next.kind == first.kind && first.kind == DifferenceKind::RepeatedQuery
+    });
     let more = differences
         .len()
         .checked_sub(MOST_DIFFERENCES)
         .filter(|&more| more > 0)
         .map(|more| format!("The JSON has {}.", counted(more, "more difference")));
-    let texts = differences.iter().take(MOST_DIFFERENCES).map(|difference| difference.text.clone());
+    let texts = differences
+        .iter()
+        .take(MOST_DIFFERENCES)
+        .map(|difference| difference.text.clone());
     let parts = time
         .into_iter()
         .chain(row.detail.iter().map(|detail| format!("{detail}.")))
@@ -75,14 +100,28 @@ fn sentence(row: &RouteVerdict) -> Sentence {
         .chain(texts)
         .chain(more);
     // A statement has no full stop, so what follows one starts a line of its own.
-    let evidence =
-        parts.map(|part| if part.ends_with('.') { part + " " } else { part + "\n" }).collect::<String>();
-    Sentence { route: row.route.clone(), verdict, tone, evidence: evidence.trim_end().into() }
+    let evidence = parts
+        .map(|part| {
+            if part.ends_with('.') {
+                part + " "
+            } else {
+                part + "\n"
+            }
+        })
+        .collect::<String>();
+    Sentence {
+        route: row.route.clone(),
+        verdict,
+        tone,
+        evidence: evidence.trim_end().into(),
+    }
 }
 
 /// Says what to do first, and sums up the routes that have no sentence and the two builds, as labelled lines.
 pub fn unchanged(report: &Report) -> Vec<(&'static str, String)> {
-    let Some(comparison) = &report.verdict.comparison else { return Vec::new() };
+    let Some(comparison) = &report.verdict.comparison else {
+        return Vec::new();
+    };
     let routes = |verdict| -> Vec<&String> {
         comparison
             .routes
@@ -91,16 +130,29 @@ pub fn unchanged(report: &Report) -> Vec<(&'static str, String)> {
             .map(|row| &row.route)
             .collect()
     };
-    let count =
-        |verdict| Some(routes(verdict).len()).filter(|&count| count > 0).map(|count| counted(count, "route"));
+    let count = |verdict| {
+        Some(routes(verdict).len())
+            .filter(|&count| count > 0)
+            .map(|count| counted(count, "route"))
+    };
     let mut lines = vec![
-        ("To do", comparison.routes.first().and_then(next_step).map(String::from)),
+        (
+            "To do",
+            comparison
+                .routes
+                .first()
+                .and_then(next_step)
+                .map(String::from),
+        ),
         ("Unchanged", count(Outcome::Unchanged)),
         ("Undecided", count(Outcome::Undecided)),
         ("New", Some(some_of(&routes(Outcome::New)))),
     ];
     for builds in comparison.builds.iter() {
-        lines.extend([("Old build", Some(build(&builds.old))), ("New build", Some(build(&builds.new)))]);
+        lines.extend([
+            ("Old build", Some(build(&builds.old))),
+            ("New build", Some(build(&builds.new))),
+        ]);
     }
     lines
         .into_iter()
@@ -110,7 +162,12 @@ pub fn unchanged(report: &Report) -> Vec<(&'static str, String)> {
 
 /// Says what to do about the worst route.
 fn next_step(worst: &RouteVerdict) -> Option<&'static str> {
-    let has = |kind| worst.differences.iter().any(|difference| difference.kind == kind);
+    let has = |kind| {
+        worst
+            .differences
+            .iter()
+            .any(|difference| difference.kind == kind)
+    };
     Some(match worst.verdict {
         Outcome::Failing => "Request that URL from the new build, and read the error in its log.",
         Outcome::Slower if has(DifferenceKind::RepeatedQuery) && has(DifferenceKind::Rows) => {
@@ -126,17 +183,30 @@ fn next_step(worst: &RouteVerdict) -> Option<&'static str> {
         Outcome::Slower if worst.metric == Some(Metric::Concurrent) => {
             "Look for a lock or a pool that the change touched."
         }
-        Outcome::Slower => "Profile the route on the new build, or raise --tolerance if the cost is meant.",
+        Outcome::Slower => {
+            "Profile the route on the new build, or raise --tolerance if the cost is meant."
+        }
         _ => return None,
     })
 }
 
 fn build(facts: &BuildFacts) -> String {
-    let modified = if facts.is_modified { " with uncommitted changes" } else { "" };
+    let modified = if facts.is_modified {
+        " with uncommitted changes"
+    } else {
+        ""
+    };
     let parts = [
-        facts.commit.as_ref().map(|commit| format!("{commit:.7}{modified}")),
-        facts.startup_ms.map(|time| format!("starts in {}", millis(time))),
-        facts.memory_mb.map(|memory| format!("holds {}", megabytes(memory))),
+        facts
+            .commit
+            .as_ref()
+            .map(|commit| format!("{commit:.7}{modified}")),
+        facts
+            .startup_ms
+            .map(|time| format!("starts in {}", millis(time))),
+        facts
+            .memory_mb
+            .map(|memory| format!("holds {}", megabytes(memory))),
     ];
     Vec::from_iter(parts.into_iter().flatten()).join(", ")
 }

@@ -12,7 +12,11 @@ use crate::text::notation::counted;
 pub fn always_failing(report: &Report) -> Table {
     let rows = report.plan.requests.iter().zip(&report.measured.urls);
     let failing = rows.filter(|(request, tally)| {
-        if tally.requests > 0 { tally.failures == tally.requests } else { request.crawl_fault().is_some() }
+        if tally.requests > 0 {
+            tally.failures == tally.requests
+        } else {
+            request.crawl_fault().is_some()
+        }
     });
     let rows = failing.map(|(request, tally)| {
         let status = tally.status_or(request.crawled.as_ref());
@@ -23,7 +27,12 @@ pub fn always_failing(report: &Report) -> Table {
             Cell::text(request.found_on().unwrap_or_default()),
         ]
     });
-    let columns = [Name("Failed every time"), Figure("Status"), Figure("Failed"), Name("Found on")];
+    let columns = [
+        Name("Failed every time"),
+        Figure("Status"),
+        Figure("Failed"),
+        Name("Found on"),
+    ];
     Table::new("Failed every time", &columns, rows).without_if_blank("Found on")
 }
 
@@ -39,17 +48,26 @@ pub fn errors(report: &Report) -> Table {
         let place = match urls[..] {
             [Some(url)] => {
                 let request = &report.plan.requests[url];
-                request
-                    .found_on()
-                    .map_or(request.label(), |page| format!("{}, found on {page}", request.label()))
+                request.found_on().map_or(request.label(), |page| {
+                    format!("{}, found on {page}", request.label())
+                })
             }
             [None, ..] => "many URLs".into(),
             _ => counted(urls.len(), "URL"),
         };
-        vec![Cell::text(message), Cell::text(kind.to_string()), Cell::text(place), Cell::failures(total)]
+        vec![
+            Cell::text(message),
+            Cell::text(kind.to_string()),
+            Cell::text(place),
+            Cell::failures(total),
+        ]
     });
-    Table::new("Errors", &[Text("Error"), Text("Kind"), Name("Where"), Figure("Count")], rows)
-        .descending(&[3])
+    Table::new(
+        "Errors",
+        &[Text("Error"), Text("Kind"), Name("Where"), Figure("Count")],
+        rows,
+    )
+    .descending(&[3])
 }
 
 /// Lists the broken links with the pages that hold them.
@@ -66,7 +84,11 @@ pub fn broken_links(report: &Report) -> Table {
             Cell::text(link.found_on.as_deref().map_or("(start URL)", target_of)),
         ]
     });
-    Table::new("Broken links", &[Name("Broken link"), Figure("Status"), Name("Found on")], rows)
+    Table::new(
+        "Broken links",
+        &[Name("Broken link"), Figure("Status"), Name("Found on")],
+        rows,
+    )
 }
 
 /// Lists the slowest requests.
@@ -78,14 +100,24 @@ pub fn slow_requests(report: &Report) -> Table {
             Cell::millis(Some(slow.nanos as f64 / 1e6)),
         ]
     });
-    Table::new("Requests over 2 s", &[Name("URL"), Figure("Status"), Figure("Time")], rows)
+    Table::new(
+        "Requests over 2 s",
+        &[Name("URL"), Figure("Status"), Figure("Time")],
+        rows,
+    )
 }
 
 /// Lists what was found and left out.
 pub fn skipped(report: &Report) -> Table {
     let skipped = &report.plan.skipped;
-    let rows = skipped.listed.iter().map(|entry| vec![Cell::text(&entry.url), Cell::text(&entry.reason)]);
-    let total = skipped.totals.values().fold(0, |sum: u64, &total| sum.saturating_add(total));
+    let rows = skipped
+        .listed
+        .iter()
+        .map(|entry| vec![Cell::text(&entry.url), Cell::text(&entry.reason)]);
+    let total = skipped
+        .totals
+        .values()
+        .fold(0, |sum: u64, &total| sum.saturating_add(total));
     Table {
         omitted: (total as usize).saturating_sub(skipped.listed.len()),
         ..Table::new("Skipped", &[Name("URL"), Text("Reason")], rows)
@@ -94,7 +126,15 @@ pub fn skipped(report: &Report) -> Table {
 
 /// Lists the API's reads that the plan leaves out.
 pub fn untested(report: &Report) -> Table {
-    let untested = report.plan.coverage.iter().flat_map(|coverage| &coverage.untested);
+    let untested = report
+        .plan
+        .coverage
+        .iter()
+        .flat_map(|coverage| &coverage.untested);
     let rows = untested.map(|entry| vec![Cell::text(&entry.operation), Cell::text(&entry.reason)]);
-    Table::new("Untested reads", &[Name("Untested read"), Text("Reason")], rows)
+    Table::new(
+        "Untested reads",
+        &[Name("Untested read"), Text("Reason")],
+        rows,
+    )
 }

@@ -17,15 +17,22 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
     if let Some(coverage) = &report.plan.coverage {
         facts.push((
             "Coverage",
-            format!("{} of {} loaded", coverage.tested, counted(coverage.operations, "read operation")),
+            format!(
+                "{} of {} loaded",
+                coverage.tested,
+                counted(coverage.operations, "read operation")
+            ),
         ));
     }
     if super::is_versus(report) {
         return facts;
     }
     if let Some((success, rate)) = total.success_rate().zip(measured.rate()) {
-        let missed =
-            if measured.missed > 0 { format!(", {} missed", count(measured.missed)) } else { String::new() };
+        let missed = if measured.missed > 0 {
+            format!(", {} missed", count(measured.missed))
+        } else {
+            String::new()
+        };
         let sent = count(total.requests);
         let failed = count(total.failures);
         facts.push((
@@ -40,15 +47,29 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
     if !measured.status_codes.is_empty() {
         facts.push((
             "Statuses",
-            list(measured.status_codes.iter().map(|(status, &total)| format!("{status} × {}", count(total)))),
+            list(
+                measured
+                    .status_codes
+                    .iter()
+                    .map(|(status, &total)| format!("{status} × {}", count(total))),
+            ),
         ));
     }
     facts.extend(load_shares(report).map(|shares| ("Load", shares)));
-    if let Some(content) = measured.content.as_ref().filter(|content| content.readable_bodies > 0) {
+    if let Some(content) = measured
+        .content
+        .as_ref()
+        .filter(|content| content.readable_bodies > 0)
+    {
         let read = percent(content.bodies_read as f64 * 100.0 / content.readable_bodies as f64);
         facts.push(("Bodies", format!("{read} read for errors")));
     }
-    facts.extend(measured.server.as_ref().map(|server| ("Server", server_use(server))));
+    facts.extend(
+        measured
+            .server
+            .as_ref()
+            .map(|server| ("Server", server_use(server))),
+    );
     if !report.plan.skipped.totals.is_empty() {
         facts.push((
             "Skipped",
@@ -70,12 +91,19 @@ pub fn latency(report: &Report) -> Table {
     let total = report.measured.total();
     let row = |(name, histogram): (&str, &Histogram)| {
         let quantiles = [0.5, 0.9, 0.95, 0.99].map(|quantile| histogram.quantile(quantile));
-        let figures = std::iter::once(histogram.mean()).chain(quantiles).chain([histogram.max()]);
-        std::iter::once(Cell::text(name)).chain(figures.map(Cell::millis)).collect()
+        let figures = std::iter::once(histogram.mean())
+            .chain(quantiles)
+            .chain([histogram.max()]);
+        std::iter::once(Cell::text(name))
+            .chain(figures.map(Cell::millis))
+            .collect()
     };
-    let rows = [("measured", &total.latency), ("corrected", &total.corrected_latency)]
-        .into_iter()
-        .filter(|row| row.1.count() > 0);
+    let rows = [
+        ("measured", &total.latency),
+        ("corrected", &total.corrected_latency),
+    ]
+    .into_iter()
+    .filter(|row| row.1.count() > 0);
     let columns = [
         Text("Latency"),
         Figure("mean"),
@@ -92,8 +120,13 @@ pub fn latency(report: &Report) -> Table {
 pub fn routes(report: &Report) -> Table {
     let cpu = report.measured.route_cpu_ms(&report.plan);
     let sizes = report.plan.route_sizes();
-    let rows =
-        report.plan.routes.iter().zip(&report.measured.routes).enumerate().map(|(index, (route, tally))| {
+    let rows = report
+        .plan
+        .routes
+        .iter()
+        .zip(&report.measured.routes)
+        .enumerate()
+        .map(|(index, (route, tally))| {
             let [p50, mut p95, p99] =
                 [0.5, 0.95, 0.99].map(|quantile| Cell::millis(tally.latency.quantile(quantile)));
             p95.value = p95.value.or((tally.failures > 0).then_some(f64::MAX));
@@ -129,22 +162,29 @@ pub fn routes(report: &Report) -> Table {
         Figure("CPU"),
         Text("Server-Timing"),
     ];
-    ["First byte", "CPU", "Server-Timing"]
-        .into_iter()
-        .fold(Table::new("Routes", &columns, rows).descending(&[5]), Table::without_if_blank)
+    ["First byte", "CPU", "Server-Timing"].into_iter().fold(
+        Table::new("Routes", &columns, rows).descending(&[5]),
+        Table::without_if_blank,
+    )
 }
 
 fn server_use(server: &ServerUse) -> String {
     let memory = &server.memory_mb;
-    let cpu = server.cpu_ms_per_request.map(|cpu| format!("{} of CPU a request", notation::millis(cpu)));
-    let memory = memory.start.zip(memory.end).zip(memory.peak).map(|((start, end), peak)| {
-        format!(
-            "memory {} to {}, peak {}",
-            notation::megabytes(start),
-            notation::megabytes(end),
-            notation::megabytes(peak)
-        )
-    });
+    let cpu = server
+        .cpu_ms_per_request
+        .map(|cpu| format!("{} of CPU a request", notation::millis(cpu)));
+    let memory = memory
+        .start
+        .zip(memory.end)
+        .zip(memory.peak)
+        .map(|((start, end), peak)| {
+            format!(
+                "memory {} to {}, peak {}",
+                notation::megabytes(start),
+                notation::megabytes(end),
+                notation::megabytes(peak)
+            )
+        });
     format!(
         "{}: {}",
         list(server.processes.iter().cloned()),
@@ -156,8 +196,15 @@ fn server_use(server: &ServerUse) -> String {
 pub fn urls(report: &Report) -> Table {
     // A browser takes seconds to open more, and the JSON has them all.
     const MOST: usize = 10_000;
-    let mut urls: Vec<_> = report.plan.requests.iter().zip(&report.measured.urls).collect();
-    urls.sort_by_key(|(_, tally)| Reverse((tally.failures, tally.total_nanos.checked_div(tally.timed))));
+    let mut urls: Vec<_> = report
+        .plan
+        .requests
+        .iter()
+        .zip(&report.measured.urls)
+        .collect();
+    urls.sort_by_key(|(_, tally)| {
+        Reverse((tally.failures, tally.total_nanos.checked_div(tally.timed)))
+    });
     let omitted = urls.len().saturating_sub(MOST);
     let rows = urls.into_iter().take(MOST).map(|(request, tally)| {
         vec![
@@ -165,15 +212,32 @@ pub fn urls(report: &Report) -> Table {
             Cell::status(tally.status_or(request.crawled.as_ref())),
             Cell::count(tally.requests),
             Cell::failures(tally.failures),
-            Cell::millis(tally.total_nanos.checked_div(tally.timed).map(|nanos| nanos as f64 / 1e6)),
-            Cell::figure(tally.length_or(request.crawled.as_ref()).map(|length| length as f64), |length| {
-                notation::bytes(length as u64)
-            }),
+            Cell::millis(
+                tally
+                    .total_nanos
+                    .checked_div(tally.timed)
+                    .map(|nanos| nanos as f64 / 1e6),
+            ),
+            Cell::figure(
+                tally
+                    .length_or(request.crawled.as_ref())
+                    .map(|length| length as f64),
+                |length| notation::bytes(length as u64),
+            ),
         ]
     });
-    let columns =
-        [Name("URL"), Figure("Status"), Figure("Requests"), Figure("Failed"), Figure("Mean"), Figure("Size")];
-    Table { omitted, ..Table::new("URLs", &columns, rows) }
+    let columns = [
+        Name("URL"),
+        Figure("Status"),
+        Figure("Requests"),
+        Figure("Failed"),
+        Figure("Mean"),
+        Figure("Size"),
+    ];
+    Table {
+        omitted,
+        ..Table::new("URLs", &columns, rows)
+    }
 }
 
 /// Lists the status codes with their counts.
@@ -182,11 +246,22 @@ pub fn statuses(report: &Report) -> Table {
     let total = report.measured.requests();
     let unanswered = Some(total - codes.values().sum::<u64>()).filter(|&count| count > 0);
     let row = |name: Cell, part: u64| {
-        vec![name, Cell::count(part), Cell::figure(Some(part as f64 * 100.0 / total as f64), percent)]
+        vec![
+            name,
+            Cell::count(part),
+            Cell::figure(Some(part as f64 * 100.0 / total as f64), percent),
+        ]
     };
-    let answered = codes.iter().map(|(&status, &part)| row(Cell::status(Some(status)), part));
-    let rows = answered.chain(unanswered.map(|part| row(Cell::text("no response").toned(Tone::Bad), part)));
-    Table::new("Status codes", &[Text("Status"), Figure("Requests"), Figure("Share")], rows)
+    let answered = codes
+        .iter()
+        .map(|(&status, &part)| row(Cell::status(Some(status)), part));
+    let rows = answered
+        .chain(unanswered.map(|part| row(Cell::text("no response").toned(Tone::Bad), part)));
+    Table::new(
+        "Status codes",
+        &[Text("Status"), Figure("Requests"), Figure("Share")],
+        rows,
+    )
 }
 
 /// Says where the load went, so that a wrong mix is seen at a glance.
@@ -217,7 +292,12 @@ fn load_shares(report: &Report) -> Option<String> {
             counted(routes.len() - SHOWN, "other route")
         ));
     }
-    let side = report.plan.requests.iter().zip(&report.measured.urls).filter(|(request, _)| request.is_side);
+    let side = report
+        .plan
+        .requests
+        .iter()
+        .zip(&report.measured.urls)
+        .filter(|(request, _)| request.is_side);
     Some(match side.map(|(_, tally)| tally.requests).sum() {
         0 => parts.join(", "),
         side => format!("{}; side pages got {}", parts.join(", "), share(side)),
@@ -227,11 +307,25 @@ fn load_shares(report: &Report) -> Option<String> {
 /// Lists the routes of a plan, with the share of the load that each would get.
 pub fn planned_routes(report: &Report) -> Table {
     let plan = &report.plan;
-    let rows =
-        plan.route_shares().into_iter().zip(plan.route_sizes()).enumerate().map(|(route, (share, urls))| {
-            let members = || plan.requests.iter().filter(|request| request.route == route);
-            let example = members().find(|request| !request.is_side).or_else(|| members().next());
-            let kind = if example.is_some_and(|request| request.is_side) { "side page" } else { "" };
+    let rows = plan
+        .route_shares()
+        .into_iter()
+        .zip(plan.route_sizes())
+        .enumerate()
+        .map(|(route, (share, urls))| {
+            let members = || {
+                plan.requests
+                    .iter()
+                    .filter(|request| request.route == route)
+            };
+            let example = members()
+                .find(|request| !request.is_side)
+                .or_else(|| members().next());
+            let kind = if example.is_some_and(|request| request.is_side) {
+                "side page"
+            } else {
+                ""
+            };
             vec![
                 Cell::text(&plan.routes[route]),
                 Cell::figure(Some(100.0 * share), |share| format!("{share:.1}%")),
@@ -242,7 +336,13 @@ pub fn planned_routes(report: &Report) -> Table {
         });
     Table::new(
         "Planned routes",
-        &[Name("Route"), Figure("Share"), Figure("URLs"), Text("Kind"), Text("Example")],
+        &[
+            Name("Route"),
+            Figure("Share"),
+            Figure("URLs"),
+            Text("Kind"),
+            Text("Example"),
+        ],
         rows,
     )
     .descending(&[1])
@@ -252,13 +352,32 @@ pub fn planned_routes(report: &Report) -> Table {
 pub fn flows(report: &Report) -> Table {
     let rows = report.plan.flows.iter().enumerate().map(|(flow, name)| {
         let tally = report.measured.flow(flow);
-        let times = [0.5, 0.95, 0.99].map(|quantile| Cell::millis(tally.latency.quantile(quantile)));
-        [Cell::text(name), Cell::count(tally.passes), Cell::failures(tally.failures)]
-            .into_iter()
-            .chain(times)
-            .collect()
+        let times =
+            [0.5, 0.95, 0.99].map(|quantile| Cell::millis(tally.latency.quantile(quantile)));
+        [
+            Cell::text(name),
+            Cell::count(tally.passes),
+            Cell::failures(tally.failures),
+        ]
+        .into_iter()
+        .chain(times)
+        .collect()
     });
-    let columns =
-        [Name("Flow"), Figure("Passes"), Figure("Failed"), Figure("p50"), Figure("p95"), Figure("p99")];
-    Table::new("Flows", &columns, rows.take(if report.measured.requests() == 0 { 0 } else { usize::MAX }))
+    let columns = [
+        Name("Flow"),
+        Figure("Passes"),
+        Figure("Failed"),
+        Figure("p50"),
+        Figure("p95"),
+        Figure("p99"),
+    ];
+    Table::new(
+        "Flows",
+        &columns,
+        rows.take(if report.measured.requests() == 0 {
+            0
+        } else {
+            usize::MAX
+        }),
+    )
 }

@@ -12,21 +12,32 @@ use crate::text::notation::{self, figure, percent};
 
 /// Says what a comparison or a search for capacity found, beyond its table.
 pub fn findings(report: &Report) -> Vec<(&'static str, String)> {
-    let is_versus = report.verdict.comparison.as_ref().is_some_and(|comparison| comparison.pairing.is_some());
-    let mut findings = if is_versus { Vec::new() } else { super::queries::query_findings(report) };
+    let is_versus = report
+        .verdict
+        .comparison
+        .as_ref()
+        .is_some_and(|comparison| comparison.pairing.is_some());
+    let mut findings = if is_versus {
+        Vec::new()
+    } else {
+        super::queries::query_findings(report)
+    };
     if let Some(comparison) = &report.verdict.comparison
         && comparison.pairing.is_none()
     {
-        for (label, routes) in
-            [("New routes", &comparison.new_routes), ("Vanished", &comparison.vanished_routes)]
-        {
+        for (label, routes) in [
+            ("New routes", &comparison.new_routes),
+            ("Vanished", &comparison.vanished_routes),
+        ] {
             findings.extend((!routes.is_empty()).then(|| (label, list(routes.iter().cloned()))));
         }
     }
     if let Some(capacity) = &report.verdict.capacity {
         let rate = capacity
             .requests_per_second
-            .map_or("no rate held".into(), |rate| format!("{} requests a second", figure(rate)));
+            .map_or("no rate held".into(), |rate| {
+                format!("{} requests a second", figure(rate))
+            });
         let limit = match capacity.limited_by {
             Some(Limit::Site) => "limited by the site",
             Some(Limit::MaxRate) => "limited by --max-rate; the site may take more",
@@ -36,8 +47,11 @@ pub fn findings(report: &Report) -> Vec<(&'static str, String)> {
         };
         findings.push(("Capacity", format!("{rate}, {limit}")));
         if let Some(gave_way) = &capacity.gave_way {
-            let route =
-                gave_way.route.as_ref().map(|route| format!("; worst on {route}")).unwrap_or_default();
+            let route = gave_way
+                .route
+                .as_ref()
+                .map(|route| format!("; worst on {route}"))
+                .unwrap_or_default();
             findings.push(("Gave way", format!("{}{route}", gave_way.description)));
         }
     }
@@ -46,12 +60,23 @@ pub fn findings(report: &Report) -> Vec<(&'static str, String)> {
 
 /// Regressions, then the whole run, then the routes. `brief` leaves out routes with nothing to show.
 pub fn comparison(report: &Report, brief: bool) -> Table {
-    let mut changes: Vec<&Change> =
-        report.verdict.comparison.iter().flat_map(|comparison| &comparison.changes).collect();
+    let mut changes: Vec<&Change> = report
+        .verdict
+        .comparison
+        .iter()
+        .flat_map(|comparison| &comparison.changes)
+        .collect();
     changes.retain(|change| {
-        !brief || change.route.is_none() || matches!(change.finding, Finding::Regression | Finding::Improved)
+        !brief
+            || change.route.is_none()
+            || matches!(change.finding, Finding::Regression | Finding::Improved)
     });
-    changes.sort_by_key(|change| (change.finding != Finding::Regression, change.route.is_some()));
+    changes.sort_by_key(|change| {
+        (
+            change.finding != Finding::Regression,
+            change.route.is_some(),
+        )
+    });
     let row = |change: &Change| {
         let (finding, tone) = match change.finding {
             Finding::Regression => ("REGRESSION", Tone::Bad),
@@ -70,8 +95,16 @@ pub fn comparison(report: &Report, brief: bool) -> Table {
             Metric::P99 => "p99",
             other => other.name(),
         };
-        let figures = change.figures().into_iter().zip([change.before, change.after, change.change_percent]);
-        let figures = figures.map(|(text, value)| Cell { text, value, tone: Tone::Plain });
+        let figures =
+            change
+                .figures()
+                .into_iter()
+                .zip([change.before, change.after, change.change_percent]);
+        let figures = figures.map(|(text, value)| Cell {
+            text,
+            value,
+            tone: Tone::Plain,
+        });
         let route = change.route.as_deref().unwrap_or("(whole run)");
         [Cell::text(route), Cell::text(metric)]
             .into_iter()
@@ -79,9 +112,19 @@ pub fn comparison(report: &Report, brief: bool) -> Table {
             .chain([Cell::text(finding).toned(tone)])
             .collect()
     };
-    let columns =
-        [Name("Route"), Text("Metric"), Figure("Before"), Figure("After"), Figure("Change"), Text("Finding")];
-    Table::new("Against the baseline", &columns, changes.into_iter().map(row))
+    let columns = [
+        Name("Route"),
+        Text("Metric"),
+        Figure("Before"),
+        Figure("After"),
+        Figure("Change"),
+        Text("Finding"),
+    ];
+    Table::new(
+        "Against the baseline",
+        &columns,
+        changes.into_iter().map(row),
+    )
 }
 
 /// Lists the steps of a capacity search.
@@ -94,10 +137,16 @@ pub fn steps(report: &Report) -> Table {
             Some(gave_way) if gave_way.target == Metric::Throughput => {
                 Cell::text("fell behind").toned(Tone::Bad)
             }
-            Some(gave_way) => Cell::text(format!("missed {}", gave_way.target.name())).toned(Tone::Bad),
+            Some(gave_way) => {
+                Cell::text(format!("missed {}", gave_way.target.name())).toned(Tone::Bad)
+            }
         };
         let latencies = [step.p50_ms, step.p95_ms, step.p99_ms].map(Cell::millis);
-        rates.into_iter().chain(latencies).chain([Cell::figure(step.success_rate, percent), result]).collect()
+        rates
+            .into_iter()
+            .chain(latencies)
+            .chain([Cell::figure(step.success_rate, percent), result])
+            .collect()
     };
     let columns = [
         Figure("Rate"),
@@ -111,7 +160,12 @@ pub fn steps(report: &Report) -> Table {
     Table::new(
         "Steps",
         &columns,
-        report.verdict.capacity.iter().flat_map(|capacity| &capacity.steps).map(row),
+        report
+            .verdict
+            .capacity
+            .iter()
+            .flat_map(|capacity| &capacity.steps)
+            .map(row),
     )
 }
 
@@ -160,6 +214,11 @@ pub fn versus(report: &Report) -> Table {
     Table::new(
         "Old against new",
         &columns,
-        report.verdict.comparison.iter().flat_map(|comparison| &comparison.routes).map(row),
+        report
+            .verdict
+            .comparison
+            .iter()
+            .flat_map(|comparison| &comparison.routes)
+            .map(row),
     )
 }

@@ -25,7 +25,11 @@ const FEW_REQUESTS: f64 = 5.0;
 
 /// Reports whether the report is of `versus`, whose own table stands in for the figures of a load.
 pub fn is_versus(report: &Report) -> bool {
-    report.verdict.comparison.as_ref().is_some_and(|comparison| comparison.pairing.is_some())
+    report
+        .verdict
+        .comparison
+        .as_ref()
+        .is_some_and(|comparison| comparison.pairing.is_some())
 }
 
 fn list(items: impl ExactSizeIterator<Item = String>) -> String {
@@ -36,12 +40,23 @@ fn list(items: impl ExactSizeIterator<Item = String>) -> String {
 
 /// Returns the details that the short formats show, each cut to `rows` rows.
 pub fn highlights(report: &Report, rows: usize) -> Vec<Table> {
-    let mut slowest = Table { title: "Slowest routes", ..routes(report) }.without("URLs");
+    let mut slowest = Table {
+        title: "Slowest routes",
+        ..routes(report)
+    }
+    .without("URLs");
     slowest.columns[0] = Name("Slowest routes");
     slowest.rows.retain(|row| row[1].value > Some(0.0));
-    for row in slowest.rows.iter_mut().filter(|row| row[1].value < Some(FEW_REQUESTS)) {
-        row[0].text =
-            format!("{} (only {})", row[0].text, counted(row[1].value.unwrap_or(0.0) as u64, "request"));
+    for row in slowest
+        .rows
+        .iter_mut()
+        .filter(|row| row[1].value < Some(FEW_REQUESTS))
+    {
+        row[0].text = format!(
+            "{} (only {})",
+            row[0].text,
+            counted(row[1].value.unwrap_or(0.0) as u64, "request")
+        );
     }
     let details = [
         flows(report),

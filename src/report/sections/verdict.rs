@@ -44,7 +44,11 @@ pub fn headline(report: &Report) -> String {
         0 => String::new(),
         count => format!(", with {}", counted(count, "caveat")),
     };
-    format!("{}: {}{caveats}", outcome(report).word(), conclusion(report))
+    format!(
+        "{}: {}{caveats}",
+        outcome(report).word(),
+        conclusion(report)
+    )
 }
 
 /// Returns the verdict in one sentence.
@@ -52,7 +56,9 @@ pub fn conclusion(report: &Report) -> String {
     let met = report.verdict.met();
     let all = report.verdict.checks.len();
     let targets = match &report.verdict.checks[..] {
-        _ if report.measured.interrupted => return "the figures cover only the part that ran".into(),
+        _ if report.measured.interrupted => {
+            return "the figures cover only the part that ran".into();
+        }
         [] => {
             return format!(
                 "{} found, and none loaded (dry run)",
@@ -66,23 +72,41 @@ pub fn conclusion(report: &Report) -> String {
         _ if met == all => format!("all {all} targets met"),
         _ => format!("{} of {} missed", all - met, counted(all, "target")),
     };
-    let capacity = report.verdict.capacity.as_ref().map(|capacity| capacity.requests_per_second);
-    let remark = report.verdict.comparison.as_ref().and_then(|comparison| comparison.remark());
+    let capacity = report
+        .verdict
+        .capacity
+        .as_ref()
+        .map(|capacity| capacity.requests_per_second);
+    let remark = report
+        .verdict
+        .comparison
+        .as_ref()
+        .and_then(|comparison| comparison.remark());
     match capacity {
         Some(None) => "no rate held".into(),
         Some(Some(rate)) if met == all => {
             format!("the targets hold at {} requests a second", figure(rate))
         }
         Some(Some(rate)) => {
-            format!("the highest rate that held is {} requests a second; {targets}", figure(rate))
+            format!(
+                "the highest rate that held is {} requests a second; {targets}",
+                figure(rate)
+            )
         }
-        None => std::iter::once(targets).chain(remark).collect::<Vec<_>>().join("; "),
+        None => std::iter::once(targets)
+            .chain(remark)
+            .collect::<Vec<_>>()
+            .join("; "),
     }
 }
 
 /// The sentences above it have the figures, so the verdict of `versus` only names the routes.
 fn regressed_routes(report: &Report) -> String {
-    let regressions = report.verdict.comparison.iter().flat_map(|comparison| &comparison.regressions);
+    let regressions = report
+        .verdict
+        .comparison
+        .iter()
+        .flat_map(|comparison| &comparison.regressions);
     let routes: Vec<&str> = regressions.map(|change| change.subject()).collect();
     format!("{} regressed", notation::some_of(&routes))
 }
@@ -101,8 +125,11 @@ pub fn outline(report: &Report) -> String {
         && let Some(pairing) = &comparison.pairing
     {
         let pairs = counted(pairing.pairs, "pair");
-        let starts =
-            if pairing.starts > 1 { format!(" over {} starts", pairing.starts) } else { String::new() };
+        let starts = if pairing.starts > 1 {
+            format!(" over {} starts", pairing.starts)
+        } else {
+            String::new()
+        };
         return format!(
             "against {}: {plan}, {pairs}{starts} in {:.0}s, tolerance {}%",
             pairing.old_url,
@@ -120,8 +147,15 @@ pub fn outline(report: &Report) -> String {
     let length = notation::duration(std::time::Duration::from_millis(
         report.measured.window.as_millis().max(1) as u64,
     ));
-    let shard = report.settings.shard.map(|shard| format!(", shard {shard}")).unwrap_or_default();
-    format!("{plan}, {length} {pace}, {}{shard}", counted(report.measured.generator.workers, "worker"))
+    let shard = report
+        .settings
+        .shard
+        .map(|shard| format!(", shard {shard}"))
+        .unwrap_or_default();
+    format!(
+        "{plan}, {length} {pace}, {}{shard}",
+        counted(report.measured.generator.workers, "worker")
+    )
 }
 
 /// Lists each target beside its figure.
@@ -143,8 +177,13 @@ pub fn targets(report: &Report) -> Table {
                 let worst = most_queries(report.run(), None)
                     .ok()
                     .filter(|_| check.subject.target() == Some((None, Metric::Queries)));
-                let place = worst.map(|(_, route)| format!(" on {route}")).unwrap_or_default();
-                (wanted, actual.map_or(cause.into(), |actual| in_unit(metric, actual) + &place))
+                let place = worst
+                    .map(|(_, route)| format!(" on {route}"))
+                    .unwrap_or_default();
+                (
+                    wanted,
+                    actual.map_or(cause.into(), |actual| in_unit(metric, actual) + &place),
+                )
             }
             (None, _) => ("yes".into(), if check.passed { "yes" } else { "no" }.into()),
         };

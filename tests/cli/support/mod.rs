@@ -7,7 +7,8 @@ pub use site::{ClosedPort, Reply, Site, html, json, links, ok, raw, redirect, st
 
 pub use tls::Identity;
 
-pub const ALL_OUTPUTS: &str = "--output run.json --output run.html --output run.xml --output run.md";
+pub const ALL_OUTPUTS: &str =
+    "--output run.json --output run.html --output run.xml --output run.md";
 
 pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());

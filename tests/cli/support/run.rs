@@ -41,8 +41,16 @@ pub struct Lobster {
 /// `line` is split at spaces. The report is saved as run.json, unless `line` has an `--output`.
 pub fn lobster(line: impl AsRef<str>) -> Lobster {
     let line = line.as_ref();
-    let output = if line.contains("--output") { "" } else { "--output run.json" };
-    let arguments = line.split_whitespace().chain(output.split_whitespace()).map(String::from).collect();
+    let output = if line.contains("--output") {
+        ""
+    } else {
+        "--output run.json"
+    };
+    let arguments = line
+        .split_whitespace()
+        .chain(output.split_whitespace())
+        .map(String::from)
+        .collect();
     Lobster {
         arguments,
         variables: Vec::new(),
@@ -70,30 +78,60 @@ impl Lobster {
     }
 
     pub fn stdin(self, content: impl Into<Vec<u8>>) -> Lobster {
-        Lobster { stdin: content.into(), ..self }
+        Lobster {
+            stdin: content.into(),
+            ..self
+        }
     }
 
     /// Runs in `folder`, and still saves the report in its own.
     pub fn within(self, folder: &std::path::Path) -> Lobster {
         let report = self.folder.0.join("run.json").to_str().unwrap().to_owned();
-        let moved =
-            self.arguments.into_iter().map(|word| if word == "run.json" { report.clone() } else { word });
-        Lobster { arguments: moved.collect(), working_folder: Some(folder.into()), ..self }
+        let moved = self.arguments.into_iter().map(|word| {
+            if word == "run.json" {
+                report.clone()
+            } else {
+                word
+            }
+        });
+        Lobster {
+            arguments: moved.collect(),
+            working_folder: Some(folder.into()),
+            ..self
+        }
     }
 
     pub fn ulimit(self, limit: &str) -> Lobster {
-        Lobster { limits: format!("ulimit {limit} &&"), ..self }
+        Lobster {
+            limits: format!("ulimit {limit} &&"),
+            ..self
+        }
     }
 
     pub fn start(self) -> Running {
         let mut command = Command::new("/bin/sh");
-        command.args(["-c", &format!("{} exec \"$@\"", self.limits), "sh", env!("CARGO_BIN_EXE_lobster")]);
-        command.args(self.arguments).env_clear().envs(self.variables);
+        command.args([
+            "-c",
+            &format!("{} exec \"$@\"", self.limits),
+            "sh",
+            env!("CARGO_BIN_EXE_lobster"),
+        ]);
+        command
+            .args(self.arguments)
+            .env_clear()
+            .envs(self.variables);
         command.current_dir(self.working_folder.as_ref().unwrap_or(&self.folder.0));
-        let mut child =
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         let _ = child.stdin.take().unwrap().write_all(&self.stdin);
-        Running { child, folder: self.folder }
+        Running {
+            child,
+            folder: self.folder,
+        }
     }
 
     #[track_caller]
@@ -110,17 +148,29 @@ pub struct Running {
 impl Running {
     pub fn signal(&self, name: &str) {
         let kill = format!("kill -{name} {}", self.child.id());
-        assert!(Command::new("/bin/sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(
+            Command::new("/bin/sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     #[track_caller]
     pub fn exits(self, code: i32) -> Finished {
         let output = self.child.wait_with_output().unwrap();
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert_eq!(output.status.code(), Some(code), "\n{out}\n{err}");
         let report = fs::read(self.folder.0.join("run.json"))
             .map_or(Value::Null, |bytes| serde_json::from_slice(&bytes).unwrap());
-        Finished { out, err, report, folder: self.folder }
+        Finished {
+            out,
+            err,
+            report,
+            folder: self.folder,
+        }
     }
 }
 
@@ -154,14 +204,34 @@ impl Finished {
 
     /// The `fields` of each row of a list, without the origin, joined by spaces; sorted.
     pub fn rows(&self, list: &str, fields: &[&str]) -> Vec<String> {
-        let origin =
-            self.report["base_url"].as_str().unwrap().splitn(4, '/').take(3).collect::<Vec<_>>().join("/");
+        let origin = self.report["base_url"]
+            .as_str()
+            .unwrap()
+            .splitn(4, '/')
+            .take(3)
+            .collect::<Vec<_>>()
+            .join("/");
         let text = |value: &Value| {
-            value.as_str().map_or(value.to_string(), |text| text.strip_prefix(&origin).unwrap_or(text).into())
+            value.as_str().map_or(value.to_string(), |text| {
+                text.strip_prefix(&origin).unwrap_or(text).into()
+            })
         };
-        let row = |row: &Value| fields.iter().map(|&field| text(&row[field])).collect::<Vec<_>>().join(" ");
-        let mut rows: Vec<_> =
-            self.report.pointer(list).unwrap().as_array().unwrap().iter().map(row).collect();
+        let row = |row: &Value| {
+            fields
+                .iter()
+                .map(|&field| text(&row[field]))
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
+        let mut rows: Vec<_> = self
+            .report
+            .pointer(list)
+            .unwrap()
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(row)
+            .collect();
         rows.sort();
         rows
     }
@@ -182,7 +252,9 @@ impl Finished {
 
     /// All that was printed or written.
     pub fn everything(&self) -> String {
-        let files = fs::read_dir(&self.folder.0).unwrap().map(|entry| entry.unwrap().path());
+        let files = fs::read_dir(&self.folder.0)
+            .unwrap()
+            .map(|entry| entry.unwrap().path());
         let reports = files.filter(|path| path.file_stem().is_some_and(|stem| stem == "run"));
         reports
             .map(|path| fs::read_to_string(path).unwrap())
@@ -198,6 +270,9 @@ impl super::Site {
 
     /// Twenty requests, judged by success alone, so that a busy machine cannot change the verdict.
     pub fn load(&self, flags: &str) -> Lobster {
-        lobster(format!("{} --requests 20 --rate 0 --target success_rate=100 {flags}", self.url))
+        lobster(format!(
+            "{} --requests 20 --rate 0 --target success_rate=100 {flags}",
+            self.url
+        ))
     }
 }

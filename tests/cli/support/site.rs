@@ -22,14 +22,26 @@ pub struct Hit {
 
 impl Hit {
     pub fn header(&self, name: &str) -> &str {
-        self.headers.iter().find(|header| header.0 == name).map_or("", |header| &header.1)
+        self.headers
+            .iter()
+            .find(|header| header.0 == name)
+            .map_or("", |header| &header.1)
     }
 
     fn is_index(&self) -> bool {
-        ["/robots.txt", "/sitemap.xml", "/api-json", "/api/schema/", "/docs/api.json", "/docs"]
-            .iter()
-            .any(|index| self.path.ends_with(index))
-            || ["openapi", "swagger", "api-docs", "graphql"].iter().any(|word| self.path.contains(word))
+        [
+            "/robots.txt",
+            "/sitemap.xml",
+            "/api-json",
+            "/api/schema/",
+            "/docs/api.json",
+            "/docs",
+        ]
+        .iter()
+        .any(|index| self.path.ends_with(index))
+            || ["openapi", "swagger", "api-docs", "graphql"]
+                .iter()
+                .any(|word| self.path.contains(word))
     }
 }
 
@@ -67,16 +79,23 @@ impl Reply {
     }
 
     pub fn then(mut self, millis: u64, bytes: impl Into<Vec<u8>>) -> Reply {
-        self.pieces.push((Duration::from_millis(millis), bytes.into()));
+        self.pieces
+            .push((Duration::from_millis(millis), bytes.into()));
         self
     }
 
     pub fn close(self) -> Reply {
-        Reply { closes: true, ..self }
+        Reply {
+            closes: true,
+            ..self
+        }
     }
 
     pub fn reset(self) -> Reply {
-        Reply { resets: true, ..self.close() }
+        Reply {
+            resets: true,
+            ..self.close()
+        }
     }
 }
 
@@ -101,7 +120,12 @@ pub fn redirect(to: &str) -> Reply {
 }
 
 pub fn links(targets: impl IntoIterator<Item = impl std::fmt::Display>) -> Reply {
-    html(targets.into_iter().map(|target| format!("<a href=\"{target}\">x</a>")).collect::<String>())
+    html(
+        targets
+            .into_iter()
+            .map(|target| format!("<a href=\"{target}\">x</a>"))
+            .collect::<String>(),
+    )
 }
 
 /// An IPv4 loopback port that refuses connections, and that nothing else can take meanwhile.
@@ -112,9 +136,15 @@ pub struct ClosedPort {
 
 impl ClosedPort {
     pub fn new() -> ClosedPort {
-        let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
-        socket.bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into()).unwrap();
-        ClosedPort { port: socket.local_addr().unwrap().as_socket().unwrap().port(), _held: socket }
+        let socket =
+            socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
+        socket
+            .bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into())
+            .unwrap();
+        ClosedPort {
+            port: socket.local_addr().unwrap().as_socket().unwrap().port(),
+            _held: socket,
+        }
     }
 }
 
@@ -129,23 +159,38 @@ pub struct Site {
 impl Site {
     /// robots.txt, the sitemap and openapi.json are 404 and never reach `answer`.
     pub fn new(answer: impl Fn(&Hit) -> Reply + Send + Sync + 'static) -> Site {
-        Site::with_indexes(move |hit| if hit.is_index() { status(404) } else { answer(hit) })
+        Site::with_indexes(move |hit| {
+            if hit.is_index() {
+                status(404)
+            } else {
+                answer(hit)
+            }
+        })
     }
 
     pub fn with_indexes(answer: impl Fn(&Hit) -> Reply + Send + Sync + 'static) -> Site {
         Site::on(TcpListener::bind("127.0.0.1:0").unwrap(), answer)
     }
 
-    pub fn on(listener: TcpListener, answer: impl Fn(&Hit) -> Reply + Send + Sync + 'static) -> Site {
+    pub fn on(
+        listener: TcpListener,
+        answer: impl Fn(&Hit) -> Reply + Send + Sync + 'static,
+    ) -> Site {
         let port = listener.local_addr().unwrap().port();
         let log = accept(
             move || listener.accept().map(|accepted| accepted.0),
             Arc::new(answer),
             |stream: &TcpStream| {
-                socket2::SockRef::from(stream).set_linger(Some(Duration::ZERO)).unwrap();
+                socket2::SockRef::from(stream)
+                    .set_linger(Some(Duration::ZERO))
+                    .unwrap();
             },
         );
-        Site { url: format!("http://127.0.0.1:{port}"), port, log }
+        Site {
+            url: format!("http://127.0.0.1:{port}"),
+            port,
+            log,
+        }
     }
 
     pub fn over_tls(
@@ -157,15 +202,29 @@ impl Site {
         let config = identity.server_config();
         let next = move || {
             let connection = rustls::ServerConnection::new(config.clone()).unwrap();
-            listener.accept().map(|accepted| rustls::StreamOwned::new(connection, accepted.0))
+            listener
+                .accept()
+                .map(|accepted| rustls::StreamOwned::new(connection, accepted.0))
         };
-        Site { url: format!("https://127.0.0.1:{port}"), port, log: accept(next, Arc::new(answer), |_| {}) }
+        Site {
+            url: format!("https://127.0.0.1:{port}"),
+            port,
+            log: accept(next, Arc::new(answer), |_| {}),
+        }
     }
 
     pub fn on_socket(path: &Path, answer: impl Fn(&Hit) -> Reply + Send + Sync + 'static) -> Site {
         let listener = UnixListener::bind(path).unwrap();
-        let log = accept(move || listener.accept().map(|accepted| accepted.0), Arc::new(answer), |_| {});
-        Site { url: "http://localhost".into(), port: 0, log }
+        let log = accept(
+            move || listener.accept().map(|accepted| accepted.0),
+            Arc::new(answer),
+            |_| {},
+        );
+        Site {
+            url: "http://localhost".into(),
+            port: 0,
+            log,
+        }
     }
 
     /// `/` links to `targets`, and every other path is well.
@@ -185,7 +244,10 @@ impl Site {
 
     /// The log without the well-known index files.
     pub fn hits(&self) -> Vec<Hit> {
-        self.log().into_iter().filter(|hit| !hit.is_index()).collect()
+        self.log()
+            .into_iter()
+            .filter(|hit| !hit.is_index())
+            .collect()
     }
 
     pub fn count(&self, path: &str) -> usize {
@@ -194,13 +256,21 @@ impl Site {
 
     /// The distinct values of `part` over the hits, sorted.
     pub fn seen(&self, part: impl Fn(&Hit) -> String) -> Vec<String> {
-        self.hits().iter().map(part).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+        self.hits()
+            .iter()
+            .map(part)
+            .collect::<std::collections::BTreeSet<_>>()
+            .into_iter()
+            .collect()
     }
 
     pub fn await_hits(&self, count: usize) {
         let began = Instant::now();
         while self.hits().len() < count {
-            assert!(began.elapsed().as_secs() < 30, "the site never got {count} requests");
+            assert!(
+                began.elapsed().as_secs() < 30,
+                "the site never got {count} requests"
+            );
             thread::sleep(Duration::from_millis(5));
         }
     }
@@ -217,7 +287,15 @@ fn accept<S: Read + Write + Send + 'static>(
         for (connection, stream) in std::iter::from_fn(|| next().ok()).enumerate() {
             let answer = answer.clone();
             let log = shared.clone();
-            thread::spawn(move || serve(BufReader::new(stream), connection, &*answer, &log, arm_reset));
+            thread::spawn(move || {
+                serve(
+                    BufReader::new(stream),
+                    connection,
+                    &*answer,
+                    &log,
+                    arm_reset,
+                )
+            });
         }
     });
     log
@@ -231,8 +309,12 @@ fn serve<S: Read + Write>(
     arm_reset: fn(&S),
 ) -> Option<()> {
     loop {
-        let head: Vec<String> =
-            stream.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+        let head: Vec<String> = stream
+            .by_ref()
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.is_empty())
+            .collect();
         let mut words = head.first()?.split(' ').map(String::from);
         let method = words.next()?;
         let path = words.next()?;
@@ -241,8 +323,15 @@ fn serve<S: Read + Write>(
             .filter_map(|line| line.split_once(": "))
             .map(|(name, value)| (name.to_lowercase(), value.into()))
             .collect();
-        let mut hit =
-            Hit { method, path, headers, body: String::new(), visit: 0, connection, time: Instant::now() };
+        let mut hit = Hit {
+            method,
+            path,
+            headers,
+            body: String::new(),
+            visit: 0,
+            connection,
+            time: Instant::now(),
+        };
         stream
             .by_ref()
             .take(hit.header("content-length").parse().unwrap_or(0))
@@ -250,8 +339,10 @@ fn serve<S: Read + Write>(
             .ok()?;
         {
             let mut log = log.lock().unwrap();
-            hit.visit =
-                log.iter().rfind(|earlier| earlier.path == hit.path).map_or(0, |earlier| earlier.visit + 1);
+            hit.visit = log
+                .iter()
+                .rfind(|earlier| earlier.path == hit.path)
+                .map_or(0, |earlier| earlier.visit + 1);
             log.push(hit.clone());
         }
         let reply = answer(&hit);

@@ -15,7 +15,10 @@ pub struct Identity {
 impl Identity {
     pub fn new() -> Identity {
         let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
-        Identity { certificate: made.cert.pem(), key: made.signing_key.serialize_pem() }
+        Identity {
+            certificate: made.cert.pem(),
+            key: made.signing_key.serialize_pem(),
+        }
     }
 
     pub fn server_config(&self) -> Arc<ServerConfig> {
@@ -23,8 +26,13 @@ impl Identity {
         let provider = rustls::crypto::ring::default_provider();
         let certificate = CertificateDer::from_pem_slice(self.certificate.as_bytes()).unwrap();
         let key = PrivateKeyDer::from_pem_slice(self.key.as_bytes()).unwrap();
-        let builder =
-            ServerConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();
-        builder.unwrap().with_no_client_auth().with_single_cert(vec![certificate], key).unwrap().into()
+        let builder = ServerConfig::builder_with_provider(provider.into())
+            .with_safe_default_protocol_versions();
+        builder
+            .unwrap()
+            .with_no_client_auth()
+            .with_single_cert(vec![certificate], key)
+            .unwrap()
+            .into()
     }
 }

@@ -25,11 +25,14 @@ pub fn is_endpoint(prober: &mut Prober, path: &str, page: &[u8], status: Option<
     let answers_a_query = || {
         // Apollo refuses a GET that a form could have sent.
         let headers = vec![("content-type".into(), "application/json".into())];
-        let asked =
-            prober.send(Request { headers, ..Request::new("GET", format!("{path}?query=%7B__typename%7D")) });
+        let asked = prober.send(Request {
+            headers,
+            ..Request::new("GET", format!("{path}?query=%7B__typename%7D"))
+        });
         asked.is_ok_and(|mut read| read.take_json()["data"]["__typename"].is_string())
     };
-    path.contains("graphql") || (status == Some(400) || EXPLORER.is_match(page)) && { answers_a_query }()
+    path.contains("graphql")
+        || (status == Some(400) || EXPLORER.is_match(page)) && { answers_a_query }()
 }
 
 /// Surveys the first of `paths` that answers introspection, and gives that path too.
@@ -39,30 +42,48 @@ pub fn survey(
     skipped: &mut SkipList,
     warnings: &mut Vec<Warning>,
 ) -> Option<(String, Survey)> {
-    let (path, schema) = paths.iter().find_map(|path| introspect(prober, path, warnings))?;
+    let (path, schema) = paths
+        .iter()
+        .find_map(|path| introspect(prober, path, warnings))?;
     let mut fields: Vec<&Field> = schema.reads().collect();
     fields.sort_by_key(|field| {
-        field.args.iter().any(|argument| argument.is_required() || is_identifier(argument))
+        field
+            .args
+            .iter()
+            .any(|argument| argument.is_required() || is_identifier(argument))
     });
-    let mut explorer = Explorer { path: &path, schema: &schema, records: Vec::new() };
+    let mut explorer = Explorer {
+        path: &path,
+        schema: &schema,
+        records: Vec::new(),
+    };
     let mut survey = Survey::default();
     for field in fields {
         let name = field.name[..1].to_ascii_uppercase() + &field.name[1..];
-        let outcome = match prober.refusal(&format!("{}/{}", path.trim_end_matches('/'), field.name)) {
-            Some(reason) => Err(Gap::Missed(Miss::Skipped(reason))),
-            None => explorer.call(prober, field, &name),
-        };
+        let outcome =
+            match prober.refusal(&format!("{}/{}", path.trim_end_matches('/'), field.name)) {
+                Some(reason) => Err(Gap::Missed(Miss::Skipped(reason))),
+                None => explorer.call(prober, field, &name),
+            };
         survey.add(&format!("POST {path} ({name})"), false, outcome, skipped);
     }
     Some((path, survey))
 }
 
 fn request(path: &str, name: &str, query: &str) -> Request {
-    Request::new("POST", path)
-        .with_body(json!({"operationName": name, "query": query}).to_string().as_bytes().into())
+    Request::new("POST", path).with_body(
+        json!({"operationName": name, "query": query})
+            .to_string()
+            .as_bytes()
+            .into(),
+    )
 }
 
-fn introspect(prober: &mut Prober, path: &str, warnings: &mut Vec<Warning>) -> Option<(String, Schema)> {
+fn introspect(
+    prober: &mut Prober,
+    path: &str,
+    warnings: &mut Vec<Warning>,
+) -> Option<(String, Schema)> {
     #[derive(Deserialize)]
     struct Answer {
         data: Data,
@@ -77,7 +98,10 @@ fn introspect(prober: &mut Prober, path: &str, warnings: &mut Vec<Warning>) -> O
     {
         return Some((read.request.target.clone(), answer.data.__schema));
     }
-    if sent.map_or_else(|miss| miss == Miss::Refused(400), |mut read| read.take_json()["errors"].is_array()) {
+    if sent.map_or_else(
+        |miss| miss == Miss::Refused(400),
+        |mut read| read.take_json()["errors"].is_array(),
+    ) {
         warnings.push(Warning::NoIntrospection { path: path.into() });
     }
     None
@@ -95,33 +119,64 @@ struct Explorer<'a> {
 }
 
 impl<'a> Explorer<'a> {
-    fn call(&mut self, prober: &mut Prober, field: &'a Field, name: &str) -> Result<Vec<Read>, Gap> {
+    fn call(
+        &mut self,
+        prober: &mut Prober,
+        field: &'a Field,
+        name: &str,
+    ) -> Result<Vec<Read>, Gap> {
         let mut arguments = Vec::new();
         let mut is_guess = false;
-        let identifier =
-            field.args.iter().find(|argument| is_identifier(argument)).map(|argument| &argument.name);
+        let identifier = field
+            .args
+            .iter()
+            .find(|argument| is_identifier(argument))
+            .map(|argument| &argument.name);
         for argument in &field.args {
             let seen = self.seen(field, argument);
             if argument.is_page_size() {
                 arguments.push((&argument.name, vec![PAGE_SIZE.to_string()]));
-            } else if !seen.is_empty() && (argument.is_required() || identifier == Some(&argument.name)) {
+            } else if !seen.is_empty()
+                && (argument.is_required() || identifier == Some(&argument.name))
+            {
                 arguments.push((&argument.name, seen));
             } else if argument.is_required() {
-                let lack =
-                    || Gap::Unfilled(format!("no list gives a value for the argument {}", argument.name));
+                let lack = || {
+                    Gap::Unfilled(format!(
+                        "no list gives a value for the argument {}",
+                        argument.name
+                    ))
+                };
                 arguments.push((&argument.name, vec![self.guess(argument).ok_or_else(lack)?]));
                 is_guess |= self.schema.member(argument.of.name()).is_none();
             }
         }
         let mut reads = Vec::new();
         let mut gap = None;
-        for turn in 0..arguments.iter().map(|argument| argument.1.len()).max().unwrap_or(1) {
+        for turn in 0..arguments
+            .iter()
+            .map(|argument| argument.1.len())
+            .max()
+            .unwrap_or(1)
+        {
             let list = Vec::from_iter(
-                arguments.iter().map(|(name, values)| format!("{name}: {}", values[turn % values.len()])),
+                arguments
+                    .iter()
+                    .map(|(name, values)| format!("{name}: {}", values[turn % values.len()])),
             );
-            let list = if list.is_empty() { String::new() } else { format!("({})", list.join(", ")) };
-            let query = format!("query {name} {{ {}{list}{} }}", field.name, self.schema.selection(field));
-            let sent = prober.send(request(self.path, name, &query)).map_err(Gap::Missed);
+            let list = if list.is_empty() {
+                String::new()
+            } else {
+                format!("({})", list.join(", "))
+            };
+            let query = format!(
+                "query {name} {{ {}{list}{} }}",
+                field.name,
+                self.schema.selection(field)
+            );
+            let sent = prober
+                .send(request(self.path, name, &query))
+                .map_err(Gap::Missed);
             match sent.and_then(|read| self.appraise(read, field, is_guess, !list.is_empty())) {
                 Ok(read) => reads.push(read),
                 Err(cause) => gap = Some(cause),
@@ -148,16 +203,25 @@ impl<'a> Explorer<'a> {
         let answer = read.take_json();
         let data = &answer["data"][&field.name];
         let error = &answer["errors"][0];
-        if CLOSED.is_match(format!("{} {}", error["message"], error["extensions"]["code"]).as_bytes()) {
+        if CLOSED
+            .is_match(format!("{} {}", error["message"], error["extensions"]["code"]).as_bytes())
+        {
             return Err(Gap::Missed(Miss::Skipped(Reason::Closed)));
         }
         let is_answered = read.page.media.is_some();
-        if is_answered && (is_guess && !error.is_null() || has_arguments && error.is_null() && data.is_null())
+        if is_answered
+            && (is_guess && !error.is_null() || has_arguments && error.is_null() && data.is_null())
         {
-            return Err(Gap::Unfilled("the values that were tried for its arguments find nothing".into()));
+            return Err(Gap::Unfilled(
+                "the values that were tried for its arguments find nothing".into(),
+            ));
         }
         let listed = self.schema.listed_type(field);
-        self.records.extend(records::listed(data).into_iter().map(|record| (listed, record)));
+        self.records.extend(
+            records::listed(data)
+                .into_iter()
+                .map(|record| (listed, record)),
+        );
         Ok(read)
     }
 
@@ -168,12 +232,20 @@ impl<'a> Explorer<'a> {
         let foreign = records::foreign_field(&argument.name, &field.name);
         let mut values = Vec::new();
         for (listed, record) in &self.records {
-            let by_type = own.strip_prefix(&records::plain(listed)).and_then(|name| record.get(name));
-            let value = if *listed == own_type { record.get(&own) } else { None }
-                .or(by_type)
-                .or(record.get(&foreign));
+            let by_type = own
+                .strip_prefix(&records::plain(listed))
+                .and_then(|name| record.get(name));
+            let value = if *listed == own_type {
+                record.get(&own)
+            } else {
+                None
+            }
+            .or(by_type)
+            .or(record.get(&foreign));
             values.extend(
-                value.and_then(|value| self.literal(value, argument)).filter(|value| !values.contains(value)),
+                value
+                    .and_then(|value| self.literal(value, argument))
+                    .filter(|value| !values.contains(value)),
             );
         }
         values.truncate(SEVERAL);
@@ -183,7 +255,10 @@ impl<'a> Explorer<'a> {
     fn literal(&self, value: &Value, argument: &Field) -> Option<String> {
         let text = super::operation::text(value);
         match argument.of.name() {
-            "Int" | "Float" => text.parse::<serde_json::Number>().ok().map(|number| number.to_string()),
+            "Int" | "Float" => text
+                .parse::<serde_json::Number>()
+                .ok()
+                .map(|number| number.to_string()),
             "String" | "ID" => Some(Value::from(text).to_string()),
             name if self.schema.member(name).is_some() => schema::is_name(&text).then_some(text),
             _ => Some(value.to_string()),

@@ -10,7 +10,9 @@ pub const INTROSPECTION: &str = "query IntrospectionQuery { __schema { queryType
 const MOST_SCALARS: usize = 12;
 const MOST_OBJECTS: usize = 3;
 /// Fields that only wrap the things of a list, so they do not count as a level.
-const WRAPPERS: [&str; 7] = ["edges", "node", "nodes", "items", "results", "data", "records"];
+const WRAPPERS: [&str; 7] = [
+    "edges", "node", "nodes", "items", "results", "data", "records",
+];
 /// An optional argument of one of these names keeps a list short.
 const PAGE_SIZES: [&str; 4] = ["first", "limit", "take", "pageSize"];
 /// A list is asked for this many things.
@@ -89,28 +91,44 @@ impl Field {
 pub fn is_name(text: &str) -> bool {
     !text.is_empty()
         && !text.starts_with("__")
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
 }
 
 impl Schema {
     /// Returns the fields of the query type.
     pub fn reads(&self) -> impl Iterator<Item = &Field> {
-        self.fields(&self.query_type.name).filter(|field| !field.name.starts_with('_'))
+        self.fields(&self.query_type.name)
+            .filter(|field| !field.name.starts_with('_'))
     }
 
     /// Returns the first member of an enum.
     pub fn member(&self, name: &str) -> Option<&str> {
-        let members = self.types.iter().find(|own| own.name == name)?.enum_values.as_ref()?;
-        members.first().map(|member| member.name.as_str()).filter(|name| is_name(name))
+        let members = self
+            .types
+            .iter()
+            .find(|own| own.name == name)?
+            .enum_values
+            .as_ref()?;
+        members
+            .first()
+            .map(|member| member.name.as_str())
+            .filter(|name| is_name(name))
     }
 
     /// Returns the type of the things that a field lists, inside its wrappers.
     pub fn listed_type<'a>(&'a self, field: &'a Field) -> &'a str {
         let unwrap = |name: &&'a str| {
             let has_id = self.fields(name).any(|field| field.name == "id");
-            self.fields(name).find(|field| !has_id && is_wrapper(field)).map(|field| field.of.name())
+            self.fields(name)
+                .find(|field| !has_id && is_wrapper(field))
+                .map(|field| field.of.name())
         };
-        std::iter::successors(Some(field.of.name()), unwrap).take(3).last().unwrap_or_default()
+        std::iter::successors(Some(field.of.name()), unwrap)
+            .take(3)
+            .last()
+            .unwrap_or_default()
     }
 
     /// Selects a field's scalars, and those of a few things that it points to.
@@ -119,24 +137,42 @@ impl Schema {
     }
 
     fn fields(&self, name: &str) -> impl Iterator<Item = &Field> + use<'_> {
-        let own = self.types.iter().find(|own| own.name == name).and_then(|own| own.fields.as_ref());
-        own.into_iter()
-            .flatten()
-            .filter(|field| is_name(&field.name) && field.args.iter().all(|argument| is_name(&argument.name)))
+        let own = self
+            .types
+            .iter()
+            .find(|own| own.name == name)
+            .and_then(|own| own.fields.as_ref());
+        own.into_iter().flatten().filter(|field| {
+            is_name(&field.name) && field.args.iter().all(|argument| is_name(&argument.name))
+        })
     }
 
     fn select(&self, of: &Reference, levels: usize, wrappers: usize) -> String {
         if of.is_leaf() {
             return String::new();
         }
-        let free = self.fields(of.name()).filter(|field| !field.args.iter().any(Field::is_required));
-        let (mut leaves, objects): (Vec<&Field>, Vec<&Field>) = free.partition(|field| field.of.is_leaf());
+        let free = self
+            .fields(of.name())
+            .filter(|field| !field.args.iter().any(Field::is_required));
+        let (mut leaves, objects): (Vec<&Field>, Vec<&Field>) =
+            free.partition(|field| field.of.is_leaf());
         leaves.retain(|field| !crate::secrets::is_secret_name(&field.name));
         leaves.sort_by_key(|field| field.name != "id");
-        let mut parts: Vec<String> =
-            leaves.iter().take(MOST_SCALARS / 2 * levels).map(|field| field.name.clone()).collect();
-        for field in objects.iter().filter(|field| is_wrapper(field) && wrappers > 0).take(1) {
-            parts.push(format!("{}{}", field.name, self.select(&field.of, levels, wrappers - 1)));
+        let mut parts: Vec<String> = leaves
+            .iter()
+            .take(MOST_SCALARS / 2 * levels)
+            .map(|field| field.name.clone())
+            .collect();
+        for field in objects
+            .iter()
+            .filter(|field| is_wrapper(field) && wrappers > 0)
+            .take(1)
+        {
+            parts.push(format!(
+                "{}{}",
+                field.name,
+                self.select(&field.of, levels, wrappers - 1)
+            ));
         }
         // A list inside a list multiplies the work, so only single things are followed.
         let is_bounded = |field: &&&Field| {
@@ -147,7 +183,14 @@ impl Schema {
         for field in objects.iter().filter(is_bounded).take(MOST_OBJECTS) {
             parts.push(format!("{}{}", field.name, self.select(&field.of, 1, 0)));
         }
-        format!(" {{ {} }}", if parts.is_empty() { "__typename".into() } else { parts.join(" ") })
+        format!(
+            " {{ {} }}",
+            if parts.is_empty() {
+                "__typename".into()
+            } else {
+                parts.join(" ")
+            }
+        )
     }
 }
 

@@ -63,7 +63,12 @@ pub struct Frontier<'a> {
 
 impl<'a> Frontier<'a> {
     /// Makes a frontier that knows no URL.
-    pub fn new(settings: &'a Discovery, scope: Scope<'a>, robots: Robots, cutoff: Cutoff) -> Frontier<'a> {
+    pub fn new(
+        settings: &'a Discovery,
+        scope: Scope<'a>,
+        robots: Robots,
+        cutoff: Cutoff,
+    ) -> Frontier<'a> {
         Frontier {
             settings,
             scope,
@@ -88,18 +93,27 @@ impl<'a> Frontier<'a> {
 
     /// Lists the paths and queries of the next level.
     pub fn next_targets(&self) -> Vec<&str> {
-        self.next_level.iter().map(|job| target_of(&job.url)).collect()
+        self.next_level
+            .iter()
+            .map(|job| target_of(&job.url))
+            .collect()
     }
 
     /// Notes a redirect that was followed outside the waves, as the start URL's are.
     pub fn note_redirect(&mut self, from: &str, to: &str, sets_cookie: bool) {
-        self.known.insert(fingerprint(from), Known::Redirect(Box::new((to.into(), sets_cookie))));
+        self.known.insert(
+            fingerprint(from),
+            Known::Redirect(Box::new((to.into(), sets_cookie))),
+        );
     }
 
     /// Queues a URL of this site for the next level, and returns `false` if it is known or ruled out.
     pub fn offer(&mut self, job: Job) -> bool {
         let key = fingerprint(&job.url);
-        if !matches!(self.known.get(&key), None | Some(Known::SignInPage { is_planned: false })) {
+        if !matches!(
+            self.known.get(&key),
+            None | Some(Known::SignInPage { is_planned: false })
+        ) {
             return false;
         }
         if let Some(reason) = self.refusal(&job.url) {
@@ -118,15 +132,22 @@ impl<'a> Frontier<'a> {
 
     /// Takes the start page, whose target is given, out of the plan with its links.
     pub fn forget_start(&mut self, target: &str) {
-        self.results = Results { skipped: std::mem::take(&mut self.results.skipped), ..Results::default() };
-        self.next_level.retain(|job| job.found_on.as_deref() != Some(target));
+        self.results = Results {
+            skipped: std::mem::take(&mut self.results.skipped),
+            ..Results::default()
+        };
+        self.next_level
+            .retain(|job| job.found_on.as_deref() != Some(target));
     }
 
     /// Returns the next jobs to fetch, and none when the crawl is done.
     pub fn next_wave(&mut self) -> Vec<Job> {
         loop {
             let redirected = std::mem::take(&mut self.redirected);
-            let mut wave: Vec<Job> = redirected.into_iter().filter_map(|job| self.advance(job)).collect();
+            let mut wave: Vec<Job> = redirected
+                .into_iter()
+                .filter_map(|job| self.advance(job))
+                .collect();
             if wave.is_empty() {
                 wave = self.ration();
             }
@@ -134,7 +155,9 @@ impl<'a> Frontier<'a> {
                 return wave;
             }
             let mut queued = std::mem::take(&mut self.next_level);
-            queued.retain(|job| matches!(self.known.get(&fingerprint(&job.url)), Some(Known::Queued)));
+            queued.retain(|job| {
+                matches!(self.known.get(&fingerprint(&job.url)), Some(Known::Queued))
+            });
             self.waiting = self.select(queued);
             self.depth += 1;
         }
@@ -144,11 +167,13 @@ impl<'a> Frontier<'a> {
     fn ration(&mut self) -> Vec<Job> {
         let mut wave = Vec::new();
         self.results.side_pages.begin_wave();
-        self.results.familiarity.begin_wave(match self.settings.patience {
-            None => Haste::Never,
-            Some(patience) if self.began.elapsed() < patience => Haste::NotYet,
-            Some(_) => Haste::Now,
-        });
+        self.results
+            .familiarity
+            .begin_wave(match self.settings.patience {
+                None => Haste::Never,
+                Some(patience) if self.began.elapsed() < patience => Haste::NotYet,
+                Some(_) => Haste::Now,
+            });
         for mut job in std::mem::take(&mut self.waiting) {
             let key = fingerprint(&job.url);
             if !matches!(self.known.get(&key), Some(Known::Queued)) {
@@ -156,10 +181,12 @@ impl<'a> Frontier<'a> {
             }
             let target = target_of(&job.url);
             let is_known = |plain: &str| {
-                self.known.contains_key(&fingerprint(format!("{}{plain}", self.scope.origin())))
+                self.known
+                    .contains_key(&fingerprint(format!("{}{plain}", self.scope.origin())))
             };
             let is_variant = || {
-                target.contains('?') && side_pages::is_variant(target, job.found_on.as_deref(), is_known)
+                target.contains('?')
+                    && side_pages::is_variant(target, job.found_on.as_deref(), is_known)
                     || job.accepts_html && side_pages::is_export(target, is_known)
             };
             // All the variants of a page are one family, and each set of keys of a view is its own.
@@ -169,7 +196,13 @@ impl<'a> Frontier<'a> {
             };
             job.family = side_pages::family_of(target, job.mark);
             let is_owed = self.planned_before.contains(&fingerprint(target));
-            let if_owed = |turn| if turn == Turn::Never && is_owed { Turn::Now } else { turn };
+            let if_owed = |turn| {
+                if turn == Turn::Never && is_owed {
+                    Turn::Now
+                } else {
+                    turn
+                }
+            };
             let familiar = if self.settings.all_pages {
                 Turn::Now
             } else {
@@ -181,9 +214,12 @@ impl<'a> Frontier<'a> {
             }
             let turn = match familiar {
                 Turn::Now if self.settings.all_side_pages => Turn::Now,
-                Turn::Now => {
-                    if_owed(self.results.side_pages.turn(job.family, target, job.mark, job.is_from_side))
-                }
+                Turn::Now => if_owed(self.results.side_pages.turn(
+                    job.family,
+                    target,
+                    job.mark,
+                    job.is_from_side,
+                )),
                 _ => Turn::Later,
             };
             if turn == Turn::Now {
@@ -206,12 +242,19 @@ impl<'a> Frontier<'a> {
     /// Reports whether pages have turned the crawl away in a way that signing in again could mend.
     pub fn may_have_lost_session(&self, since: usize) -> bool {
         self.redirected.is_empty()
-            && self.results.access.closed.iter().skip(since).any(|closed| closed.1.may_be_a_lost_session())
+            && self
+                .results
+                .access
+                .closed
+                .iter()
+                .skip(since)
+                .any(|closed| closed.1.may_be_a_lost_session())
     }
 
     /// Queues the closed pages again, and forgets the redirects that the lost session met.
     pub fn retry_closed(&mut self) {
-        self.known.retain(|_, known| !matches!(known, Known::Redirect(_) | Known::Refused(401, _)));
+        self.known
+            .retain(|_, known| !matches!(known, Known::Redirect(_) | Known::Refused(401, _)));
         for (job, _) in std::mem::take(&mut self.results.access.closed) {
             self.known.insert(fingerprint(&job.url), Known::Queued);
             self.waiting.push(job);
@@ -227,7 +270,9 @@ impl<'a> Frontier<'a> {
 
     /// Says why a URL may not be requested.
     pub fn refusal(&self, url: &str) -> Option<Reason> {
-        let Some(target) = url.strip_prefix(self.scope.origin()).filter(|target| target.starts_with('/'))
+        let Some(target) = url
+            .strip_prefix(self.scope.origin())
+            .filter(|target| target.starts_with('/'))
         else {
             return Some(Reason::OtherOrigin);
         };
@@ -261,7 +306,9 @@ impl<'a> Frontier<'a> {
             budget -= usize::from(fits);
             !fits
         };
-        queued.extract_if(.., is_over).for_each(|job| self.leave_out(&job, reason));
+        queued
+            .extract_if(.., is_over)
+            .for_each(|job| self.leave_out(&job, reason));
         queued
     }
 
@@ -282,7 +329,9 @@ impl<'a> Frontier<'a> {
                     continue;
                 }
                 Some(Known::Redirect(_)) => return Some(job),
-                Some(Known::SignInPage { .. }) if is_turned_away => self.add_closed(job, Barrier::SignInPage),
+                Some(Known::SignInPage { .. }) if is_turned_away => {
+                    self.add_closed(job, Barrier::SignInPage)
+                }
                 Some(Known::Settled | Known::SignInPage { .. }) => {}
                 Some(&Known::Refused(status, media)) => self.add_refused(job, status, media),
                 // Another job of this wave is on its way there.
@@ -314,13 +363,19 @@ impl<'a> Frontier<'a> {
         };
         self.results.skipped.add(&job.url, reason);
         if let Some(chain) = &job.chain {
-            self.results.skipped.add(&chain.link, Reason::RedirectsToSkipped);
+            self.results
+                .skipped
+                .add(&chain.link, Reason::RedirectsToSkipped);
         }
     }
 }
 
 fn why_stopped() -> Reason {
-    if interrupt::requested() { Reason::Interrupted } else { Reason::CrawlTimeout }
+    if interrupt::requested() {
+        Reason::Interrupted
+    } else {
+        Reason::CrawlTimeout
+    }
 }
 
 #[cfg(test)]

@@ -21,7 +21,10 @@ impl Frontier<'_> {
     pub fn settle(&mut self, mut job: Job, outcome: Outcome) {
         match outcome {
             Outcome::Page(page) if page.is_sign_in && self.is_turned_away(&job) => {
-                self.known.insert(fingerprint(&job.url), Known::SignInPage { is_planned: false });
+                self.known.insert(
+                    fingerprint(&job.url),
+                    Known::SignInPage { is_planned: false },
+                );
                 self.add_closed(job, Barrier::SignInPage);
             }
             Outcome::Page(page) => self.add_page(job, *page),
@@ -31,21 +34,36 @@ impl Frontier<'_> {
                     accepts_html: job.accepts_html,
                     ..Crawled::default()
                 };
-                self.add_page(job, Page { crawled, ..Page::default() });
+                self.add_page(
+                    job,
+                    Page {
+                        crawled,
+                        ..Page::default()
+                    },
+                );
             }
             Outcome::Refused { status, media, .. } => {
                 self.results.familiarity.note_news(target_of(&job.url));
-                self.known.insert(fingerprint(&job.url), Known::Refused(status, media));
+                self.known
+                    .insert(fingerprint(&job.url), Known::Refused(status, media));
                 self.add_refused(job, status, media);
             }
             Outcome::Skipped(reason) => self.leave_out(&job, reason),
             Outcome::Stopped => self.leave_out(&job, why_stopped()),
-            Outcome::Redirect { to, status, sets_cookie } => {
+            Outcome::Redirect {
+                to,
+                status,
+                sets_cookie,
+            } => {
                 let to = self.scope.own(&to).unwrap_or_else(|| to.into());
                 self.note_redirect(&job.url, &to, sets_cookie);
                 let link = std::mem::replace(&mut job.url, to);
-                let chain =
-                    job.chain.get_or_insert(Box::new(Chain { link, status, hops: 0, has_cookie: false }));
+                let chain = job.chain.get_or_insert(Box::new(Chain {
+                    link,
+                    status,
+                    hops: 0,
+                    has_cookie: false,
+                }));
                 chain.hops += 1;
                 chain.has_cookie |= sets_cookie;
                 self.redirected.push(job);
@@ -60,9 +78,16 @@ impl Frontier<'_> {
 
     /// Plans a request whose answer was `page`, and follows that page's links.
     pub fn add_request(&mut self, request: Request, job: Job, mut page: Page) {
-        let state = if page.is_sign_in { Known::SignInPage { is_planned: true } } else { Known::Settled };
+        let state = if page.is_sign_in {
+            Known::SignInPage { is_planned: true }
+        } else {
+            Known::Settled
+        };
         if request.method == "GET"
-            && matches!(self.known.insert(fingerprint(&job.url), state), Some(Known::Settled))
+            && matches!(
+                self.known.insert(fingerprint(&job.url), state),
+                Some(Known::Settled)
+            )
         {
             return;
         }
@@ -77,7 +102,9 @@ impl Frontier<'_> {
             results.familiarity.note_news(&request.target);
         }
         if is_start {
-            results.side_pages.note_start(&page, |url| self.scope.own(url).is_some());
+            results
+                .side_pages
+                .note_start(&page, |url| self.scope.own(url).is_some());
         } else if page.crawled.fault.is_none() && !page.is_sign_in && !job.is_asset {
             *if page.media == Some(Media::Json) {
                 &mut results.access.open_data
@@ -86,31 +113,62 @@ impl Frontier<'_> {
             } += 1;
         }
         let room = MOST_SCRIPTS.saturating_sub(results.scripts.len());
-        results.scripts.extend(page.facts.scripts.iter().filter_map(|url| self.scope.own(url)).take(room));
+        results.scripts.extend(
+            page.facts
+                .scripts
+                .iter()
+                .filter_map(|url| self.scope.own(url))
+                .take(room),
+        );
         results.findings.note(&job.url, &page, job.is_asset);
         let is_marked = side_pages::mark_holds(job.mark, page.media);
-        let is_data_of_side =
-            job.is_from_side && job.accepts_html && page.media.is_some_and(|media| media != Media::Html);
-        let says_side = is_data_of_side || !is_start && results.side_pages.says_side(&request.target, &page);
-        results.side_pages.note_answer(job.family, is_marked || says_side);
+        let is_data_of_side = job.is_from_side
+            && job.accepts_html
+            && page.media.is_some_and(|media| media != Media::Html);
+        let says_side =
+            is_data_of_side || !is_start && results.side_pages.says_side(&request.target, &page);
+        results
+            .side_pages
+            .note_answer(job.family, is_marked || says_side);
         // A link's mark is looked up again at the end, since a plain link may yet lead here.
-        let is_side = says_side || is_marked && (job.mark == Some(Mark::Variant) || job.chain.is_some());
+        let is_side =
+            says_side || is_marked && (job.mark == Some(Mark::Variant) || job.chain.is_some());
         let target: Arc<str> = request.target.as_str().into();
-        let crawled = Crawled { depth: self.depth, found_on: job.found_on, ..page.crawled };
-        results.pages.push(Request { is_side, crawled: Some(crawled), ..request });
+        let crawled = Crawled {
+            depth: self.depth,
+            found_on: job.found_on,
+            ..page.crawled
+        };
+        results.pages.push(Request {
+            is_side,
+            crawled: Some(crawled),
+            ..request
+        });
         if !self.settings.follow_links {
             return;
         }
         let is_html = page.media != Some(Media::Json);
         for link in page.facts.links {
-            let is_of_twin = is_marked && job.mark == Some(Mark::Twin) && link.kind == LinkKind::Page;
-            let link = Link { kind: if is_of_twin { LinkKind::Twin } else { link.kind }, ..link };
-            let Some(found) = self.follow(link, &target, is_html, is_marked || says_side) else { continue };
+            let is_of_twin =
+                is_marked && job.mark == Some(Mark::Twin) && link.kind == LinkKind::Page;
+            let link = Link {
+                kind: if is_of_twin {
+                    LinkKind::Twin
+                } else {
+                    link.kind
+                },
+                ..link
+            };
+            let Some(found) = self.follow(link, &target, is_html, is_marked || says_side) else {
+                continue;
+            };
             if self.results.familiarity.note_link(target_of(&found)) {
                 self.results.familiarity.note_news(&target);
             }
             if is_marked || says_side {
-                self.results.side_pages.note_find(job.family, target_of(&found));
+                self.results
+                    .side_pages
+                    .note_find(job.family, target_of(&found));
             }
         }
     }
@@ -124,14 +182,19 @@ impl Frontier<'_> {
         is_from_side: bool,
     ) -> Option<String> {
         let Some(url) = self.scope.own(&link.url) else {
-            self.results.skipped.add(link.url.as_str(), Reason::OtherOrigin);
+            self.results
+                .skipped
+                .add(link.url.as_str(), Reason::OtherOrigin);
             return None;
         };
         let key = fingerprint(&url);
         let target = target_of(&url);
         let is_labelled = || {
             self.settings.is_signed_in
-                && link.label.as_ref().is_some_and(|label| safety::is_action_label(label, target))
+                && link
+                    .label
+                    .as_ref()
+                    .is_some_and(|label| safety::is_action_label(label, target))
         };
         let reason = match link.kind {
             _ if self.settings.follow_action_links => None,
@@ -141,10 +204,13 @@ impl Frontier<'_> {
         };
         if let Some(reason) = reason {
             // Rails deletes a record at the URL that shows it, so only a URL with a query is barred to other links.
-            let is_barred =
-                reason == Reason::ActionLink && link.kind != LinkKind::Action && target.contains('?');
+            let is_barred = reason == Reason::ActionLink
+                && link.kind != LinkKind::Action
+                && target.contains('?');
             match self.known.get(&key) {
-                None | Some(Known::Queued) if is_barred => drop(self.known.insert(key, Known::Settled)),
+                None | Some(Known::Queued) if is_barred => {
+                    drop(self.known.insert(key, Known::Settled))
+                }
                 None => {}
                 Some(_) => return None,
             }
@@ -159,38 +225,57 @@ impl Frontier<'_> {
             accepts_html,
             ..Job::new(url.clone(), Some(found_on.clone()))
         });
-        self.results.side_pages.note_link(target, link.kind, is_new, is_from_side);
+        self.results
+            .side_pages
+            .note_link(target, link.kind, is_new, is_from_side);
         (is_new && link.kind == LinkKind::Page).then_some(url)
     }
 
     /// Notes an answer of 4xx as a closed page or a broken link.
     pub(super) fn add_refused(&mut self, job: Job, status_code: u16, media: Media) {
-        let is_closed =
-            status_code == 401 || status_code == 403 && (self.settings.is_signed_in || media == Media::Json);
+        let is_closed = status_code == 401
+            || status_code == 403 && (self.settings.is_signed_in || media == Media::Json);
         let is_in_twin = job.is_from_side
-            && job.found_on.as_deref().and_then(|page| self.results.side_pages.link_mark(page))
+            && job
+                .found_on
+                .as_deref()
+                .and_then(|page| self.results.side_pages.link_mark(page))
                 == Some(Mark::Twin);
         if job.mark == Some(Mark::Twin) && (media != Media::Html || is_in_twin) {
             // No visitor clicks on a twin or on what it names, and it may need a key that pages do not.
-            return self
-                .results
-                .skipped
-                .add(job.link(), if is_closed { Reason::Closed } else { Reason::ForScripts });
+            return self.results.skipped.add(
+                job.link(),
+                if is_closed {
+                    Reason::Closed
+                } else {
+                    Reason::ForScripts
+                },
+            );
         }
         if is_closed && job.found_on.is_some() {
             return self.add_closed(job, Barrier::Status(status_code, media));
         }
         let Job { url, found_on, .. } = job.into_link();
         let found_on = found_on.map(|page| format!("{}{page}", self.scope.origin()));
-        self.results.broken.push(BrokenLink { url, status_code, found_on });
+        self.results.broken.push(BrokenLink {
+            url,
+            status_code,
+            found_on,
+        });
     }
 
     /// Notes a page that turned this user away.
     pub(super) fn add_closed(&mut self, job: Job, barrier: Barrier) {
         if job.mark.is_some() && !self.settings.is_signed_in {
-            return self.results.skipped.add_with_detail(job.link(), Reason::Closed, &barrier.text());
+            return self.results.skipped.add_with_detail(
+                job.link(),
+                Reason::Closed,
+                &barrier.text(),
+            );
         }
-        self.results.side_pages.note_answer(job.family, job.mark.is_some());
+        self.results
+            .side_pages
+            .note_answer(job.family, job.mark.is_some());
         self.results.access.closed.push((job.into_link(), barrier));
     }
 }
