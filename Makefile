@@ -46,6 +46,7 @@ apps: static $(VENV)/installed $(SITES)/installed target/ghost/installed target/
 # ONLY=engine, crawl, imports, versus, simulation, database, gates, capacity or soak runs that part alone.
 bench: static $(VENV)/installed
 	.ci/packages hey socat wrk
+	tests/apps/packages.sh
 	cd tests && ../$(VENV)/bin/python -m bench $(ONLY)
 
 lint: packages $(VENV)/installed $(NODE)/installed

@@ -44,6 +44,16 @@ pub fn parse(arguments: &[String]) -> Result<Option<(Command, Options)>> {
     Ok(Some((command, options)))
 }
 
+/// Returns the command that a request for help is about, as in `versus --help` or `help versus`.
+pub fn named_command(arguments: &[String]) -> Option<Command> {
+    let word = arguments
+        .iter()
+        .find(|word| *word != "help" && !is_help_flag(word))?;
+    Command::ALL
+        .into_iter()
+        .find(|command| command.name() == word)
+}
+
 /// `--flag value` pairs, then `--` and the operands.
 fn canonical(arguments: &[String]) -> Result<Vec<String>> {
     let mut flags = Vec::new();

@@ -91,6 +91,14 @@ impl Flag {
         format!("--{}", self.key.replace('_', "-"))
     }
 
+    /// Returns the value that holds for `command` when none is given.
+    pub fn default_for(&self, command: Command) -> Option<&'static str> {
+        let own = COMMAND_DEFAULTS
+            .iter()
+            .find(|own| own.0 == command && own.1 == self.key);
+        own.map(|own| own.2).or(self.default)
+    }
+
     /// Returns its one-letter forms.
     pub fn letters(&self) -> impl Iterator<Item = char> {
         LETTERS
@@ -135,14 +143,9 @@ impl Options {
     /// Fills each empty slot with its default.
     pub fn add_defaults(&mut self, command: Command) {
         for (flag, slot) in self.slots().filter(|(_, slot)| slot.is_empty()) {
-            let own = COMMAND_DEFAULTS
-                .iter()
-                .find(|own| own.0 == command && own.1 == flag.key)
-                .map(|own| own.2);
-            slot.extend(
-                own.or(flag.default)
-                    .map(|text| RawValue::new(text, &flag.name(), Layer::Default)),
-            );
+            if let Some(text) = flag.default_for(command) {
+                slot.push(RawValue::new(text, &flag.name(), Layer::Default));
+            }
         }
     }
 }
@@ -183,7 +186,7 @@ macro_rules! options {
 options! {
     "Load" {
         url: Text OWN_SITE "URL" "the site to test; the same as the positional URL";
-        duration: Text TIMED "TIME" "length of the load: 500ms, 30s, 1m30s, 1.5h" = "2m";
+        duration: Text TIMED "TIME" "how long to send: 500ms, 30s, 1m30s, 1.5h" = "2m";
         requests: Number ONE_RUN "N" "end the load after N requests";
         rate: Number SENDING "N" "requests a second over all workers; 0 is unlimited" = "5";
         concurrency: Number SENDING "N" "workers [the rate, within 5..256]; bursts of versus [4]";
@@ -229,7 +232,8 @@ options! {
         strict: Switch ANY "" "make a pass with a caveat exit 3";
         latency_correction: Switch JUDGING "" "judge latency from when each request was due";
         baseline: Text BASELINE "RUN.json" "fail on a regression against a saved run";
-        tolerance: Number COMPARING "PCT" "how much worse than the baseline may pass; 10 for versus" = "20";
+        tolerance: Number COMPARING "PCT" "how much worse may pass; 10 for versus" = "20";
+        accept: Set PAIRED "ROUTE" "let this route be slower; it is still shown";
     }
     "The server" {
         start: Text OWN_SERVER "CMD" "start the app with PORT set, and stop it afterwards";
@@ -280,7 +284,7 @@ options! {
     "Output" {
         output: List ANY "FILE" "write .json, .html, .xml (JUnit) or .md; - is JSON on stdout";
         config: Text ANY "FILE" "read options from a JSON file";
-        verbose: Switch ANY "" "log every crawl request";
+        verbose: Switch ANY "" "log every crawl request; versus keeps its samples";
         no_progress: Switch ANY "" "no progress bar or lines";
         quiet: Switch ANY "" "print only errors, missed targets and the verdict";
         completions: Text ANY "bash|zsh|fish" "print the completion script for a shell";

@@ -40,7 +40,8 @@ pub struct Words {
 /// Reads the arguments, and lays the config file and the defaults under them.
 pub fn read(arguments: &[String], environment: Environment) -> Result<Invocation> {
     let Some((command, mut options)) = arguments::parse(arguments)? else {
-        return Ok(Invocation::Print(help::text()));
+        let text = arguments::named_command(arguments).map_or_else(help::text, help::text_of);
+        return Ok(Invocation::Print(text));
     };
     if options.version.is_on()? {
         return Ok(Invocation::Print(format!(

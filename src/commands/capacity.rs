@@ -160,6 +160,7 @@ impl Search<'_> {
             plan: &self.session.plan,
             measured,
             capacity: None,
+            is_paired: false,
         }
     }
 }

@@ -1,6 +1,5 @@
 //! Each command is a short use of the stages, and ends in a report.
 
-mod base;
 mod capacity;
 mod compare;
 mod demo;
@@ -44,7 +43,7 @@ pub fn execute(settings: &Settings, terminal: &Terminal) -> Result<bool> {
     report::publish(&report, &settings.output, terminal)?;
     if report.verdict.is_inconclusive() {
         return Err(Error::CannotTest(
-            "too noisy or too short to compare most routes; raise --duration or --tolerance".into(),
+            "too little was compared for a verdict; the caveats say why".into(),
         ));
     }
     let is_strict = settings.criteria.strict || report.settings.strict;

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::framer::Unreadable;
 use super::statement::{Kind, Statement};
-use crate::stats::Queries;
+use crate::stats::Calls;
 
 /// Requests that await an answer on one connection. A deeper pipeline is no longer followed.
 pub const MOST_PENDING: usize = 10_000;
@@ -25,7 +25,7 @@ pub enum Trouble {
 /// The statements since they were last taken.
 #[derive(Default)]
 pub struct Ledger {
-    pub queries: Queries,
+    pub queries: Calls,
     pub has_seen_any: bool,
     pub trouble: Option<Trouble>,
     texts: HashSet<Arc<str>>,
@@ -142,7 +142,7 @@ pub fn play(
             ledger.lock().unwrap().take(&mut found);
         }
     }
-    let lines = ledger.into_inner().unwrap().queries.0.into_iter();
+    let lines = ledger.into_inner().unwrap().queries.by_name.into_iter();
     Ok(lines
         .map(|(sql, used)| format!("{sql}: {} calls, {} rows", used.calls, used.rows))
         .collect::<Vec<_>>()

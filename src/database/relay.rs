@@ -16,7 +16,7 @@ use super::postgres::{self, Postgres};
 use crate::os::interrupt;
 use crate::os::sync::lock;
 use crate::settings::{Database, Protocol};
-use crate::stats::Queries;
+use crate::stats::{CallReader, Calls};
 use crate::text::error::{Error, Result};
 use crate::text::warning::Warning;
 
@@ -107,16 +107,6 @@ impl Relay {
             .map_err(|_| Error::no_thread())
     }
 
-    /// Returns the statements that have finished since the last call, less the app's background work.
-    pub fn take(&self) -> Queries {
-        let parsed = self.shared.parsing.write();
-        let mut queries = std::mem::take(&mut lock(&self.shared.ledger).queries);
-        drop(parsed);
-        let background = lock(&self.shared.background);
-        queries.0.retain(|sql, _| !background.contains(sql));
-        queries
-    }
-
     /// Watches apps that get no request, and notes what they ask as background work.
     pub fn watch_idle(relays: &[&Relay]) {
         // What follows the last request is still that request's.
@@ -126,7 +116,7 @@ impl Relay {
         // A job that one build was seen to run is no request's on the other.
         let idle: Vec<Arc<str>> = relays
             .iter()
-            .flat_map(|relay| relay.take().0.into_keys())
+            .flat_map(|relay| relay.take().by_name.into_keys())
             .collect();
         relays
             .iter()
@@ -152,6 +142,18 @@ impl Relay {
     pub fn warning(&self) -> Option<Warning> {
         (lock(&self.shared.ledger).trouble == Some(Trouble::Unreadable))
             .then_some(Warning::UnreadConnection)
+    }
+}
+
+impl CallReader for Relay {
+    /// Leaves out the app's background work.
+    fn take(&self) -> Calls {
+        let parsed = self.shared.parsing.write();
+        let mut queries = std::mem::take(&mut lock(&self.shared.ledger).queries);
+        drop(parsed);
+        let background = lock(&self.shared.background);
+        queries.by_name.retain(|sql, _| !background.contains(sql));
+        queries
     }
 }
 

@@ -69,11 +69,6 @@ impl Connection {
             .is_some_and(|stream| stream.socket().is_quiet())
     }
 
-    /// Returns the core on which a server on this machine last wrote.
-    pub fn peer_core(&mut self) -> Option<u32> {
-        self.stream.as_mut()?.socket().peer_core()
-    }
-
     /// Reports whether the outcome of an exchange shows that the peer had given up this kept connection.
     pub fn was_stale(&self, outcome: Result<&Head, &Fault>) -> bool {
         match outcome {

@@ -27,10 +27,6 @@ pub struct LoadClient {
     authorization: (String, u64),
     output: Vec<u8>,
     head: Head,
-    /// It costs a system call, so `last_core` is kept only on request.
-    pub notes_core: bool,
-    /// The core on which a server on this machine wrote the last response's head.
-    pub last_core: Option<u32>,
 }
 
 impl LoadClient {
@@ -43,8 +39,6 @@ impl LoadClient {
             authorization: (String::new(), 0),
             output: Vec::new(),
             head: Head::default(),
-            notes_core: false,
-            last_core: None,
         }
     }
 
@@ -58,7 +52,7 @@ impl LoadClient {
     pub fn send(&mut self, request: &Prepared, now: Instant) -> Result<LoadResponse<'_>, Fault> {
         let deadline = Deadline::after(now, self.site.shared.timeout);
         self.write_head(request);
-        let mut connection = match self.try_kept_connection(request, deadline)? {
+        let connection = match self.try_kept_connection(request, deadline)? {
             Some(connection) => connection,
             None => {
                 let mut connection =
@@ -67,9 +61,6 @@ impl LoadClient {
                 connection
             }
         };
-        if self.notes_core {
-            self.last_core = connection.peer_core();
-        }
         self.site.take_cookies(&self.head, &request.terms.path);
         let body = BodyReader::new(&self.head, request.terms.is_head, request.terms.closes);
         Ok(LoadResponse {

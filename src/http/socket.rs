@@ -114,11 +114,6 @@ impl Socket {
         os::poll(&self.inner, Ready::ToRead, Duration::ZERO).is_ok_and(|readable| !readable)
     }
 
-    /// Returns the core on which a peer on this machine sent its last packet.
-    pub fn peer_core(&self) -> Option<u32> {
-        os::incoming_core(&self.inner)
-    }
-
     /// Sends a large body, and returns `false` if an answer came before all of it was taken.
     pub fn upload(&mut self, mut rest: &[u8]) -> io::Result<bool> {
         while !rest.is_empty() {

@@ -4,8 +4,8 @@
 use super::Run;
 use super::capacity::{Capacity, Limit};
 use super::comparison::{Change, Comparison, Finding};
-use super::machine::FLOOR_MILLIS;
-use super::machine::{self, Contention};
+use super::cpu;
+use super::machine::{self, FLOOR_MILLIS};
 use super::pairing::{self, Pair, Pairing};
 use super::significance::{self, Share};
 use super::targets::of_responses;
@@ -53,8 +53,8 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Cave
         // Each search reports the step at its own limit, so their latencies are of different rates.
         Some((old, new)) => vec![capacity_change(old, new, tolerance, &mut caveats)],
         None => {
-            let cpu = machine::compare_cpu(before, after, &pairs, tolerance);
-            let changes = response_changes(before, after, &pairs, tolerance, &cpu);
+            let cpu = cpu::compare_cpu(before, after, &pairs, tolerance);
+            let changes = response_changes(before, after, &pairs, tolerance);
             caveats.extend(machine::doubts(after, &changes, tolerance).or(cpu.caveat));
             warnings.extend(cpu.warning);
             [changes, cpu.changes, super::queries::compare(before, after)].concat()
@@ -117,27 +117,20 @@ pub fn compare(before: Run, after: Run, tolerance: f64) -> (Comparison, Vec<Cave
     (comparison, caveats)
 }
 
-fn response_changes(
-    before: Run,
-    after: Run,
-    pairs: &[Pair],
-    tolerance: f64,
-    cpu: &machine::CpuComparison,
-) -> Vec<Change> {
+fn response_changes(before: Run, after: Run, pairs: &[Pair], tolerance: f64) -> Vec<Change> {
     let totals = (before.measured.total(), after.measured.total());
     let routes = pairs
         .iter()
         .map(|pair| (Some(&pair.name), &pair.old, &pair.new));
-    let groups: Vec<_> = std::iter::once((None, &totals.0, &totals.1))
-        .chain(routes)
-        .collect();
+    // `versus` dwells on the routes that are in doubt, so its whole is another mix in every run.
+    let whole = (!before.is_paired && !after.is_paired).then_some((None, &totals.0, &totals.1));
+    let groups: Vec<_> = whole.into_iter().chain(routes).collect();
     let standard = Standard {
         ratio: 1.0 + tolerance / 100.0,
         groups: groups.len() as f64,
         hiccup: HICCUP_SECONDS / after.measured.window.as_secs_f64(),
         corrected: after.settings.latency_correction,
     };
-    let contention = Contention::of(after, pairs);
     let mut changes = Vec::new();
     for (route, old, new) in groups {
         let samples = old.requests.min(new.requests);
@@ -147,11 +140,16 @@ fn response_changes(
         {
             let figures = [old, new].map(|tally| of_responses(tally, metric, standard.corrected));
             let mut finding = standard.find(metric, chance, old, new);
-            if metric != SuccessRate
-                && let Some(contention) = &contention
+            let is_doubtful = matches!(finding, Finding::Regression | Finding::TooFewSamples);
+            let has_risen =
+                matches!(figures, [Some(before), Some(after)] if after > before * standard.ratio);
+            if is_doubtful
+                && has_risen
+                && metric
+                    .quantile()
+                    .is_some_and(|quantile| machine::may_explain(after, quantile, old, new))
             {
-                finding =
-                    contention.review(finding, metric, [old, new], cpu.of(route), standard.ratio);
+                finding = Finding::MachineBusy;
             }
             changes.push(Change::new(route, metric, figures, finding));
         }

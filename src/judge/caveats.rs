@@ -30,7 +30,10 @@ pub fn of(run: Run) -> Vec<String> {
             caveats.push(Caveat::OnlySignIn);
         }
     }
-    caveats.extend(unreached_routes(run));
+    // `versus` gives each route a verdict of its own.
+    if !run.is_paired {
+        caveats.extend(unreached_routes(run));
+    }
     for (flow, name) in run.plan.flows.iter().enumerate() {
         if requests > 0 && measured.flow(flow).passes == 0 {
             caveats.push(Caveat::NoWholePass { flow: name.clone() });

@@ -174,6 +174,9 @@ impl Comparison {
             None if self.is_inconclusive() => {
                 "no regression shown, but some figures have too few samples to tell".into()
             }
+            None if self.routes.iter().any(|row| row.is_accepted) => {
+                "only accepted routes are slower".into()
+            }
             None if self.pairing.is_some() => "no route is slower".into(),
             None => "no regression against the baseline".into(),
         };

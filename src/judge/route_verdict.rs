@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::settings::Metric;
+use crate::stats::RouteQueries;
 
 /// What was found of one route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -37,6 +38,15 @@ pub struct RouteVerdict {
     pub slow_url: Option<String>,
     #[serde(default)]
     pub differences: Vec<Difference>,
+    /// What the new build printed while it last failed.
+    #[serde(default)]
+    pub output: Vec<String>,
+    /// Whether it is slower, and `--accept` lets that pass.
+    #[serde(default, rename = "accepted")]
+    pub is_accepted: bool,
+    /// The old build's queries.
+    #[serde(default)]
+    pub database_before: Option<RouteQueries>,
 }
 
 /// A way in which the new build's answers or queries differ from the old one's.
@@ -60,7 +70,16 @@ pub enum DifferenceKind {
     ListEmptied,
     FieldGone,
     FieldType,
+    Content,
     Size,
+    FirstAnswer,
+}
+
+impl DifferenceKind {
+    /// Returns the metric by which such a difference makes its route slower, if it does.
+    pub fn gate(self) -> Option<Metric> {
+        (self == DifferenceKind::RepeatedQuery).then_some(Metric::RepeatedQuery)
+    }
 }
 
 impl Difference {
@@ -70,6 +89,7 @@ impl Difference {
             DifferenceKind::ListEmptied | DifferenceKind::FieldGone | DifferenceKind::FieldType => {
                 true
             }
+            DifferenceKind::Content => true,
             DifferenceKind::Size => self.after < self.before,
             _ => false,
         }
@@ -92,6 +112,9 @@ impl RouteVerdict {
             detail: None,
             slow_url: None,
             differences: Vec::new(),
+            output: Vec::new(),
+            is_accepted: false,
+            database_before: None,
         }
     }
 }

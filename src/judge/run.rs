@@ -11,6 +11,8 @@ pub struct Run<'a> {
     pub settings: &'a Record,
     pub plan: &'a Plan,
     pub measured: &'a Measurements,
+    /// Whether it is the new build's side of `versus`.
+    pub is_paired: bool,
     /// Of a saved search.
     pub capacity: Option<&'a Capacity>,
 }

@@ -66,6 +66,7 @@ impl Finished {
             plan: &self.plan,
             measured: &self.measured,
             capacity: None,
+            is_paired: false,
         }
     }
 }

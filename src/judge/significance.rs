@@ -110,6 +110,19 @@ pub fn upper_tail(z: f64) -> f64 {
     (-z * z / 2.0).exp() / std::f64::consts::TAU.sqrt() / fraction
 }
 
+/// Returns the median, or `None` of nothing.
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    let lower = values.get(values.len().checked_sub(1)? / 2)?;
+    Some(f64::midpoint(*lower, values[values.len() / 2]))
+}
+
+/// Turns the logarithm of a ratio into a change in percent.
+pub fn percent(log: f64) -> f64 {
+    100.0 * log.exp_m1()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

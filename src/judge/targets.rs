@@ -247,7 +247,7 @@ pub fn in_unit(metric: Metric, value: f64) -> String {
         BrokenLinks | Urls => notation::count(value as u64),
         Mean | P50 | P95 | P99 | ServerCpu => notation::millis(value),
         MemoryGrowth => notation::megabytes(value),
-        Concurrent => notation::millis(value),
+        Concurrent | Tail => notation::millis(value),
         Queries | RepeatedQuery => figure(value),
     }
 }

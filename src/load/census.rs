@@ -9,7 +9,7 @@ use super::sampler::Sampler;
 use super::sender::Sender;
 use crate::database::Relay;
 use crate::os::interrupt;
-use crate::stats::{Queries, RouteQueries};
+use crate::stats::{CallReader, Calls, RouteQueries};
 
 /// Every route gets its first URL counted. Up to this many follow while there is time.
 const MOST_URLS: usize = 8;
@@ -41,7 +41,7 @@ pub fn count_queries(
     urls.sort_unstable();
     let sampler = Sampler::new(plan.routes.len(), true);
     let mut sender = Sender::new(workload.site);
-    let mut counted: BTreeMap<usize, Queries> = BTreeMap::new();
+    let mut counted: BTreeMap<usize, Calls> = BTreeMap::new();
     let began = Instant::now();
     let is_due = |&(turn, _): &(usize, usize)| {
         (turn == 1 || began.elapsed() < TIME) && !interrupt::requested()

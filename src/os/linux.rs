@@ -62,23 +62,6 @@ pub fn process_cpu_time(pid: i32) -> Option<Duration> {
     }
 }
 
-/// Returns the core that took in the socket's last packet. On loopback that is the core on which the peer sent it.
-pub fn incoming_core(socket: &impl AsRawFd) -> Option<u32> {
-    let mut core: libc::c_int = -1;
-    let mut length = size_of_val(&core) as libc::socklen_t;
-    // SAFETY: getsockopt writes at most `length` bytes to `core`.
-    unsafe {
-        libc::getsockopt(
-            socket.as_raw_fd(),
-            libc::SOL_SOCKET,
-            libc::SO_INCOMING_CPU,
-            (&raw mut core).cast(),
-            &mut length,
-        );
-    }
-    core.try_into().ok()
-}
-
 /// Makes this process the parent of every descendant whose own parent ends.
 pub fn adopt_orphans() {
     // SAFETY: prctl takes integers here, and changes only a flag of this process.

@@ -18,11 +18,6 @@ pub fn process_cpu_time(_: i32) -> Option<std::time::Duration> {
     None
 }
 
-/// Returns no core.
-pub fn incoming_core(_: &impl std::os::fd::AsRawFd) -> Option<u32> {
-    None
-}
-
 /// Does nothing, so only a command's own process group is known.
 pub fn adopt_orphans() {}
 

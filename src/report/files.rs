@@ -1,9 +1,11 @@
 //! Report files are checked before the run, and replaced whole or not at all.
 
+use super::Terminal;
 use super::formats::{html, junit, markdown};
 use crate::saved::{self, Report};
-use crate::settings::{Format, Output};
+use crate::settings::{Format, Output, Verbosity};
 use crate::text::error::{Error, Result};
+use crate::versus::Record;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
@@ -39,6 +41,27 @@ pub fn write_all(report: &Report, output: &Output) -> (Vec<PathBuf>, Vec<String>
         }
     }
     (written, failures)
+}
+
+/// Writes the samples of `versus` beside its first JSON report, under `--verbose`.
+pub fn keep_samples(record: &Record, output: &Output, terminal: &Terminal) {
+    let is_file = |path: &Path| matches!(destination(path), Ok(Destination::File { .. }));
+    let report = output
+        .files
+        .iter()
+        .find(|(path, format)| *format == Format::Json && is_file(path));
+    let Some((report, _)) = report.filter(|_| output.verbosity == Verbosity::Verbose) else {
+        return;
+    };
+    let path = report.with_extension("samples.json");
+    let written = replace(&path, report, &|out| {
+        let json = serde_json::to_string(record)?;
+        writeln!(out, "{}", saved::mask_strings(&json).unwrap_or(json))
+    });
+    match written {
+        Ok(()) => terminal.note(&format!("The samples are in {}", path.display())),
+        Err(error) => terminal.warn([unwritable(&path, &error)]),
+    }
 }
 
 fn unwritable(path: &Path, error: &io::Error) -> String {
@@ -77,21 +100,30 @@ fn destination(path: &Path) -> io::Result<Destination> {
 }
 
 fn write(report: &Report, path: &Path, format: Format) -> io::Result<()> {
+    replace(path, path, &|out| match format {
+        Format::Json => saved::write(report, out),
+        Format::Html => out.write_all(html(report).as_bytes()),
+        Format::Junit => out.write_all(junit(report).as_bytes()),
+        Format::Markdown => out.write_all(markdown(report).as_bytes()),
+    })
+}
+
+/// Writes the file at `path` whole, no less private than the one at `model`.
+fn replace(
+    path: &Path,
+    model: &Path,
+    content: &dyn Fn(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
     let fill = |file: File| {
         let mut out = BufWriter::new(file);
-        match format {
-            Format::Json => saved::write(report, &mut out),
-            Format::Html => out.write_all(html::render(report).as_bytes()),
-            Format::Junit => out.write_all(junit::render(report).as_bytes()),
-            Format::Markdown => out.write_all(markdown::render(report).as_bytes()),
-        }?;
+        content(&mut out)?;
         out.flush()
     };
     match destination(path)? {
         Destination::Device => fill(File::create(path)?),
         Destination::File { target, draft } => {
             // A file that is mounted into a container cannot be replaced, and its folder may be read-only.
-            let Ok(file) = create_like(&draft, &target) else {
+            let Ok(file) = create_like(&draft, model) else {
                 return fill(File::create(target)?);
             };
             let moved = fill(file)

@@ -8,8 +8,7 @@ mod steps;
 mod table;
 mod terminal;
 
-pub use self::files::check_outputs;
-use self::formats::console;
+pub use self::files::{check_outputs, keep_samples};
 pub use self::progress::{show_crawl, show_exchange, show_load};
 pub use self::steps::show_steps;
 use self::terminal::Style;
@@ -24,15 +23,15 @@ pub fn publish(report: &Report, output: &Output, terminal: &Terminal) -> Result<
     let printed = match output.verbosity {
         _ if output.json_on_stdout => terminal::stream(|out| saved::write(report, out)),
         verbosity if report.settings.is_dry_run => {
-            terminal.show(&console::summary(
+            terminal.show(&formats::summary(
                 report,
                 &written,
                 verbosity,
                 Style::of_stderr(),
             ));
-            print(&console::urls(report))
+            print(&formats::urls(report))
         }
-        verbosity => print(&console::summary(
+        verbosity => print(&formats::summary(
             report,
             &written,
             verbosity,
@@ -40,7 +39,7 @@ pub fn publish(report: &Report, output: &Output, terminal: &Terminal) -> Result<
         )),
     };
     if output.json_on_stdout {
-        terminal.show(&console::caveats(report, Style::of_stderr()));
+        terminal.show(&formats::caveats(report, Style::of_stderr()));
     }
     if output.json_on_stdout && output.verbosity != Verbosity::Quiet {
         terminal.note(&sections::headline(report));
@@ -56,11 +55,11 @@ pub fn publish(report: &Report, output: &Output, terminal: &Terminal) -> Result<
 /// Writes the report in each format for people, for a test.
 #[cfg(test)]
 pub fn renderings(report: &Report) -> [String; 4] {
-    let summary = console::summary(report, &[], Verbosity::Normal, Style::default());
+    let summary = formats::summary(report, &[], Verbosity::Normal, Style::default());
     [
         summary,
-        formats::html::render(report),
-        formats::junit::render(report),
-        formats::markdown::render(report),
+        formats::html(report),
+        formats::junit(report),
+        formats::markdown(report),
     ]
 }

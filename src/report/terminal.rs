@@ -1,5 +1,6 @@
 //! Writes to the standard streams. Results go to stdout, all else to stderr, and a closed pipe ends quietly.
 
+use std::collections::HashSet;
 use std::env;
 use std::io::{self, BufWriter, Write};
 use std::os::fd::AsRawFd;
@@ -77,6 +78,7 @@ pub struct Terminal {
 struct State {
     last_status: Instant,
     has_status_line: bool,
+    warned: HashSet<String>,
 }
 
 impl Terminal {
@@ -85,6 +87,7 @@ impl Terminal {
         let state = Mutex::new(State {
             last_status: Instant::now(),
             has_status_line: false,
+            warned: HashSet::new(),
         });
         Terminal {
             verbosity: output.verbosity,
@@ -107,13 +110,16 @@ impl Terminal {
         }
     }
 
-    /// Prints warnings.
+    /// Prints the warnings that have not been printed yet.
     pub fn warn(&self, warnings: impl IntoIterator<Item = impl ToString>) {
         if self.verbosity == Verbosity::Quiet {
             return;
         }
         for warning in warnings {
-            self.line("warning: ", Tone::Warn, &warning.to_string());
+            let text = warning.to_string();
+            if self.state().warned.insert(text.clone()) {
+                self.line("warning: ", Tone::Warn, &text);
+            }
         }
     }
 

@@ -25,6 +25,9 @@ pub const FORMAT_VERSION: u32 = 1;
 pub struct Document<Urls = Vec<UrlRow>> {
     pub format_version: u32,
     pub tool_version: String,
+    /// `load` or `versus`. A reader goes by `comparison.pairing`, which every release has written.
+    #[serde(default)]
+    pub kind: String,
     pub base_url: String,
     pub started_at: String,
     pub interrupted: bool,

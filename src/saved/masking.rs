@@ -56,8 +56,8 @@ impl io::Write for Search {
     }
 }
 
-/// `None` when there is nothing to mask.
-fn mask_strings(json: &str) -> Option<String> {
+/// Masks every string of a JSON text, or returns `None` if there is nothing to mask.
+pub fn mask_strings(json: &str) -> Option<String> {
     let mut masked = String::new();
     let mut copied = 0;
     let mut position = 0;

@@ -7,9 +7,10 @@ mod read;
 mod write;
 
 pub use self::format::TimelineRow;
+pub use self::masking::mask_strings;
 pub use self::read::{is_report, load, read_plan};
 pub use self::write::{timeline_rows, write};
-use crate::judge::{Run, Verdict};
+use crate::judge::{Comparison, Run, Verdict};
 use crate::plan::Plan;
 use crate::settings::Record;
 use crate::stats::Measurements;
@@ -25,6 +26,15 @@ pub struct Report {
     /// Those of every stage before the verdict.
     pub warnings: Vec<String>,
     pub verdict: Verdict,
+}
+
+/// The two kinds of report, which share their JSON fields and little else.
+#[derive(Clone, Copy)]
+pub enum Kind<'a> {
+    /// One build under load, judged by targets.
+    Load,
+    /// Two builds side by side. The load's figures are then those of the new build's pairs.
+    Versus(&'a Comparison),
 }
 
 impl Report {
@@ -46,12 +56,21 @@ impl Report {
         }
     }
 
+    /// Returns what the report is of.
+    pub fn kind(&self) -> Kind<'_> {
+        match &self.verdict.comparison {
+            Some(comparison) if comparison.pairing.is_some() => Kind::Versus(comparison),
+            _ => Kind::Load,
+        }
+    }
+
     /// Returns the parts that judging needs.
     pub fn run(&self) -> Run<'_> {
         Run {
             settings: &self.settings,
             plan: &self.plan,
             measured: &self.measured,
+            is_paired: matches!(self.kind(), Kind::Versus(_)),
             capacity: self.verdict.capacity.as_ref(),
         }
     }

@@ -6,8 +6,8 @@ use std::time::Duration;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::Report;
 use super::format::*;
+use super::{Kind, Report};
 use crate::judge::Check;
 use crate::plan::{Plan, Request};
 use crate::secrets;
@@ -51,6 +51,10 @@ impl<'a> Document<UrlRows<'a>> {
         Document {
             format_version: FORMAT_VERSION,
             tool_version: report.tool_version.clone(),
+            kind: match report.kind() {
+                Kind::Load => "load".into(),
+                Kind::Versus(_) => "versus".into(),
+            },
             base_url: plan.base_url.clone(),
             started_at: measured.started_at.to_string(),
             interrupted: measured.interrupted,

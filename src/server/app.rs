@@ -14,8 +14,10 @@ use crate::os::sync::lock;
 use crate::text::error::{Error, Result};
 use crate::text::input;
 
-const KEPT_OUTPUT: usize = 4096;
+const KEPT_OUTPUT: usize = 32 * 1024;
 const SHOWN_LINES: usize = 12;
+/// What a command printed as it ended has come through the pipe within this time.
+const LAST_WORDS: Duration = Duration::from_millis(50);
 
 /// A command that runs from `start` until it is dropped.
 pub struct App {
@@ -23,7 +25,15 @@ pub struct App {
     /// The flag that named the command.
     flag: &'static str,
     status: Arc<OnceLock<ExitStatus>>,
-    output: Arc<Mutex<VecDeque<u8>>>,
+    output: Arc<Mutex<Output>>,
+}
+
+/// The end of what a command has printed.
+#[derive(Default)]
+struct Output {
+    kept: VecDeque<u8>,
+    /// The bytes that came before those.
+    dropped: u64,
 }
 
 /// Returns the command that runs `line` in a shell.
@@ -53,19 +63,19 @@ impl App {
         };
         let output = app.output.clone();
         let keep_the_end = move || {
-            let mut piece = [0; KEPT_OUTPUT];
+            let mut piece = [0; 4096];
             while let Ok(length @ 1..) = reader.read(&mut piece) {
-                let mut kept = lock(&output);
-                kept.extend(&piece[..length]);
-                let surplus = kept.len().saturating_sub(KEPT_OUTPUT);
-                kept.drain(..surplus);
+                let mut output = lock(&output);
+                output.kept.extend(&piece[..length]);
+                let surplus = output.kept.len().saturating_sub(KEPT_OUTPUT);
+                output.kept.drain(..surplus);
+                output.dropped += surplus as u64;
             }
         };
         let status = app.status.clone();
         let await_status = move || {
             let line = statuses.and_then(|pipe| BufReader::new(pipe).lines().next()?.ok());
-            // Its last words may still be in the pipe.
-            thread::sleep(Duration::from_millis(50));
+            thread::sleep(LAST_WORDS);
             status.get_or_init(|| supervisor::status(&line.unwrap_or_default()));
         };
         thread::Builder::new()
@@ -102,16 +112,40 @@ impl App {
 
     /// Returns the last lines that the command printed.
     pub fn last_lines(&self) -> Vec<String> {
-        let bytes: Vec<u8> = lock(&self.output).iter().copied().collect();
+        let mut lines = self.all_lines_since(0);
+        lines.drain(..lines.len().saturating_sub(SHOWN_LINES));
+        lines
+    }
+
+    /// Returns the place that the command's output has reached.
+    pub fn output_mark(&self) -> u64 {
+        let output = lock(&self.output);
+        output.dropped + output.kept.len() as u64
+    }
+
+    /// Returns what the command has printed since `mark`, once that has had time to arrive, and with it
+    /// any status.
+    ///
+    /// A long text keeps both ends, since some runtimes print the error before its stack and some after.
+    pub fn await_lines_since(&self, mark: u64) -> Vec<String> {
+        thread::sleep(2 * LAST_WORDS);
+        let mut lines = self.all_lines_since(mark);
+        if lines.len() > SHOWN_LINES {
+            let middle = SHOWN_LINES / 2 - 1..lines.len() - SHOWN_LINES / 2;
+            lines.splice(middle, ["…".into()]);
+        }
+        lines
+    }
+
+    fn all_lines_since(&self, mark: u64) -> Vec<String> {
+        let output = lock(&self.output);
+        let before_mark = mark.saturating_sub(output.dropped) as usize;
+        let bytes: Vec<u8> = output.kept.iter().skip(before_mark).copied().collect();
         let text = input::without_colours(&String::from_utf8_lossy(&bytes)).into_owned();
-        let lines: Vec<&str> = text
+        let lines = text
             .split(['\r', '\n'])
-            .filter(|line| !line.trim().is_empty())
-            .collect();
-        lines[lines.len().saturating_sub(SHOWN_LINES)..]
-            .iter()
-            .map(|&line| line.into())
-            .collect()
+            .filter(|line| !line.trim().is_empty());
+        lines.map(String::from).collect()
     }
 
     /// Makes an error that ends with the command's last output.

@@ -1,4 +1,5 @@
-//! The server's processes are those that listen on the port under test, their children, and any `--pid`.
+//! The server's processes are those that listen on the port under test, their children, all that
+//! `--start` began, and any `--pid`.
 
 use std::collections::{BTreeSet, HashMap};
 use std::net::IpAddr;
@@ -97,16 +98,13 @@ impl Processes {
             .chain(pids.iter().copied())
             .collect();
         let mut may_be_proxy = has_only_web_servers && pids.is_empty();
-        if let Some(app) = app.filter(|app| {
-            may_be_proxy
-                && !front.is_empty()
-                && app
-                    .members()
-                    .iter()
-                    .any(|member| !is_web_server(member) && member.name != "sh")
-        }) {
-            roots.extend(app.members().iter().map(|member| member.pid));
-            may_be_proxy = false;
+        // All that the command began is the server, so that a front cannot hide an API behind it. Where
+        // no listener is seen, as with a container engine, the command is not what does the work.
+        if let Some(app) = app.filter(|_| !front.is_empty()) {
+            for member in app.members() {
+                may_be_proxy &= is_web_server(&member) || member.name == "sh";
+                roots.push(member.pid);
+            }
         }
         if roots.is_empty() {
             return forwarder.map_or(Ok(None), |name| Err(Warning::BehindProxy { name }));

@@ -73,6 +73,8 @@ pub struct Criteria {
     pub baseline: Option<PathBuf>,
     /// Percent.
     pub tolerance: f64,
+    /// The routes that `versus` lets be slower.
+    pub accepted: Vec<String>,
 }
 
 impl Settings {
@@ -90,6 +92,7 @@ impl Settings {
             .keys()
             .map(String::as_str)
             .chain(of_rules)
+            .chain(self.criteria.accepted.iter().map(String::as_str))
             .collect()
     }
 
@@ -173,6 +176,7 @@ impl Criteria {
             strict: options.strict.is_on()?,
             baseline: options.baseline.one(path)?,
             tolerance: options.tolerance.value(percent)?,
+            accepted: options.accept.each(|route| Ok(route.trim().into()))?,
         })
     }
 }

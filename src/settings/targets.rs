@@ -29,6 +29,8 @@ pub enum Metric {
     Concurrent,
     /// A statement that newly repeats, which only comparisons have.
     RepeatedQuery,
+    /// The time of answers that stall now and then, which only comparisons have.
+    Tail,
 }
 
 use Metric::*;
@@ -67,6 +69,7 @@ impl Metric {
             Queries => "queries_per_request",
             Concurrent => "concurrent",
             RepeatedQuery => "queries",
+            Tail => "tail",
         }
     }
 
@@ -116,7 +119,9 @@ impl TryFrom<String> for Metric {
     type Error = String;
 
     fn try_from(name: String) -> Parsed<Metric> {
-        let mut all = Metric::ALL.into_iter().chain([Concurrent, RepeatedQuery]);
+        let mut all = Metric::ALL
+            .into_iter()
+            .chain([Concurrent, RepeatedQuery, Tail]);
         all.find(|metric| metric.name() == name)
             .ok_or_else(|| unknown(&name))
     }

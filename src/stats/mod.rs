@@ -1,6 +1,7 @@
 //! What the load stage measures. Its size does not depend on the number of requests, and the
 //! measurements of parts merge into those of the whole.
 
+mod calls;
 mod errors;
 mod flows;
 mod histogram;
@@ -16,10 +17,11 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+pub use self::calls::{CallKind, CallReader, Calls, REPEATED, newly_repeats};
 pub use self::errors::{Cause, Errors, Occurrences, SlowRequest, Slowest};
 pub use self::flows::{FlowTally, PassEnd};
 pub use self::histogram::{Histogram, MAX_COUNT};
-pub use self::queries::{Queries, REPEATED, RouteQueries, StatementUse, newly_repeats};
+pub use self::queries::{RouteQueries, StatementUse};
 pub use self::server::{CpuSamples, MemoryUse, ServerUse};
 pub use self::shortfall::CPU_BOUND;
 pub use self::tally::{ContentTally, Tally, Timing, UrlTally};

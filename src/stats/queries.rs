@@ -1,32 +1,14 @@
 //! What requests asked of the database.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::calls::Calls;
 use crate::plan::Plan;
 
-/// A statement that runs this often in one request is most likely run for each row.
-pub const REPEATED: f64 = 5.0;
-/// Further statements of one request are counted together.
-const MOST_STATEMENTS: usize = 1000;
 /// A report lists this many statements of a route.
 const LISTED: usize = 30;
-
-/// The use of one statement.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Use {
-    pub calls: u64,
-    pub rows: u64,
-    pub time: Duration,
-    pub is_write: bool,
-}
-
-/// The statements of one request, by their text without values.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Queries(pub BTreeMap<Arc<str>, Use>);
 
 /// The means for one request of a route.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -51,63 +33,9 @@ pub struct StatementUse {
     pub is_write: bool,
 }
 
-impl Queries {
-    /// Counts a statement that has finished.
-    pub fn record(
-        &mut self,
-        sql: &Arc<str>,
-        is_write: bool,
-        calls: u64,
-        rows: u64,
-        time: Duration,
-    ) {
-        let has_room = self.0.len() < MOST_STATEMENTS || self.0.contains_key(sql);
-        let used = self
-            .0
-            .entry(if has_room {
-                sql.clone()
-            } else {
-                "(other statements)".into()
-            })
-            .or_default();
-        *used = Use {
-            calls: used.calls + calls,
-            rows: used.rows + rows,
-            time: used.time + time,
-            is_write,
-        };
-    }
-
-    /// Counts the calls of all statements.
-    pub fn calls(&self) -> u64 {
-        self.0.values().map(|used| used.calls).sum()
-    }
-
-    /// Counts the rows that all statements returned.
-    pub fn rows(&self) -> u64 {
-        self.0.values().map(|used| used.rows).sum()
-    }
-
-    /// Keeps only what another request to the same URL also asked, which leaves out a cold cache or a stray job.
-    pub fn keep_common(&mut self, other: &Queries) {
-        self.0.retain(|sql, used| {
-            let Some(theirs) = other.0.get(sql) else {
-                return false;
-            };
-            if (theirs.calls, theirs.time) < (used.calls, used.time) {
-                *used = *theirs;
-            }
-            true
-        });
-    }
-}
-
 impl RouteQueries {
     /// Returns the means of each route of `plan`, from what each of its requests asked.
-    pub fn by_route(
-        plan: &Plan,
-        asked: &BTreeMap<usize, Queries>,
-    ) -> BTreeMap<usize, RouteQueries> {
+    pub fn by_route(plan: &Plan, asked: &BTreeMap<usize, Calls>) -> BTreeMap<usize, RouteQueries> {
         let of_route = |route: usize| {
             let own = asked
                 .iter()
@@ -118,12 +46,12 @@ impl RouteQueries {
     }
 
     /// Returns the means of `requests`, or `None` if there are none.
-    fn mean<'a>(requests: impl IntoIterator<Item = &'a Queries>) -> Option<RouteQueries> {
+    fn mean<'a>(requests: impl IntoIterator<Item = &'a Calls>) -> Option<RouteQueries> {
         let mut sums: BTreeMap<&str, StatementUse> = BTreeMap::new();
         let mut count = 0.0;
         for request in requests {
             count += 1.0;
-            for (sql, used) in &request.0 {
+            for (sql, used) in &request.by_name {
                 let sum = sums.entry(sql).or_insert_with(|| StatementUse {
                     sql: sql.to_string(),
                     is_write: used.is_write,
@@ -161,9 +89,4 @@ impl RouteQueries {
         means.statements.truncate(LISTED);
         (count > 0.0).then_some(means)
     }
-}
-
-/// Reports whether a statement that ran `before` times in a request now runs for each row.
-pub fn newly_repeats(before: f64, after: f64) -> bool {
-    after >= REPEATED && after >= 2.0 * before
 }

@@ -38,10 +38,25 @@ messages! {
         AllSlower { percent: f64 } => (
             "everything is about {percent:.0}% slower, and it cannot be told whether the build or the machine is; \
              `lobster versus --start-old --start-new` can"),
-        Undecided { routes: String } => ("time ran out before {routes} could be decided; raise --duration or --tolerance"),
-                NoBursts { routes: String } =>
-            ("time ran out before {routes} got a burst, so a new lock there would not show; raise --duration"),
-FailsOnBoth { routes: String } => ("{routes} failed on both builds, and so could not be compared"),
+        BuildEnded { side: &'static str, cause: String } => ("the {side} build ended during the comparison: {cause}"),
+        NoRestart { side: &'static str, cause: String } => ("the {side} build could not be started again: {cause}"),
+        FailedAlone { side: &'static str, requests: u64, example: String } =>
+            ("the {side} build alone failed {}, such as {example}", counted(*requests, "request")),
+        Unconfirmed { routes: String } =>
+            ("{routes} looked slower, and the run ended before fresh samples could decide; raise --duration"),
+        Undecided { routes: String } => ("the run ended before {routes} could be decided; raise --duration"),
+        NearTolerance { routes: String } => ("the change of {routes} is too near the tolerance to tell its side"),
+        SlowSpell { routes: String } => (
+            "{routes} looked slower, but so did routes that had been cleared, so the whole new build slowed \
+             down as it ran"),
+        SharedMove { percent: f64, routes: String } => (
+            "all routes moved by about {percent:+.0}%, as one process may for no reason, and {routes} no more \
+             than that; with --base, or --start-old and --start-new, several starts can tell"),
+        NoBursts { routes: String } =>
+            ("the run ended before {routes} got several requests at once; raise --duration"),
+        FailsOnOld { routes: String } => ("{routes} never worked on the old build, and so could not be compared"),
+        FirstAnswer { routes: String } =>
+            ("the first answer of {routes} is far slower at every start, and only later ones were judged"),
         Gone { routes: String } => ("the new build answers 404 for {routes}, and no longer links it"),
         AnswerChanged { routes: String } =>
             ("the new build answers {routes} with less than the old one did, so the two do not do the same work"),

@@ -125,6 +125,8 @@ NotCurl { place: String } => ("{place}: this is no curl command, and is not run"
              --start-at"),
         OtherSettings { differences: String } =>
             ("the baseline had different load settings, which alone can change the figures: {differences}"),
+        UnknownAccepted { route: String, nearest: String } =>
+            ("--accept names the route {route}, which this run does not have; the nearest is {nearest}"),
         MachineShift { percent: f64 } => (
             "every route's cost moved by about {percent:+.0}% together, which is put down to the machine or the \
              process and not held against any route"),

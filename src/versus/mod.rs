@@ -1,24 +1,20 @@
-//! Two builds: checking one out, sending both the same requests, and deciding what differs.
+//! Two builds: `sample` sends both the same requests, `rule` decides, and `explain` says what differs.
 
+mod both;
+mod builds;
 mod checkout;
-mod decide;
-mod differences;
-mod duet;
+mod course;
+mod explain;
 mod git;
-mod links;
-mod measure;
-mod pairs;
-mod rounds;
-mod shape;
-mod side;
+mod record;
+mod rule;
+mod sample;
 #[cfg(test)]
 mod simulation;
-mod verdict;
 
+pub use self::both::Both;
 pub use self::checkout::Checkout;
-pub use self::differences::statement_text;
-pub use self::duet::Duet;
-pub use self::links::Links;
-pub use self::rounds::{Next, Rounds};
-pub use self::side::Side;
-pub use self::verdict::verdict;
+pub use self::course::{Course, Next};
+pub use self::explain::{Circumstances, statement_text, verdict};
+pub use self::record::Record;
+pub use self::sample::{Duet, Running, Sampling, Side, new_record};

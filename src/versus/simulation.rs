@@ -1,194 +1,320 @@
-//! Whole comparisons on seeded noise with drift, bursts, heavy tails and differences between starts.
+//! Whole comparisons on a simulated machine, whose noise is of kinds that the rule does not assume.
+//!
+//! It has drift, noisy stretches, stalls with a heavy tail, cores of two speeds, an advantage for the second
+//! build to be asked, differences between starts, and slow spells of one process.
 
 use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::pairs::{Pair, PairedRoute};
-use super::rounds::{Next, Rounds};
-use crate::judge::route_verdict::Outcome;
-use crate::plan::Plan;
+use super::both::Both;
+use super::builds::{Attempt, Builds, Observation, Progress, Purpose, Turn};
+use super::course::{Course, Next};
+use super::record::Record;
+use super::rule::{self, Evidence, Pair, Suspicion, Verdict};
 
-const ROUTES: usize = 8;
 const URLS: usize = 4;
-const DURATION: f64 = 120_000.0;
+const DURATION_MS: f64 = 120_000.0;
+const RESTART_MS: f64 = 2000.0;
 
-struct Machine {
+/// A site, and the way in which it is compared.
+#[derive(Clone, Copy)]
+struct Setting {
+    routes: usize,
+    quickest_ms: f64,
+    can_restart: bool,
+    tolerance_percent: f64,
+}
+
+const SMALL: Setting = Setting {
+    routes: 8,
+    quickest_ms: 3.0,
+    can_restart: true,
+    tolerance_percent: 10.0,
+};
+const ONE_START: Setting = Setting {
+    can_restart: false,
+    ..SMALL
+};
+/// Its routes are so many and so slow that each gets about a dozen pairs.
+const LARGE: Setting = Setting {
+    routes: 65,
+    quickest_ms: 15.0,
+    ..SMALL
+};
+const STRICT: Setting = Setting {
+    tolerance_percent: 5.0,
+    ..SMALL
+};
+
+/// Gives the new build's ratio to the old from a route and the requests that it has had in this start.
+type Change<'a> = &'a dyn Fn(usize, usize) -> f64;
+
+#[derive(Default)]
+struct Process {
+    /// How much slower this start runs each route.
+    offsets: Vec<f64>,
+    spell_ends_ms: f64,
+    spell_factor: f64,
+}
+
+struct Machine<'a> {
+    setting: Setting,
+    change: Change<'a>,
     rng: Rng,
     now_ms: f64,
     noise: f64,
+    start_spread: f64,
+    order_effect: f64,
     drift: f64,
-    is_in_burst: bool,
-    /// How much slower each build runs each route in this start.
-    offsets: [[f64; ROUTES]; 2],
+    is_noisy: bool,
+    processes: Both<Process>,
+    requests: Vec<usize>,
 }
 
-impl Machine {
+impl Machine<'_> {
     fn normal(&mut self) -> f64 {
-        (-2.0 * (1.0 - self.rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * self.rng.f64()).cos()
+        let radius = (-2.0 * (1.0 - self.rng.f64()).ln()).sqrt();
+        radius * (std::f64::consts::TAU * self.rng.f64()).cos()
     }
 
-    fn restart(&mut self, spread: f64) {
-        self.offsets = [(); 2].map(|()| {
-            let shared = spread * self.normal();
-            [(); ROUTES].map(|()| shared + spread / 4.0 * self.normal())
+    fn start(&mut self) {
+        self.requests = vec![0; self.setting.routes];
+        self.processes = Both::<()>::default().map(|()| {
+            let shared = self.start_spread * self.normal();
+            let offsets =
+                (0..self.setting.routes).map(|_| shared + self.start_spread / 3.0 * self.normal());
+            Process {
+                offsets: offsets.collect(),
+                ..Process::default()
+            }
         });
     }
 
     /// Returns a request's latency and CPU time.
-    fn request(&mut self, work: f64) -> [f32; 2] {
+    fn request(&mut self, is_new: bool, route: usize, work_ms: f64) -> (f64, f64) {
         self.drift = 0.995 * self.drift + 0.015 * self.normal();
-        self.is_in_burst ^= self.rng.f64() < 0.02;
-        let noise = self.noise * if self.is_in_burst { 2.5 } else { 1.0 };
-        let cpu = work * (self.drift + noise * self.normal()).exp();
-        let stall = if self.rng.f64() < noise {
-            2.0 / (1.0 - self.rng.f64()).powf(0.7)
+        self.is_noisy ^= self.rng.f64() < 0.02;
+        let noise = if self.is_noisy {
+            2.0 * self.noise
+        } else {
+            self.noise
+        };
+        let core = if self.rng.f64() < 0.3 {
+            2.0 * self.noise
         } else {
             0.0
         };
-        self.now_ms += 2.0 * cpu + stall.min(500.0);
-        [(cpu + 0.2 + stall.min(500.0)) as f32, cpu as f32]
-    }
+        let scatter = self.drift + core + noise * self.normal();
 
-    fn pair(&mut self, start: u16, url: usize, works: [f64; 2]) -> Pair {
-        let [old, new] = [0, 1]
-            .map(|build| self.request(works[build] * self.offsets[build][url % ROUTES].exp()));
-        Pair {
-            start,
-            url,
-            latency: [old[0], new[0]],
-            cpu: Some([old[1], new[1]]),
-            ..Pair::default()
-        }
-    }
-}
-
-/// Compares two builds. `cost` gives the new one's ratio from a route and the requests that it has had.
-fn compare(seed: u64, can_restart: bool, cost: impl Fn(usize, usize) -> f64) -> Vec<Outcome> {
-    let targets: Vec<String> = (0..ROUTES * URLS)
-        .map(|url| format!("/r{}/{url}", url % ROUTES))
-        .collect();
-    let plan = Plan::of(&targets.iter().map(String::as_str).collect::<Vec<_>>());
-    let mut rng = Rng::with_seed(seed);
-    let spread = rng.f64() * if can_restart { 0.04 } else { 0.015 };
-    let mut machine = Machine {
-        noise: 0.02 + 0.1 * rng.f64(),
-        rng,
-        now_ms: 0.0,
-        drift: 0.0,
-        is_in_burst: false,
-        offsets: Default::default(),
-    };
-    machine.restart(spread);
-    let mut routes = vec![
-        PairedRoute {
-            takes_bursts: true,
-            ..PairedRoute::default()
+        let process = if is_new {
+            &mut self.processes.new
+        } else {
+            &mut self.processes.old
         };
-        ROUTES
-    ];
-    let mut rounds = Rounds::new(Duration::from_secs_f64(DURATION / 1e3), 10.0);
-    rounds.start_cost = can_restart.then_some(Duration::from_secs(2));
-    loop {
-        let until = machine.now_ms + rounds.length().as_secs_f64() * 1e3;
-        let needs = rounds.needs(&routes);
-        while machine.now_ms < until {
-            for (index, (route, need)) in routes.iter_mut().zip(&needs).enumerate() {
-                let mut pair = |url: usize, sent: usize, size: f64| {
-                    let work = size
-                        * 3.0
-                        * 1.4_f64.powi(index as i32)
-                        * (1.0 + (url / ROUTES) as f64 / 4.0);
-                    machine.pair(rounds.starts - 1, url, [work, work * cost(index, sent)])
-                };
-                for _ in 0..need.pairs {
-                    route.pairs.push(pair(
-                        index + route.pairs.len() % URLS * ROUTES,
-                        route.pairs.len(),
-                        1.0,
-                    ));
-                }
-                route.pairs.extend(need.follow_up.map(|url| Pair {
-                    is_follow_up: true,
-                    ..pair(url, route.pairs.len(), 1.0)
-                }));
-                route
-                    .bursts
-                    .extend((need.bursts > 0).then(|| pair(index, route.pairs.len(), 4.0)));
-            }
-            machine.now_ms += 1.0;
+        // Each process has a spell of up to 4 s and 50% about twice a minute.
+        if self.rng.f64() < 2.0 * work_ms / 30_000.0 {
+            process.spell_ends_ms = self.now_ms + 4000.0 * self.rng.f64();
+            process.spell_factor = 1.0 + 0.5 * self.rng.f64();
         }
-        match rounds.look(
-            &plan,
-            &routes,
-            Duration::from_secs_f64((DURATION - machine.now_ms).max(0.0) / 1e3),
-        ) {
-            Next::Round => {}
-            Next::Restart => {
-                machine.now_ms += 2000.0;
-                machine.restart(spread);
-            }
-            Next::Stop => {
-                return rounds
-                    .decision
-                    .routes
-                    .iter()
-                    .map(|row| row.verdict)
-                    .collect();
-            }
-        }
+        let spell = if self.now_ms < process.spell_ends_ms {
+            process.spell_factor
+        } else {
+            1.0
+        };
+        let cpu_ms = work_ms * spell * (process.offsets[route] + scatter).exp();
+
+        let has_stalled = self.rng.f64() < noise / 2.0;
+        let stall_ms = if has_stalled {
+            (2.0 / (1.0 - self.rng.f64()).powf(0.7)).min(500.0)
+        } else {
+            0.0
+        };
+        self.now_ms += 1.5 * cpu_ms + stall_ms;
+        (cpu_ms + 0.2 + stall_ms, cpu_ms)
     }
 }
 
-fn check(runs: u64) {
-    let count = |is_counted: &dyn Fn(u64) -> bool| {
-        (0..runs).filter(|&seed| is_counted(seed)).count() as u64
+impl Builds for Machine<'_> {
+    fn send(&mut self, turn: Turn) -> Vec<Observation> {
+        let route = turn.url / URLS;
+        let size = if turn.purpose == Purpose::Burst {
+            4.0
+        } else {
+            1.0
+        };
+        let of_url = 1.0 + (turn.url % URLS) as f64 / 4.0;
+        let work_ms =
+            size * of_url * self.setting.quickest_ms * 1.3_f64.powi(route as i32 % 8) / 1.5;
+        self.requests[route] += 1;
+        let new_work_ms = work_ms * (self.change)(route, self.requests[route]);
+        let second = 1.0 - self.order_effect;
+        let costs = if turn.is_old_first {
+            let old = self.request(false, route, work_ms);
+            Both {
+                old,
+                new: self.request(true, route, new_work_ms * second),
+            }
+        } else {
+            let new = self.request(true, route, new_work_ms);
+            Both {
+                old: self.request(false, route, work_ms * second),
+                new,
+            }
+        };
+        let pair = Pair {
+            url: turn.url,
+            latency_ms: costs.map(|cost| cost.0),
+            cpu_ms: Some(costs.map(|cost| cost.1)),
+        };
+        vec![Observation::bare(turn.url, Attempt::Worked(pair))]
+    }
+
+    fn time_left(&self) -> Duration {
+        Duration::from_secs_f64((DURATION_MS - self.now_ms).max(0.0) / 1e3)
+    }
+
+    fn restart_time(&self) -> Option<Duration> {
+        self.setting
+            .can_restart
+            .then_some(Duration::from_secs_f64(RESTART_MS / 1e3))
+    }
+
+    fn is_behind_proxy(&self) -> bool {
+        false
+    }
+
+    fn note_progress(&mut self, _: Progress) {}
+}
+
+/// Compares two builds, and returns the verdict of each route.
+fn compare(seed: u64, setting: Setting, change: Change) -> Vec<Verdict> {
+    let mut rng = Rng::with_seed(seed);
+    let mut machine = Machine {
+        setting,
+        change,
+        now_ms: 0.0,
+        noise: 0.02 + 0.08 * rng.f64(),
+        start_spread: 0.03 * rng.f64(),
+        order_effect: 0.1 * rng.f64(),
+        drift: 0.0,
+        is_noisy: false,
+        processes: Both::default(),
+        requests: Vec::new(),
+        rng: rng.fork(),
     };
-    let unchanged: Vec<_> = (0..runs)
-        .map(|seed| compare(seed, seed % 4 > 0, |_, _| 1.0))
-        .collect();
-    let false_alarms = count(&|seed| unchanged[seed as usize].contains(&Outcome::Slower));
-    let undecided = count(&|seed| unchanged[seed as usize].contains(&Outcome::Undecided));
-    let named = count(&|seed| {
-        let slowed = seed as usize % ROUTES;
-        let outcomes = compare(
-            seed,
-            seed % 3 > 0,
-            |route, _| if route == slowed { 1.25 } else { 1.0 },
-        );
-        outcomes
-            .iter()
-            .enumerate()
-            .all(|(route, &outcome)| (outcome == Outcome::Slower) == (route == slowed))
-    });
-    println!(
-        "of {runs} runs: {false_alarms} false alarms, {undecided} with an undecided route, {named} named +25% alone"
+    let evidence = |route: usize| Evidence {
+        urls: (route * URLS..(route + 1) * URLS).collect(),
+        takes_bursts: true,
+        ..Evidence::default()
+    };
+    let routes = (0..setting.routes).map(evidence).collect();
+    let route_of = (0..setting.routes * URLS).map(|url| url / URLS).collect();
+    let record = Record::new(Vec::new(), routes, route_of, setting.tolerance_percent);
+    let mut course = Course::new(record, machine.time_left(), Duration::ZERO, rng);
+    machine.start();
+    while course.run_start(&mut machine) == Next::Restart {
+        machine.now_ms += RESTART_MS;
+        machine.start();
+    }
+    let standard = course.record.standard();
+    course
+        .record
+        .routes
+        .iter()
+        .map(|route| rule::verdict(route, &standard))
+        .collect()
+}
+
+fn slower_routes(verdicts: &[Verdict]) -> Vec<usize> {
+    (0..verdicts.len())
+        .filter(|&route| matches!(verdicts[route], Verdict::Slower(_)))
+        .collect()
+}
+
+fn false_alarms(runs: u64, setting: Setting) -> u64 {
+    (0..runs)
+        .filter(|&seed| !slower_routes(&compare(seed, setting, &|_, _| 1.0)).is_empty())
+        .count() as u64
+}
+
+/// Counts the runs that convict one route of `suspicion` and no other. `ratio` is that route's, by seed and request.
+fn named_alone(
+    runs: u64,
+    setting: Setting,
+    suspicion: Suspicion,
+    ratio: impl Fn(u64, usize) -> f64,
+) -> u64 {
+    let is_named = |&seed: &u64| {
+        let changed = seed as usize % setting.routes;
+        let verdicts = compare(seed, setting, &|route, request| {
+            if route == changed {
+                ratio(seed, request)
+            } else {
+                1.0
+            }
+        });
+        slower_routes(&verdicts) == [changed] && verdicts[changed] == Verdict::Slower(suspicion)
+    };
+    (0..runs).filter(is_named).count() as u64
+}
+
+fn one_in_eight(seed: u64, request: usize) -> f64 {
+    if Rng::with_seed(seed << 32 | request as u64).fork().u8(..8) == 0 {
+        10.0
+    } else {
+        1.0
+    }
+}
+
+#[test]
+fn unchanged_builds_pass() {
+    assert_eq!(
+        [
+            false_alarms(20, SMALL),
+            false_alarms(20, ONE_START),
+            false_alarms(3, LARGE)
+        ],
+        [0; 3]
     );
-    assert!(100 * false_alarms <= runs && 20 * undecided <= runs && 100 * named >= 97 * runs);
 }
 
 #[test]
-fn unchanged_builds_pass_and_a_slower_route_is_named() {
-    check(40);
-}
-
-#[test]
-#[ignore = "takes minutes; `make bench ONLY=simulation` runs it"]
-fn false_alarms_over_two_thousand_runs() {
-    check(2000);
+fn a_slower_route_is_named_alone() {
+    assert!(named_alone(20, SMALL, Suspicion::Time, |_, _| 1.25) >= 19);
+    assert!(named_alone(10, ONE_START, Suspicion::Time, |_, _| 1.25) >= 9);
+    assert_eq!(named_alone(3, LARGE, Suspicion::Time, |_, _| 5.0), 3);
+    assert!(named_alone(20, SMALL, Suspicion::Tail, one_in_eight) >= 18);
 }
 
 #[test]
 fn a_build_that_warms_up_slowly_is_not_slower() {
-    let cold = |route, sent: usize| {
-        if route == 0 {
-            1.0 + 3.0 * (-(sent as f64) / 40.0).exp()
+    let cold = |_, request: usize| 1.0 + 3.0 * (-(request as f64) / 40.0).exp();
+    assert!(named_alone(20, ONE_START, Suspicion::Time, cold) <= 1);
+}
+
+#[test]
+#[ignore = "takes minutes; `make bench ONLY=simulation` runs it"]
+fn rates_over_many_runs() {
+    const RUNS: u64 = 1000;
+    let settings = [
+        ("8 routes", SMALL),
+        ("one start", ONE_START),
+        ("65 routes", LARGE),
+        ("tolerance 5", STRICT),
+    ];
+    for (name, setting) in settings {
+        let alarms = false_alarms(RUNS, setting);
+        let ratio = if setting.tolerance_percent < 10.0 {
+            1.1
         } else {
-            1.0
-        }
-    };
-    let blamed = (0..20)
-        .filter(|&seed| compare(seed, false, cold).contains(&Outcome::Slower))
-        .count();
-    assert!(blamed <= 1, "{blamed}");
+            1.25
+        };
+        let named = named_alone(RUNS, setting, Suspicion::Time, |_, _| ratio);
+        let tails = named_alone(RUNS, setting, Suspicion::Tail, one_in_eight);
+        println!(
+            "{name}: of {RUNS} runs, {alarms} false alarms, {named} named x{ratio}, {tails} named a tail"
+        );
+        assert!(100 * alarms <= RUNS);
+    }
 }

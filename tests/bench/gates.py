@@ -11,11 +11,16 @@ from rig.processes import scratch
 from .goals import Goals
 from .library import RECORDS, command, library
 from .noise import busy_machine
-from .versus import named
 
 RUNS = int(os.environ.get("RUNS", 20))
 ROUTES = list(RECORDS)
 LOAD = ("--rate", 50, "--duration", "20s", "--target", "error_rate=0")
+
+
+def named(finished: Finished) -> set[str]:
+    """The routes that the comparison calls slower, without their placeholder."""
+    regressions = finished.report["comparison"]["regressions"]
+    return {(regression["route"] or "all").removesuffix("/{id}") for regression in regressions}
 
 
 def measure(goals: Goals) -> None:

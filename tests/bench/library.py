@@ -1,10 +1,13 @@
 """A CPU-bound site of ten routes: python3 -m bench.library PORT ROUTE PERCENT.
 
-ROUTE does PERCENT more work. /costs, which no page links, gives the CPU time in milliseconds that the
-server's own threads have spent on a request of each route.
+ROUTE does PERCENT more work, in the share of its requests that the variable SHARE gives. /costs, which no
+page links, gives the CPU time in milliseconds that the server's own threads have spent on a request of each
+route.
 """
 
 import json
+import os
+import random
 import sys
 import time
 import zlib
@@ -57,7 +60,7 @@ class Handler(BaseHTTPRequestHandler):
 
     def answer(self, status: int, body: str) -> None:
         route, percent = self.extra_work
-        if route == self.route:
+        if route == self.route and random.random() < float(os.environ.get("SHARE", 1)):
             until = self.began + (time.thread_time() - self.began) * (1 + percent / 100)
             while time.thread_time() < until:
                 zlib.crc32(bytes(2000))

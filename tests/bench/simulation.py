@@ -1,5 +1,6 @@
 """The rule of `versus` on seeded noise, at a length that is too slow for `make test`."""
 
+import os
 import re
 import subprocess
 
@@ -7,14 +8,17 @@ from rig.processes import ROOT
 
 from .goals import Goals
 
+LINE = r"(?m)([\w ]+): of (\d+) runs, (\d+) false alarms, (\d+) named (\S+), (\d+) named a tail"
+
 
 def measure(goals: Goals) -> None:
-    test = ["cargo", "test", "--locked", "--bin", "lobster", "two_thousand", "--", "--ignored", "--nocapture"]
-    printed = subprocess.run(test, cwd=ROOT, capture_output=True, text=True).stdout
-    counts = re.search(r"of (\d+) runs: (\d+) false alarms, (\d+) with .* (\d+) named", printed)
-    if not counts:
+    test = ["cargo", "test", "--locked", "--bin", "lobster", "many_runs", "--", "--ignored", "--nocapture"]
+    optimised = {**os.environ, "CARGO_PROFILE_TEST_OPT_LEVEL": "1"}
+    printed = subprocess.run(test, cwd=ROOT, env=optimised, capture_output=True, text=True).stdout
+    settings = re.findall(LINE, printed)
+    if not settings:
         raise RuntimeError(printed)
-    runs, false_alarms, undecided, named = map(int, counts.groups())
-    goals.at_most(f"false alarms in {runs} runs", false_alarms, runs / 100)
-    goals.note("unchanged runs with an undecided route", undecided)
-    goals.note("runs that name a route +25% and no other", named)
+    for name, runs, false_alarms, named, ratio, tails in settings:
+        goals.at_most(f"{name}: false alarms in {runs} runs", int(false_alarms), int(runs) / 100)
+        goals.note(f"{name}: a route {ratio} named alone", int(named))
+        goals.note(f"{name}: a slower tail named alone", int(tails))

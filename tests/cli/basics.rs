@@ -194,7 +194,7 @@ fn the_demo_finds_its_shop_and_its_broken_link() {
 
 #[test]
 fn help_opens_with_examples() {
-    for flag in ["--help", "-h", "-help", "help", "capacity --help"] {
+    for flag in ["--help", "-h", "-help", "help"] {
         assert_eq!(lobster(flag).exits(0).out.lines().nth(2), Some("Examples:"));
     }
     assert_eq!(

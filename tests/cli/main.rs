@@ -18,3 +18,4 @@ mod routes;
 mod server;
 mod snapshots;
 mod support;
+mod versus;

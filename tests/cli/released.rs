@@ -201,11 +201,19 @@ fn a_format_1_report_is_a_shard_and_a_baseline() {
 
 #[test]
 fn a_report_of_0_2_opens_whole_and_is_a_plan_and_a_baseline() {
-    let saved = include_str!("../fixtures/release-0.2.json");
+    check_released_report(include_str!("../fixtures/release-0.2.json"), 0);
+}
+
+#[test]
+fn a_versus_report_of_0_3_opens_whole_and_is_a_plan_and_a_baseline() {
+    check_released_report(include_str!("../fixtures/release-0.3.json"), 1);
+}
+
+fn check_released_report(saved: &str, code: i32) {
     let old: Value = serde_json::from_str(saved).unwrap();
     let again = lobster("report old.json")
         .file("old.json", saved)
-        .exits(0)
+        .exits(code)
         .report;
     let mut waiting = vec![(String::new(), &old)];
     while let Some((place, value)) = waiting.pop() {

@@ -1,10 +1,8 @@
-use std::collections::HashMap;
 use std::net::TcpStream;
-use std::sync::{Arc, Mutex};
 
 use crate::support::*;
 
-fn shop(build: &str) -> String {
+pub fn shop(build: &str) -> String {
     format!("'{}' demo --serve {build}", env!("CARGO_BIN_EXE_lobster"))
 }
 
@@ -49,93 +47,6 @@ fn waiting_for_an_app_ends_at_its_limit() {
     lobster(format!("127.0.0.1:{} --wait 300ms", closed.port))
         .exits(3)
         .says("--wait");
-}
-
-fn build(cart: fn() -> Reply) -> Site {
-    Site::new(move |hit| match &*hit.path {
-        "/" => links(["/cart"]).after(4),
-        _ => cart(),
-    })
-}
-
-#[test]
-fn versus_names_the_route_that_got_slower_or_fails() {
-    let old = build(|| ok().after(4));
-    for (cart, verdict) in [
-        ((|| ok().after(40)) as fn() -> Reply, "slower"),
-        (|| status(500), "failing"),
-    ] {
-        let run = lobster(format!(
-            "versus {} {} --duration 20s --tolerance 100",
-            old.url,
-            build(cart).url
-        ))
-        .exits(1);
-        assert_eq!(
-            run.rows("/comparison/routes", &["route", "verdict"])
-                .iter()
-                .filter(|row| row.ends_with(verdict))
-                .collect::<Vec<_>>(),
-            [&format!("/cart {verdict}")]
-        );
-    }
-}
-
-#[test]
-fn versus_finds_the_one_url_of_many_that_the_new_build_breaks() {
-    let build = |last_status: u16| {
-        Site::new(move |hit| match &*hit.path {
-            "/" => links((0..400).map(|n| format!("/items/{n}"))).after(4),
-            "/items/399" if last_status != 200 => status(last_status),
-            _ => ok().after(4),
-        })
-    };
-    let old = build(200);
-    for broken in [build(500), build(404)] {
-        let run = lobster(format!(
-            "versus {} {} --duration 20s --tolerance 100",
-            old.url, broken.url
-        ))
-        .exits(1);
-        assert!(
-            run.out.contains("/items/{id} is failing") && run.out.contains("/items/399"),
-            "{}",
-            run.out
-        );
-    }
-}
-
-#[test]
-fn what_only_the_first_of_two_builds_answers_is_no_difference() {
-    // Each route's answer has a field for every other request, whichever build gets it.
-    let turns = Arc::new(Mutex::new(HashMap::<String, bool>::new()));
-    let [old, new] = [turns.clone(), turns].map(|turns| {
-        Site::new(move |hit| {
-            let mut turns = turns.lock().unwrap();
-            let is_first = turns.entry(hit.path.clone()).or_default();
-            *is_first = !*is_first;
-            json(if *is_first {
-                r#"{"id": 1, "fresh": true}"#
-            } else {
-                r#"{"id": 1}"#
-            })
-        })
-    });
-    let folder = Folder::new();
-    let list = folder.0.join("urls.txt");
-    std::fs::write(
-        &list,
-        (0..400)
-            .map(|n| format!("/r{}/{n}\n", n % 100))
-            .collect::<String>(),
-    )
-    .unwrap();
-    let run = lobster(format!(
-        "versus {} {} --duration 30s --tolerance 900 --concurrency 1",
-        old.url, new.url
-    ));
-    let run = run.flag("--from", list.to_str().unwrap()).exits(0);
-    assert!(!run.out.contains("fresh"), "{}", run.out);
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use crate::support::*;
 
-const SAVED_RUNS: [(&str, &str, i32); 4] = [
+const SAVED_RUNS: [(&str, &str, i32); 5] = [
+    ("versus", include_str!("../fixtures/versus.json"), 1),
     ("format_1", include_str!("../fixtures/format-1.json"), 1),
     ("regressed", include_str!("../fixtures/regressed.json"), 1),
     ("capacity", include_str!("../fixtures/capacity.json"), 0),
@@ -52,16 +53,16 @@ fn saved_runs_are_rendered_the_same_in_every_format() {
 }
 
 #[test]
-fn every_command_has_the_same_help() {
-    let help = lobster("--help").exits(0).out;
+fn each_command_has_a_short_help_of_its_own() {
+    insta::assert_snapshot!("help", lobster("--help").exits(0).out);
+    let mut pages = String::new();
     for command in [
         "run", "demo", "capacity", "versus", "compare", "merge", "report",
     ] {
-        assert_eq!(
-            lobster(format!("{command} --help")).exits(0).out,
-            help,
-            "{command}"
-        );
+        let page = lobster(format!("{command} --help")).exits(0).out;
+        assert_eq!(lobster(format!("help {command}")).exits(0).out, page);
+        assert!(page.lines().count() < 35, "{page}");
+        pages += &format!("{page}\n");
     }
-    insta::assert_snapshot!("help", help);
+    insta::assert_snapshot!("help_of_commands", pages);
 }

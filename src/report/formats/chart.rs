@@ -1,7 +1,7 @@
 //! A chart is inline SVG. The drawing stretches to any width, and its labels are HTML, so that
 //! they keep their size on a phone.
 
-use super::escape;
+use super::markup::escape;
 
 const WIDTH: f64 = 1000.0;
 const HEIGHT: f64 = 100.0;

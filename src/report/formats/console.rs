@@ -16,29 +16,12 @@ const NARROWEST: usize = 14;
 /// Where the output is not a terminal.
 const WIDEST: usize = 200;
 
-/// Writes the summary that ends a run.
-pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style: Style) -> String {
+/// Returns the blocks of a load's summary that come before the ending.
+pub fn blocks(report: &Report, verbosity: Verbosity, style: Style) -> Vec<String> {
     let mut targets = sections::targets(report);
     let mut blocks = Vec::new();
-    if sections::is_versus(report) {
-        targets.rows.clear();
-    }
     if verbosity == Verbosity::Quiet {
         targets.rows.retain(|row| row[0].tone == Tone::Bad);
-    } else if sections::is_versus(report) {
-        blocks.push(changes(report, style));
-        let tested = [("Compared", sections::outline(report))];
-        let facts = sections::unchanged(report)
-            .into_iter()
-            .chain(tested)
-            .chain(sections::facts(report));
-        blocks.push(lines(
-            facts.chain(sections::query_findings(report)).collect(),
-            style,
-        ));
-        if verbosity == Verbosity::Verbose {
-            blocks.push(draw(sections::versus(report), style));
-        }
     } else {
         let title = format!(
             "{}  {}\n",
@@ -67,6 +50,11 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
         ));
     }
     blocks.push(draw(targets, style));
+    blocks
+}
+
+/// Returns the end of every summary: the files written, the caveats and the verdict.
+pub fn ending(report: &Report, written: &[PathBuf], verbosity: Verbosity, style: Style) -> String {
     let mut ending = String::new();
     if !written.is_empty() && verbosity != Verbosity::Quiet {
         ending = lines(
@@ -92,9 +80,7 @@ pub fn summary(report: &Report, written: &[PathBuf], verbosity: Verbosity, style
         true => ending += &format!("{}\n", sections::conclusion(report)),
         false => ending += &format!("{}\n", style.paint(&sections::headline(report), tone)),
     }
-    blocks.push(ending);
-    blocks.retain(|block| !block.is_empty());
-    blocks.join("\n")
+    ending
 }
 
 /// Returns the caveats, a line each.
@@ -127,27 +113,8 @@ pub fn urls(report: &Report) -> String {
         .collect()
 }
 
-fn changes(report: &Report, style: Style) -> String {
-    const MOST: usize = 4 * ROWS;
-    let changes = sections::changes(report);
-    let one = |change: &sections::Sentence| {
-        let evidence = change
-            .evidence
-            .lines()
-            .map(|line| format!("  {}\n", wrap(line, 2, style)));
-        format!(
-            "{} {}:\n{}",
-            style.paint(&change.route, Tone::Strong),
-            style.paint(change.verdict, change.tone),
-            evidence.collect::<String>()
-        )
-    };
-    let more = (changes.len() > MOST).then(|| format!("and {} more\n", changes.len() - MOST));
-    changes.iter().take(MOST).map(one).chain(more).collect()
-}
-
 /// Breaks a text that starts in column `indent` at its spaces, if the output is a terminal.
-fn wrap(text: &str, indent: usize, style: Style) -> String {
+pub fn wrap(text: &str, indent: usize, style: Style) -> String {
     let mut wrapped = String::new();
     let mut column = indent;
     for word in printable(text).split(' ') {
@@ -165,7 +132,8 @@ fn wrap(text: &str, indent: usize, style: Style) -> String {
     wrapped
 }
 
-fn lines(facts: Vec<(&str, String)>, style: Style) -> String {
+/// Writes labelled lines.
+pub fn lines(facts: Vec<(&str, String)>, style: Style) -> String {
     let line = |(label, text): &(&str, String)| {
         format!(
             "{} {}\n",
@@ -176,7 +144,8 @@ fn lines(facts: Vec<(&str, String)>, style: Style) -> String {
     facts.iter().map(line).collect()
 }
 
-fn draw(mut table: Table, style: Style) -> String {
+/// Draws a table, or nothing if it has no rows.
+pub fn draw(mut table: Table, style: Style) -> String {
     if table.rows.is_empty() {
         return String::new();
     }

@@ -1,6 +1,7 @@
 //! The HTML report is one file that loads nothing.
 
-use super::{escape, intervals, plots};
+use super::markup::escape;
+use super::plots;
 use crate::report::sections;
 use crate::report::table::{Cell, Column, Table, Tone};
 use crate::saved::Report;
@@ -14,8 +15,38 @@ const SCRIPT: &str = include_str!("../../../templates/report.js");
 const ROWS_SHOWN: usize = 25;
 const MISSES_SHOWN: usize = 3;
 
-/// Writes the report as one HTML page that needs no other file.
-pub fn render(report: &Report) -> String {
+/// The parts of the page that depend on the kind of report.
+#[derive(Default)]
+pub struct Parts {
+    pub outline: String,
+    /// A line for each of the first targets that were missed.
+    pub missed: Vec<String>,
+    pub advice: Vec<String>,
+    pub tiles: String,
+    pub body: String,
+}
+
+/// Returns the parts of a load's page.
+pub fn parts_of_load(report: &Report) -> Parts {
+    let missed = report
+        .verdict
+        .checks
+        .iter()
+        .filter(|check| !check.passed)
+        .take(MISSES_SHOWN);
+    Parts {
+        outline: sections::outline(report),
+        missed: missed
+            .map(|check| format!("{}: {}", check.subject, check.description))
+            .collect(),
+        advice: sections::advice(report),
+        tiles: tiles(report),
+        body: body(report),
+    }
+}
+
+/// Fills the template.
+pub fn page(report: &Report, parts: Parts) -> String {
     let outcome = if report.verdict.checks.is_empty() {
         "DRY RUN"
     } else {
@@ -31,7 +62,7 @@ pub fn render(report: &Report) -> String {
             escape(&sentence(&sections::conclusion(report))),
         ),
         ("site", escape(&report.plan.base_url)),
-        ("outline", escape(&sections::outline(report))),
+        ("outline", escape(&parts.outline)),
         (
             "started",
             report
@@ -41,9 +72,9 @@ pub fn render(report: &Report) -> String {
                 .to_string(),
         ),
         ("version", escape(&report.tool_version)),
-        ("next", next_steps(report)),
-        ("tiles", tiles(report)),
-        ("sections", body(report)),
+        ("next", next_steps(report, &parts)),
+        ("tiles", parts.tiles),
+        ("sections", parts.body),
     ];
     // In one pass, so that nothing in a value is ever taken for a placeholder.
     let mut parts = TEMPLATE.split("{{");
@@ -61,9 +92,6 @@ pub fn render(report: &Report) -> String {
 }
 
 fn body(report: &Report) -> String {
-    if sections::is_versus(report) {
-        return versus(report);
-    }
     let queries = sections::query_findings(report);
     let findings = labelled(&sections::findings(report)[queries.len()..]);
     let (capacity, comparison) = if report.verdict.capacity.is_some() {
@@ -130,7 +158,8 @@ fn body(report: &Report) -> String {
     .concat()
 }
 
-fn labelled(lines: &[(&str, String)]) -> String {
+/// Writes labelled lines.
+pub fn labelled(lines: &[(&str, String)]) -> String {
     let items: String = lines
         .iter()
         .map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>", escape(text)))
@@ -142,70 +171,21 @@ fn labelled(lines: &[(&str, String)]) -> String {
     }
 }
 
-fn versus(report: &Report) -> String {
-    let change = |change: &sections::Sentence| {
-        let evidence: Vec<String> = change.evidence.lines().map(escape).collect();
-        format!(
-            r#"<li><code>{}</code> <b class="{}">{}</b><p>{}</p></li>"#,
-            escape(&change.route),
-            class(change.tone).trim(),
-            change.verdict,
-            evidence.join("<br>")
-        )
-    };
-    let changes: String = sections::changes(report).iter().map(change).collect();
-    let changes = if changes.is_empty() {
-        changes
-    } else {
-        format!(r#"<ol class="changes">{changes}</ol>"#)
-    };
-    let folded = |title: &str, content: String| {
-        if content.is_empty() {
-            content
-        } else {
-            format!("<details><summary>{title}</summary>{content}</details>\n")
-        }
-    };
-    let queries = labelled(&sections::query_findings(report)) + &table(sections::database(report));
-    [
-        section("What changed", &changes),
-        section("Summary", &labelled(&sections::unchanged(report))),
-        folded(
-            "Every route",
-            intervals::render(report) + &table(sections::versus(report)),
-        ),
-        folded(
-            "Queries of the new build",
-            queries + &table(sections::statements(report)),
-        ),
-        folded("Errors on the new build", table(sections::errors(report))),
-        folded("Warnings", list(report.all_warnings())),
-    ]
-    .concat()
-}
-
 /// What was missed, what a pass does not cover and what to do stand right under the verdict.
-fn next_steps(report: &Report) -> String {
-    let missed = report
-        .verdict
-        .checks
+fn next_steps(report: &Report, parts: &Parts) -> String {
+    let missed = parts
+        .missed
         .iter()
-        .filter(|check| !check.passed && !sections::is_versus(report));
-    let missed = missed.take(MISSES_SHOWN).map(|check| {
-        (
-            "bad",
-            "Missed",
-            format!("{}: {}", check.subject, check.description),
-        )
-    });
+        .map(|text| ("bad", "Missed", text.clone()));
     let caveats = report
         .verdict
         .caveats
         .iter()
         .map(|caveat| ("warn", "Caveat", sentence(caveat)));
-    let advice = sections::advice(report)
-        .into_iter()
-        .map(|advice| ("hint", "Advice", advice));
+    let advice = parts
+        .advice
+        .iter()
+        .map(|text| ("hint", "Advice", text.clone()));
     let items = missed
         .chain(caveats)
         .chain(advice)
@@ -226,7 +206,7 @@ fn next_steps(report: &Report) -> String {
 fn tiles(report: &Report) -> String {
     let measured = &report.measured;
     let total = report.measured.total();
-    if total.requests == 0 || sections::is_versus(report) {
+    if total.requests == 0 {
         return String::new();
     }
     let shown = |value: Option<f64>, write: fn(f64) -> String| value.map_or("-".into(), write);
@@ -287,7 +267,8 @@ fn command(report: &Report) -> String {
         .join(" \\\n  ")
 }
 
-fn section(title: &str, content: &str) -> String {
+/// Writes a titled section, or nothing if it has no content.
+pub fn section(title: &str, content: &str) -> String {
     let id = title.to_lowercase().replace(' ', "-");
     if content.is_empty() {
         String::new()
@@ -296,7 +277,8 @@ fn section(title: &str, content: &str) -> String {
     }
 }
 
-fn list<'a>(items: impl Iterator<Item = &'a String>) -> String {
+/// Writes a list, or nothing if it has no items.
+pub fn list<'a>(items: impl Iterator<Item = &'a String>) -> String {
     let items: String = items
         .map(|item| format!("<li>{}</li>", escape(item)))
         .collect();
@@ -315,7 +297,8 @@ fn sentence(text: &str) -> String {
         .collect()
 }
 
-fn table(table: Table) -> String {
+/// Writes a table, or nothing if it has no rows.
+pub fn table(table: Table) -> String {
     if table.rows.is_empty() {
         return String::new();
     }
@@ -365,7 +348,8 @@ fn cell(cell: &Cell, column: Column) -> String {
     )
 }
 
-fn class(tone: Tone) -> &'static str {
+/// Returns the CSS class of a tone, after a space.
+pub fn class(tone: Tone) -> &'static str {
     match tone {
         Tone::Good => " good",
         Tone::Bad => " bad",

@@ -1,9 +1,9 @@
 //! The JUnit report has a test case for each target.
 
-use super::escape;
+use super::markup::escape;
 use crate::judge::{Check, Subject};
 use crate::report::sections;
-use crate::saved::Report;
+use crate::saved::{Kind, Report};
 
 /// Writes the report as JUnit XML, with a test case for each check.
 pub fn render(report: &Report) -> String {
@@ -23,9 +23,12 @@ pub fn render(report: &Report) -> String {
         .chain(caveats.iter().enumerate().map(caveat_case))
         .collect();
     let skipped = caveats.len();
-    let facts = sections::facts(report)
+    let facts = match report.kind() {
+        Kind::Load => [sections::facts(report), sections::findings(report)].concat(),
+        Kind::Versus(comparison) => sections::versus::summary(comparison),
+    };
+    let facts = facts
         .into_iter()
-        .chain(sections::findings(report))
         .map(|(label, text)| format!("{label}: {text}"));
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
@@ -60,15 +63,16 @@ fn case(report: &Report, check: &Check) -> String {
     });
     let sentences = comparison
         .into_iter()
-        .flat_map(|_| sections::changes(report));
-    let sentences = sentences.map(|own| {
-        format!(
-            "{} {}: {}",
-            own.route,
-            own.verdict,
-            own.evidence.replace('\n', " ")
-        )
-    });
+        .flat_map(sections::versus::findings)
+        .flat_map(|own| {
+            let sentence = format!(
+                "{} {}: {}",
+                own.subject,
+                own.verdict,
+                own.evidence.replace('\n', " ")
+            );
+            std::iter::once(sentence).chain(own.output)
+        });
     let details = lines(
         std::iter::once(check.description.clone())
             .chain(sentences)

@@ -8,81 +8,63 @@ use crate::text::notation::{count, printable, shorten};
 const ROWS: usize = 10;
 const LONGEST_CELL: usize = 160;
 
-/// Writes the report as Markdown for a pull request or a job summary.
+/// Writes the report of a load.
 pub fn render(report: &Report) -> String {
+    let mut blocks = vec![
+        heading(report),
+        caveats(report),
+        format!(
+            "{}: {}\n",
+            escape(&report.plan.base_url),
+            escape(&sections::outline(report))
+        ),
+        labelled([sections::facts(report), sections::findings(report)].concat()),
+        table(sections::targets(report).top(100)),
+    ];
+    for highlight in sections::highlights(report, ROWS) {
+        blocks.push(table(highlight));
+    }
+    blocks.push(list("Advice", sections::advice(report).iter()));
+    blocks.push(list("Warnings", report.all_warnings()));
+    blocks.retain(|block| !block.is_empty());
+    blocks.join("\n")
+}
+
+/// Writes the verdict as a heading.
+pub fn heading(report: &Report) -> String {
     let mark = match sections::outcome(report) {
         Outcome::Pass => "✅",
         Outcome::Fail => "❌",
         Outcome::Undecided | Outcome::Interrupted => "⚠️",
     };
-
-    let mut blocks = vec![
-        format!(
-            "## {mark} Lobster {}\n",
-            escape(&sections::headline(report))
-        ),
-        report
-            .verdict
-            .caveats
-            .iter()
-            .map(|caveat| format!("> ⚠️ **Caveat:** {}\n", escape(caveat)))
-            .collect::<Vec<_>>()
-            .join(">\n"),
-    ];
-    let facts = |facts: Vec<(&str, String)>| {
-        facts
-            .iter()
-            .map(|(label, text)| format!("- **{label}:** {}\n", escape(text)))
-            .collect::<String>()
-    };
-    let site = format!(
-        "{}: {}\n",
-        escape(&report.plan.base_url),
-        escape(&sections::outline(report))
-    );
-    let figures = facts([sections::facts(report), sections::findings(report)].concat());
-    let warnings = list("Warnings", report.all_warnings());
-    if sections::is_versus(report) {
-        blocks.insert(1, changes(report));
-        let tables =
-            [sections::versus(report), sections::database(report)].map(|all| table(all.top(200)));
-        let rest = [
-            site,
-            figures,
-            facts(sections::query_findings(report)),
-            tables.join("\n"),
-            warnings,
-        ]
-        .join("\n");
-        blocks.extend([
-            facts(sections::unchanged(report)),
-            format!("<details><summary>Every route</summary>\n\n{rest}\n</details>\n"),
-        ]);
-    } else {
-        blocks.extend([site, figures, table(sections::targets(report).top(100))]);
-        blocks.extend(sections::highlights(report, ROWS).into_iter().map(table));
-        blocks.extend([list("Advice", sections::advice(report).iter()), warnings]);
-    }
-    blocks.retain(|block| !block.is_empty());
-    blocks.join("\n")
+    format!(
+        "## {mark} Lobster {}\n",
+        escape(&sections::headline(report))
+    )
 }
 
-fn changes(report: &Report) -> String {
-    let changes = sections::changes(report);
-    let one = |change: &sections::Sentence| {
-        let evidence: Vec<String> = change.evidence.lines().map(escape).collect();
-        format!(
-            "1. **{} {}:** {}\n",
-            escape(&change.route),
-            change.verdict,
-            evidence.join("<br>")
-        )
-    };
-    let more = (changes.len() > ROWS).then(|| format!("\nand {} more\n", changes.len() - ROWS));
-    changes.iter().take(ROWS).map(one).chain(more).collect()
+/// Writes the caveats as a quotation.
+pub fn caveats(report: &Report) -> String {
+    let line = |caveat: &String| format!("> ⚠️ **Caveat:** {}\n", escape(caveat));
+    report
+        .verdict
+        .caveats
+        .iter()
+        .map(line)
+        .collect::<Vec<_>>()
+        .join(">\n")
 }
 
-fn list<'a>(title: &str, items: impl Iterator<Item = &'a String>) -> String {
+/// Writes labelled lines as a list.
+pub fn labelled(lines: Vec<(&str, String)>) -> String {
+    lines
+        .iter()
+        .map(|(label, text)| format!("- **{label}:** {}\n", escape(text)))
+        .collect()
+}
+
+/// Writes a titled list, or nothing if it has no items.
+pub fn list<'a>(title: &str, items: impl Iterator<Item = &'a String>) -> String {
     let items: String = items
         .take(2 * ROWS)
         .map(|item| format!("- {}\n", escape(&shorten(item, 600))))
@@ -94,7 +76,8 @@ fn list<'a>(title: &str, items: impl Iterator<Item = &'a String>) -> String {
     }
 }
 
-fn table(table: Table) -> String {
+/// Writes a titled table, or nothing if it has no rows.
+pub fn table(table: Table) -> String {
     if table.rows.is_empty() {
         return String::new();
     }
@@ -144,7 +127,7 @@ fn table(table: Table) -> String {
 }
 
 /// A bare URL becomes a link as it is written, escapes and all, so one that needs any is set as code.
-fn escape(text: &str) -> String {
+pub fn escape(text: &str) -> String {
     let word = |word: &str| match escape_word(word) {
         escaped if escaped != word && (word.contains("://") || word.starts_with("www.")) => {
             format!(

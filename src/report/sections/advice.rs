@@ -8,9 +8,6 @@ const LARGE_PAGE: u64 = 100 * 1024;
 
 /// Returns what the user should look at next, the most pressing first.
 pub fn advice(report: &Report) -> Vec<String> {
-    if super::is_versus(report) {
-        return Vec::new();
-    }
     [
         climbing,
         tail_owner,

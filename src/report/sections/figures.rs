@@ -13,20 +13,7 @@ use crate::text::notation::{self, count, counted, figure, percent, shorten};
 pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
     let measured = &report.measured;
     let total = report.measured.total();
-    let mut facts = Vec::new();
-    if let Some(coverage) = &report.plan.coverage {
-        facts.push((
-            "Coverage",
-            format!(
-                "{} of {} loaded",
-                coverage.tested,
-                counted(coverage.operations, "read operation")
-            ),
-        ));
-    }
-    if super::is_versus(report) {
-        return facts;
-    }
+    let mut facts = Vec::from_iter(coverage(report));
     if let Some((success, rate)) = total.success_rate().zip(measured.rate()) {
         let missed = if measured.missed > 0 {
             format!(", {} missed", count(measured.missed))
@@ -84,6 +71,16 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
         ));
     }
     facts
+}
+
+/// Says how much of an API's description the plan covers, as a labelled line.
+pub fn coverage(report: &Report) -> Option<(&'static str, String)> {
+    let coverage = report.plan.coverage.as_ref()?;
+    let operations = counted(coverage.operations, "read operation");
+    Some((
+        "Coverage",
+        format!("{} of {operations} loaded", coverage.tested),
+    ))
 }
 
 /// Lists the latency percentiles of the whole run.

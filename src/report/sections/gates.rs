@@ -2,29 +2,17 @@
 
 use super::list;
 use crate::judge::capacity::{Limit, Step};
-use crate::judge::route_verdict::{Outcome, RouteVerdict};
 use crate::judge::{Change, Finding};
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
 use crate::settings::Metric;
-use crate::text::notation::{self, figure, percent};
+use crate::text::notation::{figure, percent};
 
 /// Says what a comparison or a search for capacity found, beyond its table.
 pub fn findings(report: &Report) -> Vec<(&'static str, String)> {
-    let is_versus = report
-        .verdict
-        .comparison
-        .as_ref()
-        .is_some_and(|comparison| comparison.pairing.is_some());
-    let mut findings = if is_versus {
-        Vec::new()
-    } else {
-        super::queries::query_findings(report)
-    };
-    if let Some(comparison) = &report.verdict.comparison
-        && comparison.pairing.is_none()
-    {
+    let mut findings = super::queries::query_findings(report);
+    if let Some(comparison) = &report.verdict.comparison {
         for (label, routes) in [
             ("New routes", &comparison.new_routes),
             ("Vanished", &comparison.vanished_routes),
@@ -165,60 +153,6 @@ pub fn steps(report: &Report) -> Table {
             .capacity
             .iter()
             .flat_map(|capacity| &capacity.steps)
-            .map(row),
-    )
-}
-
-/// Lists what `versus` found of each route, the worst first.
-pub fn versus(report: &Report) -> Table {
-    let row = |row: &RouteVerdict| {
-        let (word, tone) = match row.verdict {
-            Outcome::Failing => ("FAILING", Tone::Bad),
-            Outcome::Slower => ("SLOWER", Tone::Bad),
-            Outcome::Undecided => ("undecided", Tone::Warn),
-            Outcome::Gone => ("gone", Tone::Warn),
-            Outcome::Faster => ("faster", Tone::Good),
-            Outcome::Unchanged => ("unchanged", Tone::Faint),
-            Outcome::New => ("new", Tone::Plain),
-        };
-        let measure = row.metric.map_or("", |metric| match metric {
-            Metric::ServerCpu => "CPU",
-            Metric::Concurrent => "bursts",
-            Metric::RepeatedQuery => "queries",
-            _ => "latency",
-        });
-        let bounds = row
-            .low_percent
-            .zip(row.high_percent)
-            .map(|(low, high)| format!("{} to {}", notation::change(low), notation::change(high)));
-
-        vec![
-            Cell::text(&row.route),
-            Cell::text(measure),
-            Cell::millis(row.old_ms),
-            Cell::millis(row.new_ms),
-            Cell::figure(row.change_percent, notation::change),
-            Cell::text(bounds.unwrap_or_default()).toned(Tone::Faint),
-            Cell::text(word).toned(tone),
-        ]
-    };
-    let columns = [
-        Name("Route"),
-        Text("By"),
-        Figure("Old"),
-        Figure("New"),
-        Figure("Change"),
-        Figure("Interval"),
-        Text("Verdict"),
-    ];
-    Table::new(
-        "Old against new",
-        &columns,
-        report
-            .verdict
-            .comparison
-            .iter()
-            .flat_map(|comparison| &comparison.routes)
             .map(row),
     )
 }

@@ -1,15 +1,14 @@
 //! A section is something that the reports for people say, as lines or as a table. Each format picks from these.
 
 mod advice;
-mod changes;
 mod failures;
 mod figures;
 mod gates;
 mod queries;
 mod verdict;
+pub mod versus;
 
 pub use self::advice::advice;
-pub use self::changes::*;
 pub use self::failures::*;
 pub use self::figures::*;
 pub use self::gates::*;
@@ -22,15 +21,6 @@ use crate::text::notation::counted;
 
 /// A route with fewer requests than this may rank among the slowest by chance.
 const FEW_REQUESTS: f64 = 5.0;
-
-/// Reports whether the report is of `versus`, whose own table stands in for the figures of a load.
-pub fn is_versus(report: &Report) -> bool {
-    report
-        .verdict
-        .comparison
-        .as_ref()
-        .is_some_and(|comparison| comparison.pairing.is_some())
-}
 
 fn list(items: impl ExactSizeIterator<Item = String>) -> String {
     const MOST: usize = 12;

@@ -3,7 +3,7 @@
 use crate::judge::{Check, Subject, in_unit, most_queries};
 use crate::report::table::Column::{Name, Text};
 use crate::report::table::{Cell, Table, Tone};
-use crate::saved::Report;
+use crate::saved::{Kind, Report};
 use crate::settings::Metric;
 use crate::text::notation::{self, counted, figure};
 
@@ -53,20 +53,21 @@ pub fn headline(report: &Report) -> String {
 
 /// Returns the verdict in one sentence.
 pub fn conclusion(report: &Report) -> String {
+    if report.measured.interrupted {
+        return "the figures cover only the part that ran".into();
+    }
+    if let Kind::Versus(comparison) = report.kind() {
+        return super::versus::conclusion(report, comparison);
+    }
     let met = report.verdict.met();
     let all = report.verdict.checks.len();
     let targets = match &report.verdict.checks[..] {
-        _ if report.measured.interrupted => {
-            return "the figures cover only the part that ran".into();
-        }
         [] => {
             return format!(
                 "{} found, and none loaded (dry run)",
                 counted(report.plan.requests.len(), "URL")
             );
         }
-        [.., last] if report.verdict.is_inconclusive() => return last.description.clone(),
-        _ if super::is_versus(report) && met == 0 => return regressed_routes(report),
         [only] if only.subject.target().is_none() => return only.description.clone(),
         [_] if met == 1 => "the target was met".into(),
         _ if met == all => format!("all {all} targets met"),
@@ -100,17 +101,6 @@ pub fn conclusion(report: &Report) -> String {
     }
 }
 
-/// The sentences above it have the figures, so the verdict of `versus` only names the routes.
-fn regressed_routes(report: &Report) -> String {
-    let regressions = report
-        .verdict
-        .comparison
-        .iter()
-        .flat_map(|comparison| &comparison.regressions);
-    let routes: Vec<&str> = regressions.map(|change| change.subject()).collect();
-    format!("{} regressed", notation::some_of(&routes))
-}
-
 /// Describes the run, as in `42 URLs in 9 routes, 10s at 40/s, 40 workers`.
 pub fn outline(report: &Report) -> String {
     let plan = format!(
@@ -120,22 +110,6 @@ pub fn outline(report: &Report) -> String {
     );
     if report.measured.window.is_zero() {
         return plan;
-    }
-    if let Some(comparison) = &report.verdict.comparison
-        && let Some(pairing) = &comparison.pairing
-    {
-        let pairs = counted(pairing.pairs, "pair");
-        let starts = if pairing.starts > 1 {
-            format!(" over {} starts", pairing.starts)
-        } else {
-            String::new()
-        };
-        return format!(
-            "against {}: {plan}, {pairs}{starts} in {:.0}s, tolerance {}%",
-            pairing.old_url,
-            report.measured.window.as_secs_f64(),
-            comparison.tolerance_percent
-        );
     }
     let pace = match report.measured.planned_rate {
         Some(rate) if report.settings.is_staged => {

@@ -1,6 +1,7 @@
-"""Eight routes of Django templates. The variables ROUTE and PERCENT give one of them more work."""
+"""Eight routes of Django templates. The variables ROUTE, PERCENT and SHARE give one of them more work."""
 
 import os
+import random
 import time
 
 from django.conf import settings
@@ -32,7 +33,8 @@ handler = get_wsgi_application()
 def application(environ: dict[str, str], start_response: object) -> object:
     began = time.thread_time()
     response = handler(environ, start_response)
-    if environ["PATH_INFO"].rpartition("/")[0] == os.environ["ROUTE"]:
+    route = environ["PATH_INFO"].rpartition("/")[0]
+    if route == os.environ["ROUTE"] and random.random() < float(os.environ["SHARE"]):
         until = began + (time.thread_time() - began) * (1 + float(os.environ["PERCENT"]) / 100)
         while time.thread_time() < until:
             pass

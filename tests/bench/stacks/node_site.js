@@ -1,4 +1,4 @@
-// Eight routes that the compiler makes faster as they run. ROUTE and PERCENT give one of them more work.
+// Eight routes that the compiler makes faster as they run. ROUTE, PERCENT and SHARE give one of them more work.
 const names = ["books", "poems", "essays", "plays", "maps", "letters", "songs", "films"];
 
 function render(count) {
@@ -16,7 +16,7 @@ require("node:http").createServer((request, response) => {
   if (!names.includes(name)) {
     return response.writeHead(404).end();
   }
-  const more = `/${name}` === process.env.ROUTE ? process.env.PERCENT / 100 : 0;
+  const more = `/${name}` === process.env.ROUTE && Math.random() < process.env.SHARE ? process.env.PERCENT / 100 : 0;
   // The work comes in twenty equal parts, so that a change is a whole number of them.
   const parts = Array.from({ length: Math.round(20 * (1 + more)) }, () => render(Math.round((150 + 8 * page) * 1.3 ** names.indexOf(name))));
   response.end(`<title>${name}</title><ol>${parts[0]}</ol>`);

@@ -3,7 +3,7 @@ mod site;
 mod tls;
 
 pub use run::{Finished, Folder, Lobster, lobster};
-pub use site::{ClosedPort, Reply, Site, html, json, links, ok, raw, redirect, status};
+pub use site::{ClosedPort, Hit, Reply, Site, html, json, links, ok, raw, redirect, status};
 
 pub use tls::Identity;
 

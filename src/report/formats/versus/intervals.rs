@@ -1,8 +1,8 @@
 //! The HTML report of `versus` draws each route's change and its interval against the tolerance.
 
-use super::escape;
+use crate::judge::Comparison;
 use crate::judge::route_verdict::Outcome;
-use crate::saved::Report;
+use crate::report::formats::markup::escape;
 use crate::text::notation::change;
 
 const MOST_ROWS: usize = 40;
@@ -10,10 +10,7 @@ const MOST_ROWS: usize = 40;
 const WIDEST_PERCENT: f64 = 150.0;
 
 /// Draws the intervals, or nothing if no route has one.
-pub fn render(report: &Report) -> String {
-    let Some(comparison) = &report.verdict.comparison else {
-        return String::new();
-    };
+pub fn render(comparison: &Comparison) -> String {
     let bounded = comparison.routes.iter().filter_map(|row| {
         Some((
             row,

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::instance::place;
+use crate::commands::instance::place;
 use crate::os::interrupt;
 use crate::report::Terminal;
 use crate::secrets;

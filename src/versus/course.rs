@@ -1,0 +1,370 @@
+//! The steps of a comparison that send requests: count, screen and confirm.
+
+use std::time::Duration;
+
+use super::both::Both;
+use super::builds::{Builds, Progress, Purpose};
+use super::record::Record;
+use super::rule::{
+    self, Need, PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, Round, Sample, Standard, Suspicion, TimeLeft,
+    Verdict,
+};
+
+/// What follows the samples of one start.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Next {
+    Restart,
+    Done,
+}
+
+/// A comparison under way, which lasts from one start of the builds to the next.
+pub struct Course {
+    pub record: Record,
+    /// How many starts have been sampled.
+    pub starts: usize,
+    duration: Duration,
+    /// The least time for which each start is warmed up.
+    least_warm_up: Duration,
+    random: fastrand::Rng,
+}
+
+/// A round under way.
+struct Suspect {
+    route: usize,
+    suspicion: Suspicion,
+    round: Round,
+    sent: usize,
+}
+
+impl Course {
+    /// Makes a comparison that takes at most `duration`.
+    pub fn new(
+        record: Record,
+        duration: Duration,
+        least_warm_up: Duration,
+        random: fastrand::Rng,
+    ) -> Course {
+        Course {
+            record,
+            starts: 0,
+            duration,
+            least_warm_up,
+            random,
+        }
+    }
+
+    /// Samples one start of the builds, until a fresh start is needed or the comparison is over.
+    pub fn run_start(&mut self, builds: &mut impl Builds) -> Next {
+        self.starts += 1;
+        let is_first_start = self.starts == 1;
+        if is_first_start {
+            self.count(builds);
+        } else {
+            self.take_first_answers(builds);
+            if !self.least_warm_up.is_zero() {
+                self.warm_up(builds, &self.working_routes(), None);
+            }
+            self.confirm(builds);
+        }
+        let mut is_warm = is_first_start;
+        while !builds.time_left().is_zero() {
+            if self.suspects(builds).is_empty() {
+                self.screen(builds, &mut is_warm);
+            }
+            let has_suspects = !self.suspects(builds).is_empty();
+            let wants_start = has_suspects || !self.wanting_first_answers(builds).is_empty();
+            if wants_start && self.can_restart(builds) {
+                return Next::Restart;
+            }
+            if !has_suspects {
+                break;
+            }
+            self.confirm(builds);
+        }
+        self.standard(builds);
+        Next::Done
+    }
+
+    /// Ends the comparison with the samples that it has.
+    pub fn stop(&mut self) {
+        self.record.time_left = TimeLeft::None;
+    }
+
+    /// Compares the answers and the calls of each route's first URL, which also warms the builds up.
+    fn count(&mut self, builds: &mut impl Builds) {
+        builds.note_progress(Progress::Counting);
+        let routes: Vec<usize> = (0..self.record.routes.len()).collect();
+        let until = builds.time_left().saturating_sub(self.part_of_the_run());
+        let survey = self.sweep(builds, &routes, Purpose::Survey, until);
+        self.warm_up(builds, &self.working_routes(), Some(survey));
+    }
+
+    /// Sends sweeps that do not count, until neither build is faster than in the sweep before.
+    fn warm_up(
+        &mut self,
+        builds: &mut impl Builds,
+        routes: &[usize],
+        mut before_ms: Option<Both<f64>>,
+    ) {
+        let least_until = builds.time_left().saturating_sub(self.least_warm_up);
+        let until = least_until.min(builds.time_left().saturating_sub(self.part_of_the_run()));
+        while builds.time_left() > until && !routes.is_empty() {
+            builds.note_progress(Progress::Counting);
+            let total_ms = self.sweep(builds, routes, Purpose::WarmUp, until);
+            let is_warm = before_ms.is_some_and(|before_ms| rule::is_warm(before_ms, total_ms));
+            if is_warm && builds.time_left() <= least_until {
+                return;
+            }
+            before_ms = Some(total_ms);
+        }
+    }
+
+    /// Sends the first URL of each route, and returns the milliseconds that all took on each build.
+    fn sweep(
+        &mut self,
+        builds: &mut impl Builds,
+        routes: &[usize],
+        purpose: Purpose,
+        until: Duration,
+    ) -> Both<f64> {
+        let mut total_ms = Both::default();
+        let standard = self.standard(builds);
+        for &route in routes {
+            let evidence = &self.record.routes[route];
+            let Some(&url) = evidence.urls.first() else {
+                continue;
+            };
+            if builds.time_left() <= until || evidence.failures.convict(&standard) {
+                continue;
+            }
+            for pair in self.record.take(builds, url, purpose) {
+                total_ms.old += pair.latency_ms.old;
+                total_ms.new += pair.latency_ms.new;
+            }
+        }
+        total_ms
+    }
+
+    /// Gives each route the samples that it needs, until none needs more or the suspects can wait no longer.
+    fn screen(&mut self, builds: &mut impl Builds, is_warm: &mut bool) {
+        for sweep in 0.. {
+            let standard = self.standard(builds);
+            let needs: Vec<Need> = self
+                .record
+                .routes
+                .iter()
+                .map(|route| rule::need(route, &standard))
+                .collect();
+            let suspects = routes_with(&needs, |need| matches!(need, Need::Round(..)));
+            let mut open = routes_with(&needs, |need| matches!(need, Need::Sample(..)));
+            let must_yield = standard.time_left == TimeLeft::Short && !suspects.is_empty();
+            if open.is_empty() || must_yield || standard.time_left == TimeLeft::None {
+                return;
+            }
+            if !std::mem::replace(is_warm, true) {
+                self.warm_up(builds, &open, None);
+            }
+            open.retain(|&route| needs[route].is_due(sweep));
+            if !open.is_empty() {
+                let open = needs
+                    .iter()
+                    .filter(|need| matches!(need, Need::Sample(..)))
+                    .count();
+                builds.note_progress(Progress::Screening {
+                    open,
+                    suspects: &suspects,
+                });
+            }
+            self.random.shuffle(&mut open);
+            for route in open {
+                if let Need::Sample(sample, _) = needs[route]
+                    && !builds.time_left().is_zero()
+                {
+                    self.take_sample(builds, route, sample);
+                }
+            }
+        }
+    }
+
+    fn take_sample(&mut self, builds: &mut impl Builds, route: usize, sample: Sample) {
+        match sample {
+            Sample::Turn => {
+                self.record.take_turn(builds, route, Purpose::Screen);
+            }
+            Sample::Repeat(url) => {
+                self.record.take(builds, url, Purpose::Repeat);
+            }
+            Sample::Burst => {
+                let Some(url) = self.record.routes[route].burst_url() else {
+                    return;
+                };
+                let bursts = self.record.take(builds, url, Purpose::Burst);
+                self.record.routes[route].bursts.extend(bursts);
+            }
+        }
+    }
+
+    fn take_first_answers(&mut self, builds: &mut impl Builds) {
+        let until = builds.time_left().saturating_sub(self.part_of_the_run());
+        for route in self.wanting_first_answers(builds) {
+            let Some(url) = self.record.routes[route]
+                .screen
+                .first()
+                .map(|pair| pair.url)
+            else {
+                continue;
+            };
+            if builds.time_left() <= until {
+                break;
+            }
+            let pairs = self.record.take(builds, url, Purpose::FirstAnswer);
+            let own = pairs.into_iter().find(|pair| pair.url == url);
+            self.record.routes[route].first_answers.push(own);
+        }
+    }
+
+    /// Gives each suspect one round, with a pair of a cleared route after each sweep of the suspects.
+    fn confirm(&mut self, builds: &mut impl Builds) {
+        let mut suspects = self.suspects(builds);
+        let routes: Vec<usize> = suspects.iter().map(|suspect| suspect.route).collect();
+        let mut controls = self.controls(builds).into_iter().cycle();
+        let standard = self.standard(builds);
+        let until = builds
+            .time_left()
+            .saturating_sub(2 * self.part_of_the_run());
+        while !suspects.is_empty() {
+            builds.note_progress(Progress::Confirming { suspects: &routes });
+            self.random.shuffle(&mut suspects);
+            for suspect in &mut suspects {
+                if !builds.time_left().is_zero() {
+                    self.add_pair(builds, suspect);
+                }
+            }
+            if let Some(control) = controls.next().filter(|_| !builds.time_left().is_zero()) {
+                let pairs = self.record.take_turn(builds, control, Purpose::Round);
+                for suspect in &mut suspects {
+                    suspect.round.controls.extend(&pairs);
+                }
+            }
+            let left = builds.time_left();
+            let is_over = |suspect: &mut Suspect| {
+                let is_cut_short = left.is_zero() || left <= until && suspect.sent >= ROUND_PAIRS;
+                let is_failing = self.record.routes[suspect.route]
+                    .failures
+                    .convict(&standard);
+                suspect.round.is_complete() || is_cut_short || is_failing
+            };
+            let over: Vec<Suspect> = suspects.extract_if(.., is_over).collect();
+            for Suspect {
+                route,
+                suspicion,
+                round,
+                ..
+            } in over
+            {
+                self.record.routes[route].add_round(suspicion, round);
+            }
+        }
+    }
+
+    fn add_pair(&mut self, builds: &mut impl Builds, suspect: &mut Suspect) {
+        let route = suspect.route;
+        let pairs = match (suspect.suspicion, self.record.routes[route].burst_url()) {
+            (Suspicion::Url(url), _) => self.record.take(builds, url, Purpose::Round),
+            (Suspicion::Burst, Some(url)) => self.record.take(builds, url, Purpose::Burst),
+            _ => self.record.take_turn(builds, route, Purpose::Round),
+        };
+        let own = pairs
+            .into_iter()
+            .filter(|pair| self.record.route_of(pair.url) == route);
+        suspect.round.pairs.extend(own);
+        suspect.sent += 1;
+    }
+
+    /// Begins a round for each route that needs one.
+    fn suspects(&mut self, builds: &impl Builds) -> Vec<Suspect> {
+        let standard = self.standard(builds);
+        let mut suspects = Vec::new();
+        for (route, evidence) in self.record.routes.iter().enumerate() {
+            if let Need::Round(suspicion, wanted) = rule::need(evidence, &standard) {
+                let round = Round {
+                    start: self.starts - 1,
+                    wanted,
+                    ..Round::default()
+                };
+                suspects.push(Suspect {
+                    route,
+                    suspicion,
+                    round,
+                    sent: 0,
+                });
+            }
+        }
+        suspects
+    }
+
+    /// Returns the cleared routes whose pairs were steadiest.
+    fn controls(&mut self, builds: &impl Builds) -> Vec<usize> {
+        let standard = self.standard(builds);
+        let mut cleared = Vec::new();
+        for (route, evidence) in self.record.routes.iter().enumerate() {
+            if let Verdict::Unchanged(finding) | Verdict::Faster(finding) =
+                rule::verdict(evidence, &standard)
+            {
+                cleared.push((finding.estimate.std_err, route));
+            }
+        }
+        cleared.sort_by(|a, b| a.0.total_cmp(&b.0));
+        cleared
+            .into_iter()
+            .take(REPEATS)
+            .map(|(_, route)| route)
+            .collect()
+    }
+
+    fn working_routes(&self) -> Vec<usize> {
+        let has_worked = |route: &usize| self.record.routes[*route].failures.on_neither > 0;
+        (0..self.record.routes.len()).filter(has_worked).collect()
+    }
+
+    fn wanting_first_answers(&mut self, builds: &impl Builds) -> Vec<usize> {
+        let standard = self.standard(builds);
+        let wants =
+            |route: &usize| rule::wants_first_answer(&self.record.routes[*route], &standard);
+        (0..self.record.routes.len()).filter(wants).collect()
+    }
+
+    /// Reports whether a start is quick enough to be worth its time, and leaves as much for its samples.
+    fn can_restart(&self, builds: &impl Builds) -> bool {
+        let Some(time) = builds.restart_time().map(|time| time + self.least_warm_up) else {
+            return false;
+        };
+        time <= self.part_of_the_run() && builds.time_left() > time + self.part_of_the_run()
+    }
+
+    fn part_of_the_run(&self) -> Duration {
+        self.duration / PARTS_OF_A_RUN
+    }
+
+    /// Reads the clock, and returns the standard that holds now.
+    fn standard(&mut self, builds: &impl Builds) -> Standard {
+        if builds.is_behind_proxy() {
+            self.record.forget_cpu_times();
+        }
+        let left = builds.time_left();
+        self.record.time_left = if left.is_zero() {
+            TimeLeft::None
+        } else if left < self.duration / 2 {
+            TimeLeft::Short
+        } else {
+            TimeLeft::Ample
+        };
+        self.record.standard()
+    }
+}
+
+fn routes_with(needs: &[Need], is_chosen: impl Fn(&Need) -> bool) -> Vec<usize> {
+    (0..needs.len())
+        .filter(|&route| is_chosen(&needs[route]))
+        .collect()
+}

@@ -1,0 +1,122 @@
+//! All that has been seen of one route.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::constants::{ENOUGH_URLS, MOST_PAIRS, REPEATS};
+use super::differences::Differences;
+use super::estimate::Estimate;
+use super::failures::Failures;
+use super::finding::Times;
+use super::pair::Pair;
+use super::round::Round;
+use super::trial::{Suspicion, Trial};
+use crate::versus::both::Both;
+
+/// The evidence of one route. Its verdict and its next sample are functions of this value.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Evidence {
+    /// The requests that take turns, by their index in the plan.
+    pub urls: Vec<usize>,
+    /// The requests that the new build answers with 404, and no longer links.
+    pub gone_urls: Vec<usize>,
+    pub takes_bursts: bool,
+    /// How many turns its requests have had, whatever came of them.
+    pub turns: usize,
+    pub screen: Vec<Pair>,
+    /// Pairs that were sent out of turn to look at one URL again, and so are no fair sample.
+    pub repeats: Vec<Pair>,
+    pub bursts: Vec<Pair>,
+    /// The first pair of each start that no crawl has warmed, or `None` where it failed.
+    pub first_answers: Vec<Option<Pair>>,
+    pub trials: Vec<Trial>,
+    pub failures: Failures,
+    pub differences: Differences,
+    /// The milliseconds of each call that both builds make, by its name.
+    pub call_times: BTreeMap<String, Vec<Both<f64>>>,
+}
+
+impl Evidence {
+    /// Returns the request whose turn is next.
+    pub fn url_in_turn(&self) -> Option<usize> {
+        let urls = self.urls.len().min(ENOUGH_URLS);
+        Some(self.urls[self.turns.checked_rem(urls)?])
+    }
+
+    /// Returns the request that its bursts send, which is one that has worked.
+    pub fn burst_url(&self) -> Option<usize> {
+        self.screen.first().map(|pair| pair.url)
+    }
+
+    /// Reports whether a request has yet to have its turn.
+    pub fn has_unsent_urls(&self) -> bool {
+        self.turns < self.urls.len().min(ENOUGH_URLS)
+    }
+
+    /// Reports whether every request of the route is gone.
+    pub fn is_gone(&self) -> bool {
+        self.urls.is_empty() && !self.gone_urls.is_empty()
+    }
+
+    /// Reports whether the old build has only ever failed, so that more pairs would show nothing.
+    pub fn is_hopeless(&self) -> bool {
+        let has_been_tried = self.turns >= REPEATS && !self.has_unsent_urls();
+        has_been_tried && self.screen.is_empty() && !self.failures.lean_to_new()
+    }
+
+    /// Reports whether the screen may take no more pairs.
+    pub fn is_screen_full(&self) -> bool {
+        self.turns >= MOST_PAIRS
+    }
+
+    /// Returns what the screen shows of the route's single requests.
+    pub fn screen_times(&self, tolerance: f64) -> Option<Times> {
+        Times::of(
+            |measure| Estimate::of(self.screen.iter().filter_map(measure)),
+            tolerance,
+        )
+    }
+
+    /// Returns the trial of `suspicion`, if it has had one.
+    pub fn trial(&self, suspicion: Suspicion) -> Option<&Trial> {
+        self.trials
+            .iter()
+            .find(|trial| trial.suspicion == suspicion)
+    }
+
+    /// Adds a round to the trial of `suspicion`, which it may open.
+    pub fn add_round(&mut self, suspicion: Suspicion, round: Round) {
+        match self
+            .trials
+            .iter_mut()
+            .find(|trial| trial.suspicion == suspicion)
+        {
+            Some(trial) => trial.rounds.push(round),
+            None => self.trials.push(Trial {
+                suspicion,
+                rounds: vec![round],
+            }),
+        }
+    }
+
+    /// Keeps the times of the calls of one pair, up to a bound on the memory.
+    pub fn add_call_times(&mut self, times: Vec<(String, Both<f64>)>) {
+        for (name, time) in times {
+            if self.call_times.len() < MOST_PAIRS || self.call_times.contains_key(&name) {
+                let kept = self.call_times.entry(name).or_default();
+                if kept.len() < MOST_PAIRS {
+                    kept.push(time);
+                }
+            }
+        }
+    }
+
+    /// Counts the pairs that the verdict rests on, which leaves out every warm-up.
+    pub fn pairs(&self) -> usize {
+        let rounds = self.trials.iter().flat_map(|trial| &trial.rounds);
+        self.screen.len()
+            + self.repeats.len()
+            + rounds.map(|round| round.counted().len()).sum::<usize>()
+    }
+}

@@ -1,0 +1,123 @@
+//! What to sample next of a route, from its evidence.
+
+use super::constants::{MOST_PAIRS, REPEATS, ROUND_PAIRS, SCREEN_PAIRS, STALL, START_SPREAD};
+use super::evidence::Evidence;
+use super::screen::{Screening, may_have_slower_tail, wants_burst};
+use super::standard::Standard;
+use super::trial::Suspicion;
+use super::verdict::{Verdict, has_only_slow_first_answers, verdict};
+use crate::versus::both::Both;
+
+/// One sample of the screen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sample {
+    /// A pair of the URL whose turn it is.
+    Turn,
+    /// A pair of this URL.
+    Repeat(usize),
+    Burst,
+}
+
+/// How soon a sample is wanted. The value is the number of sweeps from one such sample to the next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Urgency {
+    Leaning = 1,
+    Open = 2,
+    /// The route is cleared, and is only searched for what a mean does not show.
+    Cleared = 8,
+}
+
+/// What a route needs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Need {
+    Nothing,
+    Sample(Sample, Urgency),
+    /// A round in which so many pairs count.
+    Round(Suspicion, usize),
+}
+
+impl Need {
+    /// Reports whether sweep number `sweep` of the screen has a sample for it.
+    pub fn is_due(self, sweep: usize) -> bool {
+        matches!(self, Need::Sample(_, urgency) if sweep.is_multiple_of(urgency as usize))
+    }
+}
+
+/// Returns what a route needs next.
+pub fn need(evidence: &Evidence, standard: &Standard) -> Need {
+    let verdict = verdict(evidence, standard);
+    if verdict != Verdict::Failing
+        && let Some(url) = evidence.differences.unconfirmed()
+    {
+        return Need::Sample(Sample::Repeat(url), Urgency::Leaning);
+    }
+    match verdict {
+        Verdict::Suspect(suspicion) => {
+            Need::Round(suspicion, round_pairs(evidence, suspicion, standard))
+        }
+        _ if evidence.urls.is_empty() => Need::Nothing,
+        Verdict::Open(Screening::Repeat(url)) => {
+            Need::Sample(Sample::Repeat(url), Urgency::Leaning)
+        }
+        Verdict::Open(_) if evidence.is_screen_full() => Need::Nothing,
+        Verdict::Open(Screening::Leaning) => Need::Sample(Sample::Turn, Urgency::Leaning),
+        Verdict::Open(_) | Verdict::Unchanged(_) | Verdict::Faster(_)
+            if may_have_slower_tail(evidence) =>
+        {
+            Need::Sample(Sample::Turn, Urgency::Leaning)
+        }
+        Verdict::Open(_) => Need::Sample(Sample::Turn, Urgency::Open),
+        Verdict::Unchanged(_) | Verdict::Faster(_) => need_of_cleared(evidence),
+        _ => Need::Nothing,
+    }
+}
+
+fn need_of_cleared(evidence: &Evidence) -> Need {
+    if wants_burst(evidence) {
+        Need::Sample(Sample::Burst, Urgency::Cleared)
+    } else if evidence.turns < SCREEN_PAIRS || evidence.has_unsent_urls() {
+        Need::Sample(Sample::Turn, Urgency::Cleared)
+    } else {
+        Need::Nothing
+    }
+}
+
+/// Returns the pairs after which a round's own error is that of its start, so that another start would
+/// tell more than another pair.
+fn round_pairs(evidence: &Evidence, suspicion: Suspicion, standard: &Standard) -> usize {
+    if suspicion == Suspicion::Tail {
+        return 2 * SCREEN_PAIRS;
+    }
+    let of_trial = evidence
+        .trial(suspicion)
+        .and_then(|trial| trial.finding(standard));
+    let of_screen = evidence
+        .screen_times(standard.tolerance)
+        .map(|times| times.leading());
+    let Some(finding) = of_screen.filter(|_| suspicion == Suspicion::Time) else {
+        return ROUND_PAIRS;
+    };
+    if of_trial.unwrap_or(finding).estimate.change > STALL.ln() {
+        return ROUND_PAIRS;
+    }
+    let variance_of_one_pair = finding.estimate.std_err.powi(2) * finding.estimate.pairs as f64;
+    let pairs = variance_of_one_pair / START_SPREAD.powi(2);
+    (pairs as usize).clamp(ROUND_PAIRS, MOST_PAIRS)
+}
+
+/// Reports whether the route's first answer is to be taken at another start.
+pub fn wants_first_answer(evidence: &Evidence, standard: &Standard) -> bool {
+    let is_cleared = matches!(
+        verdict(evidence, standard),
+        Verdict::Unchanged(_) | Verdict::Faster(_)
+    );
+    is_cleared && evidence.first_answers.len() < REPEATS && has_only_slow_first_answers(evidence)
+}
+
+/// Reports whether a sweep that took `now_ms` shows both builds to have stopped getting faster.
+pub fn is_warm(before_ms: Both<f64>, now_ms: Both<f64>) -> bool {
+    let gain = |before: f64, now: f64| (before / now).ln();
+    let has_gained = gain(before_ms.old, now_ms.old) > START_SPREAD
+        || gain(before_ms.new, now_ms.new) > START_SPREAD;
+    !has_gained
+}

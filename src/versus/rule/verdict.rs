@@ -1,0 +1,110 @@
+//! The verdict of a route, from its evidence.
+
+use super::constants::{FAR_FLOOR_MS, FAR_SLOWER, FIRST_ANSWER_FLOOR_MS, REPEATS};
+use super::estimate::Estimate;
+use super::evidence::Evidence;
+use super::finding::Finding;
+use super::pair::{Pair, exceeds};
+use super::screen::{Screening, has_slower_bursts, screen};
+use super::standard::Standard;
+use super::trial::{Doubt, Ruling, Suspicion};
+use crate::judge::route_verdict::DifferenceKind;
+use crate::settings::Metric;
+use crate::versus::both::Both;
+
+/// What the evidence of a route shows so far.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    Failing,
+    Gone,
+    /// It fails on the old build, so there is nothing to compare.
+    Hopeless,
+    /// It makes a call for each row. A count has no noise, so this needs no trial.
+    Repeats(Metric),
+    Slower(Suspicion),
+    /// It is to have a round, its first or another.
+    Suspect(Suspicion),
+    Doubted(Suspicion, Doubt),
+    Faster(Finding),
+    Unchanged(Finding),
+    /// The screen is not done with it.
+    Open(Screening),
+}
+
+/// Returns the verdict of a route.
+pub fn verdict(evidence: &Evidence, standard: &Standard) -> Verdict {
+    if evidence.failures.convict(standard) {
+        return Verdict::Failing;
+    }
+    if evidence.is_gone() {
+        return Verdict::Gone;
+    }
+    if let Some(metric) = evidence
+        .differences
+        .confirmed()
+        .find_map(|own| own.kind.gate())
+    {
+        return Verdict::Repeats(metric);
+    }
+    if evidence.is_hopeless() {
+        return Verdict::Hopeless;
+    }
+    for trial in &evidence.trials {
+        match trial.ruling(standard) {
+            Ruling::Convicted => return Verdict::Slower(trial.suspicion),
+            Ruling::Open => return Verdict::Suspect(trial.suspicion),
+            Ruling::Undecided(doubt) => return Verdict::Doubted(trial.suspicion, doubt),
+            Ruling::Acquitted => {}
+        }
+    }
+    let finding = match screen(evidence, standard) {
+        Screening::Cleared(finding) => finding,
+        Screening::Suspect(suspicion) => return Verdict::Suspect(suspicion),
+        open => return Verdict::Open(open),
+    };
+    let may_be_failing = evidence.failures.lean_to_new() && !evidence.is_screen_full();
+    if may_be_failing || has_slower_bursts(evidence) {
+        return Verdict::Open(Screening::Leaning);
+    }
+    // An error page is quick.
+    let has_lost_content = evidence
+        .differences
+        .confirmed()
+        .any(|own| own.kind == DifferenceKind::Content);
+    if finding.is_surely_faster() && !has_lost_content {
+        Verdict::Faster(finding)
+    } else {
+        Verdict::Unchanged(finding)
+    }
+}
+
+/// Reports whether the route's first answer was far slower at every start so far, if it has had any.
+pub(super) fn has_only_slow_first_answers(evidence: &Evidence) -> bool {
+    let is_slow = |pair: Pair| exceeds(pair.latency_ms, FAR_SLOWER, FIRST_ANSWER_FLOOR_MS);
+    evidence
+        .first_answers
+        .iter()
+        .all(|pair| pair.is_some_and(is_slow))
+}
+
+/// Returns the times of the route's last first answer, if it was far slower at each of several starts.
+pub fn slower_first_answer(evidence: &Evidence) -> Option<Both<f64>> {
+    let last = evidence.first_answers.last()?.as_ref()?;
+    // One start fewer than is asked for will do when time has run out.
+    let has_enough_starts = evidence.first_answers.len() >= REPEATS - 1;
+    (has_enough_starts && has_only_slow_first_answers(evidence)).then_some(last.latency_ms)
+}
+
+/// Returns the call that is surely far slower and adds the most time, with its times.
+pub fn slowest_call(evidence: &Evidence) -> Option<(&str, Both<f64>)> {
+    let estimates = evidence
+        .call_times
+        .iter()
+        .filter_map(|(name, times)| Some((name.as_str(), Estimate::of(times.iter().copied())?)));
+    let is_far_slower =
+        |estimate| Finding::new(Metric::P50, estimate, FAR_SLOWER, FAR_FLOOR_MS).is_surely_over();
+    estimates
+        .filter(|(_, estimate)| is_far_slower(*estimate))
+        .max_by(|a, b| a.1.added_ms().total_cmp(&b.1.added_ms()))
+        .map(|(name, estimate)| (name, estimate.times_ms))
+}

@@ -1,0 +1,110 @@
+//! What the sampling keeps from one start of the builds to the next.
+
+use std::collections::{BTreeMap, HashSet};
+use std::time::{Duration, Instant};
+
+use super::links::Links;
+use crate::load::{Rows, Sampler};
+use crate::plan::Plan;
+use crate::settings::{Load, Pace};
+use crate::stats::{CallKind, Calls, Measurements, RouteQueries};
+use crate::text::warning::Warning;
+use crate::versus::both::Both;
+use crate::versus::explain::Layout;
+use crate::versus::record::Record;
+use crate::versus::rule::Evidence;
+
+/// The requests of a comparison, and the figures of each build that no verdict rests on.
+pub struct Sampling<'a> {
+    pub(super) plan: &'a Plan,
+    pub(super) rows: &'a Rows,
+    /// The requests that the new build does not link, and that are gone if it answers 404.
+    pub(super) unlinked: HashSet<usize>,
+    pub(super) sampler: Sampler,
+    /// The time between two requests to one build.
+    pub(super) gap: Duration,
+    pub(super) burst_size: usize,
+    pub(super) began: Instant,
+    pub(super) end: Instant,
+    pub(super) layout: Layout,
+    /// The statements of each URL.
+    statements: Both<BTreeMap<usize, Calls>>,
+    pub measured: Both<Measurements>,
+    /// The most that each build has held.
+    pub memory_mb: Both<Option<f64>>,
+    /// It is set where the processes that are seen only pass requests on.
+    pub proxy_warning: Option<Warning>,
+}
+
+impl<'a> Sampling<'a> {
+    /// Begins the run's time. `plans.old` has the requests that both builds get.
+    pub fn new(plans: Both<&'a Plan>, rows: &'a Rows, load: &Load) -> Sampling<'a> {
+        let plan = plans.old;
+        let rate = if let Pace::Steady(rate) = load.pace {
+            rate
+        } else {
+            0.0
+        };
+        let measured = Measurements::new(plan.routes.len(), plan.requests.len());
+        let began = Instant::now();
+        Sampling {
+            plan,
+            rows,
+            unlinked: Links::of(plan, plans.new).unlinked,
+            sampler: Sampler::new(plan.routes.len(), true),
+            gap: Duration::try_from_secs_f64(1.0 / rate).unwrap_or_default(),
+            burst_size: load.workers(),
+            began,
+            end: began + load.warmup + load.duration.unwrap_or_default(),
+            layout: Layout::default(),
+            statements: Both::default(),
+            measured: Both {
+                old: measured.clone(),
+                new: measured,
+            },
+            memory_mb: Both::default(),
+            proxy_warning: None,
+        }
+    }
+
+    /// Returns each build's queries for each route.
+    pub fn route_queries(&self) -> Both<BTreeMap<usize, RouteQueries>> {
+        self.statements
+            .as_ref()
+            .map(|asked| RouteQueries::by_route(self.plan, asked))
+    }
+
+    /// Notes the statements among the calls that a request to `url` made.
+    pub(super) fn note_statements(&mut self, url: usize, calls: Both<&[Calls]>) {
+        for (by_url, calls) in self.statements.as_mut().zip(calls) {
+            for statements in calls
+                .iter()
+                .filter(|calls| calls.kind == CallKind::Statement)
+            {
+                let earlier = by_url.entry(url).or_insert_with(|| statements.clone());
+                earlier.keep_common(statements);
+            }
+        }
+    }
+}
+
+/// Makes the record of the old build's routes, with no samples yet.
+pub fn new_record(plans: Both<&Plan>, burst_size: usize, tolerance_percent: f64) -> Record {
+    let plan = plans.old;
+    let mut routes = vec![Evidence::default(); plan.routes.len()];
+    for (url, request) in plan.requests.iter().enumerate() {
+        if request.weight > 0 || request.flow().is_some() {
+            routes[request.route].urls.push(url);
+        }
+    }
+    let broken = Links::of(plan, plans.new).broken;
+    let is_plain_read =
+        |&url: &usize| plan.requests[url].is_safe_to_repeat() && plan.requests[url].step.is_none();
+    for route in &mut routes {
+        // A route may be decided, or time run out, before all its URLs have had a turn.
+        route.urls.sort_by_key(|url| !broken.contains(url));
+        route.takes_bursts = burst_size > 1 && route.urls.iter().all(is_plain_read);
+    }
+    let route_of = plan.requests.iter().map(|request| request.route).collect();
+    Record::new(plan.routes.clone(), routes, route_of, tolerance_percent)
+}

@@ -1,0 +1,177 @@
+//! One build's side of a pair: a request, and what it cost the server.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::http::Fault;
+use crate::load::{Exchange, Sampler, Sender, Workload};
+use crate::os::{self, sync::lock};
+use crate::server::{self, App, Processes, SETTLE};
+use crate::stats::{CallReader, Calls};
+
+/// What can be seen of one running build.
+pub struct Running<'a> {
+    pub processes: Option<&'a Mutex<Processes>>,
+    /// The command, if Lobster started it.
+    pub app: Option<&'a App>,
+    pub call_readers: Vec<&'a dyn CallReader>,
+}
+
+/// One running build, and the visitor who sends to it.
+pub struct Side<'a> {
+    pub(super) workload: &'a Workload<'a>,
+    pub(super) running: Running<'a>,
+    pub(super) sender: Sender,
+}
+
+/// One request on one build.
+pub struct Reading {
+    pub exchange: Exchange,
+    /// The latency less the time spent waiting for a core, which a busy scheduler deals out unevenly.
+    pub own_time: Duration,
+    pub cpu: Option<Duration>,
+    /// The calls of each kind, in the order of the readers.
+    pub calls: Vec<Calls>,
+}
+
+/// The server's clocks before a request.
+struct Clocks {
+    cpu: Option<Duration>,
+    waits: HashMap<i32, Duration>,
+}
+
+impl<'a> Side<'a> {
+    /// Makes a side, which connects when it first sends.
+    pub fn new(workload: &'a Workload<'a>, running: Running<'a>) -> Side<'a> {
+        Side {
+            workload,
+            running,
+            sender: Sender::new(workload.site),
+        }
+    }
+
+    /// Takes in the workers that the server has started since it was last looked at.
+    pub(super) fn rescan(&self) {
+        if let Some(mut processes) = self.running.processes.map(lock) {
+            let scan = Processes::scan(&processes.roots());
+            processes.update(scan, true);
+        }
+    }
+
+    /// Sends request `index` of the plan.
+    pub(super) fn send(&mut self, index: usize, sampler: &Sampler, began: Instant) -> Reading {
+        // What was called since the last answer is no part of this request.
+        self.take_calls();
+        let before = self.clocks();
+        let own_wait = server::own_wait();
+        let now = Instant::now();
+        let exchange = self
+            .sender
+            .send(self.workload, index, sampler, now, now - began);
+        let own_wait = server::own_wait().saturating_sub(own_wait);
+        let (waited, cpu) = self.spent(&before);
+        let own_time = match cpu {
+            Some(cpu) => less_waiting(exchange.latency, waited + own_wait, cpu),
+            None => exchange.latency,
+        };
+        Reading {
+            exchange,
+            own_time,
+            cpu,
+            calls: self.take_calls(),
+        }
+    }
+
+    /// Sends request `index` so many times at once, and returns how long they took if all succeeded.
+    pub(super) fn burst(
+        &mut self,
+        index: usize,
+        size: usize,
+        sampler: &Sampler,
+    ) -> Result<Duration, Fault> {
+        let workload = self.workload;
+        // A server with one thread would not turn to another connection while this one is open.
+        self.sender.client.close();
+        let before = self.clocks();
+        let began = Instant::now();
+        let send = move || {
+            Sender::new(workload.site).send(workload, index, sampler, began, Duration::ZERO)
+        };
+        let exchanges: Vec<Exchange> = thread::scope(|threads| {
+            let senders: Vec<_> = (0..size)
+                .flat_map(|_| thread::Builder::new().spawn_scoped(threads, send))
+                .collect();
+            senders
+                .into_iter()
+                .flat_map(|sender| sender.join())
+                .collect()
+        });
+        let (waited, cpu) = self.spent(&before);
+        let whole = exchanges
+            .iter()
+            .map(|exchange| exchange.latency)
+            .max()
+            .unwrap_or_default();
+        if let Some(fault) = exchanges.into_iter().find_map(|exchange| exchange.fault) {
+            return Err(fault);
+        }
+        Ok(cpu.map_or(whole, |cpu| {
+            less_waiting(whole, waited, cpu.div_f64(os::cores()))
+        }))
+    }
+
+    fn take_calls(&self) -> Vec<Calls> {
+        self.running
+            .call_readers
+            .iter()
+            .map(|reader| reader.take())
+            .collect()
+    }
+
+    fn cpu_time(&self) -> Option<Duration> {
+        let mut processes = lock(self.running.processes?);
+        Some(processes.cpu_time()).filter(|_| !processes.has_lost_time)
+    }
+
+    /// Returns the time that each thread has waited for a core.
+    fn waits(&self) -> HashMap<i32, Duration> {
+        let threads = self
+            .running
+            .processes
+            .map(|processes| lock(processes).scheduling());
+        threads
+            .into_iter()
+            .flatten()
+            .map(|(thread, [_ran, waited])| (thread, waited))
+            .collect()
+    }
+
+    fn clocks(&self) -> Clocks {
+        Clocks {
+            waits: self.waits(),
+            cpu: self.cpu_time(),
+        }
+    }
+
+    /// Returns the time that the server has waited for a core since `before`, and its CPU time.
+    fn spent(&self, before: &Clocks) -> (Duration, Option<Duration>) {
+        let mut waited = Duration::ZERO;
+        for (thread, so_far) in self.waits() {
+            waited += so_far.saturating_sub(before.waits.get(&thread).copied().unwrap_or_default());
+        }
+        // The pause also keeps what one build does after its answer out of the other's time.
+        thread::sleep(SETTLE);
+        let cpu = before
+            .cpu
+            .zip(self.cpu_time())
+            .map(|(before, after)| after - before);
+        (waited, cpu)
+    }
+}
+
+/// Threads can wait at the same time, so the result is kept from falling under the time of the work.
+fn less_waiting(latency: Duration, waited: Duration, work: Duration) -> Duration {
+    latency.saturating_sub(waited).max(work.min(latency))
+}

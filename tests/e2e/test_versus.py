@@ -1,0 +1,51 @@
+"""What `versus` says of apps that it starts."""
+
+import shlex
+import sys
+
+from rig.lobster import lobster
+
+APP = """import os, sys, time
+from http.server import *
+NEW, cache = sys.argv[1] == "new", []
+class Page(BaseHTTPRequestHandler):
+    def do_GET(self):
+        time.sleep(0.005)
+        if self.path == "/orders":
+            ORDERS
+        self.send_response(200 if self.path in ("/", "/orders", "/hours") else 404)
+        self.send_header("Content-Type", "text/html")
+        self.end_headers()
+        self.wfile.write(b"<a href=/orders>Orders</a> <a href=/hours>Hours</a>")
+HTTPServer(("127.0.0.1", int(os.environ["PORT"])), Page).serve_forever()
+"""
+
+
+def versus(orders, *flags, env=None):
+    start = f"{sys.executable} -c {shlex.quote(APP.replace('ORDERS', orders))}"
+    builds = ["--start-old", f"{start} old", "--start-new", f"{start} new"]
+    return lobster("versus", *builds, "--tolerance", 100, "--concurrency", 1, *flags, env=env)
+
+
+def orders_row(run):
+    return next(row for row in run.report["comparison"]["routes"] if row["route"] == "/orders")
+
+
+def test_a_failing_route_is_shown_with_the_apps_own_error_and_without_its_secret():
+    line = 'assert not NEW, "no column kettle.spout for " + self.headers["Authorization"]'
+    run = versus(line, env={"LOBSTER_AUTH_TOKEN": "hush-4711-token"}).exits(1)
+    assert orders_row(run)["verdict"] == "failing"
+    assert "no column kettle.spout" in run.out
+    assert "hush-4711" not in run.out + run.err + str(run.report)
+
+
+def test_a_request_that_ends_the_new_build_is_failing():
+    run = versus("cache.append(1); NEW and len(cache) > 3 and os._exit(7)").exits(1)
+    assert "the app ended" in orders_row(run)["detail"]
+    assert "the new build ended" in run.report["caveats"][0]
+
+
+def test_a_regression_behind_a_cache_is_a_caveat():
+    run = versus("cache or cache.append(time.sleep(0.8 if NEW else 0))").exits(0)
+    assert [one["kind"] for one in orders_row(run)["differences"]] == ["first_answer"]
+    assert "first answer of /orders" in " ".join(run.report["caveats"])
