@@ -60,9 +60,12 @@ impl Course {
         if is_first_start {
             self.count(builds);
         } else {
-            self.take_first_answers(builds);
+            let can_suspects_wait = self.standard(builds).time_left == TimeLeft::Ample;
+            if can_suspects_wait || self.suspects(builds).is_empty() {
+                self.take_first_answers(builds);
+            }
             if !self.least_warm_up.is_zero() {
-                self.warm_up(builds, &self.working_routes(), None);
+                self.warm_up(builds, &self.working_routes());
             }
             self.confirm(builds);
         }
@@ -94,20 +97,32 @@ impl Course {
     fn count(&mut self, builds: &mut impl Builds) {
         builds.note_progress(Progress::Counting);
         let routes: Vec<usize> = (0..self.record.routes.len()).collect();
-        let until = builds.time_left().saturating_sub(self.part_of_the_run());
+        let until = self.end_of_warm_up(builds);
         let survey = self.sweep(builds, &routes, Purpose::Survey, until);
-        self.warm_up(builds, &self.working_routes(), Some(survey));
+        self.sweep_until_warm(builds, &self.working_routes(), Some(survey), until);
+    }
+
+    fn warm_up(&mut self, builds: &mut impl Builds, routes: &[usize]) {
+        let until = self.end_of_warm_up(builds);
+        self.sweep_until_warm(builds, routes, None, until);
+    }
+
+    /// Returns the time left at which a warm-up that begins now must end.
+    fn end_of_warm_up(&self, builds: &impl Builds) -> Duration {
+        builds
+            .time_left()
+            .saturating_sub(self.least_warm_up.max(self.part_of_the_run() / 2))
     }
 
     /// Sends sweeps that do not count, until neither build is faster than in the sweep before.
-    fn warm_up(
+    fn sweep_until_warm(
         &mut self,
         builds: &mut impl Builds,
         routes: &[usize],
         mut before_ms: Option<Both<f64>>,
+        until: Duration,
     ) {
         let least_until = builds.time_left().saturating_sub(self.least_warm_up);
-        let until = least_until.min(builds.time_left().saturating_sub(self.part_of_the_run()));
         while builds.time_left() > until && !routes.is_empty() {
             builds.note_progress(Progress::Counting);
             let total_ms = self.sweep(builds, routes, Purpose::WarmUp, until);
@@ -162,7 +177,7 @@ impl Course {
                 return;
             }
             if !std::mem::replace(is_warm, true) {
-                self.warm_up(builds, &open, None);
+                self.warm_up(builds, &open);
             }
             open.retain(|&route| needs[route].is_due(sweep));
             if !open.is_empty() {
@@ -188,9 +203,7 @@ impl Course {
 
     fn take_sample(&mut self, builds: &mut impl Builds, route: usize, sample: Sample) {
         match sample {
-            Sample::Turn => {
-                self.record.take_turn(builds, route, Purpose::Screen);
-            }
+            Sample::Turn => self.record.take_turn(builds, route),
             Sample::Repeat(url) => {
                 self.record.take(builds, url, Purpose::Repeat);
             }
@@ -198,8 +211,9 @@ impl Course {
                 let Some(url) = self.record.routes[route].burst_url() else {
                     return;
                 };
-                let bursts = self.record.take(builds, url, Purpose::Burst);
-                self.record.routes[route].bursts.extend(bursts);
+                if let Some(burst) = self.record.take_own(builds, url, Purpose::Burst) {
+                    self.record.routes[route].bursts.push(burst);
+                }
             }
         }
     }
@@ -217,9 +231,8 @@ impl Course {
             if builds.time_left() <= until {
                 break;
             }
-            let pairs = self.record.take(builds, url, Purpose::FirstAnswer);
-            let own = pairs.into_iter().find(|pair| pair.url == url);
-            self.record.routes[route].first_answers.push(own);
+            let pair = self.record.take_own(builds, url, Purpose::FirstAnswer);
+            self.record.routes[route].first_answers.push(pair);
         }
     }
 
@@ -240,10 +253,11 @@ impl Course {
                     self.add_pair(builds, suspect);
                 }
             }
-            if let Some(control) = controls.next().filter(|_| !builds.time_left().is_zero()) {
-                let pairs = self.record.take_turn(builds, control, Purpose::Round);
+            if let Some(control) = controls.next().filter(|_| !builds.time_left().is_zero())
+                && let Some(pair) = self.record.take_for_round(builds, control, 0)
+            {
                 for suspect in &mut suspects {
-                    suspect.round.controls.extend(&pairs);
+                    suspect.round.controls.push(pair);
                 }
             }
             let left = builds.time_left();
@@ -268,16 +282,18 @@ impl Course {
     }
 
     fn add_pair(&mut self, builds: &mut impl Builds, suspect: &mut Suspect) {
-        let route = suspect.route;
-        let pairs = match (suspect.suspicion, self.record.routes[route].burst_url()) {
-            (Suspicion::Url(url), _) => self.record.take(builds, url, Purpose::Round),
-            (Suspicion::Burst, Some(url)) => self.record.take(builds, url, Purpose::Burst),
-            _ => self.record.take_turn(builds, route, Purpose::Round),
+        let evidence = &self.record.routes[suspect.route];
+        let pair = match (suspect.suspicion, evidence.burst_url()) {
+            (Suspicion::Url(url), _) => self.record.take_own(builds, url, Purpose::Round),
+            (Suspicion::Burst, Some(url)) => self.record.take_own(builds, url, Purpose::Burst),
+            // Each round goes on among the URLs where the one before left off.
+            _ => self
+                .record
+                .take_for_round(builds, suspect.route, evidence.pairs() + suspect.sent),
         };
-        let own = pairs
-            .into_iter()
-            .filter(|pair| self.record.route_of(pair.url) == route);
-        suspect.round.pairs.extend(own);
+        if let Some(pair) = pair {
+            suspect.round.pairs.push(pair);
+        }
         suspect.sent += 1;
     }
 

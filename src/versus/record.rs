@@ -50,17 +50,13 @@ impl Record {
         rule::standard(&self.routes, self.tolerance_percent, self.time_left)
     }
 
-    /// Sends a pair of the URL of `route` whose turn it is, and returns the pairs that worked.
-    pub(super) fn take_turn(
-        &mut self,
-        builds: &mut impl Builds,
-        route: usize,
-        purpose: Purpose,
-    ) -> Vec<Pair> {
-        let Some(url) = self.routes[route].url_in_turn() else {
-            return Vec::new();
+    /// Gives the screen a pair of the URL of `route` whose turn it is.
+    pub(super) fn take_turn(&mut self, builds: &mut impl Builds, route: usize) {
+        let evidence = &self.routes[route];
+        let Some(url) = evidence.url_of_turn(evidence.turns) else {
+            return;
         };
-        let observations = self.send(builds, url, purpose);
+        let observations = self.send(builds, url, Purpose::Screen);
         let says_nothing = |own: &Observation| matches!(own.attempt, Attempt::Void | Attempt::Gone);
         if !observations
             .iter()
@@ -68,7 +64,30 @@ impl Record {
         {
             self.routes[route].turns += 1;
         }
-        self.file_all(builds, observations, purpose)
+        self.file_all(builds, observations, Purpose::Screen);
+    }
+
+    /// Sends pair number `number` of a round of `route`, and returns it if it worked.
+    pub(super) fn take_for_round(
+        &mut self,
+        builds: &mut impl Builds,
+        route: usize,
+        number: usize,
+    ) -> Option<Pair> {
+        let url = self.routes[route].url_of_turn(number)?;
+        self.take_own(builds, url, Purpose::Round)
+    }
+
+    /// Sends a pair of `url`, and returns it if it worked. Those of its flow's other steps are left out.
+    pub(super) fn take_own(
+        &mut self,
+        builds: &mut impl Builds,
+        url: usize,
+        purpose: Purpose,
+    ) -> Option<Pair> {
+        self.take(builds, url, purpose)
+            .into_iter()
+            .find(|pair| pair.url == url)
     }
 
     /// Sends a pair of `url`, and returns the pairs that worked.
@@ -80,11 +99,6 @@ impl Record {
     ) -> Vec<Pair> {
         let observations = self.send(builds, url, purpose);
         self.file_all(builds, observations, purpose)
-    }
-
-    /// Returns the route of request `url`.
-    pub(super) fn route_of(&self, url: usize) -> usize {
-        self.route_of[url]
     }
 
     fn send(&mut self, builds: &mut impl Builds, url: usize, purpose: Purpose) -> Vec<Observation> {

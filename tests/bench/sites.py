@@ -1,51 +1,58 @@
-"""The sites that `versus` is measured on. In each, one route can be given more work."""
+"""Sites that behave in known ways: python3 -m bench.sites PORT KIND VALUE."""
 
-import shutil
+import asyncio
+import random
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
-from apps import installs
-from rig.databases import postgres
-from rig.processes import ROOT, scratch
+from rig.processes import ROOT, free_port, server
 
-from .library import NAMES
-
-FOLDER = ROOT / "tests/bench/stacks"
-
-
-@dataclass
-class Site:
-    name: str
-    # It serves on $PORT, and reads the variables ROUTE, PERCENT and SHARE.
-    start: str
-    # The values of ROUTE that take turns, each with a pattern for the paths that it slows.
-    routes: list[tuple[str, str]]
-    flags: list[str] = field(default_factory=list)
-    env: dict[str, str] = field(default_factory=dict)
-
-    def command(self, route: str = "none", percent: float = 0, share: float = 1) -> str:
-        return f"export ROUTE='{route}' PERCENT={percent} SHARE={share}; {self.start}"
+ROUTES = [f"/{letter}" for letter in "abcdefghijklmnopqrs"]
+BODY = "".join(f'<a href="{route}">x</a>' for route in ROUTES).encode()
+RESPONSE = b"HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Length: %d\r\n\r\n%s" % (len(BODY), BODY)
+# From a path to the delay before its answer; None resets the connection.
+Behaviour = Callable[[str], float | None]
 
 
-def stacks() -> list[Site]:
-    names = [NAMES[number * 3 % 8] for number in range(8)]
-    routes = [(f"/{name}", rf"/{name}/\d+") for name in names]
-    python = sys.executable
-    return [
-        Site("Python", f'cd {ROOT}/tests && exec {python} -m bench.library $PORT "$ROUTE" $PERCENT', routes),
-        Site("Django", f"cd {FOLDER} && exec {python} -m gunicorn django_site -b 127.0.0.1:$PORT", routes),
-        Site("Node", f"cd {FOLDER} && exec node node_site.js", routes),
-    ]
+def limited(rate: float) -> Behaviour:
+    """Serves `rate` requests a second, and queues the rest."""
+    free_at = 0.0
+
+    def delay(_: str) -> float:
+        nonlocal free_at
+        free_at = max(free_at, time.monotonic()) + 1 / rate
+        return free_at - time.monotonic()
+
+    return delay
+
+
+def unreliable(share: float) -> Behaviour:
+    """Resets `share` of the requests, and stalls as many."""
+    return lambda path: (
+        random.choices([None, 30, 0.002], [share, share, 1 - 2 * share])[0] if path in ROUTES else 0
+    )
+
+
+async def serve(port: int, behaviour: Behaviour) -> None:
+    async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with suppress(OSError, asyncio.IncompleteReadError):
+            while (delay := behaviour((await reader.readuntil(b"\r\n\r\n")).split()[1].decode())) is not None:
+                await asyncio.sleep(delay)
+                writer.write(RESPONSE)
+        writer.transport.abort()
+
+    await (await asyncio.start_server(answer, "127.0.0.1", port, backlog=4096)).serve_forever()
 
 
 @contextmanager
-def redmine() -> Iterator[Site]:
-    """Debian's Redmine on PostgreSQL, signed in."""
-    with scratch() as folder, postgres() as database:
-        app = installs.redmine(folder, database)
-        shutil.copy(FOLDER / "extra_work.rb", folder / "config/initializers")
-        patterns = [rf"/{name}/\d+" for name in ("versions", "news", "users", "issues")]
-        routes = [(pattern, pattern) for pattern in patterns]
-        yield Site("Redmine", f"cd {folder} && exec {app.start}", routes, app.flags, app.environment())
+def site(kind: Callable[[float], Behaviour], value: float, port: int = 0) -> Iterator[str]:
+    port = port or free_port()
+    with server([sys.executable, "-m", "bench.sites", port, kind.__name__, value], port, ROOT / "tests"):
+        yield f"http://127.0.0.1:{port}"
+
+
+if __name__ == "__main__":
+    KINDS = {kind.__name__: kind for kind in (limited, unreliable)}
+    asyncio.run(serve(int(sys.argv[1]), KINDS[sys.argv[2]](float(sys.argv[3]))))

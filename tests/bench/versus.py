@@ -12,7 +12,7 @@ from rig.lobster import Finished, lobster
 
 from .goals import Goals
 from .noise import busy_machine
-from .sites import Site, redmine, stacks
+from .subjects import Site, redmine, stacks
 
 
 @dataclass
@@ -76,9 +76,10 @@ def series(trial: Trial, large: Site) -> list[Result]:
     def runs_of(site: Site, runs: int = trial.runs_of_each_stack) -> list[Result]:
         return [compare(site, trial, number) for number in range(runs)]
 
-    with ThreadPoolExecutor() as threads:
+    with busy_machine(tasks_per_core=1), ThreadPoolExecutor() as threads:
         results = [result for own in threads.map(runs_of, stacks()) for result in own]
-    return results + runs_of(large, trial.runs_of_redmine)
+    with busy_machine(tasks_per_core=0.5):
+        return results + runs_of(large, trial.runs_of_redmine)
 
 
 def count(results: list[Result], is_counted: Callable[[Result], object]) -> int:
@@ -90,7 +91,7 @@ def median_seconds(results: list[Result]) -> float:
 
 
 def measure(goals: Goals) -> None:
-    with redmine() as large, busy_machine(tasks_per_core=1):
+    with redmine() as large:
         same = series(UNCHANGED, large)
         goals.at_most(f"unchanged: false alarms in {len(same)}", count(same, Result.blamed), 0)
         goals.at_most("unchanged: median time on the stacks, s", median_seconds(same), 25)

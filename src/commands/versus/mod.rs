@@ -111,48 +111,19 @@ fn compare(
 
     let relays: Vec<_> = relays.into_iter().flatten().collect();
     let has_queries = relays.iter().all(|relay| relay.has_seen_queries());
-    let queries = if has_queries {
-        sampling.route_queries()
-    } else {
-        Both::default()
-    };
-    let Sampling {
-        mut measured,
-        memory_mb,
-        proxy_warning,
-        ..
-    } = sampling;
-    for (measured, queries) in measured.as_mut().zip(queries) {
-        measured.queries = queries;
-        measured.interrupted = interrupt::requested();
-    }
-    let later: Vec<Warning> = relays
+    let later = relays
         .iter()
         .filter_map(|relay| relay.warning())
-        .chain(proxy_warning)
-        .collect();
-    terminal.warn(&later);
-    warnings = [warnings, later].concat();
+        .chain(sampling.proxy_warning.take());
+    warnings.append(&mut later.collect());
+    terminal.warn(&warnings);
+    let memory_mb = sampling.memory_mb;
+    let measured = sampling.into_measurements(has_queries);
 
     let facts = Comparison {
-        new_routes: new
-            .plan
-            .routes
-            .iter()
-            .filter(|route| !old.plan.routes.contains(route))
-            .cloned()
-            .collect(),
+        new_routes: new_routes(&old.plan, &new.plan),
         tolerance_percent: settings.criteria.tolerance,
-        pairing: Some(PairingFacts {
-            old_url: old.plan.base_url.clone(),
-            pairs: course
-                .record
-                .routes
-                .iter()
-                .map(|route| route.pairs() as u64)
-                .sum(),
-            starts: course.starts as u64,
-        }),
+        pairing: Some(pairing(&old.plan, &course)),
         builds: Some(with_measurements(facts, starts.startups_ms, memory_mb)),
         ..Comparison::default()
     };
@@ -213,6 +184,27 @@ fn unknown_accepted(settings: &Settings, plan: &Plan) -> Vec<Warning> {
             .into(),
     };
     unknown.map(warning).collect()
+}
+
+fn new_routes(old: &Plan, new: &Plan) -> Vec<String> {
+    new.routes
+        .iter()
+        .filter(|route| !old.routes.contains(route))
+        .cloned()
+        .collect()
+}
+
+fn pairing(old: &Plan, course: &Course) -> PairingFacts {
+    PairingFacts {
+        old_url: old.base_url.clone(),
+        pairs: course
+            .record
+            .routes
+            .iter()
+            .map(|route| route.pairs() as u64)
+            .sum(),
+        starts: course.starts as u64,
+    }
 }
 
 fn with_measurements(

@@ -68,7 +68,8 @@ impl<'a> Starts<'a> {
             .as_ref()
             .map(|start| start.instance.startup)
             .transpose();
-        let mut restart_time = startups.map(|startups| startups.old.max(startups.new));
+        // They start side by side, but a runner seldom has a core to spare for each.
+        let mut restart_time = startups.map(|startups| startups.old + startups.new);
         let mut starts = first;
         loop {
             let next = self.sample(&starts, restart_time, course, sampling)?;

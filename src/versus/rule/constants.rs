@@ -2,8 +2,8 @@
 
 /// The chance of calling any route slower or failing when the builds do not differ.
 pub const FALSE_ALARMS: f64 = 0.01;
-/// The chance that a change lies beyond one end of its interval, which makes the usual 95% interval.
-pub const INTERVAL_TAIL: f64 = 0.025;
+/// The chance that a change lies beyond one end of its interval, which makes the usual 90% interval.
+pub const INTERVAL_TAIL: f64 = 0.05;
 /// The share of pairs that a mean leaves out at each end. It is the amount that Wilcox recommends for
 /// heavy tails in "Introduction to Robust Estimation and Hypothesis Testing".
 pub const TRIM: f64 = 0.2;
@@ -31,8 +31,8 @@ pub const FIRST_ANSWER_FLOOR_MS: f64 = 50.0;
 pub const FEWEST_PAIRS: usize = 4;
 /// A suspect needs so many pairs, and so does a round. Twice as many warm a round up.
 pub const ROUND_PAIRS: usize = 8;
-/// A stall in one answer of eight shows in so many pairs 99 times in 100.
-pub const SCREEN_PAIRS: usize = 36;
+/// A stall in one answer of eight shows in so many pairs 97 times in 100.
+pub const SCREEN_PAIRS: usize = 28;
 /// No screen and no round takes more. They narrow pairs that scatter by 20% to half of `START_SPREAD`.
 pub const MOST_PAIRS: usize = 200;
 /// So many starts show a change of twice a tolerance of 5% to be past it.
@@ -44,6 +44,6 @@ pub const ENOUGH_URLS: usize = 50;
 pub const REPEATS: usize = 3;
 /// A difference that one pair in four shows by chance is shown so many times in a row once in 4,000.
 pub const CONFIRMATIONS: usize = 6;
-/// A start, or its warm-up, may take one part in so many of the run, and a round twice that. This
+/// A start may take one part in so many of the run, its warm-up half that and a round twice that. This
 /// leaves the second half of a run room for the two rounds that convict.
 pub const PARTS_OF_A_RUN: u32 = 8;

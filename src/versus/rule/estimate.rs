@@ -61,10 +61,13 @@ impl Estimate {
         let sampling_variance = mean(rounds.iter().map(|round| round.std_err.powi(2))) / count;
         let expected_variance = sampling_variance + start_variance;
         let observed_variance = sum_of_squares(changes.clone()) / (count - 1.0).max(1.0) / count;
+        // By Welch and Satterthwaite, the part of the variance that is taken as known adds degrees of freedom.
+        let of_pairs: f64 = rounds.iter().map(|round| round.degrees_of_freedom).sum();
+        let sampled_share = (sampling_variance / expected_variance).max(0.1);
         Some(Estimate {
             change: mean(changes),
             std_err: expected_variance.max(observed_variance).sqrt(),
-            degrees_of_freedom: rounds.iter().map(|round| round.degrees_of_freedom).sum(),
+            degrees_of_freedom: of_pairs / sampled_share.powi(2),
             times_ms: geometric_means(rounds.iter().map(|round| round.times_ms)),
             pairs: rounds.iter().map(|round| round.pairs).sum(),
         })

@@ -22,7 +22,7 @@ pub struct Evidence {
     /// The requests that the new build answers with 404, and no longer links.
     pub gone_urls: Vec<usize>,
     pub takes_bursts: bool,
-    /// How many turns its requests have had, whatever came of them.
+    /// How many turns its requests have had in the screen, whatever came of them.
     pub turns: usize,
     pub screen: Vec<Pair>,
     /// Pairs that were sent out of turn to look at one URL again, and so are no fair sample.
@@ -38,10 +38,10 @@ pub struct Evidence {
 }
 
 impl Evidence {
-    /// Returns the request whose turn is next.
-    pub fn url_in_turn(&self) -> Option<usize> {
+    /// Returns the request that has turn number `turn`.
+    pub fn url_of_turn(&self, turn: usize) -> Option<usize> {
         let urls = self.urls.len().min(ENOUGH_URLS);
-        Some(self.urls[self.turns.checked_rem(urls)?])
+        Some(self.urls[turn.checked_rem(urls)?])
     }
 
     /// Returns the request that its bursts send, which is one that has worked.

@@ -1,6 +1,8 @@
 //! What to sample next of a route, from its evidence.
 
-use super::constants::{MOST_PAIRS, REPEATS, ROUND_PAIRS, SCREEN_PAIRS, STALL, START_SPREAD};
+use super::constants::{
+    FAR_SLOWER, MOST_PAIRS, REPEATS, ROUND_PAIRS, SCREEN_PAIRS, STALL, START_SPREAD,
+};
 use super::evidence::Evidence;
 use super::screen::{Screening, may_have_slower_tail, wants_burst};
 use super::standard::Standard;
@@ -22,9 +24,9 @@ pub enum Sample {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Urgency {
     Leaning = 1,
-    Open = 2,
+    Open = 4,
     /// The route is cleared, and is only searched for what a mean does not show.
-    Cleared = 8,
+    Cleared = 16,
 }
 
 /// What a route needs.
@@ -49,7 +51,15 @@ pub fn need(evidence: &Evidence, standard: &Standard) -> Need {
     if verdict != Verdict::Failing
         && let Some(url) = evidence.differences.unconfirmed()
     {
-        return Need::Sample(Sample::Repeat(url), Urgency::Leaning);
+        // The crawls may have left the two sessions unlike, as with another size of page. The route's
+        // other URLs, sent to both builds, make them alike again.
+        let are_sessions_alike = evidence.turns >= evidence.urls.len().min(ROUND_PAIRS);
+        let sample = if are_sessions_alike {
+            Sample::Repeat(url)
+        } else {
+            Sample::Turn
+        };
+        return Need::Sample(sample, Urgency::Leaning);
     }
     match verdict {
         Verdict::Suspect(suspicion) => {
@@ -83,7 +93,7 @@ fn need_of_cleared(evidence: &Evidence) -> Need {
 }
 
 /// Returns the pairs after which a round's own error is that of its start, so that another start would
-/// tell more than another pair.
+/// tell more than another pair. A large change needs fewer.
 fn round_pairs(evidence: &Evidence, suspicion: Suspicion, standard: &Standard) -> usize {
     if suspicion == Suspicion::Tail {
         return 2 * SCREEN_PAIRS;
@@ -97,12 +107,17 @@ fn round_pairs(evidence: &Evidence, suspicion: Suspicion, standard: &Standard) -
     let Some(finding) = of_screen.filter(|_| suspicion == Suspicion::Time) else {
         return ROUND_PAIRS;
     };
-    if of_trial.unwrap_or(finding).estimate.change > STALL.ln() {
-        return ROUND_PAIRS;
-    }
+    let change = of_trial.unwrap_or(finding).estimate.change;
+    let most = if change > STALL.ln() {
+        ROUND_PAIRS
+    } else if change > FAR_SLOWER.ln() {
+        3 * ROUND_PAIRS
+    } else {
+        MOST_PAIRS
+    };
     let variance_of_one_pair = finding.estimate.std_err.powi(2) * finding.estimate.pairs as f64;
     let pairs = variance_of_one_pair / START_SPREAD.powi(2);
-    (pairs as usize).clamp(ROUND_PAIRS, MOST_PAIRS)
+    (pairs as usize).clamp(ROUND_PAIRS, most)
 }
 
 /// Reports whether the route's first answer is to be taken at another start.

@@ -16,6 +16,11 @@ pub struct Pair {
 }
 
 impl Pair {
+    /// Returns the new build's latency over the old one's.
+    pub fn ratio(&self) -> f64 {
+        self.latency_ms.new / self.latency_ms.old
+    }
+
     /// Reports whether the new build took over `ratio` times as long, and more than a time slice longer.
     pub fn is_slower_by(&self, ratio: f64) -> bool {
         exceeds(self.latency_ms, ratio, FAR_FLOOR_MS)

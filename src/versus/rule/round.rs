@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::constants::{ROUND_PAIRS, START_SPREAD};
+use super::constants::{FALSE_ALARMS, ROUND_PAIRS, START_SPREAD};
 use super::estimate::Estimate;
 use super::finding::{Measure, latency};
 use super::pair::Pair;
@@ -88,5 +88,5 @@ fn gain(earlier: &[Pair], later: &[Pair]) -> Option<Estimate> {
 }
 
 fn is_sure(gain: Estimate) -> bool {
-    gain.low() > 0.0
+    gain.is_above(0.0, FALSE_ALARMS)
 }

@@ -33,6 +33,7 @@ pub fn screen(evidence: &Evidence, standard: &Standard) -> Screening {
     let screening = match (acquittal, evidence.screen_times(standard.tolerance)) {
         (Some(finding), _) => Screening::Cleared(finding),
         (None, Some(times)) => screen_times(&times, evidence, standard),
+        (None, None) if has_only_slower_pairs(evidence, standard) => Screening::Leaning,
         (None, None) => Screening::Open,
     };
     // Where every answer is slower, more of them look like stalls.
@@ -58,8 +59,10 @@ fn screen_times(times: &Times, evidence: &Evidence, standard: &Standard) -> Scre
     let leading = times.leading();
     let pairs = evidence.screen.len();
     let is_over = pairs >= ROUND_PAIRS && leading.is_surely_over();
-    let is_late =
-        standard.time_left != TimeLeft::Ample && leading.is_over() && leading.estimate.low() > 0.0;
+    let is_late = standard.time_left != TimeLeft::Ample
+        && pairs >= ROUND_PAIRS
+        && leading.is_over()
+        && leading.estimate.low() > 0.0;
     // From here on, only another start would tell more.
     let is_exact = pairs >= SCREEN_PAIRS && leading.estimate.std_err < START_SPREAD / 2.0;
     if is_over || is_late || is_exact || evidence.is_screen_full() {
@@ -71,13 +74,21 @@ fn screen_times(times: &Times, evidence: &Evidence, standard: &Standard) -> Scre
     }
 }
 
+fn has_only_slower_pairs(evidence: &Evidence, standard: &Standard) -> bool {
+    !evidence.screen.is_empty()
+        && evidence
+            .screen
+            .iter()
+            .all(|pair| pair.ratio() > standard.tolerance)
+}
+
 /// Looks for a URL that is far slower each time, in a route whose other URLs mostly are not.
 fn screen_urls(evidence: &Evidence) -> Option<Screening> {
     let is_far = |pair: &&Pair| pair.is_slower_by(FAR_SLOWER);
     for far in evidence.screen.iter().filter(is_far) {
         let url = far.url;
         let others = || evidence.screen.iter().filter(|pair| pair.url != url);
-        let halfway = others().filter(|pair| pair.is_slower_by(FAR_SLOWER.sqrt()));
+        let halfway = others().filter(|pair| pair.ratio() > FAR_SLOWER.sqrt());
         let stands_out = 2 * halfway.count() < others().count();
         let own = || {
             evidence
@@ -103,12 +114,7 @@ fn screen_urls(evidence: &Evidence) -> Option<Screening> {
 }
 
 fn has_slower_tail(evidence: &Evidence, standard: &Standard) -> bool {
-    let stalls = Stalls::of(&evidence.screen);
-    // Where most answers stall, the route is simply slower.
-    let are_now_and_then =
-        stalls.pairs >= 2 * ROUND_PAIRS && 2 * stalls.count.new < stalls.pairs as u64;
-    are_now_and_then
-        && stalls.are_over(standard.tolerance)
+    Stalls::of(&evidence.screen).suggest_tail(standard.tolerance)
         && evidence.trial(Suspicion::Tail).is_none()
 }
 

@@ -1,5 +1,6 @@
 //! Answers that are far slower now and then, which a trimmed mean leaves out.
 
+use super::constants::ROUND_PAIRS;
 use super::estimate::Estimate;
 use super::pair::Pair;
 use crate::judge::significance::sign_test;
@@ -39,6 +40,14 @@ impl Stalls {
     pub fn are_over(&self, tolerance: f64) -> bool {
         let are_more = self.count.new > self.count.old + 1;
         are_more && self.total_ms.new > self.total_ms.old * tolerance
+    }
+
+    /// Reports whether they are over, and come only now and then. Where most answers stall, the route is
+    /// simply slower.
+    pub fn suggest_tail(&self, tolerance: f64) -> bool {
+        let are_now_and_then =
+            self.pairs >= 2 * ROUND_PAIRS && 2 * self.count.new < self.pairs as u64;
+        are_now_and_then && self.are_over(tolerance)
     }
 
     /// Runs the sign test that the new build stalls more often, at the level `alpha`.

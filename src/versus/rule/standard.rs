@@ -26,10 +26,17 @@ pub struct Standard {
 }
 
 impl Standard {
-    /// Returns the level of one test of a trial. By Bonferroni's correction, the run's chance of a false
-    /// alarm is shared among the trials, their rounds and their two measures.
-    pub fn trial_alpha(&self) -> f64 {
-        FALSE_ALARMS / (self.trials.max(1) * MOST_ROUNDS * 2) as f64
+    /// Returns the level of one test of a trial.
+    ///
+    /// By Bonferroni's correction, the run's chance of a false alarm is shared among the trials and their
+    /// two measures. A trial spends half of its share on its final test, and the rest on the rounds before.
+    pub fn trial_alpha(&self, is_final: bool) -> f64 {
+        let of_a_measure = FALSE_ALARMS / (self.trials.max(1) * 2) as f64;
+        if is_final {
+            of_a_measure / 2.0
+        } else {
+            of_a_measure / 2.0 / MOST_ROUNDS as f64
+        }
     }
 
     /// Returns the level of the test of a route's failures, which every route takes again and again.

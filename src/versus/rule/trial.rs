@@ -120,11 +120,7 @@ impl<'a> Hearing<'a> {
         let may_be_the_process = self.has_one_start() && shared_move < PROCESS_MOVE;
         let mut is_explained_by_the_process = false;
         for finding in times.findings().filter(|finding| self.convicts(finding)) {
-            if !may_be_the_process
-                || finding
-                    .estimate
-                    .is_above(shared_move, self.standard.trial_alpha())
-            {
+            if !may_be_the_process || finding.estimate.is_above(shared_move, self.alpha()) {
                 return Ruling::Convicted;
             }
             is_explained_by_the_process = true;
@@ -159,7 +155,7 @@ impl<'a> Hearing<'a> {
         if !stalls.are_over(self.standard.tolerance) {
             return Ruling::Acquitted;
         }
-        if self.has_enough_rounds() && stalls.are_beyond_chance(self.standard.trial_alpha()) {
+        if self.has_enough_rounds() && stalls.are_beyond_chance(self.alpha()) {
             Ruling::Convicted
         } else if self.rounds.len() < MOST_ROUNDS {
             Ruling::Open
@@ -170,7 +166,7 @@ impl<'a> Hearing<'a> {
 
     /// Reports whether `finding` is beyond chance and past its limit.
     fn convicts(&self, finding: &Finding) -> bool {
-        let is_beyond_chance = finding.estimate.is_above(0.0, self.standard.trial_alpha());
+        let is_beyond_chance = finding.estimate.is_above(0.0, self.alpha());
         // With no round to come, a sure change that is more likely past the limit than not must not pass.
         let is_past_the_limit = finding.is_surely_over() || self.is_final() && finding.is_over();
         // No slow spell is this large, but only a second round shows whether one start is still warming up.
@@ -183,6 +179,10 @@ impl<'a> Hearing<'a> {
     fn has_enough_rounds(&self) -> bool {
         let has_no_controls = self.has_one_start() && self.standard.shared_move >= PROCESS_MOVE;
         self.is_final() || self.rounds.len() > 1 && !has_no_controls
+    }
+
+    fn alpha(&self) -> f64 {
+        self.standard.trial_alpha(self.is_final())
     }
 
     fn is_final(&self) -> bool {

@@ -49,13 +49,8 @@ pub fn verdict(evidence: &Evidence, standard: &Standard) -> Verdict {
     if evidence.is_hopeless() {
         return Verdict::Hopeless;
     }
-    for trial in &evidence.trials {
-        match trial.ruling(standard) {
-            Ruling::Convicted => return Verdict::Slower(trial.suspicion),
-            Ruling::Open => return Verdict::Suspect(trial.suspicion),
-            Ruling::Undecided(doubt) => return Verdict::Doubted(trial.suspicion, doubt),
-            Ruling::Acquitted => {}
-        }
+    if let Some(verdict) = verdict_of_trials(evidence, standard) {
+        return verdict;
     }
     let finding = match screen(evidence, standard) {
         Screening::Cleared(finding) => finding,
@@ -76,6 +71,29 @@ pub fn verdict(evidence: &Evidence, standard: &Standard) -> Verdict {
     } else {
         Verdict::Unchanged(finding)
     }
+}
+
+/// Returns `None` if every trial, if it has had any, has acquitted the route.
+fn verdict_of_trials(evidence: &Evidence, standard: &Standard) -> Option<Verdict> {
+    // The latest suspicion is the best informed.
+    for trial in evidence.trials.iter().rev() {
+        let ruling = trial.ruling(standard);
+        // Stalls that fell close together in the screen look like a slower route, until its rounds show them.
+        let shows_tail = trial.suspicion == Suspicion::Time
+            && evidence.trial(Suspicion::Tail).is_none()
+            && !trial
+                .finding(standard)
+                .is_some_and(|finding| finding.is_surely_over())
+            && trial.stalls(standard).suggest_tail(standard.tolerance);
+        match ruling {
+            Ruling::Convicted => return Some(Verdict::Slower(trial.suspicion)),
+            _ if shows_tail => return Some(Verdict::Suspect(Suspicion::Tail)),
+            Ruling::Open => return Some(Verdict::Suspect(trial.suspicion)),
+            Ruling::Undecided(doubt) => return Some(Verdict::Doubted(trial.suspicion, doubt)),
+            Ruling::Acquitted => {}
+        }
+    }
+    None
 }
 
 /// Reports whether the route's first answer was far slower at every start so far, if it has had any.

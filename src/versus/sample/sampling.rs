@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::links::Links;
 use crate::load::{Rows, Sampler};
+use crate::os::interrupt;
 use crate::plan::Plan;
 use crate::settings::{Load, Pace};
 use crate::stats::{CallKind, Calls, Measurements, RouteQueries};
@@ -29,7 +30,7 @@ pub struct Sampling<'a> {
     pub(super) layout: Layout,
     /// The statements of each URL.
     statements: Both<BTreeMap<usize, Calls>>,
-    pub measured: Both<Measurements>,
+    pub(super) measured: Both<Measurements>,
     /// The most that each build has held.
     pub memory_mb: Both<Option<f64>>,
     /// It is set where the processes that are seen only pass requests on.
@@ -67,11 +68,17 @@ impl<'a> Sampling<'a> {
         }
     }
 
-    /// Returns each build's queries for each route.
-    pub fn route_queries(&self) -> Both<BTreeMap<usize, RouteQueries>> {
-        self.statements
-            .as_ref()
-            .map(|asked| RouteQueries::by_route(self.plan, asked))
+    /// Returns each build's figures, with its queries if the relays saw any.
+    pub fn into_measurements(self, has_queries: bool) -> Both<Measurements> {
+        self.measured
+            .zip(self.statements)
+            .map(|(mut measured, statements)| {
+                measured.interrupted = interrupt::requested();
+                if has_queries {
+                    measured.queries = RouteQueries::by_route(self.plan, &statements);
+                }
+                measured
+            })
     }
 
     /// Notes the statements among the calls that a request to `url` made.
