@@ -52,9 +52,11 @@ messages! {
         SharedMove { percent: f64, routes: String } => (
             "all routes moved by about {percent:+.0}%, as one process may for no reason, and {routes} no more \
              than that; with --base, or --start-old and --start-new, several starts can tell"),
+        FewPairs { routes: String } =>
+            ("the run ended before {routes} got enough pairs to show a stall now and then; raise --duration"),
         NoBursts { routes: String } =>
             ("the run ended before {routes} got several requests at once; raise --duration"),
-        FailsOnOld { routes: String } => ("{routes} never worked on the old build, and so could not be compared"),
+        NeverWorked { routes: String } => ("{routes} never worked on both builds, and so could not be compared"),
         FirstAnswer { routes: String } =>
             ("the first answer of {routes} is far slower at every start, and only later ones were judged"),
         Gone { routes: String } => ("the new build answers 404 for {routes}, and no longer links it"),

@@ -297,6 +297,7 @@ fn a_build_that_warms_up_slowly_is_not_slower() {
 #[ignore = "takes minutes; `make bench ONLY=simulation` runs it"]
 fn rates_over_many_runs() {
     const RUNS: u64 = 1000;
+    const CHANGED_RUNS: u64 = 200;
     let settings = [
         ("8 routes", SMALL),
         ("one start", ONE_START),
@@ -310,10 +311,10 @@ fn rates_over_many_runs() {
         } else {
             1.25
         };
-        let named = named_alone(RUNS, setting, Suspicion::Time, |_, _| ratio);
-        let tails = named_alone(RUNS, setting, Suspicion::Tail, one_in_eight);
+        let named = named_alone(CHANGED_RUNS, setting, Suspicion::Time, |_, _| ratio);
+        let tails = named_alone(CHANGED_RUNS, setting, Suspicion::Tail, one_in_eight);
         println!(
-            "{name}: of {RUNS} runs, {alarms} false alarms, {named} named x{ratio}, {tails} named a tail"
+            "{name}: of {RUNS} runs, {alarms} false alarms; of {CHANGED_RUNS}, {named} named x{ratio} and {tails} a tail"
         );
         assert!(100 * alarms <= RUNS);
     }

@@ -8,7 +8,7 @@ from rig.processes import ROOT
 
 from .goals import Goals
 
-LINE = r"(?m)([\w ]+): of (\d+) runs, (\d+) false alarms, (\d+) named (\S+), (\d+) named a tail"
+LINE = r"(?m)([\w ]+): of (\d+) runs, (\d+) false alarms; of (\d+), (\d+) named (\S+) and (\d+) a tail"
 
 
 def measure(goals: Goals) -> None:
@@ -18,7 +18,7 @@ def measure(goals: Goals) -> None:
     settings = re.findall(LINE, printed)
     if not settings:
         raise RuntimeError(printed)
-    for name, runs, false_alarms, named, ratio, tails in settings:
+    for name, runs, false_alarms, changed, named, ratio, tails in settings:
         goals.at_most(f"{name}: false alarms in {runs} runs", int(false_alarms), int(runs) / 100)
-        goals.note(f"{name}: a route {ratio} named alone", int(named))
-        goals.note(f"{name}: a slower tail named alone", int(tails))
+        goals.note(f"{name}: a route {ratio} named alone, of {changed}", int(named))
+        goals.note(f"{name}: a slower tail named alone, of {changed}", int(tails))

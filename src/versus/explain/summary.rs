@@ -11,7 +11,7 @@ use crate::text::notation::{counted, some_of};
 use crate::text::warning::texts;
 use crate::versus::both::Both;
 use crate::versus::record::Record;
-use crate::versus::rule::{self, Doubt, Standard, Verdict};
+use crate::versus::rule::{self, Doubt, Evidence, Standard, Verdict};
 
 /// What the samples do not show of a comparison.
 pub struct Circumstances<'a> {
@@ -180,10 +180,15 @@ fn caveats_of_verdicts(routes: &[Route], standard: &Standard) -> Vec<Caveat> {
     };
     let doubted =
         |wanted| with(&|verdict| matches!(verdict, Verdict::Doubted(_, doubt) if doubt == wanted));
-    let without_bursts = listed(names(routes, |route| {
-        let is_cleared = matches!(route.verdict, Verdict::Unchanged(_) | Verdict::Faster(_));
-        is_cleared && route.evidence.takes_bursts && route.evidence.bursts.is_empty()
-    }));
+    let cleared_with = |is_chosen: fn(&Evidence) -> bool| {
+        listed(names(routes, |route| {
+            let is_cleared = matches!(route.verdict, Verdict::Unchanged(_) | Verdict::Faster(_));
+            is_cleared && is_chosen(route.evidence)
+        }))
+    };
+    let without_bursts =
+        cleared_with(|evidence| evidence.takes_bursts && evidence.bursts.is_empty());
+    let with_few_pairs = cleared_with(|evidence| !evidence.is_searched_for_stalls());
     let percent = percent(standard.shared_move);
     let caveats = [
         with(&|verdict| matches!(verdict, Verdict::Suspect(_)))
@@ -193,8 +198,9 @@ fn caveats_of_verdicts(routes: &[Route], standard: &Standard) -> Vec<Caveat> {
         doubted(Doubt::NearTolerance).map(|routes| Caveat::NearTolerance { routes }),
         doubted(Doubt::SlowSpell).map(|routes| Caveat::SlowSpell { routes }),
         doubted(Doubt::SharedMove).map(|routes| Caveat::SharedMove { percent, routes }),
+        with_few_pairs.map(|routes| Caveat::FewPairs { routes }),
         without_bursts.map(|routes| Caveat::NoBursts { routes }),
-        with(&|verdict| verdict == Verdict::Hopeless).map(|routes| Caveat::FailsOnOld { routes }),
+        with(&|verdict| verdict == Verdict::Hopeless).map(|routes| Caveat::NeverWorked { routes }),
         with(&|verdict| verdict == Verdict::Gone).map(|routes| Caveat::Gone { routes }),
     ];
     caveats.into_iter().flatten().collect()

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::constants::{ENOUGH_URLS, MOST_PAIRS, REPEATS};
+use super::constants::{ENOUGH_URLS, MOST_PAIRS, REPEATS, SCREEN_PAIRS};
 use super::differences::Differences;
 use super::estimate::Estimate;
 use super::failures::Failures;
@@ -63,6 +63,11 @@ impl Evidence {
     pub fn is_hopeless(&self) -> bool {
         let has_been_tried = self.turns >= REPEATS && !self.has_unsent_urls();
         has_been_tried && self.screen.is_empty() && !self.failures.lean_to_new()
+    }
+
+    /// Reports whether the route has had enough pairs to show an answer that stalls now and then.
+    pub fn is_searched_for_stalls(&self) -> bool {
+        self.turns.max(self.pairs()) >= SCREEN_PAIRS
     }
 
     /// Reports whether the screen may take no more pairs.
