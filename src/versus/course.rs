@@ -171,7 +171,7 @@ impl Course {
                 .map(|route| rule::need(route, &standard))
                 .collect();
             let suspects = routes_with(&needs, |need| matches!(need, Need::Round(..)));
-            let mut open = routes_with(&needs, |need| matches!(need, Need::Sample(..)));
+            let open = routes_with(&needs, |need| matches!(need, Need::Sample(..)));
             let must_yield = standard.time_left == TimeLeft::Short && !suspects.is_empty();
             if open.is_empty() || must_yield || standard.time_left == TimeLeft::None {
                 return;
@@ -179,19 +179,15 @@ impl Course {
             if !std::mem::replace(is_warm, true) {
                 self.warm_up(builds, &open);
             }
-            open.retain(|&route| needs[route].is_due(sweep));
-            if !open.is_empty() {
-                let open = needs
-                    .iter()
-                    .filter(|need| matches!(need, Need::Sample(..)))
-                    .count();
+            let mut due = routes_with(&needs, |need| need.is_due(sweep));
+            if !due.is_empty() {
                 builds.note_progress(Progress::Screening {
-                    open,
+                    open: open.len(),
                     suspects: &suspects,
                 });
             }
-            self.random.shuffle(&mut open);
-            for route in open {
+            self.random.shuffle(&mut due);
+            for route in due {
                 if let Need::Sample(sample, _) = needs[route]
                     && !builds.time_left().is_zero()
                 {
@@ -208,7 +204,7 @@ impl Course {
                 self.record.take(builds, url, Purpose::Repeat);
             }
             Sample::Burst => {
-                let Some(url) = self.record.routes[route].burst_url() else {
+                let Some(url) = self.record.routes[route].working_url() else {
                     return;
                 };
                 if let Some(burst) = self.record.take_own(builds, url, Purpose::Burst) {
@@ -221,11 +217,7 @@ impl Course {
     fn take_first_answers(&mut self, builds: &mut impl Builds) {
         let until = builds.time_left().saturating_sub(self.part_of_the_run());
         for route in self.wanting_first_answers(builds) {
-            let Some(url) = self.record.routes[route]
-                .screen
-                .first()
-                .map(|pair| pair.url)
-            else {
+            let Some(url) = self.record.routes[route].working_url() else {
                 continue;
             };
             if builds.time_left() <= until {
@@ -283,7 +275,7 @@ impl Course {
 
     fn add_pair(&mut self, builds: &mut impl Builds, suspect: &mut Suspect) {
         let evidence = &self.record.routes[suspect.route];
-        let pair = match (suspect.suspicion, evidence.burst_url()) {
+        let pair = match (suspect.suspicion, evidence.working_url()) {
             (Suspicion::Url(url), _) => self.record.take_own(builds, url, Purpose::Round),
             (Suspicion::Burst, Some(url)) => self.record.take_own(builds, url, Purpose::Burst),
             // Each round goes on among the URLs where the one before left off.

@@ -182,8 +182,7 @@ fn caveats_of_verdicts(routes: &[Route], standard: &Standard) -> Vec<Caveat> {
         |wanted| with(&|verdict| matches!(verdict, Verdict::Doubted(_, doubt) if doubt == wanted));
     let cleared_with = |is_chosen: fn(&Evidence) -> bool| {
         listed(names(routes, |route| {
-            let is_cleared = matches!(route.verdict, Verdict::Unchanged(_) | Verdict::Faster(_));
-            is_cleared && is_chosen(route.evidence)
+            route.verdict.is_cleared() && is_chosen(route.evidence)
         }))
     };
     let without_bursts =

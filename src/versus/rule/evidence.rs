@@ -44,8 +44,8 @@ impl Evidence {
         Some(self.urls[turn.checked_rem(urls)?])
     }
 
-    /// Returns the request that its bursts send, which is one that has worked.
-    pub fn burst_url(&self) -> Option<usize> {
+    /// Returns a request that has worked on both builds, for its bursts and its first answers.
+    pub fn working_url(&self) -> Option<usize> {
         self.screen.first().map(|pair| pair.url)
     }
 

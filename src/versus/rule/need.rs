@@ -122,10 +122,7 @@ fn round_pairs(evidence: &Evidence, suspicion: Suspicion, standard: &Standard) -
 
 /// Reports whether the route's first answer is to be taken at another start.
 pub fn wants_first_answer(evidence: &Evidence, standard: &Standard) -> bool {
-    let is_cleared = matches!(
-        verdict(evidence, standard),
-        Verdict::Unchanged(_) | Verdict::Faster(_)
-    );
+    let is_cleared = verdict(evidence, standard).is_cleared();
     is_cleared && evidence.first_answers.len() < REPEATS && has_only_slow_first_answers(evidence)
 }
 

@@ -31,6 +31,13 @@ pub enum Verdict {
     Open(Screening),
 }
 
+impl Verdict {
+    /// Reports whether the route is shown to be no slower.
+    pub fn is_cleared(self) -> bool {
+        matches!(self, Verdict::Unchanged(_) | Verdict::Faster(_))
+    }
+}
+
 /// Returns the verdict of a route.
 pub fn verdict(evidence: &Evidence, standard: &Standard) -> Verdict {
     if evidence.failures.convict(standard) {

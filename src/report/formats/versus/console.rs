@@ -3,7 +3,6 @@
 use crate::judge::Comparison;
 use crate::report::formats::console::{draw, lines, wrap};
 use crate::report::sections::versus::{self, Finding};
-use crate::report::sections::{coverage, query_findings};
 use crate::report::table::Tone;
 use crate::report::terminal::Style;
 use crate::saved::Report;
@@ -32,9 +31,7 @@ pub fn blocks(
     }
     let facts = [
         versus::summary(comparison),
-        vec![("Compared", versus::outline(report, comparison))],
-        Vec::from_iter(coverage(report)),
-        query_findings(report),
+        versus::facts(report, comparison),
     ];
     let mut blocks = vec![changed, lines(facts.concat(), style)];
     if verbosity == Verbosity::Verbose {

@@ -1,13 +1,11 @@
 //! The Markdown report of `versus`, which is meant as a comment on a pull request.
 
-use regex::bytes::RegexBuilder;
-
 use crate::judge::Comparison;
 use crate::report::formats::markdown::{caveats, escape, heading, labelled, list, table};
 use crate::report::sections::versus::{self, Finding};
-use crate::report::sections::{coverage, query_findings};
 use crate::saved::Report;
 use crate::text::notation::printable;
+use crate::text::pattern;
 
 const MOST_FINDINGS: usize = 10;
 const MOST_ROWS: usize = 200;
@@ -19,13 +17,8 @@ pub fn render(report: &Report, comparison: &Comparison) -> String {
     if findings.len() > MOST_FINDINGS {
         changed += &format!("\nand {} more\n", findings.len() - MOST_FINDINGS);
     }
-    let facts = [
-        vec![("Compared", versus::outline(report, comparison))],
-        Vec::from_iter(coverage(report)),
-        query_findings(report),
-    ];
     let details = [
-        labelled(facts.concat()),
+        labelled(versus::facts(report, comparison)),
         table(versus::routes(comparison).top(MOST_ROWS)),
         table(versus::database(report, comparison).top(MOST_ROWS)),
         list("Warnings", report.all_warnings()),
@@ -73,11 +66,6 @@ fn joined(blocks: &[String]) -> String {
 
 /// A port on a runner's loopback means nothing to a reader, and would change the comment with every run.
 fn without_ports(text: &str) -> String {
-    let pattern = RegexBuilder::new(r"(localhost|127\.0\.0\.1|\[::1\\?\]):[0-9]+")
-        .unicode(false)
-        .build();
-    let Ok(pattern) = pattern else {
-        return text.into();
-    };
-    String::from_utf8_lossy(&pattern.replace_all(text.as_bytes(), b"$1")).into_owned()
+    let address = pattern::builtin(r"(localhost|127\.0\.0\.1|\[::1\\?\]):[0-9]+");
+    String::from_utf8_lossy(&address.replace_all(text.as_bytes(), b"$1")).into_owned()
 }

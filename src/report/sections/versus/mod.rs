@@ -5,5 +5,5 @@ mod summary;
 mod tables;
 
 pub use self::findings::{Finding, findings};
-pub use self::summary::{conclusion, outline, summary};
+pub use self::summary::{conclusion, facts, outline, summary};
 pub use self::tables::{database, routes};

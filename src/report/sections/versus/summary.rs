@@ -3,6 +3,8 @@
 use super::findings::has_changed;
 use crate::judge::route_verdict::Outcome;
 use crate::judge::{BuildFacts, Change, Comparison};
+use crate::report::sections::figures::coverage;
+use crate::report::sections::queries::query_findings;
 use crate::saved::Report;
 use crate::text::notation::{counted, megabytes, millis, some_of};
 
@@ -53,6 +55,16 @@ fn build(facts: &BuildFacts) -> String {
             .map(|memory| format!("holds {}", megabytes(memory))),
     ];
     Vec::from_iter(parts.into_iter().flatten()).join(", ")
+}
+
+/// Says what was compared, and what the new build's queries show, as labelled lines.
+pub fn facts(report: &Report, comparison: &Comparison) -> Vec<(&'static str, String)> {
+    [
+        vec![("Compared", outline(report, comparison))],
+        Vec::from_iter(coverage(report)),
+        query_findings(report),
+    ]
+    .concat()
 }
 
 /// Describes the run, as in `42 URLs in 9 routes, 400 pairs over 2 starts in 12s, tolerance 10%`.
