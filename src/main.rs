@@ -23,6 +23,7 @@ mod settings;
 mod stats;
 mod text;
 mod versus;
+mod workspace;
 
 use crate::os::interrupt;
 use std::env;

@@ -13,8 +13,9 @@ versus:
     - chmod +x "$tools/lobster"
     # A shell runs an empty file as a script that succeeds, which would pass every pipeline.
     - '"$tools/lobster" --version | grep -i lobster'
+    # A merged-results pipeline has the target branch's latest commit in its tree, and so that is its base.
     - >
-      "$tools/lobster" versus --base "$CI_MERGE_REQUEST_DIFF_BASE_SHA"
+      "$tools/lobster" versus --base "${CI_MERGE_REQUEST_TARGET_BRANCH_SHA:-$CI_MERGE_REQUEST_DIFF_BASE_SHA}" --isolate
       --setup 'npm ci && npm run build' --start 'npm start'
       --output reports/versus.md --output reports/versus.html --output reports/junit.xml
   artifacts:

@@ -28,6 +28,9 @@ pub fn sign_in(
             .map_err(|miss| miss.into_error(url))
     };
     let page = send(Request::get(url), follow)?;
+    if page.status >= 500 {
+        return Err(app_failed(&page));
+    }
     let mut form = sign_in_form(&page, login)?;
     let password_field = fill(&mut form, login)?;
     let cookies_before = site.cookies().clone();
@@ -41,6 +44,9 @@ pub fn sign_in(
                 .eq([&password_field])
         })
     };
+    if answer.status >= 500 && answer.redirects == 0 {
+        return Err(app_failed(&answer));
+    }
     // The page after a good sign-in may well be a 404, as Django's default one is.
     if answer.status >= 400 && (answer.redirects == 0 || matches!(answer.status, 401 | 403)) {
         return Err(failed(&format!(
@@ -67,6 +73,14 @@ pub fn sign_in(
 
 fn failed(cause: &str) -> Error {
     Error::CannotTest(format!("sign-in failed: {cause}"))
+}
+
+fn app_failed(page: &Fetched) -> Error {
+    failed(&format!(
+        "the app has an error of its own, and {} answers {}",
+        page.url,
+        Fault::status(page.status)
+    ))
 }
 
 fn forms(page: &Fetched) -> Vec<Form> {

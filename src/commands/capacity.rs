@@ -15,6 +15,7 @@ use crate::settings::{Load, MAX_WORKERS, Pace, Settings};
 use crate::stats::Measurements;
 use crate::text::error::Result;
 use crate::text::notation::{figure, millis};
+use crate::workspace::Workspace;
 
 const POINTS_PER_STEP: u32 = 12;
 /// Workers for this many times the requests that the last latency keeps in flight.
@@ -22,7 +23,8 @@ const HEADROOM: f64 = 3.0;
 
 /// Discovers once, then loads at one rate after another until the search ends.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
-    let session = Session::open(settings, &settings.server.build, None, terminal)?;
+    let (_workspace, place) = Workspace::for_one(&settings.server, terminal)?;
+    let session = Session::open(settings, &place, None, terminal)?;
     let mut search = Search {
         settings,
         session: &session,

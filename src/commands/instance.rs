@@ -1,7 +1,7 @@
 //! One build of the app, started if need be, and ready to take requests.
 
 use std::process::Command;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use url::Url;
@@ -12,6 +12,7 @@ use crate::server::{self, App, Processes, supervisor};
 use crate::settings::{Build, DemoBuild, Launch, Server, SiteSettings, Source};
 use crate::text::error::{Error, Result};
 use crate::text::warning::Warning;
+use crate::workspace::Place;
 
 /// A running build. Dropping it stops the app, if Lobster started it.
 pub struct Instance {
@@ -23,7 +24,7 @@ pub struct Instance {
     pub app: Option<App>,
     /// The time from its command to its first answer.
     pub startup: Option<Duration>,
-    pub relay: Option<Arc<Relay>>,
+    pub place: Place,
 }
 
 impl Instance {
@@ -39,25 +40,14 @@ impl Instance {
     }
 
     /// Starts the build if it has a command, and waits for its answer if the settings say so.
-    ///
-    /// `relay` is that of the build's last start, if it has had one.
     pub fn open(
         server: &Server,
         settings: &SiteSettings,
         build: &Build,
+        place: &Place,
         url: Url,
-        relay: Option<Arc<Relay>>,
     ) -> Result<Instance> {
         let (site, warnings) = Site::new(&settings.network, &settings.credentials, &url)?;
-        let relay = match relay {
-            None => server
-                .database
-                .as_ref()
-                .map(Relay::start)
-                .transpose()?
-                .map(Arc::new),
-            kept => kept,
-        };
         let mut instance = Instance {
             url,
             site,
@@ -65,14 +55,11 @@ impl Instance {
             processes: None,
             app: None,
             startup: None,
-            relay,
+            place: place.clone(),
         };
         match instance.start(server, settings, build) {
             Ok(()) => Ok(instance),
-            Err(error) => Err(instance
-                .relay
-                .and_then(|relay| relay.check().err())
-                .unwrap_or(error)),
+            Err(error) => Err(instance.check_database().err().unwrap_or(error)),
         }
     }
 
@@ -88,16 +75,14 @@ impl Instance {
                     "port {port} is taken before the {flag} command has run; stop what listens there, or leave out {flag}"
                 )));
             }
-            for (database, relay) in server.database.iter().zip(&self.relay) {
-                command.envs(database.variables_for(relay.port));
-            }
-            let app = self.app.insert(App::start(
-                place(command.env("PORT", port.to_string()), build),
+            let place = &self.place;
+            let app = &*self.app.insert(App::start(
+                place.enter(command.env("PORT", port.to_string())),
                 flag,
             )?);
             if build.url.is_none() {
                 let path = build.path.as_deref().unwrap_or_default();
-                urls = server::await_port(app, port, began, wait)?
+                urls = server::await_port(app, port, began, wait, &|| place.check_isolation(app))?
                     .iter()
                     .flat_map(|url| url.join(path))
                     .collect();
@@ -139,24 +124,36 @@ impl Instance {
             .err()
     }
 
-    /// Returns the cause behind `error`, if the app has ended or its database turned it away.
+    /// Returns the cause behind `error` if the app has ended or its database turned it away, and otherwise adds
+    /// what the app has printed.
     pub fn explain(&self, error: Error) -> Error {
-        self.check_running().err().unwrap_or(error)
+        if let Err(cause) = self.check_running() {
+            return cause;
+        }
+        match (&self.app, error) {
+            (Some(app), Error::CannotTest(message)) => app.with_output(message),
+            (_, error) => error,
+        }
     }
 
-    /// Fails if the app that Lobster started has ended, or cannot reach its database through the relay.
+    /// Fails if the app that Lobster started has ended, or cannot use its database as it should.
     pub fn check_running(&self) -> Result<()> {
-        self.relay.as_deref().map_or(Ok(()), Relay::check)?;
+        self.check_database()?;
         self.app.as_ref().map_or(Ok(()), App::check_running)
     }
-}
 
-/// Has `command` run in the build's folder, and tells it which build it is for.
-pub fn place<'a>(command: &'a mut Command, build: &Build) -> &'a Command {
-    if let Some(folder) = &build.folder {
-        command.current_dir(folder).env("PWD", folder);
+    /// Fails if the app cannot reach its database through the relay, or makes for the original of its copy.
+    pub fn check_database(&self) -> Result<()> {
+        if let Some(app) = &self.app {
+            self.place.check_isolation(app)?;
+        }
+        self.relay().map_or(Ok(()), Relay::check)
     }
-    command.envs(build.side.map(|side| ("LOBSTER_BUILD", side)))
+
+    /// Returns the relay to the app's database.
+    pub fn relay(&self) -> Option<&Relay> {
+        self.place.relay.as_deref()
+    }
 }
 
 fn command(launch: &Launch) -> Result<(Command, &'static str)> {

@@ -14,6 +14,7 @@ use crate::stats::{Measurements, TIMELINE_INTERVAL};
 use crate::text::error::Result;
 use crate::text::notation::counted;
 use crate::text::warning::Warning;
+use crate::workspace::Workspace;
 
 /// Discovers, loads and judges one site.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
@@ -34,9 +35,10 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     }
     terminal.warn(&unmeetable);
 
+    let (_workspace, place) = Workspace::for_one(&settings.server, terminal)?;
     let session = Session::open(
         settings,
-        &settings.server.build,
+        &place,
         baseline.as_ref().map(|baseline| &baseline.plan),
         terminal,
     )?;

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use super::instance::Instance;
-use crate::database::Relay;
 use crate::discover::{Context, Discovered, Discovery, Security};
 use crate::http::{Exchange, Fetcher, Site};
 use crate::load::{self, Rows, Workload};
@@ -18,6 +17,7 @@ use crate::text::caveat::Caveat;
 use crate::text::error::{Result, refuse};
 use crate::text::notation::nearest;
 use crate::text::warning::{self, Warning};
+use crate::workspace::Place;
 
 /// A session begins with discovery and ends in a report.
 pub struct Session {
@@ -29,33 +29,56 @@ pub struct Session {
 }
 
 impl Session {
-    /// Starts the build if need be, and finds its plan. The routes of `baseline` keep their names.
+    /// Starts the only build if need be, and finds its plan. The routes of `baseline` keep their names.
     pub fn open(
         settings: &Settings,
-        build: &Build,
+        place: &Place,
         baseline: Option<&Plan>,
         terminal: &Terminal,
     ) -> Result<Session> {
-        let discovery = Discovery::prepare(&settings.site, Instance::address(build)?.as_ref())?;
+        let build = &settings.server.build;
+        let discovery = Session::prepare(settings, build)?;
+        let instance = Session::start(settings, build, place, &discovery, terminal)?;
+        Session::explore(settings, instance, discovery, baseline, terminal)
+    }
+
+    /// Reads the input files, which is the first step of `open`.
+    pub fn prepare(settings: &Settings, build: &Build) -> Result<Discovery> {
+        Discovery::prepare(&settings.site, Instance::address(build)?.as_ref())
+    }
+
+    /// Starts the build if need be, which is the second.
+    pub fn start(
+        settings: &Settings,
+        build: &Build,
+        place: &Place,
+        discovery: &Discovery,
+        terminal: &Terminal,
+    ) -> Result<Instance> {
         // Until here nothing has been started or sent, so a signal has nothing to save.
         interrupt::defer();
-        let mut instance = Instance::open(
+        let instance = Instance::open(
             &settings.server,
             &settings.site,
             build,
+            place,
             discovery.url.clone(),
-            None,
         )?;
         if build.launch.is_some() {
-            terminal.milestone(&format!(
-                "The {} is up at {}",
-                build
-                    .side
-                    .map_or("app".into(), |side| format!("{side} build")),
-                instance.url
-            ));
+            terminal.milestone(&format!("The {} is up at {}", place.name(), instance.url));
         }
         terminal.warn(&instance.warnings);
+        Ok(instance)
+    }
+
+    /// Signs in and finds the plan, which is the last.
+    pub fn explore(
+        settings: &Settings,
+        mut instance: Instance,
+        discovery: Discovery,
+        baseline: Option<&Plan>,
+        terminal: &Terminal,
+    ) -> Result<Session> {
         let found = with_context(settings, &instance.site, terminal, |context| {
             discovery.run(
                 context,
@@ -79,7 +102,7 @@ impl Session {
                 &plan.origin,
             ));
         }
-        instance.relay.as_deref().map_or(Ok(()), Relay::check)?;
+        instance.check_database()?;
         terminal.warn(&warnings);
         plan.route_reasons
             .iter()
@@ -123,7 +146,7 @@ impl Session {
         workload: &Workload,
         terminal: &Terminal,
     ) -> BTreeMap<usize, RouteQueries> {
-        let Some(relay) = &self.instance.relay else {
+        let Some(relay) = self.instance.relay() else {
             return BTreeMap::new();
         };
         terminal.milestone("Counting each route's queries");
@@ -144,8 +167,7 @@ impl Session {
     ) -> Report {
         if let Some(relay) = self
             .instance
-            .relay
-            .as_ref()
+            .relay()
             .filter(|_| !settings.site.discovery.dry_run)
         {
             self.plan

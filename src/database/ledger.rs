@@ -1,6 +1,6 @@
 //! What the connections of one relay have seen.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -17,7 +17,9 @@ const MOST_TEXT: usize = 16 << 20;
 /// Something about a connection that the user must be told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Trouble {
+    WantsOriginal,
     WantsTls,
+    DriverWantsTls,
     WantsServerKey,
     Unreadable,
 }
@@ -28,6 +30,8 @@ pub struct Ledger {
     pub queries: Calls,
     pub has_seen_any: bool,
     pub trouble: Option<Trouble>,
+    /// The databases that connections have asked for.
+    pub databases: BTreeSet<String>,
     texts: HashSet<Arc<str>>,
     text_size: usize,
 }

@@ -1,10 +1,13 @@
 //! A relay between the app and its database, which counts the statements that pass.
 
 mod framer;
+mod guard;
 mod ledger;
+mod mentions;
 mod mysql;
 mod postgres;
 mod relay;
 mod statement;
 
-pub use self::relay::Relay;
+pub use self::mentions::mentions;
+pub use self::relay::{Relay, reach};

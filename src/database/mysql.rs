@@ -13,12 +13,14 @@ use super::ledger::{
 use super::statement::{self, Dialect, Statement};
 use crate::os::sync::lock;
 
-const HEADER: usize = 4;
+/// The length of a packet's header.
+pub const HEADER: usize = 4;
 /// A packet of this length is continued in the next.
 const FULL: usize = 0xff_ffff;
 
 /// Capabilities. MariaDB's own are in the upper half.
 const COMPRESS: u64 = 1 << 5 | 1 << 26;
+const CONNECT_WITH_DB: u64 = 1 << 3;
 const SSL: u64 = 1 << 11;
 const DEPRECATE_EOF: u64 = 1 << 24;
 const QUERY_ATTRIBUTES: u64 = 1 << 27;
@@ -55,6 +57,51 @@ fn decline(greeting: &mut [u8]) -> Option<u64> {
     fields[0..2].copy_from_slice(&offered.to_le_bytes()[0..2]);
     fields[5..7].copy_from_slice(&offered.to_le_bytes()[2..4]);
     Some(offered)
+}
+
+/// Reads the header of a packet of which `kept` bytes are wanted.
+pub fn frame(header: &[u8], kept: usize) -> Frame {
+    Frame {
+        length: number(header, 0..3) as usize,
+        kept,
+    }
+}
+
+/// Reports whether the answer to the greeting asks for TLS, although none was offered.
+pub fn asks_for_tls(packet: &[u8]) -> bool {
+    number(&packet[HEADER..], 0..4) & SSL != 0
+}
+
+/// Returns the database that the answer to the greeting asks for.
+pub fn database_in_sign_in(packet: &[u8]) -> Option<String> {
+    let body = &packet[HEADER..];
+    database_after_account(body.get(32..)?).filter(|_| number(body, 0..4) & CONNECT_WITH_DB != 0)
+}
+
+/// Returns the database that `COM_INIT_DB` or `COM_CHANGE_USER` asks for.
+pub fn database_in_command(packet: &[u8]) -> Option<String> {
+    match &packet[HEADER - 1..] {
+        [0, 0x02, name @ ..] => Some(String::from_utf8_lossy(name).into()),
+        [0, 0x11, account @ ..] => database_after_account(account),
+        _ => None,
+    }
+}
+
+/// The user's name ends with a zero, and the proof of its password has its length ahead of it.
+fn database_after_account(account: &[u8]) -> Option<String> {
+    let mut rest = &account[memchr::memchr(0, account)? + 1..];
+    let proof = take_number(&mut rest) as usize;
+    let name = rest.get(proof..)?.split(|&byte| byte == 0).next()?;
+    (!name.is_empty()).then(|| String::from_utf8_lossy(name).into())
+}
+
+/// Returns the SQL of `COM_QUERY` or `COM_STMT_PREPARE`.
+pub fn text_in(packet: &[u8]) -> Option<&[u8]> {
+    match &packet[HEADER - 1..] {
+        // These two bytes are an empty list of query attributes.
+        [0, 0x03, 0, 1, text @ ..] | [0, 0x03 | 0x16, text @ ..] => Some(text),
+        _ => None,
+    }
 }
 
 /// Reads a little-endian number, or 0 past the end.
@@ -157,12 +204,7 @@ impl Conversation for Mysql {
         } else {
             32
         };
-        let frame = |header: &[u8]| {
-            Some(Frame {
-                length: number(header, 0..3) as usize,
-                kept,
-            })
-        };
+        let frame = |header: &[u8]| Some(frame(header, kept));
         while let Some(packet) = self.requests.next(&mut bytes, HEADER, frame)? {
             if !std::mem::replace(
                 &mut self.is_continued[0],
@@ -179,12 +221,7 @@ impl Conversation for Mysql {
     }
 
     fn read_answer(&mut self, mut bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable> {
-        let frame = |header: &[u8]| {
-            Some(Frame {
-                length: number(header, 0..3) as usize,
-                kept: 24,
-            })
-        };
+        let frame = |header: &[u8]| Some(frame(header, 24));
         while let Some(packet) = self.answers.next(&mut bytes, HEADER, frame)? {
             let is_full = number(packet, 0..3) as usize == FULL;
             if !std::mem::replace(&mut self.is_continued[1], is_full) {

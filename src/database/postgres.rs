@@ -14,29 +14,64 @@ use super::statement::{self, Dialect, Statement};
 use crate::os::sync::lock;
 use crate::text::fingerprint::fingerprint;
 
-const HEADER: usize = 5;
+/// The length of a message's header.
+pub const HEADER: usize = 5;
 const SSL_REQUEST: u32 = 80_877_103;
 const GSS_REQUEST: u32 = 80_877_104;
 /// The server itself takes no longer startup message.
 const LONGEST_STARTUP: u32 = 10_000;
 
-/// Declines encryption, and passes on the first message that asks for something else.
-///
-/// Returns `false` if that is no startup message or cancel request, as when the app begins with TLS.
-pub fn open(mut app: &TcpStream, mut database: &TcpStream) -> io::Result<bool> {
+/// How a connection begins.
+pub enum Opening {
+    /// A startup message or a cancel request.
+    Message(Vec<u8>),
+    /// The first bytes of something else, such as TLS.
+    Unknown(Vec<u8>),
+    /// The app hung up when encryption was declined.
+    WantsTls,
+}
+
+/// Declines encryption, and reads the first message that asks for something else.
+pub fn open(mut app: &TcpStream) -> io::Result<Opening> {
+    let mut has_declined = false;
     loop {
         let mut start = [[0; 4]; 2];
-        app.read_exact(start.as_flattened_mut())?;
+        match app.read_exact(start.as_flattened_mut()) {
+            Err(_) if has_declined => return Ok(Opening::WantsTls),
+            read => read?,
+        }
         let [length, code] = start.map(u32::from_be_bytes);
         if length == 8 && matches!(code, SSL_REQUEST | GSS_REQUEST) {
             app.write_all(b"N")?;
+            has_declined = true;
             continue;
         }
-        let is_known = (8..=LONGEST_STARTUP).contains(&length);
         let mut message = start.concat();
-        app.take(if is_known { u64::from(length - 8) } else { 0 })
-            .read_to_end(&mut message)?;
-        return database.write_all(&message).map(|()| is_known);
+        if !(8..=LONGEST_STARTUP).contains(&length) {
+            return Ok(Opening::Unknown(message));
+        }
+        app.take(u64::from(length - 8)).read_to_end(&mut message)?;
+        return Ok(Opening::Message(message));
+    }
+}
+
+/// Returns the database that a startup message asks for, which is the user's name unless it gives one.
+pub fn database_in(startup: &[u8]) -> Option<String> {
+    let fields: Vec<&[u8]> = startup.get(8..)?.split(|&byte| byte == 0).collect();
+    let value = |key: &[u8]| {
+        let pair = fields.chunks_exact(2).rfind(|pair| pair[0] == key)?;
+        Some(pair[1]).filter(|value| !value.is_empty())
+    };
+    Some(String::from_utf8_lossy(value(b"database").or(value(b"user"))?).into())
+}
+
+/// Returns the SQL of a `Query` or `Parse` message.
+pub fn text_in(message: &[u8]) -> Option<&[u8]> {
+    let mut fields = message[HEADER..].split(|&byte| byte == 0);
+    match message[0] {
+        b'Q' => fields.next(),
+        b'P' => fields.nth(1),
+        _ => None,
     }
 }
 
@@ -62,7 +97,8 @@ struct State {
     was_extended: bool,
 }
 
-fn frame(header: &[u8], kept: usize) -> Option<Frame> {
+/// Reads the header of a message of which `kept` bytes are wanted.
+pub fn frame(header: &[u8], kept: usize) -> Option<Frame> {
     let length = u32::from_be_bytes(*header[1..].first_chunk()?).checked_sub(4)?;
     header[0].is_ascii_alphanumeric().then_some(Frame {
         length: length as usize,

@@ -1,6 +1,6 @@
 //! The relay: a listener on loopback, and a thread for each direction of each connection.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -10,9 +10,10 @@ use std::time::{Duration, Instant};
 
 use socket2::SockRef;
 
+use super::guard::{Guard, Refusal};
 use super::ledger::{Conversation, Findings, Ledger, Trouble};
 use super::mysql;
-use super::postgres::{self, Postgres};
+use super::postgres::{self, Opening, Postgres};
 use crate::os::interrupt;
 use crate::os::sync::lock;
 use crate::settings::{Database, Protocol};
@@ -25,6 +26,8 @@ const STACK_SIZE: usize = 128 * 1024;
 /// Buffers start small, since there may be a thousand connections, and grow for one that fills them.
 const FIRST_BUFFER: usize = 2048;
 const LARGEST_BUFFER: usize = 32 * 1024;
+/// So many names of the databases that an app asks for are kept.
+const MOST_DATABASES: usize = 100;
 /// How long the app is watched for what it asks when nobody asks it anything.
 const IDLE: Duration = Duration::from_millis(1200);
 
@@ -37,6 +40,9 @@ pub struct Relay {
 struct Shared {
     protocol: Protocol,
     address: SocketAddr,
+    /// The database that the app must not reach, since it has a copy.
+    original: Option<String>,
+    tls_demand: Option<String>,
     ledger: Mutex<Ledger>,
     /// Held from passing bytes on until they are parsed, so that a count can wait for those that the app has seen.
     parsing: RwLock<()>,
@@ -47,29 +53,37 @@ struct Shared {
 /// `None` once a connection is only passed on.
 type Reader = Mutex<Option<(Box<dyn Conversation>, Findings)>>;
 
+/// Returns the address at which `database` takes connections.
+pub fn reach(database: &Database) -> Result<SocketAddr> {
+    let unreachable = |cause: &dyn std::fmt::Display| {
+        Error::CannotTest(format!(
+            "cannot reach the database at {}:{}: {cause}; start it, or check --database",
+            database.host, database.port
+        ))
+    };
+    let addresses = (&*database.host, database.port)
+        .to_socket_addrs()
+        .map_err(|error| unreachable(&error))?;
+    let mut failure = unreachable(&"the name has no address");
+    for address in addresses {
+        match TcpStream::connect_timeout(&address, CONNECT_WITHIN) {
+            Ok(_) => return Ok(address),
+            Err(error) => failure = unreachable(&error),
+        }
+    }
+    Err(failure)
+}
+
 impl Relay {
     /// Checks that the database takes connections, and starts to listen.
-    pub fn start(database: &Database) -> Result<Relay> {
-        let unreachable = |cause: &dyn std::fmt::Display| {
-            Error::CannotTest(format!(
-                "cannot reach the database at {}:{}: {cause}; start it, or check --database",
-                database.host, database.port
-            ))
-        };
-        let mut reached = Err(unreachable(&"the name has no address"));
-        for address in (&*database.host, database.port)
-            .to_socket_addrs()
-            .map_err(|error| unreachable(&error))?
-        {
-            reached = reached.or_else(|_| {
-                TcpStream::connect_timeout(&address, CONNECT_WITHIN)
-                    .map(|_| address)
-                    .map_err(|error| unreachable(&error))
-            });
-        }
+    ///
+    /// For an app that `has_copy`, whatever asks for the database itself is turned away.
+    pub fn start(database: &Database, has_copy: bool) -> Result<Relay> {
         let shared = Arc::new(Shared {
             protocol: database.protocol,
-            address: reached?,
+            address: reach(database)?,
+            original: database.name.clone().filter(|_| has_copy),
+            tls_demand: database.tls_demand.clone(),
             ledger: Mutex::default(),
             parsing: RwLock::default(),
             background: Mutex::default(),
@@ -128,14 +142,53 @@ impl Relay {
         lock(&self.shared.ledger).has_seen_any
     }
 
-    /// Fails if the app could not sign in to the database because of the relay.
+    /// Returns the address of the database behind the relay.
+    pub fn behind(&self) -> SocketAddr {
+        self.shared.address
+    }
+
+    /// Returns the databases that connections have asked for.
+    pub fn databases(&self) -> BTreeSet<String> {
+        lock(&self.shared.ledger).databases.clone()
+    }
+
+    /// Forgets that any query has come through, so that a set-up's are not taken for the app's.
+    pub fn forget_set_up(&self) {
+        lock(&self.shared.ledger).has_seen_any = false;
+    }
+
+    /// Fails if the app has asked for the original of its copy.
+    pub fn check_isolation(&self) -> Result<()> {
+        match (&self.shared.original, lock(&self.shared.ledger).trouble) {
+            (Some(original), Some(Trouble::WantsOriginal)) => Err(Error::CannotTest(format!(
+                "the app asked for the database {original} in place of its copy, and was stopped before it got there; \
+                 have it take the name from DATABASE_URL or DB_NAME"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails if the app could not use its database because of the relay.
     pub fn check(&self) -> Result<()> {
+        self.check_isolation()?;
         let ledger = lock(&self.shared.ledger);
-        Err(Error::CannotTest(match ledger.trouble.filter(|_| !ledger.has_seen_any) {
-            Some(Trouble::WantsTls) => "the database insists on TLS, which would hide the queries from the relay; use one that takes plain connections, or leave out --database",
-            Some(Trouble::WantsServerKey) => "the app's driver would not sign in to MySQL without TLS; let it fetch the server's key (allowPublicKeyRetrieval=true; PyMySQL needs the cryptography package), or use mysql_native_password",
+        if ledger.has_seen_any {
+            return Ok(());
+        }
+        const HIDDEN: &str = "which would hide the queries from the relay";
+        let cause = match (ledger.trouble, &self.shared.tls_demand) {
+            (Some(Trouble::WantsTls), _) => {
+                format!("the database insists on TLS, {HIDDEN}; use one that takes plain connections, or leave out --database")
+            }
+            (_, Some(demand)) => format!("{demand} in the database's URL insists on TLS, {HIDDEN}; take it out, or leave out --database"),
+            (Some(Trouble::DriverWantsTls), _) => {
+                format!("the app's driver insists on TLS, as with sslmode=require, {HIDDEN}; let it connect without, or leave out --database")
+            }
+            (Some(Trouble::WantsServerKey), _) => "the app's driver would not sign in to MySQL without TLS; let it fetch the \
+                 server's key (allowPublicKeyRetrieval=true; PyMySQL needs the cryptography package), or use mysql_native_password".into(),
             _ => return Ok(()),
-        }.into()))
+        };
+        Err(Error::CannotTest(cause))
     }
 
     /// Warns of a connection that was passed on unread.
@@ -172,13 +225,29 @@ fn small_thread() -> thread::Builder {
 
 impl Shared {
     fn connect(&self, app: &TcpStream) -> io::Result<()> {
-        let database = &TcpStream::connect_timeout(&self.address, CONNECT_WITHIN)?;
+        let mut database = &TcpStream::connect_timeout(&self.address, CONNECT_WITHIN)?;
         app.set_nodelay(true).and(database.set_nodelay(true))?;
+        let mut guard = Guard::new(self.protocol, self.original.as_deref());
         let conversation: Option<Box<dyn Conversation>> = match self.protocol {
             Protocol::Mysql => Some(Box::new(mysql::open(app, database)?)),
-            Protocol::Postgres => {
-                postgres::open(app, database)?.then(|| Box::<Postgres>::default() as _)
-            }
+            Protocol::Postgres => match postgres::open(app)? {
+                Opening::Message(message) => {
+                    let checked = guard.check_startup(&message);
+                    if !self.admits(&mut guard, checked) {
+                        return Ok(());
+                    }
+                    database.write_all(&message)?;
+                    Some(Box::<Postgres>::default())
+                }
+                Opening::Unknown(start) if self.original.is_none() => {
+                    database.write_all(&start)?;
+                    None
+                }
+                Opening::Unknown(_) | Opening::WantsTls => {
+                    self.note(Some(Trouble::DriverWantsTls));
+                    return Ok(());
+                }
+            },
         };
         if conversation.is_none() {
             self.note(Some(Trouble::Unreadable));
@@ -186,8 +255,8 @@ impl Shared {
         let reader =
             &Mutex::new(conversation.map(|conversation| (conversation, Findings::default())));
         thread::scope(|threads| {
-            small_thread().spawn_scoped(threads, || self.pass(database, app, reader, false))?;
-            self.pass(app, database, reader, true);
+            small_thread().spawn_scoped(threads, || self.pass(database, app, reader, None))?;
+            self.pass(app, database, reader, Some(guard));
             self.note(
                 lock(reader)
                     .as_ref()
@@ -202,7 +271,36 @@ impl Shared {
         ledger.trouble = ledger.trouble.into_iter().chain(trouble).min();
     }
 
-    fn pass(&self, mut from: &TcpStream, mut to: &TcpStream, reader: &Reader, is_request: bool) {
+    /// Notes what `guard` has found, and reports whether the connection may go on.
+    fn admits(&self, guard: &mut Guard, checked: std::result::Result<(), Refusal>) -> bool {
+        if !guard.asked.is_empty() {
+            let databases = &mut lock(&self.ledger).databases;
+            databases.extend(
+                guard
+                    .asked
+                    .drain(..)
+                    .take(MOST_DATABASES.saturating_sub(databases.len())),
+            );
+        }
+        match checked {
+            Err(Refusal::Original) => self.note(Some(Trouble::WantsOriginal)),
+            Err(Refusal::Unreadable) if self.original.is_some() => {
+                self.note(Some(Trouble::DriverWantsTls))
+            }
+            _ => return true,
+        }
+        false
+    }
+
+    /// Passes on one direction of a connection. That of the app's requests has a `guard`.
+    fn pass(
+        &self,
+        mut from: &TcpStream,
+        mut to: &TcpStream,
+        reader: &Reader,
+        mut guard: Option<Guard>,
+    ) {
+        let is_request = guard.is_some();
         let mut buffer = vec![0; FIRST_BUFFER];
         loop {
             let length = match from.read(&mut buffer) {
@@ -210,6 +308,13 @@ impl Shared {
                 Ok(0) | Err(_) => break,
                 Ok(length) => length,
             };
+            if let Some(guard) = &mut guard {
+                let checked = guard.check(&buffer[..length]);
+                if !self.admits(guard, checked) {
+                    let _ = from.shutdown(Shutdown::Both);
+                    break;
+                }
+            }
             // The bytes go first. The lock keeps the answer to them from being read before they are, and no
             // call blocks under it, since a full pipeline would then stall both directions.
             let (parsing, mut held) = (self.parsing.read(), lock(reader));

@@ -8,8 +8,9 @@ use crate::plan::capture::Part;
 use crate::plan::template::Source;
 use crate::plan::{Capture, Dynamic, locate};
 use crate::secrets::{Secret, is_secret_name};
+use crate::text::dotenv;
 use crate::text::error::{Error, Result, refuse};
-use crate::text::input::{Input, MIB};
+use crate::text::input::MIB;
 use crate::text::notation::{nearest, shorten};
 use crate::text::spreadsheet::column_name;
 
@@ -280,24 +281,12 @@ impl<'a> Names<'a> {
     }
 
     fn dotenv(&self, variable: &str) -> std::result::Result<String, String> {
-        let text =
-            Input::open(&self.file.folder.join(".env")).and_then(|input| input.into_text(MIB));
-        let text = text.map_err(|error| format!("needs {error}"))?;
-        let pairs = text
-            .lines()
-            .filter_map(|line| line.trim().trim_start_matches("export ").split_once('='));
-        let value = pairs
-            .rev()
-            .find(|pair| pair.0.trim() == variable)
-            .ok_or("is not set in .env")?
-            .1
-            .trim();
-        Ok(match value.chars().next() {
-            Some(quote @ ('"' | '\'')) => value[1..].split(quote).next(),
-            _ => value.split(" #").next(),
-        }
-        .unwrap_or_default()
-        .into())
+        let text = dotenv::read(&self.file.folder.join(".env"))
+            .map_err(|error| format!("needs {error}"))?;
+        let entry = dotenv::entries(&text)
+            .into_iter()
+            .rfind(|entry| entry.name == variable);
+        Ok(entry.ok_or("is not set in .env")?.value)
     }
 
     fn unknown(&self, name: &str) -> String {

@@ -1,7 +1,7 @@
 //! The calls and files that only Linux has. `unix.rs` has the same functions for other systems.
 
-use std::collections::HashMap;
-use std::ffi::CString;
+use std::collections::{BTreeSet, HashMap};
+use std::ffi::{CString, OsStr};
 use std::fs;
 use std::io::Read;
 use std::os::fd::{AsRawFd, FromRawFd};
@@ -68,40 +68,65 @@ pub fn adopt_orphans() {
     unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) };
 }
 
-/// Starts to note which of `files` any process opens, and returns a function that gives the first.
-pub fn watch_opens(files: Vec<PathBuf>) -> impl FnOnce() -> Option<PathBuf> {
-    // SAFETY: inotify_init1 takes flags, and returns -1 or a descriptor that nothing else owns.
-    let mut events = unsafe {
-        let descriptor = libc::inotify_init1(libc::IN_NONBLOCK | libc::IN_CLOEXEC);
-        (descriptor >= 0).then(|| fs::File::from_raw_fd(descriptor))
-    };
-    let watch = |file: PathBuf| {
-        let path = CString::new(file.as_os_str().as_bytes()).ok()?;
-        // SAFETY: the path is a C string that outlives the call.
-        Some((
-            unsafe {
-                libc::inotify_add_watch(events.as_ref()?.as_raw_fd(), path.as_ptr(), libc::IN_OPEN)
-            },
-            file,
-        ))
-    };
-    let mut watched: HashMap<i32, PathBuf> = files
-        .into_iter()
-        .filter_map(watch)
-        .filter(|watch| watch.0 >= 0)
-        .collect();
-    move || {
-        // An event on a file has no name, so each is four numbers: its watch, its kind, a cookie and a zero.
-        let mut event = [0; 16];
-        while events.as_mut()?.read_exact(&mut event).is_ok() {
-            let ([watch, kind, ..], _) = event.as_chunks() else {
-                break;
+/// Notes which files any process opens. The kernel does not say which process it was.
+pub struct OpenWatch {
+    events: fs::File,
+    watched: HashMap<i32, PathBuf>,
+}
+
+impl OpenWatch {
+    /// Starts to watch `paths`, and the files in those that are folders. Returns `None` if the kernel will not.
+    pub fn start(paths: Vec<PathBuf>) -> Option<OpenWatch> {
+        // SAFETY: inotify_init1 takes flags, and returns -1 or a descriptor that nothing else owns.
+        let events = unsafe {
+            let descriptor = libc::inotify_init1(libc::IN_NONBLOCK | libc::IN_CLOEXEC);
+            (descriptor >= 0).then(|| fs::File::from_raw_fd(descriptor))?
+        };
+        let mut watched = HashMap::new();
+        for path in paths {
+            let name = CString::new(path.as_os_str().as_bytes()).ok()?;
+            // SAFETY: the name is a C string that outlives the call.
+            let watch = unsafe {
+                libc::inotify_add_watch(events.as_raw_fd(), name.as_ptr(), libc::IN_OPEN)
             };
-            if u32::from_ne_bytes(*kind) & libc::IN_OPEN != 0 {
-                return watched.remove(&i32::from_ne_bytes(*watch));
+            if watch >= 0 {
+                watched.insert(watch, path);
             }
         }
-        None
+        Some(OpenWatch { events, watched })
+    }
+
+    /// Returns the files that were opened since the watch began, as far as the kernel has kept them.
+    pub fn opened(mut self) -> BTreeSet<PathBuf> {
+        let (mut bytes, mut piece) = (Vec::new(), [0; 4096]);
+        while let Ok(length @ 1..) = self.events.read(&mut piece) {
+            bytes.extend(&piece[..length]);
+        }
+        let mut opened = BTreeSet::new();
+        let mut rest = &bytes[..];
+        // An event is four numbers: its watch, its kind, a cookie, and the length of the name that follows.
+        while let ([watch, kind, _, length, ..], _) = rest.as_chunks() {
+            let end = 16 + u32::from_ne_bytes(*length) as usize;
+            let name = rest
+                .get(16..end)
+                .unwrap_or_default()
+                .split(|&byte| byte == 0)
+                .next();
+            let is_file =
+                u32::from_ne_bytes(*kind) & (libc::IN_OPEN | libc::IN_ISDIR) == libc::IN_OPEN;
+            if let Some(path) = self
+                .watched
+                .get(&i32::from_ne_bytes(*watch))
+                .filter(|_| is_file)
+            {
+                opened.insert(match name {
+                    Some(name @ [_, ..]) => path.join(OsStr::from_bytes(name)),
+                    _ => path.clone(),
+                });
+            }
+            rest = rest.get(end..).unwrap_or_default();
+        }
+        opened
     }
 }
 

@@ -9,6 +9,8 @@ mod unix;
 
 use std::io;
 use std::os::fd::AsRawFd;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
@@ -16,6 +18,19 @@ use std::time::{Duration, Instant};
 pub use self::linux::*;
 #[cfg(not(target_os = "linux"))]
 pub use self::unix::*;
+
+/// Has the program of `command` ignore the signals with which a CI runner ends a job.
+pub fn ignore_signals_in(command: &mut Command) {
+    let ignore = || {
+        for signal in [libc::SIGTERM, libc::SIGINT, libc::SIGHUP] {
+            // SAFETY: signal takes integers here, and changes only the new process.
+            unsafe { libc::signal(signal, libc::SIG_IGN) };
+        }
+        Ok(())
+    };
+    // SAFETY: the closure calls only signal, which is safe between fork and exec.
+    unsafe { command.pre_exec(ignore) };
+}
 
 /// Returns the cores that Lobster may use, which a container's quota can make less than one.
 pub fn cores() -> f64 {

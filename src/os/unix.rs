@@ -21,7 +21,17 @@ pub fn process_cpu_time(_: i32) -> Option<std::time::Duration> {
 /// Does nothing, so only a command's own process group is known.
 pub fn adopt_orphans() {}
 
-/// Returns a function that knows of no file that was opened.
-pub fn watch_opens(_: Vec<std::path::PathBuf>) -> impl FnOnce() -> Option<std::path::PathBuf> {
-    || None
+/// A watch on files, which cannot be had here.
+pub enum OpenWatch {}
+
+impl OpenWatch {
+    /// Returns no watch.
+    pub fn start(_: Vec<std::path::PathBuf>) -> Option<OpenWatch> {
+        None
+    }
+
+    /// Is never called, since there is no watch.
+    pub fn opened(self) -> std::collections::BTreeSet<std::path::PathBuf> {
+        match self {}
+    }
 }

@@ -13,6 +13,8 @@ use crate::secrets;
 use crate::settings::{Output, Verbosity};
 use crate::text::error::{Error, Result};
 use crate::text::notation::{printable, shorten};
+use crate::text::warning::Warning;
+use crate::workspace::Progress;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 const LOG_EVERY: Duration = Duration::from_secs(10);
@@ -79,6 +81,20 @@ struct State {
     last_status: Instant,
     has_status_line: bool,
     warned: HashSet<String>,
+}
+
+impl Progress for Terminal {
+    fn begin(&self, step: &str) {
+        self.milestone(step);
+    }
+
+    fn update(&self, describe: &dyn Fn() -> String) {
+        self.status(|_| describe());
+    }
+
+    fn warning(&self, warning: Warning) {
+        self.line("warning: ", Tone::Warn, &warning.to_string());
+    }
 }
 
 impl Terminal {

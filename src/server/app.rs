@@ -1,20 +1,24 @@
 //! A command that Lobster started, which ends with all its descendants when it is dropped.
 
-use std::collections::VecDeque;
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::collections::{BTreeSet, HashSet, VecDeque};
+use std::io::{self, BufRead, BufReader, Read};
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::thread;
 use std::time::Duration;
+use std::{env, thread};
 
+use super::footprint::Process;
 use super::procfs::{self, Stat};
 use super::supervisor;
+use crate::os::interrupt;
 use crate::os::sync::lock;
 use crate::text::error::{Error, Result};
 use crate::text::input;
 
 const KEPT_OUTPUT: usize = 32 * 1024;
+const POLL: Duration = Duration::from_millis(10);
 const SHOWN_LINES: usize = 12;
 /// What a command printed as it ended has come through the pipe within this time.
 const LAST_WORDS: Duration = Duration::from_millis(50);
@@ -41,6 +45,15 @@ pub fn shell(line: &str) -> Command {
     let mut command = Command::new("/bin/sh");
     command.args(["-c", line]);
     command
+}
+
+/// Returns the program `name`, if a folder of `PATH` has it.
+pub fn find_program(name: &str) -> Option<PathBuf> {
+    let folders = env::var_os("PATH")?;
+    let file = env::split_paths(&folders)
+        .map(|folder| folder.join(name))
+        .find(|file| file.is_file())?;
+    std::path::absolute(file).ok()
 }
 
 impl App {
@@ -92,6 +105,21 @@ impl App {
     /// Returns how the command ended, if it has.
     pub fn status(&self) -> Option<ExitStatus> {
         self.status.get().copied()
+    }
+
+    /// Waits for the command to end, unless a signal comes or `meanwhile`, which is called often, fails.
+    pub fn wait(&self, mut meanwhile: impl FnMut() -> Result<()>) -> Result<ExitStatus> {
+        while !interrupt::requested() {
+            meanwhile()?;
+            if let Some(status) = self.status() {
+                return Ok(status);
+            }
+            thread::sleep(POLL);
+        }
+        Err(Error::CannotTest(format!(
+            "the {} command was interrupted",
+            self.flag
+        )))
     }
 
     /// Fails, with the command's last output, if it has ended.
@@ -161,6 +189,16 @@ impl App {
         }
     }
 
+    /// Makes an error about a command that is still running, with its last output once that has had time to arrive.
+    pub fn with_output(&self, message: String) -> Error {
+        thread::sleep(2 * LAST_WORDS);
+        if self.output_mark() == 0 {
+            Error::CannotTest(message)
+        } else {
+            self.failure(&message)
+        }
+    }
+
     /// Lists the addresses that its processes listen on, lowest port first.
     pub fn addresses(&self) -> Vec<SocketAddr> {
         let listeners = procfs::listeners();
@@ -175,19 +213,27 @@ impl App {
         addresses
     }
 
-    /// Lists the folders that its processes work in.
-    pub fn working_folders(&self) -> Vec<std::path::PathBuf> {
-        self.members()
+    /// Lists the addresses that its processes are connected to.
+    pub fn peers(&self) -> BTreeSet<SocketAddr> {
+        let own: HashSet<u64> = self
+            .members()
             .iter()
-            .filter_map(|member| procfs::link(member.pid, "cwd"))
+            .flat_map(|member| procfs::sockets(member.pid))
+            .collect();
+        let sockets = procfs::tcp_sockets()
+            .into_iter()
+            .filter(|socket| own.contains(&socket.inode));
+        sockets
+            .map(|socket| socket.remote)
+            .filter(|peer| peer.port() != 0)
             .collect()
     }
 
-    /// Lists the files that its processes run, were given, have open or have loaded.
-    pub fn files(&self) -> Vec<std::path::PathBuf> {
+    /// Returns what each of its processes uses.
+    pub fn processes(&self) -> Vec<Process> {
         self.members()
             .iter()
-            .flat_map(|member| procfs::files(member.pid))
+            .map(|member| Process::read(member.pid))
             .collect()
     }
 
@@ -203,10 +249,6 @@ impl App {
 
 impl Drop for App {
     fn drop(&mut self) {
-        self.supervisor
-            .stdin
-            .iter_mut()
-            .for_each(|pipe| _ = pipe.write_all(supervisor::STOP));
-        let _ = self.supervisor.wait();
+        supervisor::stop(&mut self.supervisor);
     }
 }

@@ -2,6 +2,7 @@
 
 mod app;
 mod busy_period;
+mod footprint;
 mod meter;
 mod port;
 mod processes;
@@ -9,7 +10,8 @@ mod procfs;
 mod ready;
 pub mod supervisor;
 
-pub use self::app::{App, shell};
+pub use self::app::{App, find_program, shell};
+pub use self::footprint::{ClosedConnections, Process, listening_programs};
 pub use self::meter::{Meter, SETTLE};
 pub use self::port::free_port;
 pub use self::processes::Processes;

@@ -77,25 +77,54 @@ pub fn trees(all: Vec<Stat>, is_root: impl Fn(&Stat) -> bool) -> Vec<Stat> {
     chosen
 }
 
-/// Lists the TCP addresses that are listened on, by the inode of each socket.
-pub fn listeners() -> HashMap<u64, SocketAddr> {
+/// One line of the kernel's table of TCP sockets.
+#[derive(Debug, PartialEq)]
+pub struct TcpSocket {
+    pub local: SocketAddr,
+    pub remote: SocketAddr,
+    is_listening: bool,
+    /// 0 once it has been closed.
+    pub inode: u64,
+}
+
+/// Lists the machine's TCP sockets.
+pub fn tcp_sockets() -> Vec<TcpSocket> {
     let tables = ["/proc/net/tcp", "/proc/net/tcp6"]
         .map(|table| fs::read_to_string(table).unwrap_or_default());
     tables
         .iter()
         .flat_map(|table| table.lines())
-        .filter_map(parse_listener)
+        .filter_map(parse_socket)
         .collect()
 }
 
-fn parse_listener(line: &str) -> Option<(u64, SocketAddr)> {
+/// Lists the TCP addresses that are listened on, by the inode of each socket.
+pub fn listeners() -> HashMap<u64, SocketAddr> {
+    let listening = tcp_sockets()
+        .into_iter()
+        .filter(|socket| socket.is_listening);
+    listening
+        .map(|socket| (socket.inode, socket.local))
+        .collect()
+}
+
+fn parse_socket(line: &str) -> Option<TcpSocket> {
     const LISTENING: &str = "0A";
-    let [_, local, _, LISTENING, _, _, _, _, _, inode, ..] =
+    let [_, local, remote, state, _, _, _, _, _, inode, ..] =
         line.split_whitespace().collect::<Vec<_>>()[..]
     else {
         return None;
     };
-    let (address, port) = local.split_once(':')?;
+    Some(TcpSocket {
+        local: parse_address(local)?,
+        remote: parse_address(remote)?,
+        is_listening: state == LISTENING,
+        inode: inode.parse().ok()?,
+    })
+}
+
+fn parse_address(text: &str) -> Option<SocketAddr> {
+    let (address, port) = text.split_once(':')?;
     // The address is printed as words of 32 bits, each in the machine's own byte order.
     let word = |hex: &[u8]| {
         Some(
@@ -114,9 +143,9 @@ fn parse_listener(line: &str) -> Option<(u64, SocketAddr)> {
         Ok(four) => Ipv4Addr::from(four).into(),
         Err(_) => Ipv6Addr::from(<[u8; 16]>::try_from(bytes).ok()?).to_canonical(),
     };
-    Some((
-        inode.parse().ok()?,
-        SocketAddr::new(address, u16::from_str_radix(port, 16).ok()?),
+    Some(SocketAddr::new(
+        address,
+        u16::from_str_radix(port, 16).ok()?,
     ))
 }
 
@@ -154,25 +183,32 @@ pub fn link(pid: i32, name: &str) -> Option<PathBuf> {
     fs::read_link(format!("/proc/{pid}/{name}")).ok()
 }
 
-/// Lists the files that a process runs, has as arguments, has open or has mapped.
-pub fn files(pid: i32) -> Vec<PathBuf> {
-    let read = |name: &str| {
-        String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/{name}")).unwrap_or_default())
-            .into_owned()
-    };
-    let (arguments, maps) = (read("cmdline"), read("maps"));
-    let named = arguments.split('\0').chain(
-        maps.lines()
-            .filter_map(|line| Some(&line[line.find('/')?..])),
-    );
+/// Returns the words of a file such as `cmdline` in a process's folder, each of which ends with a zero.
+pub fn words(pid: i32, name: &str) -> Vec<String> {
+    let bytes = fs::read(format!("/proc/{pid}/{name}")).unwrap_or_default();
+    String::from_utf8_lossy(&bytes)
+        .split_terminator('\0')
+        .map(String::from)
+        .collect()
+}
+
+/// Lists the files that a process has mapped into its memory.
+pub fn mapped_files(pid: i32) -> Vec<PathBuf> {
+    let maps = fs::read(format!("/proc/{pid}/maps")).unwrap_or_default();
+    let maps = String::from_utf8_lossy(&maps);
+    let mut files: Vec<PathBuf> = maps
+        .lines()
+        .filter_map(|line| Some(line[line.find('/')?..].into()))
+        .collect();
+    files.dedup();
+    files
+}
+
+/// Lists the files that a process has open.
+pub fn open_files(pid: i32) -> Vec<PathBuf> {
     let open = numbered(&format!("/proc/{pid}/fd"))
         .filter_map(|number| link(pid, &format!("fd/{number}")));
-    named
-        .filter(|path| path.starts_with('/'))
-        .map(PathBuf::from)
-        .chain(open)
-        .chain(link(pid, "exe"))
-        .collect()
+    open.filter(|path| path.is_absolute()).collect()
 }
 
 /// Reports whether a process has the kernel discard its children, and their CPU time with them.
@@ -232,11 +268,13 @@ mod tests {
     fn any_line_gives_a_listener_on_its_own_port_or_nothing() {
         let line = "0: 0100007F:1F90 00000000:0000 0A 0:0 00:0 0 0 0 4711 1";
         assert_eq!(
-            parse_listener(line).map(|(inode, address)| (inode, address.port())),
+            parse_socket(line).map(|socket| (socket.inode, socket.local.port())),
             Some((4711, 8080))
         );
         crate::fuzz::text(line, |text| {
-            assert!(parse_listener(text).is_none() || text.contains("0A"))
+            assert!(
+                parse_socket(text).is_none_or(|socket| !socket.is_listening) || text.contains("0A")
+            )
         });
         crate::fuzz::text(STAT, |text| {
             assert!(parse_stat(7, text).is_none_or(|stat| text.contains(&stat.name)))

@@ -17,9 +17,18 @@ const PORT_GRACE: Duration = Duration::from_millis(1500);
 const NODE_DEBUGGER: u16 = 9229;
 
 /// Waits until the app listens, and gives the URLs that it may be at: that of `port`, if it took it.
-pub fn await_port(app: &App, port: u16, began: Instant, wait: Duration) -> Result<Vec<Url>> {
+///
+/// The wait ends if `check` fails.
+pub fn await_port(
+    app: &App,
+    port: u16,
+    began: Instant,
+    wait: Duration,
+    check: &dyn Fn() -> Result<()>,
+) -> Result<Vec<Url>> {
     let mut other_since = None;
     loop {
+        check()?;
         app.check_running()?;
         let mut addresses = app.addresses();
         addresses.retain(|address| {

@@ -1,15 +1,23 @@
-//! The database that the app uses, and the variables that point the app at a relay in its place.
+//! The database that the app uses, and the variables that point the app at a relay or a copy in its place.
 
-use std::ops::Range;
-
-use percent_encoding::percent_decode_str;
-
+use super::service_url::ServiceUrl;
 use crate::cli::Environment;
 use crate::cli::raw::{Parsed, RawValue};
 use crate::secrets::Secret;
 use crate::text::error::Result;
 
 const WANTED: &str = "give a postgres:// or mysql:// URL, or the name of a variable that holds one";
+/// The keys of a URL's query that have a driver refuse a plain connection, each with the values that do.
+const TLS_DEMANDS: [(&str, &str); 5] = [
+    (
+        "sslmode",
+        "require required verify-ca verify-full verify_ca verify_identity",
+    ),
+    ("ssl-mode", "required verify_ca verify_identity"),
+    ("ssl_mode", "required verify_ca verify_identity"),
+    ("ssl", "true require"),
+    ("requiressl", "true"),
+];
 
 /// A wire protocol that the relay reads.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,100 +32,52 @@ pub struct Database {
     pub protocol: Protocol,
     pub host: String,
     pub port: u16,
+    /// `None` if the URL names only the server.
+    pub name: Option<String>,
+    pub user: Option<String>,
+    pub password: Option<Secret>,
+    /// The part of the app's URL that demands TLS, such as `sslmode=require`.
+    pub tls_demand: Option<String>,
+    /// The host, as `ServiceUrl::machine` spells it.
+    machine: String,
+    /// The port of a URL that has none.
+    usual_port: u16,
     /// The variables whose value is a URL of this server.
     variables: Vec<(String, Secret)>,
 }
 
-/// The parts of a database's URL.
-struct Address<'a> {
-    protocol: Protocol,
-    host: &'a str,
-    port: u16,
-    /// Where the host and port stand in the text.
-    place: Range<usize>,
-    password: &'a str,
-    /// The path and query.
-    rest: &'a str,
+/// Where an app is sent for its database.
+#[derive(Clone, Debug)]
+pub struct Destination {
+    pub host: String,
+    pub port: u16,
+    /// The copy that takes the database's place.
+    pub copy: Option<String>,
 }
 
-impl Address<'_> {
-    /// No message repeats the text, which holds a password.
-    fn parse(text: &str) -> Parsed<Address<'_>> {
-        let (scheme, after) = text.split_once(':').ok_or(WANTED)?;
-        let scheme = if scheme == "jdbc" || scheme == "r2dbc" {
-            after.split(':').next().unwrap_or_default()
-        } else {
-            scheme
-        };
-        let (protocol, usual_port) = match &*scheme
-            .split('+')
-            .next()
-            .unwrap_or_default()
-            .to_ascii_lowercase()
-        {
+impl Protocol {
+    fn of(scheme: &str) -> Option<Protocol> {
+        match scheme {
             "postgres" | "postgresql" | "pgsql" | "psql" | "postgis" | "pg" => {
-                (Protocol::Postgres, 5432)
+                Some(Protocol::Postgres)
             }
             "mysql" | "mysql2" | "mysqli" | "mariadb" | "trilogy" | "mysqlgis" => {
-                (Protocol::Mysql, 3306)
+                Some(Protocol::Mysql)
             }
-            "sqlite" | "sqlite3" | "file" => {
-                return Err("SQLite runs inside the app, so its queries cannot be seen; run the app on postgres:// or mysql://, or leave out --database".into());
-            }
-            _ => return Err(WANTED.into()),
-        };
-        let begin = text.find("://").ok_or(WANTED)? + 3;
-        let before_query = text[begin..].split('?').next().unwrap_or_default();
-        let account = before_query.rsplit_once('@').map(|split| split.0);
-        let start = begin + account.map_or(0, |account| account.len() + 1);
-        let end = text[start..]
-            .find(['/', '?', ';'])
-            .map_or(text.len(), |length| start + length);
-        let (host, port) = match text[start..end]
-            .rsplit_once(':')
-            .filter(|split| !split.1.ends_with(']'))
-        {
-            Some((host, port)) => (
-                host,
-                port.parse()
-                    .or(Err("the port is no number; escape the password as %XX"))?,
-            ),
-            None => (&text[start..end], usual_port),
-        };
-        if host.is_empty() || host.contains(['%', ',']) {
-            return Err(
-                "the relay needs one host over TCP, as in postgres://app@localhost:5432/shop"
-                    .into(),
-            );
+            _ => None,
         }
-        let password = account
-            .and_then(|account| account.split_once(':'))
-            .map_or("", |split| split.1);
-        Ok(Address {
-            protocol,
-            host: host.trim_matches(['[', ']']),
-            port,
-            place: start..end,
-            password,
-            rest: &text[end..],
-        })
     }
 
-    fn is_same_server(&self, other: &Address) -> bool {
-        let is_local = |host: &str| matches!(host, "localhost" | "127.0.0.1" | "::1");
-        self.port == other.port
-            && (self.host.eq_ignore_ascii_case(other.host)
-                || is_local(self.host) && is_local(other.host))
-    }
-
-    fn hide_passwords(&self) {
-        let pairs = self
-            .rest
-            .split(['?', '&', ';'])
-            .filter_map(|pair| pair.strip_prefix("password="));
-        pairs
-            .chain([self.password])
-            .for_each(|one| drop(Secret::token(&percent_decode_str(one).decode_utf8_lossy())));
+    /// Returns the port that the database's own library takes where none is given.
+    fn usual_port(self, environment: &Environment) -> u16 {
+        let (variable, port) = match self {
+            Protocol::Postgres => ("PGPORT", 5432),
+            Protocol::Mysql => ("MYSQL_TCP_PORT", 3306),
+        };
+        environment
+            .get(variable)
+            .and_then(|port| port.trim().parse().ok())
+            .unwrap_or(port)
     }
 }
 
@@ -129,70 +89,156 @@ impl Database {
             && given
                 .bytes()
                 .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        let unset = || raw.refuse(&format!("the variable {given} is not set; {WANTED}"));
-        let url = if is_name {
+        let unset = || {
+            raw.refuse(&format!(
+                "the variable {given} is not set, here or in .env; {WANTED}"
+            ))
+        };
+        let text = if is_name {
             environment.get(given).ok_or_else(unset)?.trim()
         } else {
             given
         };
-        let address = Address::parse(url).map_err(|cause| raw.refuse(&cause))?;
-        let mut known: Environment = environment.clone();
-        known
-            .retain(|_, value| Address::parse(value).is_ok_and(|own| own.is_same_server(&address)));
-        if address
-            .rest
-            .strip_prefix('/')
-            .is_some_and(|name| !name.is_empty() && !name.starts_with('?'))
-        {
-            // The app's own spelling of the URL is the one that its driver takes.
-            let is_own = |own: &String| {
-                Address::parse(own)
-                    .is_ok_and(|own| own.rest.split('?').next() == address.rest.split('?').next())
-            };
-            let own = known.get("DATABASE_URL").filter(|own| is_own(own)).cloned();
-            known.insert("DATABASE_URL".into(), own.unwrap_or(url.into()));
+        let (protocol, url) = parse(text).map_err(|cause| raw.refuse(&cause))?;
+        let usual_port = protocol.usual_port(environment);
+        let mut database = Database {
+            protocol,
+            host: url.host.into(),
+            port: url.port.unwrap_or(usual_port),
+            name: url.database(),
+            user: url.user(),
+            password: url.password(),
+            tls_demand: None,
+            machine: url.machine(),
+            usual_port,
+            variables: Vec::new(),
+        };
+
+        let mut known = environment.clone();
+        known.retain(|_, value| database.on_this_server(value).is_some());
+        // The app's own spelling of the URL is the one that its driver takes.
+        let own = known.get("DATABASE_URL").filter(|own| {
+            database
+                .on_this_server(own)
+                .is_some_and(|own| own.database() == database.name)
+        });
+        let main = own.cloned().unwrap_or(text.into());
+        database.tls_demand = database
+            .on_this_server(&main)
+            .and_then(|url| tls_demand(&url));
+        if database.name.is_some() {
+            known.insert("DATABASE_URL".into(), main);
         }
-        address.hide_passwords();
-        known
-            .values()
-            .flat_map(|value| Address::parse(value))
-            .for_each(|own| own.hide_passwords());
-        let variables = known
-            .into_iter()
-            .map(|(name, value)| (name, Secret::password(&value)))
-            .collect();
-        Ok(Database {
-            protocol: address.protocol,
-            host: address.host.into(),
-            port: address.port,
-            variables,
-        })
+        for (name, value) in known {
+            // Reading a password is what has it masked.
+            drop(database.on_this_server(&value).map(|url| url.password()));
+            database.variables.push((name, Secret::password(&value)));
+        }
+        Ok(database)
     }
 
-    /// Returns the variables that lead an app to a relay on `port`.
-    pub fn variables_for(&self, port: u16) -> Vec<(String, String)> {
-        let moved = self.variables.iter().filter_map(|(name, url)| {
-            let mut moved = url.expose().to_owned();
-            moved.replace_range(
-                Address::parse(url.expose()).ok()?.place,
-                &format!("127.0.0.1:{port}"),
-            );
-            Some((name.clone(), moved))
-        });
-        let pairs = [("DB_HOST", "DB_PORT"), ("PGHOST", "PGPORT")];
-        let pairs = &pairs[..if self.protocol == Protocol::Postgres {
-            2
-        } else {
-            1
-        }];
-        let plain = pairs.iter().flat_map(|&(host, its_port)| {
-            [
-                (host.into(), "127.0.0.1".into()),
-                (its_port.into(), port.to_string()),
-            ]
-        });
-        plain.chain(moved).collect()
+    fn on_this_server<'a>(&self, text: &'a str) -> Option<ServiceUrl<'a>> {
+        let (protocol, url) = parse(text).ok()?;
+        let is_same = protocol == self.protocol
+            && url.machine() == self.machine
+            && url.port.unwrap_or(self.usual_port) == self.port;
+        is_same.then_some(url)
     }
+
+    /// Returns the database itself as a destination.
+    pub fn itself(&self) -> Destination {
+        Destination {
+            host: self.host.clone(),
+            port: self.port,
+            copy: None,
+        }
+    }
+
+    /// Returns `text` as it leads to `destination`, if it is a URL of this server.
+    pub fn moved(&self, text: &str, destination: &Destination) -> Option<String> {
+        let url = self.on_this_server(text)?;
+        let copy = destination
+            .copy
+            .as_ref()
+            .filter(|_| url.database() == self.name);
+        let path = copy.map(|copy| format!("/{copy}"));
+        Some(url.moved(&destination.host, destination.port, path.as_deref()))
+    }
+
+    /// Returns the variables that lead an app to `destination`.
+    pub fn variables_for(&self, destination: &Destination) -> Vec<(String, String)> {
+        let mut variables = Vec::new();
+        let mut set = |name: &str, value: &str| variables.push((name.to_owned(), value.to_owned()));
+        let prefixes: &[&str] = match self.protocol {
+            Protocol::Postgres => &["DB_", "PG"],
+            Protocol::Mysql => &["DB_"],
+        };
+        for prefix in prefixes {
+            set(&format!("{prefix}HOST"), &destination.host);
+            set(&format!("{prefix}PORT"), &destination.port.to_string());
+            if let Some(copy) = &destination.copy {
+                set(&format!("{prefix}DATABASE"), copy);
+            }
+        }
+        if let Some(copy) = &destination.copy {
+            set("DB_NAME", copy);
+        }
+        for (name, url) in &self.variables {
+            if let Some(moved) = self.moved(url.expose(), destination) {
+                set(name, &moved);
+            }
+        }
+        variables
+    }
+}
+
+fn parse(text: &str) -> Parsed<(Protocol, ServiceUrl<'_>)> {
+    let scheme = ServiceUrl::scheme_of(text);
+    if matches!(&*scheme, "sqlite" | "sqlite3" | "file") {
+        return Err(
+            "SQLite runs inside the app, so no relay can stand before it; leave out --database"
+                .into(),
+        );
+    }
+    if let Some(form) = other_form(text) {
+        return Err(format!(
+            "this is {form}, in which Lobster cannot put the relay's address; give the same database as a \
+             postgres:// or mysql:// URL, and have the app read DB_HOST and DB_PORT"
+        ));
+    }
+    let protocol = Protocol::of(&scheme)
+        .filter(|_| text.contains("://"))
+        .ok_or(WANTED)?;
+    let url = ServiceUrl::parse(text)?;
+    if url.host.is_empty() || url.host.contains(['%', ',']) {
+        return Err(
+            "the relay needs one host over TCP, as in postgres://app@localhost:5432/shop".into(),
+        );
+    }
+    Ok((protocol, url))
+}
+
+/// Names the form of an address that is no URL.
+fn other_form(text: &str) -> Option<&'static str> {
+    let lower = text.to_ascii_lowercase();
+    let has = |parts: &[&str]| parts.iter().any(|part| lower.contains(part));
+    if has(&["tcp(", "unix("]) || has(&["@/"]) && !has(&["://"]) {
+        Some("a Go DSN")
+    } else if has(&["host=", "server=", "dbname="]) && !has(&["://"]) {
+        Some("a DSN of keys and values")
+    } else {
+        None
+    }
+}
+
+fn tls_demand(url: &ServiceUrl) -> Option<String> {
+    TLS_DEMANDS.iter().find_map(|(key, demanding)| {
+        let value = url.parameter(key)?;
+        let demands = demanding
+            .split(' ')
+            .any(|one| one.eq_ignore_ascii_case(&value));
+        demands.then(|| format!("{key}={value}"))
+    })
 }
 
 #[cfg(test)]
@@ -200,16 +246,59 @@ mod tests {
     use super::*;
     use crate::cli::raw::Layer;
 
-    fn variables(given: &str, set: &[(&str, &str)]) -> Result<Environment> {
+    fn read(given: &str, set: &[(&str, &str)]) -> Result<Database> {
         let environment = set
             .iter()
             .map(|&(name, value)| (name.into(), value.into()))
             .collect();
-        let database = Database::read(
+        Database::read(
             &RawValue::new(given, "--database", Layer::Flag),
             &environment,
-        )?;
-        Ok(database.variables_for(9).into_iter().collect())
+        )
+    }
+
+    fn at_relay(database: &Database, copy: Option<&str>) -> Environment {
+        let destination = Destination {
+            host: "127.0.0.1".into(),
+            port: 9,
+            copy: copy.map(Into::into),
+        };
+        database.variables_for(&destination).into_iter().collect()
+    }
+
+    fn variables(given: &str, set: &[(&str, &str)]) -> Result<Environment> {
+        Ok(at_relay(&read(given, set)?, None))
+    }
+
+    #[test]
+    fn a_copy_is_named_only_where_the_original_was() {
+        let set = [
+            ("A", "postgres://db/shop?x=1"),
+            ("B", "postgres://db:7/other"),
+            ("PGPORT", "7"),
+        ];
+        let database = read("A", &set).unwrap();
+        let moved = at_relay(&database, Some("copy"));
+        assert_eq!(database.port, 7);
+        assert_eq!(moved["A"], "postgres://127.0.0.1:9/copy?x=1");
+        assert_eq!(moved["B"], "postgres://127.0.0.1:9/other");
+        for name in ["DB_NAME", "DB_DATABASE", "PGDATABASE"] {
+            assert_eq!(moved[name], "copy");
+        }
+    }
+
+    #[test]
+    fn only_a_mode_that_refuses_plain_connections_demands_tls() {
+        let demand = |url| read(url, &[]).unwrap().tls_demand;
+        assert_eq!(
+            demand("postgres://db/a?sslmode=require").unwrap(),
+            "sslmode=require"
+        );
+        assert_eq!(
+            demand("mysql://db/a?x=1&ssl-mode=REQUIRED").unwrap(),
+            "ssl-mode=REQUIRED"
+        );
+        assert_eq!(demand("postgres://db/a?sslmode=prefer"), None);
     }
 
     #[test]
@@ -248,6 +337,9 @@ mod tests {
             ("postgres:///a", "TCP"),
             ("NOPE", "not set"),
             ("redis://u:hush@a", "mysql://"),
+            ("u:hush@tcp(db:3306)/a", "Go DSN"),
+            ("mysql://u:hush@tcp(db:3306)/a", "Go DSN"),
+            ("host=db password=hush", "keys and values"),
         ] {
             let message = variables(url, &[]).unwrap_err().to_string();
             assert!(
@@ -255,8 +347,5 @@ mod tests {
                 "{message}"
             );
         }
-        crate::fuzz::text("jdbc:mysql://u:p@[::1]:3/a?password=b", |text| {
-            drop(Address::parse(text))
-        });
     }
 }

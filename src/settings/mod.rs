@@ -1,5 +1,6 @@
 //! Turns the user's words into one validated, typed `Settings`.
 
+mod app_environment;
 mod content;
 mod cookie_file;
 mod credentials;
@@ -11,7 +12,9 @@ mod network;
 mod output;
 mod proxy;
 pub mod record;
+mod redis;
 mod server;
+mod service_url;
 mod targets;
 mod token;
 mod userinfo;
@@ -22,7 +25,7 @@ pub use self::content::{BodyRule, ContentChecks};
 pub use self::cookie_file::SavedCookie;
 use self::credentials::Offered;
 pub use self::credentials::{Credentials, Login};
-pub use self::database::{Database, Protocol};
+pub use self::database::{Database, Destination, Protocol};
 pub use self::discovery::{Discovery, MAX_BODY, Mix, Source, has_gaps};
 pub use self::headers::Header;
 #[cfg(test)]
@@ -32,7 +35,9 @@ pub use self::network::{Network, Pin, Tls};
 pub use self::output::{Format, Output, Verbosity};
 pub use self::proxy::{Proxy, is_localhost, is_loopback};
 pub use self::record::Record;
+pub use self::redis::Redis;
 pub use self::server::{Build, DemoBuild, Launch, Server};
+pub use self::service_url::ServiceUrl;
 pub use self::targets::{Metric, Targets};
 pub use self::token::{Account, BEARER, OAuthClient, TokenSource, Tokens, authorization};
 pub use self::userinfo::basic;

@@ -27,7 +27,7 @@ const LOAD_KEYS: [&str; 9] = [
     "no_compression",
 ];
 /// Options that change nothing about the run itself, or are recorded in another form.
-const UNRECORDED: [&str; 21] = [
+const UNRECORDED: [&str; 22] = [
     // A report is shared, and its settings are a config file, so it must hold nothing that would be run.
     "start",
     "start_old",
@@ -35,6 +35,7 @@ const UNRECORDED: [&str; 21] = [
     "token_command",
     "setup",
     "database",
+    "isolate",
     "var",
     "token_param",
     "pid",

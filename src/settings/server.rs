@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use url::Url;
 
+use super::app_environment;
 use super::database::Database;
 use crate::cli::flags::Options;
 use crate::cli::raw::{Layer, Slot};
@@ -19,12 +20,8 @@ const WAIT_FOR_STARTED: Duration = Duration::from_secs(60);
 pub struct Build {
     pub url: Option<Url>,
     pub launch: Option<Launch>,
-    /// `old` or `new`, for a build of `versus`.
-    pub side: Option<&'static str>,
     /// The path to start from, for a build whose port is not known ahead.
     pub path: Option<String>,
-    /// Where its command runs, if not where Lobster does.
-    pub folder: Option<std::path::PathBuf>,
 }
 
 /// The way in which Lobster starts a build.
@@ -51,6 +48,9 @@ pub struct Server {
     pub pids: Vec<i32>,
     pub base: Option<Base>,
     pub database: Option<Database>,
+    pub isolate: bool,
+    /// The variables that an app will see if Lobster starts it, those of `.env` included.
+    pub environment: Environment,
     /// The build and the port of `demo --serve`.
     pub serve: Option<(DemoBuild, u16)>,
 }
@@ -115,21 +115,23 @@ impl Server {
             }
             _ => {}
         }
-        if command == Command::Versus {
-            (old.side, build.side) = (Some("old"), Some("new"));
-        }
+        let starts_all =
+            build.launch.is_some() && (command != Command::Versus || old.launch.is_some());
+        let isolate = options.isolate.is_on()?;
+        let app_environment = if isolate || !options.database.is_empty() {
+            app_environment::read(environment)?
+        } else if command == Command::Versus {
+            // Only a caveat rests on the file here, and the app's own reader may well take it.
+            app_environment::read(environment).unwrap_or(environment.clone())
+        } else {
+            environment.clone()
+        };
         let database = options
             .database
             .last()
-            .map(|raw| Database::read(raw, environment))
+            .map(|raw| Database::read(raw, &app_environment))
             .transpose()?;
-        if database.is_some()
-            && (build.launch.is_none() || command == Command::Versus && old.launch.is_none())
-        {
-            refuse!(
-                "--database needs an app that Lobster starts, so that it can point it at the relay; add --start CMD"
-            );
-        }
+        check_data_flags(database.as_ref(), isolate, starts_all)?;
         let port = environment
             .get("PORT")
             .and_then(|port| port.parse().ok())
@@ -152,6 +154,8 @@ impl Server {
             pids: options.pid.each(pid)?,
             base,
             database,
+            isolate,
+            environment: app_environment,
             serve,
         })
     }
@@ -164,6 +168,25 @@ impl Server {
             Duration::ZERO
         })
     }
+}
+
+fn check_data_flags(database: Option<&Database>, isolate: bool, starts_all: bool) -> Result<()> {
+    if database.is_some() && !starts_all {
+        refuse!(
+            "--database needs an app that Lobster starts, so that it can point it at the relay; add --start CMD"
+        );
+    }
+    if isolate && !starts_all {
+        refuse!(
+            "--isolate needs an app that Lobster starts, so that it can point it at the copies; add --start CMD"
+        );
+    }
+    if isolate && database.is_some_and(|database| database.name.is_none()) {
+        refuse!(
+            "--isolate needs the name of the database to copy; end the URL of --database with it, as in /shop"
+        );
+    }
+    Ok(())
 }
 
 /// Two URLs are both builds'. Fewer are those of the builds that Lobster does not start.

@@ -1,5 +1,7 @@
 //! A caveat says that a pass covers less than it seems. It stands with the verdict in every format.
 
+use std::net::SocketAddr;
+
 use crate::text::notation::{count, counted, share};
 use crate::text::warning::messages;
 
@@ -62,6 +64,34 @@ messages! {
         Gone { routes: String } => ("the new build answers 404 for {routes}, and no longer links it"),
         AnswerChanged { routes: String } =>
             ("the new build answers {routes} with less than the old one did, so the two do not do the same work"),
+        SameCode { reference: String } => (
+            "no file that git tracks differs from {reference}, so the same code was compared with itself; give --base \
+             an earlier commit, such as HEAD~1, or `git add` the new files"),
+        SameAddress { origin: String } =>
+            ("both builds were asked on one port, at {origin}, so one was compared with itself; give each its own URL"),
+        SharedInstall { place: String } => (
+            "both builds run from {place}, which the new one's --setup wrote last; have --setup install into the tree \
+             that it runs in"),
+        TreeUnread => (
+            "the old build read no file of its tree and was started just as the new one was, so both may run from one \
+             installed place; run the app from the tree, or put $LOBSTER_BUILD in the name of that place"),
+        SharedPackages { file: String } => (
+            "{file} changed, but both builds ran on the same packages; have --setup install them into each tree, and \
+             --start use those"),
+        SharedSchema { file: String } => (
+            "{file} changed, but the builds share a database, so both had the same schema; add --isolate with \
+             --database, and migrate in --setup"),
+        NotMigrated { file: String } => (
+            "{file} changed, but both builds started on the same data; migrate in --setup, with --isolate, from a \
+             database that does not have this migration yet"),
+        OtherDatabase { name: String } =>
+            ("both builds also used the database {name}, which --isolate did not copy; give each its own, named by $LOBSTER_BUILD"),
+        SharedRedis { address: SocketAddr } => (
+            "the builds share the Redis at {address}, so one may fill the cache for the other; add --isolate, and have \
+             the app take a redis:// URL from a variable"),
+        SharedMemcached { address: SocketAddr } => (
+            "the builds share the Memcached at {address}, so one may fill the cache for the other; give each its own \
+             in --start"),
         SharedFile { file: String } =>
             ("the old build uses {file} of the working tree, so it may run new code; use relative paths in --start"),
         NoQueries => (

@@ -63,6 +63,11 @@ pub fn counted(value: impl TryInto<u64>, noun: &str) -> String {
     )
 }
 
+/// Writes what a program printed in one line.
+pub fn one_line(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 /// Lists the first few names, and counts the rest.
 pub fn some_of(names: &[impl AsRef<str>]) -> String {
     const SHOWN: usize = 3;

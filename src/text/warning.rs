@@ -31,6 +31,10 @@ messages! {
     Warning {
         Insecure => ("--insecure-skip-verify is on: any certificate is accepted, an impostor's too"),
         CompareFlag => ("--compare has no effect; to compare with an earlier run, use --baseline RUN.json"),
+        LaggingBase { branch: String, upstream: String } =>
+            ("{branch} is behind {upstream}, so the base was taken from {upstream}; to use {branch} itself, give --base heads/{branch}"),
+        CopyLeft { name: String, cause: String } =>
+            ("the copy {name} could not be dropped ({cause}); once nothing uses it, run `DROP DATABASE {name}`"),
         UnusedPassword { place: String } => ("{place} is set but not used, because there is no --auth-username"),
         Proxy { address: String, named_by: String } =>
             ("requests go through the proxy {address} (from {named_by}), so its time is part of every figure"),

@@ -2,10 +2,8 @@
 
 mod both;
 mod builds;
-mod checkout;
 mod course;
 mod explain;
-mod git;
 mod record;
 mod rule;
 mod sample;
@@ -13,7 +11,6 @@ mod sample;
 mod simulation;
 
 pub use self::both::Both;
-pub use self::checkout::Checkout;
 pub use self::course::{Course, Next};
 pub use self::explain::{Circumstances, statement_text, verdict};
 pub use self::record::Record;

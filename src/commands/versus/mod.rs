@@ -1,162 +1,178 @@
 //! `lobster versus` sends the same requests to two builds, until every route is decided.
 
-mod base;
+mod opening;
 mod starts;
 
 use std::collections::HashSet;
 
+use self::opening::{Open, Opening};
 use self::starts::{Start, Starts};
-use super::session::Session;
 use crate::database::Relay;
 use crate::judge::significance::median;
 use crate::judge::{BuildFacts, Builds, Comparison, PairingFacts, Run};
-use crate::os::interrupt;
 use crate::plan::Plan;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
-use crate::settings::{Build, Settings};
+use crate::settings::Settings;
+use crate::stats::Measurements;
 use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
 use crate::text::notation::{counted, nearest};
 use crate::text::warning::{SIGN_IN, Warning, texts};
-use crate::versus::{self, Both, Checkout, Circumstances, Course, Sampling};
+use crate::versus::{self, Both, Circumstances, Course, Sampling};
+use crate::workspace::{Checkout, Workspace};
 
 /// A sign-in form links a few pages, such as one for a lost password, and they are not the app either.
 const ROUTES_AROUND_SIGN_IN: usize = 4;
 
 /// Runs the command.
 pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
-    let mut builds = Both {
-        old: settings.server.old.clone(),
-        new: settings.server.build.clone(),
+    let (workspace, places) = Workspace::for_both(&settings.server, terminal)?;
+    terminal.warn(workspace.checkout.iter().filter_map(Checkout::warning));
+    let opening = Opening {
+        settings,
+        terminal,
+        workspace: &workspace,
+        places: &places,
     };
-    let Some(base) = &settings.server.base else {
-        let old = Session::open(settings, &builds.old, None, terminal)?;
-        return compare(settings, terminal, &builds, old, Builds::default());
-    };
-    let checkout = Checkout::of(&base.reference)?;
-    interrupt::defer();
-    builds.old.folder = Some(checkout.folder.clone());
-    let mut setups = Vec::new();
-    if let Some(line) = &base.setup {
-        // The old build goes first, so that anything which the two set-ups share is left as the new one's.
-        for build in builds.as_ref() {
-            setups.push(base::set_up(line, build, terminal)?);
-        }
-    }
-    let check = checkout.watch();
-    let mut old = Session::open(settings, &builds.old, None, terminal)
-        .map_err(|error| checkout.explain(error))?;
-    old.plan
-        .caveats
-        .append(&mut texts(&check(old.instance.app.as_ref())?));
-    compare(settings, terminal, &builds, old, checkout.builds.clone())
+    let mut old = opening.open_old()?;
+    refuse_sign_in_alone(&old.session.plan)?;
+    let new = opening.open_new(&mut old.session)?;
+    let measured = measure(&opening, Both { old, new })?;
+    report::keep_samples(&measured.course.record, &settings.output, terminal);
+    conclude(settings, measured)
 }
 
-fn compare(
-    settings: &Settings,
-    terminal: &Terminal,
-    builds: &Both<Build>,
-    old: Session,
-    facts: Builds,
-) -> Result<Report> {
-    refuse_sign_in_alone(&old.plan)?;
-    let new = Session::open(settings, &builds.new, Some(&old.plan), terminal)?;
+/// All that the comparison has found, before it is judged.
+struct Measured {
+    plans: Both<Plan>,
+    course: Course,
+    measurements: Both<Measurements>,
+    builds: Builds,
+    warnings: Vec<Warning>,
+    caveats: Vec<Caveat>,
+    /// Why the comparison ended early, if a build ended or could not start again.
+    lost_build: Option<Caveat>,
+}
+
+fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
+    let Opening {
+        settings,
+        terminal,
+        workspace,
+        places,
+    } = *opening;
+    let footprints = Both {
+        old: builds.old.footprint,
+        new: builds.new.footprint,
+    };
+    let (old, new) = (builds.old.session, builds.new.session);
+    let checkout = workspace.checkout.as_ref();
     old.workload(settings)?;
-    let mut warnings = [
-        old.warnings,
-        new.warnings,
-        unknown_accepted(settings, &old.plan),
-    ]
-    .concat();
+    let mut warnings = Vec::from_iter(checkout.and_then(Checkout::warning));
+    warnings.extend(
+        [
+            old.warnings,
+            new.warnings,
+            unknown_accepted(settings, &old.plan),
+        ]
+        .concat(),
+    );
     terminal.warn(&warnings);
 
     let plans = Both {
-        old: &old.plan,
-        new: &new.plan,
+        old: old.plan,
+        new: new.plan,
     };
-    let relays = Both {
-        old: old.instance.relay.clone(),
-        new: new.instance.relay.clone(),
-    };
-    if let Some(relays) = relays.as_ref().map(Option::as_deref).transpose() {
+    let relays = places
+        .as_ref()
+        .map(|place| place.relay.as_deref())
+        .transpose();
+    if let Some(relays) = relays {
         Relay::watch_idle(&[relays.old, relays.new]);
     }
     terminal.milestone(&format!(
         "Comparing {} in {}",
-        counted(old.plan.requests.len(), "URL"),
-        counted(old.plan.routes.len(), "route")
+        counted(plans.old.requests.len(), "URL"),
+        counted(plans.old.routes.len(), "route")
     ));
     let load = &settings.load;
-    let record = versus::new_record(plans, load.workers(), settings.criteria.tolerance);
+    let record = versus::new_record(plans.as_ref(), load.workers(), settings.criteria.tolerance);
     let mut course = Course::new(
         record,
         load.duration.unwrap_or_default(),
         load.warmup,
         fastrand::Rng::new(),
     );
-    let mut sampling = Sampling::new(plans, &old.rows, load);
-    let mut starts = Starts::new(settings, terminal, builds, &old.plan, &old.security);
-    let first = Both {
-        old: Start {
-            instance: old.instance,
-            origin: old.plan.origin.clone(),
-        },
-        new: Start {
-            instance: new.instance,
-            origin: new.plan.origin.clone(),
-        },
+    let mut sampling = Sampling::new(plans.as_ref(), &old.rows, load);
+    let mut starts = Starts::new(settings, terminal, footprints, &plans.old, &old.security);
+    let instances = Both {
+        old: old.instance,
+        new: new.instance,
     };
+    let first = instances.zip(plans.as_ref()).map(|(instance, plan)| Start {
+        instance,
+        origin: plan.origin.clone(),
+    });
     let lost_build = starts.run(first, &mut course, &mut sampling)?;
 
-    let relays: Vec<_> = relays.into_iter().flatten().collect();
-    let has_queries = relays.iter().all(|relay| relay.has_seen_queries());
-    let later = relays
-        .iter()
-        .filter_map(|relay| relay.warning())
-        .chain(sampling.proxy_warning.take());
-    warnings.append(&mut later.collect());
+    let mut caveats = workspace.caveats(places, &starts.footprints);
+    let has_queries = relays.into_iter().flatten().all(Relay::has_seen_queries);
+    if !has_queries {
+        caveats.push(Caveat::NoQueries);
+    }
+    warnings.extend(relays.into_iter().flatten().filter_map(Relay::warning));
+    warnings.extend(sampling.proxy_warning.take());
     terminal.warn(&warnings);
-    let memory_mb = sampling.memory_mb;
-    let measured = sampling.into_measurements(has_queries);
+    let from_git = checkout.map(Checkout::builds).unwrap_or_default();
+    Ok(Measured {
+        builds: with_measurements(from_git, starts.startups_ms, sampling.memory_mb),
+        measurements: sampling.into_measurements(has_queries),
+        plans,
+        course,
+        warnings,
+        caveats,
+        lost_build,
+    })
+}
 
+fn conclude(settings: &Settings, measured: Measured) -> Result<Report> {
+    let Measured {
+        plans,
+        course,
+        measurements,
+        ..
+    } = measured;
     let facts = Comparison {
-        new_routes: new_routes(&old.plan, &new.plan),
+        new_routes: new_routes(&plans.old, &plans.new),
         tolerance_percent: settings.criteria.tolerance,
-        pairing: Some(pairing(&old.plan, &course)),
-        builds: Some(with_measurements(facts, starts.startups_ms, memory_mb)),
+        pairing: Some(pairing(&plans.old, &course)),
+        builds: Some(measured.builds),
         ..Comparison::default()
     };
     let mut plan = Plan {
-        base_url: new.plan.base_url,
-        origin: new.plan.origin,
-        ..old.plan
+        base_url: plans.new.base_url,
+        origin: plans.new.origin,
+        ..plans.old
     };
-    if !has_queries {
-        plan.caveats.push(Caveat::NoQueries.to_string());
-    }
-    report::keep_samples(&course.record, &settings.output, terminal);
+    plan.caveats.append(&mut texts(&measured.caveats));
     let mut report = Report::new(
         settings.record.clone(),
         plan,
-        measured.new,
-        each_once(&warnings),
+        measurements.new,
+        each_once(&measured.warnings),
     );
-    let accepted = &settings.criteria.accepted;
     let circumstances = Circumstances {
         facts,
-        before: &measured.old,
-        accepted,
-        lost_build,
+        before: &measurements.old,
+        accepted: &settings.criteria.accepted,
+        lost_build: measured.lost_build,
     };
-    report.verdict = versus::verdict(
-        &course.record,
-        circumstances,
-        Run {
-            is_paired: true,
-            ..report.run()
-        },
-    );
+    let run = Run {
+        is_paired: true,
+        ..report.run()
+    };
+    report.verdict = versus::verdict(&course.record, circumstances, run);
     report.masked()
 }
 

@@ -1,6 +1,5 @@
 //! Starts both builds again for as long as the comparison asks for it.
 
-use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -18,6 +17,7 @@ use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
 use crate::text::notation::shorten;
 use crate::versus::{Both, Course, Duet, Next, Running, Sampling, Side};
+use crate::workspace::{Footprint, Place};
 
 /// One start of one build.
 pub struct Start {
@@ -30,26 +30,27 @@ pub struct Start {
 pub struct Starts<'a> {
     settings: &'a Settings,
     terminal: &'a Terminal,
-    builds: &'a Both<Build>,
     plan: &'a Plan,
     security: &'a Security,
+    /// What each build was seen to use.
+    pub footprints: Both<Footprint>,
     /// The time of each start, from its command to its first answer.
     pub startups_ms: Both<Vec<f64>>,
 }
 
 impl<'a> Starts<'a> {
-    /// Makes the starts of `builds`, which are to get the requests of `plan`.
+    /// Makes the starts of both builds, which are to get the requests of `plan`.
     pub fn new(
         settings: &'a Settings,
         terminal: &'a Terminal,
-        builds: &'a Both<Build>,
+        footprints: Both<Footprint>,
         plan: &'a Plan,
         security: &'a Security,
     ) -> Starts<'a> {
         Starts {
             settings,
             terminal,
-            builds,
+            footprints,
             plan,
             security,
             startups_ms: Both::default(),
@@ -63,7 +64,7 @@ impl<'a> Starts<'a> {
         course: &mut Course,
         sampling: &mut Sampling,
     ) -> Result<Option<Caveat>> {
-        let relays = first.as_ref().map(|start| start.instance.relay.clone());
+        let places = first.as_ref().map(|start| start.instance.place.clone());
         let startups = first
             .as_ref()
             .map(|start| start.instance.startup)
@@ -74,6 +75,10 @@ impl<'a> Starts<'a> {
         loop {
             let next = self.sample(&starts, restart_time, course, sampling)?;
             for (start, side) in starts.as_ref().zip(Both::NAMES) {
+                start
+                    .instance
+                    .relay()
+                    .map_or(Ok(()), Relay::check_isolation)?;
                 if let Err(error) = start.instance.check_running() {
                     self.terminal.error(&error);
                     return Ok(Some(Caveat::BuildEnded {
@@ -87,7 +92,7 @@ impl<'a> Starts<'a> {
             }
             let began = Instant::now();
             drop(starts);
-            let restarted = self.restart(&relays).zip(Both::NAMES);
+            let restarted = self.restart(&places).zip(Both::NAMES);
             match restarted
                 .map(|(start, side)| start.map_err(|error| (error, side)))
                 .transpose()
@@ -131,15 +136,21 @@ impl<'a> Starts<'a> {
         let mut duet = Duet::new(sampling, sides, restart_time, &show);
         let next = course.run_start(&mut duet);
         duet.finish();
+        for (start, footprint) in starts.as_ref().zip(self.footprints.as_mut()) {
+            if let Some(app) = &start.instance.app {
+                footprint.note_connections(app);
+            }
+        }
         Ok(next)
     }
 
     /// Starts both builds at once, and signs in to each.
-    fn restart(&self, relays: &Both<Option<Arc<Relay>>>) -> Both<Result<Start>> {
+    fn restart(&self, places: &Both<Place>) -> Both<Result<Start>> {
         thread::scope(|threads| {
-            let old = thread::Builder::new()
-                .spawn_scoped(threads, || self.start(&self.builds.old, &relays.old));
-            let new = self.start(&self.builds.new, &relays.new);
+            let old = thread::Builder::new().spawn_scoped(threads, || {
+                self.start(&self.settings.server.old, &places.old)
+            });
+            let new = self.start(&self.settings.server.build, &places.new);
             let old = old.ok().and_then(|thread| thread.join().ok());
             Both {
                 old: old.unwrap_or_else(|| Err(Error::no_thread())),
@@ -148,11 +159,11 @@ impl<'a> Starts<'a> {
         })
     }
 
-    fn start(&self, build: &Build, relay: &Option<Arc<Relay>>) -> Result<Start> {
+    fn start(&self, build: &Build, place: &Place) -> Result<Start> {
         let Settings { server, site, .. } = self.settings;
         let url = Instance::address(build)?
             .ok_or(Error::CannotTest("the build has no address".into()))?;
-        let mut instance = Instance::open(server, site, build, url, relay.clone())?;
+        let mut instance = Instance::open(server, site, build, place, url)?;
         with_context(self.settings, &instance.site, self.terminal, |context| {
             context.enter(&instance.url, self.security)
         })
@@ -168,9 +179,9 @@ fn running(instance: &Instance) -> Running<'_> {
         processes: instance.processes.as_ref(),
         app: instance.app.as_ref(),
         call_readers: instance
-            .relay
-            .iter()
-            .map(|relay| &**relay as &dyn CallReader)
+            .relay()
+            .into_iter()
+            .map(|relay| relay as &dyn CallReader)
             .collect(),
     }
 }

@@ -127,10 +127,8 @@ impl<'a> Hearing<'a> {
         }
         if is_explained_by_the_process {
             Ruling::Undecided(Doubt::SharedMove)
-        } else if self.rounds.len() >= MOST_ROUNDS {
-            Ruling::Undecided(Doubt::NearTolerance)
         } else {
-            Ruling::Open
+            self.without_a_conviction()
         }
     }
 
@@ -140,8 +138,8 @@ impl<'a> Hearing<'a> {
         };
         if self.convicts(&finding) {
             Ruling::Convicted
-        } else if finding.is_over() && self.rounds.len() < MOST_ROUNDS {
-            Ruling::Open
+        } else if finding.is_over() {
+            self.without_a_conviction()
         } else {
             Ruling::Acquitted
         }
@@ -157,10 +155,17 @@ impl<'a> Hearing<'a> {
         }
         if self.has_enough_rounds() && stalls.are_beyond_chance(self.alpha()) {
             Ruling::Convicted
-        } else if self.rounds.len() < MOST_ROUNDS {
+        } else {
+            self.without_a_conviction()
+        }
+    }
+
+    /// Returns the ruling on a suspect that the rounds neither clear nor convict.
+    fn without_a_conviction(&self) -> Ruling {
+        if self.rounds.len() < MOST_ROUNDS {
             Ruling::Open
         } else {
-            Ruling::Acquitted
+            Ruling::Undecided(Doubt::NearTolerance)
         }
     }
 
