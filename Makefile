@@ -43,7 +43,7 @@ apps: static $(VENV)/installed $(SITES)/installed target/ghost/installed target/
 	$(VENV)/bin/pip install --quiet --requirement tests/apps/requirements.txt
 	$(VENV)/bin/pytest --capture=no tests/apps -k '$(ONLY)'
 
-# ONLY=engine, crawl, imports, versus, simulation, database, gates, capacity or soak runs that part alone.
+# ONLY=engine, crawl, imports, versus, simulation, database, copies, gates, capacity or soak runs that part alone.
 bench: static $(VENV)/installed
 	.ci/packages hey socat wrk
 	tests/apps/packages.sh

@@ -19,7 +19,7 @@ jobs:
         run: cargo install --locked --git "$LOBSTER_GIT_URL"
       - name: Compare
         run: >
-          lobster versus --base "origin/$GITHUB_BASE_REF" --setup 'npm ci && npm run build' --start 'npm start'
+          lobster versus --base "origin/$GITHUB_BASE_REF" --isolate --setup 'npm ci && npm run build' --start 'npm start'
           --output reports/versus.md --output reports/versus.html
       - if: always() && hashFiles('reports/versus.md') != ''
         run: cat reports/versus.md >> "$GITHUB_STEP_SUMMARY"

@@ -137,6 +137,23 @@ impl Database {
         Ok(database)
     }
 
+    /// Returns the usual variable that shows an app to use a database server, if one does.
+    pub(super) fn named_in(environment: &Environment) -> Option<&'static str> {
+        let value = |name: &str| {
+            environment
+                .get(name)
+                .map(String::as_str)
+                .unwrap_or_default()
+        };
+        if Protocol::of(&ServiceUrl::scheme_of(value("DATABASE_URL"))).is_some() {
+            return Some("DATABASE_URL");
+        }
+        let is_on_sqlite = [value("DB_CONNECTION"), value("DATABASE_URL")]
+            .iter()
+            .any(|text| text.starts_with("sqlite"));
+        (!value("DB_HOST").is_empty() && !is_on_sqlite).then_some("DB_HOST")
+    }
+
     fn on_this_server<'a>(&self, text: &'a str) -> Option<ServiceUrl<'a>> {
         let (protocol, url) = parse(text).ok()?;
         let is_same = protocol == self.protocol

@@ -132,6 +132,14 @@ impl Server {
             .map(|raw| Database::read(raw, &app_environment))
             .transpose()?;
         check_data_flags(database.as_ref(), isolate, starts_all)?;
+        if isolate
+            && database.is_none()
+            && let Some(variable) = Database::named_in(&app_environment)
+        {
+            refuse!(
+                "{variable} names a database server, which --isolate would leave shared; give its URL to --database, as in --database DATABASE_URL"
+            );
+        }
         let port = environment
             .get("PORT")
             .and_then(|port| port.parse().ok())

@@ -65,7 +65,7 @@ messages! {
         AnswerChanged { routes: String } =>
             ("the new build answers {routes} with less than the old one did, so the two do not do the same work"),
         SameCode { reference: String } => (
-            "no file that git tracks differs from {reference}, so the same code was compared with itself; give --base \
+            "the working tree has no change against {reference}, so the same code was compared with itself; give --base \
              an earlier commit, such as HEAD~1, or `git add` the new files"),
         SameAddress { origin: String } =>
             ("both builds were asked on one port, at {origin}, so one was compared with itself; give each its own URL"),

@@ -99,13 +99,14 @@ impl Checkout {
         self.tops.new != self.repository.0
     }
 
-    /// Lists the `.env` files and SQLite databases that git does not track.
+    /// Lists the `.env` files and SQLite databases that no commit has as they are.
     fn local_files(&self, ignored: &[PathBuf]) -> Vec<PathBuf> {
         let top = &self.repository.0;
         let mut candidates = Vec::new();
         for entry in ignored
             .iter()
             .chain(&self.changes.untracked)
+            .chain(&self.changes.data)
             .map(|entry| top.join(entry))
         {
             if entry.is_dir() && !entry.is_symlink() && !names::may_be_installed(&entry) {

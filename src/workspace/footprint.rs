@@ -10,8 +10,10 @@ use crate::server::{App, ClosedConnections, Process};
 /// The evidence about one build.
 pub struct Footprint {
     pub(super) processes: Vec<Process>,
-    /// The addresses that it has connected to.
+    /// The addresses that it was seen to be connected to.
     pub(super) peers: BTreeSet<SocketAddr>,
+    /// The ends of the connections that any process closed while it was asked.
+    pub(super) likely_peers: BTreeSet<SocketAddr>,
     /// `Place::data_fingerprint` once it was up, if a migration has changed.
     pub(super) data: Option<u64>,
     /// Whether it was watched, and opened no file of its own tree.
@@ -25,6 +27,7 @@ impl Footprint {
         Footprint {
             processes: Vec::new(),
             peers: BTreeSet::new(),
+            likely_peers: BTreeSet::new(),
             data: None,
             ignores_its_tree: false,
             has_new_migration,
@@ -42,7 +45,7 @@ impl Footprint {
     /// Notes what the build uses, once it alone has been asked since this footprint began.
     pub fn note_discovery(&mut self, app: &App) {
         self.processes = app.processes();
-        self.peers = self.closed_before.ends_since();
+        self.likely_peers = self.closed_before.ends_since();
         self.note_connections(app);
     }
 

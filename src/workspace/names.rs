@@ -11,18 +11,19 @@ pub enum Packages {
     Folder(&'static str),
 }
 
-/// What a changed file can change, beside the app's own code.
+/// What a file is to the app.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
     Dependencies(Packages),
     Migration,
+    Source,
 }
 
 /// Each role with the ends of the paths that have it, in lower case. `*` stands for any part of a name, and a
 /// last `/` for all that is in a folder.
 ///
 /// Go, Rust, Java and .NET are not here, because their build tools take each tree's own versions.
-const ROLES: [(Role, &str); 5] = [
+const ROLES: [(Role, &str); 6] = [
     (
         Role::Dependencies(Packages::Python),
         "*requirements*.txt *requirements*.in constraints*.txt requirements/*.txt pyproject.toml setup.py setup.cfg \
@@ -44,6 +45,10 @@ const ROLES: [(Role, &str); 5] = [
         Role::Migration,
         "migrations/ db/migrate/ db/*_migrate/ alembic/versions/ db/migration/ db/changelog/ drizzle/ \
          db/schema.rb db/structure.sql schema.prisma schema.sql",
+    ),
+    (
+        Role::Source,
+        "*.py *.rb *.erb *.js *.mjs *.cjs *.jsx *.ts *.mts *.tsx *.vue *.svelte *.php *.go *.rs *.java *.kt *.cs *.ex",
     ),
 ];
 /// These have no role, wherever they are.
@@ -82,6 +87,14 @@ pub fn is_python_environment(folder: &Path) -> bool {
 /// Reports whether `path` is a file such as `.env` or `.env.local`.
 pub fn is_env_file(path: &Path) -> bool {
     matches(path, ".env*") && path.is_file()
+}
+
+/// Reports whether `path` is such a file, or another from which an app may take the URL of its database.
+pub fn holds_settings(path: &Path) -> bool {
+    matches(
+        path,
+        ".env* *.env *.ini *.cfg *.conf *.toml *.yml *.yaml *.properties",
+    ) && path.is_file()
 }
 
 /// Reports whether `path` ends as one of `patterns` does.
@@ -138,6 +151,10 @@ mod tests {
         let migrations = "polls/migrations/0002_index.py db/migrate/20260101_add.rb db/queue_migrate/1.rb alembic/versions/a1.py \
                           prisma/migrations/1/migration.sql src/main/resources/db/migration/V2__a.sql Data/Migrations/Init.cs";
         all_have(Some(Role::Migration), migrations);
+        all_have(
+            Some(Role::Source),
+            "app/migrate/view.py api/versions/v2.py app/page.tsx",
+        );
     }
 
     #[test]
@@ -145,7 +162,7 @@ mod tests {
         all_have(
             None,
             "docs/requirements.txt tests/migrations/1.py polls/migrations/__init__.py migrations/README migrations \
-             app/migrate/view.py requirements.md mypackage.json api/versions/v2.py go.mod",
+             requirements.md mypackage.json go.mod report.html",
         );
     }
 }

@@ -181,10 +181,11 @@ impl<'a> Workspace<'a> {
             redirection.sqlite.push((original, copy.clone()));
             place.sqlite_copies.push(copy);
         }
-        place.variables = redirection.variables(&server.environment);
+        place.variables = Vec::from_iter(redirection.variables(&server.environment));
         if let Some(top) = &place.top {
-            Tree(top.clone())
-                .rewrite_env_files(|entry| redirection.value_in_file(entry, &server.environment))?;
+            Tree(top.clone()).rewrite_settings(|file, text| {
+                redirection.rewritten(file, text, &server.environment)
+            })?;
         }
         Ok(())
     }

@@ -1,11 +1,17 @@
 //! The values that lead an isolated build to its own data in place of the user's.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
-use super::sqlite;
+use regex::bytes::{Captures, Regex};
+
+use super::{names, sqlite};
 use crate::cli::Environment;
 use crate::settings::{Database, Destination, Redis};
-use crate::text::dotenv::Entry;
+use crate::text::dotenv::{self, Entry};
+use crate::text::pattern::builtin;
+
+static URL: LazyLock<Regex> = LazyLock::new(|| builtin(r#"(?:jdbc:|r2dbc:)?[\w+]+://[^\s"'`,}]+"#));
 
 /// Each source of data, with what one build has in its place.
 #[derive(Default)]
@@ -18,7 +24,7 @@ pub struct Redirection<'a> {
 
 impl Redirection<'_> {
     /// Returns the variables to set for an app that would otherwise see `environment`.
-    pub fn variables(&self, environment: &Environment) -> Vec<(String, String)> {
+    pub fn variables(&self, environment: &Environment) -> Environment {
         let mut variables: Environment = environment
             .iter()
             .filter_map(|(name, value)| Some((name.clone(), self.moved(value)?)))
@@ -26,17 +32,28 @@ impl Redirection<'_> {
         if let Some((database, destination)) = &self.database {
             variables.extend(database.variables_for(destination));
         }
-        variables.into_iter().collect()
+        variables
     }
 
-    /// Returns the value that an entry of a `.env` file must have in place of its own.
-    pub fn value_in_file(&self, entry: &Entry, environment: &Environment) -> Option<String> {
-        let set = self
-            .variables(environment)
-            .into_iter()
-            .find(|(name, _)| *name == entry.name);
-        set.map(|(_, value)| value)
-            .or_else(|| self.moved(&entry.expand(environment)))
+    /// Returns the `text` of a file of settings as it leads to the build's own data.
+    ///
+    /// Some apps let such a file beat their environment, and Alembic reads nothing else.
+    pub fn rewritten(&self, file: &Path, text: &str, environment: &Environment) -> String {
+        if names::is_env_file(file) {
+            let variables = self.variables(environment);
+            let new_value = |entry: &Entry| {
+                variables
+                    .get(&entry.name)
+                    .cloned()
+                    .or_else(|| self.moved(&entry.expand(environment)))
+            };
+            return dotenv::rewrite(text, new_value);
+        }
+        let moved = |found: &Captures| {
+            let url = String::from_utf8_lossy(&found[0]);
+            self.moved(&url).unwrap_or(url.into())
+        };
+        String::from_utf8_lossy(&URL.replace_all(text.as_bytes(), moved)).into()
     }
 
     fn moved(&self, value: &str) -> Option<String> {

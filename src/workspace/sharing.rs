@@ -1,6 +1,6 @@
 //! The reasons why two builds could not show a change, each from what they were seen to share.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::net::SocketAddr;
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
@@ -81,7 +81,7 @@ impl Comparison<'_> {
         let services = self.shared_services();
         let mut caveats = Vec::new();
         if let Some(checkout) = self.checkout {
-            if checkout.changes.tracked.is_empty() {
+            if checkout.changes.are_none() {
                 caveats.push(Caveat::SameCode {
                     reference: checkout.base.reference.clone(),
                 });
@@ -109,18 +109,23 @@ impl Comparison<'_> {
 
     /// Lists the known servers that both builds have connected to.
     fn shared_services(&self) -> Vec<(Service, SocketAddr)> {
-        let Both { old, new } = self.footprints;
-        let mut shared: Vec<SocketAddr> = old.peers.iter().copied().collect();
-        shared.retain(|&one| new.peers.iter().any(|&other| is_same_server(one, other)));
-        if shared.is_empty() {
-            return Vec::new();
-        }
-        let programs = server::listening_programs();
+        let footprints = self.footprints.as_ref();
+        let surely_shared = in_both(footprints.map(|footprint| footprint.peers.clone()));
+        let likely_shared =
+            in_both(footprints.map(|footprint| &footprint.peers | &footprint.likely_peers));
+        let programs = if surely_shared.is_empty() {
+            HashMap::new()
+        } else {
+            server::listening_programs()
+        };
         let urls = self.urls();
         let mut services = Vec::new();
-        for address in shared {
+        for address in likely_shared {
             let port = address.port();
-            let program = programs.get(&port).filter(|_| address.ip().is_loopback());
+            // A connection that may be another program's counts only if the app could know its address.
+            let program = programs
+                .get(&port)
+                .filter(|_| address.ip().is_loopback() && surely_shared.contains(&address));
             let known = SERVICES.iter().find(|(_, usual_port, schemes, names)| {
                 port == *usual_port
                     || urls
@@ -242,6 +247,12 @@ impl Comparison<'_> {
             names
         }))
     }
+}
+
+fn in_both(addresses: Both<BTreeSet<SocketAddr>>) -> BTreeSet<SocketAddr> {
+    let Both { mut old, new } = addresses;
+    old.retain(|&one| new.iter().any(|&other| is_same_server(one, other)));
+    old
 }
 
 fn is_among(name: &str, names: &str) -> bool {

@@ -6,8 +6,8 @@ use std::{fs, io};
 
 use super::{names, sqlite};
 use crate::os::interrupt;
-use crate::text::dotenv::{self, Entry};
 use crate::text::error::{Error, Result};
+use crate::text::input::{Input, MIB};
 
 /// A search looks at so many entries of a folder and those within it, nearest first.
 const MOST_SEARCHED: usize = 20_000;
@@ -29,16 +29,16 @@ impl Tree {
             })
     }
 
-    /// Gives new values to entries of the tree's `.env` files, since some apps let those beat their environment.
-    pub fn rewrite_env_files(&self, change: impl Fn(&Entry) -> Option<String>) -> Result<()> {
+    /// Gives each file of settings the text that `change` returns for its path and its own text.
+    pub fn rewrite_settings(&self, change: impl Fn(&Path, &str) -> String) -> Result<()> {
         for file in search(&self.0)
             .into_iter()
-            .filter(|path| names::is_env_file(path))
+            .filter(|path| names::holds_settings(path))
         {
-            let Ok(text) = dotenv::read(&file) else {
+            let Ok(text) = Input::open(&file).and_then(|input| input.into_text(MIB)) else {
                 continue;
             };
-            let rewritten = dotenv::rewrite(&text, &change);
+            let rewritten = change(&file, &text);
             if rewritten != text {
                 fs::remove_file(&file)
                     .and_then(|()| fs::write(&file, rewritten))

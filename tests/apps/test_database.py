@@ -1,6 +1,7 @@
 """More drivers, MySQL 8, and Lobster's counts beside each database's own log."""
 
 import json
+import os
 import re
 import time
 import urllib.request
@@ -9,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 from bench.noise import busy_machine
 from rig.authors import DRIVERS, PYTHON, check_driver
-from rig.databases import mariadb, mysql, postgres
+from rig.databases import PASSWORD, mariadb, mysql, postgres
 from rig.lobster import BINARY, run
 from rig.processes import ROOT, free_port, server
 
@@ -33,6 +34,22 @@ def test_postgres_drivers(program):
 def test_mysql_8_drivers(program):
     with mysql(ROOT / "target/mysql") as database:
         check_driver(database, program)
+
+
+def test_mysql_8_is_copied_with_its_own_programs(folder):
+    with mysql(ROOT / "target/mysql") as database:
+        database.query(
+            "create table audit (book int); create table book (id int, twice int as (2 * id));"
+            "insert into book (id) values (1); create view books as select * from book;"
+            "create trigger note after insert on book for each row insert into site.audit values (new.id)"
+        )
+        script = "insert into book (id) values (2); select sum(twice) from books; select * from audit"
+        client = "mysql --no-defaults --get-server-public-key -h $DB_HOST -P $DB_PORT -u app -N $DB_NAME"
+        start = f"{client} -e '{script}' > {folder}/out && exec {BINARY} demo --serve old"
+        env = {"PATH": f"{ROOT}/target/mysql/bin:{os.environ['PATH']}", "MYSQL_PWD": PASSWORD}
+        run([BINARY, "--start", start, "--database", database.url, "--isolate", "--dry-run"], env).exits(0)
+        assert (folder / "out").read_text().split() == ["6", "2"]
+        assert not database.query("select * from audit; show databases like 'lobster%'")
 
 
 def test_mariadb_drivers():

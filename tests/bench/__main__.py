@@ -2,7 +2,7 @@
 
 import sys
 
-from . import capacity, crawl, database, engine, gates, imports, simulation, soak, versus
+from . import capacity, copies, crawl, database, engine, gates, imports, simulation, soak, versus
 from .goals import Goals
 
 PARTS = {
@@ -12,6 +12,7 @@ PARTS = {
     "versus": versus,
     "simulation": simulation,
     "database": database,
+    "copies": copies,
     "gates": gates,
     "capacity": capacity,
     "soak": soak,

@@ -103,3 +103,63 @@ fn an_old_build_that_runs_the_working_tree_is_no_pass() {
         .exits(3)
         .says("working tree");
 }
+
+#[test]
+fn the_command_that_a_shallow_clone_is_given_mends_it() {
+    let (repository, temporary) = (repository(), Folder::new());
+    sh(&repository, &format!("{COMMIT} && git branch other HEAD~1"));
+    for reference in ["HEAD~1", "other", "origin/other~0"] {
+        let clone = Folder::new();
+        sh(
+            &clone,
+            &format!(
+                "git clone -q --depth 1 'file://{}' .",
+                repository.0.display()
+            ),
+        );
+        let run = || versus(&clone, reference, &temporary).flag("--start", "exit 7");
+        let refusal = run().exits(2).err;
+        sh(&clone, refusal.split('`').nth(1).unwrap());
+        run().exits(3).says("the base failed");
+    }
+}
+
+#[test]
+fn an_isolated_set_up_sees_uncommitted_work_and_can_reach_nothing_of_the_users() {
+    let (repository, temporary, outside) = (repository(), Folder::new(), Folder::new());
+    let kept = outside.0.join("env");
+    let link = format!("echo KEY=1 > '{0}' && ln -s '{0}' app/.env", kept.display());
+    sh(
+        &repository,
+        &format!(
+            "{link} && {COMMIT} && git rm -q --cached app/.env && echo .env >> .gitignore && touch app/added"
+        ),
+    );
+    let setup = "test -z \"$GIT_DIR$GIT_INDEX_FILE\" && grep -q KEY .env && echo > .env && touch made \
+                 && if [ $LOBSTER_BUILD = new ]; then rm added && echo both were set up; exit 1; fi";
+    let run = versus(&repository, "main --isolate", &temporary)
+        .env("GIT_DIR", ".git")
+        .env("GIT_INDEX_FILE", "index");
+    run.flag("--setup", setup)
+        .flag("--start", "./serve")
+        .exits(3)
+        .says("both were set up");
+    assert_eq!(
+        sh(&repository, "ls app; cat app/.env"),
+        "added\nbuild\nserve\nKEY=1\n"
+    );
+}
+
+#[test]
+fn isolation_that_would_leave_the_data_shared_is_refused() {
+    let run = || lobster("--isolate --start true");
+    run().exits(2).says("nothing to copy");
+    run()
+        .env("DATABASE_URL", "postgres://127.0.0.1:1/shop")
+        .exits(2)
+        .says("--database DATABASE_URL");
+    run()
+        .flag("--database", "postgres://127.0.0.1:1")
+        .exits(2)
+        .says("name of the database");
+}
