@@ -29,9 +29,8 @@ def edit(app, name, old, new):
 
 
 def begin_branch(app):
-    app.sh(
-        f"git init -q && git checkout -qb main && git add -A && {GIT} commit -qm Start && git checkout -qb work"
-    )
+    app.sh("git init -q && git checkout -qb main")
+    app.sh(f"git add -A && {GIT} commit -qm Start && git checkout -qb work")
 
 
 def check_recipe(app, heading, *routes):
@@ -80,7 +79,7 @@ from . import views
 
 urlpatterns = [path("", views.index), path("<int:question_id>/", views.detail)]
 """,
-    "polls/templates/polls/index.html": "{% for q in questions %}<li><a href='{{ q.id }}/'>Poll</a>{% endfor %}",
+    "polls/templates/polls/index.html": "{% for q in questions %}<a href='{{ q.id }}/'>Poll</a>{% endfor %}",
     "polls/templates/polls/detail.html": "<h1>{{ question.question_text }}</h1>",
 }
 
@@ -164,9 +163,8 @@ def test_fastapi_with_alembic_and_redis(folder):
     with postgres() as database, server(redis, port, folder):
         url = database.url.replace("postgres:", "postgresql+psycopg:")
         write(app, {**SHOP, ".env": f"DATABASE_URL={url}\nREDIS_URL=redis://localhost:{port}/0\n"})
-        app.sh(
-            "python -m venv .venv && .venv/bin/pip install -r requirements.txt && .venv/bin/alembic init alembic"
-        )
+        app.sh("python -m venv .venv && .venv/bin/pip install -r requirements.txt")
+        app.sh(".venv/bin/alembic init alembic")
         # Alembic's tutorial has the URL written here.
         edit(app, "alembic.ini", "driver://user:pass@localhost/dbname", url)
         table = "create table loan as select n id, mod(n, 50000) as member from generate_series(1, 200000) n"

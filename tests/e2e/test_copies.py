@@ -353,7 +353,7 @@ file.executescript("drop table stock")"""
 def test_a_sqlite_file_that_a_variable_names_is_copied(folder):
     with closing(sqlite3.connect(folder / "db")) as file:
         file.executescript("create table note (text)")
-    lines = 'import sqlite3\nsqlite3.connect(os.environ["URL"].removeprefix("sqlite:///")).executescript("drop table note")'
+    lines = 'from sqlite3 import *\nconnect(os.environ["URL"][len("sqlite:///"):]).execute("drop table note")'
     (folder / "app.py").write_text(app(lines))
     for _ in range(2):
         lobster(

@@ -2,11 +2,11 @@
 //!
 //! The original is only ever read. Each copy is made and dropped by a supervisor, which outlives Lobster.
 
-mod client;
 mod copy;
 mod engine;
 mod mysql;
 mod postgres;
+mod questions;
 
 use std::fs;
 use std::path::Path;

@@ -4,18 +4,17 @@
 //! to the original. So the definitions are dumped apart from the rows, and those names are changed.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
-use super::client::{ask, program};
 use super::copy::{Copy, Statements};
 use super::engine::{Engine, Job};
-use crate::database::mentions;
+use super::questions::{ask, missing};
+use crate::database::{Client, mentions};
 use crate::settings::{Database, Protocol};
 use crate::text::error::{Error, Result};
 use crate::text::pattern::builtin;
 
-const PACKAGE: &str = "the server's client programs (mariadb-client or mysql-client)";
 const FACTS: &str = "select version(), @@character_set_database, @@collation_database";
 const TABLES: &str = "select table_name from information_schema.tables where table_schema = database() and table_type = 'BASE TABLE'";
 /// The parts of a dump, each with its options. Triggers come after the rows, which must not set them off.
@@ -29,8 +28,8 @@ const PARTS: [(&str, &[&str]); 3] = [
 /// A MySQL or MariaDB server, as the user of `--database` sees it.
 pub struct Mysql<'a> {
     database: &'a Database,
-    client: PathBuf,
-    dump: PathBuf,
+    client: Client<'a>,
+    dump: Client<'a>,
     /// The character set and the collation, as `CREATE DATABASE` takes them.
     locale: String,
 }
@@ -40,8 +39,8 @@ impl<'a> Mysql<'a> {
     pub fn new(database: &'a Database) -> Result<Mysql<'a>> {
         let mut server = Mysql {
             database,
-            client: program(&["mysql", "mariadb"], PACKAGE)?,
-            dump: program(&["mysqldump", "mariadb-dump"], PACKAGE)?,
+            client: Client::find(database, &["mysql", "mariadb"]).map_err(missing)?,
+            dump: Client::find(database, &["mysqldump", "mariadb-dump"]).map_err(missing)?,
             locale: String::new(),
         };
         let facts = ask(server.asking(), FACTS)?.concat();
@@ -49,48 +48,16 @@ impl<'a> Mysql<'a> {
             server.locale = format!("character set {characters} collate {collation}");
             // Each server is read best by its own programs.
             if version.contains("MariaDB") {
-                server.client = program(&["mariadb", "mysql"], PACKAGE)?;
-                server.dump = program(&["mariadb-dump", "mysqldump"], PACKAGE)?;
+                server.client = Client::find(database, &["mariadb", "mysql"]).map_err(missing)?;
+                server.dump =
+                    Client::find(database, &["mariadb-dump", "mysqldump"]).map_err(missing)?;
             }
         }
         Ok(server)
     }
 
-    /// Adds to `command` all that a client program needs to connect.
-    fn connect(&self, command: &mut Command) {
-        let Database {
-            host,
-            port,
-            user,
-            password,
-            ..
-        } = self.database;
-        // An option file could have the dump switch to the original, or the client go on after an error.
-        command.args([
-            "--no-defaults",
-            "--protocol=tcp",
-            &format!("--host={host}"),
-            &format!("--port={port}"),
-        ]);
-        command.args(["--default-character-set=utf8mb4", "--max-allowed-packet=1G"]);
-        command.args(user.iter().map(|user| format!("--user={user}")));
-        if let Some(password) = password {
-            command.env("MYSQL_PWD", password.expose());
-        }
-    }
-
-    /// Returns the command that takes a statement as its last argument.
     fn asking(&self) -> Command {
-        let mut client = Command::new(&self.client);
-        self.connect(&mut client);
-        client.args([
-            "--connect-timeout=10",
-            "--batch",
-            "--raw",
-            "--skip-column-names",
-        ]);
-        client.args([&format!("--database={}", self.original()), "--execute"]);
-        client
+        self.client.asking(self.original())
     }
 
     fn create<'b>(&self, name: &str, job: &Job<'b, '_>) -> Result<Copy<'b>> {
@@ -104,8 +71,7 @@ impl<'a> Mysql<'a> {
     }
 
     fn dump(&self, options: &[&str], file: &Path) -> Command {
-        let mut dump = Command::new(&self.dump);
-        self.connect(&mut dump);
+        let mut dump = self.dump.connected(self.original());
         dump.args([
             "--single-transaction",
             "--no-tablespaces",
@@ -132,21 +98,24 @@ impl<'a> Mysql<'a> {
         );
         fs::write(&before, for_copy("tables")?)?;
         fs::write(&after, for_copy("triggers")? + analysis)?;
+        let client = self.client.session(name);
         let mut restore = Command::new("/bin/sh");
-        restore
-            .args([
-                "-c",
-                r#"cat "$BEFORE" "$ROWS" "$AFTER" | "$@" > /dev/null"#,
-                "sh",
-            ])
-            .arg(&self.client);
+        restore.args([
+            "-c",
+            r#"cat "$BEFORE" "$ROWS" "$AFTER" | "$@" > /dev/null"#,
+            "sh",
+        ]);
+        restore.arg(client.get_program()).args(client.get_args());
+        restore.envs(
+            client
+                .get_envs()
+                .filter_map(|(name, value)| Some((name, value?))),
+        );
         restore.envs([
             ("BEFORE", before),
             ("ROWS", folder.join("rows")),
             ("AFTER", after),
         ]);
-        self.connect(&mut restore);
-        restore.arg(format!("--database={name}"));
         Ok(restore)
     }
 }

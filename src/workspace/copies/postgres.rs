@@ -3,16 +3,16 @@
 //! The server can clone a database, but only while nobody uses it. So the first copy comes from a dump, and
 //! the second is a clone of the first.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
-use super::client::{ask, program};
 use super::copy::{Copy, Statements};
 use super::engine::{Engine, Job};
+use super::questions::{ask, missing};
+use crate::database::Client;
 use crate::settings::Database;
 use crate::text::error::Result;
 
-const PACKAGE: &str = "PostgreSQL's client programs (postgresql-client)";
 /// Asks whether the user is a superuser, and for the words that create a database like this one. The JSON
 /// holds the columns that only some versions have.
 const FACTS: &str = "select current_setting('is_superuser') || ' ' \
@@ -30,8 +30,8 @@ const SETTINGS: &str = "select distinct quote_ident(split_part(setting, '=', 1))
 /// A PostgreSQL server, as the user of `--database` sees it.
 pub struct Postgres<'a> {
     database: &'a Database,
-    psql: PathBuf,
-    pg_dump: PathBuf,
+    psql: Client<'a>,
+    pg_dump: Client<'a>,
     is_superuser: bool,
     /// The encoding and the locale, as `CREATE DATABASE` takes them.
     locale: String,
@@ -42,72 +42,25 @@ impl<'a> Postgres<'a> {
     pub fn new(database: &'a Database) -> Result<Postgres<'a>> {
         let mut server = Postgres {
             database,
-            psql: program(&["psql"], PACKAGE)?,
-            pg_dump: program(&["pg_dump"], PACKAGE)?,
+            psql: Client::for_statements(database).map_err(missing)?,
+            pg_dump: Client::find(database, &["pg_dump"]).map_err(missing)?,
             is_superuser: false,
             locale: String::new(),
         };
-        let facts = ask(server.client(server.original()), FACTS)?.concat();
+        let facts = ask(server.asking(), FACTS)?.concat();
         let (is_superuser, locale) = facts.split_once(' ').unwrap_or_default();
         (server.is_superuser, server.locale) = (is_superuser == "on", locale.into());
         Ok(server)
     }
 
-    /// Returns `program` with all that it needs to connect to the database `name`.
-    fn connected(&self, program: &Path, name: &str) -> Command {
-        let Database {
-            host,
-            port,
-            user,
-            password,
-            ..
-        } = self.database;
-        let quoted =
-            |value: &str| format!("'{}'", value.replace('\\', "\\\\").replace('\'', "\\'"));
-        let user = user
-            .as_deref()
-            .map(|user| format!(" user={}", quoted(user)))
-            .unwrap_or_default();
-        let mut command = Command::new(program);
-        command.arg(format!(
-            "--dbname=host={} port={port} dbname={} connect_timeout=10{user}",
-            quoted(host),
-            quoted(name)
-        ));
-        // The first would lead to another server, and the cure of an error is chosen by its English words.
-        command
-            .arg("--no-password")
-            .env_remove("PGHOSTADDR")
-            .env("LC_MESSAGES", "C");
-        if let Some(password) = password {
-            command.env("PGPASSWORD", password.expose());
-        }
-        command
-    }
-
-    fn psql(&self, name: &str) -> Command {
-        let mut psql = self.connected(&self.psql, name);
-        psql.args([
-            "--no-psqlrc",
-            "--quiet",
-            "--no-align",
-            "--tuples-only",
-            "--set=ON_ERROR_STOP=1",
-        ]);
-        psql
-    }
-
-    /// Returns the command that takes a statement as its last argument.
-    fn client(&self, name: &str) -> Command {
-        let mut client = self.psql(name);
-        client.arg("--command");
-        client
+    fn asking(&self) -> Command {
+        self.psql.asking(self.original())
     }
 
     fn create<'b>(&self, name: &str, how: &str, job: &Job<'b, '_>) -> Result<Copy<'b>> {
         let user = self.database.user.as_deref().unwrap_or("NAME");
         let statements = Statements {
-            client: self.client(self.original()),
+            client: self.asking(),
             create: format!("create database {name} {how}"),
             // `WITH (FORCE)` would end the connection of anyone who is looking at the copy.
             drop: format!("drop database if exists {name}"),
@@ -116,14 +69,14 @@ impl<'a> Postgres<'a> {
         let copy = Copy::create(name, statements, job.progress, || job.show("writing"))?;
         // A statement whose client is gone would keep the copy from being dropped. Before version 14 this fails.
         let _ = ask(
-            self.client(self.original()),
+            self.asking(),
             &format!("alter database {name} set client_connection_check_interval = 1000"),
         );
         Ok(copy)
     }
 
     fn dump(&self, file: &Path) -> Command {
-        let mut dump = self.connected(&self.pg_dump, self.original());
+        let mut dump = self.pg_dump.connected(self.original());
         dump.arg("--file")
             .arg(file)
             .args(["--no-sync", "--lock-wait-timeout=60s"]);
@@ -145,7 +98,8 @@ impl<'a> Postgres<'a> {
         let check = format!(
             "do $$ begin if current_database() <> '{name}' then raise 'this is not the copy'; end if; end $$"
         );
-        let mut restore = self.psql(name);
+        let mut restore = self.psql.session(name);
+        restore.arg("--set=ON_ERROR_STOP=1");
         restore.args([
             "--output=/dev/null",
             "--command",
@@ -166,11 +120,11 @@ impl<'a> Postgres<'a> {
 
     /// A connection to the original has its settings, so they need not be parsed.
     fn copy_settings(&self, names: &[String]) -> Result<()> {
-        for setting in ask(self.client(self.original()), SETTINGS)? {
+        for setting in ask(self.asking(), SETTINGS)? {
             for name in names {
                 // One that only a superuser may set is left at the server's default.
                 let _ = ask(
-                    self.client(self.original()),
+                    self.asking(),
                     &format!("alter database {name} set {setting} from current"),
                 );
             }

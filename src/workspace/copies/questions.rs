@@ -1,24 +1,15 @@
-//! What the client programs of all servers have in common.
+//! The short questions that are asked before and between the steps of a copy.
 
-use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
-use crate::server;
 use crate::text::error::{Error, Result};
 use crate::text::notation::one_line;
 
-/// Returns the first of `names` that is installed. `package` is the one that has it.
-pub fn program(names: &[&str], package: &str) -> Result<PathBuf> {
-    names
-        .iter()
-        .copied()
-        .find_map(server::find_program)
-        .ok_or_else(|| {
-            Error::Usage(format!(
-                "--isolate needs {} on PATH to copy the database; install {package}",
-                names.join(" or ")
-            ))
-        })
+/// Returns the error of a program that is not installed.
+pub fn missing(cause: String) -> Error {
+    Error::Usage(format!(
+        "--isolate copies the database with its own programs, and {cause}"
+    ))
 }
 
 /// Gives `statement` to `client`, and returns the lines of its answer.
