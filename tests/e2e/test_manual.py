@@ -10,8 +10,10 @@ from rig.processes import GIT, ROOT, free_port, server
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The sample shop stands in for the app that each of these would start.
-LAUNCHERS = ["npm", "node", "gunicorn", "uvicorn", "bundle", "php", "java", "dotnet", "python3"]
-BUILDERS = ["composer", "mvn"]
+LAUNCHERS = ["npm", "node", "gunicorn", "uvicorn", "bundle", "php", "java", "dotnet", "python3", "rails"]
+BUILDERS = ["composer", "mvn", "pip", "python", "alembic"]
+LAUNCHER = """case "$*" in ci | run* | publish* | install | *migrate* | "-m venv"*) exit ;; esac
+exec lobster demo --serve old"""
 # The shop has no sign-in and no description, so these can only get as far as being turned away.
 NEEDS_A_REAL_APP = re.compile(r"--login-url|--token-url|--from /openapi|/graphql")
 # The last value of a flag counts, so this makes each run short.
@@ -30,7 +32,7 @@ def commands(page):
     blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
     lines = "".join(blocks).replace("\\\n", "").splitlines()
     return [
-        line for line in lines if re.match(r"(\w+=\S+ )?lobster |START=", line) and "PORT=3000" not in line
+        line for line in lines if re.match(r"(\w+=\S+ +)*lobster |START=", line) and "PORT=3000" not in line
     ]
 
 
@@ -48,10 +50,12 @@ def prepare(folder):
         (folder / name).mkdir(parents=True)
     (folder / "bin/lobster").symlink_to(BINARY)
     for name in LAUNCHERS + BUILDERS:
-        serve = "case $1 in ci | run | publish) exit ;; esac; exec lobster demo --serve old"
-        (folder / "bin" / name).write_text(f"#!/bin/sh\n{serve if name in LAUNCHERS else ''}\n")
+        (folder / "bin" / name).write_text(f"#!/bin/sh\n{LAUNCHER if name in LAUNCHERS else ''}\n")
         (folder / "bin" / name).chmod(0o755)
-    run(["sh", "-c", f"git init -qb main && git add *.txt && {GIT} commit -qm Start"], cwd=folder).exits(0)
+    shutil.copytree(folder / "bin", folder / ".venv/bin", symlinks=True)
+    run(
+        ["sh", "-c", f"git init -qb main && git add *.txt bin .venv && {GIT} commit -qm Start"], cwd=folder
+    ).exits(0)
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +68,7 @@ def database():
 def test_each_command_runs_against_the_sample_shop(page, folder, database):
     prepare(folder)
     port = free_port()
-    env = {"PATH": f"{folder}/bin:/usr/bin:/bin", "HOME": str(folder), "DATABASE_URL": database.url}
+    env = {"PATH": f"{folder}/bin:/usr/bin:/bin", "HOME": str(folder)}
     env |= {"LOBSTER_AUTH_PASSWORD": "correct horse", "LOBSTER_CLIENT_SECRET": "battery staple"}
     with server(["env", f"PORT={port}", BINARY, "demo", "--serve", "old"], port):
         for line in commands(page):
@@ -73,8 +77,10 @@ def test_each_command_runs_against_the_sample_shop(page, folder, database):
                 env["START"] = run(["bash", "-c", now]).exits(0).out
                 continue
             aimed = re.sub(r"https://shop\.test|(http://)?localhost:\d+", f"http://127.0.0.1:{port}", line)
+            aimed = aimed.replace(" /polls/ ", " / ")
             assert set(re.findall(r"https?://([^:/]+)", aimed)) <= {"127.0.0.1"}, line
-            finished = run(["bash", "-c", SHORTENED + aimed], env, folder)
+            variables = dict.fromkeys(re.findall(r"--database (\w+)", line), database.url)
+            finished = run(["bash", "-c", SHORTENED + aimed], env | variables, folder)
             has_verdict = re.search(r"^(PASS|FAIL|UNDECIDED)", finished.out, re.MULTILINE)
             was_turned_away = (
                 finished.code in (2, 3) and NEEDS_A_REAL_APP.search(line) and "HTTP 404" in finished.err

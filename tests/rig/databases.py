@@ -73,7 +73,8 @@ def mariadb(*options: str) -> Iterator[Database]:
     port = free_port()
     with scratch() as home:
         user = _as_user("mysql", home)
-        data = ["--no-defaults", f"--datadir={home}/data"]
+        # A server that starts removes the temporary tables of any other in the same folder.
+        data = ["--no-defaults", f"--datadir={home}/data", f"--tmpdir={home}"]
         create = [*user, "mariadb-install-db", *data, "--skip-test-db"]
         subprocess.run(
             [*create, "--auth-root-authentication-method=normal"], cwd=home, check=True, capture_output=True

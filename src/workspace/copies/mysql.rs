@@ -32,6 +32,7 @@ pub struct Mysql<'a> {
     dump: Client<'a>,
     /// The character set and the collation, as `CREATE DATABASE` takes them.
     locale: String,
+    is_mariadb: bool,
 }
 
 impl<'a> Mysql<'a> {
@@ -42,12 +43,14 @@ impl<'a> Mysql<'a> {
             client: Client::find(database, &["mysql", "mariadb"]).map_err(missing)?,
             dump: Client::find(database, &["mysqldump", "mariadb-dump"]).map_err(missing)?,
             locale: String::new(),
+            is_mariadb: false,
         };
         let facts = ask(server.asking(), FACTS)?.concat();
         if let [version, characters, collation] = facts.split('\t').collect::<Vec<_>>()[..] {
             server.locale = format!("character set {characters} collate {collation}");
+            server.is_mariadb = version.contains("MariaDB");
             // Each server is read best by its own programs.
-            if version.contains("MariaDB") {
+            if server.is_mariadb {
                 server.client = Client::find(database, &["mariadb", "mysql"]).map_err(missing)?;
                 server.dump =
                     Client::find(database, &["mariadb-dump", "mysqldump"]).map_err(missing)?;
@@ -79,8 +82,10 @@ impl<'a> Mysql<'a> {
             "--skip-comments",
             "--skip-add-locks",
         ]);
-        // Only MySQL's program has these, and `loose` lets MariaDB's pass over them.
-        dump.args(["--loose-set-gtid-purged=OFF", "--loose-column-statistics=0"]);
+        if !self.is_mariadb {
+            // The program may be MariaDB's all the same, and `loose` lets it pass over these.
+            dump.args(["--loose-set-gtid-purged=OFF", "--loose-column-statistics=0"]);
+        }
         dump.args(options)
             .arg(format!("--result-file={}", file.display()))
             .args(["--", self.original()]);
