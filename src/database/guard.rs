@@ -2,8 +2,8 @@
 //! passed on, so they are read before they are sent, and apart from the counting.
 
 use super::framer::{Framer, LONGEST_TEXT};
+use super::lexer::{self, Class, Dialect, Token};
 use super::mentions::mentions;
-use super::statement::{self, Dialect};
 use super::{mysql, postgres};
 use crate::settings::Protocol;
 
@@ -22,6 +22,7 @@ pub struct Guard<'a> {
     original: Option<&'a str>,
     requests: Framer,
     has_signed_in: bool,
+    has_attributes: bool,
     /// The databases that it has asked for, until they are taken.
     pub asked: Vec<String>,
 }
@@ -34,6 +35,7 @@ impl<'a> Guard<'a> {
             original,
             requests: Framer::default(),
             has_signed_in: false,
+            has_attributes: false,
             asked: Vec::new(),
         }
     }
@@ -62,6 +64,7 @@ impl<'a> Guard<'a> {
                 Protocol::Postgres => postgres::text_in(message),
                 Protocol::Mysql if !self.has_signed_in => {
                     self.has_signed_in = true;
+                    self.has_attributes = mysql::asks_for_attributes(message);
                     if self.original.is_some() && mysql::asks_for_tls(message) {
                         return Err(Refusal::Unreadable);
                     }
@@ -70,7 +73,7 @@ impl<'a> Guard<'a> {
                 }
                 Protocol::Mysql => {
                     self.asked.extend(mysql::database_in_command(message));
-                    mysql::text_in(message)
+                    mysql::text_in(message, self.has_attributes)
                 }
             };
             if sql
@@ -103,17 +106,21 @@ fn names(sql: &[u8], database: &str, protocol: Protocol) -> bool {
     if mentions(&String::from_utf8_lossy(sql), database, protocol).is_empty() {
         return false;
     }
-    let is_mysql = protocol == Protocol::Mysql;
-    let statements = statement::read(
-        sql,
-        Dialect {
-            is_mysql,
-            has_escapes: is_mysql,
-        },
-    );
-    statements
-        .iter()
-        .any(|statement| !mentions(&statement.sql, database, protocol).is_empty())
+    let dialect = if protocol == Protocol::Mysql {
+        Dialect::MYSQL
+    } else {
+        Dialect::default()
+    };
+    let tokens = lexer::tokens(sql, dialect);
+    let without_values = |tokens: &[Token]| {
+        let words = tokens
+            .iter()
+            .filter(|token| token.class != Class::Value)
+            .map(|token| String::from_utf8_lossy(token.text));
+        words.collect::<Vec<_>>().join(" ").replace(" . ", ".")
+    };
+    lexer::statements(&tokens)
+        .any(|statement| !mentions(&without_values(statement), database, protocol).is_empty())
 }
 
 #[cfg(test)]
@@ -150,7 +157,6 @@ mod tests {
             (&b"\x02shop"[..], true),
             (b"\x11app\0\x01xshop\0", true),
             (b"\x03select 1;use shop", true),
-            (b"\x03\0\x01use shop", true),
             (b"\x16delete from shop.job", true),
             (b"\x02copy", false),
             (b"\x03insert into note values ('please use shop')", false),

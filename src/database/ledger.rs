@@ -1,10 +1,13 @@
 //! What the connections of one relay have seen.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::background::Background;
+use super::example::Example;
 use super::framer::Unreadable;
+use super::lexer::Dialect;
 use super::statement::{Kind, Statement};
 use crate::stats::Calls;
 
@@ -13,6 +16,7 @@ pub const MOST_PENDING: usize = 10_000;
 /// Prepared statements that one connection remembers, and the bytes of text that all of them may hold.
 pub const MOST_PREPARED: usize = 2000;
 const MOST_TEXT: usize = 16 << 20;
+const MOST_EXAMPLE_TEXT: usize = 4 << 20;
 
 /// Something about a connection that the user must be told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +32,14 @@ pub enum Trouble {
 #[derive(Default)]
 pub struct Ledger {
     pub queries: Calls,
+    /// When the last that is no job's ended.
+    pub last_call: Option<Instant>,
+    /// Whether no request is being sent, so that all which is asked is a job's.
+    pub is_idle: bool,
+    pub background: Background,
+    /// The first use of each statement.
+    pub examples: HashMap<Arc<str>, Example>,
+    example_size: usize,
     pub has_seen_any: bool,
     pub trouble: Option<Trouble>,
     /// The databases that connections have asked for.
@@ -41,17 +53,19 @@ pub struct Running {
     pub statement: Statement,
     pub began: Instant,
     pub rows: u64,
-    /// Whether it only fetches more rows of one that was counted.
-    pub is_continued: bool,
 }
 
 /// What a protocol's reader has found on one connection, until the ledger takes it.
 #[derive(Default)]
 pub struct Findings {
     pub finished: Vec<Running>,
+    /// The first values of prepared statements of MySQL, as literals.
+    pub values: Vec<(Arc<str>, Vec<String>)>,
     pub trouble: Option<Trouble>,
     /// Whether the app has asked for data, which ends the setting up of the connection.
     is_set_up: bool,
+    /// Whether it was used while the app was idle, and has asked for nothing else since.
+    is_a_jobs: bool,
 }
 
 /// The reader of one connection in one protocol.
@@ -77,14 +91,21 @@ impl Running {
             statement,
             began,
             rows: 0,
-            is_continued: false,
         }
     }
 }
 
 impl Ledger {
     /// Returns `statement` with a text that all connections share, or a stand-in once there is no room.
-    pub fn share(&mut self, statement: Statement) -> Statement {
+    ///
+    /// The rest is what makes its example.
+    pub fn share(
+        &mut self,
+        statement: Statement,
+        source: &[u8],
+        types: &[u32],
+        dialect: Dialect,
+    ) -> Statement {
         if let Some(sql) = self.texts.get(&statement.sql) {
             return Statement {
                 sql: sql.clone(),
@@ -99,30 +120,55 @@ impl Ledger {
         }
         self.text_size += statement.sql.len() + 64;
         self.texts.insert(statement.sql.clone());
+        if matches!(statement.kind, Kind::Read | Kind::Write)
+            && self.example_size < MOST_EXAMPLE_TEXT
+        {
+            self.example_size += source.len();
+            let example = Example {
+                text: String::from_utf8_lossy(source).into(),
+                types: types.into(),
+                dialect,
+            };
+            self.examples.insert(statement.sql.clone(), example);
+        }
         statement
     }
 
     /// Takes in what one connection has found.
     pub fn take(&mut self, found: &mut Findings) {
         self.trouble = self.trouble.into_iter().chain(found.trouble.take()).min();
+        for (sql, literals) in found.values.drain(..) {
+            if let Some(example) = self.examples.get_mut(&sql) {
+                example.bind(&literals);
+            }
+        }
         for Running {
             statement,
             began,
             rows,
-            is_continued,
         } in found.finished.drain(..)
         {
             found.is_set_up |= matches!(statement.kind, Kind::Read | Kind::Write);
-            if found.is_set_up && statement.kind != Kind::Housekeeping {
-                self.has_seen_any = true;
-                self.queries.record(
-                    &statement.sql,
-                    statement.kind == Kind::Write,
-                    u64::from(!is_continued),
-                    rows,
-                    began.elapsed(),
-                );
+            if !found.is_set_up || statement.kind == Kind::Housekeeping {
+                continue;
             }
+            self.has_seen_any = true;
+            if self.is_idle {
+                found.is_a_jobs = true;
+            } else if !self.background.has(&statement.sql) {
+                found.is_a_jobs = false;
+                self.last_call = Some(Instant::now());
+            } else if found.is_a_jobs {
+                continue;
+            }
+            let calls = u64::from(!statement.is_continued);
+            self.queries.record(
+                &statement.sql,
+                statement.kind == Kind::Write,
+                calls,
+                rows,
+                began.elapsed(),
+            );
         }
     }
 }

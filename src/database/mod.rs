@@ -1,15 +1,24 @@
-//! A relay between the app and its database, which counts the statements that pass.
+//! A relay between the app and its database, the statements that pass it, and their plans.
 
+mod background;
 mod client;
+mod example;
 mod framer;
 mod guard;
 mod ledger;
+mod lexer;
+mod matching;
 mod mentions;
 mod mysql;
+mod mysql_values;
+mod outline;
+pub mod plans;
 mod postgres;
 mod relay;
+mod session;
 mod statement;
 
 pub use self::client::Client;
+pub use self::matching::counterparts;
 pub use self::mentions::mentions;
 pub use self::relay::{Relay, reach};

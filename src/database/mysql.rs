@@ -10,8 +10,10 @@ use super::framer::{Frame, Framer, LONGEST_TEXT, Unreadable};
 use super::ledger::{
     Conversation, Findings, Ledger, MOST_PENDING, MOST_PREPARED, Running, Trouble,
 };
-use super::statement::{self, Dialect, Statement};
-use crate::os::sync::lock;
+use super::lexer::Dialect;
+use super::mysql_values::{after_attributes, number, take_number, take_parameters};
+use super::session::Session;
+use super::statement::Statement;
 
 /// The length of a packet's header.
 pub const HEADER: usize = 4;
@@ -30,6 +32,7 @@ const OPTIONAL_METADATA: u64 = 1 << 25 | 1 << 36;
 const MORE_RESULTS: u64 = 0x8;
 const CURSOR_EXISTS: u64 = 0x40;
 const NO_BACKSLASH_ESCAPES: u64 = 0x200;
+const ANSI_QUOTES: u64 = 0x8000;
 
 const SECURE_TRANSPORT_REQUIRED: u64 = 3159;
 /// MariaDB's id for the statement that was prepared last.
@@ -95,36 +98,21 @@ fn database_after_account(account: &[u8]) -> Option<String> {
     (!name.is_empty()).then(|| String::from_utf8_lossy(name).into())
 }
 
+/// Reports whether the answer to the greeting offers to send attributes with each query.
+pub fn asks_for_attributes(packet: &[u8]) -> bool {
+    number(&packet[HEADER..], 0..4) & QUERY_ATTRIBUTES != 0
+}
+
 /// Returns the SQL of `COM_QUERY` or `COM_STMT_PREPARE`.
-pub fn text_in(packet: &[u8]) -> Option<&[u8]> {
+pub fn text_in(packet: &[u8], may_have_attributes: bool) -> Option<&[u8]> {
     match &packet[HEADER - 1..] {
-        // These two bytes are an empty list of query attributes.
-        [0, 0x03, 0, 1, text @ ..] | [0, 0x03 | 0x16, text @ ..] => Some(text),
+        // The second byte is the number of sets of attributes, which no text has there.
+        [0, 0x03, rest @ ..] if may_have_attributes && rest.get(1) == Some(&1) => {
+            after_attributes(rest)
+        }
+        [0, 0x03 | 0x16, text @ ..] => Some(text),
         _ => None,
     }
-}
-
-/// Reads a little-endian number, or 0 past the end.
-fn number(bytes: &[u8], place: std::ops::Range<usize>) -> u64 {
-    bytes
-        .get(place)
-        .unwrap_or_default()
-        .iter()
-        .rev()
-        .fold(0, |number, &byte| number << 8 | u64::from(byte))
-}
-
-/// Takes a length-encoded number from the start of `bytes`.
-fn take_number(bytes: &mut &[u8]) -> u64 {
-    let place = match bytes.first() {
-        Some(0xfc) => 1..3,
-        Some(0xfd) => 1..4,
-        Some(0xfe) => 1..9,
-        _ => 0..1,
-    };
-    let value = number(bytes, place.clone());
-    *bytes = bytes.get(place.end..).unwrap_or_default();
-    value
 }
 
 /// The reader of one connection.
@@ -141,10 +129,18 @@ struct State {
     has_signed_in: bool,
     has_answered_greeting: bool,
     needs_server_key: bool,
-    dialect: Dialect,
-    prepared: HashMap<u64, Statement>,
+    session: Session,
+    prepared: HashMap<u64, Prepared>,
     pending: VecDeque<Command>,
     phase: Phase,
+}
+
+/// A prepared statement.
+#[derive(Clone)]
+struct Prepared {
+    statement: Statement,
+    /// How many parameters it has, until their first values have been read.
+    unbound: Option<usize>,
 }
 
 /// A command that awaits its answer.
@@ -152,10 +148,18 @@ enum Command {
     /// Each statement with its own result.
     Query(VecDeque<Running>),
     Prepare(Statement),
-    /// The statement's id, which may not be known until the answers before it have come, and whether it is a fetch.
-    Execute(u64, bool, Instant),
+    Execute(Execute),
     Fields,
     Other,
+}
+
+/// The use of a prepared statement, which may not be known until the answers before it have come.
+struct Execute {
+    id: u64,
+    is_fetch: bool,
+    began: Instant,
+    /// What follows the id, if its values are still wanted.
+    rest: Vec<u8>,
 }
 
 /// What the server's next packet is.
@@ -175,15 +179,14 @@ enum Phase {
 
 impl Mysql {
     fn new(capabilities: u64) -> Mysql {
+        let mut session = Session::default();
+        session.dialect = Dialect::MYSQL;
         let state = State {
             capabilities,
             has_signed_in: false,
             has_answered_greeting: false,
             needs_server_key: false,
-            dialect: Dialect {
-                is_mysql: true,
-                has_escapes: true,
-            },
+            session,
             prepared: HashMap::new(),
             pending: VecDeque::new(),
             phase: Phase::Start,
@@ -251,6 +254,7 @@ impl State {
         if !std::mem::replace(&mut self.has_answered_greeting, true) {
             let asked = number(packet, 0..4) | number(packet, 28..32) << 32;
             self.capabilities &= asked;
+            self.session.set_collation(number(packet, 8..9) as u8);
             return if asked & SSL == 0 {
                 Ok(())
             } else {
@@ -262,36 +266,71 @@ impl State {
         if self.phase == Phase::Upload && packet.is_empty() {
             self.phase = Phase::Start;
         }
-        let Some((&command, mut rest)) = packet
+        let Some((&command, rest)) = packet
             .split_first()
             .filter(|_| sequence == 0 && self.phase != Phase::Upload)
         else {
             return Ok(());
         };
-        let read = |text| {
-            statement::read(text, self.dialect)
-                .into_iter()
-                .map(|one| lock(ledger).share(one))
-        };
         let now = Instant::now();
         let command = match command {
-            // With attributes, values stand ahead of the text.
-            0x03 if self.has(QUERY_ATTRIBUTES)
-                && (take_number(&mut rest), take_number(&mut rest)).0 > 0 =>
-            {
-                Command::Query([Running::new(Statement::unknown(), now)].into())
+            0x03 => {
+                let text = if self.has(QUERY_ATTRIBUTES) {
+                    after_attributes(rest)
+                } else {
+                    Some(rest)
+                };
+                let statements = text.map_or(vec![Statement::unknown()], |text| {
+                    self.session.read(text, &[], ledger)
+                });
+                Command::Query(
+                    statements
+                        .into_iter()
+                        .map(|one| Running::new(one, now))
+                        .collect(),
+                )
             }
-            0x03 => Command::Query(read(rest).map(|one| Running::new(one, now)).collect()),
-            0x16 => Command::Prepare(read(rest).next().unwrap_or_else(Statement::unknown)),
-            0x17 | 0xfa | 0x1c => Command::Execute(number(rest, 0..4), command == 0x1c, now),
+            0x16 => {
+                let statements = self.session.read(rest, &[], ledger);
+                Command::Prepare(
+                    statements
+                        .into_iter()
+                        .next()
+                        .unwrap_or_else(Statement::unknown),
+                )
+            }
+            0x17 | 0xfa | 0x1c => {
+                let id = number(rest, 0..4);
+                let is_bound = id != LAST_PREPARED
+                    && self
+                        .prepared
+                        .get(&id)
+                        .is_some_and(|own| own.unbound.is_none());
+                let rest = rest
+                    .get(4..)
+                    .filter(|_| command == 0x17 && !is_bound)
+                    .unwrap_or_default()
+                    .into();
+                Command::Execute(Execute {
+                    id,
+                    is_fetch: command == 0x1c,
+                    began: now,
+                    rest,
+                })
+            }
             0x04 => Command::Fields,
             0x11 => {
                 self.has_signed_in = false;
+                self.prepared.clear();
                 return Ok(());
             }
             0x19 => {
                 self.prepared.remove(&number(rest, 0..4));
                 return Ok(());
+            }
+            0x1f => {
+                self.prepared.clear();
+                Command::Other
             }
             // Neither quitting nor sending long data is answered.
             0x01 | 0x18 => return Ok(()),
@@ -312,24 +351,11 @@ impl State {
             }
             return;
         }
-        if let Some(&Command::Execute(id, is_continued, began)) = self.pending.front() {
-            let statement = self
-                .prepared
-                .get(&id)
-                .cloned()
-                .unwrap_or_else(Statement::unknown);
-            self.pending[0] = Command::Query(
-                [Running {
-                    is_continued,
-                    ..Running::new(statement, began)
-                }]
-                .into(),
-            );
-            self.phase = if is_continued {
-                Phase::Rows
-            } else {
-                Phase::Start
-            };
+        if let Some(Command::Execute(execute)) = self
+            .pending
+            .pop_front_if(|next| matches!(next, Command::Execute(_)))
+        {
+            self.begin_execute(execute, found);
         }
         match (self.phase, first) {
             // MariaDB reports progress in the form of an error.
@@ -358,14 +384,45 @@ impl State {
         }
     }
 
+    fn begin_execute(&mut self, execute: Execute, found: &mut Findings) {
+        let have_names = self.has(QUERY_ATTRIBUTES);
+        let mut statement = Statement::unknown();
+        if let Some(prepared) = self.prepared.get_mut(&execute.id) {
+            statement = prepared.statement.clone();
+            // The flags and the number of times stand ahead of the parameters.
+            if let Some((count, mut rest)) = prepared.unbound.take().zip(execute.rest.get(5..)) {
+                let count = if have_names {
+                    take_number(&mut rest) as usize
+                } else {
+                    count
+                };
+                let literals = take_parameters(&mut rest, count, have_names);
+                found
+                    .values
+                    .extend(literals.map(|literals| (statement.sql.clone(), literals)));
+            }
+        }
+        self.phase = Phase::Start;
+        if execute.is_fetch {
+            (self.phase, statement) = (Phase::Rows, statement.continued());
+        }
+        self.pending.push_front(Command::Query(
+            [Running::new(statement, execute.began)].into(),
+        ));
+    }
+
     fn begin_answer(&mut self, mut packet: &[u8], found: &mut Findings) {
         match (self.pending.front(), packet.first()) {
             (Some(Command::Prepare(statement)), _) => {
+                let parameters = number(packet, 7..9) as usize;
+                let prepared = Prepared {
+                    statement: statement.clone(),
+                    unbound: (parameters > 0).then_some(parameters),
+                };
                 if self.prepared.len() < MOST_PREPARED {
-                    self.prepared
-                        .insert(number(packet, 1..5), statement.clone());
+                    self.prepared.insert(number(packet, 1..5), prepared.clone());
                 }
-                self.prepared.insert(LAST_PREPARED, statement.clone());
+                self.prepared.insert(LAST_PREPARED, prepared);
                 let with_end = |count| count + u64::from(count > 0 && !self.has(DEPRECATE_EOF));
                 self.pass_definitions(
                     with_end(number(packet, 5..7)) + with_end(number(packet, 7..9)),
@@ -398,7 +455,8 @@ impl State {
         let mut rest = &packet[1..];
         let _rows_and_id = [take_number(&mut rest), take_number(&mut rest)];
         let status = number(rest, 0..2);
-        self.dialect.has_escapes = status & NO_BACKSLASH_ESCAPES == 0;
+        self.session.dialect.has_escapes = status & NO_BACKSLASH_ESCAPES == 0;
+        self.session.dialect.has_ansi_quotes = status & ANSI_QUOTES != 0;
         self.end_result(status, found);
     }
 
@@ -447,7 +505,7 @@ mod tests {
             &[
                 &[b"\x16select a from t where b = ?"],
                 answer,
-                &[b"\x17\x07\0\0\0"],
+                &[b"\x17\x07\0\0\0\0\x01\0\0\0\0\x01\xfe\0\x02hi"],
                 &[b"\x01", b"c", EOF, b"\0\0r", EOF],
             ],
         )
@@ -477,7 +535,10 @@ mod tests {
             (
                 script(
                     QUERY_ATTRIBUTES,
-                    &[&[b"\x0e", b"\x03\0\x01delete from t"], &[OK, b"\xff\x01\0"]],
+                    &[
+                        &[b"\x0e", b"\x03\x01\x01\0\x01\xfe\0\x01a\x01bdelete from t"],
+                        &[OK, b"\xff\x01\0"],
+                    ],
                 ),
                 "delete from t: 1 calls, 0 rows",
             ),

@@ -10,8 +10,8 @@ use super::framer::{Frame, Framer, LONGEST_TEXT, Unreadable};
 use super::ledger::{
     Conversation, Findings, Ledger, MOST_PENDING, MOST_PREPARED, Running, Trouble,
 };
-use super::statement::{self, Dialect, Statement};
-use crate::os::sync::lock;
+use super::session::Session;
+use super::statement::Statement;
 use crate::text::fingerprint::fingerprint;
 
 /// The length of a message's header.
@@ -85,11 +85,9 @@ pub struct Postgres {
 
 #[derive(Default)]
 struct State {
-    dialect: Dialect,
-    /// By the fingerprint of their names.
-    prepared: HashMap<u64, Statement>,
-    /// Each with whether it has been executed.
-    portals: HashMap<u64, (Statement, bool)>,
+    session: Session,
+    /// What the next `Execute` of each portal runs, by the fingerprint of its name.
+    portals: HashMap<u64, Statement>,
     /// `None` stands for the `ReadyForQuery` that ends a simple query or answers a `Sync`.
     pending: VecDeque<Option<Running>>,
     /// The server ignores `Sync` while it takes in the rows of a `COPY`.
@@ -148,52 +146,42 @@ impl State {
         );
         match kind {
             b'Q' => {
-                let statements = statement::read(first, self.dialect).into_iter();
-                self.pending.extend(
-                    statements
-                        .map(|one| Some(Running::new(lock(ledger).share(one), Instant::now()))),
-                );
+                for statement in self.session.read(first, &[], ledger) {
+                    self.pending
+                        .push_back(Some(Running::new(statement, Instant::now())));
+                }
                 self.pending.push_back(None);
                 self.was_extended = false;
             }
-            b'P' if self.prepared.len() < MOST_PREPARED || first.is_empty() => {
+            b'P' => {
+                // Their number stands ahead of the types.
+                let (types, _) = body
+                    .get(first.len() + second.len() + 4..)
+                    .unwrap_or_default()
+                    .as_chunks();
+                let types: Vec<u32> = types.iter().map(|&oid| u32::from_be_bytes(oid)).collect();
                 // An empty statement is answered too, and must keep its place.
-                let read = statement::read(second, self.dialect).into_iter().next();
-                let empty = || Statement {
-                    kind: statement::Kind::Housekeeping,
-                    ..Statement::unknown()
-                };
-                self.prepared.insert(
-                    fingerprint(first),
-                    lock(ledger).share(read.unwrap_or_else(empty)),
-                );
+                let read = self.session.read(second, &types, ledger).into_iter().next();
+                self.session
+                    .prepare(first, read.unwrap_or_else(Statement::housekeeping));
             }
             b'B' => {
                 if self.portals.len() == MOST_PREPARED {
                     self.portals.clear();
                 }
-                let statement = self
-                    .prepared
-                    .get(&fingerprint(second))
-                    .cloned()
-                    .unwrap_or_else(Statement::unknown);
-                self.portals.insert(fingerprint(first), (statement, false));
+                self.portals
+                    .insert(fingerprint(first), self.session.prepared(second));
             }
             b'E' => {
-                let portal = self.portals.get_mut(&fingerprint(first));
-                let (statement, is_continued) = portal.map_or_else(
-                    || (Statement::unknown(), false),
-                    |(own, ran)| (own.clone(), std::mem::replace(ran, true)),
-                );
-                self.pending.push_back(Some(Running {
-                    is_continued,
-                    ..Running::new(statement, Instant::now())
-                }));
+                let statement = match self.portals.get_mut(&fingerprint(first)) {
+                    Some(portal) => std::mem::replace(portal, portal.clone().continued()),
+                    None => Statement::unknown(),
+                };
+                self.pending
+                    .push_back(Some(Running::new(statement, Instant::now())));
                 self.was_extended = true;
             }
-            b'C' if first.starts_with(b"S") => {
-                drop(self.prepared.remove(&fingerprint(&first[1..])))
-            }
+            b'C' if first.starts_with(b"S") => self.session.deallocate(&first[1..]),
             b'S' | b'F' if !self.is_copying_in => self.pending.push_back(None),
             b'c' | b'f' => self.is_copying_in = false,
             _ => {}
@@ -231,9 +219,13 @@ impl State {
                 self.pending.truncate(1);
                 self.is_copying_in = true;
             }
-            b'S' if body.starts_with(b"standard_conforming_strings\0") => {
-                self.dialect.has_escapes = body.ends_with(b"off\0")
-            }
+            b'S' => match body.split(|&byte| byte == 0).collect::<Vec<_>>()[..] {
+                [b"standard_conforming_strings", value, ..] => {
+                    self.session.dialect.has_escapes = value == b"off"
+                }
+                [b"client_encoding", name, ..] => self.session.set_characters(name),
+                _ => {}
+            },
             _ => {}
         }
     }

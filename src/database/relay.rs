@@ -1,6 +1,6 @@
 //! The relay: a listener on loopback, and a thread for each direction of each connection.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 
 use socket2::SockRef;
 
+use super::background::{Background, IDLE};
+use super::example::Example;
 use super::guard::{Guard, Refusal};
 use super::ledger::{Conversation, Findings, Ledger, Trouble};
 use super::mysql;
@@ -26,10 +28,16 @@ const STACK_SIZE: usize = 128 * 1024;
 /// Buffers start small, since there may be a thousand connections, and grow for one that fills them.
 const FIRST_BUFFER: usize = 2048;
 const LARGEST_BUFFER: usize = 32 * 1024;
+/// Drivers and tools connect to these to ask about the server.
+const SYSTEM_DATABASES: [&str; 5] = [
+    "postgres",
+    "template1",
+    "mysql",
+    "information_schema",
+    "performance_schema",
+];
 /// So many names of the databases that an app asks for are kept.
 const MOST_DATABASES: usize = 100;
-/// How long the app is watched for what it asks when nobody asks it anything.
-const IDLE: Duration = Duration::from_millis(1200);
 
 /// A relay in front of one database, which stops taking connections when it is dropped.
 pub struct Relay {
@@ -46,7 +54,7 @@ struct Shared {
     ledger: Mutex<Ledger>,
     /// Held from passing bytes on until they are parsed, so that a count can wait for those that the app has seen.
     parsing: RwLock<()>,
-    background: Mutex<HashSet<Arc<str>>>,
+    last_take: Mutex<Instant>,
     is_closed: AtomicBool,
 }
 
@@ -86,7 +94,7 @@ impl Relay {
             tls_demand: database.tls_demand.clone(),
             ledger: Mutex::default(),
             parsing: RwLock::default(),
-            background: Mutex::default(),
+            last_take: Mutex::new(Instant::now()),
             is_closed: false.into(),
         });
         let failed = |error| {
@@ -121,20 +129,30 @@ impl Relay {
             .map_err(|_| Error::no_thread())
     }
 
-    /// Watches apps that get no request, and notes what they ask as background work.
-    pub fn watch_idle(relays: &[&Relay]) {
+    /// Watches apps that get no request, and notes what they ask as background work. Reports whether there was any.
+    pub fn watch_idle(relays: &[&Relay]) -> bool {
         // What follows the last request is still that request's.
         interrupt::sleep_until(Instant::now() + IDLE / 4);
-        relays.iter().for_each(|relay| drop(relay.take()));
+        for relay in relays {
+            relay.take();
+            lock(&relay.shared.ledger).is_idle = true;
+        }
         interrupt::sleep_until(Instant::now() + IDLE);
-        // A job that one build was seen to run is no request's on the other.
-        let idle: Vec<Arc<str>> = relays
-            .iter()
-            .flat_map(|relay| relay.take().by_name.into_keys())
-            .collect();
-        relays
-            .iter()
-            .for_each(|relay| lock(&relay.shared.background).extend(idle.iter().cloned()));
+        // One build may not have had a turn of a job that both have.
+        let mut background = Background::default();
+        for relay in relays {
+            background.add(relay.take());
+        }
+        for relay in relays {
+            let mut ledger = lock(&relay.shared.ledger);
+            (ledger.is_idle, ledger.background) = (false, background.clone());
+        }
+        !background.is_empty()
+    }
+
+    /// Returns the first use of the statement `sql`, if it was kept.
+    pub fn example(&self, sql: &str) -> Option<Example> {
+        lock(&self.shared.ledger).examples.get(sql).cloned()
     }
 
     /// Reports whether any query has come through.
@@ -147,9 +165,11 @@ impl Relay {
         self.shared.address
     }
 
-    /// Returns the databases that connections have asked for.
+    /// Returns the databases that connections have asked for, apart from the server's own.
     pub fn databases(&self) -> BTreeSet<String> {
-        lock(&self.shared.ledger).databases.clone()
+        let mut names = lock(&self.shared.ledger).databases.clone();
+        names.retain(|name| !SYSTEM_DATABASES.contains(&name.as_str()));
+        names
     }
 
     /// Forgets that any query has come through, so that a set-up's are not taken for the app's.
@@ -201,12 +221,17 @@ impl Relay {
 impl CallReader for Relay {
     /// Leaves out the app's background work.
     fn take(&self) -> Calls {
-        let parsed = self.shared.parsing.write();
-        let mut queries = std::mem::take(&mut lock(&self.shared.ledger).queries);
-        drop(parsed);
-        let background = lock(&self.shared.background);
-        queries.by_name.retain(|sql, _| !background.contains(sql));
+        let _parsed = self.shared.parsing.write();
+        let window =
+            std::mem::replace(&mut *lock(&self.shared.last_take), Instant::now()).elapsed();
+        let mut ledger = lock(&self.shared.ledger);
+        let mut queries = std::mem::take(&mut ledger.queries);
+        ledger.background.take_off(&mut queries, window);
         queries
+    }
+
+    fn last_call(&self) -> Option<Instant> {
+        lock(&self.shared.ledger).last_call
     }
 }
 

@@ -1,24 +1,26 @@
 //! Statements without their values.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use regex::bytes::Regex;
+
+use super::lexer::{Class, Token, find_outside_brackets, is_in_word};
+use crate::stats::UNREAD;
 use crate::text::notation::shorten;
+use crate::text::pattern::builtin;
 
-/// A longer statement is kept as its start and its end.
+/// A longer statement loses its list of columns, and then its middle.
 const LONGEST: usize = 4000;
 /// Verbs that manage a session or a transaction, and ask the database for no data.
 const HOUSEKEEPING: &str = "begin start commit end rollback abort savepoint release set reset deallocate discard use listen unlisten close";
 const WRITES: &str = "insert update delete merge replace truncate create alter drop load";
 /// Functions that drivers call with values while they set a connection up.
 const DRIVER_FUNCTIONS: &str = "set_config current_setting cast convert_tz to_regtype";
-
-/// How a server reads quotes and comments.
-#[derive(Clone, Copy, Default)]
-pub struct Dialect {
-    pub is_mysql: bool,
-    /// Whether a backslash escapes the next character of an ordinary string.
-    pub has_escapes: bool,
-}
+/// The parts of PostgreSQL's catalog that drivers and frameworks read. An app's own names may begin with `pg_` too.
+const CATALOG: &str = "pg_catalog pg_am pg_attrdef pg_attribute pg_class pg_collation pg_constraint pg_database pg_enum \
+    pg_extension pg_index pg_namespace pg_proc pg_range pg_roles pg_settings pg_tables pg_timezone_names pg_type";
+/// A time, a counter or a random number in a name. Years and the words that hex digits spell are shorter.
+static FRESH_PART: LazyLock<Regex> = LazyLock::new(|| builtin(r"\d{6,}|(?i:[0-9a-f]{8,})"));
 
 /// What a statement does.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,191 +37,135 @@ pub enum Kind {
 pub struct Statement {
     pub sql: Arc<str>,
     pub kind: Kind,
+    /// Whether it only fetches more rows of one that was counted.
+    pub is_continued: bool,
 }
 
 impl Statement {
     /// Returns a stand-in for a statement whose text was not kept.
     pub fn unknown() -> Statement {
         Statement {
-            sql: "(a statement that was not read)".into(),
+            sql: UNREAD.into(),
             kind: Kind::Read,
+            is_continued: false,
         }
     }
 
-    fn new(sql: &str) -> Statement {
-        let lower = sql.to_ascii_lowercase();
-        let words = || {
-            lower
-                .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
-                .filter(|word| !word.is_empty())
-        };
-        let verb = words().next().unwrap_or_default();
-        let is_among = |list: &str| list.split(' ').any(|known| known == verb);
-        let changes = || {
-            ["insert into ", "delete from ", "(update ", ") update "]
-                .iter()
-                .any(|part| lower.contains(part))
-        };
-        // An app may keep its queries in stored functions, which it calls with values and without a table.
-        let calls_a_function = || {
-            let is_of_a_driver = |word| DRIVER_FUNCTIONS.split(' ').any(|known| known == word);
-            lower.contains("(?") && !words().any(is_of_a_driver)
-        };
-        let is_about_the_server = || {
-            !words().any(|word| word == "from") && !calls_a_function()
-                || words().any(|word| word.starts_with("pg_"))
-        };
-        let kind = match verb {
-            _ if is_among(HOUSEKEEPING) => Kind::Housekeeping,
-            _ if is_among(WRITES) => Kind::Write,
-            "with" if changes() => Kind::Write,
-            "copy" if lower.contains("from stdin") => Kind::Write,
-            "show" => Kind::Introspection,
-            "select" if is_about_the_server() => Kind::Introspection,
-            _ => Kind::Read,
-        };
+    /// Returns one that is answered, and never counted.
+    pub fn housekeeping() -> Statement {
         Statement {
-            sql: if sql.len() > LONGEST {
-                shorten(sql, LONGEST).into()
-            } else {
-                sql.into()
-            },
-            kind,
+            kind: Kind::Housekeeping,
+            ..Statement::unknown()
         }
     }
-}
 
-/// Splits a text into its statements, and takes out their values and comments. A text that was cut off is safe too.
-pub fn read(text: &[u8], dialect: Dialect) -> Vec<Statement> {
-    let mut statements = Vec::new();
-    let mut sql = Vec::with_capacity(text.len());
-    let mut finish = |sql: &mut Vec<u8>| {
-        statements.extend(
-            (!sql.is_empty()).then(|| Statement::new(String::from_utf8_lossy(sql).trim_end())),
-        );
-        sql.clear();
-    };
-    let mut rest = text;
-    while !rest.is_empty() {
-        let (token, length) = next_token(rest, dialect);
-        let (piece, after) = rest.split_at(length.min(rest.len()));
-        match token {
-            Token::Space if sql.last().is_none_or(|&last| last == b' ') => {}
-            Token::Space => sql.push(b' '),
-            Token::Value => add_value(&mut sql),
-            Token::Text if piece == b";" => finish(&mut sql),
-            Token::Text => {
-                sql.extend(piece);
-                if piece == b")" {
-                    fold_rows(&mut sql);
-                }
-            }
-        }
-        rest = after;
-    }
-    finish(&mut sql);
-    statements
-}
-
-enum Token {
-    Space,
-    Value,
-    Text,
-}
-
-fn is_in_word(byte: &u8) -> bool {
-    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 0x80..)
-}
-
-/// Returns the kind and the length of what `text` starts with.
-fn next_token(text: &[u8], dialect: Dialect) -> (Token, usize) {
-    let run = |from: usize, fits: &dyn Fn(&u8) -> bool| {
-        from + text[from..].iter().take_while(|byte| fits(byte)).count()
-    };
-    let line = || (Token::Space, run(0, &|&byte| byte != b'\n'));
-    match text {
-        [b'\'', ..] => (Token::Value, quoted(text, dialect.has_escapes)),
-        [b'"', ..] if dialect.is_mysql => (Token::Value, quoted(text, dialect.has_escapes)),
-        [b'"' | b'`', ..] if dialect.is_mysql || text[0] == b'"' => {
-            (Token::Text, quoted(text, false))
-        }
-        [b'e' | b'E', b'\'', ..] if !dialect.is_mysql => {
-            (Token::Value, 1 + quoted(&text[1..], true))
-        }
-        [b'x' | b'X' | b'b' | b'B' | b'n' | b'N', b'\'', ..] => {
-            (Token::Value, 1 + quoted(&text[1..], dialect.has_escapes))
-        }
-        [b'#', ..] if dialect.is_mysql => line(),
-        [b'-', b'-', after @ ..]
-            if !dialect.is_mysql || after.first().is_none_or(|&next| next <= b' ') =>
+    /// Makes the statement of `tokens`. A name that `is_temporary` is folded like a value.
+    pub fn of(tokens: &[Token], is_temporary: impl Fn(&Token) -> bool) -> Statement {
+        let mut sql = without_values(tokens, &is_temporary);
+        if sql.len() > LONGEST
+            && tokens[0].is("select")
+            && let Some(from) = find_outside_brackets(tokens, "from")
         {
-            line()
+            sql = format!(
+                "{} … {}",
+                &sql[..6],
+                without_values(&tokens[from..], &is_temporary)
+            );
         }
-        [b'/', b'*', ..] => (Token::Space, comment(text, !dialect.is_mysql)),
-        [b'$', b'0'..=b'9', ..] if !dialect.is_mysql => (Token::Value, run(1, &u8::is_ascii_digit)),
-        [b'$', ..] if !dialect.is_mysql => {
-            let tag = &text[..text
-                .len()
-                .min(run(1, &|byte| *byte != b'$' && is_in_word(byte)) + 1)];
-            let end = memchr::memmem::find(&text[tag.len()..], tag);
-            (
-                Token::Value,
-                end.map_or(text.len(), |end| end + 2 * tag.len()),
-            )
+        if sql.len() > LONGEST {
+            sql = shorten(&sql, LONGEST);
         }
-        [b'?', ..] => (Token::Value, 1),
-        [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => {
-            let is_in_number = |byte: &u8| is_in_word(byte) || *byte == b'.';
-            let end = run(0, &is_in_number);
-            let has_exponent =
-                matches!(text[end - 1..], [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..]);
-            (
-                Token::Value,
-                if has_exponent {
-                    run(end + 1, &is_in_number)
-                } else {
-                    end
-                },
-            )
+        Statement {
+            sql: sql.into(),
+            kind: kind(tokens),
+            is_continued: false,
         }
-        [first, ..] if is_in_word(first) => {
-            let word = &text[..run(0, &is_in_word)];
-            let is_value =
-                word.eq_ignore_ascii_case(b"true") || word.eq_ignore_ascii_case(b"false");
-            (
-                if is_value { Token::Value } else { Token::Text },
-                word.len(),
-            )
+    }
+
+    /// Returns it as one that fetches more of its rows.
+    pub fn continued(self) -> Statement {
+        Statement {
+            is_continued: true,
+            ..self
         }
-        [..=b' ', ..] => (Token::Space, 1),
-        _ => (Token::Text, 1),
     }
 }
 
-/// Returns the length of the quoted text at the start, in which a doubled quote stands for one.
-fn quoted(text: &[u8], has_escapes: bool) -> usize {
-    let mut at = 1;
-    while let Some(&byte) = text.get(at) {
-        at += match byte {
-            b'\\' if has_escapes => 2,
-            _ if byte != text[0] => 1,
-            _ if text.get(at + 1) == Some(&byte) => 2,
-            _ => return at + 1,
-        };
+fn kind(tokens: &[Token]) -> Kind {
+    let Some(verb) = tokens.iter().find(|token| token.class == Class::Word) else {
+        return Kind::Read;
+    };
+    let has = |words| tokens.iter().any(|token| token.is_among(words));
+    let has_pair = |first, second| {
+        tokens
+            .windows(2)
+            .any(|pair| pair[0].is_among(first) && pair[1].is(second))
+    };
+    let changes =
+        || has_pair("insert", "into") || has_pair("delete", "from") || has_pair("( )", "update");
+    // An app may keep its queries in stored functions, which it calls with values and without a table.
+    let calls_a_function = || {
+        tokens
+            .windows(2)
+            .any(|pair| pair[0].is("(") && pair[1].class == Class::Value)
+            && !has(DRIVER_FUNCTIONS)
+    };
+    let is_about_the_server = || !has("from") && !calls_a_function() || has(CATALOG);
+    if verb.is_among(HOUSEKEEPING) {
+        Kind::Housekeeping
+    } else if verb.is_among(WRITES)
+        || verb.is("with") && changes()
+        || verb.is("copy") && has_pair("from", "stdin")
+    {
+        Kind::Write
+    } else if verb.is("show") || verb.is("select") && is_about_the_server() {
+        Kind::Introspection
+    } else {
+        Kind::Read
     }
-    text.len()
 }
 
-fn comment(text: &[u8], nests: bool) -> usize {
-    let (mut at, mut depth) = (2, 1);
-    while depth > 0 && at < text.len() {
-        (at, depth) = match text[at..] {
-            [b'*', b'/', ..] => (at + 2, depth - 1),
-            [b'/', b'*', ..] if nests => (at + 2, depth + 1),
-            _ => (at + 1, depth),
-        };
+fn without_values(tokens: &[Token], is_temporary: impl Fn(&Token) -> bool) -> String {
+    let mut sql = Vec::new();
+    let mut before: Option<&Token> = None;
+    for token in tokens {
+        if before.is_some_and(|before| before.end() < token.start) {
+            sql.push(b' ');
+        }
+        // Rows that differ only in what they leave empty are still one list of values.
+        let is_empty_value =
+            token.is_among("null default") && before.is_some_and(|before| before.is_among("( , ="));
+        match token.class {
+            Class::Value => add_value(&mut sql),
+            _ if is_empty_value => add_value(&mut sql),
+            Class::Word | Class::QuotedName if is_temporary(token) => sql.extend(b"temporary_?"),
+            Class::Word | Class::QuotedName => add_name(&mut sql, token),
+            _ => sql.extend(token.text),
+        }
+        if token.is(")") {
+            fold_rows(&mut sql);
+        }
+        before = Some(token);
     }
-    at
+    String::from_utf8_lossy(&sql).into()
+}
+
+/// Adds a name, with `?` for an end that is made afresh at each use.
+fn add_name(sql: &mut Vec<u8>, name: &Token) {
+    let has_digits = |part: &[u8]| part.iter().any(u8::is_ascii_digit);
+    let fresh = has_digits(name.text).then(|| {
+        FRESH_PART
+            .find_iter(name.text)
+            .find(|part| has_digits(part.as_bytes()))
+    });
+    let Some(fresh) = fresh.flatten() else {
+        return sql.extend(name.text);
+    };
+    sql.extend(&name.text[..fresh.start()]);
+    sql.push(b'?');
+    if name.class == Class::QuotedName {
+        sql.push(name.text[0]);
+    }
 }
 
 /// Adds a `?`, unless it goes on a list of values, and drops the sign of a negative number.
@@ -276,14 +222,20 @@ fn fold_rows(sql: &mut Vec<u8>) {
 mod tests {
     use super::*;
 
+    use crate::database::lexer::{self, Dialect};
+
     const POSTGRES: Dialect = Dialect {
         is_mysql: false,
         has_escapes: false,
+        has_ansi_quotes: false,
     };
-    const MYSQL: Dialect = Dialect {
-        is_mysql: true,
-        has_escapes: true,
-    };
+    const MYSQL: Dialect = Dialect::MYSQL;
+
+    fn read(text: &[u8], dialect: Dialect) -> Vec<Statement> {
+        lexer::statements(&lexer::tokens(text, dialect))
+            .map(|tokens| Statement::of(tokens, |_| false))
+            .collect()
+    }
 
     fn sql(text: &str, dialect: Dialect) -> String {
         read(text.as_bytes(), dialect)
@@ -320,6 +272,16 @@ mod tests {
                 r#"insert into `t` values (1, "a\"b", x'ff'), (0x1f, 'c;', ?) # d"#,
                 MYSQL,
                 "insert into `t` values (?)",
+            ),
+            (
+                "insert into t values (1, NULL), (default, 'a') returning b is not null",
+                POSTGRES,
+                "insert into t values (?) returning b is not null",
+            ),
+            (
+                "select t0_r1 from tmp_1734567890 join \"s_9f86d081_884c\" on wp_2_posts.facade = 1",
+                POSTGRES,
+                "select t0_r1 from tmp_? join \"s_?\" on wp_2_posts.facade = ?",
             ),
             (
                 "select a--1 from t where b = 'cut off",
@@ -370,7 +332,7 @@ mod tests {
     #[test]
     fn a_stored_function_is_a_read_and_a_drivers_question_is_not() {
         let text =
-            b"select get_order(7); select set_config('TimeZone', 'UTC', false); select version(); select 1";
+            b"select get_order(7); select pg_rank from pg_search_documents; select oid from pg_catalog.pg_type; select set_config('TimeZone', 'UTC', false); select version(); select 1";
         let kinds: Vec<Kind> = read(text, Dialect::default())
             .iter()
             .map(|statement| statement.kind)
@@ -379,6 +341,8 @@ mod tests {
             kinds,
             [
                 Kind::Read,
+                Kind::Read,
+                Kind::Introspection,
                 Kind::Introspection,
                 Kind::Introspection,
                 Kind::Introspection

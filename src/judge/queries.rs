@@ -2,8 +2,9 @@
 
 use super::Run;
 use super::comparison::{Change, Finding};
+use crate::database::counterparts;
 use crate::settings::Metric;
-use crate::stats::{StatementUse, newly_repeats};
+use crate::stats::newly_repeats;
 
 /// Returns a change for each route whose queries both runs counted.
 pub fn compare(before: Run, after: Run) -> Vec<Change> {
@@ -13,18 +14,19 @@ pub fn compare(before: Run, after: Run) -> Vec<Change> {
             .measured
             .queries
             .get(&before.plan.routes.iter().position(|own| own == name)?)?;
-        let calls_before = |statement: &StatementUse| {
-            old.statements
+        let earlier = counterparts(&old.texts(), &new.texts());
+        let repeats = new.statements.iter().any(|statement| {
+            let replaced = old
+                .statements
                 .iter()
-                .find(|own| own.sql == statement.sql)
-                .map_or(0.0, |own| own.most_calls)
-        };
-        let repeats = new
-            .statements
-            .iter()
-            .any(|statement| newly_repeats(calls_before(statement), statement.most_calls));
+                .filter(|own| earlier[&*statement.sql].contains(&&*own.sql));
+            newly_repeats(
+                &statement.sql,
+                replaced.map(|own| own.most_calls).sum(),
+                statement.most_calls,
+            )
+        });
         let finding = match () {
-            // A statement that was only reworded repeats no more than it did.
             () if repeats && new.queries > old.queries => Finding::Regression,
             () if new.queries < old.queries => Finding::Improved,
             () => Finding::Unchanged,

@@ -67,19 +67,13 @@ pub enum DifferenceKind {
     RepeatedQuery,
     Rows,
     QueryTime,
+    FullScan,
     ListEmptied,
     FieldGone,
     FieldType,
     Content,
     Size,
     FirstAnswer,
-}
-
-impl DifferenceKind {
-    /// Returns the metric by which such a difference makes its route slower, if it does.
-    pub fn gate(self) -> Option<Metric> {
-        (self == DifferenceKind::RepeatedQuery).then_some(Metric::RepeatedQuery)
-    }
 }
 
 impl Difference {

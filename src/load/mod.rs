@@ -1,5 +1,6 @@
 //! A `Plan` becomes `Measurements`: workers drain a channel of requests through one pacer.
 
+mod aftermath;
 mod body;
 mod census;
 mod exchange;
@@ -18,6 +19,7 @@ mod workload;
 
 use std::time::{Duration, Instant};
 
+pub use self::aftermath::Aftermath;
 pub use self::census::count_queries;
 pub use self::exchange::Exchange;
 pub use self::pool::Pool;

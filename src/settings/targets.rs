@@ -31,6 +31,8 @@ pub enum Metric {
     RepeatedQuery,
     /// The time of answers that stall now and then, which only comparisons have.
     Tail,
+    /// Rows that are read and not shown, which only comparisons have.
+    Rows,
 }
 
 use Metric::*;
@@ -70,6 +72,7 @@ impl Metric {
             Concurrent => "concurrent",
             RepeatedQuery => "queries",
             Tail => "tail",
+            Rows => "rows",
         }
     }
 
@@ -121,7 +124,7 @@ impl TryFrom<String> for Metric {
     fn try_from(name: String) -> Parsed<Metric> {
         let mut all = Metric::ALL
             .into_iter()
-            .chain([Concurrent, RepeatedQuery, Tail]);
+            .chain([Concurrent, RepeatedQuery, Tail, Rows]);
         all.find(|metric| metric.name() == name)
             .ok_or_else(|| unknown(&name))
     }

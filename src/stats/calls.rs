@@ -1,13 +1,16 @@
 //! The calls that one request made. Every kind of call is counted and compared through this one type.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A call that is made this often in one request is most likely made for each row.
-pub const REPEATED: f64 = 5.0;
+const REPEATED: f64 = 5.0;
 /// Further names of one request are counted together.
 const MOST_NAMES: usize = 1000;
+/// The names that stand in for calls whose own were not read, or not kept.
+pub const UNREAD: &str = "(a statement that was not read)";
+const UNKEPT: &str = "(other statements)";
 
 /// What is called.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -24,6 +27,8 @@ pub struct Use {
     pub rows: u64,
     pub time: Duration,
     pub is_write: bool,
+    /// Whether a background job makes this call too, so that some may be its.
+    pub is_shared: bool,
 }
 
 /// The calls of one kind that one request made.
@@ -37,6 +42,9 @@ pub struct Calls {
 pub trait CallReader {
     /// Returns the calls that have finished since it was last asked.
     fn take(&self) -> Calls;
+
+    /// Returns when the last call that is no background job's ended.
+    fn last_call(&self) -> Option<Instant>;
 }
 
 impl Calls {
@@ -53,7 +61,7 @@ impl Calls {
         let name = if has_room {
             name.clone()
         } else {
-            "(other statements)".into()
+            UNKEPT.into()
         };
         let used = self.by_name.entry(name).or_default();
         used.calls += calls;
@@ -77,22 +85,30 @@ impl Calls {
         self.by_name.values().map(|used| used.rows).sum()
     }
 
-    /// Keeps only what another request to the same URL also called, which leaves out a cold cache or
-    /// a stray job.
-    pub fn keep_common(&mut self, other: &Calls) {
-        self.by_name.retain(|name, used| {
-            let Some(theirs) = other.by_name.get(name) else {
-                return false;
-            };
-            if (theirs.calls, theirs.time) < (used.calls, used.time) {
-                *used = *theirs;
+    /// Returns the names that were called.
+    pub fn names(&self) -> BTreeSet<&str> {
+        self.by_name.keys().map(|name| &**name).collect()
+    }
+
+    /// Returns each name's use in the one of `requests` that called it most.
+    pub fn most_of<'a>(requests: impl IntoIterator<Item = &'a Calls>) -> Calls {
+        let mut most = Calls::default();
+        for (name, used) in requests.into_iter().flat_map(|calls| &calls.by_name) {
+            if used.calls > most.of(name).calls {
+                most.by_name.insert(name.clone(), *used);
             }
-            true
-        });
+        }
+        most
     }
 }
 
-/// Reports whether a call that was made `before` times in a request is now made for each row.
-pub fn newly_repeats(before: f64, after: f64) -> bool {
-    after >= REPEATED && after >= 2.0 * before
+/// Reports whether `name` stands for any number of different calls.
+pub fn is_stand_in(name: &str) -> bool {
+    name == UNREAD || name == UNKEPT
+}
+
+/// Reports whether `name`, which is called `after` times in a request where it was `before`, is now called for
+/// each row.
+pub fn newly_repeats(name: &str, before: f64, after: f64) -> bool {
+    after >= REPEATED && after >= 2.0 * before && !is_stand_in(name)
 }

@@ -2,6 +2,7 @@
 //! measurements of parts merge into those of the whole.
 
 mod calls;
+mod count;
 mod errors;
 mod flows;
 mod histogram;
@@ -17,7 +18,8 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-pub use self::calls::{CallKind, CallReader, Calls, REPEATED, newly_repeats};
+pub use self::calls::{CallKind, CallReader, Calls, UNREAD, Use, is_stand_in, newly_repeats};
+pub use self::count::Count;
 pub use self::errors::{Cause, Errors, Occurrences, SlowRequest, Slowest};
 pub use self::flows::{FlowTally, PassEnd};
 pub use self::histogram::{Histogram, MAX_COUNT};

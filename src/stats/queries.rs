@@ -1,6 +1,6 @@
 //! What requests asked of the database.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -43,6 +43,14 @@ impl RouteQueries {
             Some((route, RouteQueries::mean(own.map(|(_, queries)| queries))?))
         };
         (0..plan.routes.len()).filter_map(of_route).collect()
+    }
+
+    /// Returns the texts of its statements.
+    pub fn texts(&self) -> BTreeSet<&str> {
+        self.statements
+            .iter()
+            .map(|statement| &*statement.sql)
+            .collect()
     }
 
     /// Returns the means of `requests`, or `None` if there are none.

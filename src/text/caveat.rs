@@ -64,6 +64,9 @@ messages! {
         Gone { routes: String } => ("the new build answers 404 for {routes}, and no longer links it"),
         AnswerChanged { routes: String } =>
             ("the new build answers {routes} with less than the old one did, so the two do not do the same work"),
+        FullScan { routes: String } =>
+            ("the new build reads a whole table for {routes}, which gets slower as that grows; add an index on the columns named"),
+        NewUnasked { routes: String } => ("only the new build has {routes}, which gave no good answer in the time for it, and so went unchecked"),
         SameCode { reference: String } => (
             "the working tree has no change against {reference}, so the same code was compared with itself; give --base \
              an earlier commit, such as HEAD~1, or `git add` the new files"),

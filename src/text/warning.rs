@@ -33,6 +33,9 @@ messages! {
         CompareFlag => ("--compare has no effect; to compare with an earlier run, use --baseline RUN.json"),
         LaggingBase { branch: String, upstream: String } =>
             ("{branch} is behind {upstream}, so the base was taken from {upstream}; to use {branch} itself, give --base heads/{branch}"),
+        NoPlans { cause: String } => ("the database's plans were not checked for full scans, because {cause}"),
+        Unplanned { statements: usize, first: String } =>
+            ("{} of the new build could not be planned, and so not checked for full scans, such as {first}", counted(*statements, "statement")),
         CopyLeft { name: String, cause: String } =>
             ("the copy {name} could not be dropped ({cause}); once nothing uses it, run `DROP DATABASE {name}`"),
         UnusedPassword { place: String } => ("{place} is set but not used, because there is no --auth-username"),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::both::Both;
-use super::rule::{Failure, Pair, Shown};
+use super::rule::{Failure, Pair, PairCalls, Shown};
 
 /// What a pair is sent for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,8 +45,7 @@ pub struct Observation {
     pub url: usize,
     pub attempt: Attempt,
     pub differences: Vec<Shown>,
-    /// The milliseconds of each call that both builds made equally often.
-    pub call_times: Vec<(String, Both<f64>)>,
+    pub call_times: PairCalls,
 }
 
 impl Observation {
@@ -56,7 +55,7 @@ impl Observation {
             url,
             attempt,
             differences: Vec::new(),
-            call_times: Vec::new(),
+            call_times: PairCalls::default(),
         }
     }
 }

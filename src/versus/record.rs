@@ -195,7 +195,7 @@ impl Record {
             _ => {}
         }
         if matches!(purpose, Purpose::Screen | Purpose::Round) {
-            evidence.add_call_times(call_times);
+            evidence.calls.add(call_times);
         }
         Some(pair)
     }
@@ -231,7 +231,7 @@ mod tests {
                 let verdict = rule::verdict(evidence, &standard);
                 matches!(
                     verdict,
-                    Verdict::Slower(_) | Verdict::Repeats(_) | Verdict::Failing
+                    Verdict::Slower(_) | Verdict::Counted(_) | Verdict::Failing
                 )
             };
             let routes = record.names.iter().zip(&record.routes);

@@ -9,6 +9,7 @@ use super::git::REPOSITORY_VARIABLES;
 use super::{sqlite, tree};
 use crate::database::Relay;
 use crate::server::App;
+use crate::settings::Database;
 use crate::stats::CallReader;
 use crate::text::error::{Error, Result};
 use crate::text::fingerprint::fingerprint;
@@ -50,6 +51,21 @@ impl Place {
     pub fn name(&self) -> String {
         self.side
             .map_or("app".into(), |side| format!("{side} build"))
+    }
+
+    /// Returns the name of the database that the build uses in place of `database`, or else that one's.
+    pub fn database_name(&self, database: &Database) -> Option<String> {
+        let asked = self
+            .relay
+            .as_deref()
+            .map(Relay::databases)
+            .unwrap_or_default();
+        let named = self.copy.clone().or(database.name.clone());
+        named
+            .clone()
+            .filter(|name| asked.contains(name))
+            .or(asked.first().cloned())
+            .or(named)
     }
 
     /// Fails if `app` has a copy of the database, and makes for the original all the same.

@@ -56,14 +56,6 @@ const SERVICES: [(Service, u16, &str, &str); 6] = [
 ];
 /// The libraries through which an app may reach a database server on a Unix socket, where no peer can be seen.
 const DATABASE_LIBRARIES: &str = "libpq*.so* libmariadb*.so* libmysqlclient*.so*";
-/// Drivers and tools connect to these to ask about the server.
-const SYSTEM_DATABASES: [&str; 5] = [
-    "postgres",
-    "template1",
-    "mysql",
-    "information_schema",
-    "performance_schema",
-];
 
 /// Two builds, and all that is known of them.
 pub struct Comparison<'a> {
@@ -241,11 +233,7 @@ impl Comparison<'_> {
             .as_ref()
             .map(|place| place.relay.as_ref())
             .transpose()?;
-        Some(relays.map(|relay| {
-            let mut names = relay.databases();
-            names.retain(|name| !SYSTEM_DATABASES.contains(&name.as_str()));
-            names
-        }))
+        Some(relays.map(|relay| relay.databases()))
     }
 }
 

@@ -1,13 +1,15 @@
 //! `lobster versus` sends the same requests to two builds, until every route is decided.
 
 mod opening;
+mod plans;
 mod starts;
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use self::opening::{Open, Opening};
 use self::starts::{Start, Starts};
 use crate::database::Relay;
+use crate::judge::route_verdict::Difference;
 use crate::judge::significance::median;
 use crate::judge::{BuildFacts, Builds, Comparison, PairingFacts, Run};
 use crate::plan::Plan;
@@ -19,7 +21,7 @@ use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
 use crate::text::notation::{counted, nearest};
 use crate::text::warning::{SIGN_IN, Warning, texts};
-use crate::versus::{self, Both, Circumstances, Course, Sampling};
+use crate::versus::{self, Both, Circumstances, Counted, Course, Sampling};
 use crate::workspace::{Checkout, Workspace};
 
 /// A sign-in form links a few pages, such as one for a lost password, and they are not the app either.
@@ -38,14 +40,22 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     let mut old = opening.open_old()?;
     refuse_sign_in_alone(&old.session.plan)?;
     let new = opening.open_new(&mut old.session)?;
-    let measured = measure(&opening, Both { old, new })?;
+    let mut measured = measure(&opening, Both { old, new })?;
     report::keep_samples(&measured.course.record, &settings.output, terminal);
-    conclude(settings, measured)
+    let checked = match &settings.server.database {
+        Some(database) => plans::check(database, &places, &measured.plans.old, &measured.counted),
+        None => plans::Checked::default(),
+    };
+    terminal.warn(&checked.warning);
+    measured.warnings.extend(checked.warning);
+    conclude(settings, measured, &checked.by_route)
 }
 
 /// All that the comparison has found, before it is judged.
 struct Measured {
+    /// The old one has the new routes too.
     plans: Both<Plan>,
+    counted: Counted,
     course: Course,
     measurements: Both<Measurements>,
     builds: Builds,
@@ -74,13 +84,13 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
         [
             old.warnings,
             new.warnings,
-            unknown_accepted(settings, &old.plan),
+            unknown_accepted(settings, &[&old.plan.routes[..], &new.plan.routes].concat()),
         ]
         .concat(),
     );
     terminal.warn(&warnings);
 
-    let plans = Both {
+    let mut plans = Both {
         old: old.plan,
         new: new.plan,
     };
@@ -96,15 +106,21 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
         counted(plans.old.requests.len(), "URL"),
         counted(plans.old.routes.len(), "route")
     ));
-    let load = &settings.load;
-    let record = versus::new_record(plans.as_ref(), load.workers(), settings.criteria.tolerance);
+    let (load, old_routes) = (&settings.load, plans.old.routes.len());
+    let newcomers = versus::add_new_routes(&mut plans.old, &plans.new);
+    let record = versus::new_record(
+        plans.as_ref(),
+        old_routes,
+        load.workers(),
+        settings.criteria.tolerance,
+    );
     let mut course = Course::new(
         record,
         load.duration.unwrap_or_default(),
         load.warmup,
         fastrand::Rng::new(),
     );
-    let mut sampling = Sampling::new(plans.as_ref(), &old.rows, load);
+    let mut sampling = Sampling::new(plans.as_ref(), newcomers, &old.rows, load);
     let mut starts = Starts::new(settings, terminal, footprints, &plans.old, &old.security);
     let instances = Both {
         old: old.instance,
@@ -125,9 +141,12 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
     warnings.extend(sampling.proxy_warning.take());
     terminal.warn(&warnings);
     let from_git = checkout.map(Checkout::builds).unwrap_or_default();
+    let builds = with_measurements(from_git, starts.startups_ms, sampling.memory_mb);
+    let (measurements, counted) = sampling.into_results(has_queries);
     Ok(Measured {
-        builds: with_measurements(from_git, starts.startups_ms, sampling.memory_mb),
-        measurements: sampling.into_measurements(has_queries),
+        builds,
+        measurements,
+        counted,
         plans,
         course,
         warnings,
@@ -136,7 +155,11 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
     })
 }
 
-fn conclude(settings: &Settings, measured: Measured) -> Result<Report> {
+fn conclude(
+    settings: &Settings,
+    measured: Measured,
+    full_scans: &BTreeMap<usize, Vec<Difference>>,
+) -> Result<Report> {
     let Measured {
         plans,
         course,
@@ -144,7 +167,7 @@ fn conclude(settings: &Settings, measured: Measured) -> Result<Report> {
         ..
     } = measured;
     let facts = Comparison {
-        new_routes: new_routes(&plans.old, &plans.new),
+        new_routes: plans.old.routes[course.record.routes.len()..].to_vec(),
         tolerance_percent: settings.criteria.tolerance,
         pairing: Some(pairing(&plans.old, &course)),
         builds: Some(measured.builds),
@@ -165,6 +188,8 @@ fn conclude(settings: &Settings, measured: Measured) -> Result<Report> {
     let circumstances = Circumstances {
         facts,
         before: &measurements.old,
+        counted: &measured.counted,
+        full_scans,
         accepted: &settings.criteria.accepted,
         lost_build: measured.lost_build,
     };
@@ -187,27 +212,19 @@ fn refuse_sign_in_alone(plan: &Plan) -> Result<()> {
     Ok(())
 }
 
-fn unknown_accepted(settings: &Settings, plan: &Plan) -> Vec<Warning> {
+fn unknown_accepted(settings: &Settings, routes: &[String]) -> Vec<Warning> {
     let unknown = settings
         .criteria
         .accepted
         .iter()
-        .filter(|route| !plan.routes.contains(route));
+        .filter(|route| !routes.contains(route));
     let warning = |route: &String| Warning::UnknownAccepted {
         route: route.clone(),
-        nearest: nearest(route, plan.routes.iter().map(String::as_str))
+        nearest: nearest(route, routes.iter().map(String::as_str))
             .unwrap_or_default()
             .into(),
     };
     unknown.map(warning).collect()
-}
-
-fn new_routes(old: &Plan, new: &Plan) -> Vec<String> {
-    new.routes
-        .iter()
-        .filter(|route| !old.routes.contains(route))
-        .cloned()
-        .collect()
 }
 
 fn pairing(old: &Plan, course: &Course) -> PairingFacts {

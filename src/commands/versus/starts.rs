@@ -134,6 +134,9 @@ impl<'a> Starts<'a> {
             .map(|(workload, start)| Side::new(workload, running(&start.instance)));
         let show = |line: &str| self.terminal.status(|_| secrets::mask(line));
         let mut duet = Duet::new(sampling, sides, restart_time, &show);
+        if course.starts == 0 {
+            duet.ask_new_routes();
+        }
         let next = course.run_start(&mut duet);
         duet.finish();
         for (start, footprint) in starts.as_ref().zip(self.footprints.as_mut()) {

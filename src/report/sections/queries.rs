@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::report::table::Column::{Figure, Name, Text};
 use crate::report::table::{Cell, Table, Tone};
 use crate::saved::Report;
-use crate::stats::{REPEATED, StatementUse};
+use crate::stats::{StatementUse, newly_repeats};
 use crate::text::notation::{counted, figure};
 use crate::versus::statement_text;
 
@@ -30,6 +30,10 @@ pub fn database(report: &Report) -> Table {
     Table::new("Database", &columns, rows).descending(&[1, 2])
 }
 
+fn is_repeated(statement: &StatementUse) -> bool {
+    newly_repeats(&statement.sql, 0.0, statement.most_calls)
+}
+
 fn each_statement(report: &Report) -> impl Iterator<Item = (&String, &StatementUse)> {
     let routes = report
         .measured
@@ -46,7 +50,7 @@ fn each_statement(report: &Report) -> impl Iterator<Item = (&String, &StatementU
 /// Lists the statements of each route.
 pub fn statements(report: &Report) -> Table {
     let rows = each_statement(report).map(|(route, statement)| {
-        let tone = if statement.most_calls >= REPEATED {
+        let tone = if is_repeated(statement) {
             Tone::Warn
         } else {
             Tone::Plain
@@ -83,7 +87,7 @@ pub fn query_findings(report: &Report) -> Vec<(&'static str, String)> {
             })
         };
     let mut repeated: Vec<_> = each_statement(report)
-        .filter(|(_, own)| own.most_calls >= REPEATED)
+        .filter(|(_, own)| is_repeated(own))
         .collect();
     let mut writes: Vec<_> = each_statement(report)
         .filter(|(route, own)| own.is_write && is_get(route))

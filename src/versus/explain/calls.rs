@@ -1,13 +1,20 @@
 //! How the calls of two builds differ, whatever their kind.
 
+use crate::database::counterparts;
 use crate::judge::route_verdict::DifferenceKind as Kind;
-use crate::stats::{CallKind, Calls, newly_repeats};
+use crate::settings::Metric;
+use crate::stats::{CallKind, Calls, Use, is_stand_in, newly_repeats};
 use crate::text::notation::{count, counted, shorten};
 use crate::versus::both::Both;
-use crate::versus::rule::Shown;
+use crate::versus::rule::{CallTime, PairCalls, Shown};
 
 /// A result must grow by this many rows, besides doubling.
 const LEAST_ROWS: u64 = 5;
+/// So many more rows make a route slower, unless its answer has grown with them.
+const UNSHOWN_ROWS: u64 = 100;
+/// A row that is shown takes at least so many bytes, or a small answer grows by this share.
+const BYTES_OF_A_ROW: u64 = 4;
+const SAME_SIZE: f64 = 1.25;
 
 /// The words and the kinds of difference of one kind of call.
 struct Terms {
@@ -31,10 +38,12 @@ fn terms(kind: CallKind) -> Terms {
 }
 
 /// Returns the differences between the calls of one kind that one request made on each build.
-pub fn differences(calls: Both<&Calls>) -> Vec<Shown> {
+///
+/// `sizes` are those of its answers, if they are known.
+pub fn differences(calls: Both<&Calls>, sizes: Option<Both<u64>>) -> Vec<Shown> {
     let terms = terms(calls.new.kind);
     let totals = calls.map(Calls::calls);
-    let mut shown = Vec::from_iter(more_rows(calls, &terms));
+    let mut shown = Vec::from_iter(more_rows(calls, sizes, &terms));
     if totals.old != totals.new {
         let noun = if totals.old == 1 {
             terms.one
@@ -49,73 +58,137 @@ pub fn differences(calls: Both<&Calls>) -> Vec<Shown> {
         let text = format!("{} {noun} became {}.", count(totals.old), count(totals.new));
         shown.push(Shown::new(terms.count_changed, direction, text).with_figures(totals));
     }
-    // A call that was only reworded repeats no more than it did.
+    // A change that makes fewer calls in all has not made the route worse.
     if totals.new > totals.old {
-        for name in calls.new.by_name.keys() {
-            let times = calls.map(|calls| calls.of(name).calls);
-            if newly_repeats(times.old as f64, times.new as f64) {
-                let text = format!(
-                    "This one now runs {} times: {}",
-                    count(times.new),
-                    (terms.text_of)(name)
-                );
-                shown.push(Shown::new(terms.repeated, name, text).with_figures(times));
-            }
+        shown.append(&mut repeats(calls.new, calls));
+    }
+    shown
+}
+
+/// Returns the calls of one `request` that are now made for each row. `builds` has all that they are held against.
+pub fn repeats(request: &Calls, builds: Both<&Calls>) -> Vec<Shown> {
+    let terms = terms(request.kind);
+    let mut shown = Vec::new();
+    for (name, before) in earlier_uses(builds) {
+        let times = Both {
+            old: before.calls,
+            new: request.of(name).calls,
+        };
+        if newly_repeats(name, times.old as f64, times.new as f64) {
+            let text = format!(
+                "This one now runs {} times: {}",
+                count(times.new),
+                (terms.text_of)(name)
+            );
+            shown.push(
+                Shown::new(terms.repeated, name, text)
+                    .with_figures(times)
+                    .with_gate(Metric::RepeatedQuery),
+            );
         }
     }
     shown
 }
 
-fn more_rows(calls: Both<&Calls>, terms: &Terms) -> Option<Shown> {
+/// Returns each name that the new build calls, with the old build's use of all that it takes the place of.
+fn earlier_uses(calls: Both<&Calls>) -> Vec<(&str, Use)> {
+    let sum = |names: Vec<&str>| {
+        let mut sum = Use::default();
+        for used in names.into_iter().map(|name| calls.old.of(name)) {
+            sum.calls += used.calls;
+            sum.rows += used.rows;
+            sum.time += used.time;
+        }
+        sum
+    };
+    counterparts(&calls.old.names(), &calls.new.names())
+        .into_iter()
+        .map(|(name, earlier)| (name, sum(earlier)))
+        .collect()
+}
+
+fn more_rows(calls: Both<&Calls>, sizes: Option<Both<u64>>, terms: &Terms) -> Option<Shown> {
     let Both { old, new } = calls;
     let has_doubled = |before: u64, after: u64| after >= 2 * before && after - before >= LEAST_ROWS;
-    // A statement that lost its limit reads differently, so it is held against the rows that the others lost.
-    let lost_rows: u64 = old
-        .by_name
-        .iter()
-        .map(|(name, used)| used.rows.saturating_sub(new.of(name).rows))
-        .sum();
-    let grown = new.by_name.iter().filter(|(name, used)| {
-        let before = old.by_name.get(*name).map_or(lost_rows, |used| used.rows);
-        used.calls == 1 && before > 0 && has_doubled(before, used.rows)
+    let mut grown = earlier_uses(calls);
+    grown.retain(|(name, before)| {
+        new.of(name).calls == 1 && has_doubled(before.rows, new.of(name).rows) && !is_stand_in(name)
     });
     // A page's other queries may return far more rows than the one that lost its limit.
-    let culprit = grown.max_by_key(|(name, used)| (!old.by_name.contains_key(*name), used.rows));
+    let rank = |&(name, before): &(&str, Use)| {
+        (
+            before.rows > 0,
+            !old.by_name.contains_key(name),
+            new.of(name).rows,
+        )
+    };
+    let culprit = grown.into_iter().max_by_key(rank);
 
     let rows = calls.map(Calls::rows);
-    if culprit.is_none() && !has_doubled(rows.old, rows.new) {
+    if culprit.is_none_or(|(_, before)| before.rows == 0) && !has_doubled(rows.old, rows.new) {
         return None;
     }
-    let mut text = format!("{} became {}.", counted(rows.old, "row"), count(rows.new));
-    if let Some((name, used)) = culprit {
+    let added = rows.new.saturating_sub(rows.old);
+    let is_same_size = |sizes: Both<u64>| {
+        sizes.new < sizes.old + BYTES_OF_A_ROW * added
+            && sizes.new as f64 <= SAME_SIZE * sizes.old as f64
+    };
+    let are_unshown = added >= UNSHOWN_ROWS && sizes.is_some_and(is_same_size);
+    let answer = if are_unshown {
+        ", for an answer that is hardly larger"
+    } else {
+        ""
+    };
+    let mut text = format!(
+        "{} became {}{answer}.",
+        counted(rows.old, "row"),
+        count(rows.new)
+    );
+    if let Some((name, _)) = culprit {
         text += &format!(
             " This {} returns {}: {}",
             terms.one,
-            count(used.rows),
+            count(new.of(name).rows),
             (terms.text_of)(name)
         );
     }
-    Some(Shown::new(Kind::Rows, "", text).with_figures(rows))
+    let shown = Shown::new(Kind::Rows, "", text).with_figures(rows);
+    Some(if are_unshown {
+        shown.with_gate(Metric::Rows)
+    } else {
+        shown
+    })
 }
 
-/// Returns the milliseconds of each call that both builds made equally often.
-pub fn call_times(calls: Both<&[Calls]>) -> Vec<(String, Both<f64>)> {
-    let mut times = Vec::new();
+/// Returns the times of the calls of one pair.
+pub fn call_times(calls: Both<&[Calls]>) -> PairCalls {
+    let millis = |used: &Use| used.time.as_secs_f64() * 1e3;
+    let total_ms = calls.map(|kinds| {
+        kinds
+            .iter()
+            .flat_map(|calls| calls.by_name.values())
+            .map(millis)
+            .sum()
+    });
+    let mut each = Vec::new();
     for (old, new) in calls.old.iter().zip(calls.new) {
-        for name in old.by_name.keys() {
-            let used = Both {
-                old: old.of(name),
-                new: new.of(name),
+        for (name, before) in earlier_uses(Both { old, new })
+            .into_iter()
+            .filter(|(name, _)| !is_stand_in(name))
+        {
+            let after = new.of(name);
+            let times_ms = Both {
+                old: millis(&before),
+                new: millis(&after),
             };
-            if used.old.calls == used.new.calls {
-                times.push((
-                    name.to_string(),
-                    used.map(|used| used.time.as_secs_f64() * 1e3),
-                ));
-            }
+            each.push(CallTime {
+                name: name.into(),
+                times_ms,
+                is_the_same: old.of(name).calls == after.calls,
+            });
         }
     }
-    times
+    PairCalls { each, total_ms }
 }
 
 /// Returns a statement as a sentence can hold it. A long list of columns says least, and goes first.
@@ -138,8 +211,15 @@ mod tests {
 
     use super::*;
 
-    /// Each statement comes with its calls and its rows.
-    fn kinds(old: &[(&str, u64, u64)], new: &[(&str, u64, u64)]) -> Vec<Kind> {
+    const LIMITED: &str = "select a from t limit ?";
+    const UNLIMITED: &str = "select a from t";
+
+    /// Each statement comes with its calls and its rows. The old answer has 1,000 bytes.
+    fn found(
+        old: &[(&str, u64, u64)],
+        new: &[(&str, u64, u64)],
+        size: u64,
+    ) -> Vec<(Kind, Option<Metric>)> {
         let calls = Both { old, new }.map(|statements| {
             let mut calls = Calls::default();
             for &(sql, count, rows) in statements {
@@ -147,30 +227,68 @@ mod tests {
             }
             calls
         });
-        differences(calls.as_ref())
+        let shown = differences(
+            calls.as_ref(),
+            Some(Both {
+                old: 1000,
+                new: size,
+            }),
+        );
+        shown
             .iter()
-            .map(|shown| shown.difference.kind)
+            .map(|shown| (shown.difference.kind, shown.gate))
             .collect()
     }
 
     #[test]
-    fn a_statement_for_each_row_repeats_and_a_reworded_one_does_not() {
-        let old = [("a", 1, 20), ("b", 6, 90)];
-        assert_eq!(
-            kinds(&old, &[("a", 1, 20), ("b", 6, 90), ("c", 5, 5)]),
-            [Kind::Queries, Kind::RepeatedQuery]
+    fn a_statement_for_each_row_repeats_and_a_reworded_or_unread_one_does_not() {
+        let (old, more) = (
+            [("select a from t where id = ?", 6, 6)],
+            (Kind::Queries, None),
         );
-        assert_eq!(kinds(&old, &[("a", 1, 20), ("b, reworded", 6, 90)]), []);
+        let repeated = (Kind::RepeatedQuery, Some(Metric::RepeatedQuery));
+        assert_eq!(
+            found(&old, &[old[0], ("select a from u", 5, 0)], 1000),
+            [more, repeated]
+        );
+        assert_eq!(
+            found(
+                &old,
+                &[("select a, b from t where id = ?", 6, 6), (LIMITED, 1, 1)],
+                1000
+            ),
+            [more]
+        );
+        assert_eq!(
+            found(&old, &[old[0], (crate::stats::UNREAD, 5, 0)], 1000),
+            [more]
+        );
     }
 
     #[test]
     fn a_lost_limit_shows_beside_statements_with_more_rows() {
-        let old = [("a", 1, 10), ("their tags", 1, 20), ("options", 1, 116)];
-        let new = [
-            ("a, no limit", 1, 27),
-            ("their tags", 1, 39),
-            ("options", 1, 116),
-        ];
-        assert_eq!(kinds(&old, &new), [Kind::Rows]);
+        let options = ("select a from options", 1, 116);
+        assert_eq!(
+            found(
+                &[(LIMITED, 1, 10), options],
+                &[(UNLIMITED, 1, 27), options],
+                1000
+            ),
+            [(Kind::Rows, None)]
+        );
+    }
+
+    #[test]
+    fn many_more_rows_fail_unless_they_are_shown() {
+        for (rows, size, gate) in [
+            (120, 1010, Some(Metric::Rows)),
+            (119, 1010, None),
+            (120, 6000, None),
+        ] {
+            assert_eq!(
+                found(&[(LIMITED, 1, 20)], &[(UNLIMITED, 1, rows)], size),
+                [(Kind::Rows, gate)]
+            );
+        }
     }
 }

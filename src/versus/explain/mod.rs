@@ -3,12 +3,15 @@
 mod answers;
 mod calls;
 mod layout;
+mod newcomers;
 mod row;
+mod scans;
 mod shape;
 mod summary;
 
 pub use self::calls::{call_times, statement_text};
 pub use self::layout::Layout;
+pub use self::scans::new_scans;
 pub use self::summary::{Circumstances, verdict};
 use super::both::Both;
 use super::rule::Shown;
@@ -18,6 +21,7 @@ use crate::stats::Calls;
 /// Returns the differences that one pair shows in its bodies and in its calls of each kind.
 pub fn differences(
     contents: Both<Option<(Media, Vec<u8>)>>,
+    sizes: Option<Both<u64>>,
     calls: Both<&[Calls]>,
     layout: &Layout,
 ) -> Vec<Shown> {
@@ -37,7 +41,7 @@ pub fn differences(
         ));
     }
     for (old, new) in calls.old.iter().zip(calls.new) {
-        shown.append(&mut calls::differences(Both { old, new }));
+        shown.append(&mut calls::differences(Both { old, new }, sizes));
     }
     shown
 }

@@ -21,6 +21,7 @@ pub struct Route<'a> {
     pub evidence: &'a Evidence,
     pub verdict: Verdict,
     pub tallies: Both<&'a Tally>,
+    pub full_scans: &'a [Difference],
 }
 
 /// Returns the row of a route.
@@ -30,14 +31,14 @@ pub fn row(route: &Route, plan: &Plan, standard: &Standard) -> RouteVerdict {
     } = *route;
     let mut row = RouteVerdict {
         pairs: evidence.pairs() as u64,
-        differences: differences(evidence, verdict),
+        differences: differences(route, standard),
         ..RouteVerdict::bare(route.name, outcome(verdict))
     };
     if let Some(finding) = finding(evidence, verdict, standard) {
         add_figures(&mut row, &finding);
     }
     match verdict {
-        Verdict::Repeats(metric) => row.metric = Some(metric),
+        Verdict::Counted(metric) => row.metric = Some(metric),
         Verdict::Slower(Suspicion::Url(url)) => {
             let label = plan.requests[url].label();
             let times = row.old_ms.zip(row.new_ms);
@@ -65,7 +66,7 @@ fn outcome(verdict: Verdict) -> Outcome {
     match verdict {
         Verdict::Failing => Outcome::Failing,
         Verdict::Gone => Outcome::Gone,
-        Verdict::Repeats(_) | Verdict::Slower(_) => Outcome::Slower,
+        Verdict::Counted(_) | Verdict::Slower(_) => Outcome::Slower,
         Verdict::Faster(_) => Outcome::Faster,
         Verdict::Unchanged(_) => Outcome::Unchanged,
         Verdict::Hopeless | Verdict::Suspect(_) | Verdict::Doubted(..) | Verdict::Open(_) => {
@@ -85,7 +86,7 @@ fn finding(evidence: &Evidence, verdict: Verdict, standard: &Standard) -> Option
             of_trial(suspicion).or_else(of_screen)
         }
         Verdict::Open(_) => of_screen(),
-        Verdict::Failing | Verdict::Gone | Verdict::Hopeless | Verdict::Repeats(_) => None,
+        Verdict::Failing | Verdict::Gone | Verdict::Hopeless | Verdict::Counted(_) => None,
     }
 }
 
@@ -103,20 +104,43 @@ fn add_figures(
     row.high_percent = Some(percent(estimate.high().min(WIDEST_CHANGE)));
 }
 
-fn differences(evidence: &Evidence, verdict: Verdict) -> Vec<Difference> {
-    let mut differences: Vec<Difference> = evidence.differences.confirmed().cloned().collect();
+/// Returns the call that explains why the route is slower, or else one that is far slower in itself.
+fn slow_call<'a>(route: &Route<'a>, standard: &Standard) -> Option<(&'a str, Both<f64>)> {
+    let calls = &route.evidence.calls;
+    let Verdict::Slower(suspicion @ (Suspicion::Time | Suspicion::Url(_))) = route.verdict else {
+        return calls.far_slower();
+    };
+    let added_ms = route
+        .evidence
+        .trial(suspicion)?
+        .added_latency_ms(standard)?;
+    calls.cause(added_ms).or_else(|| calls.far_slower())
+}
+
+fn differences(route: &Route, standard: &Standard) -> Vec<Difference> {
+    let Route {
+        evidence, verdict, ..
+    } = *route;
+    let mut differences: Vec<Difference> = evidence
+        .differences
+        .confirmed()
+        .chain(route.full_scans)
+        .cloned()
+        .collect();
     let timed = |kind, text, times: Both<f64>| Difference {
         kind,
         text,
         before: Some(times.old),
         after: Some(times.new),
     };
-    if let Some((sql, times)) = rule::slowest_call(evidence) {
+    if let Some((sql, times)) = slow_call(route, standard) {
         let Both { old, new } = times.map(millis);
-        let text = format!(
-            "This query went from {old} to {new}: {}",
-            statement_text(sql)
-        );
+        let change = if times.old == 0.0 {
+            format!("is new, and takes {new}")
+        } else {
+            format!("went from {old} to {new}")
+        };
+        let text = format!("This query {change}: {}", statement_text(sql));
         differences.push(timed(DifferenceKind::QueryTime, text, times));
     }
     if let Some(times) =
@@ -170,8 +194,22 @@ fn grown_part(row: &RouteVerdict, tallies: Both<&Tally>) -> Option<String> {
 }
 
 /// Returns the metric that makes a row a regression, with its figures before and after.
-pub fn regression(row: &RouteVerdict, evidence: &Evidence) -> Option<(Metric, Both<Option<f64>>)> {
+///
+/// A route that only the new build has is without `evidence`.
+pub fn regression(
+    row: &RouteVerdict,
+    evidence: Option<&Evidence>,
+) -> Option<(Metric, Both<Option<f64>>)> {
     if row.verdict == Outcome::Failing {
+        let Some(evidence) = evidence else {
+            return Some((
+                Metric::SuccessRate,
+                Both {
+                    old: None,
+                    new: Some(0.0),
+                },
+            ));
+        };
         let failures = &evidence.failures;
         let pairs =
             failures.on_neither + failures.on_both + failures.alone.old + failures.alone.new;
@@ -195,7 +233,10 @@ pub fn regression(row: &RouteVerdict, evidence: &Evidence) -> Option<(Metric, Bo
             },
         ));
     }
-    let counted = row.differences.first()?;
+    let counted = row
+        .differences
+        .iter()
+        .find(|own| metric != Metric::Rows || own.kind == DifferenceKind::Rows)?;
     Some((
         metric,
         Both {

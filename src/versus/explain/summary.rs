@@ -1,5 +1,8 @@
 //! The verdict of a whole comparison, and all that it could not see.
 
+use std::collections::BTreeMap;
+
+use super::newcomers;
 use super::row::{self, Route};
 use crate::judge::route_verdict::{Difference, DifferenceKind, Outcome, RouteVerdict};
 use crate::judge::significance::percent;
@@ -12,6 +15,7 @@ use crate::text::warning::texts;
 use crate::versus::both::Both;
 use crate::versus::record::Record;
 use crate::versus::rule::{self, Doubt, Evidence, Standard, Verdict};
+use crate::versus::sample::Counted;
 
 /// What the samples do not show of a comparison.
 pub struct Circumstances<'a> {
@@ -19,6 +23,9 @@ pub struct Circumstances<'a> {
     pub facts: Comparison,
     /// The old build's figures.
     pub before: &'a Measurements,
+    pub counted: &'a Counted,
+    /// The full scans that each route has gained.
+    pub full_scans: &'a BTreeMap<usize, Vec<Difference>>,
     /// The routes that may be slower.
     pub accepted: &'a [String],
     /// Why the comparison ended early, if a build ended or could not start again.
@@ -30,27 +37,45 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
     let Circumstances {
         facts,
         before,
+        counted,
+        full_scans,
         accepted,
         lost_build,
     } = circumstances;
     let standard = record.standard();
     let mut routes = Vec::new();
     let mut rows = Vec::new();
+    let scans_of = |route| {
+        full_scans
+            .get(&route)
+            .map(Vec::as_slice)
+            .unwrap_or_default()
+    };
     for (index, evidence) in record.routes.iter().enumerate() {
         let route = Route {
             name: &run.plan.routes[index],
             evidence,
             verdict: rule::verdict(evidence, &standard),
+            full_scans: scans_of(index),
             tallies: Both {
                 old: &before.routes[index],
                 new: &run.measured.routes[index],
             },
         };
         let mut row = row::row(&route, run.plan, &standard);
-        row.is_accepted = row.verdict == Outcome::Slower && accepted.contains(&row.route);
         row.database_before = before.queries.get(&index).cloned();
-        rows.push((row, evidence));
+        rows.push((row, Some(evidence)));
         routes.push(route);
+    }
+    for (&index, newcomer) in &counted.newcomers {
+        let mut row = newcomers::row(
+            &run.plan.routes[index],
+            newcomer,
+            &counted.statements,
+            run.plan,
+        );
+        row.differences.extend_from_slice(scans_of(index));
+        rows.push((row, None));
     }
     let change = |row: &RouteVerdict| row.change_percent.unwrap_or(f64::MAX);
     rows.sort_by(|(a, _), (b, _)| {
@@ -63,7 +88,8 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
         vanished_routes: names(&routes, |route| route.verdict == Verdict::Gone),
         ..facts
     };
-    for (row, evidence) in rows {
+    for (mut row, evidence) in rows {
+        row.is_accepted = row.verdict == Outcome::Slower && accepted.contains(&row.route);
         if let Some((metric, Both { old, new })) = row::regression(&row, evidence) {
             comparison.regressions.push(Change::new(
                 Some(&row.route),
@@ -73,11 +99,6 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
             ));
         }
         comparison.routes.push(row);
-    }
-    for route in &comparison.new_routes {
-        comparison
-            .routes
-            .push(RouteVerdict::bare(route, Outcome::New));
     }
 
     let checks = std::iter::once(comparison.check())
@@ -139,7 +160,14 @@ fn caveats_of_answers(rows: &[RouteVerdict]) -> Vec<Caveat> {
     };
     let losses = routes_with(Difference::is_loss);
     let first_answers = routes_with(|own| own.kind == DifferenceKind::FirstAnswer);
+    let full_scans = routes_with(|own| own.kind == DifferenceKind::FullScan);
+    let unasked = rows
+        .iter()
+        .filter(|row| row.verdict == Outcome::New && row.new_ms.is_none());
     let caveats = [
+        full_scans.map(|routes| Caveat::FullScan { routes }),
+        listed(unasked.map(|row| row.route.clone()).collect())
+            .map(|routes| Caveat::NewUnasked { routes }),
         losses.map(|routes| Caveat::AnswerChanged { routes }),
         first_answers.map(|routes| Caveat::FirstAnswer { routes }),
     ];

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::constants::CONFIRMATIONS;
 use crate::judge::route_verdict::{Difference, DifferenceKind};
+use crate::settings::Metric;
 use crate::versus::both::Both;
 
 /// A difference that one pair shows.
@@ -17,6 +18,8 @@ pub struct Shown {
     /// What tells it from others of its kind, such as a field's path.
     pub about: String,
     pub difference: Difference,
+    /// The metric by which it makes its route slower, if it does.
+    pub gate: Option<Metric>,
 }
 
 impl Shown {
@@ -30,6 +33,7 @@ impl Shown {
                 before: None,
                 after: None,
             },
+            gate: None,
         }
     }
 
@@ -40,10 +44,32 @@ impl Shown {
         self
     }
 
-    fn is_among(&self, others: &[Shown]) -> bool {
-        others
-            .iter()
-            .any(|other| other.difference.kind == self.difference.kind && other.about == self.about)
+    /// Has it make its route slower.
+    pub fn with_gate(self, metric: Metric) -> Shown {
+        Shown {
+            gate: Some(metric),
+            ..self
+        }
+    }
+
+    fn find_among<'a>(&self, others: &'a [Shown]) -> Option<&'a Shown> {
+        others.iter().find(|other| {
+            other.difference.kind == self.difference.kind && other.about == self.about
+        })
+    }
+
+    /// Returns what both it and an `earlier` pair show. A job's stray calls only ever add to the figures.
+    fn in_common(self, earlier: &Shown) -> Shown {
+        let figures = |shown: &Shown| {
+            shown.difference.before.unwrap_or(0.0) + shown.difference.after.unwrap_or(0.0)
+        };
+        let gate = self.gate.and(earlier.gate);
+        let least = if figures(earlier) < figures(&self) {
+            earlier.clone()
+        } else {
+            self
+        };
+        Shown { gate, ..least }
     }
 }
 
@@ -75,11 +101,21 @@ impl Differences {
         self.examined.insert(url);
         let mut pairs_in_a_row = 1;
         if let Some(earlier) = self.raised.remove(&url) {
-            shown.retain(|own| own.is_among(&earlier.shown));
+            let in_common = |own: Shown| {
+                own.find_among(&earlier.shown)
+                    .map(|earlier| own.in_common(earlier))
+            };
+            shown = shown.into_iter().filter_map(in_common).collect();
             pairs_in_a_row += earlier.pairs_in_a_row;
         }
-        shown.retain(|own| !own.is_among(&self.confirmed));
+        // Another URL may show the same difference by enough to fail.
+        shown.retain(|own| {
+            own.find_among(&self.confirmed)
+                .is_none_or(|known| known.gate < own.gate)
+        });
         if pairs_in_a_row == CONFIRMATIONS {
+            self.confirmed
+                .retain(|known| known.find_among(&shown).is_none());
             self.confirmed.append(&mut shown);
         } else if !shown.is_empty() {
             self.raised.insert(
@@ -99,6 +135,11 @@ impl Differences {
             .iter()
             .max_by_key(|(_, raised)| raised.pairs_in_a_row);
         nearest.map(|(&url, _)| url)
+    }
+
+    /// Returns the metric by which a difference that stands makes the route slower, if one does.
+    pub fn gate(&self) -> Option<Metric> {
+        self.confirmed.iter().filter_map(|shown| shown.gate).min()
     }
 
     /// Returns the differences that stand.

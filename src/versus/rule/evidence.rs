@@ -1,9 +1,8 @@
 //! All that has been seen of one route.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
+use super::call_times::CallTimes;
 use super::constants::{ENOUGH_URLS, MOST_PAIRS, REPEATS, SCREEN_PAIRS};
 use super::differences::Differences;
 use super::estimate::Estimate;
@@ -12,7 +11,6 @@ use super::finding::Times;
 use super::pair::Pair;
 use super::round::Round;
 use super::trial::{Suspicion, Trial};
-use crate::versus::both::Both;
 
 /// The evidence of one route. Its verdict and its next sample are functions of this value.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -33,8 +31,8 @@ pub struct Evidence {
     pub trials: Vec<Trial>,
     pub failures: Failures,
     pub differences: Differences,
-    /// The milliseconds of each call that both builds make, by its name.
-    pub call_times: BTreeMap<String, Vec<Both<f64>>>,
+    #[serde(default)]
+    pub calls: CallTimes,
 }
 
 impl Evidence {
@@ -102,18 +100,6 @@ impl Evidence {
                 suspicion,
                 rounds: vec![round],
             }),
-        }
-    }
-
-    /// Keeps the times of the calls of one pair, up to a bound on the memory.
-    pub fn add_call_times(&mut self, times: Vec<(String, Both<f64>)>) {
-        for (name, time) in times {
-            if self.call_times.len() < MOST_PAIRS || self.call_times.contains_key(&name) {
-                let kept = self.call_times.entry(name).or_default();
-                if kept.len() < MOST_PAIRS {
-                    kept.push(time);
-                }
-            }
         }
     }
 

@@ -1,5 +1,6 @@
 //! The rule that decides a route. Everything here is a pure function of the route's [`Evidence`].
 
+mod call_times;
 mod constants;
 mod differences;
 mod estimate;
@@ -17,6 +18,7 @@ mod tests;
 mod trial;
 mod verdict;
 
+pub use self::call_times::{CallTime, PairCalls};
 pub use self::constants::{PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, STALL};
 pub use self::differences::Shown;
 pub use self::evidence::Evidence;
@@ -27,7 +29,7 @@ pub use self::pair::Pair;
 pub use self::round::Round;
 pub use self::standard::{Standard, TimeLeft};
 pub use self::trial::{Doubt, Suspicion};
-pub use self::verdict::{Verdict, slower_first_answer, slowest_call, verdict};
+pub use self::verdict::{Verdict, slower_first_answer, verdict};
 
 /// Returns the standard of a run with these routes. `tolerance_percent` is as the user gave it.
 pub fn standard(routes: &[Evidence], tolerance_percent: f64, time_left: TimeLeft) -> Standard {

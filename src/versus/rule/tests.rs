@@ -331,21 +331,23 @@ fn a_route_without_a_working_url_is_gone_or_hopeless() {
 
 #[test]
 fn a_count_convicts_at_once_and_lost_content_is_never_faster() {
-    let differing = |kind| {
+    let differing = |kind, gate| {
+        let shown = Shown {
+            gate,
+            ..Shown::new(kind, "", String::new())
+        };
         let mut evidence = screened(36, |_| 0.5);
         while evidence.differences.wants(0) {
-            evidence
-                .differences
-                .add(0, vec![Shown::new(kind, "", String::new())]);
+            evidence.differences.add(0, vec![shown.clone()]);
         }
         verdict(&evidence, &STANDARD)
     };
     assert_eq!(
-        differing(DifferenceKind::RepeatedQuery),
-        Verdict::Repeats(Metric::RepeatedQuery)
+        differing(DifferenceKind::RepeatedQuery, Some(Metric::RepeatedQuery)),
+        Verdict::Counted(Metric::RepeatedQuery)
     );
     assert!(matches!(
-        differing(DifferenceKind::Content),
+        differing(DifferenceKind::Content, None),
         Verdict::Unchanged(_)
     ));
 }

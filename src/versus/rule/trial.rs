@@ -77,6 +77,11 @@ impl Trial {
         Hearing::of(self, standard).finding()
     }
 
+    /// Returns the latency that the rounds that count have added.
+    pub fn added_latency_ms(&self, standard: &Standard) -> Option<f64> {
+        Some(Hearing::of(self, standard).estimate(latency)?.added_ms())
+    }
+
     /// Returns the stalls of the rounds that count.
     pub fn stalls(&self, standard: &Standard) -> Stalls {
         Hearing::of(self, standard).stalls()

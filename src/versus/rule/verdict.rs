@@ -1,7 +1,6 @@
 //! The verdict of a route, from its evidence.
 
-use super::constants::{FAR_FLOOR_MS, FAR_SLOWER, FIRST_ANSWER_FLOOR_MS, REPEATS};
-use super::estimate::Estimate;
+use super::constants::{FAR_SLOWER, FIRST_ANSWER_FLOOR_MS, REPEATS};
 use super::evidence::Evidence;
 use super::finding::Finding;
 use super::pair::{Pair, exceeds};
@@ -19,8 +18,8 @@ pub enum Verdict {
     Gone,
     /// It fails on the old build, so there is nothing to compare.
     Hopeless,
-    /// It makes a call for each row. A count has no noise, so this needs no trial.
-    Repeats(Metric),
+    /// It makes a call for each row, or reads rows that it does not show. A count has no noise, so this needs no trial.
+    Counted(Metric),
     Slower(Suspicion),
     /// It is to have a round, its first or another.
     Suspect(Suspicion),
@@ -46,12 +45,8 @@ pub fn verdict(evidence: &Evidence, standard: &Standard) -> Verdict {
     if evidence.is_gone() {
         return Verdict::Gone;
     }
-    if let Some(metric) = evidence
-        .differences
-        .confirmed()
-        .find_map(|own| own.kind.gate())
-    {
-        return Verdict::Repeats(metric);
+    if let Some(metric) = evidence.differences.gate() {
+        return Verdict::Counted(metric);
     }
     if evidence.is_hopeless() {
         return Verdict::Hopeless;
@@ -118,18 +113,4 @@ pub fn slower_first_answer(evidence: &Evidence) -> Option<Both<f64>> {
     // One start fewer than is asked for will do when time has run out.
     let has_enough_starts = evidence.first_answers.len() >= REPEATS - 1;
     (has_enough_starts && has_only_slow_first_answers(evidence)).then_some(last.latency_ms)
-}
-
-/// Returns the call that is surely far slower and adds the most time, with its times.
-pub fn slowest_call(evidence: &Evidence) -> Option<(&str, Both<f64>)> {
-    let estimates = evidence
-        .call_times
-        .iter()
-        .filter_map(|(name, times)| Some((name.as_str(), Estimate::of(times.iter().copied())?)));
-    let is_far_slower =
-        |estimate| Finding::new(Metric::P50, estimate, FAR_SLOWER, FAR_FLOOR_MS).is_surely_over();
-    estimates
-        .filter(|(_, estimate)| is_far_slower(*estimate))
-        .max_by(|a, b| a.1.added_ms().total_cmp(&b.1.added_ms()))
-        .map(|(name, estimate)| (name, estimate.times_ms))
 }

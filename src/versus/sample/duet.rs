@@ -2,17 +2,19 @@
 
 use std::time::{Duration, Instant};
 
+use super::newcomers::Newcomer;
 use super::sampling::Sampling;
 use super::side::{Reading, Side};
 use crate::http::{Fault, FaultKind};
 use crate::os::{interrupt, sync::lock};
 use crate::secrets;
 use crate::server::{App, Processes};
+use crate::stats::Calls;
 use crate::text::notation::{counted, shorten, some_of};
 use crate::versus::both::Both;
 use crate::versus::builds::{Attempt, Builds, Observation, Progress, Purpose, Turn};
 use crate::versus::explain;
-use crate::versus::rule::{Failure, Manner, Pair, STALL};
+use crate::versus::rule::{Failure, Manner, PARTS_OF_A_RUN, Pair, REPEATS, STALL};
 
 /// The servers' processes and memory are read this often, since a scan takes as long as several pairs.
 const RESCAN_EVERY: Duration = Duration::from_millis(400);
@@ -51,6 +53,7 @@ impl<'a, 'plan> Duet<'a, 'plan> {
     /// Notes what the builds hold at the end of this start.
     pub fn finish(mut self) {
         self.read_servers();
+        self.sampling.is_first_start = false;
         for measured in self.sampling.measured.as_mut() {
             measured.window = self.sampling.began.elapsed();
         }
@@ -127,16 +130,13 @@ impl<'a, 'plan> Duet<'a, 'plan> {
         let is_compared = turn.compares && url == turn.url;
         let is_surveyed = turn.purpose == Purpose::Survey && url == turn.url;
         let marks = self.output_marks();
-        let Sampling {
-            sampler,
-            began,
-            gap,
-            ..
-        } = &*self.sampling;
+        let Sampling { sampler, began, .. } = &*self.sampling;
         let mut readings = in_order(self.sides.as_mut(), turn.is_old_first, |side| {
             side.sender.keeps_content = is_compared || is_surveyed;
             side.send(url, sampler, *began)
         });
+
+        let (calls, has_all_calls) = self.await_calls(url, &readings, is_compared);
 
         let refusal = readings
             .as_ref()
@@ -144,7 +144,7 @@ impl<'a, 'plan> Duet<'a, 'plan> {
             .filter_map(|reading| reading.exchange.refusal)
             .max();
         let pause = refusal.map(|asked| asked.unwrap_or(USUAL_PAUSE).min(LONGEST_PAUSE));
-        interrupt::sleep_until(sent + pause.unwrap_or_default().max(*gap));
+        interrupt::sleep_until(sent + pause.unwrap_or_default().max(self.sampling.gap));
         if pause.is_some() || interrupt::requested() {
             return Observation::bare(url, Attempt::Void);
         }
@@ -153,18 +153,26 @@ impl<'a, 'plan> Duet<'a, 'plan> {
         let contents = readings
             .as_mut()
             .map(|reading| reading.exchange.content.take());
+        let sizes =
+            contents
+                .as_ref()
+                .zip(readings.as_ref())
+                .map(|(content, reading)| match content {
+                    Some((_, body)) => Some(body.len() as u64),
+                    None => reading.exchange.body_length,
+                });
         let has_worked = matches!(observation.attempt, Attempt::Worked(_));
         if is_surveyed && let Some((media, body)) = &contents.old {
             self.sampling.layout.learn(*media, body);
         }
         if has_worked {
-            let calls = readings.as_ref().map(|reading| reading.calls.as_slice());
+            let calls = calls.as_ref().map(Vec::as_slice);
             observation.call_times = explain::call_times(calls);
             if is_compared {
                 observation.differences =
-                    explain::differences(contents, calls, &self.sampling.layout);
+                    explain::differences(contents, sizes.transpose(), calls, &self.sampling.layout);
             }
-            if turn.purpose != Purpose::Survey {
+            if turn.purpose != Purpose::Survey && has_all_calls {
                 self.sampling.note_statements(url, calls);
             }
         }
@@ -174,6 +182,99 @@ impl<'a, 'plan> Duet<'a, 'plan> {
             self.measure(url, readings, sent);
         }
         observation
+    }
+
+    /// Waits for what a request has set off. Returns its calls, and whether none should still be to come.
+    fn await_calls(
+        &mut self,
+        url: usize,
+        readings: &Both<Reading>,
+        is_counted: bool,
+    ) -> (Both<Vec<Calls>>, bool) {
+        if self.sides.new.running.call_readers.is_empty() {
+            return (Both::default(), true);
+        }
+        let route = self.sampling.plan.requests[url].route;
+        let wait = self.sampling.aftermath.wait(route, is_counted);
+        interrupt::sleep_until(Instant::now() + wait.time);
+        let calls = self.sides.as_ref().map(Side::take_calls);
+        let lags = self
+            .sides
+            .as_ref()
+            .zip(readings.as_ref())
+            .map(|(side, reading)| side.lag(reading.settled));
+        self.sampling
+            .aftermath
+            .note(route, url, wait, lags.old.max(lags.new));
+        (calls, wait.sees_all)
+    }
+
+    /// Asks for each route that only the new build has, for at most a part of the run.
+    pub fn ask_new_routes(&mut self) {
+        let until = self.time_left() - self.time_left() / PARTS_OF_A_RUN;
+        let mut newcomers = std::mem::take(&mut self.sampling.newcomers);
+        for turn in 0..newcomers
+            .values()
+            .map(|newcomer| newcomer.urls.len())
+            .max()
+            .unwrap_or(0)
+        {
+            for newcomer in newcomers
+                .values_mut()
+                .filter(|newcomer| newcomer.failure.is_none())
+            {
+                if let Some(&url) = newcomer.urls.get(turn).filter(|_| self.time_left() > until) {
+                    self.ask_new_url(url, newcomer);
+                }
+            }
+        }
+        self.sampling.newcomers = newcomers;
+    }
+
+    /// The old build is asked too, since it may have the page without a link to it.
+    fn ask_new_url(&mut self, url: usize, newcomer: &mut Newcomer) {
+        let mut failures = Vec::new();
+        for _ in 0..REPEATS {
+            let (sent, marks) = (Instant::now(), self.output_marks());
+            let Sampling {
+                sampler,
+                began,
+                gap,
+                ..
+            } = &*self.sampling;
+            let next_due = sent + *gap;
+            let readings = self.sides.as_mut().map(|side| {
+                side.sender.begin(side.workload, url, None);
+                side.send(url, sampler, *began)
+            });
+            let (calls, _) = self.await_calls(url, &readings, true);
+            interrupt::sleep_until(next_due);
+            let Both { old, new } = readings.as_ref().map(|reading| &reading.exchange);
+            if new.refusal.is_some() || interrupt::requested() {
+                return;
+            }
+            if new.fault.is_none() {
+                newcomer.latencies_ms.push(millis(new.latency));
+                self.sampling
+                    .note_statements(url, calls.as_ref().map(Vec::as_slice));
+            } else if old.fault.is_none() || old.status.is_some_and(|status| status < 500) {
+                failures.extend(
+                    self.failures(
+                        url,
+                        Both {
+                            old: None,
+                            new: new.fault.clone(),
+                        },
+                        marks,
+                    )
+                    .new,
+                );
+            }
+            self.measure(url, readings, sent);
+        }
+        if failures.len() == REPEATS {
+            newcomer.failure = failures.pop();
+        }
     }
 
     fn attempt(&self, url: usize, readings: &Both<Reading>, marks: Both<u64>) -> Attempt {

@@ -2,9 +2,11 @@
 
 mod duet;
 mod links;
+mod newcomers;
 mod sampling;
 mod side;
 
 pub use self::duet::Duet;
-pub use self::sampling::{Sampling, new_record};
+pub use self::newcomers::{Newcomer, add_new_routes};
+pub use self::sampling::{Counted, Counts, Sampling, new_record};
 pub use self::side::{Running, Side};

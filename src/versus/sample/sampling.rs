@@ -4,16 +4,27 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::{Duration, Instant};
 
 use super::links::Links;
-use crate::load::{Rows, Sampler};
+use super::newcomers::Newcomer;
+use crate::load::{Aftermath, Rows, Sampler};
 use crate::os::interrupt;
 use crate::plan::Plan;
 use crate::settings::{Load, Pace};
-use crate::stats::{CallKind, Calls, Measurements, RouteQueries};
+use crate::stats::{CallKind, Calls, Count, Measurements, RouteQueries};
 use crate::text::warning::Warning;
 use crate::versus::both::Both;
 use crate::versus::explain::Layout;
 use crate::versus::record::Record;
 use crate::versus::rule::Evidence;
+
+/// The calls of one request to each URL.
+pub type Counts = BTreeMap<usize, Calls>;
+
+/// What was counted, apart from the differences that the record has.
+pub struct Counted {
+    pub statements: Both<Counts>,
+    /// By their routes.
+    pub newcomers: BTreeMap<usize, Newcomer>,
+}
 
 /// The requests of a comparison, and the figures of each build that no verdict rests on.
 pub struct Sampling<'a> {
@@ -29,7 +40,11 @@ pub struct Sampling<'a> {
     pub(super) end: Instant,
     pub(super) layout: Layout,
     /// The statements of each URL.
-    statements: Both<BTreeMap<usize, Calls>>,
+    statements: Both<BTreeMap<usize, Count>>,
+    pub(super) aftermath: Aftermath,
+    pub(super) newcomers: BTreeMap<usize, Newcomer>,
+    /// Only in the first start is it known which connections are those of background jobs.
+    pub(super) is_first_start: bool,
     pub(super) measured: Both<Measurements>,
     /// The most that each build has held.
     pub memory_mb: Both<Option<f64>>,
@@ -39,7 +54,12 @@ pub struct Sampling<'a> {
 
 impl<'a> Sampling<'a> {
     /// Begins the run's time. `plans.old` has the requests that both builds get.
-    pub fn new(plans: Both<&'a Plan>, rows: &'a Rows, load: &Load) -> Sampling<'a> {
+    pub fn new(
+        plans: Both<&'a Plan>,
+        newcomers: BTreeMap<usize, Newcomer>,
+        rows: &'a Rows,
+        load: &Load,
+    ) -> Sampling<'a> {
         let plan = plans.old;
         let rate = if let Pace::Steady(rate) = load.pace {
             rate
@@ -59,6 +79,9 @@ impl<'a> Sampling<'a> {
             end: began + load.warmup + load.duration.unwrap_or_default(),
             layout: Layout::default(),
             statements: Both::default(),
+            aftermath: Aftermath::default(),
+            newcomers,
+            is_first_start: true,
             measured: Both {
                 old: measured.clone(),
                 new: measured,
@@ -68,17 +91,31 @@ impl<'a> Sampling<'a> {
         }
     }
 
-    /// Returns each build's figures, with its queries if the relays saw any.
-    pub fn into_measurements(self, has_queries: bool) -> Both<Measurements> {
-        self.measured
-            .zip(self.statements)
-            .map(|(mut measured, statements)| {
-                measured.interrupted = interrupt::requested();
-                if has_queries {
-                    measured.queries = RouteQueries::by_route(self.plan, &statements);
-                }
-                measured
-            })
+    /// Returns each build's figures, with its queries if the relays saw any, and what was counted.
+    pub fn into_results(self, has_queries: bool) -> (Both<Measurements>, Counted) {
+        let statements = self.statements.map(|counts| {
+            counts
+                .iter()
+                .map(|(&url, count)| (url, count.calls()))
+                .collect()
+        });
+        let measurements =
+            self.measured
+                .zip(statements.as_ref())
+                .map(|(mut measured, statements)| {
+                    measured.interrupted = interrupt::requested();
+                    if has_queries {
+                        measured.queries = RouteQueries::by_route(self.plan, statements);
+                    }
+                    measured
+                });
+        (
+            measurements,
+            Counted {
+                statements,
+                newcomers: self.newcomers,
+            },
+        )
     }
 
     /// Notes the statements among the calls that a request to `url` made.
@@ -88,17 +125,23 @@ impl<'a> Sampling<'a> {
                 .iter()
                 .filter(|calls| calls.kind == CallKind::Statement)
             {
-                let earlier = by_url.entry(url).or_insert_with(|| statements.clone());
-                earlier.keep_common(statements);
+                if self.is_first_start || !by_url.contains_key(&url) {
+                    by_url.entry(url).or_default().add(statements);
+                }
             }
         }
     }
 }
 
-/// Makes the record of the old build's routes, with no samples yet.
-pub fn new_record(plans: Both<&Plan>, burst_size: usize, tolerance_percent: f64) -> Record {
+/// Makes the record of the old build's routes, with no samples yet. Those are the first `route_count` of its plan.
+pub fn new_record(
+    plans: Both<&Plan>,
+    route_count: usize,
+    burst_size: usize,
+    tolerance_percent: f64,
+) -> Record {
     let plan = plans.old;
-    let mut routes = vec![Evidence::default(); plan.routes.len()];
+    let mut routes = vec![Evidence::default(); route_count];
     for (url, request) in plan.requests.iter().enumerate() {
         if request.weight > 0 || request.flow().is_some() {
             routes[request.route].urls.push(url);
@@ -113,5 +156,10 @@ pub fn new_record(plans: Both<&Plan>, burst_size: usize, tolerance_percent: f64)
         route.takes_bursts = burst_size > 1 && route.urls.iter().all(is_plain_read);
     }
     let route_of = plan.requests.iter().map(|request| request.route).collect();
-    Record::new(plan.routes.clone(), routes, route_of, tolerance_percent)
+    Record::new(
+        plan.routes[..route_count].to_vec(),
+        routes,
+        route_of,
+        tolerance_percent,
+    )
 }

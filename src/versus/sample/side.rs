@@ -32,8 +32,8 @@ pub struct Reading {
     /// The latency less the time spent waiting for a core, which a busy scheduler deals out unevenly.
     pub own_time: Duration,
     pub cpu: Option<Duration>,
-    /// The calls of each kind, in the order of the readers.
-    pub calls: Vec<Calls>,
+    /// When the server had had a moment to settle after its answer.
+    pub settled: Instant,
 }
 
 /// The server's clocks before a request.
@@ -80,7 +80,7 @@ impl<'a> Side<'a> {
             exchange,
             own_time,
             cpu,
-            calls: self.take_calls(),
+            settled: Instant::now(),
         }
     }
 
@@ -122,7 +122,20 @@ impl<'a> Side<'a> {
         }))
     }
 
-    fn take_calls(&self) -> Vec<Calls> {
+    /// Returns how long after `moment` its last call ended.
+    pub(super) fn lag(&self, moment: Instant) -> Duration {
+        let last = self
+            .running
+            .call_readers
+            .iter()
+            .filter_map(|reader| reader.last_call())
+            .max();
+        last.map(|last| last.saturating_duration_since(moment))
+            .unwrap_or_default()
+    }
+
+    /// Returns the calls of each kind since they were last taken, in the order of the readers.
+    pub(super) fn take_calls(&self) -> Vec<Calls> {
         self.running
             .call_readers
             .iter()

@@ -73,10 +73,22 @@ pub fn outline(report: &Report, comparison: &Comparison) -> String {
         .pairing
         .as_ref()
         .map_or((0, 1), |pairing| (pairing.pairs, pairing.starts));
+    let plan = &report.plan;
+    let is_compared = |route: &String| !comparison.new_routes.contains(route);
+    let urls = plan
+        .requests
+        .iter()
+        .filter(|request| is_compared(&plan.routes[request.route]));
     format!(
         "{} in {}, {}{} in {:.0}s, tolerance {}%",
-        counted(report.plan.requests.len(), "URL"),
-        counted(report.plan.routes.len(), "route"),
+        counted(urls.count(), "URL"),
+        counted(
+            plan.routes
+                .iter()
+                .filter(|route| is_compared(route))
+                .count(),
+            "route"
+        ),
         counted(pairs, "pair"),
         if starts > 1 {
             format!(" over {starts} starts")

@@ -1,5 +1,6 @@
 //! The tables of a `versus` report.
 
+use crate::database::counterparts;
 use crate::judge::Comparison;
 use crate::judge::route_verdict::{Outcome, RouteVerdict};
 use crate::report::table::Column::{Figure, Name, Text};
@@ -99,12 +100,14 @@ pub fn database(report: &Report, comparison: &Comparison) -> Table {
 
 /// Returns the statement that gained most calls, and among equals the one that takes longest.
 fn most_grown<'a>(old: Option<&RouteQueries>, new: &'a RouteQueries) -> Option<&'a StatementUse> {
+    let earlier = counterparts(
+        &old.map(RouteQueries::texts).unwrap_or_default(),
+        &new.texts(),
+    );
     let added_calls = |statement: &StatementUse| {
-        let before = old
-            .iter()
-            .flat_map(|old| &old.statements)
-            .find(|own| own.sql == statement.sql);
-        statement.calls - before.map_or(0.0, |own| own.calls)
+        let before = old.iter().flat_map(|old| &old.statements);
+        let replaced = before.filter(|own| earlier[&*statement.sql].contains(&&*own.sql));
+        statement.calls - replaced.map(|own| own.calls).sum::<f64>()
     };
     new.statements.iter().max_by(|a, b| {
         added_calls(a)
