@@ -64,8 +64,8 @@ pub struct Findings {
     pub trouble: Option<Trouble>,
     /// Whether the app has asked for data, which ends the setting up of the connection.
     is_set_up: bool,
-    /// Whether it was used while the app was idle, and has asked for nothing else since.
-    is_a_jobs: bool,
+    /// What it asked while the app was idle, until it asks for something that is no job's.
+    job_statements: HashSet<Arc<str>>,
 }
 
 /// The reader of one connection in one protocol.
@@ -134,6 +134,11 @@ impl Ledger {
         statement
     }
 
+    /// Notes that a job's connection has ended or serves requests too, so that the job may now be on any.
+    pub fn release_job(&mut self, found: &mut Findings) {
+        self.background.mix(found.job_statements.drain());
+    }
+
     /// Takes in what one connection has found.
     pub fn take(&mut self, found: &mut Findings) {
         self.trouble = self.trouble.into_iter().chain(found.trouble.take()).min();
@@ -146,7 +151,7 @@ impl Ledger {
             statement,
             began,
             rows,
-        } in found.finished.drain(..)
+        } in std::mem::take(&mut found.finished)
         {
             found.is_set_up |= matches!(statement.kind, Kind::Read | Kind::Write);
             if !found.is_set_up || statement.kind == Kind::Housekeeping {
@@ -154,11 +159,11 @@ impl Ledger {
             }
             self.has_seen_any = true;
             if self.is_idle {
-                found.is_a_jobs = true;
+                found.job_statements.insert(statement.sql.clone());
             } else if !self.background.has(&statement.sql) {
-                found.is_a_jobs = false;
+                self.release_job(found);
                 self.last_call = Some(Instant::now());
-            } else if found.is_a_jobs {
+            } else if !found.job_statements.is_empty() {
                 continue;
             }
             let calls = u64::from(!statement.is_continued);

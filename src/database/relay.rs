@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use socket2::SockRef;
 
-use super::background::{Background, IDLE};
+use super::background::IDLE;
 use super::example::Example;
 use super::guard::{Guard, Refusal};
 use super::ledger::{Conversation, Findings, Ledger, Trouble};
@@ -139,15 +139,15 @@ impl Relay {
         }
         interrupt::sleep_until(Instant::now() + IDLE);
         // One build may not have had a turn of a job that both have.
-        let mut background = Background::default();
-        for relay in relays {
-            background.add(relay.take());
-        }
+        let idle: Vec<Calls> = relays.iter().map(|relay| relay.take()).collect();
         for relay in relays {
             let mut ledger = lock(&relay.shared.ledger);
-            (ledger.is_idle, ledger.background) = (false, background.clone());
+            ledger.is_idle = false;
+            for calls in &idle {
+                ledger.background.add(calls);
+            }
         }
-        !background.is_empty()
+        idle.iter().any(|calls| calls.calls() > 0)
     }
 
     /// Returns the first use of the statement `sql`, if it was kept.
@@ -282,11 +282,10 @@ impl Shared {
         thread::scope(|threads| {
             small_thread().spawn_scoped(threads, || self.pass(database, app, reader, None))?;
             self.pass(app, database, reader, Some(guard));
-            self.note(
-                lock(reader)
-                    .as_ref()
-                    .and_then(|(conversation, _)| conversation.trouble_at_end()),
-            );
+            if let Some((conversation, found)) = &mut *lock(reader) {
+                self.note(conversation.trouble_at_end());
+                lock(&self.ledger).release_job(found);
+            }
             Ok(())
         })
     }

@@ -114,8 +114,8 @@ def test_only_what_no_index_serves_is_a_full_scan(servers, name, folder):
         if [STATEMENTS[sql] in text if STATEMENTS[sql] else False for text in found] != [True] * bool(
             STATEMENTS[sql]
         ):
-            wrong[sql] = found
-    assert wrong == {}
+            wrong[sql] = (found, rows(run)[path]["pairs"], run.report["caveats"])
+    assert not wrong, str(wrong)
 
 
 @pytest.mark.parametrize("name", ["postgres", "mariadb"])

@@ -183,9 +183,12 @@ fn accesses(plan: &Node, catalog: &Catalog) -> Vec<Access> {
         {
             by_index.add(&condition, is_own);
         }
-        access.is_found_by_index = !by_index.searched.is_empty();
         access.is_read_whole =
             by_index.searched.is_empty() && by_index.joined.is_empty() && node.kind != "Tid Scan";
+        // A table that is reached through a join shows its own conditions only as a filter.
+        let could_be_found =
+            !access.is_read_whole && catalog.by_table.begin_with(&node.table, &access.searched);
+        access.is_found_by_index = !by_index.searched.is_empty() || could_be_found;
         accesses.push(access);
     }
     accesses

@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use super::newcomers::Newcomer;
 use super::sampling::Sampling;
 use super::side::{Reading, Side};
 use crate::http::{Fault, FaultKind};
@@ -14,7 +13,7 @@ use crate::text::notation::{counted, shorten, some_of};
 use crate::versus::both::Both;
 use crate::versus::builds::{Attempt, Builds, Observation, Progress, Purpose, Turn};
 use crate::versus::explain;
-use crate::versus::rule::{Failure, Manner, PARTS_OF_A_RUN, Pair, REPEATS, STALL};
+use crate::versus::rule::{Failure, Manner, Pair, STALL};
 
 /// The servers' processes and memory are read this often, since a scan takes as long as several pairs.
 const RESCAN_EVERY: Duration = Duration::from_millis(400);
@@ -26,8 +25,8 @@ const LONGEST_LINE: usize = 300;
 
 /// One start of two builds.
 pub struct Duet<'a, 'plan> {
-    sampling: &'a mut Sampling<'plan>,
-    sides: Both<Side<'a>>,
+    pub(super) sampling: &'a mut Sampling<'plan>,
+    pub(super) sides: Both<Side<'a>>,
     restart_time: Option<Duration>,
     show: &'a dyn Fn(&str),
     last_rescan: Option<Instant>,
@@ -136,7 +135,8 @@ impl<'a, 'plan> Duet<'a, 'plan> {
             side.send(url, sampler, *began)
         });
 
-        let (calls, has_all_calls) = self.await_calls(url, &readings, is_compared);
+        let is_counted = is_compared || !self.sampling.has_counted(url);
+        let (calls, has_all_calls) = self.await_calls(url, &readings, is_counted);
 
         let refusal = readings
             .as_ref()
@@ -185,7 +185,7 @@ impl<'a, 'plan> Duet<'a, 'plan> {
     }
 
     /// Waits for what a request has set off. Returns its calls, and whether none should still be to come.
-    fn await_calls(
+    pub(super) fn await_calls(
         &mut self,
         url: usize,
         readings: &Both<Reading>,
@@ -207,74 +207,6 @@ impl<'a, 'plan> Duet<'a, 'plan> {
             .aftermath
             .note(route, url, wait, lags.old.max(lags.new));
         (calls, wait.sees_all)
-    }
-
-    /// Asks for each route that only the new build has, for at most a part of the run.
-    pub fn ask_new_routes(&mut self) {
-        let until = self.time_left() - self.time_left() / PARTS_OF_A_RUN;
-        let mut newcomers = std::mem::take(&mut self.sampling.newcomers);
-        for turn in 0..newcomers
-            .values()
-            .map(|newcomer| newcomer.urls.len())
-            .max()
-            .unwrap_or(0)
-        {
-            for newcomer in newcomers
-                .values_mut()
-                .filter(|newcomer| newcomer.failure.is_none())
-            {
-                if let Some(&url) = newcomer.urls.get(turn).filter(|_| self.time_left() > until) {
-                    self.ask_new_url(url, newcomer);
-                }
-            }
-        }
-        self.sampling.newcomers = newcomers;
-    }
-
-    /// The old build is asked too, since it may have the page without a link to it.
-    fn ask_new_url(&mut self, url: usize, newcomer: &mut Newcomer) {
-        let mut failures = Vec::new();
-        for _ in 0..REPEATS {
-            let (sent, marks) = (Instant::now(), self.output_marks());
-            let Sampling {
-                sampler,
-                began,
-                gap,
-                ..
-            } = &*self.sampling;
-            let next_due = sent + *gap;
-            let readings = self.sides.as_mut().map(|side| {
-                side.sender.begin(side.workload, url, None);
-                side.send(url, sampler, *began)
-            });
-            let (calls, _) = self.await_calls(url, &readings, true);
-            interrupt::sleep_until(next_due);
-            let Both { old, new } = readings.as_ref().map(|reading| &reading.exchange);
-            if new.refusal.is_some() || interrupt::requested() {
-                return;
-            }
-            if new.fault.is_none() {
-                newcomer.latencies_ms.push(millis(new.latency));
-                self.sampling
-                    .note_statements(url, calls.as_ref().map(Vec::as_slice));
-            } else if old.fault.is_none() || old.status.is_some_and(|status| status < 500) {
-                failures.extend(
-                    self.failures(
-                        url,
-                        Both {
-                            old: None,
-                            new: new.fault.clone(),
-                        },
-                        marks,
-                    )
-                    .new,
-                );
-            }
-            self.measure(url, readings, sent);
-        }
-        if failures.len() == REPEATS {
-            newcomer.failure = failures.pop();
-        }
     }
 
     fn attempt(&self, url: usize, readings: &Both<Reading>, marks: Both<u64>) -> Attempt {
@@ -356,7 +288,7 @@ impl<'a, 'plan> Duet<'a, 'plan> {
     }
 
     /// Adds to each fault what its app has printed since its mark, and whether the app has ended.
-    fn failures(
+    pub(super) fn failures(
         &self,
         url: usize,
         faults: Both<Option<Fault>>,
@@ -390,7 +322,7 @@ impl<'a, 'plan> Duet<'a, 'plan> {
             })
     }
 
-    fn measure(&mut self, url: usize, readings: Both<Reading>, sent: Instant) {
+    pub(super) fn measure(&mut self, url: usize, readings: Both<Reading>, sent: Instant) {
         let Sampling {
             plan,
             began,
@@ -415,7 +347,7 @@ impl<'a, 'plan> Duet<'a, 'plan> {
         self.sides.as_ref().map(|side| side.running.app)
     }
 
-    fn output_marks(&self) -> Both<u64> {
+    pub(super) fn output_marks(&self) -> Both<u64> {
         self.apps().map(|app| app.map_or(0, App::output_mark))
     }
 }
@@ -493,6 +425,7 @@ fn in_order<S, T>(sides: Both<S>, is_old_first: bool, send: impl FnMut(S) -> T) 
     }
 }
 
-fn millis(time: Duration) -> f64 {
+/// Returns `time` in milliseconds.
+pub(super) fn millis(time: Duration) -> f64 {
     time.as_secs_f64() * 1e3
 }

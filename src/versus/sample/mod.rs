@@ -2,6 +2,7 @@
 
 mod duet;
 mod links;
+mod new_routes;
 mod newcomers;
 mod sampling;
 mod side;

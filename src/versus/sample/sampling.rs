@@ -118,6 +118,11 @@ impl<'a> Sampling<'a> {
         )
     }
 
+    /// Reports whether the statements of `url` have been noted.
+    pub(super) fn has_counted(&self, url: usize) -> bool {
+        self.statements.new.contains_key(&url)
+    }
+
     /// Notes the statements among the calls that a request to `url` made.
     pub(super) fn note_statements(&mut self, url: usize, calls: Both<&[Calls]>) {
         for (by_url, calls) in self.statements.as_mut().zip(calls) {
