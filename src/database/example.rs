@@ -15,14 +15,20 @@ impl Example {
     /// Puts `literals` in the place of the parameters of MySQL, if it still has any.
     pub fn bind(&mut self, literals: &[String]) {
         let tokens = lexer::tokens(self.text.as_bytes(), self.dialect);
-        let places: Vec<usize> = tokens
-            .iter()
-            .filter(|token| token.text == b"?")
-            .map(|token| token.start)
-            .collect();
-        for (&place, literal) in places.iter().zip(literals).rev() {
-            self.text
-                .replace_range(place..=place, &format!(" {literal} "));
+        let mut bound = String::new();
+        let (mut literals, mut copied, mut is_in_limit) = (literals.iter(), 0, false);
+        for token in tokens {
+            is_in_limit = token.is_among("limit offset")
+                || is_in_limit && (token.is(",") || token.text == b"?");
+            if token.text == b"?"
+                && let Some(literal) = literals.next()
+            {
+                // PDO sends a limit as a string, which only a parameter may be.
+                let literal = if is_in_limit { "10" } else { literal };
+                bound += &format!("{} {literal} ", &self.text[copied..token.start]);
+                copied = token.end();
+            }
         }
+        self.text = bound + &self.text[copied..];
     }
 }

@@ -118,14 +118,18 @@ FORMS = [
             ["/", "/issues", "/issues/1", "/issues/1/edit", "/news", "/projects/orchard"],
         ),
         (installs.wordpress, "mariadb", []),
-        (persistent_php, "postgres", ["/", "/?1", "/short"]),
-        (persistent_php, "mariadb", ["/", "/?1", "/short"]),
+        (persistent_php, "postgres", ["/long", "/", "/short"]),
+        (persistent_php, "mariadb", ["/long", "/", "/short"]),
     ],
 )
 def test_the_counts_are_those_of_the_databases_log(install, name, paths, folder):
     with logging_server(name) as database:
         app, port = install(folder, database), free_port()
         site = f"http://localhost:{port}"
+        if install is installs.oscar:
+            # Otherwise a page asks for the products that its visitor saw last, and so depends on the order.
+            with (folder / "settings.py").open("a") as settings:
+                settings.write("OSCAR_RECENTLY_VIEWED_COOKIE_LIFETIME = 0\n")
 
         def lobster(*flags):
             words = [BINARY, site, "--start", app.start, *flags, "--output", "-"]
@@ -141,6 +145,9 @@ def test_the_counts_are_those_of_the_databases_log(install, name, paths, folder)
         variables = [f"{name}={value}" for name, value in {**app.environment(), "PORT": port}.items()]
         with server(["env", *variables, "sh", "-c", app.start], port, folder):
             sign_in(browser, site, app)
+            # Redmine's menu has the projects that the user has visited.
+            for path in paths:
+                browser.open(site + path).read()
             truth = {path: min(logged(database, browser, site + path) for _ in range(2)) for path in paths}
         (folder / "pages.http").write_text("".join(f"### {path}\nGET {path}\n" for path in paths))
         flags = [
