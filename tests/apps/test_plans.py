@@ -64,9 +64,11 @@ FILLED = {
 def fill(database, tables):
     for table, columns in tables.items():
         database.query(
-            f"insert into {table} select more.* from (select * from {table} order by id desc limit 1) last, generate_series(1, 100000) n,"
-            f"jsonb_populate_record(last, jsonb_build_object('id', 1000 + n, {columns})) more"
+            f"insert into {table} select more.* from {table} last, generate_series(1, 100000) n,"
+            f"jsonb_populate_record(last, jsonb_build_object('id', 1000 + n, {columns})) more "
+            f"where last.id = (select max(id) from {table})"
         )
+        assert int(database.query(f"select count(*) from {table}")) > 100_000
 
 
 def compare(app, migration, line):
