@@ -7,6 +7,7 @@ STATIC += -C llvm-args=-inlinedefault-threshold=100 -C llvm-args=-inlinehint-thr
 VENV := target/venv
 NODE := target/node
 SITES := target/sites
+PROBES := src/trace/probes
 
 CONDA := micromamba create --quiet --yes --override-channels --channel conda-forge --prefix
 
@@ -52,12 +53,15 @@ bench: static $(VENV)/installed
 lint: packages $(VENV)/installed $(NODE)/installed
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
-	$(VENV)/bin/ruff format --no-cache --config tests/pyproject.toml --check tests docs
-	$(VENV)/bin/ruff check --no-cache --config tests/pyproject.toml tests docs
-	cd tests && ../$(VENV)/bin/mypy bench rig ../docs/examples
+	$(VENV)/bin/ruff format --no-cache --config tests/pyproject.toml --check tests docs $(PROBES)
+	$(VENV)/bin/ruff check --no-cache --config tests/pyproject.toml tests docs $(PROBES)
+	cd tests && ../$(VENV)/bin/mypy bench rig ../docs/examples ../$(PROBES)
+	rubocop --cache false --config .ci/rubocop.yml $(PROBES)/*.rb
 	shellcheck .ci/run .ci/packages docs/examples/*.sh tests/apps/*.sh
-	$(NODE)/node_modules/.bin/eslint --config .ci/eslint.config.mjs templates tests/apps/sites tests/bench tests/rig
+	$(NODE)/node_modules/.bin/eslint --config .ci/eslint.config.mjs $(PROBES) templates tests/apps/sites tests/bench tests/rig
 	$(NODE)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 templates/report.js
+	$(NODE)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 --module node16 \
+		--typeRoots $(NODE)/node_modules/@types --types node $(PROBES)/probe.cjs
 
 packages:
 	.ci/packages
@@ -68,7 +72,7 @@ $(VENV)/installed: tests/requirements.txt | packages
 	touch $@
 
 $(NODE)/installed: | packages
-	npm install --silent --no-audit --no-fund --prefix $(NODE) eslint@9 @eslint/js@9 typescript@5
+	npm install --silent --no-audit --no-fund --prefix $(NODE) eslint@9 @eslint/js@9 typescript@5 @types/node@20
 	touch $@
 
 $(SITES)/installed: tests/apps/sites/package.json | packages

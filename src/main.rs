@@ -22,6 +22,7 @@ mod server;
 mod settings;
 mod stats;
 mod text;
+mod trace;
 mod versus;
 mod workspace;
 

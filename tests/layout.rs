@@ -8,7 +8,7 @@ use regex::bytes::Regex;
 
 /// A folder may use only those before it.
 const ORDER: &str = "os text secrets cli settings extract http plan flows auth stats server database load \
-                     judge versus workspace saved discover report commands";
+                     judge trace versus workspace saved discover report commands";
 
 /// A module's path, such as `plan::routes`, and its code without comments and tests.
 type Modules = BTreeMap<String, String>;

@@ -241,6 +241,7 @@ options! {
         setup: Text PAIRED "CMD" "run once in each tree before --start, as 'npm ci'";
         database: Text OWN_SERVER "URL|VARIABLE" "count each route's queries, through a relay";
         isolate: Switch OWN_SERVER "" "give each build its own copy of the database, Redis and tree";
+        no_trace: Switch PAIRED "" "do not start the builds with a probe that counts their calls";
         wait: Text OWN_SERVER "TIME" "wait this long for the app to answer [60s if Lobster starts it]";
         pid: Set OWN_SERVER "N" "also measure this process, such as a database";
         start_old: Text PAIRED "CMD" "start the old build, in place of its URL";

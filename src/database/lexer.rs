@@ -6,6 +6,7 @@ use std::borrow::Cow;
 #[derive(Clone, Copy, Default)]
 pub struct Dialect {
     pub is_mysql: bool,
+    pub is_sqlite: bool,
     /// Whether a backslash escapes the next character of an ordinary string.
     pub has_escapes: bool,
     /// Whether MySQL reads double quotes as those of a name.
@@ -16,7 +17,15 @@ impl Dialect {
     /// MySQL in its usual mode.
     pub const MYSQL: Dialect = Dialect {
         is_mysql: true,
+        is_sqlite: false,
         has_escapes: true,
+        has_ansi_quotes: false,
+    };
+    /// SQLite, which has no modes.
+    pub const SQLITE: Dialect = Dialect {
+        is_mysql: false,
+        is_sqlite: true,
+        has_escapes: false,
         has_ansi_quotes: false,
     };
 }
@@ -120,7 +129,7 @@ fn next_token(text: &[u8], dialect: Dialect) -> (Class, usize) {
         [b'"', ..] if dialect.is_mysql && !dialect.has_ansi_quotes => {
             (Class::Value, quoted(text, dialect.has_escapes))
         }
-        [b'"' | b'`', ..] if dialect.is_mysql || text[0] == b'"' => {
+        [b'"' | b'`', ..] if dialect.is_mysql || dialect.is_sqlite || text[0] == b'"' => {
             (Class::QuotedName, quoted(text, false))
         }
         [b'e' | b'E', b'\'', ..] if !dialect.is_mysql => {
@@ -136,6 +145,7 @@ fn next_token(text: &[u8], dialect: Dialect) -> (Class, usize) {
             line()
         }
         [b'/', b'*', ..] => (Class::Space, comment(text, !dialect.is_mysql)),
+        [b'$' | b'?', ..] if dialect.is_sqlite => (Class::Value, run(1, &is_in_word)),
         [b'$', b'0'..=b'9', ..] if !dialect.is_mysql => (Class::Value, run(1, &u8::is_ascii_digit)),
         [b'$', ..] if !dialect.is_mysql => {
             let tag = &text[..text

@@ -2,6 +2,7 @@
 
 mod background;
 mod client;
+mod driver_text;
 mod example;
 mod framer;
 mod guard;
@@ -19,6 +20,7 @@ mod session;
 mod statement;
 
 pub use self::client::Client;
+pub use self::driver_text::read_from_driver;
 pub use self::matching::counterparts;
 pub use self::mentions::mentions;
 pub use self::relay::{Relay, reach};

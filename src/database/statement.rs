@@ -225,6 +225,7 @@ mod tests {
     use crate::database::lexer::{self, Dialect};
 
     const POSTGRES: Dialect = Dialect {
+        is_sqlite: false,
         is_mysql: false,
         has_escapes: false,
         has_ansi_quotes: false,

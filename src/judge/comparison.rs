@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::changed_code::ChangedCode;
 use super::route_verdict::RouteVerdict;
 use super::targets::in_unit;
 use super::{Check, Subject};
@@ -111,6 +112,9 @@ pub struct Comparison {
     pub pairing: Option<PairingFacts>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub builds: Option<Builds>,
+    /// `None` if nothing was traced.
+    #[serde(default)]
+    pub changed_code: Option<ChangedCode>,
 }
 
 /// The two builds of `versus`.

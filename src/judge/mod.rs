@@ -3,6 +3,7 @@
 mod baseline;
 pub mod capacity;
 mod caveats;
+pub mod changed_code;
 mod check;
 mod comparison;
 mod cpu;

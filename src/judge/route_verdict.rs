@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::changed_code::{Cause, PathStep};
 use crate::settings::Metric;
 use crate::stats::RouteQueries;
 
@@ -38,6 +39,15 @@ pub struct RouteVerdict {
     pub slow_url: Option<String>,
     #[serde(default)]
     pub differences: Vec<Difference>,
+    /// The functions that account for its added time, the likeliest first.
+    #[serde(default)]
+    pub causes: Vec<Cause>,
+    /// The path of calls through the first of them.
+    #[serde(default)]
+    pub call_path: Vec<PathStep>,
+    /// What is known of the code that made it slower, in a sentence or two.
+    #[serde(default)]
+    pub explanation: Option<String>,
     /// What the new build printed while it last failed.
     #[serde(default)]
     pub output: Vec<String>,
@@ -65,6 +75,8 @@ pub struct Difference {
 pub enum DifferenceKind {
     Queries,
     RepeatedQuery,
+    Calls,
+    RepeatedCall,
     Rows,
     QueryTime,
     FullScan,
@@ -74,6 +86,17 @@ pub enum DifferenceKind {
     Content,
     Size,
     FirstAnswer,
+    Work,
+}
+
+impl DifferenceKind {
+    /// Reports whether it is a statement or a round trip that is now made for each row.
+    pub fn is_repeat(self) -> bool {
+        matches!(
+            self,
+            DifferenceKind::RepeatedQuery | DifferenceKind::RepeatedCall
+        )
+    }
 }
 
 impl Difference {
@@ -106,6 +129,9 @@ impl RouteVerdict {
             detail: None,
             slow_url: None,
             differences: Vec::new(),
+            causes: Vec::new(),
+            call_path: Vec::new(),
+            explanation: None,
             output: Vec::new(),
             is_accepted: false,
             database_before: None,

@@ -248,7 +248,7 @@ pub fn in_unit(metric: Metric, value: f64) -> String {
         Mean | P50 | P95 | P99 | ServerCpu => notation::millis(value),
         MemoryGrowth => notation::megabytes(value),
         Concurrent | Tail => notation::millis(value),
-        Queries | RepeatedQuery | Rows => figure(value),
+        Queries | RepeatedQuery | RepeatedCall | Rows => figure(value),
     }
 }
 

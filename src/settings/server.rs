@@ -49,6 +49,8 @@ pub struct Server {
     pub base: Option<Base>,
     pub database: Option<Database>,
     pub isolate: bool,
+    /// Whether `versus` may start the builds with a probe.
+    pub traces: bool,
     /// The variables that an app will see if Lobster starts it, those of `.env` included.
     pub environment: Environment,
     /// The build and the port of `demo --serve`.
@@ -163,6 +165,7 @@ impl Server {
             base,
             database,
             isolate,
+            traces: !options.no_trace.is_on()?,
             environment: app_environment,
             serve,
         })

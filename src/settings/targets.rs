@@ -29,6 +29,8 @@ pub enum Metric {
     Concurrent,
     /// A statement that newly repeats, which only comparisons have.
     RepeatedQuery,
+    /// A round trip to another service that newly repeats, which only comparisons have.
+    RepeatedCall,
     /// The time of answers that stall now and then, which only comparisons have.
     Tail,
     /// Rows that are read and not shown, which only comparisons have.
@@ -71,6 +73,7 @@ impl Metric {
             Queries => "queries_per_request",
             Concurrent => "concurrent",
             RepeatedQuery => "queries",
+            RepeatedCall => "calls",
             Tail => "tail",
             Rows => "rows",
         }
@@ -122,9 +125,10 @@ impl TryFrom<String> for Metric {
     type Error = String;
 
     fn try_from(name: String) -> Parsed<Metric> {
-        let mut all = Metric::ALL
-            .into_iter()
-            .chain([Concurrent, RepeatedQuery, Tail, Rows]);
+        let mut all =
+            Metric::ALL
+                .into_iter()
+                .chain([Concurrent, RepeatedQuery, RepeatedCall, Tail, Rows]);
         all.find(|metric| metric.name() == name)
             .ok_or_else(|| unknown(&name))
     }

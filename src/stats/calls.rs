@@ -13,11 +13,13 @@ pub const UNREAD: &str = "(a statement that was not read)";
 const UNKEPT: &str = "(other statements)";
 
 /// What is called.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum CallKind {
     /// A database statement, named by its text without values.
     #[default]
     Statement,
+    /// A request to another service and its answer, named by the address.
+    RoundTrip,
 }
 
 /// The use of one name.
@@ -90,12 +92,26 @@ impl Calls {
         self.by_name.keys().map(|name| &**name).collect()
     }
 
+    /// Returns the calls of one request, where these are those of so many `requests`.
+    pub fn divided_by(&self, requests: u32) -> Calls {
+        let mut each = self.clone();
+        for used in each.by_name.values_mut() {
+            used.calls /= u64::from(requests);
+            used.rows /= u64::from(requests);
+            used.time /= requests;
+        }
+        each
+    }
+
     /// Returns each name's use in the one of `requests` that called it most.
     pub fn most_of<'a>(requests: impl IntoIterator<Item = &'a Calls>) -> Calls {
         let mut most = Calls::default();
-        for (name, used) in requests.into_iter().flat_map(|calls| &calls.by_name) {
-            if used.calls > most.of(name).calls {
-                most.by_name.insert(name.clone(), *used);
+        for calls in requests {
+            most.kind = calls.kind;
+            for (name, used) in &calls.by_name {
+                if used.calls > most.of(name).calls {
+                    most.by_name.insert(name.clone(), *used);
+                }
             }
         }
         most

@@ -54,6 +54,8 @@ messages! {
         SharedMove { percent: f64, routes: String } => (
             "all routes moved by about {percent:+.0}%, as one process may for no reason, and {routes} no more \
              than that; with --base, or --start-old and --start-new, several starts can tell"),
+        NoneReached { functions: String } =>
+            ("no request reached the changed code, {functions}, so this says nothing of it; add a request that runs it with --from"),
         FewPairs { routes: String } =>
             ("the run ended before {routes} got enough pairs to show a stall now and then; raise --duration"),
         NoBursts { routes: String } =>
@@ -99,7 +101,7 @@ messages! {
             ("the old build uses {file} of the working tree, so it may run new code; use relative paths in --start"),
         NoQueries => (
             "no query came through the database relay; have the app take its address from DATABASE_URL, or from \
-             DB_HOST and DB_PORT, without requiring TLS (an app on SQLite cannot be watched)"),
+             DB_HOST and DB_PORT, without requiring TLS; an app on SQLite needs no --database"),
         CapacityUnknown => ("the newer search ended before it met the site's own limit, so capacity was not compared"),
     }
 }

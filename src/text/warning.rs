@@ -36,6 +36,12 @@ messages! {
         NoPlans { cause: String } => ("the database's plans were not checked for full scans, because {cause}"),
         Unplanned { statements: usize, first: String } =>
             ("{} of the new build could not be planned, and so not checked for full scans, such as {first}", counted(*statements, "statement")),
+        NoProbe => ("no function was traced, because only Python, Node and Ruby have a probe; --no-trace leaves this out"),
+        ProbeNotLoaded { variables: String } =>
+            ("no function was traced, because the probe did not load; have the start command keep what is in {variables}, or give --no-trace"),
+        NotTraced { cause: String } => ("tracing was given up, and the verdict stands on the other evidence; {cause}"),
+        FailedWithProbe { routes: String } => ("{routes} failed with the probe, and so went untraced"),
+        NoTimeToTrace { what: String } => ("there was no time to trace {what}, which may reach more of the changed code; raise --duration"),
         CopyLeft { name: String, cause: String } =>
             ("the copy {name} could not be dropped ({cause}); once nothing uses it, run `DROP DATABASE {name}`"),
         UnusedPassword { place: String } => ("{place} is set but not used, because there is no --auth-username"),

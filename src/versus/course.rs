@@ -6,14 +6,16 @@ use super::both::Both;
 use super::builds::{Builds, Progress, Purpose};
 use super::record::Record;
 use super::rule::{
-    self, Need, PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, Round, Sample, Standard, Suspicion, TimeLeft,
-    Verdict,
+    self, Evidence, Need, PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, Round, Sample, Standard, Suspicion,
+    TimeLeft, Verdict,
 };
 
 /// What follows the samples of one start.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Next {
     Restart,
+    /// A start with probes, and then one without if any route needs it.
+    Trace,
     Done,
 }
 
@@ -22,6 +24,8 @@ pub struct Course {
     pub record: Record,
     /// How many starts have been sampled.
     pub starts: usize,
+    /// Whether the calls are yet to be counted, which follows the first start.
+    pub awaits_trace: bool,
     duration: Duration,
     /// The least time for which each start is warmed up.
     least_warm_up: Duration,
@@ -47,6 +51,7 @@ impl Course {
         Course {
             record,
             starts: 0,
+            awaits_trace: false,
             duration,
             least_warm_up,
             random,
@@ -70,6 +75,11 @@ impl Course {
             self.confirm(builds);
         }
         let mut is_warm = is_first_start;
+        if self.awaits_trace {
+            self.screen(builds, &mut is_warm);
+            self.awaits_trace = false;
+            return Next::Trace;
+        }
         while !builds.time_left().is_zero() {
             if self.suspects(builds).is_empty() {
                 self.screen(builds, &mut is_warm);
@@ -86,6 +96,16 @@ impl Course {
         }
         self.standard(builds);
         Next::Done
+    }
+
+    /// Reports whether no route needs another sample.
+    pub fn needs_nothing(&self) -> bool {
+        let standard = self.record.standard();
+        let is_done = |route| {
+            rule::need(route, &standard) == Need::Nothing
+                && !rule::wants_first_answer(route, &standard)
+        };
+        standard.time_left == TimeLeft::None || self.record.routes.iter().all(is_done)
     }
 
     /// Ends the comparison with the samples that it has.
@@ -164,12 +184,7 @@ impl Course {
     fn screen(&mut self, builds: &mut impl Builds, is_warm: &mut bool) {
         for sweep in 0.. {
             let standard = self.standard(builds);
-            let needs: Vec<Need> = self
-                .record
-                .routes
-                .iter()
-                .map(|route| rule::need(route, &standard))
-                .collect();
+            let needs = self.needs(builds, &standard);
             let suspects = routes_with(&needs, |need| matches!(need, Need::Round(..)));
             let open = routes_with(&needs, |need| matches!(need, Need::Sample(..)));
             let must_yield = standard.time_left == TimeLeft::Short && !suspects.is_empty();
@@ -195,6 +210,22 @@ impl Course {
                 }
             }
         }
+    }
+
+    /// Returns what each route needs. On a large app, what the counts may make needless waits for them.
+    fn needs(&self, builds: &impl Builds, standard: &Standard) -> Vec<Need> {
+        let is_rationed =
+            self.awaits_trace && builds.time_left() + self.part_of_the_run() < self.duration;
+        let need = |route: &Evidence| match rule::need(route, standard) {
+            Need::Sample(..)
+                if is_rationed
+                    && (!route.lacks_first_pairs() || standard.time_left != TimeLeft::Ample) =>
+            {
+                Need::Nothing
+            }
+            need => need,
+        };
+        self.record.routes.iter().map(need).collect()
     }
 
     fn take_sample(&mut self, builds: &mut impl Builds, route: usize, sample: Sample) {

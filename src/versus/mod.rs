@@ -12,6 +12,8 @@ mod simulation;
 
 pub use self::both::Both;
 pub use self::course::{Course, Next};
-pub use self::explain::{Circumstances, new_scans, statement_text, verdict};
+pub use self::explain::{Circumstances, new_scans, statement_text, unexplained, verdict};
 pub use self::record::Record;
-pub use self::sample::{Counted, Duet, Running, Sampling, Side, add_new_routes, new_record};
+pub use self::sample::{
+    Counted, Duet, Running, Sampling, Side, TracedSide, Tracer, Traces, add_new_routes, new_record,
+};

@@ -1,10 +1,12 @@
 //! The files in which the working tree differs from the base.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::git::Git;
 use super::names::{self, Role};
 use super::sqlite;
+use crate::trace::{ChangedFile, FileKind};
 
 /// The changed files, by their paths within the repository.
 pub struct Changes {
@@ -58,6 +60,25 @@ impl Changes {
                 .untracked
                 .iter()
                 .all(|path| names::role(path).is_none())
+    }
+
+    /// Lists each once, with what it is to the app. An untracked file that is neither code nor a template is left out.
+    pub fn files(&self) -> Vec<ChangedFile> {
+        let is_stray = |path: &Path| {
+            names::role(path).is_none() && names::file_kind(path) != FileKind::Template
+        };
+        let paths: BTreeSet<&PathBuf> = self
+            .tracked
+            .iter()
+            .chain(self.untracked.iter().filter(|path| !is_stray(path)))
+            .collect();
+        paths
+            .into_iter()
+            .map(|path| ChangedFile {
+                path: path.clone(),
+                kind: names::file_kind(path),
+            })
+            .collect()
     }
 
     /// Returns the first migration among them.

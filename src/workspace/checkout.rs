@@ -11,6 +11,7 @@ use super::{names, sqlite};
 use crate::judge::{BuildFacts, Builds};
 use crate::text::error::{Error, Result, refuse};
 use crate::text::warning::Warning;
+use crate::trace::{Change, FileKind};
 use crate::versus::Both;
 
 /// So many of the entries that a tree lacks are named.
@@ -159,6 +160,34 @@ impl Checkout {
                 ..BuildFacts::default()
             },
         }
+    }
+
+    /// Returns the top folders, without any link in their paths.
+    pub fn real_tops(&self) -> Both<PathBuf> {
+        self.tops
+            .as_ref()
+            .map(|top| fs::canonicalize(top).unwrap_or(top.clone()))
+    }
+
+    /// Returns the files in which the builds differ, or `None` if it is something else that sets them apart.
+    pub fn change(&self) -> Option<Change> {
+        let Both { old, new } = self.real_tops();
+        let files = self.changes.files();
+        (!files.is_empty()).then_some(Change {
+            old_top: old,
+            new_top: new,
+            files,
+        })
+    }
+
+    /// Names the changed files, tests and documents aside.
+    pub fn changed_files(&self) -> Vec<String> {
+        let files = self
+            .changes
+            .files()
+            .into_iter()
+            .filter(|file| file.kind != FileKind::Aside);
+        files.map(|file| file.path.display().to_string()).collect()
     }
 
     /// Says that an upstream was used in place of the branch that the user named.

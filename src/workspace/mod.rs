@@ -24,4 +24,5 @@ pub use self::footprint::Footprint;
 pub use self::place::Place;
 pub use self::preparation::Workspace;
 pub use self::progress::Progress;
+pub use self::scratch::Scratch;
 pub use self::watch::{Opened, Watch};

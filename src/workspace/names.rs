@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use crate::trace::FileKind;
+
 /// Where the packages that a file of dependencies lists are installed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Packages {
@@ -48,11 +50,16 @@ const ROLES: [(Role, &str); 6] = [
     ),
     (
         Role::Source,
-        "*.py *.rb *.erb *.js *.mjs *.cjs *.jsx *.ts *.mts *.tsx *.vue *.svelte *.php *.go *.rs *.java *.kt *.cs *.ex",
+        "*.py *.rb *.ru *.erb *.js *.mjs *.cjs *.jsx *.ts *.mts *.tsx *.vue *.svelte *.php *.go *.rs *.java *.kt *.cs *.ex",
     ),
 ];
 /// These have no role, wherever they are.
-const ASIDE: &str = "test/ tests/ spec/ __tests__/ doc/ docs/ examples/ .github/ __pycache__/ __init__.py readme* *.md .keep .gitkeep";
+const ASIDE: &str = "test/ tests/ spec/ __tests__/ test_*.py *_test.py tests.py conftest.py *.test.* *.spec.* *_test.rb *_spec.rb \
+                     doc/ docs/ examples/ .github/ __pycache__/ migrations/__init__.py versions/__init__.py \
+                     readme* changelog* license* *.md .keep .gitkeep .gitignore";
+/// The app's code reads these, and no runtime does.
+const TEMPLATES: &str = "*.html *.jinja *.jinja2 *.j2 *.hbs *.ejs *.pug *.njk *.mustache *.liquid *.haml *.slim \
+                         *.builder *.jbuilder *.css";
 /// Folders that tools fill, and can fill again.
 const INSTALLED: &str = "node_modules site-packages __pycache__ .tox .git .*cache";
 /// These are such folders too, unless git tracks them.
@@ -67,6 +74,16 @@ pub fn role(path: &Path) -> Option<Role> {
         .iter()
         .find(|(_, patterns)| matches(path, patterns))
         .map(|(role, _)| *role)
+}
+
+/// Returns what a change of the file at `path` is to a traced app.
+pub fn file_kind(path: &Path) -> FileKind {
+    match role(path) {
+        Some(Role::Source) => FileKind::Source,
+        None if matches(path, ASIDE) => FileKind::Aside,
+        None if matches(path, TEMPLATES) => FileKind::Template,
+        _ => FileKind::Other,
+    }
 }
 
 /// Reports whether `folder` holds what a tool has installed or cached.
@@ -153,7 +170,7 @@ mod tests {
         all_have(Some(Role::Migration), migrations);
         all_have(
             Some(Role::Source),
-            "app/migrate/view.py api/versions/v2.py app/page.tsx",
+            "app/migrate/view.py api/versions/v2.py app/page.tsx shop/__init__.py shop/contest_view.py",
         );
     }
 
@@ -162,7 +179,7 @@ mod tests {
         all_have(
             None,
             "docs/requirements.txt tests/migrations/1.py polls/migrations/__init__.py migrations/README migrations \
-             requirements.md mypackage.json go.mod report.html",
+             requirements.md mypackage.json go.mod report.html shop/test_views.py web/cart.test.ts",
         );
     }
 }

@@ -47,6 +47,14 @@ impl Place {
         command.envs(self.variables.iter().cloned())
     }
 
+    /// Returns it with further `variables`.
+    pub fn with(&self, variables: Vec<(String, String)>) -> Place {
+        Place {
+            variables: [self.variables.clone(), variables].concat(),
+            ..self.clone()
+        }
+    }
+
     /// Returns what messages call the build.
     pub fn name(&self) -> String {
         self.side

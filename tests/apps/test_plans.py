@@ -1,6 +1,7 @@
 """What `full_scan` says on a few rows, beside what the same change costs on 100,000.
 
-A change truly costs if its page's time in the database grows by 3 ms and by a quarter on the large data.
+A change truly costs if its page's time in the database grows by 3 ms and by a quarter on the large data. A line
+of code is held to the time of its own statement: the page's other statements differ by 10 ms between two copies.
 """
 
 import json
@@ -72,7 +73,7 @@ def fill(database, tables):
 
 
 def compare(app, migration, line):
-    """Returns the page's row of the comparison, and its time in the new build's database."""
+    """Returns the page's row of the comparison, and the new build's use of its database."""
     file, anchor, form = HOOKS[app.folder.name]
     text = (app.folder / file).read_text()
     assert anchor in text
@@ -99,6 +100,7 @@ def compare(app, migration, line):
             folder / "urls.txt",
             "--duration",
             "6s",
+            "--no-trace",
             "--concurrency",
             1,
             "--output",
@@ -109,7 +111,13 @@ def compare(app, migration, line):
     assert done.out, done.err
     report = json.loads(done.out)
     assert not [warning for warning in report["warnings"] if "plan" in warning]
-    return report["comparison"]["routes"][0], report["routes"][0]["database"]["time_ms"]
+    return report["comparison"]["routes"][0], report["routes"][0]["database"]
+
+
+def added_ms(before, after):
+    known = {one["sql"] for one in before["statements"]}
+    new = [one["time_ms"] for one in after["statements"] if one["sql"] not in known]
+    return sum(new) if new else after["time_ms"] - before["time_ms"]
 
 
 def scans(row):
@@ -130,8 +138,8 @@ def test_full_scans_on_small_data_agree_with_the_time_on_large():
             for change, found in said.items():
                 row, after = compare(app, *changes[change])
                 before = row["database_before"]["time_ms"]
-                costs = after - before >= max(3, before / 4)
-                agreed += costs == bool(found)
-                print(f"\n{name}, {change}: {before:.1f} ms became {after:.1f} ms; said {found}", flush=True)
+                added = added_ms(row["database_before"], after)
+                agreed += (added >= max(3, before / 4)) == bool(found)
+                print(f"\n{name}, {change}: {before:.1f} ms grew by {added:.1f} ms; said {found}", flush=True)
     print(f"{agreed} of 10 agree")
     assert agreed >= 9

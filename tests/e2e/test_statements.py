@@ -8,6 +8,9 @@ from rig.databases import mariadb, postgres
 from rig.lobster import lobster
 from rig.projects import Project
 
+# Each statement is a row of a table.
+# ruff: noqa: E501
+
 SCHEMA = """
 create table author (id integer primary key, name varchar(40), born integer);
 create table book (id integer primary key, title varchar(40), author integer, shelf integer, year integer);

@@ -2,12 +2,16 @@
 
 mod opening;
 mod plans;
+mod start;
 mod starts;
+mod tracing;
 
 use std::collections::{BTreeMap, HashSet};
 
 use self::opening::{Open, Opening};
-use self::starts::{Start, Starts};
+use self::start::{Start, Starter};
+use self::starts::Starts;
+use self::tracing::Tracing;
 use crate::database::Relay;
 use crate::judge::route_verdict::Difference;
 use crate::judge::significance::median;
@@ -16,12 +20,12 @@ use crate::plan::Plan;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
 use crate::settings::Settings;
-use crate::stats::Measurements;
+use crate::stats::{CallKind, Measurements};
 use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
 use crate::text::notation::{counted, nearest};
 use crate::text::warning::{SIGN_IN, Warning, texts};
-use crate::versus::{self, Both, Circumstances, Counted, Course, Sampling};
+use crate::versus::{self, Both, Circumstances, Counted, Course, Sampling, Traces};
 use crate::workspace::{Checkout, Workspace};
 
 /// A sign-in form links a few pages, such as one for a lost password, and they are not the app either.
@@ -48,7 +52,12 @@ pub fn run(settings: &Settings, terminal: &Terminal) -> Result<Report> {
     };
     terminal.warn(&checked.warning);
     measured.warnings.extend(checked.warning);
-    conclude(settings, measured, &checked.by_route)
+    let changed_files = workspace
+        .checkout
+        .iter()
+        .flat_map(Checkout::changed_files)
+        .collect::<Vec<_>>();
+    conclude(settings, measured, &checked.by_route, &changed_files)
 }
 
 /// All that the comparison has found, before it is judged.
@@ -56,6 +65,7 @@ struct Measured {
     /// The old one has the new routes too.
     plans: Both<Plan>,
     counted: Counted,
+    traces: Option<Traces>,
     course: Course,
     measurements: Both<Measurements>,
     builds: Builds,
@@ -121,11 +131,19 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
         fastrand::Rng::new(),
     );
     let mut sampling = Sampling::new(plans.as_ref(), newcomers, &old.rows, load);
-    let mut starts = Starts::new(settings, terminal, footprints, &plans.old, &old.security);
     let instances = Both {
         old: old.instance,
         new: new.instance,
     };
+    let starter = Starter {
+        settings,
+        terminal,
+        places,
+        plan: &plans.old,
+        security: &old.security,
+    };
+    let tracing = Tracing::new(settings, checkout, instances.as_ref());
+    let mut starts = Starts::new(starter, tracing, footprints);
     let first = instances.zip(plans.as_ref()).map(|(instance, plan)| Start {
         instance,
         origin: plan.origin.clone(),
@@ -139,14 +157,21 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
     }
     warnings.extend(relays.into_iter().flatten().filter_map(Relay::warning));
     warnings.extend(sampling.proxy_warning.take());
+    warnings.extend(starts.tracing.warnings);
     terminal.warn(&warnings);
     let from_git = checkout.map(Checkout::builds).unwrap_or_default();
     let builds = with_measurements(from_git, starts.startups_ms, sampling.memory_mb);
-    let (measurements, counted) = sampling.into_results(has_queries);
+    let traces = starts.tracing.traces;
+    let on_sqlite = traces
+        .as_ref()
+        .map(|traces| traces.counts(CallKind::Statement))
+        .unwrap_or_default();
+    let (measurements, counted) = sampling.into_results(has_queries && relays.is_some(), on_sqlite);
     Ok(Measured {
         builds,
         measurements,
         counted,
+        traces,
         plans,
         course,
         warnings,
@@ -159,6 +184,7 @@ fn conclude(
     settings: &Settings,
     measured: Measured,
     full_scans: &BTreeMap<usize, Vec<Difference>>,
+    changed_files: &[String],
 ) -> Result<Report> {
     let Measured {
         plans,
@@ -190,6 +216,8 @@ fn conclude(
         before: &measurements.old,
         counted: &measured.counted,
         full_scans,
+        traces: measured.traces.as_ref(),
+        changed_files,
         accepted: &settings.criteria.accepted,
         lost_build: measured.lost_build,
     };

@@ -1,58 +1,40 @@
 //! Starts both builds again for as long as the comparison asks for it.
 
-use std::thread;
 use std::time::{Duration, Instant};
 
+use super::start::{Start, Starter, cause};
+use super::tracing::Tracing;
 use crate::commands::instance::Instance;
-use crate::commands::session::with_context;
 use crate::database::Relay;
-use crate::discover::Security;
-use crate::load::Workload;
-use crate::plan::Plan;
-use crate::report::Terminal;
+use crate::os::interrupt;
 use crate::secrets;
-use crate::settings::{Build, Settings};
 use crate::stats::CallReader;
 use crate::text::caveat::Caveat;
-use crate::text::error::{Error, Result};
-use crate::text::notation::shorten;
+use crate::text::error::Result;
 use crate::versus::{Both, Course, Duet, Next, Running, Sampling, Side};
-use crate::workspace::{Footprint, Place};
+use crate::workspace::Footprint;
 
-/// One start of one build.
-pub struct Start {
-    pub instance: Instance,
-    /// Where its requests go.
-    pub origin: String,
-}
-
-/// All that it takes to start the builds again.
+/// The starts of one comparison.
 pub struct Starts<'a> {
-    settings: &'a Settings,
-    terminal: &'a Terminal,
-    plan: &'a Plan,
-    security: &'a Security,
+    starter: Starter<'a>,
+    pub tracing: Tracing<'a>,
     /// What each build was seen to use.
     pub footprints: Both<Footprint>,
-    /// The time of each start, from its command to its first answer.
+    /// The time of each start without a probe, from its command to its first answer.
     pub startups_ms: Both<Vec<f64>>,
 }
 
 impl<'a> Starts<'a> {
-    /// Makes the starts of both builds, which are to get the requests of `plan`.
+    /// Makes the starts of two builds, of which the first has left `footprints`.
     pub fn new(
-        settings: &'a Settings,
-        terminal: &'a Terminal,
+        starter: Starter<'a>,
+        tracing: Tracing<'a>,
         footprints: Both<Footprint>,
-        plan: &'a Plan,
-        security: &'a Security,
     ) -> Starts<'a> {
         Starts {
-            settings,
-            terminal,
+            starter,
+            tracing,
             footprints,
-            plan,
-            security,
             startups_ms: Both::default(),
         }
     }
@@ -64,7 +46,21 @@ impl<'a> Starts<'a> {
         course: &mut Course,
         sampling: &mut Sampling,
     ) -> Result<Option<Caveat>> {
-        let places = first.as_ref().map(|start| start.instance.place.clone());
+        course.awaits_trace = self.tracing.is_on();
+        let lost_build = self.compare(first, course, sampling)?;
+        if lost_build.is_none() {
+            self.tracing
+                .explain(&self.starter, sampling, &mut course.record);
+        }
+        Ok(lost_build)
+    }
+
+    fn compare(
+        &mut self,
+        first: Both<Start>,
+        course: &mut Course,
+        sampling: &mut Sampling,
+    ) -> Result<Option<Caveat>> {
         let startups = first
             .as_ref()
             .map(|start| start.instance.startup)
@@ -80,7 +76,7 @@ impl<'a> Starts<'a> {
                     .relay()
                     .map_or(Ok(()), Relay::check_isolation)?;
                 if let Err(error) = start.instance.check_running() {
-                    self.terminal.error(&error);
+                    self.starter.terminal.error(&error);
                     return Ok(Some(Caveat::BuildEnded {
                         side,
                         cause: cause(&error),
@@ -90,16 +86,21 @@ impl<'a> Starts<'a> {
             if next == Next::Done {
                 return Ok(None);
             }
-            let began = Instant::now();
+            let stopped = Instant::now();
             drop(starts);
-            let restarted = self.restart(&places).zip(Both::NAMES);
-            match restarted
-                .map(|(start, side)| start.map_err(|error| (error, side)))
-                .transpose()
-            {
+            let stop_time = stopped.elapsed();
+            if next == Next::Trace {
+                self.tracing
+                    .count(&self.starter, sampling, &mut course.record);
+                if course.needs_nothing() || interrupt::requested() {
+                    return Ok(None);
+                }
+            }
+            let began = Instant::now();
+            match self.starter.start_both(self.starter.places) {
                 Ok(restarted) => starts = restarted,
                 Err((error, side)) => {
-                    self.terminal.error(&error);
+                    self.starter.terminal.error(&error);
                     course.stop();
                     return Ok(Some(Caveat::NoRestart {
                         side,
@@ -107,7 +108,11 @@ impl<'a> Starts<'a> {
                     }));
                 }
             }
-            restart_time = Some(began.elapsed());
+            restart_time = Some(stop_time + began.elapsed());
+            // Tracing takes no samples away from the verdict.
+            if next == Next::Trace {
+                sampling.postpone_end(stopped.elapsed());
+            }
         }
     }
 
@@ -123,16 +128,12 @@ impl<'a> Starts<'a> {
                 startups_ms.push(startup.as_secs_f64() * 1e3);
             }
         }
-        let checks = &self.settings.site.content;
-        let workloads = starts
-            .as_ref()
-            .map(|start| Workload::new(self.plan, &start.instance.site, &start.origin, checks))
-            .transpose()?;
+        let workloads = self.starter.workloads(starts)?;
         let sides = workloads
             .as_ref()
             .zip(starts.as_ref())
             .map(|(workload, start)| Side::new(workload, running(&start.instance)));
-        let show = |line: &str| self.terminal.status(|_| secrets::mask(line));
+        let show = |line: &str| self.starter.terminal.status(|_| secrets::mask(line));
         let mut duet = Duet::new(sampling, sides, restart_time, &show);
         if course.starts == 0 {
             duet.ask_new_routes();
@@ -146,35 +147,6 @@ impl<'a> Starts<'a> {
         }
         Ok(next)
     }
-
-    /// Starts both builds at once, and signs in to each.
-    fn restart(&self, places: &Both<Place>) -> Both<Result<Start>> {
-        thread::scope(|threads| {
-            let old = thread::Builder::new().spawn_scoped(threads, || {
-                self.start(&self.settings.server.old, &places.old)
-            });
-            let new = self.start(&self.settings.server.build, &places.new);
-            let old = old.ok().and_then(|thread| thread.join().ok());
-            Both {
-                old: old.unwrap_or_else(|| Err(Error::no_thread())),
-                new,
-            }
-        })
-    }
-
-    fn start(&self, build: &Build, place: &Place) -> Result<Start> {
-        let Settings { server, site, .. } = self.settings;
-        let url = Instance::address(build)?
-            .ok_or(Error::CannotTest("the build has no address".into()))?;
-        let mut instance = Instance::open(server, site, build, place, url)?;
-        with_context(self.settings, &instance.site, self.terminal, |context| {
-            context.enter(&instance.url, self.security)
-        })
-        .map_err(|error| instance.explain(error))?;
-        let origin = instance.url.origin().ascii_serialization();
-        instance.find_processes(server, site, &origin);
-        Ok(Start { instance, origin })
-    }
 }
 
 fn running(instance: &Instance) -> Running<'_> {
@@ -187,17 +159,4 @@ fn running(instance: &Instance) -> Running<'_> {
             .map(|relay| relay as &dyn CallReader)
             .collect(),
     }
-}
-
-/// Returns an error in one line, with the last that its command printed.
-fn cause(error: &Error) -> String {
-    let Error::WithOutput { message, output } = error else {
-        return error.to_string();
-    };
-    let lines: Vec<&str> = output.lines().map(str::trim).collect();
-    let last_lines = lines[lines.len().saturating_sub(2)..].join(" ");
-    format!(
-        "{message} {}",
-        shorten(&secrets::mask_content(&last_lines), 300)
-    )
 }

@@ -1,12 +1,15 @@
 //! How the calls of two builds differ, whatever their kind.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use crate::database::counterparts;
-use crate::judge::route_verdict::DifferenceKind as Kind;
+use crate::judge::route_verdict::{Difference, DifferenceKind as Kind};
 use crate::settings::Metric;
 use crate::stats::{CallKind, Calls, Use, is_stand_in, newly_repeats};
 use crate::text::notation::{count, counted, shorten};
 use crate::versus::both::Both;
 use crate::versus::rule::{CallTime, PairCalls, Shown};
+use crate::versus::sample::RouteTrace;
 
 /// A result must grow by this many rows, besides doubling.
 const LEAST_ROWS: u64 = 5;
@@ -22,7 +25,9 @@ struct Terms {
     several: &'static str,
     count_changed: Kind,
     repeated: Kind,
-    text_of: fn(&str) -> String,
+    gate: Metric,
+    /// Says that a name is now called so many times, by a line of the app if that is known.
+    repeat_text: fn(Option<&str>, &str, &str) -> String,
 }
 
 fn terms(kind: CallKind) -> Terms {
@@ -32,7 +37,27 @@ fn terms(kind: CallKind) -> Terms {
             several: "queries",
             count_changed: Kind::Queries,
             repeated: Kind::RepeatedQuery,
-            text_of: statement_text,
+            gate: Metric::RepeatedQuery,
+            repeat_text: |caller, sql, times| match caller {
+                Some(caller) => format!(
+                    "{caller} now runs this {times} times: {}",
+                    statement_text(sql)
+                ),
+                None => format!("This one now runs {times} times: {}", statement_text(sql)),
+            },
+        },
+        CallKind::RoundTrip => Terms {
+            one: "round trip to another service",
+            several: "round trips to other services",
+            count_changed: Kind::Calls,
+            repeated: Kind::RepeatedCall,
+            gate: Metric::RepeatedCall,
+            repeat_text: |caller, address, times| {
+                format!(
+                    "{} now calls {address} {times} times.",
+                    caller.unwrap_or("It")
+                )
+            },
         },
     }
 }
@@ -75,19 +100,28 @@ pub fn repeats(request: &Calls, builds: Both<&Calls>) -> Vec<Shown> {
             new: request.of(name).calls,
         };
         if newly_repeats(name, times.old as f64, times.new as f64) {
-            let text = format!(
-                "This one now runs {} times: {}",
-                count(times.new),
-                (terms.text_of)(name)
-            );
+            let text = (terms.repeat_text)(None, name, &count(times.new));
             shown.push(
                 Shown::new(terms.repeated, name, text)
                     .with_figures(times)
-                    .with_gate(Metric::RepeatedQuery),
+                    .with_gate(terms.gate),
             );
         }
     }
     shown
+}
+
+/// Returns the difference of `shown`, with the line that makes a repeated call if `trace` has it.
+pub fn with_caller(shown: &Shown, trace: Option<&RouteTrace>) -> Difference {
+    let mut difference = shown.difference.clone();
+    let times = difference.after.unwrap_or_default() as u64;
+    for terms in [CallKind::Statement, CallKind::RoundTrip].map(terms) {
+        if terms.repeated == difference.kind {
+            let caller = trace.and_then(|trace| trace.caller(&shown.about, times));
+            difference.text = (terms.repeat_text)(caller, &shown.about, &count(times));
+        }
+    }
+    difference
 }
 
 /// Returns each name that the new build calls, with the old build's use of all that it takes the place of.
@@ -101,9 +135,32 @@ fn earlier_uses(calls: Both<&Calls>) -> Vec<(&str, Use)> {
         }
         sum
     };
-    counterparts(&calls.old.names(), &calls.new.names())
+    let Both { old, new } = calls.map(Calls::names);
+    let found = match calls.new.kind {
+        CallKind::Statement => counterparts(&old, &new),
+        CallKind::RoundTrip => same_services(&old, &new),
+    };
+    found
         .into_iter()
         .map(|(name, earlier)| (name, sum(earlier)))
+        .collect()
+}
+
+/// Each build may have a service at an address of its own, so a new address takes the place of all that are gone.
+fn same_services<'a>(
+    old: &BTreeSet<&'a str>,
+    new: &BTreeSet<&'a str>,
+) -> BTreeMap<&'a str, Vec<&'a str>> {
+    let gone: Vec<&str> = old.difference(new).copied().collect();
+    let earlier = |address| {
+        if old.contains(address) {
+            vec![address]
+        } else {
+            gone.clone()
+        }
+    };
+    new.iter()
+        .map(|&address| (address, earlier(address)))
         .collect()
 }
 
@@ -149,7 +206,7 @@ fn more_rows(calls: Both<&Calls>, sizes: Option<Both<u64>>, terms: &Terms) -> Op
             " This {} returns {}: {}",
             terms.one,
             count(new.of(name).rows),
-            (terms.text_of)(name)
+            statement_text(name)
         );
     }
     let shown = Shown::new(Kind::Rows, "", text).with_figures(rows);

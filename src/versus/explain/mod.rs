@@ -2,6 +2,7 @@
 
 mod answers;
 mod calls;
+mod causes;
 mod layout;
 mod newcomers;
 mod row;
@@ -10,6 +11,7 @@ mod shape;
 mod summary;
 
 pub use self::calls::{call_times, statement_text};
+pub use self::causes::{Unexplained, more_work, unexplained};
 pub use self::layout::Layout;
 pub use self::scans::new_scans;
 pub use self::summary::{Circumstances, verdict};
@@ -40,8 +42,14 @@ pub fn differences(
             layout,
         ));
     }
-    for (old, new) in calls.old.iter().zip(calls.new) {
-        shown.append(&mut calls::differences(Both { old, new }, sizes));
-    }
+    shown.append(&mut call_differences(calls, sizes));
     shown
+}
+
+/// Returns the differences that one pair shows in its calls of each kind.
+pub fn call_differences(calls: Both<&[Calls]>, sizes: Option<Both<u64>>) -> Vec<Shown> {
+    let kinds = calls.old.iter().zip(calls.new);
+    kinds
+        .flat_map(|(old, new)| calls::differences(Both { old, new }, sizes))
+        .collect()
 }

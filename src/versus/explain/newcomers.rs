@@ -8,10 +8,18 @@ use crate::plan::Plan;
 use crate::settings::Metric;
 use crate::stats::Calls;
 use crate::versus::both::Both;
-use crate::versus::sample::{Counts, Newcomer};
+use crate::versus::sample::{Counts, Newcomer, RouteTrace};
 
 /// Returns the row of a new route. It is slower if it repeats a call that no route of the old build does.
-pub fn row(name: &str, newcomer: &Newcomer, counts: &Both<Counts>, plan: &Plan) -> RouteVerdict {
+///
+/// `counts` has the calls of each source, such as the relay.
+pub fn row(
+    name: &str,
+    newcomer: &Newcomer,
+    counts: &[&Both<Counts>],
+    trace: Option<&RouteTrace>,
+    plan: &Plan,
+) -> RouteVerdict {
     let mut row = RouteVerdict::bare(name, Outcome::New);
     if let Some(failure) = &newcomer.failure {
         row.verdict = Outcome::Failing;
@@ -19,19 +27,28 @@ pub fn row(name: &str, newcomer: &Newcomer, counts: &Both<Counts>, plan: &Plan) 
         row.output = failure.output.clone();
         return row;
     }
-    let everywhere = counts
-        .as_ref()
-        .map(|counts| Calls::most_of(counts.values()));
-    let own = Calls::most_of(newcomer.urls.iter().filter_map(|url| counts.new.get(url)));
-    let repeats = calls::repeats(&own, everywhere.as_ref());
-    row.differences = repeats.into_iter().map(|shown| shown.difference).collect();
+    let mut repeats = Vec::new();
+    for counts in counts {
+        let everywhere = counts
+            .as_ref()
+            .map(|counts| Calls::most_of(counts.values()));
+        let own = Calls::most_of(newcomer.urls.iter().filter_map(|url| counts.new.get(url)));
+        repeats.append(&mut calls::repeats(&own, everywhere.as_ref()));
+    }
+    row.differences = repeats
+        .iter()
+        .map(|shown| calls::with_caller(shown, trace))
+        .collect();
     row.differences
         .sort_by(|a, b| b.after.unwrap_or(0.0).total_cmp(&a.after.unwrap_or(0.0)));
     if row.differences.is_empty() {
         row.new_ms = median(newcomer.latencies_ms.iter().copied());
         row.metric = row.new_ms.map(|_| Metric::P50);
     } else {
-        (row.verdict, row.metric) = (Outcome::Slower, Some(Metric::RepeatedQuery));
+        (row.verdict, row.metric) = (
+            Outcome::Slower,
+            repeats.iter().filter_map(|shown| shown.gate).min(),
+        );
         row.detail = Some("It is new, and repeats what no route of the old build does".into());
     }
     row

@@ -1,6 +1,6 @@
 //! One route's row of the report: its verdict, its figures and their cause.
 
-use super::calls::statement_text;
+use super::calls::{statement_text, with_caller};
 use crate::judge::route_verdict::{Difference, DifferenceKind, Outcome, RouteVerdict};
 use crate::judge::significance::percent;
 use crate::plan::Plan;
@@ -9,6 +9,7 @@ use crate::stats::Tally;
 use crate::text::notation::{count, millis};
 use crate::versus::both::Both;
 use crate::versus::rule::{self, Evidence, Failure, Finding, Standard, Suspicion, Verdict};
+use crate::versus::sample::RouteTrace;
 
 /// A report keeps so many differences of one route.
 const MOST_DIFFERENCES: usize = 20;
@@ -22,6 +23,7 @@ pub struct Route<'a> {
     pub verdict: Verdict,
     pub tallies: Both<&'a Tally>,
     pub full_scans: &'a [Difference],
+    pub trace: Option<&'a RouteTrace>,
 }
 
 /// Returns the row of a route.
@@ -124,8 +126,8 @@ fn differences(route: &Route, standard: &Standard) -> Vec<Difference> {
     let mut differences: Vec<Difference> = evidence
         .differences
         .confirmed()
-        .chain(route.full_scans)
-        .cloned()
+        .map(|shown| with_caller(shown, route.trace))
+        .chain(route.full_scans.iter().cloned())
         .collect();
     let timed = |kind, text, times: Both<f64>| Difference {
         kind,
@@ -233,10 +235,14 @@ pub fn regression(
             },
         ));
     }
-    let counted = row
-        .differences
-        .iter()
-        .find(|own| metric != Metric::Rows || own.kind == DifferenceKind::Rows)?;
+    let counted = row.differences.iter().find(|own| match metric {
+        Metric::Rows => own.kind == DifferenceKind::Rows,
+        Metric::RepeatedCall => matches!(
+            own.kind,
+            DifferenceKind::Calls | DifferenceKind::RepeatedCall
+        ),
+        _ => true,
+    })?;
     Some((
         metric,
         Both {

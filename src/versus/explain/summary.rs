@@ -2,20 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use super::newcomers;
 use super::row::{self, Route};
+use super::{causes, newcomers};
+use crate::judge::changed_code::{ChangedCode, Place};
 use crate::judge::route_verdict::{Difference, DifferenceKind, Outcome, RouteVerdict};
 use crate::judge::significance::percent;
 use crate::judge::{self, Change, Check, Comparison, Finding, Run, Subject};
 use crate::plan::Plan;
-use crate::stats::Measurements;
+use crate::stats::{CallKind, Measurements};
 use crate::text::caveat::Caveat;
 use crate::text::notation::{counted, some_of};
 use crate::text::warning::texts;
 use crate::versus::both::Both;
 use crate::versus::record::Record;
 use crate::versus::rule::{self, Doubt, Evidence, Standard, Verdict};
-use crate::versus::sample::Counted;
+use crate::versus::sample::{Counted, Traces};
 
 /// What the samples do not show of a comparison.
 pub struct Circumstances<'a> {
@@ -26,57 +27,99 @@ pub struct Circumstances<'a> {
     pub counted: &'a Counted,
     /// The full scans that each route has gained.
     pub full_scans: &'a BTreeMap<usize, Vec<Difference>>,
+    /// `None` if nothing was traced.
+    pub traces: Option<&'a Traces>,
+    /// The files in which the builds differ, tests and documents aside.
+    pub changed_files: &'a [String],
     /// The routes that may be slower.
     pub accepted: &'a [String],
     /// Why the comparison ended early, if a build ended or could not start again.
     pub lost_build: Option<Caveat>,
 }
 
-/// Makes the verdict. `run` is the new build's side of the comparison.
-pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge::Verdict {
-    let Circumstances {
-        facts,
-        before,
-        counted,
-        full_scans,
-        accepted,
-        lost_build,
-    } = circumstances;
-    let standard = record.standard();
-    let mut routes = Vec::new();
-    let mut rows = Vec::new();
-    let scans_of = |route| {
-        full_scans
-            .get(&route)
-            .map(Vec::as_slice)
-            .unwrap_or_default()
-    };
-    for (index, evidence) in record.routes.iter().enumerate() {
-        let route = Route {
+impl<'a> Circumstances<'a> {
+    fn routes(&self, record: &'a Record, standard: &Standard, run: Run<'a>) -> Vec<Route<'a>> {
+        let route = |(index, evidence): (usize, &'a Evidence)| Route {
             name: &run.plan.routes[index],
             evidence,
-            verdict: rule::verdict(evidence, &standard),
-            full_scans: scans_of(index),
+            verdict: rule::verdict(evidence, standard),
+            full_scans: self.scans_of(index),
+            trace: self.traces.and_then(|traces| traces.of(index)),
             tallies: Both {
-                old: &before.routes[index],
+                old: &self.before.routes[index],
                 new: &run.measured.routes[index],
             },
         };
-        let mut row = row::row(&route, run.plan, &standard);
-        row.database_before = before.queries.get(&index).cloned();
-        rows.push((row, Some(evidence)));
-        routes.push(route);
+        record.routes.iter().enumerate().map(route).collect()
     }
-    for (&index, newcomer) in &counted.newcomers {
-        let mut row = newcomers::row(
-            &run.plan.routes[index],
-            newcomer,
-            &counted.statements,
-            run.plan,
-        );
-        row.differences.extend_from_slice(scans_of(index));
-        rows.push((row, None));
+
+    fn scans_of(&self, route: usize) -> &'a [Difference] {
+        self.full_scans
+            .get(&route)
+            .map(Vec::as_slice)
+            .unwrap_or_default()
     }
+
+    fn add_cause(&self, row: &mut RouteVerdict, route: usize) {
+        let blame = self
+            .traces
+            .and_then(|traces| traces.of(route)?.blame.as_ref());
+        let functions = self
+            .traces
+            .map(|traces| traces.changed_functions(route))
+            .unwrap_or_default();
+        row.explanation = causes::explanation(blame, &functions, self.changed_files);
+        if let Some(blame) = blame {
+            row.causes.clone_from(&blame.causes);
+            row.call_path.clone_from(&blame.path);
+        }
+    }
+
+    /// Returns the rows of the routes that only the new build has.
+    fn new_rows(&self, plan: &Plan) -> Vec<RouteVerdict> {
+        let traced = self.traces.map(|traces| {
+            [CallKind::Statement, CallKind::RoundTrip].map(|kind| traces.counts(kind))
+        });
+        let counts: Vec<_> = std::iter::once(&self.counted.statements)
+            .chain(traced.iter().flatten())
+            .collect();
+        let mut rows = Vec::new();
+        for (&index, newcomer) in &self.counted.newcomers {
+            let trace = self.traces.and_then(|traces| traces.of(index));
+            let mut row = newcomers::row(&plan.routes[index], newcomer, &counts, trace, plan);
+            row.differences.extend_from_slice(self.scans_of(index));
+            rows.push(row);
+        }
+        rows
+    }
+}
+
+/// Makes the verdict. `run` is the new build's side of the comparison.
+pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge::Verdict {
+    let standard = record.standard();
+    let routes = circumstances.routes(record, &standard, run);
+    let mut rows = Vec::new();
+    for (index, route) in routes.iter().enumerate() {
+        let mut row = row::row(route, run.plan, &standard);
+        row.database_before = circumstances.before.queries.get(&index).cloned();
+        if causes::of_route(index, route.evidence, &standard).is_some() {
+            circumstances.add_cause(&mut row, index);
+        }
+        rows.push((row, Some(route.evidence)));
+    }
+    rows.extend(
+        circumstances
+            .new_rows(run.plan)
+            .into_iter()
+            .map(|row| (row, None)),
+    );
+    let Circumstances {
+        facts,
+        traces,
+        accepted,
+        lost_build,
+        ..
+    } = circumstances;
     let change = |row: &RouteVerdict| row.change_percent.unwrap_or(f64::MAX);
     rows.sort_by(|(a, _), (b, _)| {
         a.verdict
@@ -86,6 +129,7 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
 
     let mut comparison = Comparison {
         vanished_routes: names(&routes, |route| route.verdict == Verdict::Gone),
+        changed_code: traces.map(Traces::changed_code),
         ..facts
     };
     for (mut row, evidence) in rows {
@@ -106,6 +150,7 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
         .collect();
     let caveats = [
         Vec::from_iter(lost_build),
+        Vec::from_iter(comparison.changed_code.as_ref().and_then(caveat_of_code)),
         caveats_of_answers(&comparison.routes),
         caveats_of_failures(&routes, run.plan),
         caveats_of_verdicts(&routes, &standard),
@@ -149,6 +194,13 @@ fn undecided_check(routes: &[Route], lost_build: Option<&Caveat>) -> Option<Chec
         _ => return None,
     };
     Some(Check::yes_or_no(Subject::Decided, false, description))
+}
+
+fn caveat_of_code(code: &ChangedCode) -> Option<Caveat> {
+    let functions = listed(code.unreached.iter().map(Place::to_string).collect())?;
+    code.reached
+        .is_empty()
+        .then_some(Caveat::NoneReached { functions })
 }
 
 fn caveats_of_answers(rows: &[RouteVerdict]) -> Vec<Caveat> {
@@ -210,7 +262,7 @@ fn caveats_of_verdicts(routes: &[Route], standard: &Standard) -> Vec<Caveat> {
         |wanted| with(&|verdict| matches!(verdict, Verdict::Doubted(_, doubt) if doubt == wanted));
     let cleared_with = |is_chosen: fn(&Evidence) -> bool| {
         listed(names(routes, |route| {
-            route.verdict.is_cleared() && is_chosen(route.evidence)
+            route.verdict.is_cleared() && !route.evidence.is_alike() && is_chosen(route.evidence)
         }))
     };
     let without_bursts =

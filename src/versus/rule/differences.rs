@@ -142,9 +142,23 @@ impl Differences {
         self.confirmed.iter().filter_map(|shown| shown.gate).min()
     }
 
+    /// Takes differences that were confirmed on other starts.
+    pub fn adopt(&mut self, confirmed: impl IntoIterator<Item = Shown>) {
+        for shown in confirmed {
+            if shown
+                .find_among(&self.confirmed)
+                .is_none_or(|known| known.gate < shown.gate)
+            {
+                self.confirmed
+                    .retain(|known| known.find_among(std::slice::from_ref(&shown)).is_none());
+                self.confirmed.push(shown);
+            }
+        }
+    }
+
     /// Returns the differences that stand.
-    pub fn confirmed(&self) -> impl Iterator<Item = &Difference> {
-        self.confirmed.iter().map(|shown| &shown.difference)
+    pub fn confirmed(&self) -> impl Iterator<Item = &Shown> {
+        self.confirmed.iter()
     }
 }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::call_times::CallTimes;
-use super::constants::{ENOUGH_URLS, MOST_PAIRS, REPEATS, SCREEN_PAIRS};
+use super::constants::{ENOUGH_URLS, FEWEST_PAIRS, MOST_PAIRS, REPEATS, SCREEN_PAIRS};
 use super::differences::Differences;
 use super::estimate::Estimate;
 use super::failures::Failures;
@@ -11,6 +11,16 @@ use super::finding::Times;
 use super::pair::Pair;
 use super::round::Round;
 use super::trial::{Suspicion, Trial};
+
+/// How sure it is, from the calls that were counted, that a route does the same on both builds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd, Serialize, Deserialize)]
+pub enum Likeness {
+    #[default]
+    Unknown,
+    /// It makes the same calls and runs no changed code, but some changed code may run now and then.
+    Likely,
+    Sure,
+}
 
 /// The evidence of one route. Its verdict and its next sample are functions of this value.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -33,6 +43,8 @@ pub struct Evidence {
     pub differences: Differences,
     #[serde(default)]
     pub calls: CallTimes,
+    #[serde(default)]
+    pub likeness: Likeness,
 }
 
 impl Evidence {
@@ -66,6 +78,16 @@ impl Evidence {
     /// Reports whether the route has had enough pairs to show an answer that stalls now and then.
     pub fn is_searched_for_stalls(&self) -> bool {
         self.turns.max(self.pairs()) >= SCREEN_PAIRS
+    }
+
+    /// Reports whether it makes the same calls on both builds and runs no changed code, so that few pairs clear it.
+    pub fn is_alike(&self) -> bool {
+        self.likeness >= Likeness::Likely
+    }
+
+    /// Reports whether it lacks pairs that every route needs, however alike its builds are.
+    pub fn lacks_first_pairs(&self) -> bool {
+        self.turns < FEWEST_PAIRS || self.has_unsent_urls()
     }
 
     /// Reports whether the screen may take no more pairs.

@@ -19,9 +19,9 @@ mod trial;
 mod verdict;
 
 pub use self::call_times::{CallTime, PairCalls};
-pub use self::constants::{PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, STALL};
-pub use self::differences::Shown;
-pub use self::evidence::Evidence;
+pub use self::constants::{ENOUGH_URLS, PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, SCREEN_PAIRS, STALL};
+pub use self::differences::{Differences, Shown};
+pub use self::evidence::{Evidence, Likeness};
 pub use self::failures::{Failure, Manner};
 pub use self::finding::Finding;
 pub use self::need::{Need, Sample, is_warm, need, wants_first_answer};

@@ -3,7 +3,7 @@
 use super::constants::{
     FAR_SLOWER, MOST_PAIRS, REPEATS, ROUND_PAIRS, SCREEN_PAIRS, STALL, START_SPREAD,
 };
-use super::evidence::Evidence;
+use super::evidence::{Evidence, Likeness};
 use super::screen::{Screening, may_have_slower_tail, wants_burst};
 use super::standard::Standard;
 use super::trial::Suspicion;
@@ -71,6 +71,13 @@ pub fn need(evidence: &Evidence, standard: &Standard) -> Need {
         }
         Verdict::Open(_) if evidence.is_screen_full() => Need::Nothing,
         Verdict::Open(Screening::Leaning) => Need::Sample(Sample::Turn, Urgency::Leaning),
+        Verdict::Unchanged(_) | Verdict::Faster(_) if evidence.likeness == Likeness::Sure => {
+            if evidence.has_unsent_urls() {
+                Need::Sample(Sample::Turn, Urgency::Cleared)
+            } else {
+                Need::Nothing
+            }
+        }
         Verdict::Open(_) | Verdict::Unchanged(_) | Verdict::Faster(_)
             if may_have_slower_tail(evidence) =>
         {
@@ -123,7 +130,10 @@ fn round_pairs(evidence: &Evidence, suspicion: Suspicion, standard: &Standard) -
 /// Reports whether the route's first answer is to be taken at another start.
 pub fn wants_first_answer(evidence: &Evidence, standard: &Standard) -> bool {
     let is_cleared = verdict(evidence, standard).is_cleared();
-    is_cleared && evidence.first_answers.len() < REPEATS && has_only_slow_first_answers(evidence)
+    is_cleared
+        && evidence.likeness != Likeness::Sure
+        && evidence.first_answers.len() < REPEATS
+        && has_only_slow_first_answers(evidence)
 }
 
 /// Reports whether a sweep that took `now_ms` shows both builds to have stopped getting faster.

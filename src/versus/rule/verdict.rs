@@ -67,7 +67,7 @@ pub fn verdict(evidence: &Evidence, standard: &Standard) -> Verdict {
     let has_lost_content = evidence
         .differences
         .confirmed()
-        .any(|own| own.kind == DifferenceKind::Content);
+        .any(|own| own.difference.kind == DifferenceKind::Content);
     if finding.is_surely_faster() && !has_lost_content {
         Verdict::Faster(finding)
     } else {
@@ -87,8 +87,14 @@ fn verdict_of_trials(evidence: &Evidence, standard: &Standard) -> Option<Verdict
                 .finding(standard)
                 .is_some_and(|finding| finding.is_surely_over())
             && trial.stalls(standard).suggest_tail(standard.tolerance);
+        let is_alike_and_no_slower = evidence.is_alike()
+            && trial.suspicion == Suspicion::Time
+            && trial
+                .finding(standard)
+                .is_some_and(|finding| !finding.is_over());
         match ruling {
             Ruling::Convicted => return Some(Verdict::Slower(trial.suspicion)),
+            _ if is_alike_and_no_slower && !shows_tail => {}
             _ if shows_tail => return Some(Verdict::Suspect(Suspicion::Tail)),
             Ruling::Open => return Some(Verdict::Suspect(trial.suspicion)),
             Ruling::Undecided(doubt) => return Some(Verdict::Doubted(trial.suspicion, doubt)),

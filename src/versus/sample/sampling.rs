@@ -91,24 +91,46 @@ impl<'a> Sampling<'a> {
         }
     }
 
-    /// Returns each build's figures, with its queries if the relays saw any, and what was counted.
-    pub fn into_results(self, has_queries: bool) -> (Both<Measurements>, Counted) {
+    /// Moves the end of the run by `time`.
+    pub fn postpone_end(&mut self, time: Duration) {
+        self.end += time;
+    }
+
+    /// Returns each build's figures and what the relays counted.
+    ///
+    /// The figures have the queries that the relays saw, or else those that the probes saw on SQLite.
+    pub fn into_results(
+        self,
+        has_queries: bool,
+        on_sqlite: Both<Counts>,
+    ) -> (Both<Measurements>, Counted) {
         let statements = self.statements.map(|counts| {
             counts
                 .iter()
                 .map(|(&url, count)| (url, count.calls()))
                 .collect()
         });
-        let measurements =
-            self.measured
-                .zip(statements.as_ref())
-                .map(|(mut measured, statements)| {
-                    measured.interrupted = interrupt::requested();
-                    if has_queries {
-                        measured.queries = RouteQueries::by_route(self.plan, statements);
-                    }
-                    measured
-                });
+        let has_sqlite = on_sqlite
+            .as_ref()
+            .into_iter()
+            .flatten()
+            .any(|(_, calls)| calls.calls() > 0);
+        let shown = if has_queries {
+            Some(statements.as_ref())
+        } else {
+            has_sqlite.then_some(on_sqlite.as_ref())
+        };
+        let mut measurements = self.measured;
+        for measured in measurements.as_mut() {
+            measured.interrupted = interrupt::requested();
+        }
+        for (measured, statements) in measurements
+            .as_mut()
+            .into_iter()
+            .zip(shown.into_iter().flatten())
+        {
+            measured.queries = RouteQueries::by_route(self.plan, statements);
+        }
         (
             measurements,
             Counted {

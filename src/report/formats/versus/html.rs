@@ -1,6 +1,6 @@
 //! The sections of the HTML report of `versus`.
 
-use super::intervals;
+use super::{call_path, intervals};
 use crate::judge::Comparison;
 use crate::report::formats::html::{class, labelled, list, section, table};
 use crate::report::formats::markup::escape;
@@ -42,11 +42,12 @@ fn finding(finding: &Finding) -> String {
         format!("<pre>{}</pre>", output.join("\n"))
     };
     format!(
-        r#"<li><code>{}</code> <b class="{}">{}</b><p>{}</p>{output}</li>"#,
+        r#"<li><code>{}</code> <b class="{}">{}</b><p>{}</p>{}{output}</li>"#,
         escape(&finding.subject),
         class(finding.tone).trim(),
         finding.verdict,
-        evidence.join("<br>")
+        evidence.join("<br>"),
+        call_path::render(&finding.call_path, finding.cause.as_ref())
     )
 }
 

@@ -1,6 +1,7 @@
 //! What `versus` found, in a sentence for each route that changed, or for all that changed alike.
 
 use crate::judge::Comparison;
+use crate::judge::changed_code::{Cause, PathStep};
 use crate::judge::route_verdict::{Difference, DifferenceKind, Outcome, RouteVerdict};
 use crate::judge::significance::median;
 use crate::report::table::Tone;
@@ -21,6 +22,9 @@ pub struct Finding {
     pub evidence: String,
     /// What the app printed.
     pub output: Vec<String>,
+    /// The path of calls that grew, and the cause on it.
+    pub call_path: Vec<PathStep>,
+    pub cause: Option<Cause>,
 }
 
 /// Returns the findings, the worst first.
@@ -97,7 +101,26 @@ fn moved_together<'a>(
     let stands_out = |row: &RouteVerdict| {
         added_ms(row).abs() > 2.0 * usual_ms && percent(row).abs() > 2.0 * usual_percent
     };
-    moved.retain(|row| !stands_out(row) && row.differences.is_empty());
+    let is_plain = |row: &RouteVerdict| {
+        row.differences
+            .iter()
+            .all(|own| own.kind == DifferenceKind::Work)
+    };
+    moved.retain(|row| !stands_out(row) && is_plain(row));
+    // A route with a cause of its own is told of by itself.
+    let cause = |row: &RouteVerdict| row.causes.first().map(|cause| cause.place.clone());
+    let sharing = |row: &RouteVerdict| {
+        moved
+            .iter()
+            .filter(|other| cause(other) == cause(row))
+            .count()
+    };
+    let usual = moved
+        .iter()
+        .filter(|row| cause(row).is_some())
+        .max_by_key(|row| sharing(row))
+        .and_then(|row| cause(row));
+    moved.retain(|row| cause(row).is_none() || cause(row) == usual);
     if moved.len() < FEWEST_TOGETHER {
         Vec::new()
     } else {
@@ -118,15 +141,26 @@ fn shared_move(moved: &[&RouteVerdict], compared: usize) -> Finding {
     let usual_ms = median(moved.iter().map(|row| added_ms(row))).unwrap_or_default();
     let usual_percent = median(moved.iter().map(|row| percent(row))).unwrap_or_default();
     let direction = if usual_ms > 0.0 { "more" } else { "less" };
+    let explained = moved
+        .iter()
+        .find(|row| !row.causes.is_empty())
+        .unwrap_or(&moved[0]);
+    let explanation = explained
+        .explanation
+        .as_ref()
+        .map(|text| format!("\nOf {}: {text}", explained.route));
     Finding {
+        call_path: explained.call_path.clone(),
+        cause: explained.causes.first().cloned(),
         subject: format!("{} of {}", moved.len(), counted(compared, "route")),
         verdict: format!("are {predicate}"),
         tone,
         evidence: format!(
-            "They moved together, and the median route takes {} {direction} ({}). They are {}.",
+            "They moved together, and the median route takes {} {direction} ({}). They are {}.{}",
             millis(usual_ms.abs()),
             change(usual_percent),
-            names(moved)
+            names(moved),
+            explanation.unwrap_or_default()
         ),
         output: Vec::new(),
     }
@@ -135,10 +169,7 @@ fn shared_move(moved: &[&RouteVerdict], compared: usize) -> Finding {
 /// Reports whether one sentence tells of both routes, as when a statement of the layout repeats.
 fn is_alike(row: &RouteVerdict, other: &RouteVerdict) -> bool {
     let repeat = |row: &RouteVerdict| {
-        let repeated = row
-            .differences
-            .iter()
-            .find(|own| own.kind == DifferenceKind::RepeatedQuery);
+        let repeated = row.differences.iter().find(|own| own.kind.is_repeat());
         repeated.map(|own| own.text.clone())
     };
     let has_same_repeat = repeat(row).is_some() && repeat(row) == repeat(other);
@@ -153,6 +184,8 @@ fn finding(alike: &[&RouteVerdict]) -> Finding {
         verdict: format!("{} {predicate}", verb.singular),
         tone,
         evidence: evidence(first),
+        call_path: first.call_path.clone(),
+        cause: first.causes.first().cloned(),
         output: if first.verdict == Outcome::Failing {
             first.output.clone()
         } else {
@@ -206,9 +239,7 @@ fn evidence(row: &RouteVerdict) -> String {
     }
     let mut differences: Vec<&Difference> = row.differences.iter().collect();
     // One statement for each row is often followed by others, and the first says enough.
-    differences.dedup_by(|next, first| {
-        next.kind == first.kind && first.kind == DifferenceKind::RepeatedQuery
-    });
+    differences.dedup_by(|next, first| next.kind == first.kind && first.kind.is_repeat());
     for difference in differences.iter().take(MOST_DIFFERENCES) {
         parts.push(difference.text.clone());
     }
@@ -229,7 +260,12 @@ fn evidence(row: &RouteVerdict) -> String {
             }
         })
         .collect();
-    text.trim_end().into()
+    // The cause is what a reader looks for, so it has a line to itself.
+    let lines = [
+        text.trim_end(),
+        row.explanation.as_deref().unwrap_or_default(),
+    ];
+    lines.join("\n").trim().into()
 }
 
 fn times(row: &RouteVerdict) -> Option<String> {

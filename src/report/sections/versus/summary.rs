@@ -1,6 +1,7 @@
 //! The lines of a `versus` report that sum up its routes, its builds and its verdict.
 
 use super::findings::has_changed;
+use crate::judge::changed_code::Place;
 use crate::judge::route_verdict::Outcome;
 use crate::judge::{BuildFacts, Change, Comparison};
 use crate::report::sections::figures::coverage;
@@ -28,12 +29,28 @@ pub fn summary(comparison: &Comparison) -> Vec<(&'static str, String)> {
         }
     }
     lines.push(("New", some_of(&routes(Outcome::New))));
+    if let Some(code) = &comparison.changed_code {
+        lines.push(("Reached", functions(&code.reached)));
+        lines.push(("Not reached", functions(&code.unreached)));
+    }
     if let Some(builds) = &comparison.builds {
         lines.push(("Old build", build(&builds.old)));
         lines.push(("New build", build(&builds.new)));
     }
     lines.retain(|(_, text)| !text.is_empty());
     lines
+}
+
+/// Names the first of some changed functions, and counts the rest.
+fn functions(places: &[Place]) -> String {
+    match places {
+        [] => String::new(),
+        [only] => format!("{only}, which changed"),
+        [first, rest @ ..] => format!(
+            "{first}, and {}",
+            counted(rest.len(), "more changed function")
+        ),
+    }
 }
 
 fn build(facts: &BuildFacts) -> String {

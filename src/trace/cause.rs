@@ -1,0 +1,443 @@
+//! The function that accounts for the time that a request has gained.
+//!
+//! The time that each function gained in itself is charged to one function on its path of calls: the innermost that
+//! does more in each call than it did. A leaf that is merely called more often passes the charge to its caller, and
+//! an entry point is charged with nothing that a function within it accounts for.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::pairing::{NEW, OLD, Paired, Pairing, Status, Step};
+use crate::judge::changed_code::{Cause, PathStep, Place};
+
+/// Two starts of one build differ by up to this ratio in the time of one call.
+const NOISE: f64 = 1.2;
+/// A further cause is listed if it has this share of the gain.
+const LEAST_SHARE: f64 = 0.15;
+const MOST_CAUSES: usize = 3;
+/// The path shows so many callers of the cause, and as many of its callees.
+const MOST_STEPS: usize = 3;
+
+/// The functions that account for a route's added time.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Blame {
+    /// The first has most of it. It is empty if none stands out.
+    pub causes: Vec<Cause>,
+    /// The calls to the first cause and from it that gained most.
+    pub path: Vec<PathStep>,
+}
+
+/// Finds the causes of the `added_ms` that a request was measured to have gained.
+pub fn blame(pairing: &Pairing, added_ms: f64) -> Blame {
+    let accounts = Accounts::of(pairing);
+    let charges = accounts.charges();
+    let total_ms: f64 = charges.values().filter(|&&charge| charge > 0.0).sum();
+    // Tracing slows every call, and a wait for another thread shows in both threads. So the total may be far
+    // more than was measured, and half of either will do.
+    let is_most =
+        |charge: f64| 2.0 * charge >= total_ms.min(added_ms) && charge >= LEAST_SHARE * total_ms;
+    let is_sound = 4.0 * total_ms >= added_ms;
+    let mut ranked: Vec<(usize, f64)> = charges
+        .into_iter()
+        .filter(|&(_, charge)| charge >= LEAST_SHARE * total_ms)
+        .collect();
+    let rank = |&(function, charge): &(usize, f64)| {
+        let Paired { status, is_own, .. } = pairing.functions[function];
+        (is_most(charge), status > Status::Same, is_own, charge)
+    };
+    ranked.sort_by(|a, b| {
+        rank(b)
+            .partial_cmp(&rank(a))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    });
+    match ranked.first() {
+        Some(&(first, charge)) if is_sound && charge > 0.0 && is_most(charge) => Blame {
+            causes: ranked
+                .iter()
+                .take(MOST_CAUSES)
+                .map(|&(function, _)| cause(&pairing.functions[function]))
+                .collect(),
+            path: accounts.path(first, total_ms),
+        },
+        _ => Blame::default(),
+    }
+}
+
+fn cause(function: &Paired) -> Cause {
+    Cause {
+        place: Place::new(&function.name, &function.file, function.line),
+        calls_before: function.calls[OLD].round() as u64,
+        calls_after: function.calls[NEW].round() as u64,
+        is_edited: function.status == Status::Edited,
+    }
+}
+
+struct Accounts<'a> {
+    pairing: &'a Pairing,
+    /// The function that each step of the new build's tree is charged to, with the time that the step gained.
+    gains: Vec<(Option<usize>, f64)>,
+    /// The time that was saved under each function.
+    savings: BTreeMap<usize, f64>,
+}
+
+impl<'a> Accounts<'a> {
+    fn of(pairing: &'a Pairing) -> Accounts<'a> {
+        let is_only_called_more = only_called_more(pairing);
+        let owners = pairing
+            .trees
+            .each_ref()
+            .map(|tree| owners(pairing, tree, &is_only_called_more));
+        // For each function, its own time in each build under each owner.
+        let mut times: Vec<BTreeMap<Option<usize>, [f64; 2]>> =
+            vec![BTreeMap::new(); pairing.functions.len()];
+        for build in [OLD, NEW] {
+            for (step, &owner) in pairing.trees[build].iter().zip(&owners[build]) {
+                times[step.function].entry(owner).or_default()[build] += step.own_ms;
+            }
+        }
+        let mut savings = BTreeMap::new();
+        let mut shares: Vec<BTreeMap<Option<usize>, f64>> = Vec::new();
+        for (function, by_owner) in pairing.functions.iter().zip(&times) {
+            let shared = share_among_owners(function, by_owner);
+            for (owner, &gain) in shared.iter().filter(|(_, gain)| **gain < 0.0) {
+                if let Some(owner) = *owner {
+                    *savings.entry(owner).or_default() -= gain;
+                }
+            }
+            shares.push(shared);
+        }
+        let gain_of = |(step, &owner): (&Step, &Option<usize>)| {
+            let (gain, whole_ms) = (
+                shares[step.function][&owner],
+                times[step.function][&owner][NEW],
+            );
+            (
+                owner,
+                if gain > 0.0 && whole_ms > 0.0 {
+                    gain * step.own_ms / whole_ms
+                } else {
+                    0.0
+                },
+            )
+        };
+        let gains = pairing.trees[NEW]
+            .iter()
+            .zip(&owners[NEW])
+            .map(gain_of)
+            .collect();
+        Accounts {
+            pairing,
+            gains,
+            savings,
+        }
+    }
+
+    /// Returns the time that each function is charged with.
+    fn charges(&self) -> BTreeMap<usize, f64> {
+        let mut charges: BTreeMap<usize, f64> = self
+            .savings
+            .iter()
+            .map(|(&owner, saved)| (owner, -saved))
+            .collect();
+        for &(owner, gain) in &self.gains {
+            if let Some(owner) = owner {
+                *charges.entry(owner).or_default() += gain;
+            }
+        }
+        charges
+    }
+
+    /// Returns the path through `cause` on which most of its charge lies.
+    fn path(&self, cause: usize, total_ms: f64) -> Vec<PathStep> {
+        let (tree, functions) = (&self.pairing.trees[NEW], &self.pairing.functions);
+        let own: Vec<f64> = self
+            .gains
+            .iter()
+            .map(|&(owner, gain)| if owner == Some(cause) { gain } else { 0.0 })
+            .collect();
+        let within = times_within(tree, &own);
+        let mut path: Vec<usize> = Vec::new();
+        let mut at = None;
+        loop {
+            let children = (0..tree.len()).filter(|&step| tree[step].parent == at);
+            let heaviest = children.max_by(|&a, &b| within[a].total_cmp(&within[b]));
+            let is_past_cause = path.contains(&cause);
+            let Some(step) = heaviest.filter(|&step| {
+                !is_past_cause || at.is_some_and(|at| 3.0 * within[step] > within[at])
+            }) else {
+                break;
+            };
+            let function = tree[step].function;
+            if !path.contains(&function)
+                && (function == cause || !functions[function].name.is_empty())
+            {
+                path.push(function);
+            }
+            at = Some(step);
+        }
+        let (callers, rest) = path.split_at(
+            path.iter()
+                .position(|&function| function == cause)
+                .unwrap_or(path.len()),
+        );
+        let callers: Vec<usize> = callers
+            .iter()
+            .copied()
+            .filter(|&caller| functions[caller].is_own)
+            .collect();
+        let shown = callers[callers.len().saturating_sub(MOST_STEPS)..]
+            .iter()
+            .chain(rest.iter().take(1 + MOST_STEPS));
+        let by_function = totals_by_function(tree, &own, functions.len());
+        let step_of = |&function: &usize| PathStep {
+            call: self::cause(&functions[function]),
+            share_percent: (100.0 * by_function[function] / total_ms)
+                .clamp(0.0, 100.0)
+                .round(),
+        };
+        shown.map(step_of).collect()
+    }
+}
+
+/// Shares what `function` gained in itself among its owners, by what it gained under each.
+///
+/// Time that only moved from one owner to another, as under a new wrapper, is no gain.
+fn share_among_owners(
+    function: &Paired,
+    by_owner: &BTreeMap<Option<usize>, [f64; 2]>,
+) -> BTreeMap<Option<usize>, f64> {
+    let own_ms = [OLD, NEW].map(|build| by_owner.values().map(|times| times[build]).sum());
+    let gain = gain_without_noise(function.calls, own_ms);
+    let part = |times: &[f64; 2]| ((times[NEW] - times[OLD]) * gain.signum()).max(0.0);
+    let parts: f64 = by_owner.values().map(part).sum();
+    let share = |times| {
+        if parts > 0.0 {
+            gain * part(times) / parts
+        } else {
+            0.0
+        }
+    };
+    by_owner
+        .iter()
+        .map(|(&owner, times)| (owner, share(times)))
+        .collect()
+}
+
+/// Counts have no noise and times do. So a call that takes about as long as it did is taken to take just as long.
+fn gain_without_noise(calls: [f64; 2], own_ms: [f64; 2]) -> f64 {
+    // Node does not count the calls of native code.
+    let calls = if calls == [0.0; 2] { [1.0; 2] } else { calls };
+    let [before, after] = [OLD, NEW].map(|build| own_ms[build] / calls[build]);
+    if (1.0 / NOISE..NOISE).contains(&(after / before)) {
+        (calls[NEW] - calls[OLD]) * after
+    } else {
+        own_ms[NEW] - own_ms[OLD]
+    }
+}
+
+/// Reports for each function whether more calls of it explain most of the time that it gained, its callees' included.
+fn only_called_more(pairing: &Pairing) -> Vec<bool> {
+    let totals = pairing.trees.each_ref().map(|tree| {
+        let own: Vec<f64> = tree.iter().map(|step| step.own_ms).collect();
+        totals_by_function(tree, &own, pairing.functions.len())
+    });
+    let is_only_called_more = |(index, function): (usize, &Paired)| {
+        let [before, after] = function.calls;
+        if before == 0.0 {
+            return function.status != Status::Edited;
+        }
+        let gain = totals[NEW][index] - totals[OLD][index];
+        let gain_of_the_same_calls = before * totals[NEW][index] / after - totals[OLD][index];
+        after > before && 2.0 * gain_of_the_same_calls < gain
+    };
+    pairing
+        .functions
+        .iter()
+        .enumerate()
+        .map(is_only_called_more)
+        .collect()
+}
+
+/// Returns the function that each step of `tree` is charged to.
+fn owners(pairing: &Pairing, tree: &[Step], is_only_called_more: &[bool]) -> Vec<Option<usize>> {
+    // For each step, the innermost function that may be charged, and the innermost edited one.
+    let mut found: Vec<(Option<usize>, Option<usize>)> = Vec::new();
+    for step in tree {
+        let (mut innermost, mut edited) = step.parent.map_or((None, None), |parent| found[parent]);
+        let Paired { name, status, .. } = &pairing.functions[step.function];
+        let is_nameable =
+            *status == Status::Edited || *status != Status::Runtime && !name.is_empty();
+        if is_nameable && !is_only_called_more[step.function] {
+            innermost = Some(step.function);
+            if *status == Status::Edited {
+                edited = innermost;
+            }
+        }
+        found.push((innermost, edited));
+    }
+    // Code that is the same does more only because it is given more, by the edited function that calls it.
+    let has_changed = |function: &usize| pairing.functions[*function].status > Status::Same;
+    found
+        .into_iter()
+        .map(|(innermost, edited)| innermost.filter(has_changed).or(edited).or(innermost))
+        .collect()
+}
+
+/// Adds to the `own` time of each step that of all the steps below it.
+fn times_within(tree: &[Step], own: &[f64]) -> Vec<f64> {
+    let mut within = own.to_vec();
+    for (index, step) in tree.iter().enumerate().rev() {
+        if let Some(parent) = step.parent {
+            within[parent] += within[index];
+        }
+    }
+    within
+}
+
+/// Returns the time within each function, in which a call that it makes of itself counts once.
+fn totals_by_function(tree: &[Step], own: &[f64], functions: usize) -> Vec<f64> {
+    let mut totals = vec![0.0; functions];
+    let mut on_path = HashSet::new();
+    for (index, &own_ms) in own.iter().enumerate().filter(|(_, own_ms)| **own_ms > 0.0) {
+        on_path.clear();
+        for step in std::iter::successors(Some(index), |&step| tree[step].parent) {
+            if on_path.insert(tree[step].function) {
+                totals[tree[step].function] += own_ms;
+            }
+        }
+    }
+    totals
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each build is a list of paths of calls, with the calls and the own milliseconds of the last function. A name
+    /// with `*` is edited, one with `+` is in a changed file, and one with `_` is the runtime's.
+    fn blamed(old: &[(&str, f64, f64)], new: &[(&str, f64, f64)], added_ms: f64) -> Blame {
+        let mut pairing = Pairing::default();
+        for (build, paths) in [old, new].into_iter().enumerate() {
+            for (path, calls, own_ms) in paths {
+                let (callers, name) = path.rsplit_once(' ').unwrap_or(("", path));
+                let known = pairing
+                    .functions
+                    .iter()
+                    .position(|function| function.name == name);
+                let function = known.unwrap_or(pairing.functions.len());
+                let marks = [
+                    ('*', Status::Edited),
+                    ('+', Status::InChangedFile),
+                    ('_', Status::Runtime),
+                ];
+                let status = marks
+                    .iter()
+                    .find(|(mark, _)| name.contains(*mark))
+                    .map_or(Status::Same, |found| found.1);
+                if known.is_none() {
+                    pairing.functions.push(Paired {
+                        name: name.into(),
+                        file: String::new(),
+                        line: 1,
+                        status,
+                        is_own: true,
+                        calls: [0.0; 2],
+                    });
+                }
+                pairing.functions[function].calls[build] += calls;
+                let parent = paths.iter().position(|other| other.0 == callers);
+                pairing.trees[build].push(Step {
+                    parent,
+                    function,
+                    own_ms: *own_ms,
+                });
+            }
+        }
+        blame(&pairing, added_ms)
+    }
+
+    fn first(blame: &Blame) -> &str {
+        blame
+            .causes
+            .first()
+            .map_or("none", |cause| &cause.place.function)
+    }
+
+    #[test]
+    fn the_cause_is_the_function_that_does_more_and_neither_the_leaf_nor_the_entry() {
+        for (view, day) in [("view*", "day*"), ("view", "day")] {
+            let (to_view, to_day) = (format!("entry {view}"), format!("entry {view} {day}"));
+            let to_parse = format!("{to_day} parse");
+            let build = |calls: f64| {
+                [
+                    ("entry", 1.0, 5.0),
+                    (&*to_view, 1.0, 2.0),
+                    (&*to_day, 40.0, 1.0),
+                    (&*to_parse, calls, calls / 100.0),
+                ]
+            };
+            let blame = blamed(&build(40.0), &build(2400.0), 12.0);
+            assert_eq!(first(&blame), day);
+            let path: Vec<&str> = blame
+                .path
+                .iter()
+                .map(|step| &*step.call.place.function)
+                .collect();
+            assert_eq!(path, ["entry", view, day, "parse"]);
+        }
+    }
+
+    #[test]
+    fn an_edited_helper_that_is_only_called_more_passes_the_charge_on() {
+        let build = |calls: f64| [("view*", 1.0, 2.0), ("view* price*", calls, calls / 100.0)];
+        assert_eq!(first(&blamed(&build(100.0), &build(900.0), 8.0)), "view*");
+    }
+
+    #[test]
+    fn a_costlier_call_is_charged_though_no_count_changed() {
+        let build = |time| {
+            [
+                ("view*", 1.0, 2.0),
+                ("view* derive*", 1.0, 0.1),
+                ("view* derive* _hash", 1.0, time),
+            ]
+        };
+        assert_eq!(first(&blamed(&build(3.0), &build(9.0), 6.0)), "derive*");
+    }
+
+    #[test]
+    fn a_package_is_blamed_if_it_changed_and_otherwise_its_edited_caller() {
+        for (render, cause) in [("render+", "render+"), ("render", "view*")] {
+            let path = format!("view* {render}");
+            let build = |time| [("view*", 1.0, 2.0), (&*path, 1.0, time)];
+            assert_eq!(first(&blamed(&build(3.0), &build(9.0), 6.0)), cause);
+        }
+    }
+
+    #[test]
+    fn a_new_wrapper_is_not_charged_with_what_it_wraps() {
+        let old = [("view", 1.0, 50.0), ("view day*", 1.0, 1.0)];
+        let new = [
+            ("wrapper*", 1.0, 0.1),
+            ("wrapper* view", 1.0, 52.0),
+            ("wrapper* view day*", 1.0, 9.0),
+        ];
+        let blame = blamed(&old, &new, 8.0);
+        assert_eq!((first(&blame), blame.causes.len()), ("day*", 1));
+    }
+
+    #[test]
+    fn none_stands_out_where_all_is_slower_or_the_profile_does_not_show_the_change() {
+        let build = |time| {
+            ["entry", "entry a", "entry b", "entry c", "entry d"].map(|path| (path, 1.0, time))
+        };
+        assert_eq!(first(&blamed(&build(2.0), &build(3.0), 5.0)), "none");
+        assert_eq!(
+            first(&blamed(
+                &[("view*", 1.0, 0.1)],
+                &[("view*", 1.0, 0.2)],
+                20.0
+            )),
+            "none"
+        );
+    }
+}

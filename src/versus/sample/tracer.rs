@@ -1,0 +1,282 @@
+//! The requests to two builds that were started with probes. None of them is timed for a verdict.
+
+use std::collections::BTreeMap;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::sampling::Sampling;
+use super::traced_side::{Order, Traced, TracedSide};
+use super::traces::Traces;
+use crate::os::interrupt;
+use crate::stats::Calls;
+use crate::trace::{self, Mode, Pairing, Profile, Recording, Work};
+use crate::versus::both::Both;
+use crate::versus::explain::{self, Unexplained};
+use crate::versus::record::Record;
+use crate::versus::rule::{Differences, ENOUGH_URLS, Evidence, ROUND_PAIRS, SCREEN_PAIRS};
+
+/// The waits after the first answers of all routes add up to about the first time. Each is within the other two.
+const ALL_SETTLING: Duration = Duration::from_secs(1);
+const SHORTEST_SETTLE: Duration = Duration::from_millis(10);
+const LONGEST_SETTLE: Duration = Duration::from_millis(100);
+/// Node samples its stack, so one timed recording holds requests for about so long.
+const RECORDING_MS: f64 = 60.0;
+const MOST_REQUESTS: usize = 20;
+
+/// One start of two builds with probes.
+pub struct Tracer<'a, 'plan> {
+    sampling: &'a Sampling<'plan>,
+    sides: Both<TracedSide<'a>>,
+    traces: &'a mut Traces,
+    settle: Duration,
+    until: Instant,
+}
+
+impl<'a, 'plan> Tracer<'a, 'plan> {
+    /// Makes a tracer that begins no URL once `time` has passed.
+    pub fn new(
+        sampling: &'a Sampling<'plan>,
+        sides: Both<TracedSide<'a>>,
+        traces: &'a mut Traces,
+        time: Duration,
+    ) -> Self {
+        let settle = ALL_SETTLING.div_f64(sampling.plan.routes.len().max(1) as f64);
+        Tracer {
+            sampling,
+            sides,
+            traces,
+            settle: settle.clamp(SHORTEST_SETTLE, LONGEST_SETTLE),
+            until: Instant::now() + time,
+        }
+    }
+
+    /// Counts the calls of every route, and adds to `record` what they show. Returns whether both builds had probes.
+    pub fn count(mut self, record: &mut Record) -> bool {
+        let mut urls: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        for (route, evidence) in record.routes.iter().enumerate() {
+            // A request that fails on the new build may hang it, or end it.
+            if evidence.failures.lean_to_new() {
+                self.traces.has_failing_routes = true;
+            } else if !evidence.is_hopeless() {
+                let mut own = Vec::from_iter(evidence.urls.iter().copied().take(ENOUGH_URLS));
+                own.sort_by_key(|&url| Some(url) != evidence.working_url());
+                urls.insert(route, own);
+            }
+        }
+        for (&route, newcomer) in &self.sampling.newcomers {
+            if newcomer.failure.is_some() {
+                self.traces.has_failing_routes = true;
+            } else {
+                urls.insert(route, newcomer.urls.clone());
+            }
+        }
+        for turn in 0..ENOUGH_URLS {
+            for (&route, own) in &urls {
+                let Some(&url) = own
+                    .get(turn)
+                    .filter(|_| turn == 0 || self.traces.wants_more_of(route))
+                else {
+                    continue;
+                };
+                if self.is_late() {
+                    self.traces.note_no_time(route, turn == 0);
+                    continue;
+                }
+                self.count_url(url, turn == 0, record.routes.get_mut(route));
+                if self
+                    .sides
+                    .as_ref()
+                    .into_iter()
+                    .any(|side| !side.probes.has_answered())
+                {
+                    return false;
+                }
+            }
+            if turn == 0 {
+                self.outline();
+            }
+        }
+        self.outline();
+        if !self.traces.has_calls() {
+            return false;
+        }
+        for (route, evidence) in record.routes.iter_mut().enumerate() {
+            evidence.likeness = self.traces.likeness(route);
+        }
+        true
+    }
+
+    fn outline(&mut self) {
+        if let Some(code) = &mut self.traces.code {
+            code.outline(self.sides.new.probes);
+        }
+    }
+
+    fn is_late(&self) -> bool {
+        Instant::now() >= self.until || interrupt::requested()
+    }
+
+    /// Asks for `url` until its counts are known. A route that only the new build has is without `evidence`.
+    fn count_url(&mut self, url: usize, is_first: bool, evidence: Option<&mut Evidence>) {
+        let route = self.sampling.plan.requests[url].route;
+        let has_worked_before = evidence
+            .as_ref()
+            .is_none_or(|evidence| evidence.screen.iter().any(|pair| pair.url == url));
+        let mut differences = Differences::default();
+        let mut counts = Both::<Vec<u64>>::default();
+        let mut work = None;
+        // A route's first answer compiles its templates and fills its caches.
+        let mut is_cold = is_first;
+        while (work.is_none() || differences.unconfirmed().is_some()) && !interrupt::requested() {
+            let traced = self.send_to_both(self.order(url, Mode::Count, 1));
+            self.traces.note_functions(route, &traced.new.recording);
+            if !traced.new.has_worked || !traced.old.has_worked && evidence.is_some() {
+                self.traces
+                    .note_failure(route, is_first && has_worked_before);
+                return;
+            }
+            self.traces
+                .note_calls(route, url, traced.as_ref().map(|traced| &traced.recording));
+            if std::mem::take(&mut is_cold) {
+                continue;
+            }
+            if evidence.is_none() {
+                return;
+            }
+            let sizes = traced.as_ref().map(|traced| traced.size).transpose();
+            let calls = traced.as_ref().map(|traced| calls_of(&traced.recording));
+            differences.add(
+                url,
+                explain::call_differences(calls.as_ref().map(|calls| &calls[..]), sizes),
+            );
+            for (counts, traced) in counts.as_mut().zip(traced) {
+                counts.push(traced.recording.work());
+            }
+            work = work.or(Work::of(&counts.old, &counts.new));
+            // One URL shows a route's work, and the others are asked for what they reach and repeat.
+            if !is_first && !self.traces.is_same(route) {
+                work = Some(Work::Other);
+            }
+        }
+        let Some(evidence) = evidence else { return };
+        // Another runtime, or a web server in front, has answered a request that made no call.
+        let has_calls = counts.new.iter().any(|&calls| calls > 0);
+        let is_same =
+            work == Some(Work::Same) && has_calls && differences.confirmed().next().is_none();
+        self.traces.note_sameness(route, is_same);
+        evidence.differences.adopt(differences.confirmed().cloned());
+        if let Some(Work::More { before, after }) = work {
+            evidence.differences.adopt([explain::more_work(Both {
+                old: before,
+                new: after,
+            })]);
+        }
+    }
+
+    /// Times the calls of each of `routes`, and finds the functions to blame.
+    pub fn explain(mut self, routes: &[Unexplained], record: &mut Record) {
+        for (index, route) in routes.iter().enumerate() {
+            if index > 0 && self.is_late() {
+                break;
+            }
+            let Some((recordings, requests)) = self.time(route) else {
+                continue;
+            };
+            for (old, new) in recordings.old.iter().zip(&recordings.new) {
+                let statements = Both { old, new }
+                    .map(|recording| [recording.statements.divided_by(requests as u32)]);
+                if !self.sampling.has_counted(route.url) {
+                    record.routes[route.index].calls.add(explain::call_times(
+                        statements.as_ref().map(|calls| &calls[..]),
+                    ));
+                }
+            }
+            let Both { old, new } =
+                recordings.map(|recordings| Profile::of(&recordings, requests, route.is_tail));
+            let Traces { files, code, .. } = &*self.traces;
+            let pairing = Pairing::of([&old, &new], [&files.old, &files.new], code.as_ref());
+            self.traces.routes.entry(route.index).or_default().blame =
+                Some(trace::blame(&pairing, route.added_ms));
+        }
+    }
+
+    /// Returns several timed recordings of the route's URL on each build, and the requests in each.
+    fn time(&mut self, route: &Unexplained) -> Option<(Both<Vec<Recording>>, usize)> {
+        let is_step = self.sampling.plan.requests[route.url].step.is_some();
+        let wanted = (RECORDING_MS / route.latency_ms) as usize;
+        let least = if route.is_tail {
+            SCREEN_PAIRS.div_ceil(ROUND_PAIRS)
+        } else {
+            1
+        };
+        let is_repeated = !is_step && !self.sides.new.opening(route.url).1;
+        let requests = if is_repeated {
+            wanted.clamp(least, MOST_REQUESTS)
+        } else {
+            1
+        };
+        // Each of several workers may be cold.
+        for _ in 0..ROUND_PAIRS.div_ceil(requests) {
+            self.send_to_both(self.order(route.url, Mode::Off, requests));
+        }
+        let mut recordings = Both::<Vec<Recording>>::default();
+        for _ in 0..ROUND_PAIRS {
+            let order = self.order(route.url, Mode::Time, requests);
+            // One at a time, so that neither waits for the other's core.
+            for (side, recordings) in self.sides.as_mut().zip(recordings.as_mut()) {
+                let traced = side.trace(order);
+                if !traced.has_worked || interrupt::requested() {
+                    return None;
+                }
+                recordings.push(traced.recording);
+            }
+        }
+        Some((recordings, requests))
+    }
+
+    fn order(&self, url: usize, mode: Mode, requests: usize) -> Order {
+        let (_, takes_row) = self.sides.old.opening(url);
+        let row = if takes_row {
+            self.sampling.rows.take()
+        } else {
+            None
+        };
+        let settle = if mode == Mode::Count {
+            self.settle
+        } else {
+            SHORTEST_SETTLE
+        };
+        Order {
+            url,
+            row,
+            mode,
+            requests,
+            gap: self.sampling.gap,
+            settle,
+        }
+    }
+
+    /// Counts have no noise, so both builds are asked at once. Two writes could get in each other's way.
+    fn send_to_both(&mut self, order: Order) -> Both<Traced> {
+        let request = &self.sampling.plan.requests[order.url];
+        if !request.is_safe_to_repeat() || request.step.is_some() {
+            return self.sides.as_mut().map(|side| side.trace(order));
+        }
+        let Both { old, new } = &mut self.sides;
+        thread::scope(|threads| {
+            let old = thread::Builder::new().spawn_scoped(threads, || old.trace(order));
+            let new = new.trace(order);
+            Both {
+                old: old
+                    .ok()
+                    .and_then(|thread| thread.join().ok())
+                    .unwrap_or_default(),
+                new,
+            }
+        })
+    }
+}
+
+fn calls_of(recording: &Recording) -> [Calls; 2] {
+    [recording.statements.clone(), recording.round_trips.clone()]
+}
