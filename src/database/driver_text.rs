@@ -92,4 +92,19 @@ mod tests {
             assert_eq!(read(text), "none");
         }
     }
+
+    #[test]
+    fn no_text_gets_out_of_its_quotes_or_causes_a_panic() {
+        crate::fuzz::text(
+            "select \"a\" from `t` where b in ('c\\', %s, $d); -- e",
+            |text| {
+                read(text);
+                let quoted = text.replace('\'', "''");
+                assert_eq!(
+                    read(&format!("select a from t where b = '{quoted}'")),
+                    "select a from t where b = ?"
+                );
+            },
+        );
+    }
 }

@@ -91,8 +91,11 @@ impl Change {
 pub struct PairingFacts {
     pub old_url: String,
     pub pairs: u64,
-    /// How often each build was started; 1 for builds that were already running.
+    /// How often each build was started without a probe; 1 for builds that were already running.
     pub starts: u64,
+    /// The time of the starts with probes, and of their requests.
+    #[serde(default)]
+    pub tracing_seconds: f64,
 }
 
 /// All that differs between two runs.

@@ -134,4 +134,19 @@ mod tests {
         }
         assert_eq!(code(Runtime::Python, "f(\n'''a''')"), "1 f(|2 '''a''')");
     }
+
+    #[test]
+    fn no_text_causes_a_panic_or_moves_a_line() {
+        crate::fuzz::text(
+            "def f():\n  \'\'\'é\'\'\' # a\n/* b */ `c\\é` \"d\" // e\n",
+            |text| {
+                for runtime in Runtime::ALL {
+                    assert_eq!(
+                        without_comments(text, runtime).matches('\n').count(),
+                        text.matches('\n').count()
+                    );
+                }
+            },
+        );
+    }
 }

@@ -283,3 +283,35 @@ impl Process {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ANSWER: &str = r#"{"functions": [["<app>", 3, "page", false]], "calls": [[0, 2]], "nodes": [[null, 0, 5], [0, 0, 7]],
+        "uses": [["statement", "select a from t where b = 'c'", "<app>", 4, 2, 9, 100], ["round_trip", "cache:6379", "", 0, 3, 0, 0],
+        ["round_trip", "127.0.0.1:5000", "", 0, 8, 0, 0]]}"#;
+
+    /// Returns the recording of a process that gives `answer`, beside a relay on port 5000.
+    fn taken(probes: &mut Probes, answer: &str) -> Recording {
+        let mut process = UnixStream::connect(probes.folder.join("socket")).unwrap();
+        writeln!(process, "{}", answer.replace('\n', " ")).unwrap();
+        probes.take(Mode::Count)
+    }
+
+    #[test]
+    fn an_answer_is_read_and_no_answer_causes_a_panic() {
+        let folder = env::temp_dir().join(format!("lobster-probes-{}", std::process::id()));
+        let mut probes = Probes::new(&folder, Some(5000)).unwrap();
+        let recording = taken(&mut probes, ANSWER);
+        assert_eq!((recording.work(), recording.nodes[1].parent), (2, Some(0)));
+        assert_eq!(recording.callers["select a from t where b = ?"].line, 4);
+        assert_eq!(recording.round_trips.calls(), 3);
+        crate::fuzz::text(ANSWER, |answer| {
+            for (index, node) in taken(&mut probes, answer).nodes.iter().enumerate() {
+                assert!(node.parent < Some(index));
+            }
+        });
+        fs::remove_dir_all(folder).unwrap();
+    }
+}

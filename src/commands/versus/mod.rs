@@ -7,6 +7,7 @@ mod starts;
 mod tracing;
 
 use std::collections::{BTreeMap, HashSet};
+use std::time::Duration;
 
 use self::opening::{Open, Opening};
 use self::start::{Start, Starter};
@@ -66,6 +67,7 @@ struct Measured {
     plans: Both<Plan>,
     counted: Counted,
     traces: Option<Traces>,
+    tracing_time: Duration,
     course: Course,
     measurements: Both<Measurements>,
     builds: Builds,
@@ -161,7 +163,7 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
     terminal.warn(&warnings);
     let from_git = checkout.map(Checkout::builds).unwrap_or_default();
     let builds = with_measurements(from_git, starts.startups_ms, sampling.memory_mb);
-    let traces = starts.tracing.traces;
+    let (traces, tracing_time) = (starts.tracing.traces, starts.tracing.time);
     let on_sqlite = traces
         .as_ref()
         .map(|traces| traces.counts(CallKind::Statement))
@@ -172,6 +174,7 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
         measurements,
         counted,
         traces,
+        tracing_time,
         plans,
         course,
         warnings,
@@ -195,7 +198,7 @@ fn conclude(
     let facts = Comparison {
         new_routes: plans.old.routes[course.record.routes.len()..].to_vec(),
         tolerance_percent: settings.criteria.tolerance,
-        pairing: Some(pairing(&plans.old, &course)),
+        pairing: Some(pairing(&plans.old, &course, measured.tracing_time)),
         builds: Some(measured.builds),
         ..Comparison::default()
     };
@@ -255,8 +258,9 @@ fn unknown_accepted(settings: &Settings, routes: &[String]) -> Vec<Warning> {
     unknown.map(warning).collect()
 }
 
-fn pairing(old: &Plan, course: &Course) -> PairingFacts {
+fn pairing(old: &Plan, course: &Course, tracing_time: Duration) -> PairingFacts {
     PairingFacts {
+        tracing_seconds: tracing_time.as_secs_f64(),
         old_url: old.base_url.clone(),
         pairs: course
             .record

@@ -1,7 +1,7 @@
 //! The starts with probes: one to count every route's calls, and one to explain the routes that are slower.
 
 use std::collections::BTreeSet;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{env, fs};
 
 use super::start::{Start, Starter, cause};
@@ -26,6 +26,8 @@ pub struct Tracing<'a> {
     /// `None` until the calls have been counted.
     pub traces: Option<Traces>,
     pub warnings: Vec<Warning>,
+    /// All that the starts with probes have taken.
+    pub time: Duration,
 }
 
 impl<'a> Tracing<'a> {
@@ -40,6 +42,7 @@ impl<'a> Tracing<'a> {
             runtimes: Vec::new(),
             traces: None,
             warnings: Vec::new(),
+            time: Duration::ZERO,
         };
         let server = &settings.server;
         let starts_both = [&server.old, &server.build]
@@ -66,6 +69,7 @@ impl<'a> Tracing<'a> {
         starter
             .terminal
             .milestone("Starting both builds with a probe, to count their calls");
+        let began = Instant::now();
         let change = self.checkout.and_then(Checkout::change);
         let mut traces = Traces::new(self.files(), change.as_ref().map(Code::of));
         match self.with_tracer(starter, sampling, &mut traces, |tracer| {
@@ -81,6 +85,7 @@ impl<'a> Tracing<'a> {
             }),
             Err(cause) => self.warnings.push(Warning::NotTraced { cause }),
         }
+        self.time += began.elapsed();
     }
 
     /// Seeks the function behind each route that is slower.
@@ -96,6 +101,7 @@ impl<'a> Tracing<'a> {
             "Starting both builds with a probe, to explain {}",
             counted(routes.len(), "route")
         ));
+        let began = Instant::now();
         let outcome = self.with_tracer(starter, sampling, &mut traces, |tracer| {
             tracer.explain(&routes, record)
         });
@@ -103,6 +109,7 @@ impl<'a> Tracing<'a> {
             self.warnings.push(Warning::NotTraced { cause });
         }
         self.traces = Some(traces);
+        self.time += began.elapsed();
     }
 
     /// Starts both builds with probes for `trace`, and stops them. `Err` says why they did not start.

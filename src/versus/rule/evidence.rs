@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::call_times::CallTimes;
-use super::constants::{ENOUGH_URLS, FEWEST_PAIRS, MOST_PAIRS, REPEATS, SCREEN_PAIRS};
+use super::constants::{ENOUGH_URLS, FEWEST_PAIRS, MOST_PAIRS, REPEATS, ROUND_PAIRS, SCREEN_PAIRS};
 use super::differences::Differences;
 use super::estimate::Estimate;
 use super::failures::Failures;
-use super::finding::Times;
+use super::finding::{Finding, Times};
 use super::pair::Pair;
 use super::round::Round;
 use super::trial::{Suspicion, Trial};
@@ -83,6 +83,17 @@ impl Evidence {
     /// Reports whether it makes the same calls on both builds and runs no changed code, so that few pairs clear it.
     pub fn is_alike(&self) -> bool {
         self.likeness >= Likeness::Likely
+    }
+
+    /// Reports whether the counts show the same work on both builds, and the times in `finding` do not belie them.
+    ///
+    /// Where the counts are sure, a rise that may be within the tolerance is that of one start or of chance.
+    pub fn agrees_with_counts(&self, finding: &Finding) -> bool {
+        match self.likeness {
+            Likeness::Sure if finding.estimate.pairs >= ROUND_PAIRS => !finding.is_surely_over(),
+            Likeness::Sure | Likeness::Likely => !finding.is_over(),
+            Likeness::Unknown => false,
+        }
     }
 
     /// Reports whether it lacks pairs that every route needs, however alike its builds are.

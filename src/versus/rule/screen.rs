@@ -54,11 +54,10 @@ pub fn screen(evidence: &Evidence, standard: &Standard) -> Screening {
 
 fn screen_times(times: &Times, evidence: &Evidence, standard: &Standard) -> Screening {
     let leading = times.leading();
-    // Where the counts show the same work, the pairs need only agree with them.
-    if times.are_within() || evidence.is_alike() && !leading.is_over() {
+    let pairs = evidence.screen.len();
+    if times.are_within() || evidence.agrees_with_counts(&leading) {
         return Screening::Cleared(times.main());
     }
-    let pairs = evidence.screen.len();
     let is_over = pairs >= ROUND_PAIRS && leading.is_surely_over();
     let is_late = standard.time_left != TimeLeft::Ample
         && pairs >= ROUND_PAIRS

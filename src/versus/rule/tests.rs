@@ -374,3 +374,34 @@ fn a_first_answer_must_be_far_slower_at_every_start() {
         [true, false, false]
     );
 }
+
+#[test]
+fn equal_counts_clear_a_route_on_few_pairs_unless_its_times_belie_them() {
+    let alike = |likeness, count, ratio: fn(usize) -> f64| Evidence {
+        likeness,
+        ..screened(count, ratio)
+    };
+    let noisy = |number: usize| [0.7, 1.4][number % 2];
+    assert!(!verdict(&alike(Likeness::Unknown, 4, noisy), &STANDARD).is_cleared());
+    assert_eq!(
+        need(&alike(Likeness::Sure, 4, noisy), &STANDARD),
+        Need::Nothing
+    );
+    // A changed function that no request ran may yet stall this route now and then.
+    assert_eq!(
+        need(&alike(Likeness::Likely, 4, noisy), &STANDARD),
+        Need::Sample(Sample::Turn, Urgency::Cleared)
+    );
+    assert_eq!(
+        verdict(&alike(Likeness::Sure, 8, |_| 1.3), &STANDARD),
+        Verdict::Suspect(Suspicion::Time)
+    );
+    let tried = tried(
+        alike(Likeness::Sure, 8, |_| 1.3),
+        Suspicion::Time,
+        &[1, 2],
+        1.3,
+        1.0,
+    );
+    assert_eq!(verdict(&tried, &STANDARD), Verdict::Slower(Suspicion::Time));
+}

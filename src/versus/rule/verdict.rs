@@ -87,15 +87,14 @@ fn verdict_of_trials(evidence: &Evidence, standard: &Standard) -> Option<Verdict
                 .finding(standard)
                 .is_some_and(|finding| finding.is_surely_over())
             && trial.stalls(standard).suggest_tail(standard.tolerance);
-        let is_alike_and_no_slower = evidence.is_alike()
-            && trial.suspicion == Suspicion::Time
+        let agrees_with_counts = trial.suspicion == Suspicion::Time
             && trial
                 .finding(standard)
-                .is_some_and(|finding| !finding.is_over());
+                .is_some_and(|finding| evidence.agrees_with_counts(&finding));
         match ruling {
             Ruling::Convicted => return Some(Verdict::Slower(trial.suspicion)),
-            _ if is_alike_and_no_slower && !shows_tail => {}
             _ if shows_tail => return Some(Verdict::Suspect(Suspicion::Tail)),
+            _ if agrees_with_counts => {}
             Ruling::Open => return Some(Verdict::Suspect(trial.suspicion)),
             Ruling::Undecided(doubt) => return Some(Verdict::Doubted(trial.suspicion, doubt)),
             Ruling::Acquitted => {}
