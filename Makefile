@@ -33,13 +33,13 @@ static:
 	RUSTFLAGS="$(STATIC)" cargo build --release --locked --target $(TARGET)
 	install -D target/$(TARGET)/release/lobster dist/lobster
 
-e2e: static packages $(VENV)/installed target/conda/bin/actionlint
+e2e: static packages $(VENV)/installed $(NODE)/installed target/conda/bin/actionlint
 	$(VENV)/bin/pytest --numprocesses 3 tests/e2e
 
 # These apps take minutes to install, so they are left out of .ci/run.
 # ONLY=routes, changes, database or recipes runs the tests with that word in their name.
 apps: static $(VENV)/installed $(SITES)/installed target/ghost/installed target/drivers/installed \
-		target/mysql/bin/mysqld target/dotnet/installed
+		target/mysql/bin/mysqld target/dotnet/installed target/runtimes/installed
 	tests/apps/packages.sh
 	$(VENV)/bin/pip install --quiet --requirement tests/apps/requirements.txt
 	$(VENV)/bin/pytest --capture=no tests/apps -k '$(ONLY)'
@@ -87,12 +87,17 @@ target/conda/bin/actionlint:
 target/mysql/bin/mysqld:
 	$(CONDA) $(CURDIR)/target/mysql mysql-server=8 mysql-client=8
 
+target/runtimes/installed:
+	$(CONDA) $(CURDIR)/target/runtimes python nodejs ruby
+	touch $@
+
 target/dotnet/installed:
 	$(CONDA) $(CURDIR)/target/dotnet dotnet=8
 	touch $@
 
 target/drivers/installed: | packages
-	npm install --silent --no-audit --no-fund --prefix target/drivers pg@8 mysql2@3
+	CFLAGS=-O0 CXXFLAGS=-O0 npm_config_build_from_source=true npm_config_nodedir=$$(dirname $$(command -v node))/.. \
+		npm install --silent --no-audit --no-fund --prefix target/drivers pg@8 mysql2@3 sqlite3@5 better-sqlite3@11
 	touch $@
 
 target/ghost/installed: tests/apps/ghost.sh | packages

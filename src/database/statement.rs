@@ -15,7 +15,8 @@ const LONGEST: usize = 4000;
 const HOUSEKEEPING: &str = "begin start commit end rollback abort savepoint release set reset deallocate discard use listen unlisten close";
 const WRITES: &str = "insert update delete merge replace truncate create alter drop load";
 /// Functions that drivers call with values while they set a connection up.
-const DRIVER_FUNCTIONS: &str = "set_config current_setting cast convert_tz to_regtype";
+const DRIVER_FUNCTIONS: &str =
+    "set_config current_setting cast convert_tz to_regtype sqlite_compileoption_used";
 /// The parts of PostgreSQL's catalog that drivers and frameworks read. An app's own names may begin with `pg_` too.
 const CATALOG: &str = "pg_catalog pg_am pg_attrdef pg_attribute pg_class pg_collation pg_constraint pg_database pg_enum \
     pg_extension pg_index pg_namespace pg_proc pg_range pg_roles pg_settings pg_tables pg_timezone_names pg_type";

@@ -2,7 +2,7 @@
 //!
 //! Each process of the app connects. Lobster sends it a line, and it answers with a line of JSON.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
@@ -75,7 +75,7 @@ struct TakenUse {
     nanos: u64,
 }
 
-#[derive(Deserialize, PartialEq)]
+#[derive(Deserialize, PartialEq, Eq, PartialOrd, Ord)]
 #[serde(rename_all = "snake_case")]
 enum UseKind {
     /// A statement that SQLite ran.
@@ -205,23 +205,40 @@ impl Probes {
                 own_ms: nanos as f64 / 1e6,
             });
         }
+        // Texts that differ only in their values are one statement.
+        let mut lines: BTreeMap<_, u64> = BTreeMap::new();
         for used in taken.uses {
-            self.add_use(used, recording);
+            if let Some(name) = self
+                .add_use(&used, recording)
+                .filter(|_| !used.file.is_empty())
+            {
+                *lines
+                    .entry((name, used.kind, used.file, used.line))
+                    .or_default() += u64::from(used.calls);
+            }
+        }
+        for ((name, _, file, line), calls) in lines {
+            if recording
+                .callers
+                .get(&name)
+                .is_none_or(|known| known.calls < calls)
+            {
+                let file = self.real_path(file);
+                recording.callers.insert(name, Caller { file, line, calls });
+            }
         }
     }
 
-    fn add_use(&mut self, used: TakenUse, recording: &mut Recording) {
+    /// Returns the statement without its values, or the service, unless it does not count.
+    fn add_use(&self, used: &TakenUse, recording: &mut Recording) -> Option<Arc<str>> {
         let is_the_relay = self
             .relay_port
             .is_some_and(|port| used.text.ends_with(&format!(":{port}")));
         let (name, is_write) = match used.kind {
             _ if used.text.is_empty() => (UNREAD.into(), false),
-            UseKind::RoundTrip if is_the_relay => return,
-            UseKind::RoundTrip => (used.text.into(), false),
-            UseKind::Statement | UseKind::Sent => match database::read_from_driver(&used.text) {
-                Some(statement) => statement,
-                None => return,
-            },
+            UseKind::RoundTrip if is_the_relay => return None,
+            UseKind::RoundTrip => (used.text.as_str().into(), false),
+            UseKind::Statement | UseKind::Sent => database::read_from_driver(&used.text)?,
         };
         let (calls, time) = (used.calls.into(), Duration::from_nanos(used.nanos));
         match used.kind {
@@ -233,22 +250,7 @@ impl Probes {
             UseKind::RoundTrip => recording.round_trips.record(&name, false, calls, 0, time),
             UseKind::Sent => {}
         }
-        if !used.file.is_empty()
-            && recording
-                .callers
-                .get(&name)
-                .is_none_or(|known| known.calls < calls)
-        {
-            let file = self.real_path(used.file);
-            recording.callers.insert(
-                name,
-                Caller {
-                    file,
-                    line: used.line,
-                    calls,
-                },
-            );
-        }
+        Some(name)
     }
 
     /// A runtime may have come to a file through a link.

@@ -80,6 +80,9 @@ impl<'a> Tracing<'a> {
                 self.warnings.extend(gaps(&traces, &starter.plan.routes));
                 self.traces = Some(traces);
             }
+            Ok(false) if !traces.failed.is_empty() => {
+                self.warnings.extend(gaps(&traces, &starter.plan.routes))
+            }
             Ok(false) => self.warnings.push(Warning::ProbeNotLoaded {
                 variables: self.variable_names(),
             }),

@@ -2,6 +2,7 @@
 "use strict";
 
 const fs = require("node:fs");
+const http = require("node:http");
 const inspector = require("node:inspector");
 const { SourceMap } = require("node:module");
 const net = require("node:net");
@@ -11,9 +12,10 @@ const { fileURLToPath } = require("node:url");
 const MOST_TEXTS = 2000;
 const LONGEST_TEXT = 32000;
 const MICROS_BETWEEN_SAMPLES = 100;
+const DECLARATION = /\bfunction[\s*]+([\w$]+)|\b(?:const|let|var)\s+([\w$]+)/;
 
-/** @typedef {{ file: string, line: number, name?: string }} Place */
-/** @typedef {{ url: string, mapUrl?: string, map?: SourceMap | null, lineStarts?: number[] }} Script */
+/** @typedef {{ file: string, line: number, source?: string }} Place The source is that of a mapped file. */
+/** @typedef {{ url: string, mapUrl?: string, map?: SourceMap | null, sources?: Map<string, string>, lineStarts?: number[] }} Script */
 
 const session = new inspector.Session();
 let mode = "off";
@@ -57,7 +59,7 @@ function mapOf(script) {
   if (script.map === undefined) {
     script.map = null;
     try {
-      if (script.mapUrl && isOwn(fileOf(script.url))) script.map = readMap(script.mapUrl, fileOf(script.url));
+      if (script.mapUrl && isOwn(fileOf(script.url))) readMap(script, script.mapUrl, fileOf(script.url));
     } catch {
       // The script's own lines stand in for a map that is missing or broken.
     }
@@ -66,10 +68,12 @@ function mapOf(script) {
 }
 
 /**
+ * @param {Script} script
  * @param {string} url
  * @param {string} file
  */
-function readMap(url, file) {
+function readMap(script, url, file) {
+  script.sources = new Map();
   const isInline = url.startsWith("data:");
   const mapFile = isInline ? file : path.resolve(path.dirname(file), decodeURIComponent(url));
   const text = isInline ? Buffer.from(url.slice(url.indexOf(",") + 1), "base64") : fs.readFileSync(mapFile);
@@ -81,8 +85,9 @@ function readMap(url, file) {
       if (bundled) return path.resolve(bundled[1]);
       return path.resolve(path.dirname(mapFile), map.sourceRoot ?? "", fileOf(source));
     });
+    for (const [index, source] of map.sources.entries()) script.sources.set(source, map.sourcesContent?.[index] ?? "");
   }
-  return new SourceMap(payload);
+  script.map = new SourceMap(payload);
 }
 
 /**
@@ -95,7 +100,7 @@ function readMap(url, file) {
 function placeOf(script, line, column) {
   const entry = /** @type {any} */ (mapOf(script)?.findEntry(line, column));
   if (!entry?.originalSource) return { file: fileOf(script.url), line: line + 1 };
-  return { file: entry.originalSource, line: entry.originalLine + 1, name: entry.name };
+  return { file: entry.originalSource, line: entry.originalLine + 1, source: script.sources?.get(entry.originalSource) };
 }
 
 /**
@@ -211,6 +216,29 @@ function watchSqlite() {
   watchStatements(/** @type {any} */ (process).getBuiltinModule?.("node:sqlite")?.StatementSync);
 }
 
+/** @type {Map<string, Place>} The line that last began an HTTP request to each service. */
+const requesters = new Map();
+
+/** An HTTP client writes after the line that asked has left the stack. */
+function watchRequests() {
+  const note = (/** @type {string} */ service) => {
+    if (mode !== "off" && requesters.size < MOST_TEXTS) requesters.set(service, caller());
+  };
+  replace(http.Agent.prototype, "addRequest", (original, agent, args) => {
+    note(`${args[1]?.host}:${args[1]?.port}`);
+    return original.apply(agent, args);
+  });
+  replace(globalThis, "fetch", (original, self, args) => {
+    try {
+      const { hostname, port, protocol } = new URL(args[0].url ?? args[0]);
+      note(`${hostname}:${port || (protocol === "https:" ? 443 : 80)}`);
+    } catch {
+      // fetch itself tells the app what is wrong with the URL.
+    }
+    return original.apply(self, args);
+  });
+}
+
 function watchSockets() {
   /** @type {WeakMap<net.Socket, { service: string, caller?: Place }>} */
   const clients = new WeakMap();
@@ -224,7 +252,7 @@ function watchSockets() {
   });
   replace(net.Socket.prototype, "write", (original, socket, args) => {
     const client = clients.get(socket);
-    if (client && mode !== "off") client.caller ??= caller();
+    if (client && mode !== "off") client.caller ??= requesters.get(client.service) ?? caller();
     return original.apply(socket, args);
   });
   replace(net.Socket.prototype, "push", (original, socket, args) => {
@@ -309,12 +337,14 @@ class Taken {
 const outlined = new Set();
 
 /**
- * Returns a function's name, or none where a minifier has made it up.
+ * Returns a function's name. One that a minifier has made up is looked for on the function's line of the source.
  * @param {string} name
  * @param {Place} place
  */
-function nameOf(name, place) {
-  return "name" in place && name.length <= 2 ? "" : name;
+function nameOf(name, { line, source }) {
+  if (source === undefined || name === "" || name.length > 2) return name;
+  const found = DECLARATION.exec(source.split("\n", line)[line - 1]?.slice(0, 200) ?? "");
+  return found?.[1] ?? found?.[2] ?? "";
 }
 
 /**
@@ -391,6 +421,7 @@ function start() {
     }
   });
   watchSqlite();
+  watchRequests();
   watchSockets();
 }
 

@@ -20,6 +20,7 @@ MOST_FUNCTIONS = 100_000
 MOST_NODES = 200_000
 MOST_TEXTS = 2_000
 LONGEST_TEXT = 32_000
+COROUTINE = 0x80
 RUNTIME = (os.path.dirname(os.__file__), "<frozen")
 PACKAGES = ("/site-packages/", "/dist-packages/")
 
@@ -27,12 +28,14 @@ PACKAGES = ("/site-packages/", "/dist-packages/")
 class Function:
     """A function of Python or of C, with its calls since the last take."""
 
-    __slots__ = ("calls", "code", "number", "takes_sql")
+    __slots__ = ("calls", "code", "entry", "number", "takes_sql")
 
     def __init__(self, code: CodeType | str) -> None:
         self.code = code
         self.calls = 0
         self.number: int | None = None
+        # Of a coroutine, the earliest instruction at which it was entered. At a later one it only resumes.
+        self.entry = sys.maxsize if isinstance(code, CodeType) and code.co_flags & COROUTINE else None
         # Every driver's cursor has this method, and so do the wrappers of frameworks.
         self.takes_sql = isinstance(code, CodeType) and code.co_name == "execute" and code.co_argcount > 1
 
@@ -75,6 +78,7 @@ class Timer:
             spender = self.child(node, function_of(arg.__name__)) if event == "c_return" else node
             spender.nanos += now - self.last_event.get(thread, now)
         if event == "call":
+            self.awaited = 0
             self.running[frame] = self.child(node or self.root, function_of(frame.f_code))
             if id(frame) in self.suspended:
                 waiter, since = self.suspended.pop(id(frame))
@@ -123,6 +127,10 @@ def on_event(frame: FrameType, event: str, arg: Any) -> None:
         own_timer.note(frame, event, arg)
     if event == "call":
         function = functions.get(id(frame.f_code)) or function_of(frame.f_code)
+        if function.entry is not None:
+            if frame.f_lasti > function.entry:
+                return
+            function.entry = frame.f_lasti
         function.calls += 1
         if function.takes_sql and own_timer is None:
             sql = frame.f_locals.get(frame.f_code.co_varnames[1])

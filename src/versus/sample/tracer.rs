@@ -13,7 +13,7 @@ use crate::trace::{self, Mode, Pairing, Profile, Recording, Work};
 use crate::versus::both::Both;
 use crate::versus::explain::{self, Unexplained};
 use crate::versus::record::Record;
-use crate::versus::rule::{Differences, ENOUGH_URLS, Evidence, ROUND_PAIRS, SCREEN_PAIRS};
+use crate::versus::rule::{Differences, ENOUGH_URLS, Evidence, REPEATS, ROUND_PAIRS, SCREEN_PAIRS};
 
 /// The waits after the first answers of all routes add up to about the first time. Each is within the other two.
 const ALL_SETTLING: Duration = Duration::from_secs(1);
@@ -203,7 +203,7 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
     /// Returns several timed recordings of the route's URL on each build, and the requests in each.
     fn time(&mut self, route: &Unexplained) -> Option<(Both<Vec<Recording>>, usize)> {
         let is_step = self.sampling.plan.requests[route.url].step.is_some();
-        let wanted = (RECORDING_MS / route.latency_ms) as usize;
+        let wanted = (RECORDING_MS / (route.latency_ms + route.added_ms)) as usize;
         let least = if route.is_tail {
             SCREEN_PAIRS.div_ceil(ROUND_PAIRS)
         } else {
@@ -220,7 +220,7 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
             self.send_to_both(self.order(route.url, Mode::Off, requests));
         }
         let mut recordings = Both::<Vec<Recording>>::default();
-        for _ in 0..ROUND_PAIRS {
+        while recordings.new.len() < if self.is_late() { REPEATS } else { ROUND_PAIRS } {
             let order = self.order(route.url, Mode::Time, requests);
             // One at a time, so that neither waits for the other's core.
             for (side, recordings) in self.sides.as_mut().zip(recordings.as_mut()) {
