@@ -185,9 +185,16 @@ fn as_in_new_build(
 }
 
 fn unchanged(function: &Function, files: &Files) -> Paired {
+    // Where the language is installed tells the reader nothing.
+    let file = match function.file.file_name() {
+        Some(name) if function.is_runtime && function.file.is_absolute() => {
+            name.to_string_lossy().into()
+        }
+        _ => files.name(&function.file),
+    };
     Paired {
         name: function.name.clone(),
-        file: files.name(&function.file),
+        file,
         line: function.line,
         status: if function.is_runtime {
             Status::Runtime

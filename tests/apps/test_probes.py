@@ -9,6 +9,9 @@ from e2e.test_tracing import TOOLS, with_books
 from rig.processes import ROOT
 from rig.traced import DATES, NODE, PYTHON, RUBY, changed, first_cause, row
 
+# The lines of the apps are in other languages.
+# ruff: noqa: E501
+
 SITES = ROOT / "target/sites/node_modules"
 QUERIES = {
     "sqlite3": 'await new Promise((done) => new driver.Database("db.sqlite3").all(`select ${n} from author`, done));',

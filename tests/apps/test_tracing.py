@@ -1,6 +1,6 @@
 """What tracing says of edits to real apps, while the machine is busy.
 
-The many small runs get six pages of each app. The time and the cost are those of runs that crawl the whole app.
+The many small runs get six pages of each app. The time and the cost come from whole crawls.
 """
 
 import json

@@ -1,6 +1,6 @@
 """The probes, under the servers that people use.
 
-The tests with `plain` in their name take Python, Node and Ruby from the PATH, so that other versions can be tried.
+The tests with `plain` in their name take Python, Node and Ruby from the PATH, to try other versions.
 """
 
 import json

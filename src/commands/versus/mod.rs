@@ -92,14 +92,10 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
     let checkout = workspace.checkout.as_ref();
     old.workload(settings)?;
     let mut warnings = Vec::from_iter(checkout.and_then(Checkout::warning));
-    warnings.extend(
-        [
-            old.warnings,
-            new.warnings,
-            unknown_accepted(settings, &[&old.plan.routes[..], &new.plan.routes].concat()),
-        ]
-        .concat(),
-    );
+    warnings.extend(old.warnings);
+    warnings.extend(new.warnings);
+    let all_routes = [&old.plan.routes[..], &new.plan.routes].concat();
+    warnings.extend(unknown_accepted(settings, &all_routes));
     terminal.warn(&warnings);
 
     let mut plans = Both {

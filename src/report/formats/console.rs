@@ -134,11 +134,15 @@ pub fn wrap(text: &str, indent: usize, style: Style) -> String {
 
 /// Writes labelled lines.
 pub fn lines(facts: Vec<(&str, String)>, style: Style) -> String {
+    let width = facts
+        .iter()
+        .map(|(label, _)| label.len())
+        .fold(10, usize::max);
     let line = |(label, text): &(&str, String)| {
         format!(
             "{} {}\n",
-            style.paint(&format!("{label:<10}"), Tone::Faint),
-            wrap(text, 11, style)
+            style.paint(&format!("{label:<width$}"), Tone::Faint),
+            wrap(text, width + 1, style)
         )
     };
     facts.iter().map(line).collect()
