@@ -7,7 +7,7 @@
 PAGES = {
     "oscar": ["/catalogue/item-0_1/", "/catalogue/", "/basket/", "/offers/", "/dashboard/orders/", "/accounts/orders/"],
     "redmine": ["/projects/orchard/issues", "/issues/1", "/news", "/projects/orchard", "/projects", "/my/page"],
-    "ghost": ["/", "/entry-3/", "/tag/topic-0/", "/author/ghost/", "/page/2/", "/about/"],
+    "ghost": ["/", "/entry-3/", "/tag/topic-0/", "/author/ghost-user/", "/page/2/", "/about/"],
 }
 # The file and the first line of each function. The app's first page runs them all.
 HARMLESS = {

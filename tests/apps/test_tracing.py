@@ -5,6 +5,7 @@ The many small runs get six pages of each app. The time and the cost come from w
 
 import json
 from contextlib import ExitStack
+from urllib.parse import urlsplit
 
 import pytest
 from bench.noise import busy_machine
@@ -14,6 +15,9 @@ from rig.processes import scratch
 from . import installs
 from .functions import COMMENT, HARMLESS, HARMLESS_LINE, MORE_CALLS, PAGES, SLOWER
 from .test_changes import DATABASES, commit
+
+# These clear every route quickly, where only its counts are of interest.
+COUNTS_ALONE = ["--tolerance", "100", "--concurrency", "1"]
 
 
 @pytest.fixture(scope="module")
@@ -41,16 +45,18 @@ def compare(app, edits, *flags, crawls=False):
     for edit in edits:
         insert(app, *edit)
     with scratch() as folder:
-        (folder / "pages.http").write_text(
-            "".join(f"### {path}\nGET {path}\n" for path in PAGES[app.folder.name])
-        )
+        (folder / "pages.txt").write_text("\n".join(PAGES[app.folder.name]))
         flags = ["--base", "main", "--start", app.start, "--database", "DATABASE_URL", *app.flags, *flags]
-        flags += [] if crawls else ["--from", folder / "pages.http"]
+        flags += [] if crawls else ["--from", folder / "pages.txt"]
         done = run([BINARY, "versus", *flags, "--output", folder / "run.json"], app.environment(), app.folder)
         app.sh("git checkout -q .")
         assert (folder / "run.json").exists(), done.err
         done.report = json.loads((folder / "run.json").read_text())
     done.rows = {row["route"]: row for row in done.report["comparison"]["routes"]}
+    if not crawls:
+        pages = {url["route"]: urlsplit(url["url"]).path for url in done.report["url_validations"]}
+        done.rows = {pages[route]: row for route, row in done.rows.items()}
+        assert len(done.rows) == len(PAGES[app.folder.name])
     return done
 
 
@@ -87,10 +93,10 @@ def test_five_percent_more_calls_show_on_their_route_alone(apps):
     for name, app in apps.items():
         # A run with far more calls tells how many each page makes.
         paths = PAGES[name][:5]
-        counts = work(compare(app, [more_calls(name, path, 50_000) for path in paths], "--duration", "3s"))
+        counts = work(compare(app, [more_calls(name, path, 50_000) for path in paths], *COUNTS_ALONE))
         for path in paths:
             calls = round(0.05 * counts[path]["before"]) if path in counts else 0
-            found = work(compare(app, [more_calls(name, path, calls)], "--duration", "3s"))
+            found = work(compare(app, [more_calls(name, path, calls)], *COUNTS_ALONE))
             shown += list(found) == [path]
             print(f"\n{name}, {path}: {[(route, one['text']) for route, one in found.items()]}", flush=True)
     print(f"shown alone in {shown} of 15")
