@@ -42,6 +42,7 @@ messages! {
         NotTraced { cause: String } => ("tracing was given up, and the verdict stands on the other evidence; {cause}"),
         FailedWithProbe { routes: String } => ("{routes} failed with the probe, and so went untraced"),
         NoTimeToTrace { what: String } => ("there was no time to trace {what}, which may reach more of the changed code; raise --duration"),
+        NoTimeToExplain { routes: String } => ("there was no time to seek the function behind {routes}; raise --duration"),
         CopyLeft { name: String, cause: String } =>
             ("the copy {name} could not be dropped ({cause}); once nothing uses it, run `DROP DATABASE {name}`"),
         UnusedPassword { place: String } => ("{place} is set but not used, because there is no --auth-username"),

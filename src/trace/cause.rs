@@ -5,12 +5,16 @@
 //! an entry point is charged with nothing that a function within it accounts for.
 
 use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 
 use super::pairing::{NEW, OLD, Paired, Pairing, Status, Step};
 use crate::judge::changed_code::{Cause, PathStep, Place};
+use crate::judge::significance::median;
 
 /// Two starts of one build differ by up to this ratio in the time of one call.
 const NOISE: f64 = 1.2;
+/// So many functions that are called as before show how much slower a whole build ran.
+const FEWEST_FOR_DRIFT: usize = 20;
 /// A further cause is listed if it has this share of the gain.
 const LEAST_SHARE: f64 = 0.15;
 const MOST_CAUSES: usize = 3;
@@ -94,10 +98,11 @@ impl<'a> Accounts<'a> {
                 times[step.function].entry(owner).or_default()[build] += step.own_ms;
             }
         }
+        let noise = noise(pairing);
         let mut savings = BTreeMap::new();
         let mut shares: Vec<BTreeMap<Option<usize>, f64>> = Vec::new();
         for (function, by_owner) in pairing.functions.iter().zip(&times) {
-            let shared = share_among_owners(function, by_owner);
+            let shared = share_among_owners(function, by_owner, &noise);
             for (owner, &gain) in shared.iter().filter(|(_, gain)| **gain < 0.0) {
                 if let Some(owner) = *owner {
                     *savings.entry(owner).or_default() -= gain;
@@ -204,9 +209,10 @@ impl<'a> Accounts<'a> {
 fn share_among_owners(
     function: &Paired,
     by_owner: &BTreeMap<Option<usize>, [f64; 2]>,
+    noise: &Range<f64>,
 ) -> BTreeMap<Option<usize>, f64> {
     let own_ms = [OLD, NEW].map(|build| by_owner.values().map(|times| times[build]).sum());
-    let gain = gain_without_noise(function.calls, own_ms);
+    let gain = gain_without_noise(function.calls, own_ms, noise);
     let part = |times: &[f64; 2]| ((times[NEW] - times[OLD]) * gain.signum()).max(0.0);
     let parts: f64 = by_owner.values().map(part).sum();
     let share = |times| {
@@ -222,12 +228,33 @@ fn share_among_owners(
         .collect()
 }
 
+/// Returns the ratios of the time of one call that show no change.
+///
+/// A busy machine slows all the code of one build alike, and none of its waits.
+fn noise(pairing: &Pairing) -> Range<f64> {
+    let mut own_ms = vec![[0.0; 2]; pairing.functions.len()];
+    for build in [OLD, NEW] {
+        for step in &pairing.trees[build] {
+            own_ms[step.function][build] += step.own_ms;
+        }
+    }
+    let mut ratios = Vec::new();
+    for (function, [before, after]) in pairing.functions.iter().zip(own_ms) {
+        if function.calls[OLD] == function.calls[NEW] && before > 0.0 && after > 0.0 {
+            ratios.push(after / before);
+        }
+    }
+    let has_enough = ratios.len() >= FEWEST_FOR_DRIFT;
+    let drift = median(ratios).filter(|_| has_enough).unwrap_or(1.0);
+    drift.min(1.0) / NOISE..drift.max(1.0) * NOISE
+}
+
 /// Counts have no noise and times do. So a call that takes about as long as it did is taken to take just as long.
-fn gain_without_noise(calls: [f64; 2], own_ms: [f64; 2]) -> f64 {
+fn gain_without_noise(calls: [f64; 2], own_ms: [f64; 2], noise: &Range<f64>) -> f64 {
     // Node does not count the calls of native code.
     let calls = if calls == [0.0; 2] { [1.0; 2] } else { calls };
     let [before, after] = [OLD, NEW].map(|build| own_ms[build] / calls[build]);
-    if (1.0 / NOISE..NOISE).contains(&(after / before)) {
+    if noise.contains(&(after / before)) {
         (calls[NEW] - calls[OLD]) * after
     } else {
         own_ms[NEW] - own_ms[OLD]
@@ -411,6 +438,22 @@ mod tests {
             let build = |time| [("view*", 1.0, 2.0), (&*path, 1.0, time)];
             assert_eq!(first(&blamed(&build(3.0), &build(9.0), 6.0)), cause);
         }
+    }
+
+    #[test]
+    fn an_edited_view_is_not_charged_with_a_slow_spell_of_all_that_it_calls() {
+        let paths: Vec<String> = (0..30)
+            .map(|number| format!("view* part{number}"))
+            .collect();
+        let build = |part_ms: f64, link_ms: f64| {
+            let mut build = vec![("view*", 1.0, part_ms), ("view* link*", 1.0, link_ms)];
+            build.extend(paths.iter().map(|path| (path.as_str(), 1.0, part_ms)));
+            build
+        };
+        assert_eq!(
+            first(&blamed(&build(10.0, 1.0), &build(14.0, 60.0), 60.0)),
+            "link*"
+        );
     }
 
     #[test]

@@ -61,6 +61,8 @@ struct Taken {
     functions: Vec<(String, u32, String, bool)>,
     calls: Vec<(usize, u32)>,
     nodes: Vec<(Option<usize>, usize, u64)>,
+    #[serde(default)]
+    is_sampled: bool,
     uses: Vec<TakenUse>,
 }
 
@@ -195,6 +197,7 @@ impl Probes {
         for (number, calls) in taken.calls {
             recording.calls.push((function(number), calls.into()));
         }
+        recording.is_sampled |= taken.is_sampled && !taken.nodes.is_empty();
         let first = recording.nodes.len();
         for (index, (parent, number, nanos)) in taken.nodes.into_iter().enumerate() {
             recording.nodes.push(Node {

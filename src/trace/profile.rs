@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::recording::{Function, Node, Recording};
+use crate::judge::significance::median;
 
 /// The calls and the times of one request.
 #[derive(Default)]
@@ -15,13 +16,13 @@ pub struct Profile {
 impl Profile {
     /// Merges `recordings`, each of so many `requests`.
     ///
-    /// A wait for a core or a collection of garbage lands on one path in one recording. So each path's longest time is
-    /// left out, unless the profile `keeps_stalls` because such rare times are what is sought.
+    /// A profile `keeps_stalls` if rare long times are what is sought.
     pub fn of(recordings: &[Recording], requests: usize, keeps_stalls: bool) -> Profile {
         let mut profile = Profile::default();
         let mut known = HashMap::new();
-        let mut longest_ms: Vec<f64> = Vec::new();
-        for recording in recordings {
+        // The time of each path in each recording.
+        let mut times_ms: Vec<Vec<f64>> = Vec::new();
+        for (turn, recording) in recordings.iter().enumerate() {
             let mut merged: Vec<usize> = Vec::new();
             for node in &recording.nodes {
                 let parent = node.parent.map(|parent| merged[parent]);
@@ -34,17 +35,15 @@ impl Profile {
                         function: node.function.clone(),
                         own_ms: 0.0,
                     });
-                    longest_ms.push(0.0);
+                    times_ms.push(vec![0.0; recordings.len()]);
                 }
-                profile.nodes[index].own_ms += node.own_ms;
-                longest_ms[index] = longest_ms[index].max(node.own_ms);
+                times_ms[index][turn] += node.own_ms;
                 merged.push(index);
             }
         }
-        let trims = !keeps_stalls && recordings.len() > 1;
-        let kept = ((recordings.len() - usize::from(trims)) * requests) as f64;
-        for (node, longest_ms) in profile.nodes.iter_mut().zip(longest_ms) {
-            node.own_ms = (node.own_ms - if trims { longest_ms } else { 0.0 }) / kept;
+        let is_sampled = recordings.iter().any(|recording| recording.is_sampled);
+        for (node, times_ms) in profile.nodes.iter_mut().zip(times_ms) {
+            node.own_ms = usual_ms(times_ms, is_sampled, keeps_stalls) / requests as f64;
         }
         // A cold worker and a timer only add calls.
         let warmest = recordings.iter().min_by_key(|recording| recording.work());
@@ -59,5 +58,31 @@ impl Profile {
         self.calls
             .keys()
             .chain(self.nodes.iter().map(|node| &node.function))
+    }
+}
+
+/// A wait for a core or a collection of garbage lands on a few paths of each recording, which a median ignores.
+/// Samples miss most paths in most recordings, so of those only the longest is left out.
+fn usual_ms(times_ms: Vec<f64>, is_sampled: bool, keeps_stalls: bool) -> f64 {
+    let (count, sum_ms) = (times_ms.len() as f64, times_ms.iter().sum::<f64>());
+    if keeps_stalls || times_ms.len() < 2 {
+        sum_ms / count
+    } else if is_sampled {
+        (sum_ms - times_ms.into_iter().fold(0.0, f64::max)) / (count - 1.0)
+    } else {
+        median(times_ms).unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stalls_are_left_out_unless_they_are_sought_and_rare_samples_stay() {
+        let stalled = vec![1.0, 30.0, 1.0, 12.0, 1.0];
+        assert_eq!(usual_ms(stalled.clone(), false, false), 1.0);
+        assert_eq!(usual_ms(stalled, false, true), 9.0);
+        assert_eq!(usual_ms(vec![0.0, 9.0, 0.0, 1.0, 0.0], true, false), 0.25);
     }
 }

@@ -14,7 +14,7 @@ HARMLESS = {
     "oscar": [
         ("oscar/apps/catalogue/views.py", "def get(self, request, *args, **kwargs):"),
         ("oscar/apps/basket/middleware.py", "def __call__(self, request):"),
-        ("oscar/apps/partner/strategy.py", "def select_stockrecord(self, product):"),
+        ("oscar/apps/catalogue/abstract_models.py", "def get_title(self):"),
         ("oscar/templatetags/display_tags.py", "def render(self, context):"),
         ("oscar/core/loading.py", "def feature_hidden(feature_name):"),
     ],

@@ -78,7 +78,7 @@ def test_a_slower_helper_is_named_first(apps):
     named = 0
     for name, app in apps.items():
         for helper in SLOWER[name]:
-            row = compare(app, slower_helper(name, helper), "--duration", "40s").rows[PAGES[name][0]]
+            row = compare(app, slower_helper(name, helper)).rows[PAGES[name][0]]
             named += bool(row["causes"]) and row["causes"][0]["function"].split(".")[-1] == helper
             print(
                 f"\n{name}, {helper}: {row['verdict']} by {row['change_percent']}%. {row['explanation']}",

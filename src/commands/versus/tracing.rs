@@ -111,6 +111,10 @@ impl<'a> Tracing<'a> {
         if let Some(cause) = outcome.err().filter(|_| !interrupt::requested()) {
             self.warnings.push(Warning::NotTraced { cause });
         }
+        if !traces.unexplained.is_empty() {
+            let routes = named(&traces.unexplained, &starter.plan.routes);
+            self.warnings.push(Warning::NoTimeToExplain { routes });
+        }
         self.traces = Some(traces);
         self.time += began.elapsed();
     }
@@ -195,18 +199,15 @@ fn runtimes_of(instance: &Instance) -> BTreeSet<Runtime> {
 
 /// Says what the traces lack.
 fn gaps(traces: &Traces, routes: &[String]) -> Vec<Warning> {
-    let named = |chosen: &BTreeSet<usize>| {
-        some_of(&Vec::from_iter(chosen.iter().map(|&route| &routes[route])))
-    };
     let mut warnings = Vec::new();
     if !traces.failed.is_empty() {
         warnings.push(Warning::FailedWithProbe {
-            routes: named(&traces.failed),
+            routes: named(&traces.failed, routes),
         });
     }
     if !traces.untraced.is_empty() {
         warnings.push(Warning::NoTimeToTrace {
-            what: named(&traces.untraced),
+            what: named(&traces.untraced, routes),
         });
     } else if traces.untraced_urls > 0 {
         warnings.push(Warning::NoTimeToTrace {
@@ -214,4 +215,8 @@ fn gaps(traces: &Traces, routes: &[String]) -> Vec<Warning> {
         });
     }
     warnings
+}
+
+fn named(chosen: &BTreeSet<usize>, routes: &[String]) -> String {
+    some_of(&Vec::from_iter(chosen.iter().map(|&route| &routes[route])))
 }

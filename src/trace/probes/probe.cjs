@@ -273,6 +273,7 @@ class Taken {
   calls = [];
   /** @type {[number | null, number, number][]} */
   nodes = [];
+  is_sampled = true;
   uses = [...uses.values()];
 
   /**

@@ -22,6 +22,8 @@ const LONGEST_SETTLE: Duration = Duration::from_millis(100);
 /// Node samples its stack, so one timed recording holds requests for about so long.
 const RECORDING_MS: f64 = 60.0;
 const MOST_REQUESTS: usize = 20;
+/// So many slower routes are explained however long that takes, and none gets more than its share among them.
+const FEWEST_EXPLAINED: usize = 3;
 
 /// One start of two builds with probes.
 pub struct Tracer<'a, 'plan> {
@@ -176,10 +178,13 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
     /// Times the calls of each of `routes`, and finds the functions to blame.
     pub fn explain(mut self, routes: &[Unexplained], record: &mut Record) {
         for (index, route) in routes.iter().enumerate() {
-            if index > 0 && self.is_late() {
-                break;
+            if index >= FEWEST_EXPLAINED && self.is_late() {
+                self.traces.unexplained.insert(route.index);
+                continue;
             }
-            let Some((recordings, requests)) = self.time(route) else {
+            let time_left = self.until.saturating_duration_since(Instant::now());
+            let share = time_left / (routes.len() - index).min(FEWEST_EXPLAINED) as u32;
+            let Some((recordings, requests)) = self.time(route, share) else {
                 continue;
             };
             for (old, new) in recordings.old.iter().zip(&recordings.new) {
@@ -201,7 +206,14 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
     }
 
     /// Returns several timed recordings of the route's URL on each build, and the requests in each.
-    fn time(&mut self, route: &Unexplained) -> Option<(Both<Vec<Recording>>, usize)> {
+    ///
+    /// It takes only the fewest that will do once its `share` of the time is used.
+    fn time(
+        &mut self,
+        route: &Unexplained,
+        share: Duration,
+    ) -> Option<(Both<Vec<Recording>>, usize)> {
+        let began = Instant::now();
         let is_step = self.sampling.plan.requests[route.url].step.is_some();
         let wanted = (RECORDING_MS / (route.latency_ms + route.added_ms)) as usize;
         let least = if route.is_tail {
@@ -218,9 +230,15 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
         // Each of several workers may be cold.
         for _ in 0..ROUND_PAIRS.div_ceil(requests) {
             self.send_to_both(self.order(route.url, Mode::Off, requests));
+            if began.elapsed() > share / 4 {
+                break;
+            }
         }
         let mut recordings = Both::<Vec<Recording>>::default();
-        while recordings.new.len() < if self.is_late() { REPEATS } else { ROUND_PAIRS } {
+        for turn in 0..ROUND_PAIRS {
+            if turn >= REPEATS && began.elapsed() > share {
+                break;
+            }
             let order = self.order(route.url, Mode::Time, requests);
             // One at a time, so that neither waits for the other's core.
             for (side, recordings) in self.sides.as_mut().zip(recordings.as_mut()) {

@@ -41,6 +41,8 @@ pub struct Traces {
     pub untraced: BTreeSet<usize>,
     /// The further URLs that there was no time for.
     pub untraced_urls: usize,
+    /// The slower routes whose cause there was no time to seek.
+    pub unexplained: BTreeSet<usize>,
 }
 
 impl RouteTrace {
