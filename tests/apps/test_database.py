@@ -1,5 +1,6 @@
 """More drivers, MySQL 8, and Lobster's counts beside each database's own log."""
 
+import http.cookiejar
 import json
 import os
 import re
@@ -140,15 +141,20 @@ def test_the_counts_are_those_of_the_databases_log(install, name, paths, folder)
             app.flags = []
             urls = {row["route"]: row["url"] for row in lobster("--dry-run")["url_validations"]}
             paths = [url.removeprefix(site) for url in urls.values()]
-        handlers = [urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor()]
+        jar = http.cookiejar.CookieJar()
+        handlers = [urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor(jar)]
         browser = urllib.request.build_opener(*handlers)
         variables = [f"{name}={value}" for name, value in {**app.environment(), "PORT": port}.items()]
         with server(["env", *variables, "sh", "-c", app.start], port, folder):
             sign_in(browser, site, app)
-            # Redmine's menu has the projects that the user has visited.
-            for path in paths:
-                browser.open(site + path).read()
-            truth = {path: min(logged(database, browser, site + path) for _ in range(2)) for path in paths}
+            signed_in, passes = list(jar), []
+            # Each pass of a flow begins with the sign-in's cookies, and what a session holds can cost a query.
+            for _ in range(3):
+                jar.clear()
+                for cookie in signed_in:
+                    jar.set_cookie(cookie)
+                passes.append({path: logged(database, browser, site + path) for path in paths})
+            truth = {path: min(counts[path] for counts in passes[1:]) for path in paths}
         (folder / "pages.http").write_text("".join(f"### {path}\nGET {path}\n" for path in paths))
         flags = [
             "--from",
