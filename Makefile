@@ -37,7 +37,7 @@ e2e: static packages $(VENV)/installed $(NODE)/installed target/conda/bin/action
 	$(VENV)/bin/pytest --numprocesses 3 tests/e2e
 
 # These apps take minutes to install, so they are left out of .ci/run.
-# ONLY=routes, changes, database or recipes runs the tests with that word in their name.
+# ONLY=routes, changes, database, plans, probes, tracing or recipes runs the tests with that word in their name.
 apps: static $(VENV)/installed $(SITES)/installed target/ghost/installed target/drivers/installed \
 		target/mysql/bin/mysqld target/dotnet/installed target/runtimes/installed
 	tests/apps/packages.sh
