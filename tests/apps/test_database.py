@@ -148,7 +148,7 @@ def test_the_counts_are_those_of_the_databases_log(install, name, paths, folder)
         with server(["env", *variables, "sh", "-c", app.start], port, folder):
             sign_in(browser, site, app)
             signed_in, passes = list(jar), []
-            # Each pass of a flow begins with the sign-in's cookies, and what a session holds can cost a query.
+            # Each pass of a flow begins with the sign-in's cookies, and a session's state can cost a query.
             for _ in range(3):
                 jar.clear()
                 for cookie in signed_in:
