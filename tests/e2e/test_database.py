@@ -49,7 +49,8 @@ def test_a_query_in_a_loop_fails_each_gate(postgresql, folder):
     old, new = (f"{sys.executable} {folder}/{name}.py" for name in ("old", "new"))
     relay = ("--database", postgresql.url)
     paired = lobster("versus", "--start-old", old, "--start-new", new, *relay).exits(1)
-    assert "1 query became 7. This one now runs 7 times: select mod(?)" in " ".join(paired.out.split())
+    said = " ".join(paired.out.split())
+    assert f"1 query became 7. {folder}/new.py:7 now runs this 7 times: select mod(?)" in said
 
     load = (*relay, "--requests", 3, "--rate", 50, "--target", "queries_per_request=2")
     lobster("--start", old, *load, "--output", folder / "old.json").exits(0)

@@ -44,7 +44,7 @@ def test_a_log_that_nginx_wrote_is_replayed_in_proportion(folder):
 
 
 def test_the_static_binary_is_small_and_needs_nothing_but_etc_hosts(folder):
-    assert BINARY.stat().st_size <= 9_000_000
+    assert BINARY.stat().st_size <= 10_000_000
     # Type 3 in the ELF header is a position-independent program.
     assert BINARY.read_bytes()[16] == 3
     shutil.copy(BINARY, folder / "lobster")

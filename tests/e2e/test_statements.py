@@ -109,7 +109,8 @@ def test_only_what_no_index_serves_is_a_full_scan(servers, name, folder):
     paths = {f"/{chr(97 + number) * 3}": sql for number, sql in enumerate(STATEMENTS)}
     lines = f"for path, sql in {paths}.items():\n    PAGES[path] = lambda sql=sql: ask({BY_ID!r}) or ask(sql, NEW)"
     (folder / "urls.http").write_text("".join(f"### {path}\nGET {path}\n" for path in paths))
-    run = versus(servers[name], start(folder, lines), "--from", folder / "urls.http", "--duration", "8s")
+    flags = ["--from", folder / "urls.http", "--duration", "8s", "--no-trace"]
+    run = versus(servers[name], start(folder, lines), *flags)
     assert run.report["warnings"] == []
     wrong = {}
     for path, sql in paths.items():
@@ -172,7 +173,7 @@ if NEW:
     run = versus(servers["postgres"], start(folder, lines)).exits(1)
     verdicts = {route: row["verdict"] for route, row in rows(run).items() if route not in ("/", "/desk")}
     assert verdicts == {"/plain": "new", "/loop": "slower", "/broken": "failing"}
-    assert "ZeroDivisionError" in run.out and "runs 7 times: select name from author" in " ".join(
+    assert "ZeroDivisionError" in run.out and "runs this 7 times: select name from author" in " ".join(
         run.out.split()
     )
     assert {
