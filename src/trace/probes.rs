@@ -61,8 +61,7 @@ struct Taken {
     functions: Vec<(String, u32, String, bool)>,
     calls: Vec<(usize, u32)>,
     nodes: Vec<(Option<usize>, usize, u64)>,
-    #[serde(default)]
-    is_sampled: bool,
+    sampled_share: Option<f64>,
     uses: Vec<TakenUse>,
 }
 
@@ -197,7 +196,12 @@ impl Probes {
         for (number, calls) in taken.calls {
             recording.calls.push((function(number), calls.into()));
         }
-        recording.is_sampled |= taken.is_sampled && !taken.nodes.is_empty();
+        // Of several processes, the one that lost most samples may be the one that answered.
+        let shares = recording
+            .sampled_share
+            .into_iter()
+            .chain(taken.sampled_share);
+        recording.sampled_share = shares.reduce(f64::min);
         let first = recording.nodes.len();
         for (index, (parent, number, nanos)) in taken.nodes.into_iter().enumerate() {
             recording.nodes.push(Node {

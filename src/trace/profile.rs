@@ -11,6 +11,7 @@ use crate::judge::significance::median;
 pub struct Profile {
     pub(super) calls: HashMap<Arc<Function>, f64>,
     pub(super) nodes: Vec<Node>,
+    sampled_share: Option<f64>,
 }
 
 impl Profile {
@@ -41,7 +42,12 @@ impl Profile {
                 merged.push(index);
             }
         }
-        let is_sampled = recordings.iter().any(|recording| recording.is_sampled);
+        profile.sampled_share = median(
+            recordings
+                .iter()
+                .filter_map(|recording| recording.sampled_share),
+        );
+        let is_sampled = profile.sampled_share.is_some();
         for (node, times_ms) in profile.nodes.iter_mut().zip(times_ms) {
             node.own_ms = usual_ms(times_ms, is_sampled, keeps_stalls) / requests as f64;
         }
@@ -51,6 +57,11 @@ impl Profile {
             *profile.calls.entry(function.clone()).or_default() += *calls as f64 / requests as f64;
         }
         profile
+    }
+
+    /// Returns how much of `time_ms` it would show. A sampler that waits for a core takes fewer samples.
+    pub fn shown_of(&self, time_ms: f64) -> f64 {
+        time_ms * self.sampled_share.unwrap_or(1.0).clamp(0.0, 1.0)
     }
 
     /// Lists the functions that it has, some of them more than once.

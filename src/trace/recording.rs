@@ -41,8 +41,8 @@ pub struct Recording {
     pub calls: Vec<(Arc<Function>, u64)>,
     /// It is empty unless the calls were timed.
     pub nodes: Vec<Node>,
-    /// Whether their times come from samples of the stack, and not from a clock at each call.
-    pub is_sampled: bool,
+    /// If their times come from samples of the stack, the share of all time that those stand for.
+    pub sampled_share: Option<f64>,
     /// The statements on SQLite.
     pub statements: Calls,
     pub round_trips: Calls,

@@ -273,7 +273,8 @@ class Taken {
   calls = [];
   /** @type {[number | null, number, number][]} */
   nodes = [];
-  is_sampled = true;
+  /** @type {number | null} */
+  sampled_share = null;
   uses = [...uses.values()];
 
   /**
@@ -313,7 +314,10 @@ class Taken {
   }
 
   /** @param {inspector.Profiler.Profile} profile */
-  addNodes({ nodes, samples = [] }) {
+  addNodes({ nodes, samples = [], timeDeltas = [] }) {
+    // The first gap holds the start of the profiler.
+    const micros = timeDeltas.slice(1).reduce((sum, gap) => sum + gap, MICROS_BETWEEN_SAMPLES);
+    this.sampled_share = (samples.length * MICROS_BETWEEN_SAMPLES) / micros;
     // On a busy machine the gaps between samples are mostly waits for a core, so each stands for the same time.
     const hits = new Map();
     for (const id of samples) hits.set(id, (hits.get(id) ?? 0) + 1);

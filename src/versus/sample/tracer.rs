@@ -201,7 +201,7 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
             let Traces { files, code, .. } = &*self.traces;
             let pairing = Pairing::of([&old, &new], [&files.old, &files.new], code.as_ref());
             self.traces.routes.entry(route.index).or_default().blame =
-                Some(trace::blame(&pairing, route.added_ms));
+                Some(trace::blame(&pairing, new.shown_of(route.added_ms)));
         }
     }
 
