@@ -6,7 +6,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::process::Command;
 
-use super::script::Script;
+use super::script::{Script, hex_digits};
 use super::search::{self, Access, FullScan, Indexes, Purpose};
 use crate::database::example::Example;
 use crate::database::lexer::{self, find_outside_brackets};
@@ -52,11 +52,8 @@ pub fn full_scans(
         let Some(select) = as_select(example) else {
             continue;
         };
-        // A prepared statement is never more than one, and as hex digits no part of it is a command of the client.
-        let digits: String = format!("explain {select}")
-            .bytes()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
+        // A prepared statement is never more than one.
+        let digits = hex_digits(&format!("explain {select}"));
         let mode = match (example.dialect.has_ansi_quotes, example.dialect.has_escapes) {
             (true, true) => "ANSI",
             (true, false) => "ANSI,NO_BACKSLASH_ESCAPES",
@@ -73,15 +70,9 @@ pub fn full_scans(
     }
     session.arg("--force");
     let answers = script.run(session)?;
-    let answer = |question: &str| {
-        answers
-            .get(question)
-            .map(String::as_str)
-            .unwrap_or_default()
-    };
-    let catalog = Catalog::read(answer("indexes"), answer("columns"));
+    let catalog = Catalog::read(answers.to("indexes"), answers.to("columns"));
     let scans_of = |(number, (sql, _)): (usize, &(&str, Example))| {
-        scans(answer(&number.to_string()), &Outline::of(sql), &catalog)
+        scans(answers.to(&number.to_string()), &Outline::of(sql), &catalog)
     };
     Ok(statements.iter().enumerate().map(scans_of).collect())
 }

@@ -8,7 +8,7 @@ use std::process::Command;
 
 use serde::Deserialize;
 
-use super::script::Script;
+use super::script::{Script, hex_digits};
 use super::search::{self, Access, FullScan, Indexes, Purpose};
 use crate::database::example::Example;
 use crate::database::outline::{Column, Condition, Outline};
@@ -77,20 +77,18 @@ pub fn full_scans(
         ask_for_plans(&mut script, number, example);
     }
     let answers = script.run(session)?;
-    let answer = |question: &str| {
-        answers
-            .get(question)
-            .map(String::as_str)
-            .unwrap_or_default()
-    };
     let catalog = Catalog {
-        by_table: Indexes::read(answer("indexes")),
-        plain_names: answer("plain indexes").lines().map(String::from).collect(),
+        by_table: Indexes::read(answers.to("indexes")),
+        plain_names: answers
+            .to("plain indexes")
+            .lines()
+            .map(String::from)
+            .collect(),
     };
     let scans_of = |number| {
         scans(
-            answer(&format!("search {number}")),
-            answer(&format!("sort {number}")),
+            answers.to(&format!("search {number}")),
+            answers.to(&format!("sort {number}")),
             &catalog,
         )
     };
@@ -102,12 +100,7 @@ fn ask_for_plans(script: &mut Script, number: usize, example: &Example) {
     if example.text.contains(';') {
         return;
     }
-    // As hex digits, no part of it can be taken for a command of psql.
-    let digits: String = example
-        .text
-        .bytes()
-        .map(|byte| format!("{byte:02x}"))
-        .collect();
+    let digits = hex_digits(&example.text);
     let type_name = |&oid: &u32| {
         if oid == 0 {
             "'unknown'".into()

@@ -15,6 +15,21 @@ const MARK: &str = "lobster-answer ";
 #[derive(Default)]
 pub struct Script(String);
 
+/// What a client printed for each question of a script.
+pub struct Answers(HashMap<String, String>);
+
+impl Answers {
+    /// Returns the answer to `question`, which is empty if it failed.
+    pub fn to(&self, question: &str) -> &str {
+        self.0.get(question).map(String::as_str).unwrap_or_default()
+    }
+}
+
+/// Returns `text` as hex digits, of which no part can be taken for a command of the client.
+pub fn hex_digits(text: &str) -> String {
+    text.bytes().map(|byte| format!("{byte:02x}")).collect()
+}
+
 impl Script {
     /// Adds lines whose output, if any, belongs to the last question.
     pub fn add(&mut self, lines: &str) {
@@ -27,10 +42,10 @@ impl Script {
         self.add(&format!("select '{MARK}{question}';\n{lines}"));
     }
 
-    /// Gives the script to `client`, and returns the answer to each question. One that failed is empty.
+    /// Gives the script to `client`, and returns its answers.
     ///
     /// The client's complaints may quote values, and so are never read.
-    pub fn run(self, mut client: Command) -> Result<HashMap<String, String>, String> {
+    pub fn run(self, mut client: Command) -> Result<Answers, String> {
         client
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -68,6 +83,6 @@ impl Script {
         if answers.is_empty() {
             return Err("its client could not sign in with the URL of --database".into());
         }
-        Ok(answers)
+        Ok(Answers(answers))
     }
 }
