@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::outline::Outline;
-use crate::stats::is_stand_in;
+use crate::stats::{RouteQueries, StatementUse, is_stand_in};
 
 /// Returns, for each statement of `new`, those of `old` that it takes the place of.
 ///
@@ -48,6 +48,21 @@ pub fn counterparts<'a, 'b>(
         gone.retain(|(sql, _)| !taken.contains(sql));
     }
     found
+}
+
+/// Returns each statement of `new`, with the sum of `figure` over those of `old` that it takes the place of.
+pub fn with_earlier<'a>(
+    old: &RouteQueries,
+    new: &'a RouteQueries,
+    figure: fn(&StatementUse) -> f64,
+) -> Vec<(&'a StatementUse, f64)> {
+    let earlier = counterparts(&old.texts(), &new.texts());
+    let with_sum = |statement: &'a StatementUse| {
+        let is_replaced = |own: &&StatementUse| earlier[&*statement.sql].contains(&&*own.sql);
+        let replaced = old.statements.iter().filter(is_replaced);
+        (statement, replaced.map(figure).sum())
+    };
+    new.statements.iter().map(with_sum).collect()
 }
 
 fn does_the_same(one: &Outline, other: &Outline) -> bool {

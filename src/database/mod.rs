@@ -21,6 +21,6 @@ mod statement;
 
 pub use self::client::Client;
 pub use self::driver_text::read_from_driver;
-pub use self::matching::counterparts;
+pub use self::matching::{counterparts, with_earlier};
 pub use self::mentions::mentions;
 pub use self::relay::{Relay, reach};

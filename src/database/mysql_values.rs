@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::text::notation::hex_digits;
+
 const UNSIGNED: u8 = 0x80;
 
 /// Reads a little-endian number, or 0 past the end.
@@ -97,8 +99,7 @@ fn take_literal(bytes: &mut &[u8], kind: u8, is_unsigned: bool) -> Option<String
             } else {
                 "_binary"
             };
-            let digits: String = string.iter().map(|byte| format!("{byte:02x}")).collect();
-            Some(format!("{introducer} x'{digits}'"))
+            Some(format!("{introducer} x'{}'", hex_digits(string)))
         }
     }
 }

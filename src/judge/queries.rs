@@ -2,7 +2,7 @@
 
 use super::Run;
 use super::comparison::{Change, Finding};
-use crate::database::counterparts;
+use crate::database::with_earlier;
 use crate::settings::Metric;
 use crate::stats::newly_repeats;
 
@@ -14,18 +14,9 @@ pub fn compare(before: Run, after: Run) -> Vec<Change> {
             .measured
             .queries
             .get(&before.plan.routes.iter().position(|own| own == name)?)?;
-        let earlier = counterparts(&old.texts(), &new.texts());
-        let repeats = new.statements.iter().any(|statement| {
-            let replaced = old
-                .statements
-                .iter()
-                .filter(|own| earlier[&*statement.sql].contains(&&*own.sql));
-            newly_repeats(
-                &statement.sql,
-                replaced.map(|own| own.most_calls).sum(),
-                statement.most_calls,
-            )
-        });
+        let repeats = with_earlier(old, new, |own| own.most_calls)
+            .into_iter()
+            .any(|(statement, before)| newly_repeats(&statement.sql, before, statement.most_calls));
         let finding = match () {
             () if repeats && new.queries > old.queries => Finding::Regression,
             () if new.queries < old.queries => Finding::Improved,

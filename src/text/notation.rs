@@ -26,6 +26,12 @@ pub fn escaped(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| percent_encode(bytes, CONTROLS).into(), Cow::from)
 }
 
+/// Returns two hex digits for each of `bytes`.
+pub fn hex_digits(bytes: impl AsRef<[u8]>) -> String {
+    let digits = |byte| format!("{byte:02x}");
+    bytes.as_ref().iter().map(digits).collect()
+}
+
 /// A share from 0 to 1, in whole percent.
 pub fn share(value: f64) -> String {
     percent((100.0 * value).round())

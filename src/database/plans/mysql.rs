@@ -6,11 +6,12 @@
 use std::collections::{BTreeSet, HashMap};
 use std::process::Command;
 
-use super::script::{Script, hex_digits};
+use super::script::Script;
 use super::search::{self, Access, FullScan, Indexes, Purpose};
 use crate::database::example::Example;
 use crate::database::lexer::{self, find_outside_brackets};
 use crate::database::outline::{Column, Outline, Table};
+use crate::text::notation::hex_digits;
 
 /// The planner may run a stored function or a subquery to learn a value. Each server knows one of the two limits.
 const SETTINGS: &str = "set session transaction read only; set lock_wait_timeout = 3;
@@ -52,8 +53,8 @@ pub fn full_scans(
         let Some(select) = as_select(example) else {
             continue;
         };
-        // A prepared statement is never more than one.
-        let digits = hex_digits(&format!("explain {select}"));
+        // A prepared statement is never more than one, and the client takes no hex digit for a command.
+        let digits = hex_digits(format!("explain {select}"));
         let mode = match (example.dialect.has_ansi_quotes, example.dialect.has_escapes) {
             (true, true) => "ANSI",
             (true, false) => "ANSI,NO_BACKSLASH_ESCAPES",

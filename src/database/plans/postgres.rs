@@ -8,10 +8,11 @@ use std::process::Command;
 
 use serde::Deserialize;
 
-use super::script::{Script, hex_digits};
+use super::script::Script;
 use super::search::{self, Access, FullScan, Indexes, Purpose};
 use crate::database::example::Example;
 use crate::database::outline::{Column, Condition, Outline};
+use crate::text::notation::hex_digits;
 
 const SETTINGS: &str = "set client_encoding = 'UTF8'; set default_transaction_read_only = on; set statement_timeout = '3s';
     set plan_cache_mode = force_generic_plan; set jit = off; set max_parallel_workers_per_gather = 0;
@@ -100,6 +101,7 @@ fn ask_for_plans(script: &mut Script, number: usize, example: &Example) {
     if example.text.contains(';') {
         return;
     }
+    // No part of hex digits can be taken for a command of the client.
     let digits = hex_digits(&example.text);
     let type_name = |&oid: &u32| {
         if oid == 0 {

@@ -25,11 +25,6 @@ impl Answers {
     }
 }
 
-/// Returns `text` as hex digits, of which no part can be taken for a command of the client.
-pub fn hex_digits(text: &str) -> String {
-    text.bytes().map(|byte| format!("{byte:02x}")).collect()
-}
-
 impl Script {
     /// Adds lines whose output, if any, belongs to the last question.
     pub fn add(&mut self, lines: &str) {

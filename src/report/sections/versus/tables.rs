@@ -1,6 +1,8 @@
 //! The tables of a `versus` report.
 
-use crate::database::counterparts;
+use std::cmp::Ordering;
+
+use crate::database::with_earlier;
 use crate::judge::Comparison;
 use crate::judge::route_verdict::{Outcome, RouteVerdict};
 use crate::report::table::Column::{Figure, Name, Text};
@@ -100,18 +102,13 @@ pub fn database(report: &Report, comparison: &Comparison) -> Table {
 
 /// Returns the statement that gained most calls, and among equals the one that takes longest.
 fn most_grown<'a>(old: Option<&RouteQueries>, new: &'a RouteQueries) -> Option<&'a StatementUse> {
-    let earlier = counterparts(
-        &old.map(RouteQueries::texts).unwrap_or_default(),
-        &new.texts(),
-    );
-    let added_calls = |statement: &StatementUse| {
-        let before = old.iter().flat_map(|old| &old.statements);
-        let replaced = before.filter(|own| earlier[&*statement.sql].contains(&&*own.sql));
-        statement.calls - replaced.map(|own| own.calls).sum::<f64>()
-    };
-    new.statements.iter().max_by(|a, b| {
-        added_calls(a)
-            .total_cmp(&added_calls(b))
-            .then(a.time_ms.total_cmp(&b.time_ms))
-    })
+    let statements = with_earlier(old.unwrap_or(&RouteQueries::default()), new, |own| {
+        own.calls
+    });
+    let growth =
+        |(statement, before): &(&StatementUse, f64)| (statement.calls - before, statement.time_ms);
+    let most = statements
+        .into_iter()
+        .max_by(|a, b| growth(a).partial_cmp(&growth(b)).unwrap_or(Ordering::Equal));
+    most.map(|(statement, _)| statement)
 }
