@@ -199,6 +199,13 @@ impl Plan {
         steps
     }
 
+    /// Returns the first step of the flow that `request` belongs to, or else `request`.
+    pub fn opening_of(&self, request: usize) -> usize {
+        self.requests[request]
+            .flow()
+            .map_or(request, |flow| self.steps_of(flow)[0])
+    }
+
     /// Counts the URLs of each route.
     pub fn route_sizes(&self) -> Vec<usize> {
         let mut sizes = vec![0; self.routes.len()];

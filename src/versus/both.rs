@@ -1,5 +1,7 @@
 //! One thing of each build.
 
+use std::thread;
+
 use serde::{Deserialize, Serialize};
 
 /// The old build's and the new build's.
@@ -24,6 +26,20 @@ impl<T> Both<T> {
             old: change(self.old),
             new: change(self.new),
         }
+    }
+
+    /// Applies `change` to both at the same time. The old build's is `None` if no thread could be started for it.
+    pub fn map_at_once<U: Send>(self, change: impl Fn(T) -> U + Sync) -> Both<Option<U>>
+    where
+        T: Send,
+    {
+        let Both { old, new } = self;
+        thread::scope(|threads| {
+            let old = thread::Builder::new().spawn_scoped(threads, || change(old));
+            let new = Some(change(new));
+            let old = old.ok().and_then(|thread| thread.join().ok());
+            Both { old, new }
+        })
     }
 
     /// Pairs each build's with the same build's of `other`.

@@ -6,7 +6,7 @@ use super::both::Both;
 use super::rule::{Failure, Pair, PairCalls, Shown};
 
 /// What a pair is sent for.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Purpose {
     /// To learn the site's layout, before any answer is compared.
     Survey,
@@ -22,12 +22,12 @@ pub enum Purpose {
 
 /// One request that is to go to both builds.
 #[derive(Clone, Copy)]
-pub struct Turn {
+pub struct Turn<'a> {
     pub url: usize,
     pub purpose: Purpose,
     pub is_old_first: bool,
-    /// Whether the answers and the calls are to be compared.
-    pub compares: bool,
+    /// The requests of its pass whose answers and calls are to be compared.
+    pub compared: &'a [usize],
 }
 
 /// What came of one request.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::both::Both;
 use super::builds::{Builds, Progress, Purpose};
-use super::record::Record;
+use super::record::{Record, Sweep};
 use super::rule::{
     self, Evidence, Need, PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, Round, Sample, Standard, Suspicion,
     TimeLeft, Verdict,
@@ -163,6 +163,7 @@ impl Course {
         until: Duration,
     ) -> Both<f64> {
         let mut total_ms = Both::default();
+        let mut sweep = Sweep::default();
         let standard = self.standard(builds);
         for &route in routes {
             let evidence = &self.record.routes[route];
@@ -172,7 +173,7 @@ impl Course {
             if builds.time_left() <= until || evidence.failures.convict(&standard) {
                 continue;
             }
-            for pair in self.record.take(builds, url, purpose) {
+            if let Some(pair) = self.record.take(builds, &mut sweep, url, purpose) {
                 total_ms.old += pair.latency_ms.old;
                 total_ms.new += pair.latency_ms.new;
             }
@@ -182,7 +183,7 @@ impl Course {
 
     /// Gives each route the samples that it needs, until none needs more or the suspects can wait no longer.
     fn screen(&mut self, builds: &mut impl Builds, is_warm: &mut bool) {
-        for sweep in 0.. {
+        for number in 0.. {
             let standard = self.standard(builds);
             let needs = self.needs(builds, &standard);
             let suspects = routes_with(&needs, |need| matches!(need, Need::Round(..)));
@@ -194,7 +195,7 @@ impl Course {
             if !std::mem::replace(is_warm, true) {
                 self.warm_up(builds, &open);
             }
-            let mut due = routes_with(&needs, |need| need.is_due(sweep));
+            let mut due = routes_with(&needs, |need| need.is_due(number));
             if !due.is_empty() {
                 builds.note_progress(Progress::Screening {
                     open: open.len(),
@@ -202,11 +203,12 @@ impl Course {
                 });
             }
             self.random.shuffle(&mut due);
+            let mut sweep = Sweep::default();
             for route in due {
                 if let Need::Sample(sample, _) = needs[route]
                     && !builds.time_left().is_zero()
                 {
-                    self.take_sample(builds, route, sample);
+                    self.take_sample(builds, &mut sweep, route, sample);
                 }
             }
         }
@@ -228,25 +230,28 @@ impl Course {
         self.record.routes.iter().map(need).collect()
     }
 
-    fn take_sample(&mut self, builds: &mut impl Builds, route: usize, sample: Sample) {
-        match sample {
-            Sample::Turn => self.record.take_turn(builds, route),
-            Sample::Repeat(url) => {
-                self.record.take(builds, url, Purpose::Repeat);
-            }
-            Sample::Burst => {
-                let Some(url) = self.record.routes[route].working_url() else {
-                    return;
-                };
-                if let Some(burst) = self.record.take_own(builds, url, Purpose::Burst) {
-                    self.record.routes[route].bursts.push(burst);
-                }
-            }
+    fn take_sample(
+        &mut self,
+        builds: &mut impl Builds,
+        sweep: &mut Sweep,
+        route: usize,
+        sample: Sample,
+    ) {
+        let evidence = &self.record.routes[route];
+        let (url, purpose) = match sample {
+            Sample::Turn => (evidence.url_of_turn(evidence.turns), Purpose::Screen),
+            Sample::Repeat(url) => (Some(url), Purpose::Repeat),
+            Sample::Burst => (evidence.working_url(), Purpose::Burst),
+        };
+        let pair = url.and_then(|url| self.record.take(builds, sweep, url, purpose));
+        if sample == Sample::Burst {
+            self.record.routes[route].bursts.extend(pair);
         }
     }
 
     fn take_first_answers(&mut self, builds: &mut impl Builds) {
         let until = builds.time_left().saturating_sub(self.part_of_the_run());
+        let mut sweep = Sweep::default();
         for route in self.wanting_first_answers(builds) {
             let Some(url) = self.record.routes[route].working_url() else {
                 continue;
@@ -254,7 +259,9 @@ impl Course {
             if builds.time_left() <= until {
                 break;
             }
-            let pair = self.record.take_own(builds, url, Purpose::FirstAnswer);
+            let pair = self
+                .record
+                .take(builds, &mut sweep, url, Purpose::FirstAnswer);
             self.record.routes[route].first_answers.push(pair);
         }
     }
@@ -271,13 +278,15 @@ impl Course {
         while !suspects.is_empty() {
             builds.note_progress(Progress::Confirming { suspects: &routes });
             self.random.shuffle(&mut suspects);
+            let mut sweep = Sweep::default();
             for suspect in &mut suspects {
                 if !builds.time_left().is_zero() {
-                    self.add_pair(builds, suspect);
+                    self.add_pair(builds, &mut sweep, suspect);
                 }
             }
             if let Some(control) = controls.next().filter(|_| !builds.time_left().is_zero())
-                && let Some(pair) = self.record.take_for_round(builds, control, 0)
+                && let Some(url) = self.record.routes[control].url_of_turn(0)
+                && let Some(pair) = self.record.take(builds, &mut sweep, url, Purpose::Round)
             {
                 for suspect in &mut suspects {
                     suspect.round.controls.push(pair);
@@ -304,19 +313,19 @@ impl Course {
         }
     }
 
-    fn add_pair(&mut self, builds: &mut impl Builds, suspect: &mut Suspect) {
+    fn add_pair(&mut self, builds: &mut impl Builds, sweep: &mut Sweep, suspect: &mut Suspect) {
         let evidence = &self.record.routes[suspect.route];
-        let pair = match (suspect.suspicion, evidence.working_url()) {
-            (Suspicion::Url(url), _) => self.record.take_own(builds, url, Purpose::Round),
-            (Suspicion::Burst, Some(url)) => self.record.take_own(builds, url, Purpose::Burst),
+        let (url, purpose) = match (suspect.suspicion, evidence.working_url()) {
+            (Suspicion::Url(url), _) => (Some(url), Purpose::Round),
+            (Suspicion::Burst, Some(url)) => (Some(url), Purpose::Burst),
             // Each round goes on among the URLs where the one before left off.
-            _ => self
-                .record
-                .take_for_round(builds, suspect.route, evidence.pairs() + suspect.sent),
+            _ => (
+                evidence.url_of_turn(evidence.pairs() + suspect.sent),
+                Purpose::Round,
+            ),
         };
-        if let Some(pair) = pair {
-            suspect.round.pairs.push(pair);
-        }
+        let pair = url.and_then(|url| self.record.take(builds, sweep, url, purpose));
+        suspect.round.pairs.extend(pair);
         suspect.sent += 1;
     }
 

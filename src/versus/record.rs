@@ -1,5 +1,7 @@
 //! The evidence of every route, and the way in which a pair becomes part of it.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::builds::{Attempt, Builds, Observation, Purpose, Turn};
@@ -14,10 +16,19 @@ pub struct Record {
     pub routes: Vec<Evidence>,
     /// The route of each request.
     route_of: Vec<usize>,
+    /// The steps of each flow, in order.
+    #[serde(skip)]
+    flows: Vec<Vec<usize>>,
     /// For each route, whether the old build went first the last time.
     #[serde(skip)]
     was_old_first: Vec<bool>,
 }
+
+/// The passes that one sweep over the routes has sent, by their first requests, with the pairs that worked.
+///
+/// A flow's pass has a pair for each of its steps, so it is sent once for them all.
+#[derive(Default)]
+pub(super) struct Sweep(BTreeMap<(usize, Purpose), Vec<Pair>>);
 
 impl Record {
     /// Makes the record of routes that have no samples yet.
@@ -25,6 +36,7 @@ impl Record {
         names: Vec<String>,
         routes: Vec<Evidence>,
         route_of: Vec<usize>,
+        flows: Vec<Vec<usize>>,
         tolerance_percent: f64,
     ) -> Record {
         let was_old_first = (0..routes.len()).map(|route| route % 2 == 0).collect();
@@ -34,6 +46,7 @@ impl Record {
             names,
             routes,
             route_of,
+            flows,
             was_old_first,
         }
     }
@@ -50,74 +63,65 @@ impl Record {
         rule::standard(&self.routes, self.tolerance_percent, self.time_left)
     }
 
-    /// Gives the screen a pair of the URL of `route` whose turn it is.
-    pub(super) fn take_turn(&mut self, builds: &mut impl Builds, route: usize) {
-        let evidence = &self.routes[route];
-        let Some(url) = evidence.url_of_turn(evidence.turns) else {
-            return;
-        };
-        let observations = self.send(builds, url, Purpose::Screen);
-        let says_nothing = |own: &Observation| matches!(own.attempt, Attempt::Void | Attempt::Gone);
-        if !observations
-            .iter()
-            .any(|own| own.url == url && says_nothing(own))
-        {
-            self.routes[route].turns += 1;
-        }
-        self.file_all(builds, observations, Purpose::Screen);
-    }
-
-    /// Sends pair number `number` of a round of `route`, and returns it if it worked.
-    pub(super) fn take_for_round(
-        &mut self,
-        builds: &mut impl Builds,
-        route: usize,
-        number: usize,
-    ) -> Option<Pair> {
-        let url = self.routes[route].url_of_turn(number)?;
-        self.take_own(builds, url, Purpose::Round)
-    }
-
-    /// Sends a pair of `url`, and returns it if it worked. Those of its flow's other steps are left out.
-    pub(super) fn take_own(
-        &mut self,
-        builds: &mut impl Builds,
-        url: usize,
-        purpose: Purpose,
-    ) -> Option<Pair> {
-        self.take(builds, url, purpose)
-            .into_iter()
-            .find(|pair| pair.url == url)
-    }
-
-    /// Sends a pair of `url`, and returns the pairs that worked.
+    /// Returns a pair of `url` if it worked. It is sent unless `sweep` has one already.
     pub(super) fn take(
         &mut self,
         builds: &mut impl Builds,
+        sweep: &mut Sweep,
         url: usize,
         purpose: Purpose,
-    ) -> Vec<Pair> {
-        let observations = self.send(builds, url, purpose);
-        self.file_all(builds, observations, purpose)
+    ) -> Option<Pair> {
+        let pairs = sweep.0.entry((self.pass_of(url)[0], purpose));
+        let pairs = pairs.or_insert_with(|| {
+            let observations = self.send(builds, url, purpose);
+            if purpose == Purpose::Screen {
+                self.count_turns(url, &observations);
+            }
+            self.file_all(builds, observations, purpose)
+        });
+        pairs.iter().find(|pair| pair.url == url).copied()
+    }
+
+    /// Returns the requests that are sent together with `url`, in order.
+    fn pass_of(&self, url: usize) -> Vec<usize> {
+        let flow = self.flows.iter().find(|steps| steps.contains(&url));
+        flow.cloned().unwrap_or_else(|| vec![url])
+    }
+
+    /// A step that its flow did not reach has had its turn too, or it would be asked for without end.
+    fn count_turns(&mut self, url: usize, observations: &[Observation]) {
+        for step in self.pass_of(url) {
+            let says_nothing = |own: &Observation| {
+                own.url == step && matches!(own.attempt, Attempt::Void | Attempt::Gone)
+            };
+            if !observations.iter().any(says_nothing) {
+                self.routes[self.route_of[step]].turns += 1;
+            }
+        }
     }
 
     fn send(&mut self, builds: &mut impl Builds, url: usize, purpose: Purpose) -> Vec<Observation> {
-        let route = self.route_of[url];
+        let mut compared = self.pass_of(url);
         // The second to be asked meets warmer caches, in the processor and in a shared database.
-        let is_old_first = !self.was_old_first[route];
-        self.was_old_first[route] = is_old_first;
-        let compares = is_compared(purpose) && self.routes[route].differences.wants(url);
+        let was_old_first = &mut self.was_old_first[self.route_of[compared[0]]];
+        let is_old_first = !*was_old_first;
+        *was_old_first = is_old_first;
+        compared.retain(|&step| {
+            is_compared(purpose) && self.routes[self.route_of[step]].differences.wants(step)
+        });
         let observations = builds.send(Turn {
             url,
             purpose,
             is_old_first,
-            compares,
+            compared: &compared,
         });
-        if compares {
+        for step in compared {
             // A step that its flow did not reach shows no difference, like a pair that failed.
-            let own = observations.iter().find(|own| own.url == url);
+            let own = observations.iter().find(|own| own.url == step);
             let shown = own.map(|own| own.differences.clone()).unwrap_or_default();
-            self.routes[route].differences.add(url, shown);
+            self.routes[self.route_of[step]]
+                .differences
+                .add(step, shown);
         }
         observations
     }
@@ -207,7 +211,11 @@ fn is_compared(purpose: Purpose) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use super::*;
+    use crate::versus::Both;
+    use crate::versus::builds::Progress;
     use crate::versus::rule::Verdict;
 
     /// Each file was written by `versus --verbose`, and stands with the routes that are truly worse in it.
@@ -221,6 +229,54 @@ mod tests {
             "/products/{id}",
         ],
     )];
+
+    /// Two builds of one flow with three steps. It notes who went first in each pass, and what was compared.
+    #[derive(Default)]
+    struct Flow(Vec<(bool, Vec<usize>)>);
+
+    impl Builds for Flow {
+        fn send(&mut self, turn: Turn) -> Vec<Observation> {
+            self.0.push((turn.is_old_first, turn.compared.into()));
+            let pair = |url| Pair {
+                url,
+                latency_ms: Both { old: 1.0, new: 1.0 },
+                cpu_ms: None,
+            };
+            Vec::from_iter((0..3).map(|url| Observation::bare(url, Attempt::Worked(pair(url)))))
+        }
+
+        fn time_left(&self) -> Duration {
+            Duration::MAX
+        }
+
+        fn restart_time(&self) -> Option<Duration> {
+            None
+        }
+
+        fn is_behind_proxy(&self) -> bool {
+            false
+        }
+
+        fn note_progress(&mut self, _: Progress) {}
+    }
+
+    #[test]
+    fn the_steps_of_a_flow_share_one_pass_in_each_sweep() {
+        let (routes, steps) = (vec![Evidence::default(); 3], vec![0, 1, 2]);
+        let mut record = Record::new(Vec::new(), routes, steps.clone(), vec![steps], 10.0);
+        let mut flow = Flow::default();
+        for order in [[2, 0, 1], [1, 2, 0]] {
+            let mut sweep = Sweep::default();
+            for url in order {
+                let pair = record.take(&mut flow, &mut sweep, url, Purpose::Screen);
+                assert_eq!(pair.map(|pair| pair.url), Some(url));
+            }
+        }
+        assert_eq!(flow.0, [(false, vec![0, 1, 2]), (true, vec![])]);
+        for route in &record.routes {
+            assert_eq!((route.turns, route.screen.len()), (2, 2));
+        }
+    }
 
     #[test]
     fn saved_samples_convict_the_routes_that_are_worse_and_no_other() {

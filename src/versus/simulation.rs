@@ -210,7 +210,13 @@ fn compare(seed: u64, setting: Setting, change: Change) -> Vec<Verdict> {
     };
     let routes = (0..setting.routes).map(evidence).collect();
     let route_of = (0..setting.routes * URLS).map(|url| url / URLS).collect();
-    let record = Record::new(Vec::new(), routes, route_of, setting.tolerance_percent);
+    let record = Record::new(
+        Vec::new(),
+        routes,
+        route_of,
+        Vec::new(),
+        setting.tolerance_percent,
+    );
     let mut course = Course::new(record, machine.time_left(), Duration::ZERO, rng);
     machine.start();
     while course.run_start(&mut machine) == Next::Restart {

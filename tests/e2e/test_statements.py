@@ -109,7 +109,7 @@ def test_only_what_no_index_serves_is_a_full_scan(servers, name, folder):
     paths = {f"/{chr(97 + number) * 3}": sql for number, sql in enumerate(STATEMENTS)}
     lines = f"for path, sql in {paths}.items():\n    PAGES[path] = lambda sql=sql: ask({BY_ID!r}) or ask(sql, NEW)"
     (folder / "urls.http").write_text("".join(f"### {path}\nGET {path}\n" for path in paths))
-    flags = ["--from", folder / "urls.http", "--duration", "8s", "--no-trace"]
+    flags = ["--from", folder / "urls.http", "--duration", "8s"]
     run = versus(servers[name], start(folder, lines), *flags)
     assert run.report["warnings"] == []
     wrong = {}

@@ -1,7 +1,5 @@
 //! One more start of both builds, for the requests that the first start has found.
 
-use std::thread;
-
 use crate::commands::instance::Instance;
 use crate::commands::session::with_context;
 use crate::discover::Security;
@@ -38,18 +36,14 @@ impl Starter<'_> {
         &self,
         places: &Both<Place>,
     ) -> std::result::Result<Both<Start>, (Error, &'static str)> {
-        let starts = thread::scope(|threads| {
-            let old = thread::Builder::new().spawn_scoped(threads, || {
-                self.start(&self.settings.server.old, &places.old)
-            });
-            let new = self.start(&self.settings.server.build, &places.new);
-            let old = old.ok().and_then(|thread| thread.join().ok());
-            Both {
-                old: old.unwrap_or_else(|| Err(Error::no_thread())),
-                new,
-            }
-        });
-        starts
+        let builds = Both {
+            old: &self.settings.server.old,
+            new: &self.settings.server.build,
+        };
+        builds
+            .zip(places.as_ref())
+            .map_at_once(|(build, place)| self.start(build, place))
+            .map(|start| start.unwrap_or_else(|| Err(Error::no_thread())))
             .zip(Both::NAMES)
             .map(|(start, side)| start.map_err(|error| (error, side)))
             .transpose()

@@ -99,10 +99,7 @@ impl<'a, 'plan> Duet<'a, 'plan> {
 
     /// Sends one request, or a whole pass of its flow, with the same row of data on both builds.
     fn play(&mut self, turn: Turn) -> Vec<Observation> {
-        let plan = self.sampling.plan;
-        let opening = plan.requests[turn.url]
-            .flow()
-            .map_or(turn.url, |flow| plan.steps_of(flow)[0]);
+        let opening = self.sampling.plan.opening_of(turn.url);
         let row = if self.sides.old.workload.uses_data(opening) {
             self.sampling.rows.take()
         } else {
@@ -126,8 +123,8 @@ impl<'a, 'plan> Duet<'a, 'plan> {
 
     fn send_pair(&mut self, url: usize, turn: Turn) -> Observation {
         let sent = Instant::now();
-        let is_compared = turn.compares && url == turn.url;
-        let is_surveyed = turn.purpose == Purpose::Survey && url == turn.url;
+        let is_compared = turn.compared.contains(&url);
+        let is_surveyed = turn.purpose == Purpose::Survey;
         let marks = self.output_marks();
         let Sampling { sampler, began, .. } = &*self.sampling;
         let mut readings = in_order(self.sides.as_mut(), turn.is_old_first, |side| {

@@ -9,6 +9,7 @@ mod side;
 mod traced_side;
 mod tracer;
 mod traces;
+mod url_count;
 
 pub use self::duet::Duet;
 pub use self::newcomers::{Newcomer, add_new_routes};

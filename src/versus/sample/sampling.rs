@@ -187,6 +187,9 @@ pub fn new_record(
         plan.routes[..route_count].to_vec(),
         routes,
         route_of,
+        (0..plan.flows.len())
+            .map(|flow| plan.steps_of(flow))
+            .collect(),
         tolerance_percent,
     )
 }

@@ -1,5 +1,6 @@
 //! One build that was started with a probe: a request, and all that it called.
 
+use std::collections::BTreeMap;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -16,15 +17,20 @@ pub struct TracedSide<'a> {
     sender: Sender,
     sampler: Sampler,
     pub(super) probes: &'a mut Probes,
-    mode: Mode,
+    /// The mode that the probes are in, unless they hold requests that are not to be recorded.
+    clear_for: Option<Mode>,
 }
 
-/// Requests to one URL that are to be recorded together.
+/// What is to be recorded of one pass, which is one request unless that opens a flow.
 #[derive(Clone, Copy)]
-pub struct Order {
-    pub url: usize,
+pub struct Order<'a> {
+    /// The request that begins the pass.
+    pub opening: usize,
+    /// Each of these gets a recording of its own.
+    pub urls: &'a [usize],
     pub row: Option<usize>,
     pub mode: Mode,
+    /// How many requests one recording holds.
     pub requests: usize,
     /// The least time from one request to the next.
     pub gap: Duration,
@@ -32,7 +38,7 @@ pub struct Order {
     pub settle: Duration,
 }
 
-/// What came of an order.
+/// What came of one URL of an order.
 #[derive(Default)]
 pub struct Traced {
     pub recording: Recording,
@@ -50,50 +56,44 @@ impl<'a> TracedSide<'a> {
             sender,
             sampler: Sampler::new(workload.plan.routes.len(), true),
             probes,
-            mode: Mode::Off,
+            clear_for: Some(Mode::Off),
         }
     }
 
-    /// Returns the request that begins the flow of `url`, or else `url`, and whether that takes a row of data.
-    pub(super) fn opening(&self, url: usize) -> (usize, bool) {
-        let plan = self.workload.plan;
-        let opening = plan.requests[url]
-            .flow()
-            .map_or(url, |flow| plan.steps_of(flow)[0]);
-        (opening, self.workload.uses_data(opening))
+    /// Reports whether the pass that begins with `opening` takes a row of data.
+    pub(super) fn takes_row(&self, opening: usize) -> bool {
+        self.workload.uses_data(opening)
     }
 
-    /// Sends the requests, within a whole pass if they are a step of a flow.
-    pub(super) fn trace(&mut self, order: Order) -> Traced {
-        let (opening, _) = self.opening(order.url);
-        self.sender.begin(self.workload, opening, order.row);
-        let (mut traced, mut next) = (Traced::default(), Some(opening));
-        let mut is_clear = self.mode == order.mode;
+    /// Sends the pass, and returns what came of each of the order's URLs that it reached.
+    pub(super) fn trace(&mut self, order: Order) -> BTreeMap<usize, Traced> {
+        self.sender.begin(self.workload, order.opening, order.row);
+        let (mut traced, mut next) = (BTreeMap::new(), Some(order.opening));
         while let Some(url) = next.filter(|_| !interrupt::requested()) {
-            if url == order.url {
+            if order.urls.contains(&url) {
                 // One take ends a recording and begins the next, and on a large app it costs more than a request.
-                if !is_clear {
+                if self.clear_for != Some(order.mode) {
                     self.probes.take(order.mode);
                 }
-                self.mode = order.mode;
-                traced = self.record(order);
+                traced.insert(url, self.record(url, order));
+                self.clear_for = Some(order.mode);
             } else {
                 self.send(url, order.gap);
                 thread::sleep(order.settle);
-                (is_clear, self.mode) = (false, Mode::Off);
+                self.clear_for = None;
             }
             next = self.sender.next_step();
         }
         traced
     }
 
-    fn record(&mut self, order: Order) -> Traced {
+    fn record(&mut self, url: usize, order: Order) -> Traced {
         let mut traced = Traced {
             has_worked: true,
             ..Traced::default()
         };
         for _ in 0..order.requests {
-            let exchange = self.send(order.url, order.gap);
+            let exchange = self.send(url, order.gap);
             traced.has_worked &= exchange.fault.is_none() && exchange.refusal.is_none();
             traced.size = exchange
                 .content

@@ -1,19 +1,18 @@
 //! The requests to two builds that were started with probes. None of them is timed for a verdict.
 
 use std::collections::BTreeMap;
-use std::thread;
 use std::time::{Duration, Instant};
 
 use super::sampling::Sampling;
 use super::traced_side::{Order, Traced, TracedSide};
 use super::traces::Traces;
+use super::url_count::UrlCount;
 use crate::os::interrupt;
-use crate::stats::Calls;
-use crate::trace::{self, Mode, Pairing, Profile, Recording, Work};
+use crate::trace::{self, Mode, Pairing, Profile, Recording};
 use crate::versus::both::Both;
 use crate::versus::explain::{self, Unexplained};
 use crate::versus::record::Record;
-use crate::versus::rule::{Differences, ENOUGH_URLS, Evidence, REPEATS, ROUND_PAIRS, SCREEN_PAIRS};
+use crate::versus::rule::{ENOUGH_URLS, REPEATS, ROUND_PAIRS, SCREEN_PAIRS};
 
 /// The waits after the first answers of all routes add up to about the first time. Each is within the other two.
 const ALL_SETTLING: Duration = Duration::from_secs(1);
@@ -73,18 +72,21 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
             }
         }
         for turn in 0..ENOUGH_URLS {
-            for (&route, own) in &urls {
-                let Some(&url) = own
-                    .get(turn)
-                    .filter(|_| turn == 0 || self.traces.wants_more_of(route))
-                else {
-                    continue;
-                };
-                if self.is_late() {
-                    self.traces.note_no_time(route, turn == 0);
+            for (opening, mut due) in self.passes(&urls, turn) {
+                due.retain(|&(route, _)| turn == 0 || self.traces.wants_more_of(route));
+                if due.is_empty() {
                     continue;
                 }
-                self.count_url(url, turn == 0, record.routes.get_mut(route));
+                if self.is_late() {
+                    for (route, _) in due {
+                        self.traces.note_no_time(route, turn == 0);
+                    }
+                    continue;
+                }
+                let begin =
+                    |(route, url)| UrlCount::new(url, route, turn == 0, record.routes.get(route));
+                let counts = due.into_iter().map(begin).collect();
+                self.count_pass(opening, counts, record);
                 if self
                     .sides
                     .as_ref()
@@ -118,60 +120,38 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
         Instant::now() >= self.until || interrupt::requested()
     }
 
-    /// Asks for `url` until its counts are known. A route that only the new build has is without `evidence`.
-    fn count_url(&mut self, url: usize, is_first: bool, evidence: Option<&mut Evidence>) {
-        let route = self.sampling.plan.requests[url].route;
-        let has_worked_before = evidence
-            .as_ref()
-            .is_none_or(|evidence| evidence.screen.iter().any(|pair| pair.url == url));
-        let mut differences = Differences::default();
-        let mut counts = Both::<Vec<u64>>::default();
-        let mut work = None;
-        // A route's first answer compiles its templates and fills its caches.
-        let mut is_cold = is_first;
-        while (work.is_none() || differences.unconfirmed().is_some()) && !interrupt::requested() {
-            let traced = self.send_to_both(self.order(url, Mode::Count, 1));
-            self.traces.note_functions(route, &traced.new.recording);
-            if !traced.new.has_worked || !traced.old.has_worked && evidence.is_some() {
-                self.traces
-                    .note_failure(route, is_first && has_worked_before);
-                return;
-            }
-            self.traces
-                .note_calls(route, url, traced.as_ref().map(|traced| &traced.recording));
-            if std::mem::take(&mut is_cold) {
-                continue;
-            }
-            if evidence.is_none() {
-                return;
-            }
-            let sizes = traced.as_ref().map(|traced| traced.size).transpose();
-            let calls = traced.as_ref().map(|traced| calls_of(&traced.recording));
-            differences.add(
-                url,
-                explain::call_differences(calls.as_ref().map(|calls| &calls[..]), sizes),
-            );
-            for (counts, traced) in counts.as_mut().zip(traced) {
-                counts.push(traced.recording.work());
-            }
-            work = work.or(Work::of(&counts.old, &counts.new));
-            // One URL shows a route's work, and the others are asked for what they reach and repeat.
-            if !is_first && !self.traces.is_same(route) {
-                work = Some(Work::Other);
+    /// Returns URL number `turn` of each route with that route, by the request that opens its pass.
+    fn passes(
+        &self,
+        urls: &BTreeMap<usize, Vec<usize>>,
+        turn: usize,
+    ) -> BTreeMap<usize, Vec<(usize, usize)>> {
+        let mut passes: BTreeMap<usize, Vec<_>> = BTreeMap::new();
+        for (&route, own) in urls {
+            if let Some(&url) = own.get(turn) {
+                let opening = self.sampling.plan.opening_of(url);
+                passes.entry(opening).or_default().push((route, url));
             }
         }
-        let Some(evidence) = evidence else { return };
-        // Another runtime, or a web server in front, has answered a request that made no call.
-        let has_calls = counts.new.iter().any(|&calls| calls > 0);
-        let is_same =
-            work == Some(Work::Same) && has_calls && differences.confirmed().next().is_none();
-        self.traces.note_sameness(route, is_same);
-        evidence.differences.adopt(differences.confirmed().cloned());
-        if let Some(Work::More { before, after }) = work {
-            evidence.differences.adopt([explain::more_work(Both {
-                old: before,
-                new: after,
-            })]);
+        passes
+    }
+
+    /// Sends the pass that begins with `opening` until all of `counts` are known.
+    fn count_pass(&mut self, opening: usize, mut counts: Vec<UrlCount>, record: &mut Record) {
+        while !interrupt::requested() {
+            let mut open = Vec::from_iter(counts.iter_mut().filter(|count| count.wants_more()));
+            if open.is_empty() {
+                break;
+            }
+            let urls = Vec::from_iter(open.iter().map(|count| count.url));
+            let mut traced = self.send_to_both(self.order(opening, &urls, Mode::Count, 1));
+            for count in &mut open {
+                let own = traced.as_mut().map(|traced| traced.remove(&count.url));
+                count.add(own.map(Option::unwrap_or_default), self.traces);
+            }
+        }
+        for count in counts {
+            count.conclude(&mut record.routes, self.traces);
         }
     }
 
@@ -214,6 +194,7 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
         share: Duration,
     ) -> Option<(Both<Vec<Recording>>, usize)> {
         let began = Instant::now();
+        let (opening, urls) = (self.sampling.plan.opening_of(route.url), [route.url]);
         let is_step = self.sampling.plan.requests[route.url].step.is_some();
         let wanted = (RECORDING_MS / (route.latency_ms + route.added_ms)) as usize;
         let least = if route.is_tail {
@@ -221,7 +202,7 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
         } else {
             1
         };
-        let is_repeated = !is_step && !self.sides.new.opening(route.url).1;
+        let is_repeated = !is_step && !self.sides.new.takes_row(opening);
         let requests = if is_repeated {
             wanted.clamp(least, MOST_REQUESTS)
         } else {
@@ -229,7 +210,7 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
         };
         // Each of several workers may be cold.
         for _ in 0..ROUND_PAIRS.div_ceil(requests) {
-            self.send_to_both(self.order(route.url, Mode::Off, requests));
+            self.send_to_both(self.order(opening, &urls, Mode::Off, requests));
             if began.elapsed() > share / 4 {
                 break;
             }
@@ -239,10 +220,10 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
             if turn >= REPEATS && began.elapsed() > share {
                 break;
             }
-            let order = self.order(route.url, Mode::Time, requests);
+            let order = self.order(opening, &urls, Mode::Time, requests);
             // One at a time, so that neither waits for the other's core.
             for (side, recordings) in self.sides.as_mut().zip(recordings.as_mut()) {
-                let traced = side.trace(order);
+                let traced = side.trace(order).remove(&route.url)?;
                 if !traced.has_worked || interrupt::requested() {
                     return None;
                 }
@@ -252,9 +233,14 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
         Some((recordings, requests))
     }
 
-    fn order(&self, url: usize, mode: Mode, requests: usize) -> Order {
-        let (_, takes_row) = self.sides.old.opening(url);
-        let row = if takes_row {
+    fn order<'u>(
+        &self,
+        opening: usize,
+        urls: &'u [usize],
+        mode: Mode,
+        requests: usize,
+    ) -> Order<'u> {
+        let row = if self.sides.old.takes_row(opening) {
             self.sampling.rows.take()
         } else {
             None
@@ -265,7 +251,8 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
             SHORTEST_SETTLE
         };
         Order {
-            url,
+            opening,
+            urls,
             row,
             mode,
             requests,
@@ -275,26 +262,14 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
     }
 
     /// Counts have no noise, so both builds are asked at once. Two writes could get in each other's way.
-    fn send_to_both(&mut self, order: Order) -> Both<Traced> {
-        let request = &self.sampling.plan.requests[order.url];
+    fn send_to_both(&mut self, order: Order) -> Both<BTreeMap<usize, Traced>> {
+        let request = &self.sampling.plan.requests[order.opening];
+        let sides = self.sides.as_mut();
         if !request.is_safe_to_repeat() || request.step.is_some() {
-            return self.sides.as_mut().map(|side| side.trace(order));
+            return sides.map(|side| side.trace(order));
         }
-        let Both { old, new } = &mut self.sides;
-        thread::scope(|threads| {
-            let old = thread::Builder::new().spawn_scoped(threads, || old.trace(order));
-            let new = new.trace(order);
-            Both {
-                old: old
-                    .ok()
-                    .and_then(|thread| thread.join().ok())
-                    .unwrap_or_default(),
-                new,
-            }
-        })
+        sides
+            .map_at_once(|side| side.trace(order))
+            .map(Option::unwrap_or_default)
     }
-}
-
-fn calls_of(recording: &Recording) -> [Calls; 2] {
-    [recording.statements.clone(), recording.round_trips.clone()]
 }
