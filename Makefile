@@ -39,7 +39,8 @@ e2e: static packages $(VENV)/installed $(NODE)/installed target/conda/bin/action
 # These apps take minutes to install, so they are left out of .ci/run.
 # ONLY=routes, changes, database, plans, probes, tracing or recipes runs the tests with that word in their name.
 apps: static $(VENV)/installed $(SITES)/installed target/ghost/installed target/drivers/installed \
-		target/mysql/bin/mysqld target/dotnet/installed target/runtimes/installed
+		target/mysql/bin/mysqld target/dotnet/installed target/runtimes/installed \
+		$(patsubst %,target/reach/%/installed,argus helpdesk rq trac)
 	tests/apps/packages.sh
 	$(VENV)/bin/pip install --quiet --requirement tests/apps/requirements.txt
 	$(VENV)/bin/pytest --capture=no tests/apps -k '$(ONLY)'
@@ -102,4 +103,9 @@ target/drivers/installed: | packages
 
 target/ghost/installed: tests/apps/ghost.sh | packages
 	$< target/ghost
+	touch $@
+
+target/reach/%/installed: tests/apps/sites/%/requirements.txt | packages
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --requirement $<
 	touch $@

@@ -1,5 +1,6 @@
 """Lobster's routes beside the handlers that each app itself names."""
 
+import re
 from collections import Counter, defaultdict
 from contextlib import ExitStack
 
@@ -8,7 +9,8 @@ from rig.databases import postgres
 from rig.lobster import lobster
 from rig.processes import free_port, server
 
-from . import installs
+from . import installs, reach_installs
+from .reading_handlers import HANDLERS
 
 
 def crawl(app):
@@ -46,5 +48,31 @@ def test_routes_are_the_apps_own_handlers(name, folder):
     print(
         f"\n{name}: {run.report['urls_discovered']} URLs, {len(routes)} routes, {share:.0%} right, ", end=""
     )
-    print(f"{ratio:.2f} routes a handler, {run.seconds:.0f} s")
+    print(f"{ratio:.2f} routes a handler, {run.seconds:.1f} s")
     assert (share >= 0.9, ratio <= 1.5, run.seconds <= 30) == (True, True, True)
+
+
+def data(app, dump):
+    """Returns the rows of the app's data, apart from its sessions, its caches and the time of a sign-in."""
+    rows = app.sh(dump).splitlines()
+    kept = (row for row in rows if not re.match(r"INSERT INTO \S*(session|cache)", row))
+    return {re.sub(r"(pbkdf2_sha256[^']*', ?)(NULL|'[^']*')", r"\1", row) for row in kept}
+
+
+@pytest.mark.parametrize("name", HANDLERS)
+def test_a_crawl_reaches_the_reading_handlers_and_changes_no_data(name, folder):
+    with getattr(reach_installs, name)(folder) as (app, dump):
+        before = data(app, dump)
+        run, routes = crawl(app)
+        changed = data(app, dump) ^ before
+    reached = {re.split(r"[:.]", str(handler))[-1] for served in routes.values() for handler in served}
+    missed = HANDLERS[name] - reached
+    share, ratio = score(routes)
+    print(
+        f"\n{name}: {len(HANDLERS[name] & reached)} of {len(HANDLERS[name])} reached, missed {sorted(missed)}"
+    )
+    print(f"{run.report['urls_discovered']} URLs, {len(routes)} routes, {share:.0%} right, ", end="")
+    print(
+        f"{ratio:.2f} routes a handler, {run.seconds:.1f} s; changed {sorted(row[:150] for row in changed)}"
+    )
+    assert (len(missed) <= 0.2 * len(HANDLERS[name]), changed) == (True, set())

@@ -9,14 +9,19 @@ def note(target, handler):
             log.write(f"{target}\t{handler}\n")
 
 
-def django_middleware(answer):
+def django_middleware(answer, name="_func_path"):
     def noting(request):
         response = answer(request)
         if match := request.resolver_match:
-            note(request.META["RAW_URI"], match._func_path)
+            note(request.META["RAW_URI"], getattr(match, name))
         return response
 
     return noting
+
+
+def django_names_middleware(answer):
+    """For an app whose decorators hide the functions of its views."""
+    return django_middleware(answer, "view_name")
 
 
 def flask_app(app):
