@@ -13,6 +13,17 @@ const CHECK: &str = "check the user name and password, or name the form's fields
 /// Returns the URL to request for a link or a redirect, or `None` if that may not be requested.
 pub type Follow<'a> = &'a mut dyn FnMut(&Url) -> Option<String>;
 
+/// How a sign-in went.
+pub struct SignedIn {
+    /// The URL of the page with the form.
+    pub page: String,
+    /// The URL of the page that the site then sent the user to.
+    pub landing: Option<String>,
+    pub has_redirected: bool,
+    /// As it was filled in.
+    pub form: Form,
+}
+
 /// Signs in on the page at `url`, and leaves the session's cookies in the site's jar.
 pub fn sign_in(
     login: &Login,
@@ -20,7 +31,7 @@ pub fn sign_in(
     site: &Site,
     fetcher: &Fetcher,
     follow: Follow,
-) -> Result<()> {
+) -> Result<SignedIn> {
     let mut client = Client::new(site);
     let mut send = |request: Request, follow: Follow| {
         fetcher
@@ -68,7 +79,12 @@ pub fn sign_in(
             "the site set no new cookie and still shows the form; {CHECK}"
         )));
     }
-    Ok(())
+    Ok(SignedIn {
+        page: page.url,
+        form,
+        has_redirected: answer.redirects > 0 || answer.onward.is_some(),
+        landing: (answer.redirects > 0 && answer.status < 300).then_some(answer.url),
+    })
 }
 
 fn failed(cause: &str) -> Error {

@@ -208,6 +208,7 @@ options! {
         assets: Switch SENDING "" "also load same-origin styles, scripts and images";
         ignore_robots: Switch SENDING "" "do not obey robots.txt";
         no_sitemap: Switch SENDING "" "do not read sitemaps";
+        no_guesses: Switch SENDING "" "do not try forms, or paths in inline scripts and attributes";
         follow_action_links: Switch SENDING "" "also request sign-out, delete and similar links";
         all_side_pages: Switch SENDING "" "keep every noindex, nofollow, sorted and filtered page";
         all_pages: Switch SENDING "" "keep opening the URLs of a route that is known well";
@@ -241,6 +242,7 @@ options! {
         setup: Text PAIRED "CMD" "run once in each tree before --start, as 'npm ci'";
         database: Text OWN_SERVER "URL|VARIABLE" "count each route's queries, through a relay";
         isolate: Switch OWN_SERVER "" "give each build its own copy of the database, Redis and tree";
+        writes: Switch PAIRED "" "also compare POST, PUT and PATCH, the sign-in and edit forms; needs --isolate";
         no_trace: Switch PAIRED "" "do not start the builds with a probe that counts their calls";
         wait: Text OWN_SERVER "TIME" "wait this long for the app to answer [60s if Lobster starts it]";
         pid: Set OWN_SERVER "N" "also measure this process, such as a database";

@@ -108,7 +108,7 @@ fn page(command: Command) -> Page {
                       lobster versus --base REF --start CMD [PATH] [options]\n  \
                       lobster versus --start-old CMD --start-new CMD [options]\n  \
                       lobster versus OLD_URL NEW_URL [options]\n  lobster versus demo",
-            options: "base start setup start_old start_new database isolate tolerance accept strict duration concurrency \
+            options: "base start setup start_old start_new database isolate writes tolerance accept strict duration concurrency \
                       from exclude login_url output verbose",
             exit_codes: "0 no route is slower   1 a route is slower or failing",
         },

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::instance::Instance;
 use crate::discover::{Context, Discovered, Discovery, Security};
-use crate::http::{Exchange, Fetcher, Site};
+use crate::http::{Exchange, Fetcher};
 use crate::load::{self, Rows, Workload};
 use crate::os::interrupt;
 use crate::plan::Plan;
@@ -12,7 +12,7 @@ use crate::plan::routes::Naming;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
 use crate::settings::{Build, Settings};
-use crate::stats::{Measurements, RouteQueries};
+use crate::stats::{CallReader, Measurements, RouteQueries};
 use crate::text::caveat::Caveat;
 use crate::text::error::{Result, refuse};
 use crate::text::notation::nearest;
@@ -79,7 +79,7 @@ impl Session {
         baseline: Option<&Plan>,
         terminal: &Terminal,
     ) -> Result<Session> {
-        let found = with_context(settings, &instance.site, terminal, |context| {
+        let found = with_context(settings, &instance, terminal, |context| {
             discovery.run(
                 context,
                 &instance.url,
@@ -104,9 +104,7 @@ impl Session {
         }
         instance.check_database()?;
         terminal.warn(&warnings);
-        plan.route_reasons
-            .iter()
-            .for_each(|reason| terminal.detail(&format!("Route {reason}")));
+        report::show_discovery(terminal, &plan);
         check_rule_routes(settings, &plan)?;
         let warnings = [
             settings.warnings.clone(),
@@ -191,7 +189,7 @@ impl Session {
 /// Calls `discover` with what its requests need, and shows them on the terminal.
 pub fn with_context<T>(
     settings: &Settings,
-    site: &Site,
+    instance: &Instance,
     terminal: &Terminal,
     discover: impl FnOnce(&Context) -> T,
 ) -> T {
@@ -200,7 +198,8 @@ pub fn with_context<T>(
     let fetcher = &Fetcher::new(&settings.site.discovery, settings.load.respect_429, &log);
     discover(&Context {
         settings: &settings.site,
-        site,
+        site: &instance.site,
+        database: instance.relay().map(|relay| relay as &dyn CallReader),
         fetcher,
         progress: &progress,
     })

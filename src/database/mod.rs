@@ -23,4 +23,5 @@ pub use self::client::Client;
 pub use self::driver_text::read_from_driver;
 pub use self::matching::{counterparts, with_earlier};
 pub use self::mentions::mentions;
+pub use self::outline::Outline;
 pub use self::relay::{Relay, reach};

@@ -4,6 +4,7 @@ use super::api::Security;
 use crate::http::{Fetcher, Site};
 use crate::plan::Plan;
 use crate::settings::SiteSettings;
+use crate::stats::CallReader;
 use crate::text::warning::Warning;
 
 /// A callback that is told how many URLs are found, and how many are still to fetch.
@@ -16,6 +17,8 @@ pub struct Context<'a> {
     pub site: &'a Site,
     pub fetcher: &'a Fetcher<'a>,
     pub progress: Progress<'a>,
+    /// The statements of the app, if Lobster can see them.
+    pub database: Option<&'a dyn CallReader>,
 }
 
 /// What discovery hands on.

@@ -4,6 +4,7 @@ mod api;
 mod context;
 mod crawl;
 mod imports;
+mod page_writes;
 mod safety;
 mod sign_in;
 mod visit;
@@ -59,15 +60,32 @@ impl Discovery {
         let settings = context.settings;
         let mut scope = Scope::new(url, settings);
         imports.check_remote_origins(&scope)?;
-        context.sign_in(url, &mut scope)?;
+        let signed_in = context.sign_in(url, &mut scope)?;
 
-        if matches!(settings.discovery.source, Source::Crawl) {
-            return crawl::crawl(context, scope, url, naming);
+        let mut discovered = if matches!(settings.discovery.source, Source::Crawl) {
+            crawl::crawl(context, scope, url, signed_in.as_ref(), naming)?
+        } else {
+            Discovery::import(imports, context, &scope, url, &naming)?
+        };
+        if let Some((signed_in, login)) = signed_in.zip(settings.credentials.login.as_ref())
+            && settings.discovery.writes
+        {
+            page_writes::add_sign_in(&mut discovered.plan, &signed_in, login);
         }
-        let discovered = imports.into_plan(context, &scope, url, &naming)?;
+        Ok(discovered)
+    }
+
+    fn import(
+        imports: Imports,
+        context: &Context,
+        scope: &Scope,
+        url: &Url,
+        naming: &Naming,
+    ) -> Result<Discovered> {
+        let discovered = imports.into_plan(context, scope, url, naming)?;
         // Without a crawl, nothing has yet shown that the site is there.
         if let Ok(origin) = Url::parse(scope.origin())
-            && !settings.discovery.dry_run
+            && !context.settings.discovery.dry_run
         {
             context
                 .site

@@ -5,6 +5,7 @@ use url::Url;
 use super::Context;
 use super::api::Security;
 use super::safety::Scope;
+use crate::auth::form::SignedIn;
 use crate::auth::token::Issuer;
 use crate::auth::{form, renewal};
 use crate::cli::values;
@@ -21,7 +22,7 @@ impl Context<'_> {
     }
 
     /// Signs in in the ways that the settings name.
-    pub(super) fn sign_in(&self, start: &Url, scope: &mut Scope) -> Result<()> {
+    pub(super) fn sign_in(&self, start: &Url, scope: &mut Scope) -> Result<Option<SignedIn>> {
         match &self.settings.credentials.tokens.source {
             Some(TokenSource::Command(line)) => {
                 let issuer = Issuer::Command {
@@ -41,9 +42,9 @@ impl Context<'_> {
     }
 
     /// Signs in through the site's form, if the settings name one. The password goes to no other site.
-    pub(super) fn submit_form(&self, start: &Url, scope: &mut Scope) -> Result<()> {
+    pub(super) fn submit_form(&self, start: &Url, scope: &mut Scope) -> Result<Option<SignedIn>> {
         let Some(login) = &self.settings.credentials.login else {
-            return Ok(());
+            return Ok(None);
         };
         let Some(page) = resolve(&login.page, start)
             .ok()
@@ -57,6 +58,7 @@ impl Context<'_> {
         form::sign_in(login, &page, self.site, self.fetcher, &mut |url| {
             scope.redirect_or_move(url).ok()
         })
+        .map(Some)
     }
 
     /// Follows what a description says of signing in, where the user has said nothing.

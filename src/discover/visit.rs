@@ -37,6 +37,15 @@ pub enum Outcome {
 }
 
 impl Outcome {
+    /// Reports whether it is an error.
+    pub fn is_error(&self) -> bool {
+        match self {
+            Outcome::Page(page) => page.crawled.fault.is_some(),
+            Outcome::Refused { .. } | Outcome::Failed(_) => true,
+            _ => false,
+        }
+    }
+
     /// Counts the links that it holds.
     pub fn links(&self) -> usize {
         if let Outcome::Page(page) = self {
@@ -76,17 +85,16 @@ pub struct Visitor<'a> {
 impl Visitor<'_> {
     /// Asks for a URL, as a browser asks for a page if `accepts_html` is set.
     pub fn get(&mut self, origin: &str, target: &str, accepts_html: bool) -> Outcome {
+        self.open(origin, Request::new("GET", target), accepts_html)
+    }
+
+    /// Works as `get`, for a request with headers of its own.
+    pub fn open(&mut self, origin: &str, request: Request, accepts_html: bool) -> Outcome {
         let crawled = accepts_html.then(|| Crawled {
             accepts_html,
             ..Crawled::default()
         });
-        self.visit(
-            origin,
-            &Request {
-                crawled,
-                ..Request::new("GET", target)
-            },
-        )
+        self.visit(origin, &Request { crawled, ..request })
     }
 
     /// Sends a request, and follows no redirect.
@@ -185,7 +193,12 @@ impl Reader<'_> {
             content_type: content_type.map(|text| shorten(&text, 200)),
             length: Some(length),
             compressed: head.coding() != Coding::Identity,
-            links: page.facts.links.len() as u64,
+            links: page
+                .facts
+                .links
+                .iter()
+                .filter(|link| !matches!(link.kind, LinkKind::Guess(_)))
+                .count() as u64,
             accepts_html: self
                 .request
                 .crawled

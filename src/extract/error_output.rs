@@ -179,17 +179,11 @@ pub fn graphql(body: &[u8], is_graphql: bool) -> Option<ErrorOutput> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
     struct Answer {
-        errors: Vec<Entry>,
+        errors: Vec<serde_json::Value>,
         #[serde(default, deserialize_with = "present")]
         data: Option<Option<IgnoredAny>>,
         #[serde(rename = "extensions")]
         _extensions: Option<IgnoredAny>,
-    }
-    #[derive(Deserialize)]
-    struct Entry {
-        message: String,
-        locations: Option<Vec<IgnoredAny>>,
-        path: Option<serde_json::Value>,
     }
     fn present<'de, D: serde::Deserializer<'de>>(
         value: D,
@@ -200,11 +194,13 @@ pub fn graphql(body: &[u8], is_graphql: bool) -> Option<ErrorOutput> {
     let answer: Answer = serde_json::from_slice(body).ok()?;
     let first = answer.errors.into_iter().next()?;
     let has_marks = matches!(answer.data, Some(None))
-        || first.locations.is_some()
-        || first.path.is_some_and(|path| path.is_array());
+        || first["locations"].is_array()
+        || first["path"].is_array();
+    // The standard wants an object with a message, and some servers write the message alone.
+    let message = first.as_str().or(first["message"].as_str())?;
     (is_graphql || has_marks).then_some(ErrorOutput {
         source: "GraphQL",
-        text: first.message,
+        text: message.into(),
     })
 }
 
@@ -318,6 +314,11 @@ mod tests {
             r#"{"job": 7, "errors": [{"message": "x"}]}"#,
             true
         ));
+        assert!(is_error(
+            r#"{"data": {"a": null}, "errors": ["no id"]}"#,
+            true
+        ));
+        assert!(!is_error(r#"{"errors": ["row 3 was skipped"]}"#, false));
         assert!(!is_error(r#"{"data": {}, "errors": []}"#, true));
     }
 

@@ -3,15 +3,15 @@
 use encoding_rs::Encoding;
 use url::{Url, form_urlencoded};
 
-use super::html::{Document, Event, Tag};
-use super::links::resolve;
+use super::html::{Document, Event, Tag, resolve};
 
 const BOUNDARY: &str = "----LobsterFormBoundary7f3a9c51e0b2";
 
-/// What a field is for, as far as signing in goes.
+/// What a field is for, as far as signing in and searching go.
 #[derive(Debug, PartialEq)]
 pub enum Role {
     Text,
+    Search,
     Password,
     Submit,
     Other,
@@ -34,18 +34,15 @@ pub struct Form {
     is_multipart: bool,
     encoding: &'static Encoding,
     pub fields: Vec<Field>,
+    /// The text of the button that Enter presses.
+    pub button: Option<String>,
+    /// It takes a password, a file or a longer text, or a script sends it in a browser's place.
+    pub is_for_writing: bool,
 }
 
 /// Returns the forms of the page at `url`.
 pub fn forms(document: &Document, url: &Url) -> Vec<Form> {
-    let mut reader = Reader {
-        url,
-        base: None,
-        encoding: document.encoding,
-        forms: Vec::new(),
-        is_open: false,
-        within: None,
-    };
+    let mut reader = Reader::new(document, url);
     let wanted = |name: &[u8]| {
         matches!(
             name,
@@ -76,8 +73,13 @@ impl Form {
         }
     }
 
-    /// Pressing Enter submits with the first button alone.
-    fn submitted(&self) -> impl Iterator<Item = &Field> {
+    /// Reports whether it is posted, and not as several parts.
+    pub fn is_plain_post(&self) -> bool {
+        self.method.as_deref() == Some("POST") && !self.is_multipart
+    }
+
+    /// Returns the fields that are sent. Pressing Enter submits with the first button alone.
+    pub fn submitted(&self) -> impl Iterator<Item = &Field> {
         let button = self
             .fields
             .iter()
@@ -140,19 +142,34 @@ enum Within {
     /// An option without a `value`, which sends its text.
     OptionText,
     Textarea,
+    Button,
 }
 
-struct Reader<'a> {
+/// A reader gathers the forms of a page as that is walked.
+pub(super) struct Reader<'a> {
     url: &'a Url,
     base: Option<Url>,
     encoding: &'static Encoding,
-    forms: Vec<Form>,
+    pub forms: Vec<Form>,
     is_open: bool,
     within: Option<Within>,
 }
 
-impl Reader<'_> {
-    fn take(&mut self, event: Event) {
+impl<'a> Reader<'a> {
+    /// Makes the reader of the page at `url`.
+    pub fn new(document: &Document, url: &'a Url) -> Reader<'a> {
+        Reader {
+            url,
+            base: None,
+            encoding: document.encoding,
+            forms: Vec::new(),
+            is_open: false,
+            within: None,
+        }
+    }
+
+    /// Takes in the next piece of the page.
+    pub fn take(&mut self, event: Event) {
         match (event, self.within) {
             (Event::Start(tag), _) if tag.name == b"base" && self.base.is_none() => {
                 self.base = tag
@@ -160,14 +177,19 @@ impl Reader<'_> {
                     .and_then(|href| self.url.join(href).ok());
             }
             (Event::Start(tag), _) if tag.name == b"form" && !self.is_open => self.open(tag),
-            (Event::Start(tag), Some(within)) if tag.name == b"option" => self.option(tag, within),
+            (Event::Start(tag), Some(within @ (Within::Select { .. } | Within::OptionText)))
+                if tag.name == b"option" =>
+            {
+                self.option(tag, within)
+            }
             (Event::Start(tag), _) if self.is_open && tag.attribute("disabled").is_none() => {
                 self.control(tag)
             }
             (Event::Text(text), Some(Within::Textarea)) => self.append(text),
             (Event::Text(text), Some(Within::OptionText)) => self.append(text.trim_ascii()),
+            (Event::Text(text), Some(Within::Button)) => self.label(text),
             (Event::End(b"form"), _) => self.is_open = false,
-            (Event::End(b"select" | b"textarea"), _) => self.within = None,
+            (Event::End(b"select" | b"textarea" | b"button"), _) => self.within = None,
             _ => {}
         }
     }
@@ -189,15 +211,26 @@ impl Reader<'_> {
             is_multipart: tag.has_word("enctype", "multipart/form-data"),
             encoding: self.encoding,
             fields: Vec::new(),
+            button: None,
+            is_for_writing: tag.attributes().any(|(name, _)| name.starts_with(b"hx-")),
         });
     }
 
     fn control(&mut self, tag: &Tag) {
+        let is_control = matches!(
+            &tag.name[..],
+            b"input" | b"button" | b"select" | b"textarea"
+        );
+        let Some(form) = self.forms.last_mut().filter(|_| is_control) else {
+            return;
+        };
         let kind = tag
             .attribute("type")
             .unwrap_or_default()
             .trim()
             .to_ascii_lowercase();
+        form.is_for_writing |=
+            tag.name == b"textarea" || matches!(kind.as_str(), "password" | "file");
         let (role, default) = match (&tag.name[..], kind.as_str()) {
             (b"select" | b"textarea", _) => (Role::Other, ""),
             (b"button", "" | "submit") | (b"input", "submit") => (Role::Submit, ""),
@@ -207,18 +240,28 @@ impl Reader<'_> {
             (b"input", "checkbox" | "radio" | "button" | "reset" | "file" | "image") => return,
             (b"input", "password") => (Role::Password, ""),
             (b"input", "" | "text" | "email" | "tel") => (Role::Text, ""),
+            (b"input", "search") => (Role::Search, ""),
             (b"input", _) => (Role::Other, ""),
             _ => return,
         };
+        let is_first_button = role == Role::Submit && form.button.is_none();
+        if is_first_button {
+            form.button = Some(format!("{} ", tag.attribute("value").unwrap_or_default()));
+        }
         self.within = match &tag.name[..] {
+            b"button" if is_first_button => Some(Within::Button),
             b"select" => Some(Within::Select { has_choice: false }),
             b"textarea" => Some(Within::Textarea),
             _ => None,
         };
         let name = tag.attribute("name").unwrap_or_default().into();
         let value = tag.attribute("value").unwrap_or(default).into();
-        if let Some(form) = self.forms.last_mut() {
-            form.fields.push(Field { name, value, role });
+        form.fields.push(Field { name, value, role });
+    }
+
+    fn label(&mut self, text: &[u8]) {
+        if let Some(button) = self.forms.last_mut().and_then(|form| form.button.as_mut()) {
+            *button += &String::from_utf8_lossy(text);
         }
     }
 

@@ -5,6 +5,7 @@ use std::convert::Infallible;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use html5gum::{Emitter, State, Tokenizer};
+use url::Url;
 
 use super::html_reader::Unread;
 
@@ -32,6 +33,13 @@ impl Tag {
         str::from_utf8(&self.text[*value..*end]).ok()
     }
 
+    /// Returns the name and the value of each attribute.
+    pub fn attributes(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        let parts =
+            |&[start, value, end]: &[usize; 3]| (&self.text[start..value], &self.text[value..end]);
+        self.attributes.iter().map(parts)
+    }
+
     /// Reports whether the attribute has `word` among its space-separated words, in any case.
     pub fn has_word(&self, name: &str, word: &str) -> bool {
         self.attribute(name).is_some_and(|value| {
@@ -43,12 +51,17 @@ impl Tag {
 }
 
 /// One piece of a page, in the order of its source.
+#[derive(Clone, Copy)]
 pub enum Event<'a> {
     Start(&'a Tag),
     End(&'a [u8]),
     Text(&'a [u8]),
     /// The text of the title, which is no part of what the page shows.
     Title(&'a [u8]),
+    /// A piece of an inline script.
+    Script(&'a [u8]),
+    /// The start of an element inside a `template`, which a browser shows only once a script has copied it.
+    Inert(&'a Tag),
 }
 
 /// An HTML page, ready to be walked.
@@ -79,7 +92,7 @@ impl<'a> Document<'a> {
         }
     }
 
-    /// Only `wanted` tags are reported, and nothing inside `template`, which a browser does not show.
+    /// Reports the text, and the `wanted` tags.
     pub fn walk(&self, wanted: &dyn Fn(&[u8]) -> bool, visit: &mut dyn FnMut(Event)) {
         let walker = Walker {
             wanted,
@@ -91,6 +104,16 @@ impl<'a> Document<'a> {
         };
         let Ok(()) = Tokenizer::new_with_emitter(Unread::new(&self.text), walker).finish();
     }
+}
+
+/// A browser writes the path in UTF-8, and the query in the page's own encoding.
+pub fn resolve(base: &Url, reference: &str, encoding: &'static Encoding) -> Option<Url> {
+    let encode: &dyn Fn(&str) -> Cow<[u8]> = &|text| encoding.encode(text).0;
+    Url::options()
+        .base_url(Some(base))
+        .encoding_override((encoding != UTF_8).then_some(encode))
+        .parse(reference)
+        .ok()
 }
 
 fn charset(content_type: &str) -> Option<&'static Encoding> {
@@ -243,12 +266,12 @@ impl Emitter for Walker<'_> {
             templates,
             ..
         } = &self.state;
-        if *templates == 0 && (self.wanted)(&tag.name) {
-            (self.visit)(if *is_end {
-                Event::End(&tag.name)
-            } else {
-                Event::Start(tag)
-            });
+        match (*templates, *is_end) {
+            _ if !(self.wanted)(&tag.name) => {}
+            (0, true) => (self.visit)(Event::End(&tag.name)),
+            (0, false) => (self.visit)(Event::Start(tag)),
+            (_, false) => (self.visit)(Event::Inert(tag)),
+            (_, true) => {}
         }
         self.state.after_tag()
     }
@@ -258,6 +281,7 @@ impl Emitter for Walker<'_> {
             _ if self.state.templates > 0 => {}
             b"" | b"textarea" => (self.visit)(Event::Text(text)),
             b"title" => (self.visit)(Event::Title(text)),
+            b"script" => (self.visit)(Event::Script(text)),
             _ => {}
         }
     }

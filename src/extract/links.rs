@@ -1,12 +1,12 @@
 //! Finds the links of an HTML page.
 
-use std::borrow::Cow;
 use std::collections::HashSet;
 
-use encoding_rs::{Encoding, UTF_8};
 use url::Url;
 
-use super::html::{Document, Event, Tag};
+use super::form::{self, Form};
+use super::guess::{self, Guess, Guessed};
+use super::html::{Document, Event, Tag, resolve};
 use super::script;
 use crate::text::fingerprint::fingerprint;
 
@@ -18,6 +18,8 @@ const APP_TEXT: usize = 200;
 
 /// Enough of a link's text is kept to know a label such as "Dismiss".
 const LONGEST_LABEL: usize = 40;
+/// A page gives at most so many guesses.
+const MOST_GUESSES: usize = 500;
 const FEEDS: [&str; 3] = [
     "application/rss+xml",
     "application/atom+xml",
@@ -30,7 +32,7 @@ pub struct Link {
     /// Always http or https, without a fragment.
     pub url: Url,
     pub kind: LinkKind,
-    /// Its text, if that is short.
+    /// Its text if that is short, or the name that the page has for a guess.
     pub label: Option<Box<str>>,
 }
 
@@ -47,6 +49,8 @@ pub enum LinkKind {
     Remote,
     /// An HTML page announces it as its feed or in a `Link` header, most often as the same thing for machines.
     Twin,
+    /// No plain link, but something that may be one.
+    Guess(Guess),
 }
 
 impl Link {
@@ -78,23 +82,12 @@ pub fn from_html(document: &Document, url: &Url, assets: bool) -> PageFacts {
         assets,
         ..Reader::default()
     };
-    let wanted = |name: &[u8]| {
-        matches!(
-            name,
-            b"a" | b"area"
-                | b"frame"
-                | b"iframe"
-                | b"meta"
-                | b"base"
-                | b"link"
-                | b"script"
-                | b"noscript"
-                | b"form"
-                | b"h1"
-                | b"h2"
-        ) || assets && matches!(name, b"img" | b"source")
-    };
-    document.walk(&wanted, &mut |event| page.take(event));
+    let mut forms = form::Reader::new(document, url);
+    document.walk(&|_| true, &mut |event| {
+        page.take(event);
+        forms.take(event);
+    });
+    page.guess_searches(forms.forms);
     let base = page
         .base
         .and_then(|base| url.join(&base).ok())
@@ -109,6 +102,18 @@ pub fn from_html(document: &Document, url: &Url, assets: bool) -> PageFacts {
             ..Link::new(resolve(&reference)?)?
         })
     };
+    let guess = |Guessed {
+                     reference,
+                     source,
+                     name,
+                 }| {
+        Some(Link {
+            kind: LinkKind::Guess(source),
+            label: Some(name.into()),
+            ..Link::new(resolve(&reference)?)?
+        })
+    };
+    let guesses = page.guesses.into_iter().filter_map(guess);
     let is_shell = page.has_script && !page.has_content && page.text < SHELL_TEXT;
     let scripts = page.scripts.iter().filter(|(reference, is_module)| {
         is_shell || script::is_of_framework(reference) || *is_module && page.text < APP_TEXT
@@ -117,7 +122,12 @@ pub fn from_html(document: &Document, url: &Url, assets: bool) -> PageFacts {
         scripts: scripts
             .filter_map(|(reference, _)| resolve(reference))
             .collect(),
-        links: page.references.into_iter().filter_map(link).collect(),
+        links: page
+            .references
+            .into_iter()
+            .filter_map(link)
+            .chain(guesses)
+            .collect(),
         canonical: page.canonical.and_then(|reference| resolve(&reference)),
         is_noindex: page.is_noindex,
         is_shell,
@@ -131,16 +141,6 @@ pub fn says_noindex(directives: &str) -> bool {
         .any(|word| word.eq_ignore_ascii_case("noindex") || word.eq_ignore_ascii_case("none"))
 }
 
-/// A browser writes the path in UTF-8, and the query in the page's own encoding.
-pub fn resolve(base: &Url, reference: &str, encoding: &'static Encoding) -> Option<Url> {
-    let encode: &dyn Fn(&str) -> Cow<[u8]> = &|text| encoding.encode(text).0;
-    Url::options()
-        .base_url(Some(base))
-        .encoding_override((encoding != UTF_8).then_some(encode))
-        .parse(reference)
-        .ok()
-}
-
 #[derive(Default)]
 struct Reader {
     assets: bool,
@@ -151,6 +151,13 @@ struct Reader {
     seen: HashSet<u64>,
     /// The last reference is of an anchor that is still open.
     in_anchor: bool,
+    guesses: Vec<Guessed>,
+    /// The first guess of the link or the button that is still open.
+    first_open_guess: Option<usize>,
+    inline_script: Vec<u8>,
+    /// The start of the text of the title and of the first heading.
+    heading: String,
+    in_heading: bool,
     is_noindex: bool,
     has_script: bool,
     /// Each with whether it is a module.
@@ -164,25 +171,84 @@ struct Reader {
 impl Reader {
     fn take(&mut self, event: Event) {
         match event {
-            Event::Start(tag) => self.start(tag),
+            Event::Start(tag) => {
+                self.start(tag);
+                self.guess_in(tag);
+            }
+            Event::Inert(tag) if anchor_kind(tag) == LinkKind::Page => {
+                self.guess(guess::in_template(tag))
+            }
+            Event::Script(code) => self.inline_script.extend(code),
+            Event::End(b"script") => {
+                let code = std::mem::take(&mut self.inline_script);
+                self.guess(guess::in_code(&code, Guess::Script));
+            }
             Event::End(name) => {
+                self.in_heading &= name != b"h1";
+                self.first_open_guess
+                    .take_if(|_| matches!(name, b"a" | b"button"));
                 self.in_noscript &= name != b"noscript";
                 self.in_anchor &= name != b"a";
             }
             Event::Text(text) if !self.in_noscript => {
                 let text = text.trim_ascii();
                 self.text += text.len();
+                if self.in_heading {
+                    add_text(&mut self.heading, text);
+                }
+                for guess in self
+                    .first_open_guess
+                    .map_or(&mut [][..], |first| &mut self.guesses[first..])
+                {
+                    add_text(&mut guess.name, text);
+                }
                 if self.in_anchor
                     && let Some((_, _, label)) = self.references.last_mut()
-                    && label.len() <= LONGEST_LABEL
                 {
-                    label.extend([
-                        " ",
-                        &String::from_utf8_lossy(&text[..text.len().min(LONGEST_LABEL)]),
-                    ]);
+                    add_text(label, text);
                 }
             }
-            Event::Text(_) | Event::Title(_) => {}
+            Event::Title(text) => add_text(&mut self.heading, text),
+            Event::Text(_) | Event::Inert(_) => {}
+        }
+    }
+
+    fn guess_in(&mut self, tag: &Tag) {
+        let known = self.guesses.len();
+        let guesses = guess::in_tag(tag);
+        if !guesses.is_empty() && matches!(anchor_kind(tag), LinkKind::Page | LinkKind::Nofollow) {
+            self.guess(guesses);
+        }
+        if matches!(&tag.name[..], b"a" | b"button") {
+            self.first_open_guess = Some(known).filter(|_| self.guesses.len() > known);
+        }
+    }
+
+    /// The links in the middle of a page are its content, so one of their words is likely to find something.
+    fn guess_searches(&mut self, forms: Vec<Form>) {
+        if forms.is_empty() {
+            return;
+        }
+        let labels = self.references.iter().map(|(_, _, label)| label);
+        let words = Vec::from_iter(labels.filter_map(|label| guess::word_of(label)));
+        let middle = words.get(words.len() / 2).copied();
+        let word = middle
+            .or_else(|| guess::word_of(&self.heading))
+            .unwrap_or("a")
+            .to_owned();
+        self.guess(
+            forms
+                .into_iter()
+                .filter_map(|form| guess::of_form(form, &word)),
+        );
+    }
+
+    fn guess(&mut self, guesses: impl IntoIterator<Item = Guessed>) {
+        for guess in guesses {
+            if self.guesses.len() < MOST_GUESSES && self.seen.insert(fingerprint(&guess.reference))
+            {
+                self.guesses.push(guess);
+            }
         }
     }
 
@@ -194,7 +260,10 @@ impl Reader {
                 self.add(tag.attribute("href"), anchor_kind(tag));
                 self.in_anchor = self.references.len() > known;
             }
-            b"form" | b"h1" | b"h2" => self.has_content |= !self.in_noscript,
+            b"form" | b"h1" | b"h2" => {
+                self.has_content |= !self.in_noscript;
+                self.in_heading = tag.name == b"h1";
+            }
             b"frame" | b"iframe" => self.add(tag.attribute("src"), LinkKind::Page),
             b"meta" if tag.has_word("http-equiv", "refresh") => self.add(
                 tag.attribute("content").and_then(refresh_target),
@@ -229,7 +298,7 @@ impl Reader {
                 );
                 self.add(tag.attribute("src"), LinkKind::Asset);
             }
-            name @ (b"img" | b"source") => {
+            name @ (b"img" | b"source") if self.assets => {
                 // The `src` of a `source` is audio or video.
                 if name == b"img" {
                     self.add(tag.attribute("src"), LinkKind::Asset);
@@ -253,6 +322,15 @@ impl Reader {
                 .push((reference.into(), kind, String::new()));
             self.in_anchor = false;
         }
+    }
+}
+
+fn add_text(label: &mut String, text: &[u8]) {
+    if label.len() <= LONGEST_LABEL {
+        label.extend([
+            " ",
+            &String::from_utf8_lossy(&text[..text.len().min(LONGEST_LABEL)]),
+        ]);
     }
 }
 
@@ -335,6 +413,7 @@ mod tests {
         read(html.as_ref(), assets)
             .links
             .iter()
+            .filter(|link| !matches!(link.kind, LinkKind::Guess(_)))
             .map(|link| target_of(link.url.as_str()))
             .collect::<Vec<_>>()
             .join(" ")
@@ -444,5 +523,66 @@ mod tests {
         let html = "<link rel=alternate type='application/RSS+xml' href=/rss><link rel=alternate hreflang=de href=/de>\
             <link rel=search type=application/atom+xml href=/search>";
         assert_eq!(targets(html, false), "/rss");
+    }
+
+    fn guesses(html: &str) -> Vec<String> {
+        let links = read(html.as_bytes(), false).links.into_iter();
+        let guesses = links.filter(|link| matches!(link.kind, LinkKind::Guess(_)));
+        guesses
+            .map(|link| target_of(link.url.as_str()).into())
+            .collect()
+    }
+
+    #[test]
+    fn whole_paths_outside_links_are_guesses() {
+        for (html, target) in [
+            (
+                r#"<script type=application/json>{"menu": [["People", "\/people\/"]]}</script>"#,
+                "/people/",
+            ),
+            (
+                r"<script>load('/t\u002Da.json?n\u003D1')</script>",
+                "/t-a.json?n=1",
+            ),
+            (
+                r#"<script>push("{\"next\":\"/orders\"}")</script>"#,
+                "/orders",
+            ),
+            (
+                r#"<div data-page='{"next": "/orders?page=2"}'>"#,
+                "/orders?page=2",
+            ),
+            ("<tr data-href=/orders/7>", "/orders/7"),
+            ("<div hx-get=rows>", "/d/rows"),
+            ("<turbo-frame src=/side>", "/side"),
+            ("<template><p><a href=/history></template>", "/history"),
+            (
+                "<h1>Copper pots</h1><form action=/s><input name=q><input type=hidden name=in value=all>",
+                "/s?q=Copper&in=all",
+            ),
+            (
+                "<form action=/rooms><select name=floor><option>2</select><input name=guest>",
+                "/rooms?floor=2&guest=",
+            ),
+        ] {
+            assert_eq!(guesses(html), [target], "{html}");
+        }
+    }
+
+    #[test]
+    fn parts_of_paths_files_and_writes_are_no_guesses() {
+        for html in [
+            r#"<script>get("/orders/" + id); get(base + "/lids"); get(`/pots/${e}`); "/u/0".replace("0", id)</script>"#,
+            r#"<script>a = ["/logo.svg", "//cdn.test/x", "/", "1/2", "/:id", "/p/__id__"]</script>"#,
+            r#"<script>fetch("/flag", {headers: {a: 1}, method: "POST"}); x.open("PUT", "/a")</script>"#,
+            r#"<script type=application/json>[{"method": "delete", "url": "/orders/7"}]</script>"#,
+            r#"<script>document.write('<a href="/s">')</script>"#,
+            "<button hx-post=/a data-url=/a><a data-url=/b data-method=put><i hx-get=/c hx-confirm=Sure>",
+            "<template><a href='/p/{{ id }}'><a href=/p/7 data-method=delete></template>",
+            "<form method=post data-url=/n action=/n><input name=q></form><form action=/n><textarea name=t></textarea>",
+            "<form action=/in><input name=q><input type=password name=p></form>",
+        ] {
+            assert_eq!(guesses(html), [""; 0], "{html}");
+        }
     }
 }

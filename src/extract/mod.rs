@@ -3,6 +3,7 @@
 pub mod error_output;
 pub mod form;
 pub mod graphql;
+pub mod guess;
 pub mod html;
 mod html_reader;
 pub mod hypermedia;

@@ -218,6 +218,7 @@ impl Prompt {
                 prompt.heading += &String::from_utf8_lossy(text)
             }
             Event::Text(text) | Event::Title(text) => prompt.text += text.trim_ascii().len(),
+            Event::Script(_) | Event::Inert(_) => {}
         });
         prompt
     }

@@ -9,7 +9,7 @@ use crate::text::pattern;
 /// Stands in a path for a value that the script computes.
 pub const HOLE: &str = "{id}";
 /// So much of the code around a string is looked at.
-const CONTEXT: usize = 120;
+pub const CONTEXT: usize = 120;
 
 /// A path that a script may ask for.
 #[derive(Clone, Debug, PartialEq)]
@@ -35,12 +35,14 @@ enum Use {
     Read,
     /// It is written to, or it is a route of the app in the browser.
     NoRead,
+    /// It is the value of a key such as `relativeUrl`.
+    Named,
     /// A function is given it, and minifying has taken that function's name.
     Argument,
 }
 
 /// The code before a string tells how it is used, and the first row that matches holds.
-const USES: [(&str, Use); 5] = [
+const USES: [(&str, Use); 6] = [
     (
         r#"(?i)(?:base_?(?:url|path)?|prefix_?url|api_?(?:url|root))["']?\s*[:=]\s*(?:[\w.]+\s*(?:\|\||\?\?)\s*)?$"#,
         Use::Base,
@@ -56,6 +58,10 @@ const USES: [(&str, Use); 5] = [
     (
         r#"(?:\b(?:fetch|useFetch|useSWR|getJSON|axios)|\.\$?get)\s*(?:<[^<>]*>)?\(\s*(?:[\w.$]+\s*\+\s*)?$|["']GET["']\s*,\s*$|\burl\s*:\s*$"#,
         Use::Read,
+    ),
+    (
+        r#"(?:[a-z_]U|_u)r[li]["']?\s*:\s*$|(?i:endpoint)["']?\s*:\s*$"#,
+        Use::Named,
     ),
     (r"[\w$)]\(\s*(?:[\w.$]+\s*\+\s*)?$", Use::Argument),
 ];
@@ -91,7 +97,7 @@ pub fn scan(code: &[u8]) -> Names {
     static STRING: LazyLock<Regex> = LazyLock::new(|| {
         pattern::builtin(r#"["'`]((?:[\w./:@~%?=&,\[\]-]|\$\{[^{}`]{1,120}\}){2,300})["'`]"#)
     });
-    static RULES: LazyLock<[(Regex, Use); 5]> =
+    static RULES: LazyLock<[(Regex, Use); 6]> =
         LazyLock::new(|| USES.map(|(before, usage)| (pattern::builtin(before), usage)));
     let mut names = Names {
         scripts: webpack_chunks(code),
@@ -117,25 +123,20 @@ impl Names {
     fn take(&mut self, text: &str, usage: Option<Use>, after: &[u8]) {
         static SCRIPT: LazyLock<Regex> =
             LazyLock::new(|| pattern::builtin(r"^[^$]+\.(?:m?js|jsx|tsx?|vue|svelte)(?:\?.*)?$"));
-        static FILE: LazyLock<Regex> = LazyLock::new(|| {
-            pattern::builtin(
-                r"\.(?:m?js|css|html?|map|png|jpe?g|gif|svg|webp|avif|ico|woff2?|ttf|wasm|mp[34]|pdf)(?:\?|$)",
-            )
-        });
         static API_ROOT: LazyLock<Regex> =
             LazyLock::new(|| pattern::builtin(r"^(?:https?://[^/]+)?(?:/(?:api|rest|v\d+))+/?$"));
         static API_PATH: LazyLock<Regex> =
-            LazyLock::new(|| pattern::builtin(r"/(?:api|rest|v\d+)/."));
-        static WRITES: LazyLock<Regex> = LazyLock::new(|| {
-            pattern::builtin(
-                r#"(?i)^\)?\s*,\s*(?:\{(?:[^{}()]|\{[^{}]*\}|\([^()]*\))*?)?(?:method|type)\s*:\s*["'`](?:post|put|patch|delete)"#,
-            )
-        });
+            LazyLock::new(|| pattern::builtin(r"(?:^|/)(?:(?:\w+-)?api|ajax|rest|v\d+)/."));
         if SCRIPT.is_match(text.as_bytes()) {
             return self.scripts.push(text.into());
         }
         if usage == Some(Use::Base) || API_ROOT.is_match(text.as_bytes()) {
-            return self.bases.push(text.trim_end_matches('/').into());
+            let base = joined(text, b"").0;
+            let base = base.strip_prefix(HOLE).unwrap_or(&base);
+            if !base.contains(HOLE) {
+                self.bases.push(base.trim_end_matches('/').into());
+            }
+            return;
         }
         let (path, rest) = joined(text, after);
         // What comes before the first slash is the client's base.
@@ -146,13 +147,16 @@ impl Names {
         let is_read = match usage {
             Some(Use::NoRead) => false,
             Some(Use::Read) => true,
-            Some(Use::Argument) if path.starts_with('/') => true,
+            Some(Use::Named) => true,
+            // A media type has one slash, and a date's format or a time zone has capitals.
+            Some(Use::Argument) if path.starts_with('/') || is_deep_and_lower_case(path) => true,
             _ => API_PATH.is_match(path.as_bytes()),
         };
         if is_read
             && is_named
-            && !FILE.is_match(path.as_bytes())
-            && !WRITES.is_match(rest)
+            && !is_file(path)
+            && !path.ends_with(".html")
+            && !has_writing_options(rest)
             && !is_client_route(path)
         {
             self.calls.push(Call {
@@ -161,6 +165,40 @@ impl Names {
             });
         }
     }
+}
+
+/// Reports whether a path is that of a script, a style, a font or a medium.
+pub fn is_file(path: &str) -> bool {
+    static FILE: LazyLock<Regex> = LazyLock::new(|| {
+        pattern::builtin(
+            r"(?i)^[^?]*\.(?:m?js|css|map|png|jpe?g|gif|svg|web[pm]|avif|ico|woff2?|[ot]tf|wasm|mp[34]|pdf)(?:\?|$)",
+        )
+    });
+    FILE.is_match(path.as_bytes())
+}
+
+/// Reports whether a writing method stands in the same call or object as the string between `before` and `after`.
+pub fn is_written_to(before: &[u8], after: &[u8]) -> bool {
+    static METHOD: LazyLock<Regex> =
+        LazyLock::new(|| pattern::builtin(r#"(?i)["'`](?:post|put|patch|delete)\\*["'`]"#));
+    let is_bound = |byte: &u8| b"{};".contains(byte);
+    let near = [before.rsplit(is_bound).next(), after.split(is_bound).next()];
+    near.into_iter().flatten().any(|code| METHOD.is_match(code)) || has_writing_options(after)
+}
+
+fn has_writing_options(after: &[u8]) -> bool {
+    static WRITES: LazyLock<Regex> = LazyLock::new(|| {
+        pattern::builtin(
+            r#"(?i)^\)?\s*,\s*(?:\{(?:[^{}()]|\{[^{}]*\}|\([^()]*\))*?)?(?:method|type)["']?\s*:\s*["'`](?:post|put|patch|delete)"#,
+        )
+    });
+    WRITES.is_match(after)
+}
+
+fn is_deep_and_lower_case(path: &str) -> bool {
+    path.matches('/').count() > 1
+        && path.starts_with(|c: char| c.is_ascii_lowercase())
+        && !path.contains(|c: char| c.is_ascii_uppercase() || c == ':')
 }
 
 /// Routers write a parameter as `/:id` or `/[id]`, and frameworks keep paths that begin with `/_` to themselves.
@@ -250,6 +288,9 @@ mod tests {
             (r#"const u={list:"/api/v2/pots"}"#, "/api/v2/pots"),
             (r#"x.open("GET", '/pots.json')"#, "/pots.json"),
             (r#"ky.get("pots/new-in")"#, "pots/new-in"),
+            (r#"g({relativeUrl:"pots/list"})"#, "pots/list"),
+            (r#"fetch(u("shop/2.0/pots"))"#, "shop/2.0/pots"),
+            (r#"p=["ajax-api/pots"]"#, "ajax-api/pots"),
         ] {
             assert_eq!(paths(code), [path], "{code}");
         }
@@ -264,6 +305,7 @@ mod tests {
             r#"fetch("/api/pots/"+e,{method:"DELETE"})"#,
             r#"$.ajax({url:"/api/orders",type:"post"})"#,
             r#"x.open("POST","/api/orders")"#,
+            r#"f("text/plain");d("MM/DD/YYYY");z("America/Indiana/Knox")"#,
             r#"[{path:"/settings"},{to:"/pots"}]"#,
             r#"r.push("/pots");m("/pots/:id");f("/logo.svg");t="application/json";s.split("//")"#,
         ] {
@@ -273,7 +315,7 @@ mod tests {
 
     #[test]
     fn bases_and_lazy_chunks_are_found() {
-        let code = r#"a.create({baseURL:"/shop/"});const B="/api/v1";import("./lid-B4.js");
+        let code = r#"a.create({baseURL:"/shop/"});const B="/api/v1";c={baseUrl:`/t/${e}`};import("./lid-B4.js");
             u=e=>"static/js/"+e+"."+{12:"ab",7:"cd"}[e]+".chunk.js""#;
         let names = scan(code.as_bytes());
         assert_eq!(names.bases, ["/shop", "/api/v1"]);

@@ -48,6 +48,7 @@ impl Sketch {
             }
             Event::End(name) => quoted = quoted.saturating_sub(is_quote(name).into()),
             Event::Text(words) | Event::Title(words) => text.add(words),
+            Event::Script(_) | Event::Inert(_) => {}
         });
         Sketch {
             features: features.into_iter().take(MOST_FEATURES).collect(),

@@ -63,6 +63,11 @@ impl CookieJar {
         self.cookies.is_empty()
     }
 
+    /// Forgets every cookie.
+    pub fn clear(&mut self) {
+        self.cookies.clear();
+    }
+
     /// Adds what a `Cookie` header would hold.
     pub(super) fn add_pairs(&mut self, pairs: &str) {
         for pair in pairs.split(';').filter(|pair| !pair.trim().is_empty()) {

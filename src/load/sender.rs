@@ -53,8 +53,12 @@ impl Sender {
     pub fn begin(&mut self, workload: &Workload, index: usize, row: Option<usize>) {
         self.end_pass();
         self.row = row;
-        if workload.plan.requests[index].flow().is_some() {
-            let fresh = workload.site.cookies().clone();
+        let step = workload.plan.requests[index].step.as_ref();
+        if let Some(step) = step.filter(|step| step.flow.is_some()) {
+            let mut fresh = workload.site.cookies().clone();
+            if step.is_signed_out {
+                fresh.clear();
+            }
             let own_cookies = std::mem::replace(&mut *self.site.cookies(), fresh);
             self.pass = Some(Pass {
                 next: index,

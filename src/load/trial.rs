@@ -17,6 +17,9 @@ pub fn try_flows(workload: &Workload, rows: &Rows) -> Result<()> {
     sender.quotes_refusals = true;
     for flow in 0..plan.flows.len() {
         let first = plan.steps_of(flow)[0];
+        if plan.requests[first].is_deferred {
+            continue;
+        }
         let row = if workload.uses_data(first) {
             rows.take()
         } else {

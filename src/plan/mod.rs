@@ -65,9 +65,14 @@ pub struct Coverage {
     pub operations: usize,
     pub tested: usize,
     pub untested: Vec<Untested>,
+    /// The POST, PUT and PATCH operations, and those of them that `--writes` compared.
+    #[serde(default)]
+    pub writes: usize,
+    #[serde(default)]
+    pub tested_writes: usize,
 }
 
-/// A read operation that the plan leaves out.
+/// An operation that the plan leaves out.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Untested {
     pub operation: String,
@@ -134,6 +139,22 @@ impl Plan {
         requests.shrink_to_fit();
         plan.requests = requests;
         plan
+    }
+
+    /// Adds a route that may change data. Its requests are the ways to call it, in the order in which they are tried.
+    pub fn defer(&mut self, route: &str, requests: Vec<Request>) {
+        for request in requests {
+            self.requests.push(Request {
+                route: self.routes.len(),
+                name: None,
+                weight: 0,
+                is_deferred: true,
+                // A report that is given to `--from` then leaves it out.
+                defined_at: Some("--writes".into()),
+                ..request
+            });
+        }
+        self.routes.push(route.into());
     }
 
     /// Returns the names and the mix that a later plan must keep.

@@ -5,6 +5,7 @@ use crate::settings::BodyRule;
 use std::sync::Arc;
 
 use super::Step;
+use crate::extract::guess::Guess;
 use crate::extract::page_kind::Outline;
 use crate::extract::sketch::Sketch;
 use crate::http;
@@ -30,6 +31,8 @@ pub struct Request {
     pub route: usize,
     /// The site marks it as a page that visitors do not come for.
     pub is_side: bool,
+    /// It may change data, and is sent only after the reads have been compared.
+    pub is_deferred: bool,
     pub crawled: Option<Crawled>,
     /// What its source says of a good answer, beyond what the crawl saw.
     pub expected: Option<Box<Expected>>,
@@ -51,6 +54,8 @@ pub struct Crawled {
     pub links: u64,
     /// The path and query of the page that links to it.
     pub found_on: Option<Arc<str>>,
+    /// Where on that page it was guessed, if no link leads to it. Reports do not keep it.
+    pub guess: Option<Guess>,
     /// It was asked for as a browser asks for a page.
     pub accepts_html: bool,
     /// Of an HTML page that was well.
@@ -73,6 +78,7 @@ impl Request {
             weight: 1,
             route: 0,
             is_side: false,
+            is_deferred: false,
             crawled: None,
             expected: None,
             step: None,

@@ -39,6 +39,9 @@ pub enum Reason {
     Closed,
     ForScripts,
     KnownWell,
+    WrongGuess,
+    ManyGuesses,
+    Writes,
 }
 
 impl Reason {
@@ -67,13 +70,17 @@ impl Reason {
             Reason::Unfilled => "cannot be filled in",
             Reason::SidePage => "side page",
             Reason::KnownWell => "more of a known route",
+            Reason::WrongGuess => "a guess that did not answer",
+            Reason::ManyGuesses => "past the limit of guesses",
+            Reason::Writes => "writes to the database",
             Reason::Closed => "closed to this user",
             Reason::ForScripts => "meant for scripts",
         }
     }
 
     /// The caps, each with what to do about it.
-    const REMEDIES: [(Reason, &str); 5] = [
+    const REMEDIES: [(Reason, &str); 6] = [
+        (Reason::ManyGuesses, "list the ones that matter with --from"),
         (
             Reason::KnownWell,
             "the others of each kind brought nothing new; --all-pages opens them all",

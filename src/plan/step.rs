@@ -18,6 +18,8 @@ pub struct Step {
     pub flow: Option<usize>,
     /// Its place in the flow, from 0.
     pub position: usize,
+    /// Whether a pass that it opens begins without the cookies of the sign-in.
+    pub is_signed_out: bool,
     pub target: Template,
     pub headers: Vec<(String, Template)>,
     /// It is `user:password`, which is encoded once it is filled in.

@@ -72,6 +72,11 @@ pub struct Values<'a> {
 }
 
 impl Template {
+    /// Makes a template without gaps.
+    pub fn text(text: &str) -> Template {
+        Template(vec![Piece::Text(text.into())])
+    }
+
     /// Lists the gaps.
     pub fn gaps(&self) -> impl Iterator<Item = &Gap> {
         self.0.iter().filter_map(|piece| {

@@ -9,7 +9,7 @@ mod table;
 mod terminal;
 
 pub use self::files::{check_outputs, keep_samples};
-pub use self::progress::{show_crawl, show_exchange, show_load};
+pub use self::progress::{show_crawl, show_discovery, show_exchange, show_load};
 pub use self::steps::show_steps;
 use self::terminal::Style;
 pub use self::terminal::{Terminal, print};

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Terminal;
 use crate::http::Exchange;
 use crate::load::Phase;
+use crate::plan::Plan;
 use crate::secrets;
 use crate::settings::{Load, Verbosity};
 use crate::stats::Measurements;
@@ -23,6 +24,26 @@ pub fn show_crawl(terminal: &Terminal, found: usize, waiting: usize) {
             count(waiting as u64)
         )
     });
+}
+
+/// Says under `--verbose` where each URL came from, and why routes were split or joined.
+pub fn show_discovery(terminal: &Terminal, plan: &Plan) {
+    if terminal.verbosity != Verbosity::Verbose {
+        return;
+    }
+    for request in &plan.requests {
+        let Some(page) = request.found_on() else {
+            continue;
+        };
+        let guess = request.crawled.as_ref().and_then(|crawled| crawled.guess);
+        let source = guess
+            .map(|guess| format!(", as a guess from {}", guess.text()))
+            .unwrap_or_default();
+        terminal.detail(&format!("Found {} on {page}{source}", request.label()));
+    }
+    for reason in &plan.route_reasons {
+        terminal.detail(&format!("Route {reason}"));
+    }
 }
 
 /// Logs one request before the load, under `--verbose`.

@@ -202,6 +202,7 @@ impl UrlRow {
             accepts_html: self.accepts_html,
             outline: self.outline,
             sketch: None,
+            guess: None,
             fault: self.crawl_error.map(Into::into),
         });
         let body = self.body.and_then(|text| {

@@ -56,6 +56,10 @@ pub struct Discovery {
     pub assets: bool,
     pub obey_robots: bool,
     pub sitemaps: bool,
+    /// Whether URLs that a page names outside its links are tried.
+    pub guesses: bool,
+    /// Whether requests that change data are planned too, for the copies of `--isolate`.
+    pub writes: bool,
     pub follow_action_links: bool,
     /// Credentials are given, so a form that edits or creates may act on being opened.
     pub is_signed_in: bool,
@@ -112,6 +116,8 @@ impl Discovery {
             assets: options.assets.is_on()?,
             obey_robots: !options.ignore_robots.is_on()?,
             sitemaps: !options.no_sitemap.is_on()?,
+            guesses: !options.no_guesses.is_on()?,
+            writes: options.writes.is_on()?,
             follow_action_links: options.follow_action_links.is_on()?,
             is_signed_in,
             all_side_pages: options.all_side_pages.is_on()?,

@@ -120,6 +120,9 @@ impl Server {
         let starts_all =
             build.launch.is_some() && (command != Command::Versus || old.launch.is_some());
         let isolate = options.isolate.is_on()?;
+        if options.writes.is_on()? && !isolate {
+            refuse!("--writes needs --isolate, so that only copies of your data are written to");
+        }
         let app_environment = if isolate || !options.database.is_empty() {
             app_environment::read(environment)?
         } else if command == Command::Versus {

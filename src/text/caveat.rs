@@ -14,9 +14,14 @@ messages! {
             ("{} closed to this user went untested, such as {first}; check the credentials, or leave them out with \
               --exclude", counted(*pages, "page")),
         OnlyStart => ("robots.txt disallows all but the start page; if the site is yours to test, add --ignore-robots"),
+        MostlyDisallowed { disallowed: u64, found: u64 } => (
+            "robots.txt disallows {} of the {} that were found; if the site is yours to test, add --ignore-robots",
+            count(*disallowed), counted(*found, "URL")),
         CrawlCutShort { urls: u64 } => ("the crawl ran out of time with {} unopened; raise --crawl-timeout", counted(*urls, "URL")),
         UntestedReads { untested: usize, operations: usize, first: String, reason: String } =>
             ("{untested} of the API's {} went untested, such as {first}: {reason}", counted(*operations, "read operation")),
+        UntestedWrites { untested: usize, first: String, reason: String } =>
+            ("{} went untested, such as {first}: {reason}", counted(*untested, "write")),
 
         NotSent { missed: u64, due: u64 } => (
             "{} of the load was never sent ({} of {} missed); the warnings say why",

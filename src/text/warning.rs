@@ -56,6 +56,12 @@ messages! {
 
         OnlyStart => ("robots.txt disallows every link of the start page; if the site is yours to test, add --ignore-robots"),
         SignedInAgain => ("the session ended during the crawl, and Lobster signed in again; if a link ends it, add --exclude"),
+        WritingUrl { url: String, table: String } => (
+            "{url} wrote to the table {table}, which the plain pages leave alone, so it and the URLs like it are left out; \
+             --exclude spares it that request too, and --follow-action-links loads it"),
+        FailedGuess { first: String, urls: usize } => (
+            "{} that no link leads to failed, and so went untested, such as {first}; if it should work, list it with --from",
+            counted(*urls, "guessed URL")),
         LargeRobots { url: String } => ("{url} is over the limit of 500 KiB; the rest of it is not read"),
         CrawlDelay { seconds: String, rate: String } => (
             "robots.txt asks for a Crawl-delay of {seconds} s, which is not applied; to keep to it add \

@@ -26,6 +26,8 @@ pub struct Course {
     pub starts: usize,
     /// Whether the calls are yet to be counted, which follows the first start.
     pub awaits_trace: bool,
+    /// Whether the answers of the open routes are yet to be compared, which the next start does first.
+    awaits_count: bool,
     duration: Duration,
     /// The least time for which each start is warmed up.
     least_warm_up: Duration,
@@ -52,6 +54,7 @@ impl Course {
             record,
             starts: 0,
             awaits_trace: false,
+            awaits_count: true,
             duration,
             least_warm_up,
             random,
@@ -61,7 +64,7 @@ impl Course {
     /// Samples one start of the builds, until a fresh start is needed or the comparison is over.
     pub fn run_start(&mut self, builds: &mut impl Builds) -> Next {
         self.starts += 1;
-        let is_first_start = self.starts == 1;
+        let is_first_start = std::mem::take(&mut self.awaits_count);
         if is_first_start {
             self.count(builds);
         } else {
@@ -96,6 +99,15 @@ impl Course {
         }
         self.standard(builds);
         Next::Done
+    }
+
+    /// Closes the routes that were compared so far, and begins anew for others, which take at most `duration`.
+    pub fn begin_writes(&mut self, duration: Duration) {
+        for route in &mut self.record.routes {
+            route.is_closed = !route.is_unsent();
+        }
+        self.awaits_count = true;
+        self.duration = duration;
     }
 
     /// Reports whether no route needs another sample.
@@ -170,7 +182,10 @@ impl Course {
             let Some(&url) = evidence.urls.first() else {
                 continue;
             };
-            if builds.time_left() <= until || evidence.failures.convict(&standard) {
+            if builds.time_left() <= until
+                || evidence.is_closed
+                || evidence.failures.convict(&standard)
+            {
                 continue;
             }
             if let Some(pair) = self.record.take(builds, &mut sweep, url, purpose) {

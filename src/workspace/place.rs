@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::git::REPOSITORY_VARIABLES;
 use super::{sqlite, tree};
 use crate::database::Relay;
+use crate::os::OpenWatch;
 use crate::server::App;
 use crate::settings::Database;
 use crate::stats::CallReader;
@@ -30,6 +31,24 @@ pub struct Place {
     pub(super) sqlite_copies: Vec<PathBuf>,
     /// Says which ignored entries its tree lacks.
     pub(super) lacking: Option<String>,
+}
+
+/// A watch on one build's copies of the data.
+pub struct DataWatch<'a> {
+    place: &'a Place,
+    sqlite: Option<OpenWatch>,
+}
+
+impl DataWatch<'_> {
+    /// Reports whether the build has asked its copy of the database, or without one has opened a SQLite file of its own.
+    pub fn has_seen_use(self) -> bool {
+        match (&self.place.relay, &self.place.copy) {
+            (Some(relay), Some(copy)) => {
+                relay.has_seen_queries() && relay.databases().contains(copy)
+            }
+            _ => self.sqlite.is_some_and(|watch| !watch.opened().is_empty()),
+        }
+    }
 }
 
 impl Place {
@@ -95,6 +114,14 @@ impl Place {
             )));
         }
         Ok(())
+    }
+
+    /// Begins to watch whether the build uses its own data.
+    pub fn watch_data(&self) -> DataWatch<'_> {
+        DataWatch {
+            place: self,
+            sqlite: OpenWatch::start(self.sqlite_files()),
+        }
     }
 
     /// Adds to the error of a build that failed what its tree lacks.

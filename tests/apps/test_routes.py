@@ -55,7 +55,7 @@ def test_routes_are_the_apps_own_handlers(name, folder):
 def data(app, dump):
     """Returns the rows of the app's data, apart from its sessions, its caches and the time of a sign-in."""
     rows = app.sh(dump).splitlines()
-    kept = (row for row in rows if not re.match(r"INSERT INTO \S*(session|cache)", row))
+    kept = (row for row in rows if not re.match(r"INSERT INTO \S*(session|cookie|cache)", row))
     return {re.sub(r"(pbkdf2_sha256[^']*', ?)(NULL|'[^']*')", r"\1", row) for row in kept}
 
 

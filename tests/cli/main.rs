@@ -10,6 +10,7 @@ mod discovery;
 mod engine;
 mod flows;
 mod gates;
+mod guesses;
 mod imports;
 mod limits;
 mod released;

@@ -5,6 +5,7 @@ mod plans;
 mod start;
 mod starts;
 mod tracing;
+mod writes;
 
 use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
@@ -165,6 +166,8 @@ fn measure(opening: &Opening, builds: Both<Open>) -> Result<Measured> {
         .map(|traces| traces.counts(CallKind::Statement))
         .unwrap_or_default();
     let (measurements, counted) = sampling.into_results(has_queries && relays.is_some(), on_sqlite);
+    let refusals = starts.refusals;
+    caveats.extend(writes::account(&mut plans, &course.record, &refusals));
     Ok(Measured {
         builds,
         measurements,

@@ -63,7 +63,7 @@ impl Starter<'_> {
         let url = Instance::address(build)?
             .ok_or(Error::CannotTest("the build has no address".into()))?;
         let mut instance = Instance::open(server, site, build, place, url)?;
-        with_context(self.settings, &instance.site, self.terminal, |context| {
+        with_context(self.settings, &instance, self.terminal, |context| {
             context.enter(&instance.url, self.security)
         })
         .map_err(|error| instance.explain(error))?;

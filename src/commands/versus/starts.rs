@@ -1,5 +1,6 @@
 //! Starts both builds again for as long as the comparison asks for it.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use super::start::{Start, Starter, cause};
@@ -10,9 +11,14 @@ use crate::os::interrupt;
 use crate::secrets;
 use crate::stats::CallReader;
 use crate::text::caveat::Caveat;
-use crate::text::error::Result;
+use crate::text::error::{Error, Result};
 use crate::versus::{Both, Course, Duet, Next, Running, Sampling, Side};
-use crate::workspace::Footprint;
+use crate::workspace::{Footprint, Place};
+
+/// The writes get one part in so many of `--duration`, on top of it.
+const WRITES_PART: u32 = 2;
+const COPY_UNUSED: &str = "nothing was sent, because the app was not seen to use a copy of its data; give --database, \
+    or keep its SQLite file in the tree";
 
 /// The starts of one comparison.
 pub struct Starts<'a> {
@@ -22,6 +28,8 @@ pub struct Starts<'a> {
     pub footprints: Both<Footprint>,
     /// The time of each start without a probe, from its command to its first answer.
     pub startups_ms: Both<Vec<f64>>,
+    /// Why routes of writes were not compared.
+    pub refusals: BTreeMap<usize, String>,
 }
 
 impl<'a> Starts<'a> {
@@ -36,6 +44,7 @@ impl<'a> Starts<'a> {
             tracing,
             footprints,
             startups_ms: Both::default(),
+            refusals: BTreeMap::new(),
         }
     }
 
@@ -47,12 +56,72 @@ impl<'a> Starts<'a> {
         sampling: &mut Sampling,
     ) -> Result<Option<Caveat>> {
         course.awaits_trace = self.tracing.is_on();
-        let lost_build = self.compare(first, course, sampling)?;
+        let mut lost_build = self.compare(first, course, sampling)?;
+        let has_writes = self
+            .starter
+            .plan
+            .requests
+            .iter()
+            .any(|request| request.is_deferred);
+        if has_writes && lost_build.is_none() && !interrupt::requested() {
+            lost_build = self.compare_writes(course, sampling)?;
+        }
         if lost_build.is_none() {
             self.tracing
                 .explain(&self.starter, sampling, &mut course.record);
         }
         Ok(lost_build)
+    }
+
+    /// Starts both builds afresh, and compares the writes once each has been seen to use its copy.
+    fn compare_writes(
+        &mut self,
+        course: &mut Course,
+        sampling: &mut Sampling,
+    ) -> Result<Option<Caveat>> {
+        let Starter {
+            settings,
+            terminal,
+            places,
+            plan,
+            ..
+        } = self.starter;
+        terminal.milestone("Starting both builds again, to compare their writes");
+        let watches = places.as_ref().map(Place::watch_data);
+        let starts = match self.starter.start_both(places) {
+            Ok(starts) => starts,
+            Err((error, side)) => return Ok(Some(self.no_restart(&error, side))),
+        };
+        let duration = settings.load.duration.unwrap_or_default() / WRITES_PART;
+        sampling.end_after(duration);
+        self.with_duet(&starts, None, sampling, |duet| {
+            duet.read_each_route(&course.record)
+        })?;
+        for start in starts.as_ref() {
+            start.instance.check_database()?;
+        }
+        if !watches.into_iter().all(|watch| watch.has_seen_use()) {
+            let writes = plan.requests.iter().filter(|request| request.is_deferred);
+            self.refusals = writes
+                .map(|request| (request.route, COPY_UNUSED.into()))
+                .collect();
+            return Ok(None);
+        }
+        course.begin_writes(duration);
+        self.refusals = self.with_duet(&starts, None, sampling, |duet| {
+            duet.try_writes(&mut course.record)
+        })?;
+        sampling.end_after(duration);
+        course.awaits_trace = self.tracing.traces.is_some();
+        self.compare(starts, course, sampling)
+    }
+
+    fn no_restart(&self, error: &Error, side: &'static str) -> Caveat {
+        self.starter.terminal.error(error);
+        Caveat::NoRestart {
+            side,
+            cause: cause(error),
+        }
     }
 
     fn compare(
@@ -100,12 +169,8 @@ impl<'a> Starts<'a> {
             match self.starter.start_both(self.starter.places) {
                 Ok(restarted) => starts = restarted,
                 Err((error, side)) => {
-                    self.starter.terminal.error(&error);
                     course.stop();
-                    return Ok(Some(Caveat::NoRestart {
-                        side,
-                        cause: cause(&error),
-                    }));
+                    return Ok(Some(self.no_restart(&error, side)));
                 }
             }
             restart_time = Some(stop_time + began.elapsed());
@@ -128,6 +193,27 @@ impl<'a> Starts<'a> {
                 startups_ms.push(startup.as_secs_f64() * 1e3);
             }
         }
+        let next = self.with_duet(starts, restart_time, sampling, |duet| {
+            if course.starts == 0 {
+                duet.ask_new_routes();
+            }
+            course.run_start(duet)
+        })?;
+        for (start, footprint) in starts.as_ref().zip(self.footprints.as_mut()) {
+            if let Some(app) = &start.instance.app {
+                footprint.note_connections(app);
+            }
+        }
+        Ok(next)
+    }
+
+    fn with_duet<T>(
+        &self,
+        starts: &Both<Start>,
+        restart_time: Option<Duration>,
+        sampling: &mut Sampling,
+        send: impl FnOnce(&mut Duet) -> T,
+    ) -> Result<T> {
         let workloads = self.starter.workloads(starts)?;
         let sides = workloads
             .as_ref()
@@ -135,17 +221,9 @@ impl<'a> Starts<'a> {
             .map(|(workload, start)| Side::new(workload, running(&start.instance)));
         let show = |line: &str| self.starter.terminal.status(|_| secrets::mask(line));
         let mut duet = Duet::new(sampling, sides, restart_time, &show);
-        if course.starts == 0 {
-            duet.ask_new_routes();
-        }
-        let next = course.run_start(&mut duet);
+        let outcome = send(&mut duet);
         duet.finish();
-        for (start, footprint) in starts.as_ref().zip(self.footprints.as_mut()) {
-            if let Some(app) = &start.instance.app {
-                footprint.note_connections(app);
-            }
-        }
-        Ok(next)
+        Ok(outcome)
     }
 }
 

@@ -71,15 +71,18 @@ impl<'a> Tracing<'a> {
             .milestone("Starting both builds with a probe, to count their calls");
         let began = Instant::now();
         let change = self.checkout.and_then(Checkout::change);
-        let mut traces = Traces::new(self.files(), change.as_ref().map(Code::of));
-        match self.with_tracer(starter, sampling, &mut traces, |tracer| {
+        // The writes add to what the reads have shown.
+        let earlier = self.traces.take();
+        let has_earlier = earlier.is_some();
+        let mut traces =
+            earlier.unwrap_or_else(|| Traces::new(self.files(), change.as_ref().map(Code::of)));
+        let outcome = self.with_tracer(starter, sampling, &mut traces, |tracer| {
             tracer.count(record)
-        }) {
+        });
+        let is_kept = has_earlier || outcome == Ok(true) && !interrupt::requested();
+        match outcome {
             _ if interrupt::requested() => {}
-            Ok(true) => {
-                self.warnings.extend(gaps(&traces, &starter.plan.routes));
-                self.traces = Some(traces);
-            }
+            Ok(true) => self.warnings.extend(gaps(&traces, &starter.plan.routes)),
             Ok(false) if !traces.failed.is_empty() => {
                 self.warnings.extend(gaps(&traces, &starter.plan.routes))
             }
@@ -88,6 +91,7 @@ impl<'a> Tracing<'a> {
             }),
             Err(cause) => self.warnings.push(Warning::NotTraced { cause }),
         }
+        self.traces = is_kept.then_some(traces);
         self.time += began.elapsed();
     }
 

@@ -7,6 +7,8 @@ use super::operation::Operation;
 use super::probe::{Miss, Prober, Read};
 use super::survey::{Gap, Survey};
 use super::values::{Binding, Known};
+use super::writes;
+use crate::discover::safety;
 use crate::plan::{Reason, SkipList};
 
 /// A set of values is given up after this many of them were refused and none worked.
@@ -55,6 +57,21 @@ pub fn survey(
             (outcome, _) => outcome,
         };
         survey.add(&operation.route(), operation.is_secured, outcome, skipped);
+    }
+    let settings = &prober.visitor.settings.discovery;
+    for write in description
+        .writes
+        .iter()
+        .filter(|write| write.method != "DELETE")
+    {
+        let route = write.operation.route();
+        survey.write_count += 1;
+        if settings.writes && safety::filtered(settings, &route).is_none() {
+            survey.writes.push((
+                format!("{} {route}", write.method),
+                writes::requests(prober, &known, write),
+            ));
+        }
     }
     survey
 }
@@ -120,11 +137,15 @@ fn choose_base(prober: &mut Prober, description: &mut Description, given: &str) 
         })
     };
     if let Some(base) = bases.iter().find(is_there) {
-        description
-            .reads
+        let writes = description
+            .writes
             .iter_mut()
-            .filter(|read| read.base == declared)
-            .for_each(|read| read.base = base.to_string());
+            .map(|write| &mut write.operation);
+        for operation in description.reads.iter_mut().chain(writes) {
+            if operation.base == declared {
+                operation.base = base.to_string();
+            }
+        }
     }
 }
 

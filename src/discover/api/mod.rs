@@ -1,5 +1,6 @@
 //! Finds the reads of an API: from its description, by GraphQL introspection, or in scripts.
 
+mod bodies;
 mod explore;
 mod graphql;
 mod locate;
@@ -12,6 +13,7 @@ mod scripts;
 mod security;
 mod survey;
 mod values;
+mod writes;
 
 use url::Url;
 

@@ -1,9 +1,10 @@
 //! Reads the operations of an OpenAPI 3 or Swagger 2 document, in JSON or YAML.
 
-use super::references::{resolve, schemas};
 use serde_json::{Value, json};
 
-use super::operation::{Operation, Parameter, pieces, text};
+use super::bodies;
+use super::operation::{Operation, Parameter, Write, pieces, text};
+use super::references::{resolve, schemas};
 use super::security::{self, Security};
 use crate::extract::page_kind::Media;
 use crate::extract::yaml;
@@ -25,8 +26,7 @@ const UNRESOLVED: &str = "a $ref is circular, broken or in another file";
 #[derive(Clone, Default)]
 pub struct Description {
     pub reads: Vec<Operation>,
-    /// The method and route of each operation that is no read.
-    pub writes: Vec<(String, String)>,
+    pub writes: Vec<Write>,
     /// The routes that answer with an event stream.
     pub streams: Vec<String>,
     /// The base path of each of its servers. The reads begin with the first.
@@ -39,9 +39,9 @@ pub struct Description {
 impl Description {
     /// Lists the writes and the streams as skipped.
     pub fn list_non_reads(&self, skipped: &mut SkipList) {
-        self.writes
-            .iter()
-            .for_each(|(method, route)| skipped.add_with_detail(route, Reason::Method, method));
+        for write in self.writes.iter().filter(|write| write.bodies.is_empty()) {
+            skipped.add_with_detail(&write.operation.route(), Reason::Method, &write.method);
+        }
         self.streams
             .iter()
             .for_each(|route| skipped.add(route, Reason::Stream));
@@ -138,7 +138,7 @@ pub fn read(
         {
             description
                 .writes
-                .push((method.to_ascii_uppercase(), operation.route()));
+                .push(api.write(method, operation.clone(), item));
         }
         let success = resolve(document, &get["responses"]["200"]).unwrap_or(&Value::Null);
         if success["content"].get("text/event-stream").is_some() {
@@ -149,7 +149,7 @@ pub fn read(
                 security::is_required(get.get("security").unwrap_or(&document["security"]));
             operation.obstacle = resolved
                 .ok_or(UNRESOLVED.into())
-                .and_then(|_| api.add_parameters(&mut operation, item))
+                .and_then(|_| api.add_parameters(&mut operation, item, "get"))
                 .err();
             description.reads.push(operation);
         }
@@ -219,8 +219,29 @@ impl<'a> Api<'a> {
         content.iter().all(is_json).then_some(Media::Json)
     }
 
-    fn add_parameters(&self, operation: &mut Operation, item: &'a Value) -> Result<(), String> {
-        let described = self.required_parameters(item)?;
+    fn write(&self, method: &str, mut operation: Operation, item: &'a Value) -> Write {
+        let mut bodies = Vec::new();
+        if self.settings.discovery.writes && method != "delete" {
+            operation.obstacle = self.add_parameters(&mut operation, item, method).err();
+            match bodies::of(self.document, &item[method]) {
+                Ok(made) => bodies = made,
+                Err(cause) => operation.obstacle = Some(cause),
+            }
+        }
+        Write {
+            method: method.to_ascii_uppercase(),
+            operation,
+            bodies,
+        }
+    }
+
+    fn add_parameters(
+        &self,
+        operation: &mut Operation,
+        item: &'a Value,
+        method: &str,
+    ) -> Result<(), String> {
+        let described = self.required_parameters(item, method)?;
         for name in pieces(&operation.path).filter_map(|(_, name)| name) {
             let found = described
                 .iter()
@@ -251,6 +272,7 @@ impl<'a> Api<'a> {
                     return Err(format!("it needs the header {name}; give it with -H"));
                 }
                 "header" | "query" => operation.parameters.push(self.parameter(parameter)),
+                "body" if method != "get" => {}
                 _ => return Err("it needs a request body".into()),
             }
         }
@@ -258,9 +280,9 @@ impl<'a> Api<'a> {
     }
 
     /// An operation's parameter replaces the path's of the same name and place.
-    fn required_parameters(&self, item: &'a Value) -> Result<Vec<&'a Value>, String> {
+    fn required_parameters(&self, item: &'a Value, method: &str) -> Result<Vec<&'a Value>, String> {
         let mut parameters: Vec<&Value> = Vec::new();
-        let levels = [item, &item["get"]]
+        let levels = [item, &item[method]]
             .into_iter()
             .filter_map(|level| level["parameters"].as_array());
         for listed in levels.flatten().take(1000) {
@@ -309,7 +331,7 @@ impl<'a> Api<'a> {
             guess: (described["in"] == "query").then(|| {
                 schemas
                     .iter()
-                    .find_map(|schema| guess(schema))
+                    .find_map(|schema| bodies::scalar(schema))
                     .unwrap_or(json!("a"))
             }),
         }
@@ -341,34 +363,6 @@ impl<'a> Api<'a> {
                 .collect(),
         }
     }
-}
-
-/// Makes up a value of a schema's type.
-fn guess(schema: &Value) -> Option<Value> {
-    let kind = schema["type"].as_str().or(schema["type"][0].as_str())?;
-    let today = jiff::Timestamp::now().strftime("%Y-%m-%d");
-    Some(match (kind, schema["format"].as_str()) {
-        ("integer" | "number", _) => {
-            let least = schema["minimum"]
-                .as_f64()
-                .or(schema["exclusiveMinimum"].as_f64().map(|bound| bound + 1.0));
-            json!(
-                least
-                    .unwrap_or(1.0)
-                    .max(1.0)
-                    .min(schema["maximum"].as_f64().unwrap_or(f64::MAX))
-                    .ceil() as i64
-            )
-        }
-        ("boolean", _) => json!(false),
-        ("string", Some("date")) => json!(today.to_string()),
-        ("string", Some("date-time")) => json!(format!("{today}T00:00:00Z")),
-        ("string", Some("email")) => json!("a@example.com"),
-        ("string", _) => {
-            json!("a".repeat(schema["minLength"].as_u64().unwrap_or(1).clamp(1, 64) as usize))
-        }
-        _ => return None,
-    })
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
 
+use super::bodies::Body;
 use crate::cli::values::MAX_URL_LENGTH;
 use crate::extract::page_kind::Media;
 use crate::plan::{Expected, Request, locate};
@@ -14,7 +15,7 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'_')
     .remove(b'~');
 
-/// A GET that a description or a script names.
+/// A request that a description or a script names.
 #[derive(Clone, Default)]
 pub struct Operation {
     /// The server's base path, without a slash at its end.
@@ -33,6 +34,15 @@ pub struct Operation {
     pub obstacle: Option<String>,
     /// The description says that it needs credentials.
     pub is_secured: bool,
+}
+
+/// An operation that is no read.
+#[derive(Clone)]
+pub struct Write {
+    pub method: String,
+    pub operation: Operation,
+    /// The bodies to try in turn. There are none unless it is to be sent.
+    pub bodies: Vec<Body>,
 }
 
 /// Where a value goes and how it is written.

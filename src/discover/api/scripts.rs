@@ -10,9 +10,11 @@ use super::operation::{Operation, Parameter, pieces};
 use super::probe::{Miss, Prober, Read};
 use super::survey::Gap;
 use super::values::Known;
+use crate::discover::safety;
 use crate::extract::page_kind::Media;
 use crate::extract::script::{self, Call, HOLE, Names};
 use crate::http::MAX_PAGE;
+use crate::plan::routes::path::label;
 use crate::plan::{Reason, SkipList, target_of};
 use crate::text::warning::Warning;
 
@@ -29,10 +31,13 @@ pub struct Calls {
 }
 
 /// Reads `page` and the scripts at `urls`, with those that they load, and tries the paths in them.
+///
+/// Those of the `described` routes are known already.
 pub fn find_calls(
     prober: &mut Prober,
     page: &[u8],
     urls: Vec<String>,
+    described: &[&str],
     skipped: &mut SkipList,
     warnings: &mut Vec<Warning>,
 ) -> Calls {
@@ -46,7 +51,13 @@ pub fn find_calls(
     let mut seen = HashSet::new();
     bases.retain(|base| !base.is_empty() && seen.insert(base.clone()));
     bases.truncate(MOST_BASES);
-    calls.sort_by_key(|call| !call.is_certain);
+    // A bundle names many things with slashes in them, so the limit falls on the least likely.
+    calls.sort_by_key(|call| {
+        (
+            !call.is_certain,
+            !call.path.starts_with('/') && !call.path.contains("api"),
+        )
+    });
     calls = calls
         .into_iter()
         .filter_map(|call| {
@@ -56,7 +67,14 @@ pub fn find_calls(
             })
         })
         .collect();
-    calls.retain(|call| seen.insert(call.path.clone()));
+    calls.retain(|call| seen.insert(call.path.clone()) && !is_described(&call.path, described));
+    if !prober.visitor.settings.discovery.follow_action_links {
+        let is_doubtful =
+            |call: &mut Call| !call.is_certain && safety::is_doubtful_guess(&call.path, "");
+        for call in calls.extract_if(.., is_doubtful) {
+            skipped.add(&call.path, Reason::ActionLink);
+        }
+    }
     if calls.len() > MOST_CALLS {
         warnings.push(Warning::ManyCalls {
             found: calls.len(),
@@ -103,6 +121,19 @@ pub fn find_calls(
         }
     }
     found
+}
+
+/// A script may leave out a route's base, and has a value where that has a parameter.
+fn is_described(path: &str, routes: &[&str]) -> bool {
+    let path = path.split('?').next().unwrap_or_default().trim_matches('/');
+    routes.iter().any(|route| {
+        let route = route.trim_matches('/');
+        let mut pairs = route.rsplit('/').zip(path.rsplit('/'));
+        path.split('/').count() <= route.split('/').count()
+            && pairs.all(|(wanted, segment)| {
+                wanted == segment || wanted.starts_with('{') && label(segment) == HOLE
+            })
+    })
 }
 
 fn read_scripts(

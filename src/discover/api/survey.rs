@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 
 use super::probe::{Miss, Read};
-use crate::plan::{Coverage, Plan, Reason, SkipList, Untested};
+use super::writes::unique_texts;
+use crate::plan::{Coverage, Plan, Reason, Request, SkipList, Untested};
 use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
 use crate::text::warning::SIGN_IN;
@@ -13,6 +14,10 @@ use crate::text::warning::SIGN_IN;
 pub struct Survey {
     pub reads: Vec<Read>,
     entries: Vec<Entry>,
+    /// The POST, PUT and PATCH operations.
+    pub(super) write_count: usize,
+    /// With `--writes`, the route of each with the ways to call it, or why there is none.
+    pub(super) writes: Vec<(String, std::result::Result<Vec<Request>, String>)>,
 }
 
 struct Entry {
@@ -77,10 +82,17 @@ impl Survey {
         });
     }
 
+    /// Lists the routes of its operations.
+    pub fn routes(&self) -> Vec<&str> {
+        self.entries.iter().map(|entry| &*entry.operation).collect()
+    }
+
     /// Takes in the survey of another description.
     pub fn extend(&mut self, other: Survey) {
         self.reads.extend(other.reads);
         self.entries.extend(other.entries);
+        self.write_count += other.write_count;
+        self.writes.extend(other.writes);
     }
 
     /// Fails if the credentials opened nothing that needs them, or if there are none and all needs them.
@@ -122,9 +134,9 @@ impl Survey {
         }
     }
 
-    /// Returns the plan its coverage, and a caveat for the reads that the user did not choose to leave out.
+    /// Gives the plan its writes and its coverage, and a caveat for the reads that the user did not choose to leave out.
     pub fn cover(&self, plan: &mut Plan) {
-        if self.entries.is_empty() {
+        if self.entries.is_empty() && self.write_count == 0 {
             return;
         }
         let planned: HashSet<u64> = plan
@@ -165,10 +177,32 @@ impl Survey {
                 .to_string(),
             );
         }
+        let tested = operations - untested.len();
+        untested.extend(self.defer_writes(plan));
         plan.coverage = Some(Coverage {
             operations,
-            tested: operations - untested.len(),
+            tested,
             untested,
+            writes: self.write_count,
+            tested_writes: 0,
         });
+    }
+
+    /// Adds the writes to `plan`, and returns those that cannot be called.
+    fn defer_writes(&self, plan: &mut Plan) -> Vec<Untested> {
+        let mut untested = Vec::new();
+        for (route, requests) in &self.writes {
+            match requests {
+                Ok(requests) => plan.defer(route, requests.clone()),
+                Err(reason) => untested.push(Untested {
+                    operation: route.clone(),
+                    reason: reason.clone(),
+                }),
+            }
+        }
+        if !self.writes.is_empty() {
+            plan.data.get_or_insert_with(|| unique_texts().into());
+        }
+        untested
     }
 }

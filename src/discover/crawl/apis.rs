@@ -60,6 +60,7 @@ pub fn from_scripts(
     frontier: &mut Frontier,
     visitor: &mut Visitor,
     start: &Entrance,
+    api: Option<&Found>,
     warnings: &mut Vec<Warning>,
 ) {
     let scripts = Vec::from_iter(std::mem::take(&mut frontier.results.scripts));
@@ -75,6 +76,7 @@ pub fn from_scripts(
         &mut prober,
         &start.body,
         scripts,
+        &api.map(|api| api.survey.routes()).unwrap_or_default(),
         &mut frontier.results.skipped,
         warnings,
     );

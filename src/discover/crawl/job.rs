@@ -2,7 +2,11 @@
 
 use std::sync::Arc;
 
+use super::families::Member;
 use super::side_pages::Mark;
+use crate::extract::guess::Guess;
+use crate::plan::routes::shape::Shape;
+use crate::plan::{Request, target_of};
 
 /// A link on its way to a final URL.
 #[derive(Default)]
@@ -17,7 +21,14 @@ pub struct Job {
     /// The page that has the link is a side page.
     pub is_from_side: bool,
     pub mark: Option<Mark>,
-    pub family: u64,
+    /// `None` for a URL that was opened outside the waves.
+    pub member: Option<Member>,
+    /// Where it comes from, if no link leads to it.
+    pub guess: Option<Guess>,
+    /// It answers only as htmx asks for it.
+    pub is_for_htmx: bool,
+    /// It is a guess, or a known page with a key added.
+    pub may_write: bool,
 }
 
 /// The redirects that a job has followed.
@@ -47,6 +58,21 @@ impl Job {
             chain: None,
             ..self
         }
+    }
+
+    /// Returns the request for its URL.
+    pub fn request(&self) -> Request {
+        let mut request = Request::new("GET", target_of(&self.url));
+        if self.is_for_htmx {
+            request.headers.push(("hx-request".into(), "true".into()));
+        }
+        request
+    }
+
+    /// Returns its place among the families.
+    pub fn member(&self) -> Member {
+        self.member
+            .unwrap_or_else(|| Member::of(&Shape::of(target_of(&self.url)), None))
     }
 
     /// Returns the URL that the job began as.

@@ -3,10 +3,11 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::access::Access;
-use super::familiarity::Familiarity;
+use super::families::{FEW, Families};
 use super::findings::Findings;
+use super::guesses::Guesses;
 use super::quota::allot;
-use super::side_pages::{self, FEW, SidePages};
+use super::side_pages::{self, SidePages};
 use crate::discover::safety;
 use crate::extract::page_kind::Media;
 use crate::plan::routes::{self, Naming};
@@ -26,10 +27,13 @@ pub struct Results {
     pub unopened: Vec<String>,
     /// The URLs of the scripts that may call an API.
     pub scripts: BTreeSet<String>,
+    /// With `--writes`, one edit form of each kind, by what its kind shares.
+    pub edit_forms: Vec<(u64, String)>,
     pub findings: Findings,
     pub access: Access,
     pub side_pages: SidePages,
-    pub familiarity: Familiarity,
+    pub families: Families,
+    pub guesses: Guesses,
 }
 
 impl Results {
@@ -56,6 +60,8 @@ impl Results {
         if self.pages.len() == 1 && self.skipped.total(Reason::Robots) > 0 {
             warnings.push(Warning::OnlyStart);
             caveats.push(Caveat::OnlyStart);
+        } else {
+            caveats.extend(self.mostly_disallowed());
         }
         if let urls @ 1.. = self.skipped.total(Reason::CrawlTimeout) {
             caveats.push(Caveat::CrawlCutShort { urls });
@@ -72,6 +78,7 @@ impl Results {
         self.drop_pages(Reason::MaxUrls, |_| kept.next() == Some(false));
 
         warnings.extend(self.findings.warnings());
+        warnings.extend(self.guesses.warning());
         let mix = match naming.baseline.and_then(|baseline| baseline.mix) {
             Some(mix) if !settings.is_mix_chosen => mix,
             _ => settings.mix,
@@ -92,6 +99,16 @@ impl Results {
             broken_links: Some(self.broken),
             caveats: warning::texts(&caveats),
             ..plan
+        })
+    }
+
+    fn mostly_disallowed(&self) -> Option<Caveat> {
+        let disallowed = self.skipped.total(Reason::Robots);
+        let surplus = self.skipped.total(Reason::KnownWell) + self.skipped.total(Reason::MaxUrls);
+        let allowed = (self.pages.len() + self.unopened.len()) as u64 + surplus;
+        (disallowed > allowed).then_some(Caveat::MostlyDisallowed {
+            disallowed,
+            found: disallowed + allowed,
         })
     }
 
@@ -163,7 +180,8 @@ impl Results {
         }
     }
 
-    fn drop_pages(&mut self, reason: Reason, is_dropped: impl FnMut(&mut Request) -> bool) {
+    /// Takes pages out of the plan, and lists them as skipped.
+    pub fn drop_pages(&mut self, reason: Reason, is_dropped: impl FnMut(&mut Request) -> bool) {
         self.pages
             .extract_if(.., is_dropped)
             .for_each(|page| self.skipped.add(&page.target, reason));

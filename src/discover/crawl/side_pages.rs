@@ -1,5 +1,4 @@
-//! Side pages are those that visitors do not come for. A few of each family are opened, and more only
-//! while they lead to other pages.
+//! Side pages are those that visitors do not come for.
 //!
 //! | evidence | known from |
 //! | --- | --- |
@@ -7,6 +6,7 @@
 //! | announced only as a feed or by a `Link` header on HTML, or by such a twin, and not HTML itself | the link and the answer |
 //! | a known page with keys added that sort or filter | the URL |
 //! | a known page's path with the extension of a data format, linked from HTML | the URL |
+//! | a known page's path behind a marked segment, as in `/+history/Home` | the URL |
 //! | not HTML, and first linked from an HTML side page, as a history's feed is | the link and the answer |
 //! | a query of several keys and no record's id, linked only from side pages, as a preview is | the link |
 //! | `noindex`, or a canonical URL that is the same page with fewer keys | the answer |
@@ -18,17 +18,10 @@ use url::{Position, Url};
 use crate::discover::visit::Page;
 use crate::extract::links::LinkKind;
 use crate::extract::page_kind::Media;
-use crate::plan::routes::path::{is_program_page, is_script, label, slug_of, split_extension};
+use crate::plan::routes::path::{around_tool, is_program_page, is_script, split_extension};
 use crate::plan::routes::query::{self, Role};
+use crate::plan::routes::shape::Shape;
 use crate::text::fingerprint::fingerprint;
-
-/// So many of a family are opened at a time, and so many of a route are kept.
-pub const FEW: usize = 5;
-/// A family that only the answers can mark needs more proof, since a few `noindex` pages may lead a real section.
-const FEW_UNMARKED: usize = 20;
-
-/// What a side page links to is most often another view of itself, and needs less.
-const FEW_FROM_SIDE: usize = 2;
 
 /// A page's path with one of these added is the same page for programs.
 const DATA_EXTENSIONS: [&str; 8] = [
@@ -43,25 +36,8 @@ pub enum Mark {
     View,
     Twin,
     Variant,
-}
-
-/// When a URL is opened.
-#[derive(Debug, PartialEq)]
-pub enum Turn {
-    Now,
-    /// After the others of its family have shown what it is.
-    Later,
-    Never,
-}
-
-#[derive(Default)]
-struct Family {
-    opened: usize,
-    in_wave: usize,
-    has_main_page: bool,
-    has_side_page: bool,
-    /// One of the last few led to a new page.
-    leads_on: bool,
+    /// A tool's view of a known page.
+    Tool,
 }
 
 /// What the crawl has learnt of the site's side pages.
@@ -69,7 +45,6 @@ struct Family {
 pub struct SidePages {
     /// The URLs that no plain link has led to so far.
     marks: HashMap<u64, Mark>,
-    families: HashMap<u64, Family>,
     /// The start page has the mark too, as on a staging site, so it means nothing.
     ignores_noindex: bool,
     ignores_nofollow: bool,
@@ -114,86 +89,23 @@ impl SidePages {
         self.marks.get(&fingerprint(target)).copied()
     }
 
-    /// Begins a wave of requests.
-    pub fn begin_wave(&mut self) {
-        self.families
-            .values_mut()
-            .for_each(|family| family.in_wave = 0);
-    }
-
-    /// Says when a URL of this family is opened.
-    pub fn turn(
-        &mut self,
-        family: u64,
-        target: &str,
-        mark: Option<Mark>,
-        is_from_side: bool,
-    ) -> Turn {
-        let family = self.families.entry(family).or_default();
-        let is_plain_path =
-            mark.is_none() && !target.contains('?') && !target.split('/').any(is_program_page);
-        let batch = if is_plain_path {
-            FEW_UNMARKED
-        } else if is_from_side {
-            FEW_FROM_SIDE
-        } else {
-            FEW
-        };
-        if family.in_wave == 0 && std::mem::take(&mut family.leads_on) {
-            family.opened = 0;
-        }
-        // Redirects and errors are no evidence, so a family that has given nothing else is opened whole.
-        if family.in_wave == 0 && family.opened >= batch && !family.has_side_page && mark.is_none()
-        {
-            family.has_main_page = true;
-        }
-        if family.has_main_page || family.opened < batch {
-            family.opened += 1;
-            family.in_wave += 1;
-            Turn::Now
-        } else if family.in_wave > 0 {
-            Turn::Later
-        } else {
-            Turn::Never
-        }
-    }
-
     /// Reports whether a page's own answer makes it a side page.
     pub fn says_side(&self, target: &str, page: &Page) -> bool {
         let is_variant_of = |canonical: &Url| {
             is_plainer(
                 &canonical[Position::BeforePath..Position::AfterQuery],
-                target,
+                &Shape::of(target),
             )
         };
         page.facts.is_noindex && !self.ignores_noindex
             || page.facts.canonical.as_ref().is_some_and(is_variant_of)
             || page.is_sign_in && target.contains('?')
     }
-
-    /// Notes what a URL of this family turned out to be.
-    pub fn note_answer(&mut self, family: u64, is_side: bool) {
-        let family = self.families.entry(family).or_default();
-        family.has_main_page |= !is_side;
-        family.has_side_page |= is_side;
-    }
-
-    /// Notes that a page of `family` has the first plain link to `target`.
-    pub fn note_find(&mut self, family: u64, target: &str) {
-        let is_main = match self.families.get(&family_of(target, None)) {
-            Some(known) => known.has_main_page,
-            None => !target.contains('?') && !target.split('/').any(is_program_page),
-        };
-        self.families.entry(family).or_default().leads_on |= is_main;
-    }
 }
 
 fn has_keys_but_no_id(target: &str) -> bool {
     let pairs = query::split(target).1;
-    pairs.len() > 1
-        && !pairs
-            .iter()
-            .any(|(key, _)| key.to_lowercase().ends_with("id"))
+    pairs.len() > 1 && !pairs.iter().any(|(key, _)| query::is_id_key(key))
 }
 
 /// Reports whether a marked URL is a side page, now that its answer is known.
@@ -201,39 +113,35 @@ pub fn mark_holds(mark: Option<Mark>, media: Option<Media>) -> bool {
     mark.is_some_and(|mark| mark != Mark::Twin || media != Some(Media::Html))
 }
 
-/// Reports whether `target` only sorts or filters a page that `is_known` has, or the one that links to it.
-pub fn is_variant(target: &str, found_on: Option<&str>, is_known: impl Fn(&str) -> bool) -> bool {
-    let (path, pairs) = query::split(target);
-    let roles: Vec<Role> = pairs
-        .iter()
-        .map(|(key, value)| query::role(key, value))
-        .collect();
-    let others = pairs
-        .iter()
-        .zip(&roles)
-        .filter(|(_, role)| **role == Role::Other)
-        .map(|(pair, _)| pair.0);
-    let names_a_record =
-        pairs.len() == 1 && others.clone().any(|key| key.to_lowercase().ends_with("id"));
-    let is_on_same_path = found_on.is_some_and(|page| page.split('?').next() == Some(path));
-    if roles.contains(&Role::View) {
+/// Reports whether a URL only sorts or filters a page that `is_known` has, or the one that links to it.
+pub fn is_variant(shape: &Shape, found_on: Option<&str>, is_known: impl Fn(&str) -> bool) -> bool {
+    let Shape { path, pairs } = shape;
+    if shape.has(Role::View) {
+        let is_on_same_path = found_on.is_some_and(|page| page.split('?').next() == Some(path));
         let kept = pairs
             .iter()
-            .zip(&roles)
-            .filter(|(_, role)| !matches!(role, Role::View | Role::Paging));
+            .filter(|pair| !matches!(pair.role, Role::View | Role::Paging));
         let kept: Vec<String> = kept
-            .map(|((key, value), _)| format!("{key}={value}"))
+            .map(|pair| format!("{}={}", pair.key, pair.value))
             .collect();
         return is_on_same_path && !query::is_front_controller(path)
             || is_known(format!("{path}?{}", kept.join("&")).trim_end_matches('?'));
     }
-    let only_filters = roles
+    let names_a_record = pairs.len() == 1 && shape.other_keys().any(query::is_id_key);
+    let only_filters = pairs
         .iter()
-        .all(|role| matches!(role, Role::Other | Role::Paging));
-    others.count() > 0
+        .all(|pair| matches!(pair.role, Role::Other | Role::Paging));
+    shape.has(Role::Other)
         && !names_a_record
+        && shape.flag().is_none()
         && (only_filters && !query::is_front_controller(path) && !is_script(path) && is_known(path)
-            || found_on.is_some_and(|page| page.contains('?') && is_plainer(page, target)))
+            || found_on.is_some_and(|page| page.contains('?') && is_plainer(page, shape)))
+}
+
+/// Reports whether `path` is that of a page which `is_known` has, behind a tool such as `/+history`.
+pub fn is_tool_of_a_page(path: &str, is_known: impl Fn(&str) -> bool) -> bool {
+    around_tool(path)
+        .is_some_and(|(before, after)| !after.is_empty() && is_known(&format!("{before}{after}")))
 }
 
 /// Reports whether `target` is a page that `is_known` has, in a data format.
@@ -249,56 +157,22 @@ pub fn program_of(target: &str) -> Option<&str> {
         .find(|name| is_program_page(name))
 }
 
-/// Reports whether `plain` is `target` with fewer pairs, none of which picks other work.
-fn is_plainer(plain: &str, target: &str) -> bool {
-    let (plain_path, few) = query::split(plain);
-    let (path, all) = query::split(target);
-    let mut added = all
+/// Reports whether `plain` is `shape` with fewer pairs, none of which picks other work.
+fn is_plainer(plain: &str, shape: &Shape) -> bool {
+    let few = Shape::of(plain);
+    let mut added = shape
+        .pairs
         .iter()
-        .filter(|pair| !few.contains(pair))
-        .map(|(key, value)| query::role(key, value));
-    plain_path == path
-        && few.len() < all.len()
-        && few.iter().all(|pair| all.contains(pair))
-        && !(few.is_empty() && query::is_front_controller(path))
+        .filter(|pair| !few.pairs.contains(pair))
+        .map(|pair| pair.role);
+    few.path == shape.path
+        && few.pairs.len() < shape.pairs.len()
+        && few.pairs.iter().all(|pair| shape.pairs.contains(pair))
+        && !(few.pairs.is_empty() && query::is_front_controller(few.path))
         && added
             .clone()
             .all(|role| matches!(role, Role::View | Role::Paging | Role::Other))
         && added.any(|role| role != Role::Paging)
-}
-
-/// Groups a URL with those that look like the same work. Unlike a route, it does not depend on other URLs.
-pub fn family_of(target: &str, mark: Option<Mark>) -> u64 {
-    let (path, pairs) = query::split(target);
-    let roles = pairs
-        .iter()
-        .map(|&(key, value)| (query::role(key, value), key, value));
-    let is_paged = roles.clone().any(|(role, ..)| role == Role::Paging);
-    let mut keys: Vec<String> = Vec::new();
-    for (role, key, value) in roles {
-        match role {
-            Role::Handler | Role::LikelyHandler => keys.push(query::handler_text(key, value)),
-            Role::Subject => keys.push(key.into()),
-            Role::Other if mark != Some(Mark::Variant) => keys.push(key.into()),
-            _ => {}
-        }
-    }
-    keys.sort();
-    keys.dedup();
-    let mut segments = Vec::new();
-    for segment in path.trim_end_matches('/').split('/') {
-        segments.push(label(segment));
-        if is_program_page(segment) {
-            return fingerprint((segments, keys, mark));
-        }
-    }
-    // The pages of each list are a family of their own, since each list may be the only way to its items.
-    let keeps_its_name =
-        is_script(path) || is_paged && mark == Some(Mark::Variant) || mark == Some(Mark::Twin);
-    if !keeps_its_name && let Some(last) = segments.last_mut() {
-        *last = slug_of(last).into();
-    }
-    fingerprint((segments, keys, mark, is_paged))
 }
 
 #[cfg(test)]
@@ -308,7 +182,7 @@ mod tests {
     #[test]
     fn a_variant_needs_a_plainer_page_beside_it() {
         let is_variant = |target, found_on| {
-            is_variant(target, found_on, |known| {
+            is_variant(&Shape::of(target), found_on, |known| {
                 ["/", "/k", "/?cat=1"].contains(&known)
             })
         };
@@ -334,20 +208,6 @@ mod tests {
             is_variant("/s?q=a&colour=red", Some("/s?q=a"))
                 && !is_variant("/w.php?id=a&do=diff", Some("/w.php?id=a"))
         );
-    }
-
-    #[test]
-    fn a_family_is_opened_for_as_long_as_it_leads_to_new_pages() {
-        let mut side = SidePages::default();
-        let wave = |side: &mut SidePages| {
-            side.begin_wave();
-            [(); FEW + 1].map(|()| side.turn(1, "/k?sort=a", Some(Mark::Variant), false))
-        };
-        assert_eq!(wave(&mut side)[FEW - 1..], [Turn::Now, Turn::Later]);
-        side.note_find(1, "/k/7");
-        assert_eq!(wave(&mut side)[0], Turn::Now);
-        side.note_find(1, "/k?sort=b");
-        assert_eq!(wave(&mut side)[0], Turn::Never);
     }
 
     #[test]

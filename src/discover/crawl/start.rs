@@ -6,12 +6,13 @@ use url::Url;
 use super::access::{self, Barrier};
 use super::frontier::Frontier;
 use super::job::Job;
+use crate::auth::form::SignedIn;
 use crate::discover::api::Entrance;
 use crate::discover::safety::Scope;
 use crate::discover::visit::{Outcome, Visitor};
 use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::{self, Robots};
-use crate::http::{Body, Fault, FaultKind, Request};
+use crate::http::{Body, Client, Fault, FaultKind, Request, Site};
 use crate::http::{Fetched, MAX_REDIRECTS, Miss, unreachable};
 use crate::os::interrupt;
 use crate::plan::Reason;
@@ -34,10 +35,14 @@ pub struct Start<'a> {
 }
 
 /// Reads robots.txt, and follows the start URL to its page.
+///
+/// If that always shows the form, the crawl starts at the `landing` of the sign-in.
 pub fn visit<'a>(
     visitor: &mut Visitor<'a>,
+    site: &Site,
     scope: Scope<'a>,
     start: &Url,
+    mut landing: Option<&str>,
     warnings: &mut Vec<Warning>,
 ) -> Result<Start<'a>> {
     let settings = visitor.settings;
@@ -57,6 +62,13 @@ pub fn visit<'a>(
             )));
         }
         let mut outcome = visit_as_page_or_api(visitor, frontier.scope.origin(), target_of(&url));
+        if matches!(&outcome, Outcome::Page(page) if page.is_sign_in)
+            && let Some(page) = landing.take()
+            && is_behind_sign_in(visitor, site, start, frontier.scope.origin(), page)?
+        {
+            url = page.into();
+            continue;
+        }
         let Outcome::Redirect {
             to, sets_cookie, ..
         } = &outcome
@@ -95,6 +107,45 @@ pub fn visit<'a>(
     Err(Error::CannotTest(format!(
         "{start} redirects in a loop, or more than {MAX_REDIRECTS} times; check it in a browser"
     )))
+}
+
+/// Makes start URLs of the page that the sign-in landed on, and of the folder of its form.
+pub fn also_at_sign_in(frontier: &mut Frontier, signed_in: &SignedIn) {
+    let path = target_of(&signed_in.page)
+        .split('?')
+        .next()
+        .unwrap_or_default();
+    let parent = path
+        .trim_end_matches('/')
+        .rsplit_once('/')
+        .map_or("", |(parent, _)| parent);
+    let folder = format!("{}{parent}/", frontier.scope.origin());
+    for url in signed_in.landing.iter().cloned().chain([folder]) {
+        frontier.also_start_at(url, &signed_in.page);
+    }
+}
+
+/// Reports whether `page` turns away a visitor without the session's cookies. A page that says "wrong password" does not.
+fn is_behind_sign_in(
+    visitor: &Visitor,
+    site: &Site,
+    start: &Url,
+    origin: &str,
+    page: &str,
+) -> Result<bool> {
+    let without_cookies = site.for_issuer(&visitor.settings.network, start, true)?;
+    let mut stranger = Visitor {
+        client: Client::new(&without_cookies),
+        ..*visitor
+    };
+    Ok(match stranger.get(origin, target_of(page), true) {
+        Outcome::Page(page) => page.is_sign_in,
+        Outcome::Redirect { .. }
+        | Outcome::Refused {
+            status: 401 | 403, ..
+        } => true,
+        _ => false,
+    })
 }
 
 fn entrance(url: &str, outcome: &mut Outcome) -> Entrance {

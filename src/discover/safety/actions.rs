@@ -5,7 +5,8 @@ use percent_encoding::percent_decode_str;
 
 use super::action_words::*;
 use crate::extract::page_kind::is_sign_in_url;
-use crate::plan::routes::path::{is_identifier, is_script, split_extension};
+use crate::plan::routes::path::{is_identifier, is_script, split_extension, without_mark};
+use crate::plan::routes::query::is_id_key;
 use crate::secrets::is_csrf_name;
 use crate::text::notation::words;
 
@@ -16,13 +17,63 @@ pub fn is_action(target: &str, is_signed_in: bool) -> bool {
         url::form_urlencoded::parse(query.replace(';', "&").as_bytes())
             .into_owned()
             .collect();
-    let names_a_record = pairs
-        .iter()
-        .any(|(key, _)| words(key).last().is_some_and(|word| word.ends_with("id")));
+    let names_a_record = pairs.iter().any(|(key, _)| is_id_key(key));
     let path = percent_decode_str(path).decode_utf8_lossy();
     is_action_path(&path, names_a_record, is_signed_in)
         || pairs.iter().any(|(key, value)| is_action_pair(key, value))
+        || has_lone_verb(&path, &pairs, is_signed_in)
         || is_signed_in && is_edit_form(&path, &pairs, names_a_record) && !is_sign_in_url(target)
+}
+
+/// Reports whether a URL that no link leads to may change something. `name` is what the page calls it.
+///
+/// Nothing shows that a guess is meant for GET, so a verb counts wherever it stands.
+pub fn is_doubtful_guess(target: &str, name: &str) -> bool {
+    let path = target.split('?').next().unwrap_or_default();
+    let is_verb = |word: &String| is_changing(word) || is_editing(word) || one_of(word, SENDING);
+    // A title is made of many words, and `/post/7` is a thing.
+    let is_command = |segment: &str| {
+        let words = words(split_extension(segment).0);
+        words.len() <= 3 && words.iter().any(|word| word != "post" && is_verb(word))
+    };
+    is_action(target, true) || path.split('/').any(is_command) || words(name).iter().any(is_verb)
+}
+
+/// Reports whether a write to `target` would end the session or take data away.
+pub fn is_destructive(target: &str) -> bool {
+    let is_harmful = |word: &String| one_of(word, DESTRUCTIVE) || word == "password";
+    let mut parts = target.split(['/', '?', '&', '=']).map(words);
+    parts.any(|words| is_sign_out(&words) || words.iter().any(is_harmful))
+}
+
+/// Reports whether a verb is a bare key (`?take`), a marked segment (`/+subscribe`) or a handler's name.
+fn has_lone_verb(path: &str, pairs: &[(String, String)], is_signed_in: bool) -> bool {
+    let is_verb = |name: &str| {
+        let words = words(name);
+        let is_lone = words.len() == 1 || words.iter().skip(1).all(|word| is_object(word));
+        let changes = |verb: &String| is_signed_in && (is_changing(verb) || is_editing(verb));
+        is_command(&words, true) || is_lone && words.first().is_some_and(changes)
+    };
+    let in_query = |(key, value): &(String, String)| {
+        let is_handler = is_signed_in && one_of(&words(key).concat(), DISPATCH_KEYS);
+        value.is_empty() && is_verb(key) || is_handler && is_changing(&value.to_lowercase())
+    };
+    path.split('/').filter_map(without_mark).any(is_verb) || pairs.iter().any(in_query)
+}
+
+/// Reports whether a word is a verb that changes something, or one that undoes or repeats such a change.
+fn is_changing(word: &str) -> bool {
+    let stems = [Some(word), word.strip_prefix("un"), word.strip_prefix("re")];
+    let is_listed = |stem| {
+        [CHANGING, AMBIGUOUS, DESTRUCTIVE]
+            .iter()
+            .any(|list| one_of(stem, list))
+    };
+    stems.into_iter().flatten().any(is_listed)
+}
+
+fn is_editing(word: &str) -> bool {
+    one_of(word, EDITING) || one_of(word, EDITING_A_RECORD)
 }
 
 /// Reports whether a link's text says that it changes something.
@@ -32,7 +83,9 @@ pub fn is_action_label(label: &str, target: &str) -> bool {
     // A manual's index has a link that reads "DELETE", and it leads to a file.
     let is_file =
         !target.contains('?') && !is_script(target) && !split_extension(target).1.is_empty();
-    !is_file && (one_of(&joined, LABELS) || one_of(&joined, DESTRUCTIVE) || is_sign_out(&words))
+    let is_imperative = matches!(&words[..], [verb, _] if one_of(verb, IMPERATIVES));
+    let is_listed = one_of(&joined, LABELS) || one_of(&joined, DESTRUCTIVE);
+    !is_file && (is_listed || is_imperative || is_sign_out(&words))
 }
 
 fn is_edit_form(path: &str, pairs: &[(String, String)], names_a_record: bool) -> bool {
@@ -298,6 +351,42 @@ assert!(is_action(form, true) && !is_action(form, false), "{form}");
                 .split(' ')
         {
             assert!(!is_action(page, true), "{page}");
+        }
+    }
+
+    #[test]
+    fn a_verb_that_stands_alone_is_an_action_and_a_view_is_not() {
+        let actions = "/tickets/7/?take /tickets/7/?untake= /t/7?close /t/7?reopen /t/7?assign_me /+subscribe/Home \
+            /%2Bunsubscribe/Home /notes/3/@@publish /+modify/Home /issue3?@action=retire";
+        for target in actions.split_whitespace() {
+            assert!(is_action(target, true), "{target}");
+        }
+        let pages = "/tickets/7/?print /list?take=10&skip=0 /+history/Home /blog/take-five /@take /watch?v=7 \
+            /archive/2024 /tool?user=ann&rights= /s?q=take /list?start_date=&q=a";
+        for target in pages.split_whitespace() {
+            assert!(!is_action(target, true), "{target}");
+        }
+    }
+
+    #[test]
+    fn a_guess_is_doubted_for_a_verb_in_its_path_or_its_name() {
+        for (target, name) in [
+            ("/requeue/default", ""),
+            ("/ajax/mark-seen", ""),
+            ("/api/reindex.json", ""),
+            ("/orders/7/edit", ""),
+            ("/orders/7", "deleteUrl"),
+            ("/notes?text=", "Save"),
+        ] {
+            assert!(is_doubtful_guess(target, name), "{target}");
+        }
+        for (target, name) in [
+            ("/runs/list", "ajax"),
+            ("/post/7/comments", "data-url"),
+            ("/blog/how-to-run-a-shop", ""),
+            ("/search?q=delete", "Go"),
+        ] {
+            assert!(!is_doubtful_guess(target, name), "{target}");
         }
     }
 }

@@ -101,6 +101,17 @@ pub fn are_alike(left: &[u32], right: &[u32], are_words: bool) -> bool {
     likeness(left, right) >= Some(if are_words { ALIKE_WORDS } else { ALIKE })
 }
 
+/// Reports whether `answer` is another kind of page than `usual`. A list that a filter has emptied only lacks features.
+pub fn is_other_kind(answer: &[u32], usual: &[u32]) -> bool {
+    let own = answer
+        .iter()
+        .filter(|feature| usual.binary_search(feature).is_err())
+        .count();
+    own >= OWN_FEATURES
+        && 2 * own > answer.len()
+        && likeness(answer, usual).is_some_and(|likeness| likeness < AKIN)
+}
+
 /// Reports whether a name is spelled as a handler's is: one or two words in lower case.
 pub fn is_word(name: &str) -> bool {
     is_phrase(name)
@@ -227,8 +238,12 @@ pub fn group(siblings: &[Sibling]) -> Vec<Vec<usize>> {
         }
     }
     // A few stragglers are pages with unusual content, and belong to the largest set that spelling put them in.
-    let is_theirs =
-        |set: &&mut Vec<usize>| siblings[set[0]].is_proposed && set.len() > proposed.len();
+    let is_theirs = |set: &&mut Vec<usize>| {
+        let names = Vec::from_iter(set.iter().map(|&member| siblings[member].name));
+        siblings[set[0]].is_proposed
+            && set.len() > proposed.len()
+            && numbered_stem(&names).is_none()
+    };
     match sets
         .iter_mut()
         .filter(is_theirs)
@@ -278,24 +293,29 @@ fn kinds(siblings: &[Sibling]) -> Vec<Vec<usize>> {
     kinds
 }
 
-/// Returns the placeholder of set number `rank` among `sets`, as in `{slug}`, `ticket{id}` or `{slug~apple}`.
+/// Returns the placeholder of set number `rank` among `sets`, as in `{slug}`, `ticket{id}` or `{like-apple}`.
 pub fn placeholder(names: &[&str], rank: usize, sets: usize) -> String {
-    let stem = |name: &'_ str| name.trim_end_matches(|c: char| c.is_ascii_digit()).len();
-    let first = &names[0][..stem(names[0])];
-    let is_numbered = names
-        .iter()
-        .all(|name| name[..stem(name)] == *first && name.len() > first.len());
-    match rank {
-        _ if is_numbered && sets > 1 => format!("{first}{{id}}"),
-        0 => "{slug}".into(),
+    match (numbered_stem(names), rank) {
+        (Some(stem), _) if sets > 1 => format!("{stem}{{id}}"),
+        (_, 0) => "{slug}".into(),
         _ => named_after(names[0].split('.').next().unwrap_or_default()),
     }
+}
+
+/// Returns `ticket` if each of `names` is that word and a number.
+fn numbered_stem<'a>(names: &[&'a str]) -> Option<&'a str> {
+    let stem_of = |name: &'a str| name.trim_end_matches(|c: char| c.is_ascii_digit());
+    let stem = stem_of(names.first()?);
+    names
+        .iter()
+        .all(|name| stem_of(name) == stem && name.len() > stem.len())
+        .then_some(stem)
 }
 
 /// Returns the placeholder of a set that `member` is in.
 pub fn named_after(member: &str) -> String {
     format!(
-        "{{slug~{}}}",
+        "{{like-{}}}",
         member
             .replace("%2F", "/")
             .replace(['/', ':', '}'], " ")

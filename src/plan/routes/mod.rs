@@ -6,6 +6,7 @@ pub mod path;
 pub mod pinned;
 pub mod query;
 mod sets;
+pub mod shape;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -68,6 +69,12 @@ pub fn assign(requests: &[Request], naming: &Naming) -> Assigned {
             if naming.wanted.contains(&spelled.as_str()) {
                 *name = spelled;
             }
+        }
+    }
+    for name in &mut names {
+        let released = sets::as_released(name);
+        if naming.wanted.contains(&released.as_str()) {
+            *name = released;
         }
     }
     if let Some(baseline) = naming.baseline {
@@ -148,6 +155,7 @@ fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: Bas
     let known: HashMap<String, usize> = baseline
         .requests
         .iter()
+        .filter(|request| !request.is_deferred)
         .map(|request| (request.label() + &operation_suffix(request), request.route))
         .collect();
     let routes: Vec<&str> = baseline.routes.iter().map(String::as_str).collect();
@@ -320,6 +328,11 @@ mod tests {
                 "/k /k?q",
             ),
             (
+                "/k /k?paid=1 /k?owner=a&format=csv /k?status=b&col=c&format=csv",
+                "/k /k?format=csv",
+            ),
+            ("/+show/+7 /+show/+8", "/+show/+{id}"),
+            (
                 "/departures /departures?stop_id=1",
                 "/departures /departures?stop_id",
             ),
@@ -418,6 +431,32 @@ mod tests {
                 }),
                 "/blob/{path}",
             ),
+            (
+                vec![
+                    ("/t?u=1".into(), 1),
+                    ("/t?u=1&rights=".into(), 2),
+                    ("/t?u=1&colour=".into(), 1),
+                ],
+                "/t?rights&u /t?u",
+            ),
+            (
+                vec![
+                    ("/issue".into(), 1),
+                    ("/issue1".into(), 2),
+                    ("/user".into(), 3),
+                    ("/user1".into(), 2),
+                ],
+                "/issue /issue{id} /user /user{id}",
+            ),
+            (
+                vec![
+                    ("/A".into(), 1),
+                    ("/B/C".into(), 2),
+                    ("/+log/A".into(), 3),
+                    ("/+log/B/C".into(), 4),
+                ],
+                "/+log/{path} /A /B/C",
+            ),
             // These must be left as spelled: too plain, built differently, and words that ids follow.
             (
                 pages(3, |n, word| (format!("/c/{word}_{n}"), 0)),
@@ -473,6 +512,18 @@ mod tests {
     }
 
     #[test]
+    fn a_set_that_is_named_after_a_member_answers_to_its_released_name() {
+        let pages = pages(30, |n, word| {
+            (format!("/w/P{word}"), if n < 4 { 2 } else { 1 })
+        });
+        assert_eq!(by_answers(&pages, &[])["/w/Pgh"], "/w/{like-Pgg}");
+        assert_eq!(
+            by_answers(&pages, &["/w/{slug~Pgg}"])["/w/Pgh"],
+            "/w/{slug~Pgg}"
+        );
+    }
+
+    #[test]
     fn a_released_name_keeps_its_urls_for_a_target_or_a_baseline() {
         let targets = "/s?q=a /s?q=a&page=2 /admin/a.php /admin/b.php";
         let wanted = Naming {
@@ -503,7 +554,7 @@ mod tests {
     fn a_set_is_no_new_route_for_being_named_after_another_member() {
         let routes = ["/p?jump={slug~admin}", "/d/{slug~apple}/log"];
         assert_eq!(
-            pinned::namesake(&routes, "/p?jump={slug~my}"),
+            pinned::namesake(&routes, "/p?jump={like-my}"),
             Some(routes[0])
         );
         assert_eq!(

@@ -1,7 +1,7 @@
 //! A path's template has placeholders for the segments that name a thing, as in `/products/{id}`.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::likeness::{self, Part, Sibling};
 
@@ -19,6 +19,9 @@ const PROGRAM_NAMESPACES: &[&str] = &[
     "Speciaal",
     "Specjalna",
 ];
+const MARKS: [&str; 6] = ["+", "%2B", "%2b", "@@", "%40%40", "!"];
+/// An id may have one of these before it too.
+const ID_MARKS: [&str; 6] = ["@", "~", ":", "$", "%40", "%23"];
 /// So many scripts in one folder were generated, and are pages after all.
 const MANY_SCRIPTS: usize = 120;
 /// Siblings become `{slug}` from this many on, or from `MANY_WORDS` when they are single words,
@@ -47,6 +50,7 @@ pub fn templates<'a>(
         .enumerate()
         .collect();
     let mut namer = Namer {
+        pages: paths.iter().map(|path| path.1).collect(),
         names: vec![String::new(); paths.len()],
         parts,
         reasons,
@@ -61,6 +65,8 @@ type Rest<'a> = (usize, &'a str);
 type Children<'a> = BTreeMap<Cow<'a, str>, Vec<Rest<'a>>>;
 
 struct Namer<'a> {
+    /// Every path.
+    pages: HashSet<&'a str>,
     names: Vec<String>,
     parts: &'a [Part],
     reasons: &'a mut Vec<String>,
@@ -105,8 +111,17 @@ impl Namer<'_> {
             members
                 .iter()
                 .for_each(|&(index, _)| self.names[index].extend(["/", &label]));
-            self.name_level(members, depth + 1, is_program_page(&label));
+            let takes_any_name =
+                is_program_page(&label) || is_tool(&label) && self.are_pages(&members);
+            self.name_level(members, depth + 1, takes_any_name);
         }
+    }
+
+    /// Reports whether what follows a tool is mostly a page's own path. Earlier releases did not ask, so spelling alone does not.
+    fn are_pages(&self, members: &[Rest]) -> bool {
+        let below = || members.iter().filter(|(_, rest)| rest.len() > 1);
+        let is_page = |(_, rest): &&Rest| self.pages.contains(rest);
+        !self.parts.is_empty() && 3 * below().filter(is_page).count() >= below().count()
     }
 
     fn part(&self, index: usize) -> Option<&[u32]> {
@@ -175,10 +190,20 @@ impl Namer<'_> {
             .map(|members| self.sibling("{id}", false, members));
         let mut placeholders = Vec::new();
         let mut reasons = Vec::new();
+        let is_answered = !self.parts.is_empty();
         for (label, members) in children
             .iter()
             .filter(|(label, _)| !label.is_empty() && !label.contains('{'))
         {
+            if is_answered && is_tool(label) {
+                continue;
+            }
+            // `/issue1` is a thing of the list `/issue`, whatever else stands beside them.
+            let stem = label.trim_end_matches(|c: char| c.is_ascii_digit());
+            if is_answered && !stem.is_empty() && stem != label && children.contains_key(stem) {
+                placeholders.push((label.to_string(), format!("{stem}{{id}}")));
+                continue;
+            }
             let is_proposed = proposed.contains(&**label);
             // A program, and a word that ids follow, name a kind of work whatever template they share.
             let has_ids = || {
@@ -301,6 +326,28 @@ pub fn is_program_page(name: &str) -> bool {
         .any(|rest| rest.starts_with(':') || rest.starts_with("%3A"))
 }
 
+/// Returns `history` for `+history` or `@@history`. A site marks a segment so to tell a tool from a page's name.
+pub fn without_mark(segment: &str) -> Option<&str> {
+    MARKS.iter().find_map(|mark| segment.strip_prefix(mark))
+}
+
+/// Reports whether a segment names a tool, as `+history` does.
+pub fn is_tool(segment: &str) -> bool {
+    without_mark(segment).is_some_and(|name| !name.is_empty() && likeness::is_word(name))
+}
+
+/// Returns what stands before and after the first tool of a path: `/w` and `/Home` for `/w/+history/Home`.
+pub fn around_tool(path: &str) -> Option<(&str, &str)> {
+    let mut start = 0;
+    for segment in path.split('/') {
+        if start > 0 && is_tool(segment) {
+            return Some((&path[..start - 1], &path[start + segment.len()..]));
+        }
+        start += segment.len() + 1;
+    }
+    None
+}
+
 /// Returns a segment's placeholder if it is plainly an identifier or a date, or else the segment.
 pub fn label(segment: &str) -> Cow<'_, str> {
     let segment = segment.split(';').next().unwrap_or(segment);
@@ -310,6 +357,11 @@ pub fn label(segment: &str) -> Cow<'_, str> {
     }
     if is_identifier(stem) {
         return format!("{{id}}{extension}").into();
+    }
+    let bare =
+        without_mark(stem).or_else(|| ID_MARKS.iter().find_map(|mark| stem.strip_prefix(mark)));
+    if let Some(id) = bare.filter(|bare| is_identifier(bare)) {
+        return format!("{}{{id}}{extension}", &stem[..stem.len() - id.len()]).into();
     }
     // A build's fingerprint, as in `app.3f9a8c12.js`.
     match stem
@@ -340,8 +392,10 @@ pub fn is_identifier(text: &str) -> bool {
     let digits = text.bytes().filter(u8::is_ascii_digit).count();
     let is_uuid = text.split('-').map(str::len).eq([8, 4, 4, 4, 12])
         && text.bytes().all(|b| b.is_ascii_hexdigit() || b == b'-');
-    let is_token =
-        text.len() >= 20 && digits >= 3 && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    let unpadded = text.trim_end_matches("%3D").trim_end_matches('=');
+    let is_token = text.len() >= 20
+        && digits >= 3
+        && unpadded.bytes().all(|byte| byte.is_ascii_alphanumeric());
     (digits > 0 && digits == text.len()) || is_uuid || is_hash(text) || is_token
 }
 

@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 
 use super::path::{is_identifier, label, split_extension};
-use super::sets::without_members;
+use super::sets::{has_set, without_members};
 use crate::plan::Request;
 
 /// Reports whether a request fits a name of that form.
@@ -24,7 +24,10 @@ pub fn fits(name: &str, method: &str, target: &str) -> bool {
     let fits_segment = |(wanted, segment): (&str, &str)| {
         let label = label(segment);
         let is_slug = wanted.strip_prefix("{slug}") == Some(split_extension(&label).1);
-        wanted == label || is_slug && !label.is_empty() && !label.contains('{')
+        // An id with a mark before it was once a name like any other.
+        wanted == label
+            || wanted == segment
+            || is_slug && !label.is_empty() && !label.starts_with('{')
     };
     template.split('/').count() == path.split('/').count()
         && template.split('/').zip(path.split('/')).all(fits_segment)
@@ -56,7 +59,7 @@ pub fn best<'a>(names: &[&'a str], request: &Request) -> Option<&'a str> {
 
 /// Returns the one of `names` that differs from `name` only in the members that its sets are named after.
 pub fn namesake<'a>(names: &[&'a str], name: &str) -> Option<&'a str> {
-    let plain = name.contains("{slug").then(|| without_members(name))?;
+    let plain = has_set(name).then(|| without_members(name))?;
     names
         .iter()
         .find(|other| without_members(other) == plain)

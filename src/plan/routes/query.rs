@@ -84,6 +84,11 @@ const SEARCHES: &[&str] = &[
     "q", "s", "query", "search", "term", "keyword", "keywords", "sql",
 ];
 const RECORDS: &[&str] = &["id", "diff", "rev", "oldid"];
+/// Words that only end as the name of an id does.
+const NO_IDS: &[&str] = &[
+    "paid", "unpaid", "prepaid", "valid", "invalid", "void", "avoid", "grid", "hybrid", "android",
+    "solid", "liquid", "fluid", "rapid", "said",
+];
 
 /// What one key does.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -133,12 +138,18 @@ pub fn role(key: &str, value: &str) -> Role {
     } else if is_among(PAGING) {
         Role::Paging
     } else if key.contains("__")
-        || !joined.ends_with("id") && words.iter().any(|word| VIEW_WORDS.contains(&word.as_str()))
+        || !is_id_key(key) && words.iter().any(|word| VIEW_WORDS.contains(&word.as_str()))
     {
         Role::View
     } else {
         Role::Other
     }
+}
+
+/// Reports whether a key names a record, as `id`, `stop_id`, `postId` and `userid` do, and `paid` does not.
+pub fn is_id_key(key: &str) -> bool {
+    let is_id = |word: &String| word.ends_with("id") && !NO_IDS.contains(&word.as_str());
+    words(key).last().is_some_and(is_id)
 }
 
 /// Returns `key=value` for a handler, with placeholders if the value is a path.
@@ -190,11 +201,21 @@ pub fn templates(
         .iter()
         .flat_map(|(key, values)| pieces(key, values, place, reasons))
         .collect();
-    let shapes: Vec<Shape> = queries
+    let path = queries.first().map_or("", |query| query.0);
+    let mut shapes: Vec<Keys> = queries
         .iter()
-        .map(|(_, pairs)| Shape::of(pairs, &pieces))
+        .map(|(_, pairs)| Keys::of(pairs, &pieces))
         .collect();
-    let bases = bases(&shapes, queries.first().map_or("", |query| query.0));
+    // An export has the filters of the list that it was made from, and no answer to compare.
+    for shape in shapes
+        .iter_mut()
+        .filter(|_| !is_script(path) && !is_front_controller(path))
+    {
+        if shape.fixed.iter().any(|part| part.starts_with("format=")) {
+            shape.optional.clear();
+        }
+    }
+    let bases = bases(&shapes, parts, path);
     let joined = join_alike(&bases, parts, place, reasons);
     bases
         .iter()
@@ -275,22 +296,36 @@ fn pieces<'a>(
         .collect()
 }
 
-/// Returns for each shape the plainest one that it only adds optional keys to.
-fn bases<'a>(shapes: &'a [Shape], path: &str) -> Vec<&'a Shape> {
-    let mut distinct: Vec<&Shape> = BTreeSet::from_iter(shapes).into_iter().collect();
+/// Returns for each shape the plainest one that it only adds optional keys to, unless they make another kind of page.
+fn bases<'a>(shapes: &'a [Keys], parts: &[Option<&[u32]>], path: &str) -> Vec<&'a Keys> {
+    let mut answers: BTreeMap<&Keys, Vec<&[u32]>> = BTreeMap::new();
+    for (shape, part) in shapes.iter().zip(parts) {
+        if let Some(part) = part {
+            answers.entry(shape).or_default().push(part);
+        }
+    }
+    let usual: BTreeMap<&Keys, Vec<u32>> = answers
+        .into_iter()
+        .map(|(shape, parts)| (shape, likeness::usual(&parts)))
+        .collect();
+    let is_other_kind = |shape: &Keys, base: &Keys| {
+        usual
+            .get(shape)
+            .zip(usual.get(base))
+            .is_some_and(|(own, base)| likeness::is_other_kind(own, base))
+    };
+    let mut distinct: Vec<&Keys> = BTreeSet::from_iter(shapes).into_iter().collect();
     distinct.sort_by_key(|shape| shape.optional.len());
     distinct.truncate(1000);
-    let base = |shape: &'a Shape| {
-        let is_base = |base: &&&Shape| {
+    let base = |shape: &'a Keys| {
+        let is_base = |base: &&&Keys| {
             let is_bare = base.fixed.is_empty() && base.optional.is_empty();
-            let names_a_record = shape.optional.len() == 1
-                && shape
-                    .optional
-                    .iter()
-                    .all(|key| key.to_lowercase().ends_with("id"));
+            let names_a_record =
+                shape.optional.len() == 1 && shape.optional.iter().all(|key| is_id_key(key));
             base.fixed == shape.fixed
                 && base.optional.is_subset(&shape.optional)
                 && !(is_bare && (is_front_controller(path) || names_a_record))
+                && !is_other_kind(shape, base)
         };
         distinct.iter().find(is_base).map_or(shape, |base| *base)
     };
@@ -299,13 +334,13 @@ fn bases<'a>(shapes: &'a [Shape], path: &str) -> Vec<&'a Shape> {
 
 /// Maps a shape to a plainer one with the same handlers, where their answers are built alike.
 fn join_alike<'a>(
-    shapes: &[&'a Shape],
+    shapes: &[&'a Keys],
     parts: &[Option<&[u32]>],
     place: &str,
     reasons: &mut Vec<String>,
-) -> BTreeMap<&'a Shape, &'a Shape> {
+) -> BTreeMap<&'a Keys, &'a Keys> {
     const MOST_COMPARED: usize = 200;
-    let mut answers: BTreeMap<(usize, &Shape), Vec<&[u32]>> = BTreeMap::new();
+    let mut answers: BTreeMap<(usize, &Keys), Vec<&[u32]>> = BTreeMap::new();
     for (shape, part) in shapes
         .iter()
         .zip(parts)
@@ -316,11 +351,11 @@ fn join_alike<'a>(
             .or_default()
             .push(part);
     }
-    let mut plainest: Vec<(&Shape, Vec<u32>)> = Vec::new();
+    let mut plainest: Vec<(&Keys, Vec<u32>)> = Vec::new();
     let mut joined = BTreeMap::new();
     for ((_, shape), parts) in answers.into_iter().take(MOST_COMPARED) {
         let usual = likeness::usual(&parts);
-        let is_same_work = |(other, its): &&(&Shape, Vec<u32>)| {
+        let is_same_work = |(other, its): &&(&Keys, Vec<u32>)| {
             other.work().eq(shape.work()) && likeness::are_alike(its, &usual, false)
         };
         match plainest.iter().find(is_same_work) {
@@ -339,15 +374,15 @@ fn join_alike<'a>(
 }
 
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Shape {
+struct Keys {
     /// The handlers with their values, and the subjects.
     fixed: BTreeSet<String>,
     optional: BTreeSet<String>,
 }
 
-impl Shape {
-    fn of(pairs: &[(&str, &str)], pieces: &HashMap<(&str, &str), Piece>) -> Shape {
-        let mut shape = Shape::default();
+impl Keys {
+    fn of(pairs: &[(&str, &str)], pieces: &HashMap<(&str, &str), Piece>) -> Keys {
+        let mut shape = Keys::default();
         for &(key, value) in pairs {
             match pieces.get(&(key, value)) {
                 Some(Piece::Handler(text)) => shape.fixed.insert(text.clone()),

@@ -133,8 +133,8 @@ pub fn untested(report: &Report) -> Table {
         .flat_map(|coverage| &coverage.untested);
     let rows = untested.map(|entry| vec![Cell::text(&entry.operation), Cell::text(&entry.reason)]);
     Table::new(
-        "Untested reads",
-        &[Name("Untested read"), Text("Reason")],
+        "Untested operations",
+        &[Name("Untested operation"), Text("Reason")],
         rows,
     )
 }

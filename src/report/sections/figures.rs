@@ -77,9 +77,17 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
 pub fn coverage(report: &Report) -> Option<(&'static str, String)> {
     let coverage = report.plan.coverage.as_ref()?;
     let operations = counted(coverage.operations, "read operation");
+    let all_writes = counted(coverage.writes, "write");
+    let has_tried = coverage.tested_writes > 0
+        || coverage.tested + coverage.untested.len() > coverage.operations;
+    let writes = match coverage.writes {
+        0 => String::new(),
+        _ if has_tried => format!("; {} of {all_writes} compared", coverage.tested_writes),
+        _ => format!("; {all_writes} untested, which `versus --isolate --writes` compares"),
+    };
     Some((
         "Coverage",
-        format!("{} of {operations} loaded", coverage.tested),
+        format!("{} of {operations} loaded{writes}", coverage.tested),
     ))
 }
 

@@ -79,6 +79,7 @@ fn census(page: &[u8]) -> Census {
                 .count() as u64;
         }
         Event::End(_) | Event::Title(_) => {}
+        Event::Script(_) | Event::Inert(_) => {}
     });
     census.insert(b"#text".into(), words / WORDS_OF_AN_ELEMENT);
     census

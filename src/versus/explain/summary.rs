@@ -97,9 +97,13 @@ impl<'a> Circumstances<'a> {
 /// Makes the verdict. `run` is the new build's side of the comparison.
 pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge::Verdict {
     let standard = record.standard();
-    let routes = circumstances.routes(record, &standard, run);
+    let mut routes = circumstances.routes(record, &standard, run);
     let mut rows = Vec::new();
-    for (index, route) in routes.iter().enumerate() {
+    for (index, route) in routes
+        .iter()
+        .enumerate()
+        .filter(|(_, route)| !route.evidence.is_unsent())
+    {
         let mut row = row::row(route, run.plan, &standard);
         row.database_before = circumstances.before.queries.get(&index).cloned();
         if causes::of_route(index, route.evidence, &standard).is_some() {
@@ -107,6 +111,7 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
         }
         rows.push((row, Some(route.evidence)));
     }
+    routes.retain(|route| !route.evidence.is_unsent());
     rows.extend(
         circumstances
             .new_rows(run.plan)

@@ -45,6 +45,9 @@ pub struct Evidence {
     pub calls: CallTimes,
     #[serde(default)]
     pub likeness: Likeness,
+    /// It is a read, and the writes have begun, so it gets no more samples of its own.
+    #[serde(default)]
+    pub is_closed: bool,
 }
 
 impl Evidence {
@@ -62,6 +65,11 @@ impl Evidence {
     /// Reports whether a request has yet to have its turn.
     pub fn has_unsent_urls(&self) -> bool {
         self.turns < self.urls.len().min(ENOUGH_URLS)
+    }
+
+    /// Reports whether it has never had a request to send, as a write that was refused has not.
+    pub fn is_unsent(&self) -> bool {
+        self.urls.is_empty() && self.gone_urls.is_empty()
     }
 
     /// Reports whether every request of the route is gone.

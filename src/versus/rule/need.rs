@@ -47,6 +47,9 @@ impl Need {
 
 /// Returns what a route needs next.
 pub fn need(evidence: &Evidence, standard: &Standard) -> Need {
+    if evidence.is_closed {
+        return Need::Nothing;
+    }
     let verdict = verdict(evidence, standard);
     if verdict != Verdict::Failing
         && let Some(url) = evidence.differences.unconfirmed()
@@ -131,6 +134,7 @@ fn round_pairs(evidence: &Evidence, suspicion: Suspicion, standard: &Standard) -
 pub fn wants_first_answer(evidence: &Evidence, standard: &Standard) -> bool {
     let is_cleared = verdict(evidence, standard).is_cleared();
     is_cleared
+        && !evidence.is_closed
         && evidence.likeness != Likeness::Sure
         && evidence.first_answers.len() < REPEATS
         && has_only_slow_first_answers(evidence)

@@ -98,7 +98,7 @@ impl<'a, 'plan> Duet<'a, 'plan> {
     }
 
     /// Sends one request, or a whole pass of its flow, with the same row of data on both builds.
-    fn play(&mut self, turn: Turn) -> Vec<Observation> {
+    pub(super) fn play(&mut self, turn: Turn) -> Vec<Observation> {
         let opening = self.sampling.plan.opening_of(turn.url);
         let row = if self.sides.old.workload.uses_data(opening) {
             self.sampling.rows.take()

@@ -10,6 +10,7 @@ mod traced_side;
 mod tracer;
 mod traces;
 mod url_count;
+mod writes;
 
 pub use self::duet::Duet;
 pub use self::newcomers::{Newcomer, add_new_routes};

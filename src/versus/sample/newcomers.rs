@@ -22,7 +22,10 @@ pub fn add_new_routes(old: &mut Plan, new: &Plan) -> BTreeMap<usize, Newcomer> {
     let mut newcomers = BTreeMap::new();
     for (index, name) in new.routes.iter().enumerate() {
         let is_asked = |request: &&Request| {
-            request.route == index && request.is_safe_to_repeat() && request.step.is_none()
+            request.route == index
+                && request.is_safe_to_repeat()
+                && request.step.is_none()
+                && !request.is_deferred
         };
         let mut requests: Vec<&Request> = new.requests.iter().filter(is_asked).collect();
         if old.routes.contains(name) || requests.is_empty() {

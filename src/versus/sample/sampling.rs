@@ -91,6 +91,11 @@ impl<'a> Sampling<'a> {
         }
     }
 
+    /// Has the run end after `time` from now.
+    pub fn end_after(&mut self, time: Duration) {
+        self.end = Instant::now() + time;
+    }
+
     /// Moves the end of the run by `time`.
     pub fn postpone_end(&mut self, time: Duration) {
         self.end += time;
@@ -170,7 +175,7 @@ pub fn new_record(
     let plan = plans.old;
     let mut routes = vec![Evidence::default(); route_count];
     for (url, request) in plan.requests.iter().enumerate() {
-        if request.weight > 0 || request.flow().is_some() {
+        if !request.is_deferred && (request.weight > 0 || request.flow().is_some()) {
             routes[request.route].urls.push(url);
         }
     }
@@ -180,7 +185,8 @@ pub fn new_record(
     for route in &mut routes {
         // A route may be decided, or time run out, before all its URLs have had a turn.
         route.urls.sort_by_key(|url| !broken.contains(url));
-        route.takes_bursts = burst_size > 1 && route.urls.iter().all(is_plain_read);
+        route.takes_bursts =
+            burst_size > 1 && !route.urls.is_empty() && route.urls.iter().all(is_plain_read);
     }
     let route_of = plan.requests.iter().map(|request| request.route).collect();
     Record::new(

@@ -58,7 +58,7 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
             // A request that fails on the new build may hang it, or end it.
             if evidence.failures.lean_to_new() {
                 self.traces.has_failing_routes = true;
-            } else if !evidence.is_hopeless() {
+            } else if !evidence.is_hopeless() && !evidence.is_closed {
                 let mut own = Vec::from_iter(evidence.urls.iter().copied().take(ENOUGH_URLS));
                 own.sort_by_key(|&url| Some(url) != evidence.working_url());
                 urls.insert(route, own);
@@ -67,7 +67,7 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
         for (&route, newcomer) in &self.sampling.newcomers {
             if newcomer.failure.is_some() {
                 self.traces.has_failing_routes = true;
-            } else {
+            } else if self.traces.of(route).is_none() {
                 urls.insert(route, newcomer.urls.clone());
             }
         }
@@ -105,7 +105,9 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
             return false;
         }
         for (route, evidence) in record.routes.iter_mut().enumerate() {
-            evidence.likeness = self.traces.likeness(route);
+            if !evidence.is_closed {
+                evidence.likeness = self.traces.likeness(route);
+            }
         }
         true
     }

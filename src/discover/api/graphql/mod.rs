@@ -18,6 +18,8 @@ use crate::text::warning::Warning;
 
 /// The paths that are tried for an endpoint.
 pub const USUAL_PLACES: [&str; 2] = ["/graphql", "/api/graphql"];
+/// An input type may hold itself, so only this many levels of one are filled in.
+const DEEPEST_INPUT: usize = 3;
 
 /// Reports whether the path that the user gave may be an endpoint. Only a GET is sent to learn that.
 pub fn is_endpoint(prober: &mut Prober, path: &str, page: &[u8], status: Option<u16>) -> bool {
@@ -47,10 +49,11 @@ pub fn survey(
         .find_map(|path| introspect(prober, path, warnings))?;
     let mut fields: Vec<&Field> = schema.reads().collect();
     fields.sort_by_key(|field| {
-        field
-            .args
-            .iter()
-            .any(|argument| argument.is_required() || is_identifier(argument))
+        field.args.iter().any(|argument| {
+            argument.is_required()
+                || is_identifier(argument)
+                || schema.inputs(argument.of.name()).is_some()
+        })
     });
     let mut explorer = Explorer {
         path: &path,
@@ -118,28 +121,90 @@ struct Explorer<'a> {
     records: Vec<(&'a str, Record)>,
 }
 
+/// The arguments of one field, each with the values to try as they are written in a query.
+#[derive(Default, PartialEq)]
+struct Arguments {
+    values: Vec<(String, Vec<String>)>,
+    /// One of the values was made up.
+    is_guess: bool,
+}
+
+impl Arguments {
+    /// Counts the queries that it takes to use each value.
+    fn turns(&self) -> usize {
+        self.values
+            .iter()
+            .map(|(_, values)| values.len())
+            .max()
+            .unwrap_or(1)
+    }
+
+    /// Writes `a: 1, b: 2` for query number `turn`.
+    fn written(&self, turn: usize) -> String {
+        let pair = |(name, values): &(String, Vec<String>)| {
+            format!("{name}: {}", values[turn % values.len()])
+        };
+        Vec::from_iter(self.values.iter().map(pair)).join(", ")
+    }
+}
+
 impl<'a> Explorer<'a> {
+    /// A schema may call an argument optional that its resolver cannot do without, so a query that fails is tried
+    /// again with all the arguments that the lists have values for.
     fn call(
         &mut self,
         prober: &mut Prober,
         field: &'a Field,
         name: &str,
     ) -> Result<Vec<Read>, Gap> {
-        let mut arguments = Vec::new();
-        let mut is_guess = false;
-        let identifier = field
-            .args
+        let wanted = Vec::from_iter(&field.args);
+        let fewest = self.arguments(field, &wanted, false, 0)?;
+        let outcome = self.send(prober, field, name, &fewest);
+        let works = |outcome: &Result<Vec<Read>, Gap>| outcome.iter().flatten().any(Read::works);
+        if !works(&outcome)
+            && let Ok(most) = self.arguments(field, &wanted, true, 0)
+            && most != fewest
+        {
+            let second = self.send(prober, field, name, &most);
+            if works(&second) {
+                return second;
+            }
+        }
+        outcome
+    }
+
+    /// Chooses values for the `wanted` arguments of `field`, or for the fields of an input at `depth`.
+    fn arguments(
+        &self,
+        field: &Field,
+        wanted: &[&Field],
+        fills_optional: bool,
+        depth: usize,
+    ) -> Result<Arguments, Gap> {
+        let mut arguments = Arguments::default();
+        let identifier = wanted
             .iter()
             .find(|argument| is_identifier(argument))
             .map(|argument| &argument.name);
-        for argument in &field.args {
-            let seen = self.seen(field, argument);
-            if argument.is_page_size() {
-                arguments.push((&argument.name, vec![PAGE_SIZE.to_string()]));
-            } else if !seen.is_empty()
-                && (argument.is_required() || identifier == Some(&argument.name))
-            {
-                arguments.push((&argument.name, seen));
+        for argument in wanted {
+            let is_due = argument.is_required() || fills_optional;
+            let inputs = self.schema.inputs(argument.of.name());
+            let seen = if inputs.is_none() {
+                self.seen(field, argument)
+            } else {
+                Vec::new()
+            };
+            let values = if argument.is_page_size() {
+                vec![PAGE_SIZE.to_string()]
+            } else if let Some(inputs) = inputs.filter(|_| is_due && depth < DEEPEST_INPUT) {
+                let inner =
+                    self.arguments(field, &inputs, fills_optional && depth == 0, depth + 1)?;
+                arguments.is_guess |= inner.is_guess;
+                (0..inner.turns())
+                    .map(|turn| format!("{{{}}}", inner.written(turn)))
+                    .collect()
+            } else if !seen.is_empty() && (is_due || identifier == Some(&argument.name)) {
+                seen
             } else if argument.is_required() {
                 let lack = || {
                     Gap::Unfilled(format!(
@@ -147,27 +212,29 @@ impl<'a> Explorer<'a> {
                         argument.name
                     ))
                 };
-                arguments.push((&argument.name, vec![self.guess(argument).ok_or_else(lack)?]));
-                is_guess |= self.schema.member(argument.of.name()).is_none();
-            }
+                arguments.is_guess |= self.schema.member(argument.of.name()).is_none();
+                vec![self.guess(argument).ok_or_else(lack)?]
+            } else {
+                continue;
+            };
+            arguments.values.push((argument.name.clone(), values));
         }
+        Ok(arguments)
+    }
+
+    fn send(
+        &mut self,
+        prober: &mut Prober,
+        field: &'a Field,
+        name: &str,
+        arguments: &Arguments,
+    ) -> Result<Vec<Read>, Gap> {
         let mut reads = Vec::new();
         let mut gap = None;
-        for turn in 0..arguments
-            .iter()
-            .map(|argument| argument.1.len())
-            .max()
-            .unwrap_or(1)
-        {
-            let list = Vec::from_iter(
-                arguments
-                    .iter()
-                    .map(|(name, values)| format!("{name}: {}", values[turn % values.len()])),
-            );
-            let list = if list.is_empty() {
-                String::new()
-            } else {
-                format!("({})", list.join(", "))
+        for turn in 0..arguments.turns() {
+            let list = match arguments.written(turn) {
+                list if list.is_empty() => list,
+                list => format!("({list})"),
             };
             let query = format!(
                 "query {name} {{ {}{list}{} }}",
@@ -177,7 +244,9 @@ impl<'a> Explorer<'a> {
             let sent = prober
                 .send(request(self.path, name, &query))
                 .map_err(Gap::Missed);
-            match sent.and_then(|read| self.appraise(read, field, is_guess, !list.is_empty())) {
+            match sent
+                .and_then(|read| self.appraise(read, field, arguments.is_guess, !list.is_empty()))
+            {
                 Ok(read) => reads.push(read),
                 Err(cause) => gap = Some(cause),
             }
@@ -203,9 +272,11 @@ impl<'a> Explorer<'a> {
         let answer = read.take_json();
         let data = &answer["data"][&field.name];
         let error = &answer["errors"][0];
-        if CLOSED
-            .is_match(format!("{} {}", error["message"], error["extensions"]["code"]).as_bytes())
-        {
+        let message = error
+            .as_str()
+            .or(error["message"].as_str())
+            .unwrap_or_default();
+        if CLOSED.is_match(format!("{message} {}", error["extensions"]["code"]).as_bytes()) {
             return Err(Gap::Missed(Miss::Skipped(Reason::Closed)));
         }
         let is_answered = read.page.media.is_some();
@@ -229,7 +300,11 @@ impl<'a> Explorer<'a> {
     fn seen(&self, field: &Field, argument: &Field) -> Vec<String> {
         let own_type = self.schema.listed_type(field);
         let own = records::plain(&argument.name);
-        let foreign = records::foreign_field(&argument.name, &field.name);
+        // One value may stand for a list of them, as for `runIds`.
+        let own = own
+            .strip_suffix("ids")
+            .map_or(own.clone(), |stem| format!("{stem}id"));
+        let foreign = records::foreign_field(&own, &field.name);
         let mut values = Vec::new();
         for (listed, record) in &self.records {
             let by_type = own
@@ -269,6 +344,7 @@ impl<'a> Explorer<'a> {
         match argument.of.name() {
             "Int" | "Float" => Some("1".into()),
             "String" => Some("\"a\"".into()),
+            "ID" => Some("\"1\"".into()),
             "Boolean" => Some("false".into()),
             name => self.schema.member(name).map(Into::into),
         }

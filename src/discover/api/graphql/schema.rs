@@ -4,7 +4,8 @@ use serde::Deserialize;
 
 /// Asks for no more than the selections need, which also keeps it within a server's limit on depth.
 pub const INTROSPECTION: &str = "query IntrospectionQuery { __schema { queryType { name } types { name kind \
-    enumValues { name } fields { name type { ...T } args { name defaultValue type { ...T } } } } } } \
+    enumValues { name } inputFields { name defaultValue type { ...T } } \
+    fields { name type { ...T } args { name defaultValue type { ...T } } } } } } \
     fragment T on __Type { kind name ofType { kind name ofType { kind name ofType { kind name } } } }";
 
 const MOST_SCALARS: usize = 12;
@@ -36,6 +37,7 @@ struct Named {
 struct Type {
     name: String,
     fields: Option<Vec<Field>>,
+    input_fields: Option<Vec<Field>>,
     enum_values: Option<Vec<Named>>,
 }
 
@@ -68,6 +70,10 @@ impl Reference {
     /// Returns the name of the type inside.
     pub fn name(&self) -> &str {
         self.inner().name.as_deref().unwrap_or_default()
+    }
+
+    fn is_list(&self) -> bool {
+        self.kind == "LIST" || self.of_type.as_deref().is_some_and(Reference::is_list)
     }
 
     fn is_leaf(&self) -> bool {
@@ -117,6 +123,17 @@ impl Schema {
             .filter(|name| is_name(name))
     }
 
+    /// Returns the fields of an input type, or `None` for a type of another kind.
+    pub fn inputs(&self, name: &str) -> Option<Vec<&Field>> {
+        let fields = self
+            .types
+            .iter()
+            .find(|own| own.name == name)?
+            .input_fields
+            .as_ref()?;
+        Some(fields.iter().filter(|field| is_name(&field.name)).collect())
+    }
+
     /// Returns the type of the things that a field lists, inside its wrappers.
     pub fn listed_type<'a>(&'a self, field: &'a Field) -> &'a str {
         let unwrap = |name: &&'a str| {
@@ -131,7 +148,7 @@ impl Schema {
             .unwrap_or_default()
     }
 
-    /// Selects a field's scalars, and those of a few things that it points to.
+    /// Selects a field's scalars, and those of a few things that it points to and of one list that it holds.
     pub fn selection(&self, field: &Field) -> String {
         self.select(&field.of, 2, 2)
     }
@@ -151,9 +168,12 @@ impl Schema {
         if of.is_leaf() {
             return String::new();
         }
-        let free = self
-            .fields(of.name())
-            .filter(|field| !field.args.iter().any(Field::is_required));
+        let free = self.fields(of.name()).filter(|field| {
+            field
+                .args
+                .iter()
+                .all(|argument| !argument.is_required() || argument.is_page_size())
+        });
         let (mut leaves, objects): (Vec<&Field>, Vec<&Field>) =
             free.partition(|field| field.of.is_leaf());
         leaves.retain(|field| !crate::secrets::is_secret_name(&field.name));
@@ -161,7 +181,7 @@ impl Schema {
         let mut parts: Vec<String> = leaves
             .iter()
             .take(MOST_SCALARS / 2 * levels)
-            .map(|field| field.name.clone())
+            .map(|field| asked(field))
             .collect();
         for field in objects
             .iter()
@@ -170,18 +190,26 @@ impl Schema {
         {
             parts.push(format!(
                 "{}{}",
-                field.name,
+                asked(field),
                 self.select(&field.of, levels, wrappers - 1)
             ));
         }
-        // A list inside a list multiplies the work, so only single things are followed.
-        let is_bounded = |field: &&&Field| {
-            let is_list = std::iter::successors(Some(&field.of), |of| of.of_type.as_deref())
-                .any(|of| of.kind == "LIST");
-            levels > 1 && !is_wrapper(field) && !is_list && field.args.is_empty()
-        };
-        for field in objects.iter().filter(is_bounded).take(MOST_OBJECTS) {
+        let is_many =
+            |field: &&Field| field.of.is_list() || self.listed_type(field) != field.of.name();
+        let inner = objects
+            .into_iter()
+            .filter(|field| levels > 1 && !is_wrapper(field));
+        let (lists, singles): (Vec<&Field>, Vec<&Field>) = inner.partition(is_many);
+        for field in singles
+            .iter()
+            .filter(|field| field.args.is_empty())
+            .take(MOST_OBJECTS)
+        {
             parts.push(format!("{}{}", field.name, self.select(&field.of, 1, 0)));
+        }
+        // A list inside a list is where a query for each row hides. Each one multiplies the work, so one is followed.
+        if let Some(field) = lists.first() {
+            parts.push(format!("{}{}", asked(field), self.select(&field.of, 1, 2)));
         }
         format!(
             " {{ {} }}",
@@ -196,4 +224,12 @@ impl Schema {
 
 fn is_wrapper(field: &Field) -> bool {
     WRAPPERS.contains(&field.name.as_str()) && !field.of.is_leaf()
+}
+
+/// Returns a field as a query asks for it, with the size of its page if it takes one.
+fn asked(field: &Field) -> String {
+    match field.args.iter().find(|argument| argument.is_page_size()) {
+        Some(size) => format!("{}({}: {PAGE_SIZE})", field.name, size.name),
+        None => field.name.clone(),
+    }
 }

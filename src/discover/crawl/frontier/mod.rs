@@ -4,22 +4,24 @@
 //! that waited for their family. Outcomes are taken in the order of the jobs, so the plan does not depend on
 //! thread timing.
 
+mod guessing;
 mod outcomes;
 
 use std::collections::{HashMap, HashSet};
 use std::time::Instant;
 
 use super::access::Barrier;
-use super::familiarity::Haste;
+use super::families::{Haste, Member, Turn};
 use super::job::Job;
 use super::quota::allot;
 use super::results::Results;
-use super::side_pages::{self, Mark, Turn};
+use super::side_pages::{self, Mark};
 use crate::discover::safety::{self, Scope};
 use crate::extract::page_kind::{Media, is_sign_in_url};
 use crate::extract::robots::Robots;
 use crate::http::{Cutoff, MAX_REDIRECTS};
 use crate::os::interrupt;
+use crate::plan::routes::shape::Shape;
 use crate::plan::{Reason, target_of};
 use crate::settings::Discovery;
 use crate::text::fingerprint::fingerprint;
@@ -37,6 +39,8 @@ enum Known {
         is_planned: bool,
     },
     Refused(u16, Media),
+    /// Only a guess has led to it, and it was no page.
+    WrongGuess,
     Redirect(Box<(String, bool)>),
 }
 
@@ -91,10 +95,11 @@ impl<'a> Frontier<'a> {
         self.next_level.len() + self.waiting.len()
     }
 
-    /// Lists the paths and queries of the next level.
+    /// Lists the paths and queries that the links of the next level have.
     pub fn next_targets(&self) -> Vec<&str> {
         self.next_level
             .iter()
+            .filter(|job| self.results.guesses.source(&job.url).is_none())
             .map(|job| target_of(&job.url))
             .collect()
     }
@@ -110,9 +115,10 @@ impl<'a> Frontier<'a> {
     /// Queues a URL of this site for the next level, and returns `false` if it is known or ruled out.
     pub fn offer(&mut self, job: Job) -> bool {
         let key = fingerprint(&job.url);
+        self.results.guesses.confirm(key);
         if !matches!(
             self.known.get(&key),
-            None | Some(Known::SignInPage { is_planned: false })
+            None | Some(Known::WrongGuess | Known::SignInPage { is_planned: false })
         ) {
             return false;
         }
@@ -120,14 +126,18 @@ impl<'a> Frontier<'a> {
             self.results.skipped.add(&job.url, reason);
             return false;
         }
-        self.known.insert(key, Known::Queued);
+        self.queue(job);
+        true
+    }
+
+    fn queue(&mut self, job: Job) {
+        self.known.insert(fingerprint(&job.url), Known::Queued);
         self.next_level.push(job);
         // A trap can offer millions of links in one level.
         if self.next_level.len() > 2 * self.settings.max_urls + 1000 {
             let queued = std::mem::take(&mut self.next_level);
             self.next_level = self.select(queued);
         }
-        true
     }
 
     /// Takes the start page, whose target is given, out of the plan with its links.
@@ -166,9 +176,8 @@ impl<'a> Frontier<'a> {
     /// Takes from the rest of the level those jobs whose family has room.
     fn ration(&mut self) -> Vec<Job> {
         let mut wave = Vec::new();
-        self.results.side_pages.begin_wave();
         self.results
-            .familiarity
+            .families
             .begin_wave(match self.settings.patience {
                 None => Haste::Never,
                 Some(patience) if self.began.elapsed() < patience => Haste::NotYet,
@@ -179,22 +188,8 @@ impl<'a> Frontier<'a> {
             if !matches!(self.known.get(&key), Some(Known::Queued)) {
                 continue;
             }
+            let member = self.classify(&mut job);
             let target = target_of(&job.url);
-            let is_known = |plain: &str| {
-                self.known
-                    .contains_key(&fingerprint(format!("{}{plain}", self.scope.origin())))
-            };
-            let is_variant = || {
-                target.contains('?')
-                    && side_pages::is_variant(target, job.found_on.as_deref(), is_known)
-                    || job.accepts_html && side_pages::is_export(target, is_known)
-            };
-            // All the variants of a page are one family, and each set of keys of a view is its own.
-            job.mark = match self.results.side_pages.link_mark(target) {
-                None | Some(Mark::View) if is_variant() => Some(Mark::Variant),
-                mark => mark,
-            };
-            job.family = side_pages::family_of(target, job.mark);
             let is_owed = self.planned_before.contains(&fingerprint(target));
             let if_owed = |turn| {
                 if turn == Turn::Never && is_owed {
@@ -206,7 +201,7 @@ impl<'a> Frontier<'a> {
             let familiar = if self.settings.all_pages {
                 Turn::Now
             } else {
-                if_owed(self.results.familiarity.turn(target))
+                if_owed(self.results.families.turn_by_news(member))
             };
             if familiar == Turn::Never {
                 self.leave_out(&job, Reason::KnownWell);
@@ -214,16 +209,11 @@ impl<'a> Frontier<'a> {
             }
             let turn = match familiar {
                 Turn::Now if self.settings.all_side_pages => Turn::Now,
-                Turn::Now => if_owed(self.results.side_pages.turn(
-                    job.family,
-                    target,
-                    job.mark,
-                    job.is_from_side,
-                )),
+                Turn::Now => if_owed(self.results.families.turn_by_side(member, job.is_from_side)),
                 _ => Turn::Later,
             };
             if turn == Turn::Now {
-                self.results.familiarity.note_opened(target);
+                self.results.families.note_opened(member);
                 self.known.insert(key, Known::InFlight);
                 wave.push(job);
             } else if turn == Turn::Later {
@@ -237,6 +227,40 @@ impl<'a> Frontier<'a> {
         }
         self.spent += wave.len();
         wave
+    }
+
+    /// Notes in `job` what the crawl knows of its URL by now, and returns its place among the families.
+    fn classify(&self, job: &mut Job) -> Member {
+        let target = target_of(&job.url);
+        let shape = Shape::of(target);
+        let is_known = |plain: &str| {
+            self.known
+                .contains_key(&fingerprint(format!("{}{plain}", self.scope.origin())))
+        };
+        let is_variant = || {
+            !shape.pairs.is_empty()
+                && side_pages::is_variant(&shape, job.found_on.as_deref(), is_known)
+                || job.accepts_html && side_pages::is_export(target, is_known)
+        };
+        job.mark = match self.results.side_pages.link_mark(target) {
+            None | Some(Mark::View | Mark::Nofollow)
+                if side_pages::is_tool_of_a_page(shape.path, is_known) =>
+            {
+                Some(Mark::Tool)
+            }
+            // All the variants of a page are one family, and each set of keys of a view is its own.
+            None | Some(Mark::View) if is_variant() => Some(Mark::Variant),
+            mark => mark,
+        };
+        job.guess = self.results.guesses.source(&job.url);
+        let extends_its_page = job
+            .found_on
+            .as_deref()
+            .and_then(|page| page.split('?').next())
+            == Some(shape.path);
+        job.may_write = job.guess.is_some()
+            || !shape.pairs.is_empty() && (extends_its_page || is_known(shape.path));
+        *job.member.insert(Member::of(&shape, job.mark))
     }
 
     /// Reports whether pages have turned the crawl away in a way that signing in again could mend.
@@ -336,7 +360,7 @@ impl<'a> Frontier<'a> {
                 Some(&Known::Refused(status, media)) => self.add_refused(job, status, media),
                 // Another job of this wave is on its way there.
                 Some(Known::InFlight) => self.redirected.push(job),
-                None | Some(Known::Queued) => match self.refusal(&job.url) {
+                None | Some(Known::Queued | Known::WrongGuess) => match self.refusal(&job.url) {
                     Some(Reason::OtherOrigin | Reason::Robots)
                         if is_turned_away && is_sign_in_url(target_of(&job.url)) =>
                     {
@@ -353,7 +377,8 @@ impl<'a> Frontier<'a> {
         }
     }
 
-    fn leave_out(&mut self, job: &Job, reason: Reason) {
+    /// Lists a job as skipped.
+    pub fn leave_out(&mut self, job: &Job, reason: Reason) {
         let key = fingerprint(&job.url);
         match reason {
             // Links that were never fetched are forgotten, which keeps a trap from filling the memory.

@@ -4,21 +4,30 @@ use std::sync::Arc;
 
 use super::{Frontier, Known, why_stopped};
 use crate::discover::crawl::access::Barrier;
+use crate::discover::crawl::families::Member;
 use crate::discover::crawl::job::{Chain, Job};
 use crate::discover::crawl::side_pages::{self, Mark};
 use crate::discover::safety;
 use crate::discover::visit::{Outcome, Page};
 use crate::extract::links::{Link, LinkKind};
 use crate::extract::page_kind::Media;
+use crate::plan::routes::shape::Shape;
 use crate::plan::{BrokenLink, Crawled, Reason, Request, target_of};
 use crate::text::fingerprint::fingerprint;
 
 /// So many scripts are remembered, to be read for the calls that they make.
 const MOST_SCRIPTS: usize = 1000;
+/// So many edit forms are compared.
+const MOST_EDIT_FORMS: usize = 30;
 
 impl Frontier<'_> {
     /// Takes in what a job's URL turned out to be.
     pub fn settle(&mut self, mut job: Job, outcome: Outcome) {
+        if job.guess.is_some()
+            && let Some(cause) = self.why_wrong(&job, &outcome)
+        {
+            return self.drop_guess(job, &cause);
+        }
         match outcome {
             Outcome::Page(page) if page.is_sign_in && self.is_turned_away(&job) => {
                 self.known.insert(
@@ -43,7 +52,7 @@ impl Frontier<'_> {
                 );
             }
             Outcome::Refused { status, media, .. } => {
-                self.results.familiarity.note_news(target_of(&job.url));
+                self.results.families.note_news(job.member());
                 self.known
                     .insert(fingerprint(&job.url), Known::Refused(status, media));
                 self.add_refused(job, status, media);
@@ -72,8 +81,14 @@ impl Frontier<'_> {
     }
 
     fn add_page(&mut self, job: Job, page: Page) {
-        let request = Request::new("GET", target_of(&job.url));
-        self.add_request(request, job, page);
+        self.add_request(job.request(), job, page);
+    }
+
+    /// Leaves out a job that has changed the site's data, and the URLs like it that were planned before.
+    pub fn leave_out_write(&mut self, job: &Job, siblings: &[String]) {
+        self.leave_out(job, Reason::Writes);
+        self.results
+            .drop_pages(Reason::Writes, |page| siblings.contains(&page.target));
     }
 
     /// Plans a request whose answer was `page`, and follows that page's links.
@@ -93,13 +108,15 @@ impl Frontier<'_> {
         }
         let results = &mut self.results;
         let is_start = job.found_on.is_none();
-        results.familiarity.note_page(
+        let member = job.member();
+        results.families.note_page(
+            member,
             &request.target,
             page.media == Some(Media::Html),
             page.crawled.sketch.as_mut(),
         );
         if page.crawled.fault.is_some() {
-            results.familiarity.note_news(&request.target);
+            results.families.note_news(member);
         }
         if is_start {
             results
@@ -127,16 +144,16 @@ impl Frontier<'_> {
             && page.media.is_some_and(|media| media != Media::Html);
         let says_side =
             is_data_of_side || !is_start && results.side_pages.says_side(&request.target, &page);
-        results
-            .side_pages
-            .note_answer(job.family, is_marked || says_side);
+        results.families.note_side(member, is_marked || says_side);
         // A link's mark is looked up again at the end, since a plain link may yet lead here.
-        let is_side =
-            says_side || is_marked && (job.mark == Some(Mark::Variant) || job.chain.is_some());
+        let is_side = says_side
+            || is_marked
+                && (matches!(job.mark, Some(Mark::Variant | Mark::Tool)) || job.chain.is_some());
         let target: Arc<str> = request.target.as_str().into();
         let crawled = Crawled {
             depth: self.depth,
             found_on: job.found_on,
+            guess: job.guess,
             ..page.crawled
         };
         results.pages.push(Request {
@@ -162,14 +179,8 @@ impl Frontier<'_> {
             let Some(found) = self.follow(link, &target, is_html, is_marked || says_side) else {
                 continue;
             };
-            if self.results.familiarity.note_link(target_of(&found)) {
-                self.results.familiarity.note_news(&target);
-            }
-            if is_marked || says_side {
-                self.results
-                    .side_pages
-                    .note_find(job.family, target_of(&found));
-            }
+            let found = Member::of(&Shape::of(target_of(&found)), None);
+            self.results.families.note_find(member, found);
         }
     }
 
@@ -181,6 +192,14 @@ impl Frontier<'_> {
         is_on_html: bool,
         is_from_side: bool,
     ) -> Option<String> {
+        if let LinkKind::Guess(source) = link.kind {
+            let job = Job {
+                is_from_side,
+                ..Job::new(self.scope.own(&link.url)?, Some(found_on.clone()))
+            };
+            self.guess(job, source, link.label.as_deref().unwrap_or_default());
+            return None;
+        }
         let Some(url) = self.scope.own(&link.url) else {
             self.results
                 .skipped
@@ -189,6 +208,9 @@ impl Frontier<'_> {
         };
         let key = fingerprint(&url);
         let target = target_of(&url);
+        if self.settings.writes && matches!(link.kind, LinkKind::Page | LinkKind::Nofollow) {
+            self.note_edit_form(target);
+        }
         let is_labelled = || {
             self.settings.is_signed_in
                 && link
@@ -203,12 +225,14 @@ impl Frontier<'_> {
             _ => is_labelled().then_some(Reason::ActionLink),
         };
         if let Some(reason) = reason {
+            self.results.guesses.bar(key);
+            let is_guess = self.results.guesses.source(&url).is_some();
             // Rails deletes a record at the URL that shows it, so only a URL with a query is barred to other links.
             let is_barred = reason == Reason::ActionLink
                 && link.kind != LinkKind::Action
                 && target.contains('?');
             match self.known.get(&key) {
-                None | Some(Known::Queued) if is_barred => {
+                None | Some(Known::Queued) if is_barred || is_guess => {
                     drop(self.known.insert(key, Known::Settled))
                 }
                 None => {}
@@ -231,8 +255,25 @@ impl Frontier<'_> {
         (is_new && link.kind == LinkKind::Page).then_some(url)
     }
 
+    /// Keeps `target` for the comparison of writes, if only being an edit form keeps it from the crawl.
+    fn note_edit_form(&mut self, target: &str) {
+        let is_edit_form = safety::refused(self.settings, target) == Some(Reason::ActionLink)
+            && !safety::is_action(target, false)
+            && safety::filtered(self.settings, target).is_none();
+        let forms = &mut self.results.edit_forms;
+        if is_edit_form && forms.len() < MOST_EDIT_FORMS && self.robots.allows(target) {
+            let kind = Shape::of(target).form();
+            if forms.iter().all(|form| form.0 != kind) {
+                forms.push((kind, target.into()));
+            }
+        }
+    }
+
     /// Notes an answer of 4xx as a closed page or a broken link.
     pub(super) fn add_refused(&mut self, job: Job, status_code: u16, media: Media) {
+        if job.guess.is_some() {
+            return self.drop_guess(job, &Barrier::Status(status_code, media).text());
+        }
         let is_closed = status_code == 401
             || status_code == 403 && (self.settings.is_signed_in || media == Media::Json);
         let is_in_twin = job.is_from_side
@@ -266,6 +307,9 @@ impl Frontier<'_> {
 
     /// Notes a page that turned this user away.
     pub(super) fn add_closed(&mut self, job: Job, barrier: Barrier) {
+        if job.guess.is_some() {
+            return self.drop_guess(job, &barrier.text());
+        }
         if job.mark.is_some() && !self.settings.is_signed_in {
             return self.results.skipped.add_with_detail(
                 job.link(),
@@ -274,8 +318,8 @@ impl Frontier<'_> {
             );
         }
         self.results
-            .side_pages
-            .note_answer(job.family, job.mark.is_some());
+            .families
+            .note_side(job.member(), job.mark.is_some());
         self.results.access.closed.push((job.into_link(), barrier));
     }
 }
