@@ -331,6 +331,7 @@ mod tests {
                 "/k /k?paid=1 /k?owner=a&format=csv /k?status=b&col=c&format=csv",
                 "/k /k?format=csv",
             ),
+            ("/s?q=a&from=&to=", "/s?q"),
             ("/+show/+7 /+show/+8", "/+show/+{id}"),
             (
                 "/departures /departures?stop_id=1",

@@ -383,8 +383,13 @@ struct Keys {
 impl Keys {
     fn of(pairs: &[(&str, &str)], pieces: &HashMap<(&str, &str), Piece>) -> Keys {
         let mut shape = Keys::default();
+        let is_search = pairs
+            .iter()
+            .any(|(key, value)| SEARCHES.contains(key) && !value.is_empty());
         for &(key, value) in pairs {
             match pieces.get(&(key, value)) {
+                // A form also sends the fields that were left empty.
+                Some(Piece::Optional) if is_search && value.is_empty() => false,
                 Some(Piece::Handler(text)) => shape.fixed.insert(text.clone()),
                 Some(Piece::Subject) => shape.fixed.insert(key.into()),
                 Some(Piece::Optional) => shape
