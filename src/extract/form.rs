@@ -14,6 +14,8 @@ pub enum Role {
     Search,
     Password,
     Submit,
+    /// A list of several choices with none made, which is not sent.
+    Unchosen,
     Other,
 }
 
@@ -92,7 +94,7 @@ impl Form {
             .enumerate()
             .filter(is_sent)
             .map(|(_, field)| field)
-            .filter(|field| !field.name.is_empty())
+            .filter(|field| !field.name.is_empty() && field.role != Role::Unchosen)
     }
 
     /// Encodes the fields as a browser submits them.
@@ -232,6 +234,7 @@ impl<'a> Reader<'a> {
         form.is_for_writing |=
             tag.name == b"textarea" || matches!(kind.as_str(), "password" | "file");
         let (role, default) = match (&tag.name[..], kind.as_str()) {
+            (b"select", _) if tag.attribute("multiple").is_some() => (Role::Unchosen, ""),
             (b"select" | b"textarea", _) => (Role::Other, ""),
             (b"button", "" | "submit") | (b"input", "submit") => (Role::Submit, ""),
             (b"input", "checkbox" | "radio") if tag.attribute("checked").is_some() => {
@@ -250,7 +253,9 @@ impl<'a> Reader<'a> {
         }
         self.within = match &tag.name[..] {
             b"button" if is_first_button => Some(Within::Button),
-            b"select" => Some(Within::Select { has_choice: false }),
+            b"select" => Some(Within::Select {
+                has_choice: role == Role::Unchosen,
+            }),
             b"textarea" => Some(Within::Textarea),
             _ => None,
         };
@@ -269,8 +274,9 @@ impl<'a> Reader<'a> {
         self.within = Some(Within::Select { has_choice: true });
         let is_chosen = matches!(within, Within::Select { has_choice: false })
             || tag.attribute("selected").is_some();
-        if is_chosen && let Some(value) = self.value() {
-            *value = tag.attribute("value").unwrap_or_default().into();
+        if is_chosen && let Some(field) = self.field() {
+            field.value = tag.attribute("value").unwrap_or_default().into();
+            field.role = Role::Other;
             if tag.attribute("value").is_none() {
                 self.within = Some(Within::OptionText);
             }
@@ -278,13 +284,13 @@ impl<'a> Reader<'a> {
     }
 
     fn append(&mut self, text: &[u8]) {
-        if let Some(value) = self.value() {
-            *value += &String::from_utf8_lossy(text);
+        if let Some(field) = self.field() {
+            field.value += &String::from_utf8_lossy(text);
         }
     }
 
-    fn value(&mut self) -> Option<&mut String> {
-        Some(&mut self.forms.last_mut()?.fields.last_mut()?.value)
+    fn field(&mut self) -> Option<&mut Field> {
+        self.forms.last_mut()?.fields.last_mut()
     }
 }
 
@@ -297,7 +303,7 @@ mod tests {
         let html = b"<form action=/search><input name=q></form><form method=Post><input type=hidden name=csrf value='a&amp;b'>\
             <input name=user><input type=password name=pw><input type=checkbox name=keep checked><input type=checkbox name=no>\
             <input name=off disabled><select name=realm><option value=1><option selected> staff </option><option>x</select>\
-            <textarea name=note>hi</textarea><button name=go value=in>Go</button><input type=submit name=cancel></form>";
+            <select name=none multiple><option>x</select><textarea name=note>hi</textarea><button name=go value=in>Go</button><input type=submit name=cancel></form>";
         let mut form = forms(
             &Document::decode(html, "text/html"),
             &"http://shop.test/login?a".parse().unwrap(),
