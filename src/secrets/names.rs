@@ -40,8 +40,20 @@ const HARMLESS_WORDS: &[&str] = &[
     "continuation",
     "type",
 ];
-/// A `project_key` or the like is taken for a credential when its value is this long and has a digit.
-const RANDOM_KEY_LENGTH: usize = 16;
+/// What OAuth, CAS and SAML call the value that signs a visitor in once. A product or a coupon has a `code` too.
+const ONE_TIME_NAMES: &[&str] = &[
+    "code",
+    "authcode",
+    "codeverifier",
+    "oauthverifier",
+    "ticket",
+    "samlresponse",
+    "samlart",
+];
+/// A `project_key`, a `code` or the like is taken for a credential only if its value is this long.
+const RANDOM_LENGTH: usize = 16;
+/// A random value changes between digits and kinds of letters at least this often.
+const RANDOM_CHANGES: usize = 4;
 
 /// Reports whether a query key, in lower case and without separators, holds a token against request forgery.
 pub fn is_csrf_name(name: &str) -> bool {
@@ -72,13 +84,31 @@ pub fn is_secret_name(name: &str) -> bool {
 
 /// Reports whether `value` is a credential under this name.
 pub fn is_secret_pair(name: &str, value: &str) -> bool {
-    let is_random_key = || {
-        let words = words(name);
-        let is_random =
-            value.len() >= RANDOM_KEY_LENGTH && value.contains(|c: char| c.is_ascii_digit());
-        is_random && words.last().is_some_and(|word| word == "key") && !is_harmless(&words)
+    !value.is_empty() && (is_secret_name(name) || is_random_credential(name, value))
+}
+
+/// Reports whether a value is random enough to be a credential, under a name that other things have too.
+fn is_random_credential(name: &str, value: &str) -> bool {
+    if value.len() < RANDOM_LENGTH {
+        return false;
+    }
+    let words = words(name);
+    if ONE_TIME_NAMES.contains(&words.concat().as_str()) {
+        return changes_of_kind(value) >= RANDOM_CHANGES;
+    }
+    value.contains(|c: char| c.is_ascii_digit())
+        && words.last().is_some_and(|word| word == "key")
+        && !is_harmless(&words)
+}
+
+/// Counts the places where a digit, a capital or a small letter follows one of the others, but for a word's start.
+fn changes_of_kind(value: &str) -> usize {
+    let is_change = |pair: &&[u8]| {
+        pair.iter().all(u8::is_ascii_alphanumeric)
+            && (pair[0].is_ascii_digit() != pair[1].is_ascii_digit()
+                || pair[0].is_ascii_lowercase() && pair[1].is_ascii_uppercase())
     };
-    !value.is_empty() && (is_secret_name(name) || is_random_key())
+    value.as_bytes().windows(2).filter(is_change).count()
 }
 
 fn is_harmless(words: &[String]) -> bool {
@@ -107,5 +137,25 @@ mod tests {
             assert!(!is_secret_pair(name, "price"), "{name}");
         }
         assert!(is_secret_pair("project_key", "9f86d081884c7d659a2f"));
+    }
+
+    #[test]
+    fn a_sign_in_code_is_told_from_a_products() {
+        for (name, value) in [
+            ("code", "SplxlOBeZQQYbYS6WxSbIA"),
+            ("code", "4%2F0AX4XfWh7c2Kq9"),
+            ("code", "9f86d081884c7d659a2f"),
+            ("ticket", "ST-1856339-aA5Yuvrxzpv8Tau1cYQ7"),
+        ] {
+            assert!(is_secret_pair(name, value), "{value}");
+        }
+        for value in [
+            "BLUE",
+            "978-3-16-148410-0",
+            "summer-sale-2026-week-12",
+            "Kettle-XL-2026-Blue",
+        ] {
+            assert!(!is_secret_pair("code", value), "{value}");
+        }
     }
 }

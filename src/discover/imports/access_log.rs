@@ -1,7 +1,7 @@
 //! A log of any server gives its successful GETs, in their real proportions and in bounded memory.
 
 use std::cmp::Reverse;
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use super::collector::{Author, Collector};
 use super::hosts::Hosts;
@@ -153,8 +153,12 @@ struct Table {
     /// A key is the target, and then a space and the host's number if the log has hosts.
     rows: HashMap<String, Row>,
     hosts: Hosts,
+    /// The hosts that requests for a plain path went to.
+    served: HashSet<usize>,
     kept: usize,
     records: u64,
+    /// The records that ask for a whole URL, as a proxy's clients do.
+    whole_urls: u64,
     /// The most hits that a URL no longer in the table can have had.
     forgotten_hits: u64,
 }
@@ -169,6 +173,7 @@ struct Row {
 impl Table {
     fn add(&mut self, record: &Record, collector: &mut Collector) {
         self.records += 1;
+        self.whole_urls += u64::from(!record.target.starts_with('/'));
         let is_wanted = record.method == "GET" && record.status.is_none_or(is_success);
         // The usual line is already in its normal form, and needs no parsing.
         if is_wanted
@@ -193,10 +198,11 @@ impl Table {
             }
             return;
         }
-        let key = match self
+        let host = self
             .hosts
-            .count(origin.as_deref().or(record.host.as_deref()), 1)
-        {
+            .count(origin.as_deref().or(record.host.as_deref()), 1);
+        self.served.extend(host.filter(|_| origin.is_none()));
+        let key = match host {
             Some(host) => format!("{target} {host}"),
             None => target.clone(),
         };
@@ -233,7 +239,12 @@ impl Table {
         self.rows.extend(rows);
     }
 
-    fn finish(self, collector: &mut Collector) {
+    fn finish(mut self, collector: &mut Collector) {
+        // In the log of a server that is no proxy, a whole URL is somebody's test of whether it is one.
+        if 2 * self.whole_urls < self.records {
+            self.hosts
+                .keep_only(&self.served, collector.hosts_under_test());
+        }
         let chosen = collector.choose_host(&self.hosts);
         let mut rows: Vec<_> = self.rows.into_iter().collect();
         rows.sort_unstable_by_key(|(_, row)| (Reverse(row.hits), row.first_record));
@@ -338,6 +349,14 @@ mod tests {
         let log =
             noise + "::1 - - [03/Mar/2026 10:00:00] \"\x1b[36mGET /a HTTP/1.1\x1b[0m\" 304 -\n";
         assert_eq!(requests(log).unwrap(), ["GET /a 1"]);
+    }
+
+    #[test]
+    fn a_probe_for_a_proxy_is_left_out_and_a_proxys_own_log_is_read() {
+        let probe = line("GET http://probe.test/echo", 200);
+        let log = line("GET /a", 200).repeat(3) + &probe;
+        assert_eq!(requests(log).unwrap(), ["GET /a 3"]);
+        assert_eq!(requests(probe).unwrap(), ["GET /echo 1"]);
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! A file that a program wrote may hold the requests of several hosts, of which only one is under test.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::text::notation::{shorten, some_of};
 use crate::text::warning::Warning;
@@ -15,6 +15,8 @@ const OTHERS: &str = "(others)";
 pub struct Hosts {
     numbers: HashMap<String, usize>,
     counts: Vec<(String, u64)>,
+    /// The hosts that cannot be chosen.
+    strays: HashSet<usize>,
 }
 
 /// Returns the form in which hosts are compared: without scheme, port and `www.`.
@@ -49,6 +51,16 @@ impl Hosts {
         Some(number)
     }
 
+    /// Rules out every host that is not among `served` or `under_test`.
+    pub fn keep_only(&mut self, served: &HashSet<usize>, under_test: impl Iterator<Item = String>) {
+        self.strays = (0..self.counts.len())
+            .filter(|number| !served.contains(number))
+            .collect();
+        for number in under_test.filter_map(|host| self.numbers.get(&host)) {
+            self.strays.remove(number);
+        }
+    }
+
     /// Chooses the host under test if the file has it, or else the busiest. The warning names the others.
     pub fn choose(
         &self,
@@ -57,6 +69,7 @@ impl Hosts {
     ) -> (Option<usize>, Option<Warning>) {
         let named = under_test.find_map(|host| self.numbers.get(&host).copied());
         let mut ranked: Vec<usize> = (0..self.counts.len()).collect();
+        ranked.retain(|number| !self.strays.contains(number));
         ranked.sort_by_key(|&number| {
             (
                 Some(number) != named,

@@ -101,6 +101,7 @@ pub fn parse(line: &str) -> Option<Record<'_>> {
         return from_json(&object).or_else(|| from_words(&line[..start]));
     }
     from_words(line)
+        .or_else(|| from_message(line))
         .or_else(|| from_fields(&named_fields(line)))
         .or_else(|| from_cells(line))
 }
@@ -341,6 +342,14 @@ fn late_status(rest: &str) -> Option<u16> {
     found.next().filter(|_| found.next().is_none())
 }
 
+/// Reads a line whose cells between tabs or bars are a prefix, and a message that names all of a request's fields.
+fn from_message(line: &str) -> Option<Record<'_>> {
+    let cells = line.split(['\t', '|']).skip(1);
+    cells
+        .filter(|cell| cell.contains('/') && cell.matches([':', '=']).nth(2).is_some())
+        .find_map(|cell| from_fields(&named_fields(cell)).filter(|record| record.status.is_some()))
+}
+
 /// Reads a line of unnamed cells between tabs or bars: a method, a path, and the first status after them.
 fn from_cells(line: &str) -> Option<Record<'_>> {
     let cells: Vec<&str> = line
@@ -372,8 +381,10 @@ fn named_fields(line: &str) -> Vec<Field<'_>> {
         |separator| line.split(separator).collect(),
     );
     let named = parts.iter().enumerate().filter_map(|(at, part)| {
+        // A time before the first name has colons too.
         let (name, value) = part
-            .split_once([':', '='])
+            .split_once(": ")
+            .or_else(|| part.split_once([':', '=']))
             .or_else(|| part.trim().rsplit_once(' '))?;
         let value = if value.is_empty() && separator.is_none() {
             parts.get(at + 1)?
@@ -459,6 +470,18 @@ mod tests {
             "GET /a 200",
         ),
         (" GET /a 200 in 12ms", "GET /a 200"),
+        (
+            "10:00:00\tinfo\tweb.go:4\tdone status: 404, method: GET, path: /a, took: 2ms",
+            "GET /a 404",
+        ),
+        (
+            "10:00:00\tINFO\tmethod=GET path=/a status=404",
+            "GET /a 404",
+        ),
+        (
+            "10:00:00 info done status: 404, method: GET, path: /a",
+            "GET /a 404",
+        ),
         (
             r#"I, [2026-03-03T10:00:00 #1]  INFO -- : Started GET "/a" for ::1 at 2026-03-03"#,
             "GET /a -",
