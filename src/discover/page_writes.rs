@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use crate::auth::form::SignedIn;
 use crate::extract::form::Role;
-use crate::plan::capture::Part;
 use crate::plan::routes::{self, Naming};
 use crate::plan::template::{Gap, Piece, Place, Source, Template};
-use crate::plan::{Capture, Crawled, Expected, Plan, Request, Step, target_of};
+use crate::plan::{Capture, Crawled, Expected, Part, Plan, Request, Step, target_of};
 use crate::secrets::is_csrf_name;
 use crate::settings::Login;
 
@@ -52,6 +51,7 @@ pub fn add_sign_in(plan: &mut Plan, signed_in: &SignedIn, login: &Login) {
                 slot,
                 name: name.clone(),
                 part: Part::Field(field.name.clone()),
+                conditions: Vec::new(),
             });
             Source::Captured(slot)
         } else {

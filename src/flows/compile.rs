@@ -3,17 +3,20 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::differences;
 use super::draft::{BodyPart, Draft, SourceFile, Text};
 use super::names::{Columns, Names, Token};
 use super::places::{self, Builder, Syntax};
 use crate::extract::graphql;
 use crate::http;
-use crate::plan::template::{Piece, Template};
-use crate::plan::{Expected, Request, Step, guess_content_type};
+use crate::plan::template::{Piece, Source, Template};
+use crate::plan::{Expected, Part, Reason, Request, SkipList, Step, guess_content_type};
+use crate::secrets::Secret;
 use crate::settings::{BodyRule, Header};
 use crate::text::error::{Error, Result, refuse};
 use crate::text::notation::shorten;
 use crate::text::pattern;
+use crate::text::warning::Warning;
 
 /// Headers that follow from the body and the connection, which are Lobster's to manage.
 pub const MANAGED_HEADERS: [&str; 4] = [
@@ -28,6 +31,7 @@ pub const MANAGED_HEADERS: [&str; 4] = [
 pub struct Compiled {
     pub requests: Vec<Request>,
     pub origins: BTreeSet<String>,
+    pub warnings: Vec<Warning>,
 }
 
 struct Compiler<'a> {
@@ -36,40 +40,47 @@ struct Compiler<'a> {
     origins: BTreeSet<String>,
 }
 
-/// Compiles a file, which is the flow numbered `flow` if it is one. `admits` may leave a request out.
+/// Compiles a file, which is the flow numbered `flow` if it is one. `filter` may rule a target out.
 pub fn compile(
     file: &SourceFile,
     flow: Option<usize>,
     given: &[(String, String)],
     columns: &mut Columns,
-    mut admits: impl FnMut(&str) -> bool,
+    filter: impl Fn(&str) -> Option<Reason>,
+    skipped: &mut SkipList,
 ) -> Result<Compiled> {
     let mut compiler = Compiler {
         file,
         names: Names::new(file, given, columns),
         origins: BTreeSet::new(),
     };
-    let mut steps = Vec::new();
+    let (mut steps, mut sent) = (Vec::new(), Vec::new());
     for draft in &file.drafts {
-        compiler.names.store(&draft.stores_before, None);
-        let (request, step) = compiler.step(draft)?;
-        if admits(&request.target) {
-            compiler
-                .names
-                .steps
-                .push((draft.name.as_deref(), Vec::new()));
-            compiler.names.store(&draft.stores_after, Some(steps.len()));
-            steps.push((request, step));
+        compiler.names.answers.note(&draft.before, None);
+        let target = compiler.outline(draft)?;
+        if let Some(reason) = filter(&target).or(draft.is_skipped.then_some(Reason::ByScript)) {
+            skipped.add(&target, reason);
+            continue;
         }
+        steps.push(compiler.step(draft)?);
+        let answers = &mut compiler.names.answers;
+        answers.steps.push((draft.name.as_deref(), Vec::new()));
+        answers.note(&draft.after, Some(sent.len()));
+        sent.push(draft);
     }
+    let warnings = differences::warnings(file, &sent, &compiler.names.answers.assumed);
     let mut requests = Vec::new();
-    for (position, ((mut request, step), (_, captures))) in
-        steps.into_iter().zip(compiler.names.steps).enumerate()
+    for (position, ((mut request, step), (_, captures))) in steps
+        .into_iter()
+        .zip(compiler.names.answers.steps)
+        .enumerate()
     {
         // A redirect is what a form's answer should be, and what a flow that follows it has asked for.
         if flow.is_some()
             && (!request.is_safe_to_repeat()
-                || captures.iter().any(|capture| !capture.part.is_in_body()))
+                || captures
+                    .iter()
+                    .any(|capture| matches!(capture.part, Part::Header(_))))
         {
             request.expected.get_or_insert_default();
         }
@@ -89,6 +100,7 @@ pub fn compile(
     Ok(Compiled {
         requests,
         origins: compiler.origins,
+        warnings,
     })
 }
 
@@ -97,7 +109,24 @@ impl Compiler<'_> {
         Error::Usage(format!("{}: {cause}", self.file.place(text.line)))
     }
 
+    /// Returns the path and query by which a draft is left out, even if it could not be sent.
+    fn outline(&mut self, draft: &Draft) -> Result<String> {
+        let tokens = self.names.outline(&draft.url)?;
+        if let Ok((_, target)) = places::split_url(tokens.clone()) {
+            return Ok(rooted(&target.outline()));
+        }
+        let whole = places::template(tokens, Syntax::Url).outline();
+        let after_scheme = whole.split_once("://").map_or(&*whole, |split| split.1);
+        Ok(rooted(after_scheme.split_once('/').unwrap_or_default().1))
+    }
+
     fn step(&mut self, draft: &Draft) -> Result<(Request, Step)> {
+        if let Some(fault) = &draft.fault {
+            return Err(self.refusal(fault, &fault.text));
+        }
+        if let Some(cause) = draft.scripts().find_map(|script| script.obstacle) {
+            return Err(self.refusal(&draft.url, cause));
+        }
         let mut step = Step {
             target: self.target(draft)?,
             ..Step::default()
@@ -105,11 +134,7 @@ impl Compiler<'_> {
         for (name, value) in &draft.headers {
             self.add_header(name, value, &mut step)?;
         }
-        let outline = step.target.outline();
-        let mut request = Request::new(
-            &draft.method,
-            format!("/{}", outline.strip_prefix('/').unwrap_or(&outline)),
-        );
+        let mut request = Request::new(&draft.method, rooted(&step.target.outline()));
         if !draft.body.is_empty() || !request.is_safe_to_repeat() {
             self.add_body(draft, &mut step)?;
         }
@@ -120,7 +145,19 @@ impl Compiler<'_> {
     }
 
     fn target(&mut self, draft: &Draft) -> Result<Template> {
-        let tokens = self.names.expand(&draft.url)?;
+        let mut tokens = self.names.expand(&draft.url)?;
+        if let Some((key, value)) = &draft.query_credential {
+            let has_query = |token: &Token| matches!(token, Token::Written(text) | Token::Variable(text) if text.contains('?'));
+            let separator = if tokens.iter().any(has_query) {
+                '&'
+            } else {
+                '?'
+            };
+            tokens.push(Token::Written(separator.into()));
+            tokens.extend(self.names.expand(&Text::new(value.line, key))?);
+            tokens.push(Token::Written("=".into()));
+            tokens.extend(self.names.expand(value)?.into_iter().map(as_secret));
+        }
         let (mut origin, target) =
             places::split_url(tokens).map_err(|cause| self.refusal(&draft.url, cause))?;
         if origin.is_none()
@@ -285,6 +322,20 @@ pub fn headers(
         .flat_map(|draft| &draft.headers)
         .map(compile)
         .collect()
+}
+
+fn rooted(target: &str) -> String {
+    format!("/{}", target.strip_prefix('/').unwrap_or(target))
+}
+
+/// Makes a gap of a credential's text, since reports show the text of a URL and only the names of its gaps.
+fn as_secret(token: Token) -> Token {
+    match token {
+        Token::Written(text) | Token::Variable(text) => {
+            Token::Gap("key".into(), Source::Environment(Secret::token(&text)))
+        }
+        gap => gap,
+    }
 }
 
 /// A step without a name is named as any request is, except that a gap in its path keeps its name.

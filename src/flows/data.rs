@@ -1,19 +1,24 @@
 //! The file of `--data` is read here. Its header is the row that names the most of the gaps.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::Path;
 
+use super::data_rows;
 use super::draft::SourceFile;
 use super::environment::{read_json, text_of};
 use super::names::{Columns, first_gap};
 use crate::plan::Data;
 use crate::plan::template::{Gap, Place, Source};
-use crate::text::error::Error;
-use crate::text::error::{Result, refuse};
-use crate::text::input::Input;
-use crate::text::input::MAX_JSON;
+use crate::text::error::{Error, Result, refuse};
+use crate::text::input::{Input, MAX_JSON};
 use crate::text::notation::{shorten, some_of};
-use crate::text::spreadsheet::{Header, Sheet, column_name};
+use crate::text::spreadsheet::{Header, Row, Sheet, column_name, is_quantity};
+use crate::text::warning::Warning;
+
+/// So many rows show whether the first holds units.
+const SAMPLED_ROWS: usize = 6;
+/// The most rows that are no data which get a warning each.
+const MAX_NAMED_ROWS: usize = 5;
 
 /// A data file has its header found, and its rows not yet read.
 pub struct DataFile {
@@ -21,6 +26,16 @@ pub struct DataFile {
     header: Header,
     /// Whether the header names any gap.
     is_header_sure: bool,
+    /// A program wrote it, so each of its rows is data.
+    is_json: bool,
+}
+
+/// What was seen in a column that stands in JSON without quotes.
+#[derive(Default)]
+struct BareColumn {
+    has_quantity: bool,
+    /// The place of the first cell that became a string.
+    first_string: Option<String>,
 }
 
 impl DataFile {
@@ -34,7 +49,13 @@ impl DataFile {
                 rest = after;
             }
         }
-        let sheet = read_sheet(Input::open(path)?)?;
+        let input = Input::open(path)?;
+        let is_json = is_json(&input);
+        let sheet = if is_json {
+            read_objects(input)?
+        } else {
+            Sheet::read(input)?
+        };
         let matches = |names: &[String]| {
             wanted
                 .iter()
@@ -51,6 +72,7 @@ impl DataFile {
         match sheet.header(matches).or_else(|| sheet.header(is_filled)) {
             Some(header) => Ok(DataFile {
                 is_header_sure: matches(&header.names) > 0,
+                is_json,
                 sheet,
                 header,
             }),
@@ -72,8 +94,77 @@ impl DataFile {
     }
 
     /// Reads the columns in use. A value that cannot stand in one of its `gaps` is refused now, and not under load.
-    pub fn read<'a>(&self, columns: &Columns, gaps: impl Iterator<Item = &'a Gap>) -> Result<Data> {
+    pub fn read<'a>(
+        &self,
+        columns: &Columns,
+        gaps: impl Iterator<Item = &'a Gap>,
+    ) -> Result<(Data, Vec<Warning>)> {
         let Columns { names, used, .. } = columns;
+        self.check(columns)?;
+        let strict = gaps.filter_map(|gap| match (&gap.source, gap.place) {
+            (
+                &Source::Column(column),
+                Place::Target | Place::Path | Place::Header | Place::JsonCell,
+            ) => Some((used[column], gap.place)),
+            _ => None,
+        });
+        let strict: BTreeSet<(usize, Place)> = strict.collect();
+        let mut data = Data::new(used.iter().map(|&column| names[column].clone()).collect());
+        let mut warnings = Vec::new();
+        let mut bare: BTreeMap<usize, BareColumn> = BTreeMap::new();
+        let mut is_units = !self.is_json
+            && data_rows::opens_with_units(&self.sheet.first_rows(&self.header, SAMPLED_ROWS));
+        let mut written = Vec::new();
+        self.sheet.each_row(&self.header, |row| {
+            let is_totals =
+                !self.is_json && data.rows() > 0 && data_rows::is_totals(row, names.len());
+            if is_units || is_totals {
+                let what = if is_totals { "totals" } else { "units" };
+                if warnings.len() < MAX_NAMED_ROWS {
+                    warnings.push(Warning::NotData {
+                        place: row.place(),
+                        what,
+                    });
+                }
+                is_units = false;
+                return Ok(());
+            }
+            let cell = |column: usize| {
+                row.get(column)
+                    .ok_or_else(|| format!("the row ends before the column {}", names[column]))
+            };
+            for &(column, place) in &strict {
+                written.clear();
+                place
+                    .write(cell(column)?, &mut written)
+                    .map_err(|cause| format!("the value of {} {cause}", names[column]))?;
+                if place == Place::JsonCell {
+                    bare.entry(column)
+                        .or_default()
+                        .add(cell(column)?, &written, row);
+                }
+            }
+            used.iter()
+                .try_for_each(|&column| cell(column).map(|cell| data.push(cell)))
+        })?;
+        if data.rows() == 0 {
+            refuse!(
+                "{}: there is no row under the header {}; add one",
+                self.sheet.name,
+                some_of(&data.columns)
+            );
+        }
+        for (column, seen) in bare {
+            if let Some(place) = seen.first_string.filter(|_| seen.has_quantity) {
+                let column = shorten(&names[column], 40);
+                warnings.push(Warning::TextAmongNumbers { place, column });
+            }
+        }
+        Ok((data, warnings))
+    }
+
+    /// Refuses columns in use that are none, or that cannot be told apart.
+    fn check(&self, Columns { names, used, .. }: &Columns) -> Result<()> {
         let file = &self.sheet.name;
         if used.is_empty() {
             refuse!(
@@ -89,53 +180,29 @@ impl DataFile {
                 shorten(&names[twice], 40)
             );
         }
-        let strict = gaps.filter_map(|gap| match (&gap.source, gap.place) {
-            (
-                &Source::Column(column),
-                Place::Target | Place::Path | Place::Header | Place::JsonCell,
-            ) => Some((column, gap.place)),
-            _ => None,
-        });
-        let strict: BTreeSet<(usize, Place)> = strict.collect();
-        let mut data = Data::new(used.iter().map(|&column| names[column].clone()).collect());
-        let mut scratch = Vec::new();
-        self.sheet.each_row(&self.header, |row| {
-            let cell = |column: usize| {
-                row.get(column)
-                    .ok_or_else(|| format!("the row ends before the column {}", names[column]))
-            };
-            for &(column, place) in &strict {
-                scratch.clear();
-                let column = used[column];
-                place
-                    .write(cell(column)?, &mut scratch)
-                    .map_err(|cause| format!("the value of {} {cause}", names[column]))?;
-            }
-            used.iter()
-                .try_for_each(|&column| cell(column).map(|cell| data.push(cell)))
-        })?;
-        if data.rows() == 0 {
-            refuse!(
-                "{file}: there is no row under the header {}; add one",
-                some_of(&data.columns)
-            );
-        }
-        Ok(data)
+        Ok(())
     }
 }
 
-/// Reads a CSV file, or a JSON array of objects as the table that it stands for.
-fn read_sheet(input: Input) -> Result<Sheet> {
-    const MAX_COLUMNS: usize = 1000;
-    let opening: String = input
-        .preview()
-        .chars()
-        .filter(|c| !c.is_whitespace())
-        .take(2)
-        .collect();
-    if !matches!(opening.as_str(), "[{" | "[]" | "{\"") {
-        return Sheet::read(input);
+impl BareColumn {
+    /// Notes a cell, which stands in JSON as `written`.
+    fn add(&mut self, cell: &str, written: &[u8], row: Row) {
+        self.has_quantity = self.has_quantity || is_quantity(cell);
+        if self.first_string.is_none() && written.starts_with(b"\"") && !cell.starts_with('"') {
+            self.first_string = Some(row.place());
+        }
     }
+}
+
+fn is_json(input: &Input) -> bool {
+    let filled = input.preview().chars().filter(|c| !c.is_whitespace());
+    let opening: String = filled.take(2).collect();
+    matches!(opening.as_str(), "[{" | "[]" | "{\"")
+}
+
+/// Reads a JSON array of objects as the table that it stands for.
+fn read_objects(input: Input) -> Result<Sheet> {
+    const MAX_COLUMNS: usize = 1000;
     let name = input.name.clone();
     let document = read_json(input, MAX_JSON)?;
     let Some(rows) = document.as_array().and_then(|items| {

@@ -1,10 +1,11 @@
 //! A draft is a request as the user wrote it, with its `{{names}}` not yet looked up.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::environment::Variables;
-use super::script::Store;
+use super::script::Script;
 use crate::settings::has_gaps;
 
 /// The most requests of one flow.
@@ -22,6 +23,8 @@ pub struct SourceFile {
     /// The variables of its environment.
     pub environment: Variables,
     pub variables: Vec<(String, Text)>,
+    /// Those of its own variables that it marks as secret.
+    pub secret_variables: HashSet<String>,
     pub drafts: Vec<Draft>,
 }
 
@@ -44,9 +47,22 @@ pub struct Draft {
     pub statuses: Vec<u16>,
     pub expected: Vec<Text>,
     pub rejected: Vec<Text>,
-    /// What its scripts set before it is sent, and after its answer.
-    pub stores_before: Vec<Store>,
-    pub stores_after: Vec<Store>,
+    /// A credential that is added to its query: the key, and the value.
+    pub query_credential: Option<(String, Text)>,
+    /// The scripts that its client runs before it is sent, and after its answer.
+    pub before: Vec<Handler>,
+    pub after: Vec<Handler>,
+    /// Its client would not send it.
+    pub is_skipped: bool,
+    /// Why it cannot be sent, which stops the run only if it is not left out.
+    pub fault: Option<Text>,
+}
+
+/// A script, and the line on which it begins.
+#[derive(Debug)]
+pub struct Handler {
+    pub script: Arc<Script>,
+    pub line: usize,
 }
 
 /// A part of a body is filled in, or is sent byte for byte.
@@ -99,6 +115,19 @@ impl Draft {
             .map(|header| &header.1)
     }
 
+    /// Notes why it cannot be sent, unless another cause is known.
+    pub fn refuse(&mut self, cause: impl Into<String>) {
+        self.fault.get_or_insert(Text::new(self.url.line, cause));
+    }
+
+    /// Lists its scripts.
+    pub fn scripts(&self) -> impl Iterator<Item = &Script> {
+        self.before
+            .iter()
+            .chain(&self.after)
+            .map(|own| &*own.script)
+    }
+
     fn texts(&self) -> impl Iterator<Item = &Text> {
         let body = self.body.iter().filter_map(|part| {
             if let BodyPart::Text(text) = part {
@@ -110,6 +139,7 @@ impl Draft {
         [&self.url]
             .into_iter()
             .chain(self.headers.iter().map(|header| &header.1))
+            .chain(self.query_credential.iter().map(|pair| &pair.1))
             .chain(body)
             .chain(&self.expected)
     }

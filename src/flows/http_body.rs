@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::draft::{BodyPart, Draft, Text};
+use super::json_comments;
 use super::places::Syntax;
 use crate::settings::MAX_BODY;
 use crate::text::error::{Error, Result};
@@ -66,6 +67,11 @@ pub fn read(
     }
     draft.body = body;
     wrap_graphql(draft);
+    if syntax == Syntax::Json
+        && let [BodyPart::Text(body)] = &mut draft.body[..]
+    {
+        body.text = json_comments::strip(&body.text);
+    }
     Ok(())
 }
 

@@ -2,14 +2,15 @@
 
 use std::mem::take;
 use std::path::Path;
+use std::sync::Arc;
 
-use super::draft::{Draft, MAX_STEPS, SourceFile, Text};
+use super::draft::{Draft, Handler, MAX_STEPS, SourceFile, Text};
 use super::http_body;
 use super::script::{self, Stored};
 use crate::cli::values::{self, METHODS};
 use crate::plan::locate;
 use crate::settings::MAX_BODY;
-use crate::text::error::{Error, Result, refuse};
+use crate::text::error::{Result, refuse};
 use crate::text::input::{self, Input};
 use crate::text::notation::shorten;
 use crate::text::warning::Warning;
@@ -273,27 +274,24 @@ impl Reader {
         if end == "*/" {
             return;
         }
-        let stores = script::stores(&code, start);
-        if stores.is_empty()
-            || stores.iter().any(|store| store.value == Stored::Computed)
-            || code.contains("client.test")
-            || code.contains("client.assert")
-        {
-            self.warn(
-                start,
-                if self.section == Section::Preamble {
-                    "a script"
-                } else {
-                    "a response handler"
-                },
-            );
+        let script = script::read(&code);
+        let is_read = !script.stores.is_empty()
+            && script
+                .stores
+                .iter()
+                .all(|store| store.value != Some(Stored::Computed))
+            && script.unread.is_empty();
+        let (what, handlers) = match self.section {
+            Section::Preamble => ("a script", &mut self.draft.before),
+            _ => ("a response handler", &mut self.draft.after),
+        };
+        handlers.push(Handler {
+            script: Arc::new(script),
+            line: start,
+        });
+        if !is_read {
+            self.warn(start, what);
         }
-        if self.section == Section::Preamble {
-            &mut self.draft.stores_before
-        } else {
-            &mut self.draft.stores_after
-        }
-        .extend(stores);
     }
 
     fn warn(&mut self, number: usize, what: &str) {
@@ -330,10 +328,10 @@ impl Reader {
             "expect" => self.draft.expected.push(Text::new(number, value)),
             "reject" => self.draft.rejected.push(Text::new(number, value)),
             "disabled" => {
-                return Err(
-                    "@disabled is not run, so this request would be sent; remove the request"
-                        .into(),
-                );
+                self.draft.fault = Some(Text::new(
+                    number,
+                    "@disabled is not run, so this request would be sent; remove it, or leave it out with --exclude",
+                ));
             }
             _ if HARMLESS_DIRECTIVES.contains(&name) => {}
             _ => self.warn(number, &format!("@{}", shorten(name, 40))),
@@ -349,7 +347,11 @@ impl Reader {
             || first.bytes().all(|byte| byte.is_ascii_uppercase());
         let (method, url) = match first {
             "WEBSOCKET" | "WS" | "GRPC" | "SSE" | "MQTT" => {
-                return Err(format!("{first} is not run; Lobster sends only HTTP"));
+                self.draft.fault = Some(Text::new(
+                    number,
+                    format!("{first} is not run; Lobster sends only HTTP"),
+                ));
+                (first.into(), rest.trim_start())
             }
             "import" | "run" | "curl" => {
                 return Err(format!(
@@ -367,8 +369,11 @@ impl Reader {
 
     fn add_header(&mut self, number: usize, raw: &str) -> std::result::Result<(), String> {
         let line = input::trim(raw);
+        let is_rest_of_query = self.draft.url.text.ends_with(['?', '&'])
+            && raw.starts_with([' ', '\t'])
+            && !line.split('=').next().is_some_and(|key| key.contains(": "));
         if self.draft.headers.is_empty()
-            && (line.starts_with(['?', '&', '/']) || line.starts_with("HTTP/"))
+            && (line.starts_with(['?', '&', '/']) || line.starts_with("HTTP/") || is_rest_of_query)
         {
             self.draft.url.text += without_version(line);
             return Ok(());
@@ -405,8 +410,11 @@ impl Reader {
                 self.file.place(draft.url.line)
             );
         }
-        http_body::read(&mut draft, &body, &self.file.folder)
-            .map_err(|(line, error)| Error::Usage(format!("{}: {error}", self.file.place(line))))?;
+        if let Err((line, error)) = http_body::read(&mut draft, &body, &self.file.folder) {
+            draft
+                .fault
+                .get_or_insert(Text::new(line, error.to_string()));
+        }
         self.file.drafts.push(draft);
         Ok(())
     }

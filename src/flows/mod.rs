@@ -1,11 +1,15 @@
 //! Requests with gaps are read here: flows, and the lines of a list or `--method` that use `--data`.
 
+mod answers;
 mod compile;
 mod data;
+mod data_rows;
+mod differences;
 mod draft;
 mod environment;
 mod http_body;
 pub mod http_file;
+mod json_comments;
 mod names;
 mod places;
 pub mod postman;
@@ -81,17 +85,13 @@ impl Steps {
             ..Steps::default()
         };
         for file in files {
-            let admits = |target: &str| {
-                filter(target)
-                    .inspect(|&reason| skipped.add(target, reason))
-                    .is_none()
-            };
             let compiled = compile::compile(
                 file,
                 file.is_flow.then_some(steps.flows.len()),
                 &discovery.variables,
                 &mut columns,
-                admits,
+                &filter,
+                skipped,
             )?;
             if compiled.requests.is_empty() {
                 refuse!(
@@ -105,6 +105,7 @@ impl Steps {
             }
             steps.requests.extend(compiled.requests);
             steps.origins.extend(compiled.origins);
+            steps.warnings.extend(compiled.warnings);
         }
         let lacking = columns.lacking.iter().flatten().next();
         steps
@@ -119,7 +120,9 @@ impl Steps {
                 .filter_map(|request| request.step.as_ref())
                 .flat_map(|step| step.gaps());
             let given = steps.headers.iter().flat_map(|header| header.1.gaps());
-            steps.data = Some(Arc::new(data.read(&columns, own.chain(given))?));
+            let (rows, warnings) = data.read(&columns, own.chain(given))?;
+            steps.data = Some(Arc::new(rows));
+            steps.warnings.extend(warnings);
             steps.warnings.extend(data.sheet.warning());
         }
         Ok(steps)

@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::answers::{Answers, Unknown, Value};
 use super::draft::{SourceFile, Text};
-use super::script::{Store, Stored};
-use crate::plan::capture::Part;
 use crate::plan::template::Source;
-use crate::plan::{Capture, Dynamic, locate};
-use crate::secrets::{Secret, is_secret_name};
+use crate::plan::{Dynamic, Part, locate};
+use crate::secrets::{Secret, hide_if_token, is_secret_name};
 use crate::text::dotenv;
 use crate::text::error::{Error, Result, refuse};
 use crate::text::input::MIB;
@@ -18,6 +19,17 @@ const MAX_NESTING: usize = 20;
 /// Variables that use each other can multiply, so all that they give is counted.
 const MAX_EXPANSION: usize = 64 * MIB as usize;
 const COST_OF_A_NAME: usize = 64;
+/// What JavaScript's `encodeURIComponent` escapes.
+const COMPONENT: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'_')
+    .remove(b'.')
+    .remove(b'!')
+    .remove(b'~')
+    .remove(b'*')
+    .remove(b'\'')
+    .remove(b'(')
+    .remove(b')');
 
 /// A run of text, or a gap that is filled as the request is sent.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +38,8 @@ pub enum Token {
     /// It is text that a variable of the file gave.
     Variable(String),
     Gap(String, Source),
+    /// It is a gap that is escaped as in a query, wherever it stands.
+    EncodedGap(String, Source),
 }
 
 /// The columns of `--data`, and those of them that a gap has used.
@@ -47,11 +61,24 @@ pub struct Names<'a> {
     given: &'a [(String, String)],
     /// The variables by their names, each with its values in order.
     variables: HashMap<&'a str, Vec<&'a Text>>,
-    /// What scripts have last set, each with the step whose answer it may read.
-    stored: HashMap<&'a str, (&'a Store, Option<usize>)>,
-    /// The steps so far, each with its name and with what later ones take from its answer.
-    pub steps: Vec<(Option<&'a str>, Vec<Capture>)>,
+    pub answers: Answers<'a>,
     expanded: usize,
+}
+
+/// Where a text is expanded, and what for.
+#[derive(Clone, Copy)]
+struct Use {
+    line: usize,
+    depth: usize,
+    /// Only its shape is wanted, so no name is an error, and none takes a column or makes a capture.
+    is_outline: bool,
+}
+
+/// The value that the file or its environment gives a variable.
+struct Defined<'a> {
+    text: &'a str,
+    line: usize,
+    is_secret: bool,
 }
 
 /// Splits a text at its first gap, into what comes before, the name, and the rest.
@@ -64,6 +91,37 @@ pub fn first_gap(text: &str) -> Option<(&str, &str, &str)> {
         text[open + 2..close].trim(),
         &text[close + 2..],
     ))
+}
+
+impl Token {
+    /// Escapes it as `{{%name}}` asks.
+    fn encode(&mut self) {
+        match self {
+            Token::Written(text) | Token::Variable(text) => {
+                *text = utf8_percent_encode(text, COMPONENT).to_string();
+            }
+            Token::Gap(name, source) => *self = Token::EncodedGap(name.clone(), source.clone()),
+            Token::EncodedGap(..) => {}
+        }
+    }
+}
+
+impl Columns {
+    fn find(&self, name: &str) -> Option<usize> {
+        let wanted = column_name(name);
+        self.names
+            .iter()
+            .position(|own| !own.is_empty() && *own == wanted)
+    }
+
+    /// Returns the place of a column among those in use.
+    fn take(&mut self, column: usize) -> usize {
+        let known = self.used.iter().position(|&own| own == column);
+        known.unwrap_or_else(|| {
+            self.used.push(column);
+            self.used.len() - 1
+        })
+    }
 }
 
 impl<'a> Names<'a> {
@@ -82,91 +140,62 @@ impl<'a> Names<'a> {
             columns,
             given,
             variables,
-            stored: HashMap::new(),
-            steps: Vec::new(),
+            answers: Answers::new(file),
             expanded: 0,
         }
     }
 
-    /// Notes what a script sets. `step` is the one whose answer it sees.
-    pub fn store(&mut self, stores: &'a [Store], step: Option<usize>) {
-        self.stored.extend(
-            stores
-                .iter()
-                .map(|store| (store.name.as_str(), (store, step))),
-        );
-    }
-
     /// Puts in the file's variables, and finds the source of every other name.
     pub fn expand(&mut self, text: &Text) -> Result<Vec<Token>> {
+        self.tokens(text, false)
+    }
+
+    /// Puts in the file's variables, and leaves a gap without a true source for every other name.
+    pub fn outline(&mut self, text: &Text) -> Result<Vec<Token>> {
+        self.tokens(text, true)
+    }
+
+    fn tokens(&mut self, text: &Text, is_outline: bool) -> Result<Vec<Token>> {
+        let used = Use {
+            line: text.line,
+            depth: 0,
+            is_outline,
+        };
         let mut tokens = Vec::new();
-        self.expand_into(text, text.line, 0, &mut tokens)?;
+        self.expand_into(&text.text, text.line, used, &mut tokens)?;
         Ok(tokens)
     }
 
+    /// `line` is the one on which `text` starts.
     fn expand_into(
         &mut self,
-        text: &Text,
-        used_on: usize,
-        depth: usize,
+        text: &str,
+        mut line: usize,
+        used: Use,
         tokens: &mut Vec<Token>,
     ) -> Result<()> {
-        self.expanded += text.text.len() + COST_OF_A_NAME;
-        if depth > MAX_NESTING || self.expanded > MAX_EXPANSION {
+        self.expanded += text.len() + COST_OF_A_NAME;
+        if used.depth > MAX_NESTING || self.expanded > MAX_EXPANSION {
             refuse!(
                 "{}: the variables use each other in a loop, or give over 64 MiB",
-                self.file.place(text.line)
+                self.file.place(line)
             );
         }
-        let literal = if depth == 0 {
+        let literal = if used.depth == 0 {
             Token::Written
         } else {
             Token::Variable
         };
-        let mut rest = text.text.as_str();
-        let mut line = text.line;
+        let mut rest = text;
         while let Some((before, name, after)) = first_gap(rest) {
             tokens.extend((!before.is_empty()).then(|| literal(before.into())));
-            line += if line == 0 || self.file.is_collection {
-                0
-            } else {
-                before.matches('\n').count()
-            };
-            // One client asks for escaping with `%`, which Lobster does by the place.
-            let name = name.trim_start_matches('%');
-            let file = self.file;
-            let refusal = |cause| {
-                let place = file.place(if line == 0 { used_on } else { line });
-                Error::Usage(format!("{place}: {{{{{}}}}} {cause}", shorten(name, 80)))
-            };
-            let own = self.variable(name, used_on);
-            let outer = file
-                .environment
-                .get(name)
-                .filter(|_| file.is_collection || own.is_none());
-            if let Some((_, value)) = self.given.iter().rfind(|given| given.0 == name) {
-                tokens.push(if is_secret_name(name) {
-                    from_outside(name, name, value.clone())
-                } else {
-                    Token::Variable(value.clone())
-                });
-            } else if let Some(column) = self.column(name) {
-                tokens.push(Token::Gap(name.into(), Source::Column(column)));
-            } else if let Some(&(store, step)) = self.stored.get(name) {
-                tokens.push(self.stored_token(store, step).map_err(refusal)?);
-            } else if let Some((value, is_private)) = outer {
-                if *is_private && !value.contains("{{") && locate(value).is_none() {
-                    tokens.push(Token::Gap(
-                        name.into(),
-                        Source::Environment(Secret::token(value)),
-                    ));
-                } else {
-                    self.expand_into(&Text::new(0, value), used_on, depth + 1, tokens)?;
-                }
-            } else if let Some(value) = own {
-                self.expand_into(value, used_on, depth + 1, tokens)?;
-            } else {
-                tokens.push(self.look_up(name).map_err(refusal)?);
+            if line != 0 && !self.file.is_collection {
+                line += before.matches('\n').count();
+            }
+            let start = tokens.len();
+            self.expand_name(name.trim_start_matches('%'), line, used, tokens)?;
+            if name.starts_with('%') {
+                tokens[start..].iter_mut().for_each(Token::encode);
             }
             rest = after;
         }
@@ -174,16 +203,88 @@ impl<'a> Names<'a> {
         Ok(())
     }
 
-    fn column(&mut self, name: &str) -> Option<usize> {
-        let Columns { names, used, .. } = &mut *self.columns;
-        let wanted = column_name(name);
-        let column = names
-            .iter()
-            .position(|own| !own.is_empty() && *own == wanted)?;
-        if !used.contains(&column) {
-            used.push(column);
+    fn expand_name(
+        &mut self,
+        name: &str,
+        line: usize,
+        used: Use,
+        tokens: &mut Vec<Token>,
+    ) -> Result<()> {
+        let file = self.file;
+        let refusal = |cause| {
+            let place = file.place(if line == 0 { used.line } else { line });
+            Error::Usage(format!("{place}: {{{{{}}}}} {cause}", shorten(name, 80)))
+        };
+        let gap = |source| Token::Gap(name.into(), source);
+        let unfilled = || gap(Source::Column(0));
+        let defined = self.defined(name, used.line);
+        if let Some((_, value)) = self.given.iter().rfind(|given| given.0 == name) {
+            tokens.push(if is_secret_name(name) {
+                from_outside(name, name, value.clone())
+            } else {
+                Token::Variable(value.clone())
+            });
+        } else if let Some(column) = self.columns.find(name) {
+            tokens.push(if used.is_outline {
+                unfilled()
+            } else {
+                gap(Source::Column(self.columns.take(column)))
+            });
+        } else if self.answers.has(name) && used.is_outline {
+            let fixed = self.answers.fixed(name);
+            tokens.push(fixed.map_or_else(unfilled, |text| Token::Variable(text.into())));
+        } else if self.answers.has(name) {
+            let initial = defined
+                .map(|own| own.text)
+                .filter(|own| !own.contains("{{"));
+            tokens.push(match self.answers.value(name, initial) {
+                Ok(Value::Text(text)) => Token::Variable(text),
+                Ok(Value::Slot(slot)) => gap(Source::Captured(slot)),
+                Err(unknown) => return Err(refusal(self.not_run(name, unknown))),
+            });
+        } else if let Some(Defined {
+            text,
+            line,
+            is_secret,
+        }) = defined
+        {
+            if is_secret && !text.contains("{{") && locate(text).is_none() {
+                tokens.push(gap(Source::Environment(Secret::token(text))));
+                return Ok(());
+            }
+            if is_secret || is_secret_name(name) {
+                hide_tokens(text);
+            }
+            let depth = used.depth + 1;
+            self.expand_into(text, line, Use { depth, ..used }, tokens)?;
+        } else if !used.is_outline {
+            tokens.push(self.look_up(name).map_err(refusal)?);
+        } else if name.starts_with('$') {
+            tokens.push(self.look_up(name).unwrap_or_else(|_| unfilled()));
+        } else if !tokens.is_empty() || name.contains(".response.") {
+            // An unknown name that opens a URL stands for its host, and so is no part of the outline.
+            tokens.push(unfilled());
         }
-        used.iter().position(|&own| own == column)
+        Ok(())
+    }
+
+    /// A collection's own variables rank below its environment's, and those of a `.http` file above.
+    fn defined(&self, name: &str, used_on: usize) -> Option<Defined<'a>> {
+        let own = self.variable(name, used_on).map(|value| Defined {
+            text: &value.text,
+            line: value.line,
+            is_secret: self.file.secret_variables.contains(name),
+        });
+        let outer = self.file.environment.get(name).map(|value| Defined {
+            text: &value.0,
+            line: 0,
+            is_secret: value.1,
+        });
+        if self.file.is_collection {
+            outer.or(own)
+        } else {
+            own.or(outer)
+        }
     }
 
     /// A variable may be given again further down, and may be used above its line.
@@ -196,26 +297,18 @@ impl<'a> Names<'a> {
             .copied()
     }
 
-    fn stored_token(
-        &mut self,
-        store: &Store,
-        step: Option<usize>,
-    ) -> std::result::Result<Token, String> {
-        match (&store.value, step) {
-            (Stored::Text(text), _) => Ok(Token::Variable(text.clone())),
-            (Stored::Part(part), Some(step)) if let Ok(part) = Part::parse(part) => Ok(Token::Gap(
-                store.name.clone(),
-                Source::Captured(self.capture(&store.name, step, part)),
-            )),
-            _ => {
-                let name = step.and_then(|step| self.steps[step].0).unwrap_or("STEP");
-                Err(format!(
-                    "is computed by the script at {}, and no script or handler is run; write {{{{{name}.response.body.$.FIELD}}}} in its place, or give --var {}=VALUE",
-                    self.file.place(store.line),
-                    shorten(&store.name, 40)
-                ))
-            }
-        }
+    fn not_run(&self, name: &str, unknown: Unknown) -> String {
+        let how = if unknown.is_conditional {
+            "depends on a condition in"
+        } else {
+            "is computed by"
+        };
+        format!(
+            "{how} the script at {}, and no script or handler is run; write {{{{{}.response.body.$.FIELD}}}} in its place, or give --var {}=VALUE",
+            self.file.place(unknown.line),
+            unknown.step.unwrap_or("STEP"),
+            shorten(name, 40)
+        )
     }
 
     fn look_up(&mut self, name: &str) -> std::result::Result<Token, String> {
@@ -242,16 +335,8 @@ impl<'a> Names<'a> {
                         shorten(step, 40)
                     )
                 };
-                let step = self
-                    .steps
-                    .iter()
-                    .rposition(|own| own.0 == Some(step))
-                    .ok_or_else(unnamed)?;
-                Ok(gap(Source::Captured(self.capture(
-                    name,
-                    step,
-                    Part::parse(part)?,
-                ))))
+                let slot = self.answers.capture(name, step, Part::parse(part)?);
+                Ok(gap(Source::Captured(slot.ok_or_else(unnamed)?)))
             }
             None if name.contains(".request.") => {
                 Err("is not read; only an answer's parts can be used".into())
@@ -264,20 +349,6 @@ impl<'a> Names<'a> {
             }
             None => Err(self.unknown(name)),
         }
-    }
-
-    fn capture(&mut self, name: &str, step: usize, part: Part) -> usize {
-        let slot = self.steps.iter().map(|step| step.1.len()).sum();
-        let captures = &mut self.steps[step].1;
-        if let Some(known) = captures.iter().find(|known| known.part == part) {
-            return known.slot;
-        }
-        captures.push(Capture {
-            slot,
-            name: name.into(),
-            part,
-        });
-        slot
     }
 
     fn dotenv(&self, variable: &str) -> std::result::Result<String, String> {
@@ -307,7 +378,7 @@ impl<'a> Names<'a> {
             .iter()
             .chain(variables)
             .map(String::as_str)
-            .chain(self.stored.keys().copied());
+            .chain(self.answers.names());
         let is_near = |near: &&str| {
             strsim::normalized_damerau_levenshtein(&near.to_lowercase(), &name.to_lowercase())
                 >= 0.65
@@ -324,6 +395,14 @@ impl<'a> Names<'a> {
         };
         format!("is neither a variable nor a column of --data; {remedy}")
     }
+}
+
+/// Masks the pieces of a secret that look like tokens, since its text becomes part of a URL that reports show.
+fn hide_tokens(secret: &str) {
+    let located = locate(secret);
+    let text = located.as_ref().map_or(secret, |(_, target)| target);
+    text.split(['/', '?', '&', '=', ' ', '{', '}'])
+        .for_each(hide_if_token);
 }
 
 /// A site's address is part of the URL like any variable. Any other value from outside the file may be a secret.

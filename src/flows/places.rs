@@ -93,19 +93,36 @@ impl Builder {
                         (&source, self.place()),
                         (Source::Column(_), Place::JsonValue)
                     );
-                    self.pieces.push(Piece::Gap(Gap {
+                    let place = if is_cell {
+                        Place::JsonCell
+                    } else {
+                        self.place()
+                    };
+                    self.add_gap(Gap {
                         name,
                         source,
-                        place: if is_cell {
-                            Place::JsonCell
-                        } else {
-                            self.place()
-                        },
-                    }));
-                    (self.last, self.has_begun) = ('}', true);
+                        place,
+                    });
+                }
+                Token::EncodedGap(name, source) => {
+                    let place = if self.place() == Place::Path {
+                        Place::Path
+                    } else {
+                        Place::Query
+                    };
+                    self.add_gap(Gap {
+                        name,
+                        source,
+                        place,
+                    });
                 }
             }
         }
+    }
+
+    fn add_gap(&mut self, gap: Gap) {
+        self.pieces.push(Piece::Gap(gap));
+        (self.last, self.has_begun) = ('}', true);
     }
 
     /// Returns the template.

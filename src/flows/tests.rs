@@ -24,7 +24,7 @@ fn sent_with(text: &str, value: &str) -> String {
 
 fn filled(request: &Request, value: &str) -> String {
     let values = Values {
-        captured: &vec![value.to_owned(); 3],
+        captured: &vec![Some(value.to_owned()); 3],
         origins: &["http://shop.test"],
         ..Values::default()
     };
@@ -78,6 +78,19 @@ fn requests_are_read_as_editors_write_them() {
         (
             "@w = Basic a b\nGET /\nAuthorization: {{w}}",
             "GET /|authorization: Basic YTpi",
+        ),
+        (
+            "GET /a?\n  b=1&\n  c=http://d\nAccept: e",
+            "GET /a?b=1&c=http://d|accept: e",
+        ),
+        ("GET /a?\n  Accept: e=1", "GET /a?|accept: e=1"),
+        (
+            "@q = a+b/é\nGET /{{%q}}?q={{%q}}",
+            "GET /a%2Bb%2F%C3%A9?q=a%2Bb%2F%C3%A9",
+        ),
+        (
+            "POST /\nContent-Type: application/json\n\n[1, // one\n\"//\" /* two */]",
+            "POST /|content-type: application/json|[1, \n\"//\" ]",
         ),
         ("/*\n###\nGET /b\n*/\nGET /a\n/* c */", "GET /a"),
         ("GET /a\n\nHTTP/1.1 200 OK\na: b\n\n{}", "GET /a"),

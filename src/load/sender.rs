@@ -8,7 +8,7 @@ use super::exchange::{Attempt, Exchange};
 use super::sampler::Sampler;
 use crate::http::{CookieJar, Fault, FaultKind, Head, LoadClient, Site};
 use crate::plan::template::Values;
-use crate::plan::{Step, capture, hide_values};
+use crate::plan::{Reply, Step, capture, hide_values};
 use crate::stats::PassEnd;
 
 /// A sender keeps its buffers from one request to the next.
@@ -26,7 +26,7 @@ pub struct Sender {
 
 struct Pass {
     next: usize,
-    captured: Vec<String>,
+    captured: Vec<Option<String>>,
     time: Duration,
     /// Every step so far was part of the measured load.
     is_measured: bool,
@@ -181,7 +181,7 @@ impl Sender {
         step: &Step,
         index: usize,
         values: Values,
-        captured: &mut Vec<String>,
+        captured: &mut Vec<Option<String>>,
     ) -> Result<Exchange, Fault> {
         let Attempt {
             workload, request, ..
@@ -199,7 +199,7 @@ impl Sender {
         };
         let mut read = |head: &Head, body: &[u8]| {
             step.check_body(body, values)?;
-            capture::take(&step.captures, &url, head, body, captured)
+            capture::take(&step.captures, &Reply::new(&url, head, body), captured)
         };
         // The clock starts here, since filling in is Lobster's own work.
         Ok(attempt.run(

@@ -55,11 +55,14 @@ impl Request {
                 .any(|word| words(&self.target).concat().contains(word))
         };
         let place = match &self.crawled {
-            Some(_) => "where the crawl saw a page",
+            Some(_) => "where the crawl saw a page; has the sign-in expired?",
             None if page_kind::is_sign_in_url(&location)
                 && !(self.is_own_sign_in_redirect() || signs_out()) =>
             {
-                "which is a sign-in page"
+                "which is a sign-in page; has the sign-in expired?"
+            }
+            None if matches!(status, 307 | 308) && self.is_last_try_of_a_write() => {
+                "asks for the write to be sent again there, so it was not handled; use that URL, or allow the status"
             }
             None => return None,
         };
@@ -67,8 +70,17 @@ impl Request {
         let location = shorten(location.split('?').next().unwrap_or_default(), 200);
         Some(Fault::new(
             FaultKind::Redirect,
-            format!("HTTP {status} to {location} {place}; has the sign-in expired?"),
+            format!("HTTP {status} to {location} {place}"),
         ))
+    }
+
+    /// Reports whether it is a write of the user's flow, and no later step uses the place that it redirects to.
+    fn is_last_try_of_a_write(&self) -> bool {
+        let mut captures = self.step.iter().flat_map(|step| &step.captures);
+        !self.is_safe_to_repeat()
+            && self.flow().is_some()
+            && self.defined_at.is_some()
+            && !captures.any(|capture| capture.part.is_location())
     }
 
     /// `/login` may well lead to `/login/`, but a form that is posted and comes back there was refused.

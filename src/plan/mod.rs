@@ -2,10 +2,12 @@
 
 mod answer;
 pub mod capture;
+mod condition;
 mod data;
 mod dynamic;
 mod excerpt;
 mod mix;
+mod part;
 mod request;
 pub mod routes;
 mod skipped;
@@ -21,11 +23,12 @@ use serde::{Deserialize, Serialize};
 
 pub use self::answer::Content;
 pub use self::capture::Capture;
+pub use self::condition::Condition;
 pub use self::data::Data;
 pub use self::dynamic::Dynamic;
 pub use self::excerpt::excerpt;
-pub use self::request::Expected;
-pub use self::request::{Crawled, Request, guess_content_type};
+pub use self::part::{Part, Reply};
+pub use self::request::{Crawled, Expected, Request, guess_content_type};
 use self::routes::Naming;
 pub use self::skipped::{Reason, SkipList, Skipped, SkippedUrl};
 pub use self::step::{Step, hide_values};

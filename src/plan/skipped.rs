@@ -42,6 +42,7 @@ pub enum Reason {
     WrongGuess,
     ManyGuesses,
     Writes,
+    ByScript,
 }
 
 impl Reason {
@@ -73,6 +74,7 @@ impl Reason {
             Reason::WrongGuess => "a guess that did not answer",
             Reason::ManyGuesses => "past the limit of guesses",
             Reason::Writes => "writes to the database",
+            Reason::ByScript => "skipped by a script",
             Reason::Closed => "closed to this user",
             Reason::ForScripts => "meant for scripts",
         }

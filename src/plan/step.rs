@@ -51,11 +51,7 @@ impl Step {
 
     /// Reports whether its answer's body must be kept.
     pub fn reads_body(&self) -> bool {
-        !self.expected.is_empty()
-            || self
-                .captures
-                .iter()
-                .any(|capture| capture.part.is_in_body())
+        !self.expected.is_empty() || self.captures.iter().any(Capture::reads_body)
     }
 
     /// Makes what the step sends to `origin` with these values.
@@ -120,7 +116,7 @@ pub fn hide_values(said: &str, values: Values) -> String {
         .row
         .iter()
         .copied()
-        .chain(values.captured.iter().map(String::as_str));
+        .chain(values.captured.iter().flatten().map(String::as_str));
     let mut hidden: Vec<String> = all
         .filter(|value| value.len() >= SHORTEST_HIDDEN)
         .flat_map(spellings)
@@ -184,7 +180,7 @@ mod tests {
     fn a_value_is_hidden_however_the_site_spells_or_cuts_it() {
         let values = Values {
             row: &["Zoë O'Neil", "7"],
-            captured: &["k-20391".into()],
+            captured: &[Some("k-20391".into())],
             ..Values::default()
         };
         let said = r"7 Zo\u00eb O'Neil, Zoë O&#39;Neil, Zo%C3%AB+O%27Neil, k-203…";

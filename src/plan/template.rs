@@ -65,8 +65,8 @@ pub enum Place {
 #[derive(Clone, Copy, Default)]
 pub struct Values<'a> {
     pub row: &'a [&'a str],
-    /// A gap whose value is not among them keeps its name, as in a dry run.
-    pub captured: &'a [String],
+    /// A gap whose slot lies past these keeps its name, as in a dry run. A slot is empty if a script has not set it.
+    pub captured: &'a [Option<String>],
     /// The origins that a URL from an answer may name.
     pub origins: &'a [&'a str],
 }
@@ -122,13 +122,19 @@ impl Gap {
     pub fn value<'a>(&'a self, values: Values<'a>) -> Option<Cow<'a, str>> {
         Some(match &self.source {
             Source::Column(column) => (*values.row.get(*column)?).into(),
-            Source::Captured(slot) => values.captured.get(*slot)?.into(),
+            Source::Captured(slot) => values.captured.get(*slot)?.as_ref()?.into(),
             Source::Dynamic(dynamic) => dynamic.make().into(),
             Source::Environment(value) => value.expose().into(),
         })
     }
 
     fn fill(&self, values: Values, filled: &mut Vec<u8>) -> Result<(), &'static str> {
+        if matches!(self.source, Source::Captured(slot) if values.captured.get(slot) == Some(&None))
+        {
+            return Err(
+                "has no value, since no answer so far met the condition under which a script sets it",
+            );
+        }
         let Some(value) = self.value(values) else {
             filled.extend(self.braced().bytes());
             return Ok(());

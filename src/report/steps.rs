@@ -45,7 +45,7 @@ pub fn show_steps(plan: &Plan, output: &Output, terminal: &Terminal) -> Result<(
             .map_err(Error::Usage)?;
         lines.push(format!(
             "### {} ({})",
-            plan.routes[request.route],
+            secrets::mask(&plan.routes[request.route]),
             request.defined_at.as_deref().unwrap_or_default()
         ));
         lines.push(secrets::mask(&format!("{} {}", sent.method, sent.url)));

@@ -13,6 +13,9 @@ const SEPARATORS: &[u8] = b",;\t|";
 /// No text has this separator, so a file of one column keeps its commas.
 const NO_SEPARATOR: u8 = 0x1f;
 const HEADER_WITHIN: usize = 50;
+const CURRENCIES: &[char] = &['$', '€', '£', '¥', '₹'];
+/// The most bytes after a number, such as ` kg`.
+const LONGEST_UNIT: usize = 6;
 /// A row that is added to the file. A quote that is never closed swallows it, which the CSV reader would not report.
 const END: &str = "\x1e";
 
@@ -126,7 +129,11 @@ impl Sheet {
         let unreadable = |error| Error::Usage(format!("{}: {error}", self.name));
         while reader.read_record(&mut record).map_err(unreadable)? {
             records += 1;
-            let row = Row(&record);
+            let row = Row {
+                sheet: self,
+                record: &record,
+                end: reader.position().byte() as usize,
+            };
             let width = (0..record.len())
                 .rfind(|&column| row.get(column) != Some(""))
                 .map_or(0, |last| last + 1);
@@ -147,10 +154,22 @@ impl Sheet {
                 visit(row)
             };
             if let Err(cause) = visited {
-                refuse!("{}, line {}: {cause}", self.name, self.line_of(&record));
+                refuse!("{}: {cause}", row.place());
             }
         }
         Ok(())
+    }
+
+    /// Returns the cells of the first `count` rows under the header that are not blank.
+    pub fn first_rows(&self, header: &Header, count: usize) -> Vec<Vec<String>> {
+        let records = reader(&self.text, header.separator).into_records();
+        records
+            .skip(header.records)
+            .map_while(|record| record.ok())
+            .map(|record| Vec::from_iter(record.iter().map(|text| cell(text).to_owned())))
+            .filter(|cells| cells.iter().any(|cell| !cell.is_empty() && cell != END))
+            .take(count)
+            .collect()
     }
 
     /// A record's own position is that of the blank lines before it.
@@ -169,12 +188,32 @@ impl Sheet {
 
 /// One record under the header.
 #[derive(Clone, Copy)]
-pub struct Row<'a>(&'a StringRecord);
+pub struct Row<'a> {
+    sheet: &'a Sheet,
+    record: &'a StringRecord,
+    /// Where it ends in the sheet's text.
+    end: usize,
+}
 
 impl<'a> Row<'a> {
     /// `None` past the end of a short row.
     pub fn get(self, column: usize) -> Option<&'a str> {
-        self.0.get(column).map(cell)
+        self.record.get(column).map(cell)
+    }
+
+    /// Names its file and its line, for a message.
+    pub fn place(self) -> String {
+        format!(
+            "{}, line {}",
+            self.sheet.name,
+            self.sheet.line_of(self.record)
+        )
+    }
+
+    /// Reports whether only blank rows follow it.
+    pub fn is_last(self) -> bool {
+        let rest = self.sheet.text.get(self.end..).unwrap_or_default();
+        !rest.contains(char::is_alphanumeric)
     }
 
     fn is_named(self, column: usize, header: &Header) -> bool {
@@ -263,8 +302,29 @@ pub fn find_header_above(
         })
 }
 
-/// Returns a cell with a spreadsheet's `TRUE`, `12,50` or `1,300.25` as JSON writes it, and any other as it is.
+/// Reports whether a cell is a number, with or without a currency or a unit.
+pub fn is_quantity(cell: &str) -> bool {
+    let is_before = |c: char| CURRENCIES.contains(&c) || " -+(\u{2212}".contains(c);
+    let is_after = |c: char| !c.is_ascii_digit() && c != '@';
+    let number = cell.trim_start_matches(is_before);
+    let digits = number.trim_end_matches(is_after);
+    number.starts_with(|c: char| c.is_ascii_digit())
+        && number.len() - digits.len() <= LONGEST_UNIT
+        && digits.chars().all(|c| c.is_ascii_digit() || is_mark(c))
+}
+
+fn is_mark(c: char) -> bool {
+    matches!(c, ',' | '.' | ' ' | '\'' | '\u{a0}' | '\u{202f}')
+}
+
+/// Returns a cell with a spreadsheet's `TRUE`, `12,50` or `$1,300.25` as JSON writes it, and any other as it is.
 pub fn plain_value(cell: &str) -> std::result::Result<Cow<'_, str>, &'static str> {
+    if cell.matches(CURRENCIES).count() == 1 && is_quantity(cell) {
+        let amount = plain_value(cell.replace(CURRENCIES, "").trim())?.into_owned();
+        if serde_json::from_str::<serde_json::Number>(&amount).is_ok() {
+            return Ok(amount.into());
+        }
+    }
     if let Some(word) = ["true", "false"]
         .into_iter()
         .find(|word| word.eq_ignore_ascii_case(cell))
@@ -273,7 +333,6 @@ pub fn plain_value(cell: &str) -> std::result::Result<Cow<'_, str>, &'static str
     }
     let unsigned = cell.strip_prefix(['-', '\u{2212}']);
     let number = unsigned.unwrap_or(cell);
-    let is_mark = |c: char| matches!(c, ',' | '.' | ' ' | '\'' | '\u{a0}' | '\u{202f}');
     let groups: Vec<&str> = number.split(is_mark).collect();
     let marks: Vec<char> = number.chars().filter(|&c| is_mark(c)).collect();
     if marks.is_empty()
@@ -374,6 +433,10 @@ mod tests {
             ("1.300", "1.300"),
             ("1.2.3", "1.2.3"),
             ("a,b", "a,b"),
+            ("$12.5", "12.5"),
+            ("-$1,300.25", "-1300.25"),
+            ("12,50 €", "12.50"),
+            ("$5 off", "$5 off"),
         ] {
             assert_eq!(plain_value(cell).unwrap(), plain);
         }

@@ -72,6 +72,9 @@ messages! {
             ("the sitemap {url} was not read to its end: {cause}; --no-sitemap leaves sitemaps alone"),
         UnusableDescription { url: String, cause: String } =>
             ("{url} cannot be read as the API's description: {cause}; list the URLs with --from"),
+        UnreadFiles { files: usize, first: String } => (
+            "{} that the API's description refers to could not be read, so the operations that need them go untested: \
+             {first}; bundle the description into one file", counted(*files, "file")),
         PathUnused { path: String } =>
             ("the API does not answer below {path}, so that path is not used and the description's own are"),
         NoIntrospection { path: String } =>
@@ -109,8 +112,22 @@ messages! {
         NeedsData { name: String } => ("{{{{{name}}}}} has no value, so a run would be refused; give --data a CSV file with that column"),
         NotRun { place: String, what: String } =>
             ("{place}: {what} is not run; a step can have `# @status`, `# @expect` and values from earlier answers"),
-                NoSeparator { place: String } => ("{place}: this is taken as a new request; put a line of ### above it"),
-NotCurl { place: String } => ("{place}: this is no curl command, and is not run"),
+        UnreadTest { place: String, requests: usize } => (
+            "{place}: a test of more than the status is not run ({} in all), so an answer that Postman fails may pass; \
+             --expect and --reject check a body", counted(*requests, "such request")),
+        UnreadScript { place: String, what: &'static str, requests: usize } => (
+            "{place}: a script {what} ({} in all), and no script is run, so the load differs from what Postman sends",
+            counted(*requests, "such request")),
+        AssumedStore { place: String, name: String } => (
+            "{place}: the condition under which a script sets {{{{{name}}}}} is not run, and is taken to hold; \
+             --var {name}=VALUE gives it a value"),
+        NotData { place: String, what: &'static str } =>
+            ("{place}: this is taken for a row of {what}, and is not sent; remove it, or give the data as JSON to send every row"),
+        TextAmongNumbers { place: String, column: String } => (
+            "{place}: the value of {column} is no plain number, and is sent as a JSON string; save the column as \
+             plain numbers, or put its gap in quotes"),
+        NoSeparator { place: String } => ("{place}: this is taken as a new request; put a line of ### above it"),
+        NotCurl { place: String } => ("{place}: this is no curl command, and is not run"),
         SeveralHosts { file: String, kept: String, others: String } => (
             "{file} has requests for several hosts, and only those for {kept} are used, not {others}; choose \
              another with -H 'Host: NAME', or filter the file first"),

@@ -16,6 +16,7 @@ mod limits;
 mod released;
 mod reports;
 mod routes;
+mod senders;
 mod server;
 mod snapshots;
 mod support;

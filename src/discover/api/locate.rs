@@ -7,6 +7,7 @@ use regex::bytes::Regex;
 use serde_json::Value;
 use url::Url;
 
+use super::bundle;
 use super::openapi::{self, Description};
 use super::probe::{Absent, Prober};
 use crate::plan::target_of;
@@ -100,13 +101,8 @@ pub fn locate(
     let mut url = start.0.to_owned();
     let mut content = start.1.to_vec();
     loop {
-        let folder = target_of(&url)
-            .split('?')
-            .next()
-            .and_then(|path| path.rfind('/').map(|slash| &path[..=slash]));
-        let read = document_in(&content).map(|document| {
-            openapi::read(&document?, folder.unwrap_or("/"), prober.visitor.settings)
-        });
+        let read =
+            document_in(&content).map(|document| read_served(document?, &url, prober, warnings));
         match read {
             Some(Ok(description)) => return Some(Located { url, description }),
             Some(Err(cause)) => warnings.push(Warning::UnusableDescription {
@@ -143,6 +139,19 @@ pub fn locate(
             }
         };
     }
+}
+
+/// Reads a document that the site serves at `url`, with the files that it refers to.
+pub fn read_served(
+    mut document: Value,
+    url: &str,
+    prober: &mut Prober,
+    warnings: &mut Vec<Warning>,
+) -> Result<Description, String> {
+    warnings.extend(bundle::add_served(&mut document, url, prober)?);
+    let path = target_of(url).split('?').next().unwrap_or_default();
+    let folder = path.rfind('/').map_or("/", |slash| &path[..=slash]);
+    openapi::read(&document, folder, prober.visitor.settings)
 }
 
 /// `None` if `content` does not look like a description, as when a site answers every path with a page.

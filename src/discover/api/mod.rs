@@ -1,6 +1,7 @@
 //! Finds the reads of an API: from its description, by GraphQL introspection, or in scripts.
 
 mod bodies;
+pub mod bundle;
 mod explore;
 mod graphql;
 mod locate;
@@ -18,6 +19,7 @@ mod writes;
 use url::Url;
 
 use self::locate::Located;
+pub use self::locate::read_served;
 use self::openapi::Description;
 pub use self::probe::{Prober, Read};
 pub use self::scripts::find_calls;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::bodies;
 use super::operation::{Operation, Parameter, Write, pieces, text};
-use super::references::{resolve, schemas};
+use super::references::{field, paths, resolve, schemas};
 use super::security::{self, Security};
 use crate::extract::page_kind::Media;
 use crate::extract::yaml;
@@ -20,7 +20,8 @@ const MAX_CONTAINERS: usize = 400_000;
 const WRITES: [&str; 4] = ["post", "put", "patch", "delete"];
 /// The standard says that header parameters of these names are ignored.
 const IGNORED_HEADERS: [&str; 3] = ["accept", "content-type", "authorization"];
-const UNRESOLVED: &str = "a $ref is circular, broken or in another file";
+const UNRESOLVED: &str =
+    "a $ref is circular or broken, or its file was not read; bundle the description into one file";
 
 /// What Lobster keeps of a document.
 #[derive(Clone, Default)]
@@ -100,10 +101,13 @@ pub fn read(
     folder: &str,
     settings: &SiteSettings,
 ) -> Result<Description, String> {
-    let paths = match document["paths"].as_object() {
-        Some(paths) if is_document(document) => paths,
-        _ => return Err("the document has no paths".into()),
-    };
+    let listed = field(document, document, "paths");
+    if !is_document(document) || !listed.is_object() {
+        return Err("the document has no paths".into());
+    }
+    if listed["$ref"].is_string() && paths(document).next().is_none() {
+        return Err(format!("its paths are not had: {UNRESOLVED}"));
+    }
     let api = Api {
         document,
         folder,
@@ -119,10 +123,8 @@ pub fn read(
             text(&document["basePath"]).trim_matches('/')
         )));
     }
-    for (path, item) in paths.iter().filter(|(path, _)| path.starts_with('/')) {
-        let resolved = resolve(document, item);
-        let item = resolved.unwrap_or(item);
-        let get = &item["get"];
+    for (path, item) in paths(document) {
+        let get = field(document, item, "get");
         let own_base = [get, item]
             .into_iter()
             .find_map(|level| api.bases(level).into_iter().next());
@@ -143,14 +145,11 @@ pub fn read(
         let success = resolve(document, &get["responses"]["200"]).unwrap_or(&Value::Null);
         if success["content"].get("text/event-stream").is_some() {
             description.streams.push(operation.route());
-        } else if get.is_object() || resolved.is_none() {
+        } else if get.is_object() || item["$ref"].is_string() {
             operation.media = api.described_media(success);
             operation.is_secured =
                 security::is_required(get.get("security").unwrap_or(&document["security"]));
-            operation.obstacle = resolved
-                .ok_or(UNRESOLVED.into())
-                .and_then(|_| api.add_parameters(&mut operation, item, "get"))
-                .err();
+            operation.obstacle = api.add_parameters(&mut operation, item, "get").err();
             description.reads.push(operation);
         }
     }
@@ -223,7 +222,7 @@ impl<'a> Api<'a> {
         let mut bodies = Vec::new();
         if self.settings.discovery.writes && method != "delete" {
             operation.obstacle = self.add_parameters(&mut operation, item, method).err();
-            match bodies::of(self.document, &item[method]) {
+            match bodies::of(self.document, field(self.document, item, method)) {
                 Ok(made) => bodies = made,
                 Err(cause) => operation.obstacle = Some(cause),
             }
@@ -282,9 +281,13 @@ impl<'a> Api<'a> {
     /// An operation's parameter replaces the path's of the same name and place.
     fn required_parameters(&self, item: &'a Value, method: &str) -> Result<Vec<&'a Value>, String> {
         let mut parameters: Vec<&Value> = Vec::new();
-        let levels = [item, &item[method]]
+        let levels = [item, field(self.document, item, method)];
+        if levels.iter().any(|level| level["$ref"].is_string()) {
+            return Err(UNRESOLVED.into());
+        }
+        let levels = levels
             .into_iter()
-            .filter_map(|level| level["parameters"].as_array());
+            .filter_map(|level| field(self.document, level, "parameters").as_array());
         for listed in levels.flatten().take(1000) {
             let parameter = resolve(self.document, listed).ok_or(UNRESOLVED)?;
             parameters.retain(|other| {

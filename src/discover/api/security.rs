@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::operation::text;
-use super::references::{resolve, schemas};
+use super::references::{field, paths, resolve, schemas};
 use crate::text::notation::words;
 
 /// A POST gives a token if its path ends in one of these, it takes only a name and a password,
@@ -46,9 +46,14 @@ pub fn is_required(requirements: &Value) -> bool {
 
 /// Reads the security schemes of a document whose base path is `base`.
 pub fn read(document: &Value, base: &str) -> Security {
-    let listed = document["components"]
-        .get("securitySchemes")
-        .unwrap_or(&document["securityDefinitions"]);
+    let listed = match field(
+        document,
+        field(document, document, "components"),
+        "securitySchemes",
+    ) {
+        Value::Null => field(document, document, "securityDefinitions"),
+        schemes => schemes,
+    };
     let schemes: Vec<&Value> = listed
         .as_object()
         .into_iter()
@@ -103,11 +108,9 @@ pub fn read(document: &Value, base: &str) -> Security {
 }
 
 fn demanded_scopes(document: &Value) -> Vec<String> {
-    let reads = document["paths"]
-        .as_object()
-        .into_iter()
-        .flatten()
-        .filter_map(|(_, item)| item.get("get"));
+    let reads = paths(document)
+        .map(|(_, item)| field(document, item, "get"))
+        .filter(|get| get.is_object());
     // The requirements of one operation are alternatives, so the first that names scopes is enough.
     let of_read = |read: &Value| -> Option<Vec<String>> {
         let requirements = read
@@ -133,7 +136,7 @@ fn demanded_scopes(document: &Value) -> Vec<String> {
 fn token_operation<'a>(document: &'a Value) -> Option<&'a str> {
     let gives_token = |(path, item): &(&'a String, &'a Value)| {
         let name = words(path).concat();
-        let schemas = schemas(document, &item["post"]["requestBody"]);
+        let schemas = schemas(document, &field(document, item, "post")["requestBody"]);
         let properties = schemas
             .iter()
             .filter_map(|schema| schema["properties"].as_object())
@@ -146,9 +149,7 @@ fn token_operation<'a>(document: &'a Value) -> Option<&'a str> {
             && fields.contains(&"password")
             && fields.iter().all(|field| CREDENTIAL_FIELDS.contains(field))
     };
-    document["paths"]
-        .as_object()?
-        .iter()
+    paths(document)
         .find(gives_token)
         .map(|(path, _)| path.as_str())
 }

@@ -111,18 +111,15 @@ impl Kind {
         }
     }
 
-    /// Says what a file of this kind is, if the hosts in it may well be production's.
+    /// Says what a file of requests of this kind is, if the hosts in it may well be production's.
     pub fn as_record_of_production(self) -> Option<&'static str> {
         match self {
             Kind::Har => Some("a HAR file"),
-            Kind::Description => Some("an OpenAPI document"),
             Kind::Sitemap => Some("a sitemap"),
             Kind::Export => Some("a CSV export"),
             Kind::Array => Some("a JSON array"),
             Kind::Curl => Some("a copy of curl commands"),
-            Kind::Report | Kind::Flow | Kind::Postman | Kind::Foreign | Kind::List | Kind::Log => {
-                None
-            }
+            _ => None,
         }
     }
 }

@@ -15,21 +15,23 @@ mod saved_plan;
 mod shell;
 mod url_set;
 
-use crate::flows;
 use std::collections::{BTreeSet, HashMap};
+use std::io::Cursor;
 use std::path::Path;
 use std::sync::Arc;
 
+use serde_json::Value;
 use url::Url;
 
 use self::collector::Collector;
 use self::kind::{ACCEPTED, Kind};
+use super::api::bundle;
 use super::api::openapi::{self, Description};
 use super::safety::{self, Scope};
 use super::{Context, Discovered};
 use crate::cli::values;
 use crate::extract::sitemap;
-use crate::flows::{BodyPart, Draft, SourceFile, Steps, Text};
+use crate::flows::{self, BodyPart, Draft, SourceFile, Steps, Text};
 use crate::http;
 use crate::plan::routes::Naming;
 use crate::plan::{Plan, Reason, Request, SkipList, target_of};
@@ -54,6 +56,8 @@ pub struct Imports {
     /// Those that are given by their path alone.
     remote_paths: Vec<String>,
     descriptions: Vec<Description>,
+    /// The descriptions that were fetched and are not yet read, each with its URL.
+    served: Vec<(String, Value)>,
     /// The files that have gaps, until `steps` is made from them.
     templates: Vec<SourceFile>,
     steps: Steps,
@@ -234,23 +238,26 @@ impl Imports {
         ));
         let unusable = |cause| Error::Usage(format!("{name}: {cause}"));
         let templates = self.templates.len();
-        let environment =
-            |folder| flows::load_environment(folder, settings.discovery.environment.as_deref());
         let mut collector = Collector::new(&name, settings, url, &mut self.skipped);
         match (kind, folder) {
             (Kind::Description, _) => {
-                let document = openapi::parse(&input.into_text(MAX_JSON)?).map_err(unusable)?;
+                let text = input.into_text(MAX_JSON)?;
+                if flows::postman::is_whole_collection(&text)
+                    && let Some(folder) = folder
+                {
+                    return self.add_collection(
+                        Input::new(&name, Cursor::new(text))?,
+                        folder,
+                        settings,
+                    );
+                }
+                let document = openapi::parse(&text).map_err(unusable)?;
                 if !openapi::is_document(&document) {
                     return Err(foreign);
                 }
-                let path = if folder.is_none() {
-                    target_of(&name)
-                } else {
-                    "/"
-                };
-                let served_in = &path[..path.rfind('/').map_or(0, |slash| slash + 1)];
-                self.descriptions
-                    .push(openapi::read(&document, served_in, settings).map_err(unusable)?);
+                return self
+                    .add_description(&name, document, folder.is_some(), settings)
+                    .map_err(unusable);
             }
             (Kind::Har, _) => {
                 har::read(&input.into_text(MAX_JSON)?, &mut collector).map_err(unusable)?
@@ -281,23 +288,15 @@ impl Imports {
             (Kind::Flow, Some(folder)) => {
                 let (flow, warnings) = flows::http_file::read(input, folder)?;
                 self.templates.push(SourceFile {
-                    environment: environment(folder)?,
+                    environment: flows::load_environment(
+                        folder,
+                        settings.discovery.environment.as_deref(),
+                    )?,
                     ..flow
                 });
                 self.warnings.extend(warnings);
             }
-            (Kind::Postman, Some(folder)) => {
-                let flow = flows::postman::read(input, folder)?;
-                let chosen = settings
-                    .discovery
-                    .environment
-                    .as_ref()
-                    .map(|_| environment(folder));
-                self.templates.push(SourceFile {
-                    environment: chosen.transpose()?.unwrap_or_default(),
-                    ..flow
-                });
-            }
+            (Kind::Postman, Some(folder)) => return self.add_collection(input, folder, settings),
             (Kind::Foreign, _) => return Err(foreign),
         }
         let Collector {
@@ -306,7 +305,7 @@ impl Imports {
             warnings,
             ..
         } = collector;
-        if found.is_empty() && kind != Kind::Description && self.templates.len() == templates {
+        if found.is_empty() && self.templates.len() == templates {
             refuse!("{name} gives no request: {}", self.why_nothing());
         }
         let is_local = !origins.is_empty()
@@ -321,6 +320,41 @@ impl Imports {
         self.found.extend(found);
         self.origins.extend(origins);
         self.warnings.extend(warnings);
+        Ok(())
+    }
+
+    fn add_collection(
+        &mut self,
+        input: Input,
+        folder: &Path,
+        settings: &SiteSettings,
+    ) -> Result<()> {
+        let mut flow = flows::postman::read(input, folder)?;
+        if let Some(chosen) = &settings.discovery.environment {
+            flow.environment = flows::load_environment(folder, Some(chosen))?;
+        }
+        self.templates.push(flow);
+        Ok(())
+    }
+
+    /// One that the site serves is read later, since the files that it refers to are fetched too.
+    fn add_description(
+        &mut self,
+        name: &str,
+        mut document: Value,
+        is_local: bool,
+        settings: &SiteSettings,
+    ) -> std::result::Result<(), String> {
+        self.needs_url
+            .get_or_insert(format!("{name} is an OpenAPI document"));
+        if is_local {
+            self.warnings
+                .extend(bundle::add_local(&mut document, Path::new(name))?);
+            self.descriptions
+                .push(openapi::read(&document, "/", settings)?);
+        } else {
+            self.served.push((name.into(), document));
+        }
         Ok(())
     }
 }

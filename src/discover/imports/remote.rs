@@ -12,7 +12,7 @@ use crate::discover::visit::Visitor;
 use crate::extract::robots::Robots;
 use crate::http::{self, Body, Client, Fault, Fetched};
 use crate::plan::Request;
-use crate::text::error::{Result, refuse};
+use crate::text::error::{Error, Result, refuse};
 use crate::text::input::Input;
 use crate::text::notation::over_the_limit;
 use crate::text::warning::Warning;
@@ -109,6 +109,11 @@ impl Imports {
             scope,
             robots: &Robots::default(),
         };
+        for (url, document) in std::mem::take(&mut self.served) {
+            let description = api::read_served(document, &url, &mut prober, &mut self.warnings);
+            self.descriptions
+                .push(description.map_err(|cause| Error::Usage(format!("{url}: {cause}")))?);
+        }
         let security = self
             .descriptions
             .first()
