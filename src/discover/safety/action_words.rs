@@ -385,3 +385,16 @@ pub const SENDING: &[&str] = &[
 ];
 /// A label of two words that begins with one of these is a command, as "Add link" is.
 pub const IMPERATIVES: &[&str] = &["add", "remove", "delete", "set", "mark", "unmark"];
+
+/// A write whose path has one of these may replace what Lobster is signed in with.
+pub const CREDENTIALS: &[&str] = &[
+    "password",
+    "token",
+    "tokens",
+    "apikey",
+    "apikeys",
+    "secret",
+    "credentials",
+    "rotate",
+    "regenerate",
+];

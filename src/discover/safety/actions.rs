@@ -39,9 +39,9 @@ pub fn is_doubtful_guess(target: &str, name: &str) -> bool {
     is_action(target, true) || path.split('/').any(is_command) || words(name).iter().any(is_verb)
 }
 
-/// Reports whether a write to `target` would end the session or take data away.
+/// Reports whether a write to `target` would end the session, replace a credential or take data away.
 pub fn is_destructive(target: &str) -> bool {
-    let is_harmful = |word: &String| one_of(word, DESTRUCTIVE) || word == "password";
+    let is_harmful = |word: &String| one_of(word, DESTRUCTIVE) || one_of(word, CREDENTIALS);
     let mut parts = target.split(['/', '?', '&', '=']).map(words);
     parts.any(|words| is_sign_out(&words) || words.iter().any(is_harmful))
 }
@@ -365,6 +365,21 @@ assert!(is_action(form, true) && !is_action(form, false), "{form}");
             /archive/2024 /tool?user=ann&rights= /s?q=take /list?start_date=&q=a";
         for target in pages.split_whitespace() {
             assert!(!is_action(target, true), "{target}");
+        }
+    }
+
+    #[test]
+    fn a_write_that_may_lock_its_sender_out_is_destructive() {
+        for path in [
+            "/auth/refresh-token/",
+            "/me/apiKeys/rotate",
+            "/users/{id}/password",
+            "/books/purge",
+        ] {
+            assert!(is_destructive(path), "{path}");
+        }
+        for path in ["/books/{id}", "/tokenize", "/feeds/refresh"] {
+            assert!(!is_destructive(path), "{path}");
         }
     }
 
