@@ -20,6 +20,7 @@ def survey(name, url, main_pages, *flags, env=None, faulty="$^"):
     print(f"\n{name}: {len(rows)} URLs in {len(report['routes'])} routes, crawled in {crawl.seconds:.1f} s")
     print(f"  {main} of {report['total_requests']} requests went to the main pages")
     blamed = [row["url"] for row in report["broken_links"] + report["errors"]]
-    assert [target for target in blamed if not re.search(faulty, target)] == []
+    unexpected = [target for target in blamed if not re.search(faulty, target)]
+    assert not unexpected, (unexpected, report["broken_links"][:5], report["errors"][:5])
     assert 2 * main >= report["total_requests"]
     return run

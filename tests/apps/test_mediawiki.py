@@ -18,7 +18,10 @@ TITLES = [
 ]
 ARTICLES = r"/index\.php(/|\?title=)(Main_Page|(River|Lake|Mount)_\w+|Category:\w+)"
 # The wiki links to pages that nobody has written, and Debian's package lacks some of its files.
-FAULTY = r"/(Talk|Help):|Community_portal|/\$1$|/COPYING|/rest\.php|Special:Version/Credits"
+# The search for duplicates warns of a missing lock file when two requests meet.
+FAULTY = (
+    r"/(Talk|Help):|FileDuplicateSearch|Community_portal|/\$1$|/COPYING|/rest\.php|Special:Version/Credits"
+)
 CONTENT = [
     "page_id, page_title, page_latest from page",
     "* from revision",
