@@ -37,10 +37,10 @@ e2e: static packages $(VENV)/installed $(NODE)/installed target/conda/bin/action
 	$(VENV)/bin/pytest --numprocesses 3 tests/e2e
 
 # These apps take minutes to install, so they are left out of .ci/run.
-# ONLY=routes, changes, database, plans, probes, tracing or recipes runs the tests with that word in their name.
+# ONLY=routes, changes, database, history, plans, probes, tracing or recipes runs the tests with that word in their name.
 apps: static $(VENV)/installed $(SITES)/installed target/ghost/installed target/drivers/installed \
 		target/mysql/bin/mysqld target/dotnet/installed target/runtimes/installed \
-		$(patsubst %,target/reach/%/installed,argus helpdesk rq trac)
+		target/history/bullseye target/history/bookworm $(patsubst %,target/reach/%/installed,argus helpdesk rq trac)
 	tests/apps/packages.sh
 	$(VENV)/bin/pip install --quiet --requirement tests/apps/requirements.txt
 	$(VENV)/bin/pytest --capture=no tests/apps -k '$(ONLY)'
@@ -57,7 +57,7 @@ lint: packages $(VENV)/installed $(NODE)/installed
 	$(VENV)/bin/ruff format --no-cache --config tests/pyproject.toml --check tests docs $(PROBES)
 	$(VENV)/bin/ruff check --no-cache --config tests/pyproject.toml tests docs $(PROBES)
 	cd tests && ../$(VENV)/bin/mypy bench rig ../docs/examples ../$(PROBES)
-	rubocop --cache false --config .ci/rubocop.yml $(PROBES)/*.rb
+	rubocop --cache false --config .ci/rubocop.yml $(PROBES)/*.rb tests/apps/sites/history/*/*.rb
 	shellcheck .ci/run .ci/packages docs/examples/*.sh tests/apps/*.sh
 	$(NODE)/node_modules/.bin/eslint --config .ci/eslint.config.mjs $(PROBES) templates tests/apps/sites tests/bench tests/rig
 	$(NODE)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 templates/report.js
@@ -109,3 +109,6 @@ target/reach/%/installed: tests/apps/sites/%/requirements.txt | packages
 	python3 -m venv $(@D)
 	$(@D)/bin/pip install --quiet --requirement $<
 	touch $@
+
+target/history/%: tests/apps/wordpress_of.sh
+	$< $* $@

@@ -1,0 +1,3 @@
+title: Journal
+url: http://localhost
+theme: landscape

@@ -1,0 +1,4 @@
+from shop.models import Book, Kettle, Novel
+
+for n in range(60):
+    [Book, Novel, Kettle][n % 3].objects.create(name=f"Product {n}")
