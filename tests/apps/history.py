@@ -91,7 +91,7 @@ REGRESSIONS = {
         "4.3.0",
         "handlebars-lang/handlebars.js#1598",
         "^/list",
-        r"invokePartialWrapper|_setup|\bcompile",
+        r"invokePartialWrapper|_setup|\bcompile(Input)?\b",
     ),
     "marked": Upgrade(
         MARKED, "2.1.3", "3.0.8", "markedjs/marked#2297", "^/list", r"\blist \(|Tokenizer\.list"

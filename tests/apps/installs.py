@@ -147,7 +147,8 @@ def wagtail(folder):
 
 
 WORDPRESS_CONFIG = """<?php
-define('DB_NAME', 'site'); define('DB_USER', 'app'); define('DB_PASSWORD', getenv('DB_PASSWORD'));
+define('DB_NAME', getenv('DB_NAME') ?: 'site');
+define('DB_USER', 'app'); define('DB_PASSWORD', getenv('DB_PASSWORD'));
 define('DB_HOST', getenv('DB_HOST') . ':' . getenv('DB_PORT'));
 define('WP_HOME', 'http://' . ($_SERVER['HTTP_HOST'] ?? 'localhost')); define('WP_SITEURL', WP_HOME);
 define('WP_HTTP_BLOCK_EXTERNAL', true); define('DISABLE_WP_CRON', true);

@@ -30,7 +30,8 @@ def compare(name, upgrade):
 
 def said_of(row):
     first = [f"{cause['function']} ({cause['file']})" for cause in row["causes"][:1]]
-    return " ".join([*first, row["detail"] or "", row["explanation"] or ""])
+    differences = [one["text"] for one in row["differences"]]
+    return " ".join([*first, *differences, row["detail"] or "", row["explanation"] or ""])
 
 
 def test_released_regressions_are_flagged_with_their_causes():
