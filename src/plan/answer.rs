@@ -55,6 +55,9 @@ impl Request {
                 .any(|word| words(&self.target).concat().contains(word))
         };
         let place = match &self.crawled {
+            Some(_) if matches!(status, 301 | 308) && !page_kind::is_sign_in_url(&location) => {
+                "where the crawl saw a page, which has moved"
+            }
             Some(_) => "where the crawl saw a page; has the sign-in expired?",
             None if page_kind::is_sign_in_url(&location)
                 && !(self.is_own_sign_in_redirect() || signs_out()) =>

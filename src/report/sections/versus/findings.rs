@@ -232,7 +232,8 @@ fn words(row: &RouteVerdict) -> (Verb, &'static str, Tone) {
 fn evidence(row: &RouteVerdict) -> String {
     let mut parts = Vec::from_iter(times(row));
     if let Some(detail) = &row.detail {
-        parts.push(format!("{detail}."));
+        let stop = if detail.ends_with('?') { "" } else { "." };
+        parts.push(format!("{detail}{stop}"));
     }
     if row.verdict == Outcome::Gone {
         parts.push("It answers 404, and no page links it.".into());
