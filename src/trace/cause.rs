@@ -13,6 +13,8 @@ use crate::judge::significance::median;
 
 /// Two starts of one build differ by up to this ratio in the time of one call.
 const NOISE: f64 = 1.2;
+/// Code that is the same, and makes the same calls, is blamed only if its time grew by this ratio.
+const SURE_RATIO: f64 = 1.5;
 /// So many functions that are called as before show how much slower a whole build ran.
 const FEWEST_FOR_DRIFT: usize = 20;
 /// A further cause is listed if it has this share of the gain.
@@ -53,16 +55,20 @@ pub fn blame(pairing: &Pairing, added_ms: f64) -> Blame {
             .partial_cmp(&rank(a))
             .unwrap_or(std::cmp::Ordering::Equal)
     });
-    match ranked.first() {
-        Some(&(first, charge)) if is_sound && charge > 0.0 && is_most(charge) => Blame {
-            causes: ranked
-                .iter()
-                .take(MOST_CAUSES)
-                .map(|&(function, _)| cause(&pairing.functions[function]))
-                .collect(),
-            path: accounts.path(first, total_ms),
-        },
-        _ => Blame::default(),
+    let stands_out = |&&(_, charge): &&(usize, f64)| is_sound && charge > 0.0 && is_most(charge);
+    let Some(&(first, _)) = ranked.first().filter(stands_out) else {
+        return Blame::default();
+    };
+    let path = accounts.path(first, total_ms);
+    if is_doubtful(pairing, first, &path) {
+        return Blame::default();
+    }
+    let causes = ranked.iter().take(MOST_CAUSES);
+    Blame {
+        causes: causes
+            .map(|&(function, _)| cause(&pairing.functions[function]))
+            .collect(),
+        path,
     }
 }
 
@@ -159,48 +165,85 @@ impl<'a> Accounts<'a> {
             .iter()
             .map(|&(owner, gain)| if owner == Some(cause) { gain } else { 0.0 })
             .collect();
-        let within = times_within(tree, &own);
-        let mut path: Vec<usize> = Vec::new();
-        let mut at = None;
+        let gained = totals_by_function(tree, &own, functions.len());
+        let path = self.heaviest_path(cause, &own);
+        let Some(at) = path.iter().position(|&function| function == cause) else {
+            return Vec::new();
+        };
+        let mut shown = path[..at].to_vec();
+        shown.retain(|&caller| functions[caller].is_own);
+        shown.drain(..shown.len().saturating_sub(MOST_STEPS));
+        shown.push(cause);
+        shown.extend(telling_callees(&path[at + 1..], functions, |callee| {
+            2.0 * gained[callee] >= gained[cause]
+        }));
+        let step_of = |function: usize| PathStep {
+            call: self::cause(&functions[function]),
+            share_percent: (100.0 * gained[function] / total_ms)
+                .clamp(0.0, 100.0)
+                .round(),
+        };
+        shown.into_iter().map(step_of).collect()
+    }
+
+    /// Follows the calls with most of the `own` times from the root, and lists each function once.
+    fn heaviest_path(&self, cause: usize, own: &[f64]) -> Vec<usize> {
+        let (tree, functions) = (&self.pairing.trees[NEW], &self.pairing.functions);
+        let within = times_within(tree, own);
+        let mut path = Vec::new();
+        let mut at: Option<usize> = None;
         loop {
             let children = (0..tree.len()).filter(|&step| tree[step].parent == at);
-            let heaviest = children.max_by(|&a, &b| within[a].total_cmp(&within[b]));
-            let is_past_cause = path.contains(&cause);
-            let Some(step) = heaviest.filter(|&step| {
-                !is_past_cause || at.is_some_and(|at| 3.0 * within[step] > within[at])
-            }) else {
-                break;
+            let Some(step) = children.max_by(|&a, &b| within[a].total_cmp(&within[b])) else {
+                return path;
             };
+            if path.contains(&cause) && at.is_some_and(|at| 3.0 * within[step] <= within[at]) {
+                return path;
+            }
             let function = tree[step].function;
-            if !path.contains(&function)
-                && (function == cause || !functions[function].name.is_empty())
-            {
+            let is_named = function == cause || !functions[function].name.is_empty();
+            if is_named && !path.contains(&function) {
                 path.push(function);
             }
             at = Some(step);
         }
-        let (callers, rest) = path.split_at(
-            path.iter()
-                .position(|&function| function == cause)
-                .unwrap_or(path.len()),
-        );
-        let callers: Vec<usize> = callers
-            .iter()
-            .copied()
-            .filter(|&caller| functions[caller].is_own)
-            .collect();
-        let shown = callers[callers.len().saturating_sub(MOST_STEPS)..]
-            .iter()
-            .chain(rest.iter().take(1 + MOST_STEPS));
-        let by_function = totals_by_function(tree, &own, functions.len());
-        let step_of = |&function: &usize| PathStep {
-            call: self::cause(&functions[function]),
-            share_percent: (100.0 * by_function[function] / total_ms)
-                .clamp(0.0, 100.0)
-                .round(),
-        };
-        shown.map(step_of).collect()
     }
+}
+
+/// Picks from a chain of `callees` the first few that are called more, and the innermost that `has_most` of the gain.
+fn telling_callees(
+    callees: &[usize],
+    functions: &[Paired],
+    has_most: impl Fn(usize) -> bool,
+) -> Vec<usize> {
+    let is_called_more =
+        |&callee: &usize| functions[callee].calls[NEW] > functions[callee].calls[OLD];
+    let callees = &callees[callees.iter().position(is_called_more).unwrap_or(0)..];
+    let mut picked = callees[..callees.len().min(MOST_STEPS)].to_vec();
+    let is_telling =
+        |&callee: &usize| has_most(callee) && functions[callee].status != Status::Runtime;
+    if let Some(innermost) = callees
+        .iter()
+        .rposition(is_telling)
+        .filter(|&at| at >= MOST_STEPS)
+    {
+        picked[MOST_STEPS - 1] = callees[innermost];
+    }
+    picked
+}
+
+/// Reports whether nothing but a somewhat longer time speaks against `cause`, which two starts of one build can show.
+fn is_doubtful(pairing: &Pairing, cause: usize, path: &[PathStep]) -> bool {
+    let mut from_cause = path
+        .iter()
+        .skip_while(|step| step.call.place.function != pairing.functions[cause].name);
+    let [before, after] = pairing.trees.each_ref().map(|tree| {
+        let own: Vec<f64> = tree.iter().map(|step| step.own_ms).collect();
+        totals_by_function(tree, &own, pairing.functions.len())[cause]
+    });
+    pairing.functions[cause].status == Status::Same
+        && from_cause.all(|step| step.call.calls_after <= step.call.calls_before)
+        && after < SURE_RATIO * before
 }
 
 /// Shares what `function` gained in itself among its owners, by what it gained under each.
@@ -466,6 +509,29 @@ mod tests {
         ];
         let blame = blamed(&old, &new, 8.0);
         assert_eq!((first(&blame), blame.causes.len()), ("day*", 1));
+    }
+
+    #[test]
+    fn the_same_code_with_the_same_calls_is_blamed_only_for_a_clear_rise() {
+        let build = |time| [("entry", 1.0, 50.0), ("entry url", 60.0, time)];
+        assert_eq!(first(&blamed(&build(6.0), &build(8.0), 2.0)), "none");
+        assert_eq!(first(&blamed(&build(6.0), &build(12.0), 6.0)), "url");
+    }
+
+    #[test]
+    fn the_path_skips_to_the_callee_that_grew_and_ends_where_the_time_goes() {
+        let old = [("run+", 1.0, 1.0)];
+        let new = [
+            ("run+", 1.0, 1.0),
+            ("run+ a", 9.0, 0.1),
+            ("run+ a b", 9.0, 0.1),
+            ("run+ a b c", 9.0, 0.1),
+            ("run+ a b c sort", 9.0, 2.0),
+            ("run+ a b c sort _compare", 900.0, 8.0),
+        ];
+        let path = blamed(&old, &new, 10.0).path;
+        let names = Vec::from_iter(path.iter().map(|step| &*step.call.place.function));
+        assert_eq!(names, ["run+", "a", "b", "sort"]);
     }
 
     #[test]

@@ -32,15 +32,29 @@ impl Files {
     }
 }
 
-/// Reports whether `file` is part of an installed package.
+/// Reports whether `file` is part of an installed package, or of the language's own library.
 pub fn is_in_package(file: &Path) -> bool {
-    file.iter()
-        .any(|part| PACKAGES.iter().any(|folder| part == *folder))
+    within_packages(file).is_some()
+}
+
+/// Reports whether `folder`, which lies in `parent`, is the library of one version of Python or Ruby.
+fn is_library(parent: &str, folder: &str) -> bool {
+    let version = match parent {
+        "lib" | "lib64" => folder.strip_prefix("python"),
+        "ruby" => Some(folder),
+        _ => None,
+    };
+    version.is_some_and(|version| {
+        version.starts_with(|c: char| c.is_ascii_digit()) && version.contains('.')
+    })
 }
 
 fn within_packages(file: &Path) -> Option<String> {
     let parts: Vec<_> = file.iter().map(|part| part.to_string_lossy()).collect();
-    let folder = parts.iter().rposition(|part| PACKAGES.contains(&&**part))?;
+    let holds_packages = |&at: &usize| {
+        PACKAGES.contains(&&*parts[at]) || at > 0 && is_library(&parts[at - 1], &parts[at])
+    };
+    let folder = (0..parts.len()).rfind(holds_packages)?;
     let mut within: Vec<&str> = parts[folder + 1..].iter().map(|part| &**part).collect();
     if let ("gems", Some(gem)) = (&*parts[folder], within.first_mut()) {
         *gem = without_version(gem);
@@ -82,6 +96,9 @@ mod tests {
                 "/var/lib/gems/3.1.0/gems/net-http-0.4.1-x86_64-linux/lib/net/http.rb",
                 "net-http/lib/net/http.rb",
             ),
+            ("/tmp/base/.runtime/lib/ruby/2.7.0/ostruct.rb", "ostruct.rb"),
+            ("/usr/lib/python3.11/json/encoder.py", "json/encoder.py"),
+            ("/tmp/base/lib/python/tools.py", "lib/python/tools.py"),
             ("/opt/shared/util.py", "/opt/shared/util.py"),
         ] {
             assert_eq!(files.name(Path::new(file)), name);

@@ -17,7 +17,7 @@ pub const NEW: usize = 1;
 /// What the change did to a function.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum Status {
-    /// It is the language's own, and never to blame.
+    /// It is the language's own and the same in both builds, and so never to blame.
     Runtime,
     Same,
     /// Its file differs between the builds, in ways that are not known function by function.
@@ -214,8 +214,8 @@ fn status(
 ) -> Status {
     let Some(file) = code.and_then(|code| code.files.get(&function.file)) else {
         return match (function.is_runtime, is_in_differing_file) {
-            (true, _) => Status::Runtime,
-            (false, true) => Status::InChangedFile,
+            (_, true) => Status::InChangedFile,
+            (true, false) => Status::Runtime,
             (false, false) => Status::Same,
         };
     };

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::judge::changed_code::{Cause, Place};
+use crate::judge::changed_code::{Cause, PathStep, Place};
 use crate::judge::route_verdict::DifferenceKind;
 use crate::judge::significance::{median, percent};
 use crate::text::notation::{change, count, counted, some_of};
@@ -122,45 +122,51 @@ fn naming(cause: &Cause, blame: &Blame) -> String {
     } else {
         ""
     };
-    let callees = blame
+    let steps = blame
         .path
         .iter()
-        .map(|step| &step.call)
-        .skip_while(|call| call.place != cause.place);
-    let grown = callees
+        .skip_while(|step| step.call.place != cause.place);
+    let steps: Vec<&PathStep> = steps.collect();
+    let grown = steps
+        .iter()
         .skip(1)
-        .find(|call| call.calls_after > call.calls_before);
+        .position(|step| step.call.calls_after > step.call.calls_before);
     let evidence = match grown {
-        Some(Cause {
-            place,
-            calls_before: 0,
-            calls_after,
-            ..
-        }) => {
-            format!(
-                ": it now leads to {} of {}",
-                counted(*calls_after, "call"),
-                place.function
-            )
-        }
-        Some(Cause {
-            place,
-            calls_before,
-            calls_after,
-            ..
-        }) => {
-            format!(
-                ": {} of {} became {}",
-                counted(*calls_before, "call"),
-                place.function,
-                count(*calls_after)
-            )
-        }
+        Some(at) => format!(": {}", more_calls(&steps[at + 1].call)),
         None if cause.calls_before == 0 => ": the route did not call it before".into(),
         None if cause.calls_before == cause.calls_after => {
             ": it is called as often, and takes longer".into()
         }
         None => String::new(),
     };
-    format!("Most of it is in {}{edited}{evidence}.", cause.place)
+    let sentence = format!("Most of it is in {}{edited}{evidence}.", cause.place);
+    // The user knows where their own edit leads, and cannot know that of a package.
+    let deeper = grown
+        .filter(|_| !cause.is_edited)
+        .map_or(&[][..], |at| &steps[at + 2..]);
+    let has_most = |step: &&&PathStep| {
+        2.0 * step.share_percent >= steps[0].share_percent && !step.call.place.file.is_empty()
+    };
+    match deeper.iter().rfind(has_most) {
+        Some(step) => format!(
+            "{sentence} Below that, the time goes to {}.",
+            step.call.place
+        ),
+        None => sentence,
+    }
+}
+
+fn more_calls(callee: &Cause) -> String {
+    let name = &callee.place.function;
+    match callee.calls_before {
+        0 => format!(
+            "it now leads to {} of {name}",
+            counted(callee.calls_after, "call")
+        ),
+        before => format!(
+            "{} of {name} became {}",
+            counted(before, "call"),
+            count(callee.calls_after)
+        ),
+    }
 }
