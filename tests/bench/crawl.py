@@ -9,15 +9,18 @@ from rig.processes import scratch
 
 from .goals import Goals
 
-ROUNDS = 5
+ROUNDS = 15
+MANUALS = [("Python", PYTHON_MANUAL, 15), ("PostgreSQL", Path("/usr/share/doc/postgresql-doc-15/html"), 7)]
 
 
 def measure(goals: Goals) -> None:
-    with nginx(f"root {PYTHON_MANUAL};", log=False) as site:
-        pairs = [(wget(site.url), dry_run(site.url).seconds) for _ in range(ROUNDS)]
-    goals.note("Python manual: wget -r, s", median(pair[0] for pair in pairs))
-    goals.note("Python manual: Lobster, s", median(pair[1] for pair in pairs))
-    goals.at_least("Python manual: wget's time over Lobster's", median(slow / own for slow, own in pairs), 14)
+    for name, root, goal in MANUALS:
+        with nginx(f"root {root};", log=False) as site:
+            pairs = [(wget(site.url), dry_run(site.url).seconds) for _ in range(ROUNDS)]
+        goals.note(f"{name} manual: wget -r, s", median(pair[0] for pair in pairs))
+        goals.note(f"{name} manual: Lobster, s", median(pair[1] for pair in pairs))
+        ratio = median(slow / own for slow, own in pairs)
+        goals.at_least(f"{name} manual: wget's time over Lobster's", ratio, goal)
     for pages, seconds, megabytes in [(10_000, 5, 30), (100_000, 50, 120)]:
         with scratch() as folder, nginx(f"root {generate(folder, pages)};", log=False) as site:
             finished = dry_run(site.url)

@@ -13,7 +13,7 @@ from rig.processes import Word, scratch
 
 from .goals import Goals
 
-ROUNDS, SECONDS, CONNECTIONS = 7, 3, 64
+ROUNDS, SECONDS, CONNECTIONS = 15, 3, 64
 CORES = sorted(os.sched_getaffinity(0))
 SERVER_CORE, CLIENT_CORE = ["taskset", "-c", str(CORES[0])], ["taskset", "-c", str(CORES[-1])]
 PAGE = f'location / {{ default_type text/html; return 200 "{"x" * 1024}"; }}'
@@ -67,7 +67,7 @@ def race(goals: Goals, scheme: str, url: str) -> None:
         goals.note(f"{scheme} {name}: requests a second", median(r[name].rate for r in rounds))
         goals.note(f"{scheme} {name}: CPU per request, µs", median(r[name].micros_each for r in rounds))
         goals.note(f"{scheme} {name}: peak memory, MB", median(r[name].peak_mb for r in rounds))
-    for name, goal in [("wrk", 0.9), ("hey", 1.3)]:
+    for name, goal in [("wrk", 0.95), ("hey", 1.3)]:
         ratio = median(r["lobster"].rate / r[name].rate for r in rounds)
         goals.at_least(f"{scheme}: Lobster's rate over {name}'s", ratio, goal)
 
