@@ -44,7 +44,7 @@ def test_the_github_job_fails_and_fills_its_summary(job, folder):
     assert "is slower" in (folder / "summary").read_text()
 
 
-def test_the_gitlab_job_follows_a_redirect_and_refuses_an_empty_download(job, folder):
+def test_the_gitlab_job_refuses_an_empty_download_and_keeps_a_good_one(job, folder):
     script = "\n".join(yaml.safe_load((EXAMPLES / "gitlab-ci.yml").read_text())["versus"]["script"])
     (folder / "binary").write_bytes(BINARY.read_bytes())
     places = f"""location /latest {{ return 302 /binary; }} location /empty {{ return 200 ""; }}
@@ -52,5 +52,7 @@ def test_the_gitlab_job_follows_a_redirect_and_refuses_an_empty_download(job, fo
     with nginx(places) as site:
         assert job(script, LOBSTER_BINARY_URL=f"{site.url}/empty", TMPDIR=str(folder)).exits(1).out == ""
         job(script, LOBSTER_BINARY_URL=f"{site.url}/latest", TMPDIR=str(folder)).exits(1)
+        assert "is slower" in job(script, LOBSTER_BINARY_URL=f"{site.url}/empty", TMPDIR=str(folder)).out
+    assert job("git status --short --ignored .lobster").exits(0).out == "!! .lobster/\n"
     assert "<failure" in (folder / "clone/reports/junit.xml").read_text()
     assert job("git worktree list").exits(0).out.count("\n") == 1
