@@ -115,3 +115,4 @@ def test_the_reader_of_the_tutorial_catches_a_regression(folder):
     app.write_text(app.read_text().replace(old, new))
     caught = run(["bash", "-c", compare.replace("lobster", str(BINARY))], cwd=app.parent).exits(1)
     assert caught.out.lstrip().startswith("/books is slower")
+    assert "Most of it is in page (app.py:10), which this change edited" in " ".join(caught.out.split())
