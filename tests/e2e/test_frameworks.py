@@ -54,7 +54,13 @@ def test_fastapi_is_tested_whole_from_its_bare_url_for_longer_than_a_token_lives
     flags = ("--start", start, "--auth-username", "ann", "--rate", 20, "--target", "error_rate=0")
     password = {"LOBSTER_AUTH_PASSWORD": "correct horse"}
     report = lobster(*flags, "--duration", "6s", env=password).exits(0).report
-    assert report["coverage"] == {"operations": 6, "tested": 6, "untested": []}
+    assert report["coverage"] == {
+        "operations": 6,
+        "tested": 6,
+        "untested": [],
+        "writes": 1,
+        "tested_writes": 0,
+    }
     assert set(report["status_codes"]) == {"200"}
     broken = lobster(*flags, "--requests", 10, env={**password, "BROKEN": "1"}).exits(1).report
     assert [route["route"] for route in broken["routes"] if route["failures"]] == ["/orders/{order_id}"]
