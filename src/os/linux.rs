@@ -5,7 +5,9 @@ use std::ffi::{CString, OsStr};
 use std::fs;
 use std::io::Read;
 use std::os::fd::{AsRawFd, FromRawFd};
+use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::path::{Path, PathBuf};
 
 use std::time::Duration;
@@ -16,6 +18,18 @@ pub fn limit_heaps() {
     // SAFETY: mallopt takes two integers, and is called before any other thread starts.
     unsafe {
         libc::mallopt(libc::M_ARENA_MAX, super::cores().ceil().min(64.0) as i32);
+    }
+}
+
+/// Holds `name` until this process ends, and reports whether no process held it already.
+pub fn claim(name: &str) -> bool {
+    let address = SocketAddr::from_abstract_name(name);
+    match address.and_then(|address| UnixDatagram::bind_addr(&address)) {
+        Ok(socket) => {
+            std::mem::forget(socket);
+            true
+        }
+        Err(error) => error.kind() != std::io::ErrorKind::AddrInUse,
     }
 }
 

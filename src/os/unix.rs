@@ -3,6 +3,11 @@
 /// Does nothing, since only glibc needs it.
 pub fn limit_heaps() {}
 
+/// Holds nothing, and so never finds that another process holds the name.
+pub fn claim(_: &str) -> bool {
+    true
+}
+
 /// Returns no quota.
 pub fn cpu_quota() -> Option<f64> {
     None

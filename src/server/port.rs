@@ -13,14 +13,20 @@ use crate::text::error::{Error, Result};
 const PORTS: Range<u16> = 20_000..30_000;
 const TRIES: usize = 100;
 
-/// Finds a loopback port that nothing listens on, and that no recent call has returned.
+/// Finds a loopback port that nothing listens on, and that no running Lobster has chosen.
 pub fn free_port() -> Result<u16> {
     static NEXT: LazyLock<AtomicUsize> = LazyLock::new(|| fastrand::usize(..PORTS.len()).into());
     // Other systems let a second socket bind a port that is in use, so there only the kernel can choose.
     let tries = if cfg!(target_os = "linux") { TRIES } else { 0 };
     let candidates =
         (0..tries).map(|_| PORTS.start + (NEXT.fetch_add(1, Relaxed) % PORTS.len()) as u16);
-    first_free(candidates.chain([0])).ok_or(Error::CannotTest("no loopback port is free".into()))
+    first_free(candidates.filter(|&port| claim(port)).chain([0]))
+        .ok_or(Error::CannotTest("no loopback port is free".into()))
+}
+
+/// A port looks free until the app has opened it, and meanwhile another Lobster must not choose it.
+fn claim(port: u16) -> bool {
+    crate::os::claim(&format!("lobster-port-{port}"))
 }
 
 fn first_free(mut candidates: impl Iterator<Item = u16>) -> Option<u16> {
@@ -53,5 +59,6 @@ mod tests {
     fn two_builds_get_two_ports_that_the_kernel_gives_to_no_one() {
         let [old, new] = [(); 2].map(|()| free_port().unwrap());
         assert!(old != new && PORTS.contains(&old) && PORTS.contains(&new));
+        assert!(!claim(old) && !claim(new));
     }
 }
