@@ -237,10 +237,7 @@ fn is_doubtful(pairing: &Pairing, cause: usize, path: &[PathStep]) -> bool {
     let mut from_cause = path
         .iter()
         .skip_while(|step| step.call.place.function != pairing.functions[cause].name);
-    let [before, after] = pairing.trees.each_ref().map(|tree| {
-        let own: Vec<f64> = tree.iter().map(|step| step.own_ms).collect();
-        totals_by_function(tree, &own, pairing.functions.len())[cause]
-    });
+    let [before, after] = total_times(pairing).map(|totals| totals[cause]);
     pairing.functions[cause].status == Status::Same
         && from_cause.all(|step| step.call.calls_after <= step.call.calls_before)
         && after < SURE_RATIO * before
@@ -304,12 +301,17 @@ fn gain_without_noise(calls: [f64; 2], own_ms: [f64; 2], noise: &Range<f64>) -> 
     }
 }
 
-/// Reports for each function whether more calls of it explain most of the time that it gained, its callees' included.
-fn only_called_more(pairing: &Pairing) -> Vec<bool> {
-    let totals = pairing.trees.each_ref().map(|tree| {
+/// Returns for each build the time within each function, its callees' included.
+fn total_times(pairing: &Pairing) -> [Vec<f64>; 2] {
+    pairing.trees.each_ref().map(|tree| {
         let own: Vec<f64> = tree.iter().map(|step| step.own_ms).collect();
         totals_by_function(tree, &own, pairing.functions.len())
-    });
+    })
+}
+
+/// Reports for each function whether more calls of it explain most of the time that it gained, its callees' included.
+fn only_called_more(pairing: &Pairing) -> Vec<bool> {
+    let totals = total_times(pairing);
     let is_only_called_more = |(index, function): (usize, &Paired)| {
         let [before, after] = function.calls;
         if before == 0.0 {
