@@ -1,6 +1,6 @@
 //! The routes that only the new build has. There is nothing to time them against, but they can fail or repeat a call.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use crate::plan::{Plan, Request};
 use crate::versus::rule::Failure;
@@ -20,12 +20,15 @@ pub struct Newcomer {
 /// Adds to the `old` plan the routes that only the `new` one has, with some of their requests at no weight.
 pub fn add_new_routes(old: &mut Plan, new: &Plan) -> BTreeMap<usize, Newcomer> {
     let mut newcomers = BTreeMap::new();
+    // The two crawls may name one page differently, since the answers have a say in the names.
+    let known: HashSet<String> = old.requests.iter().map(Request::label).collect();
     for (index, name) in new.routes.iter().enumerate() {
         let is_asked = |request: &&Request| {
             request.route == index
                 && request.is_safe_to_repeat()
                 && request.step.is_none()
                 && !request.is_deferred
+                && !known.contains(&request.label())
         };
         let mut requests: Vec<&Request> = new.requests.iter().filter(is_asked).collect();
         if old.routes.contains(name) || requests.is_empty() {
@@ -45,4 +48,22 @@ pub fn add_new_routes(old: &mut Plan, new: &Plan) -> BTreeMap<usize, Newcomer> {
         newcomers.insert(route, newcomer);
     }
     newcomers
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_known_page_is_no_new_route_under_another_name() {
+        let mut old = Plan::of(&["/about"]);
+        let mut new = Plan::of(&["/about", "/cart"]);
+        let about = new.requests.iter().find(|own| own.target == "/about");
+        let renamed = about.unwrap().route;
+        new.routes[renamed] = "/{slug}".into();
+
+        let newcomers = add_new_routes(&mut old, &new);
+        let names: Vec<&String> = newcomers.keys().map(|&route| &old.routes[route]).collect();
+        assert_eq!(names, ["/cart"]);
+    }
 }

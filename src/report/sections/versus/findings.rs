@@ -12,6 +12,13 @@ use crate::text::notation::{change, counted, millis, some_of};
 const MOST_DIFFERENCES: usize = 4;
 /// Fewer routes are each told of, however alike.
 const FEWEST_TOGETHER: usize = 3;
+/// A change to a layout or to middleware moves these on every route.
+const COUNTS: [DifferenceKind; 4] = [
+    DifferenceKind::Queries,
+    DifferenceKind::Rows,
+    DifferenceKind::Calls,
+    DifferenceKind::Size,
+];
 
 /// What changed in one route, or in several alike.
 pub struct Finding {
@@ -101,10 +108,11 @@ fn moved_together<'a>(
     let stands_out = |row: &RouteVerdict| {
         added_ms(row).abs() > 2.0 * usual_ms && percent(row).abs() > 2.0 * usual_percent
     };
+    let shared_kinds = shared_kinds(&moved);
     let is_plain = |row: &RouteVerdict| {
         row.differences
             .iter()
-            .all(|own| own.kind == DifferenceKind::Work)
+            .all(|own| !own.is_loss() && shared_kinds.contains(&own.kind))
     };
     moved.retain(|row| !stands_out(row) && is_plain(row));
     // A route with a cause of its own is told of by itself.
@@ -128,6 +136,18 @@ fn moved_together<'a>(
     }
 }
 
+/// Returns the kinds of difference that belong to a shared move: more work, and the counts that changed on most `moved` routes.
+fn shared_kinds(moved: &[&RouteVerdict]) -> Vec<DifferenceKind> {
+    let mut kinds = vec![DifferenceKind::Work];
+    for kind in COUNTS {
+        let has_kind = |row: &&&RouteVerdict| row.differences.iter().any(|own| own.kind == kind);
+        if 2 * moved.iter().filter(has_kind).count() > moved.len() {
+            kinds.push(kind);
+        }
+    }
+    kinds
+}
+
 fn added_ms(row: &RouteVerdict) -> f64 {
     row.new_ms.unwrap_or_default() - row.old_ms.unwrap_or_default()
 }
@@ -145,10 +165,14 @@ fn shared_move(moved: &[&RouteVerdict], compared: usize) -> Finding {
         .iter()
         .find(|row| !row.causes.is_empty())
         .unwrap_or(&moved[0]);
-    let explanation = explained
-        .explanation
-        .as_ref()
-        .map(|text| format!("\nOf {}: {text}", explained.route));
+    let counts = explained
+        .differences
+        .iter()
+        .filter(|own| COUNTS.contains(&own.kind));
+    let mut sentences: Vec<&str> = counts.map(|own| &*own.text).collect();
+    sentences.extend(explained.explanation.as_deref());
+    let example = (!sentences.is_empty())
+        .then(|| format!("\nOf {}: {}", explained.route, sentences.join("\n")));
     Finding {
         call_path: explained.call_path.clone(),
         cause: explained.causes.first().cloned(),
@@ -160,7 +184,7 @@ fn shared_move(moved: &[&RouteVerdict], compared: usize) -> Finding {
             millis(usual_ms.abs()),
             change(usual_percent),
             names(moved),
-            explanation.unwrap_or_default()
+            example.unwrap_or_default()
         ),
         output: Vec::new(),
     }
@@ -241,8 +265,16 @@ fn evidence(row: &RouteVerdict) -> String {
     let mut differences: Vec<&Difference> = row.differences.iter().collect();
     // One statement for each row is often followed by others, and the first says enough.
     differences.dedup_by(|next, first| next.kind == first.kind && first.kind.is_repeat());
-    for difference in differences.iter().take(MOST_DIFFERENCES) {
-        parts.push(difference.text.clone());
+    let mut last_kind = None;
+    for Difference { kind, text, .. } in differences.iter().take(MOST_DIFFERENCES) {
+        // One URL of a route may make more calls than it did, and another fewer.
+        let is_count = matches!(kind, DifferenceKind::Queries | DifferenceKind::Calls);
+        if is_count && last_kind == Some(kind) {
+            parts.push(format!("For another URL, {text}"));
+        } else {
+            parts.push(text.clone());
+        }
+        last_kind = Some(kind);
     }
     if differences.len() > MOST_DIFFERENCES {
         parts.push(format!(
@@ -288,4 +320,54 @@ fn times(row: &RouteVerdict) -> Option<String> {
         ),
         _ => format!("Its latency went {figures}."),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    /// Makes a route that went from 10 ms to 20 ms, with a difference in its queries for each of `texts`.
+    fn slower(route: &str, texts: &[&str]) -> RouteVerdict {
+        let differences = texts
+            .iter()
+            .map(|text| json!({"kind": "queries", "text": text}));
+        let row = json!({
+            "route": route, "verdict": "slower", "metric": Metric::P50, "pairs": 20,
+            "old_ms": 10.0, "new_ms": 20.0, "change_percent": 100.0,
+            "differences": Vec::from_iter(differences),
+        });
+        serde_json::from_value(row).unwrap()
+    }
+
+    fn findings_of(routes: Vec<RouteVerdict>) -> Vec<Finding> {
+        findings(&Comparison {
+            routes,
+            ..Comparison::default()
+        })
+    }
+
+    #[test]
+    fn a_query_that_every_route_gained_is_told_once() {
+        let routes = ["/a", "/b", "/c", "/d"]
+            .map(|route| slower(route, &[&format!("{route} runs one more query.")]));
+        let found = findings_of(routes.into());
+        assert_eq!(found.len(), 1);
+        assert_eq!(found[0].evidence.matches("one more query").count(), 1);
+    }
+
+    #[test]
+    fn a_query_that_one_route_gained_sets_it_apart() {
+        let mut routes = Vec::from(["/a", "/b", "/c", "/d"].map(|route| slower(route, &[])));
+        routes.push(slower("/e", &["2 queries, was 1.", "5 queries, was 7."]));
+        let found = findings_of(routes);
+        assert_eq!(found.len(), 2);
+        assert_eq!(found[1].subject, "/e");
+        assert!(
+            found[1]
+                .evidence
+                .contains("For another URL, 5 queries, was 7.")
+        );
+    }
 }
