@@ -111,10 +111,9 @@ impl Issuer {
             };
             let body = |key: &&str| {
                 let mut fields = json!({*key: username, "password": password.expose()});
-                tokens
-                    .parameters
-                    .iter()
-                    .for_each(|(name, value)| fields[name] = json!(value));
+                for (name, value) in &tokens.parameters {
+                    fields[name] = json!(value);
+                }
                 fields.to_string()
             };
             requests.extend(

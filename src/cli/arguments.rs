@@ -39,7 +39,9 @@ pub fn parse(arguments: &[String]) -> Result<Option<(Command, Options)>> {
                 owners.join(", ")
             );
         }
-        slot.iter_mut().for_each(|raw| raw.place = flag.name());
+        for raw in slot.iter_mut() {
+            raw.place = flag.name();
+        }
     }
     Ok(Some((command, options)))
 }

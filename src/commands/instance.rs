@@ -98,10 +98,9 @@ impl Instance {
             let probes: Vec<Url> = urls.iter().map(probe).collect();
             answering = server::await_answer(&self.site, &probes, self.app.as_ref(), began, wait)?;
         }
-        urls.into_iter()
-            .nth(answering)
-            .into_iter()
-            .for_each(|url| self.url = url);
+        if let Some(url) = urls.into_iter().nth(answering) {
+            self.url = url;
+        }
         self.startup = self.app.as_ref().map(|_| began.elapsed());
         Ok(())
     }

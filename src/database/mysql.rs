@@ -374,11 +374,10 @@ impl State {
             }
             (Phase::Rows, Some(0xfe)) if !is_full => self.end_result(number(packet, 3..5), found),
             (Phase::Rows, _) => {
-                if let Some(Command::Query(running)) = self.pending.front_mut() {
-                    running
-                        .iter_mut()
-                        .take(1)
-                        .for_each(|running| running.rows += 1);
+                if let Some(Command::Query(running)) = self.pending.front_mut()
+                    && let Some(first) = running.front_mut()
+                {
+                    first.rows += 1;
                 }
             }
         }
@@ -468,10 +467,9 @@ impl State {
             && (!has_more || running.len() > 1)
         {
             found.finished.extend(running.pop_front());
-            running
-                .iter_mut()
-                .take(1)
-                .for_each(|next| next.began = Instant::now());
+            if let Some(next) = running.front_mut() {
+                next.began = Instant::now();
+            }
         }
         if !has_more {
             self.pending.pop_front();

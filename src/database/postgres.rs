@@ -190,21 +190,18 @@ impl State {
 
     fn answer(&mut self, kind: u8, body: &[u8], found: &mut Findings) {
         match kind {
-            b'D' | b'd' => self
-                .pending
-                .front_mut()
-                .into_iter()
-                .flatten()
-                .for_each(|running| running.rows += 1),
+            b'D' | b'd' => {
+                if let Some(Some(running)) = self.pending.front_mut() {
+                    running.rows += 1;
+                }
+            }
             b'C' | b'I' | b's' | b'E' => {
                 found
                     .finished
                     .extend(self.pending.pop_front_if(|next| next.is_some()).flatten());
-                self.pending
-                    .front_mut()
-                    .into_iter()
-                    .flatten()
-                    .for_each(|next| next.began = Instant::now());
+                if let Some(Some(next)) = self.pending.front_mut() {
+                    next.began = Instant::now();
+                }
                 let says = |text: &str| memchr::memmem::find(body, text.as_bytes()).is_some();
                 if kind == b'E'
                     && says("C28000")

@@ -63,7 +63,7 @@ impl Form {
             .filter(|field| field.role == Role::Password)
     }
 
-    /// Returns the field `name` a value.
+    /// Sets the value of the field `name`, which is added if the form lacks it.
     pub fn set(&mut self, name: &str, value: &str) {
         match self.fields.iter_mut().find(|field| field.name == name) {
             Some(field) => field.value = value.into(),

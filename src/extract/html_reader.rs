@@ -49,17 +49,17 @@ impl Reader for Unread<'_> {
         stops: &[u8],
         _: &'b mut [u8; 4],
     ) -> Result<Option<&'b [u8]>, Infallible> {
-        stops
-            .iter()
-            .for_each(|&stop| self.is_stop[usize::from(stop)] = true);
+        for &stop in stops {
+            self.is_stop[usize::from(stop)] = true;
+        }
         let length = self
             .bytes
             .iter()
             .take_while(|&&byte| !self.is_stop[usize::from(byte)])
             .count();
-        stops
-            .iter()
-            .for_each(|&stop| self.is_stop[usize::from(stop)] = false);
+        for &stop in stops {
+            self.is_stop[usize::from(stop)] = false;
+        }
         Ok(self.bytes.split_off(..length.max(1)))
     }
 }

@@ -170,9 +170,9 @@ impl<'de> Visitor<'de> for Walk<'_> {
         if is_templated {
             self.links.truncate(first_new);
         } else if is_action {
-            self.links[first_new..]
-                .iter_mut()
-                .for_each(|link| link.kind = LinkKind::Action);
+            for link in &mut self.links[first_new..] {
+                link.kind = LinkKind::Action;
+            }
         }
         Ok(false)
     }

@@ -303,8 +303,9 @@ impl Reader {
                 if name == b"img" {
                     self.add(tag.attribute("src"), LinkKind::Asset);
                 }
-                srcset(tag.attribute("srcset").unwrap_or_default())
-                    .for_each(|image| self.add(Some(image), LinkKind::Asset));
+                for image in srcset(tag.attribute("srcset").unwrap_or_default()) {
+                    self.add(Some(image), LinkKind::Asset);
+                }
             }
             _ => {}
         }

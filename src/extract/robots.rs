@@ -71,10 +71,12 @@ impl Robots {
                         .parse()
                         .ok()
                         .filter(|delay: &f64| delay.is_normal() && *delay > 0.0);
-                    [&mut own, &mut any]
+                    for group in [&mut own, &mut any]
                         .into_iter()
                         .filter(|group| group.applies)
-                        .for_each(|group| group.crawl_delay = delay);
+                    {
+                        group.crawl_delay = delay;
+                    }
                 }
                 "sitemap" => sitemaps.push(text.into_owned()),
                 _ => {}

@@ -44,10 +44,9 @@ pub fn parse(mut content: Vec<u8>, mut visit: impl FnMut(Entry)) -> Result<(), S
         return parse_xml(text, visit);
     }
     let is_url = |line: &&str| line.starts_with("http://") || line.starts_with("https://");
-    text.split(['\r', '\n'])
-        .map(str::trim)
-        .filter(is_url)
-        .for_each(|url| visit(Entry::Page(url)));
+    for url in text.split(['\r', '\n']).map(str::trim).filter(is_url) {
+        visit(Entry::Page(url));
+    }
     Ok(())
 }
 

@@ -87,10 +87,11 @@ fn add_attributes(tag: &Tag, features: &mut BTreeSet<u32>) {
 
 fn add_fields(value: &Value, path: &str, depth: usize, features: &mut BTreeSet<u32>) {
     match value {
-        Value::Array(items) => items
-            .iter()
-            .take(10)
-            .for_each(|item| add_fields(item, path, depth, features)),
+        Value::Array(items) => {
+            for item in items.iter().take(10) {
+                add_fields(item, path, depth, features);
+            }
+        }
         Value::Object(fields) if depth < DEEPEST_FIELD => {
             for (name, field) in fields {
                 let path = format!("{path}.{name}");

@@ -167,12 +167,16 @@ impl Builder {
 /// A mapping's own keys win over merged ones, and an earlier merge wins over a later one.
 fn merge(members: &mut Map<String, Value>, source: Value) {
     match source {
-        Value::Array(sources) => sources
-            .into_iter()
-            .for_each(|source| merge(members, source)),
-        Value::Object(merged) => merged
-            .into_iter()
-            .for_each(|(key, value)| _ = members.entry(key).or_insert(value)),
+        Value::Array(sources) => {
+            for source in sources {
+                merge(members, source);
+            }
+        }
+        Value::Object(merged) => {
+            for (key, value) in merged {
+                members.entry(key).or_insert(value);
+            }
+        }
         _ => {}
     }
 }

@@ -222,9 +222,9 @@ impl Compiler<'_> {
                     }
                     _ => None,
                 });
-                spaced
-                    .into_iter()
-                    .for_each(|text| *text = text.replacen(' ', ":", 1));
+                if let Some(text) = spaced {
+                    *text = text.replacen(' ', ":", 1);
+                }
                 step.basic = Some(places::template(tokens, Syntax::Plain));
             }
             _ => step.headers.push((name.into(), template)),

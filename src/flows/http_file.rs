@@ -251,7 +251,11 @@ impl Reader {
                 self.script = Some((number, "%}"));
                 self.add_code(line.split_once("{%").map_or("", |split| split.1));
             }
-            _ => what.into_iter().for_each(|what| self.warn(number, what)),
+            _ => {
+                if let Some(what) = what {
+                    self.warn(number, what);
+                }
+            }
         }
         if self.section != Section::Preamble {
             self.section = Section::Done;

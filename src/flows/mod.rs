@@ -154,9 +154,9 @@ impl Steps {
         }
         plain.append(&mut self.requests);
         if !self.headers.is_empty() {
-            plain
-                .iter_mut()
-                .for_each(|request| self.add_headers(request));
+            for request in &mut plain {
+                self.add_headers(request);
+            }
         }
         plain
     }

@@ -132,9 +132,9 @@ impl<'a> Names<'a> {
         columns: &'a mut Columns,
     ) -> Names<'a> {
         let mut variables: HashMap<&str, Vec<&Text>> = HashMap::new();
-        file.variables
-            .iter()
-            .for_each(|(name, value)| variables.entry(name).or_default().push(value));
+        for (name, value) in &file.variables {
+            variables.entry(name).or_default().push(value);
+        }
         Names {
             file,
             columns,
@@ -195,7 +195,9 @@ impl<'a> Names<'a> {
             let start = tokens.len();
             self.expand_name(name.trim_start_matches('%'), line, used, tokens)?;
             if name.starts_with('%') {
-                tokens[start..].iter_mut().for_each(Token::encode);
+                for token in &mut tokens[start..] {
+                    token.encode();
+                }
             }
             rest = after;
         }
@@ -401,8 +403,9 @@ impl<'a> Names<'a> {
 fn hide_tokens(secret: &str) {
     let located = locate(secret);
     let text = located.as_ref().map_or(secret, |(_, target)| target);
-    text.split(['/', '?', '&', '=', ' ', '{', '}'])
-        .for_each(hide_if_token);
+    for part in text.split(['/', '?', '&', '=', ' ', '{', '}']) {
+        hide_if_token(part);
+    }
 }
 
 /// A site's address is part of the URL like any variable. Any other value from outside the file may be a secret.

@@ -263,9 +263,9 @@ mod tests {
 
     fn jar(set_cookies: &[&str]) -> CookieJar {
         let mut jar = CookieJar::new(&"http://app.shop.test".parse().unwrap(), None);
-        set_cookies
-            .iter()
-            .for_each(|value| jar.store(value.as_bytes(), "/account/login", 1000));
+        for value in set_cookies {
+            jar.store(value.as_bytes(), "/account/login", 1000);
+        }
         jar
     }
 

@@ -105,10 +105,13 @@ impl Head {
         let may_be_folded =
             memchr::memchr_iter(b'\n', &self.bytes).count() > response.headers.len() + 2;
         if may_be_folded {
-            self.bytes
+            for byte in self
+                .bytes
                 .iter_mut()
                 .filter(|byte| matches!(byte, b'\r' | b'\n'))
-                .for_each(|byte| *byte = b' ');
+            {
+                *byte = b' ';
+            }
         }
         self.names = response
             .headers

@@ -100,13 +100,12 @@ impl Site {
             headers.retain(|other| other.name != header.name);
             headers.push(header.clone());
         }
-        credentials
-            .cookies
-            .iter()
-            .for_each(|pairs| jar.add_pairs(pairs.expose()));
-        headers
-            .extract_if(.., |header| header.name == "cookie")
-            .for_each(|pairs| jar.add_pairs(pairs.value.expose()));
+        for pairs in &credentials.cookies {
+            jar.add_pairs(pairs.expose());
+        }
+        for pairs in headers.extract_if(.., |header| header.name == "cookie") {
+            jar.add_pairs(pairs.value.expose());
+        }
         let is_authorization = |header: &mut Header| {
             header.name == "authorization" && !header.value.expose().is_empty()
         };
@@ -203,8 +202,9 @@ impl Site {
         if head.sets_cookie {
             let now = date::now();
             let mut jar = self.cookies();
-            head.raw_values("set-cookie")
-                .for_each(|value| jar.store(value, path, now));
+            for value in head.raw_values("set-cookie") {
+                jar.store(value, path, now);
+            }
         }
     }
 

@@ -50,10 +50,9 @@ pub fn pair(before: Run, after: Run) -> Pairing {
     for (old, new) in by_name.chain(by_url) {
         let joined = groups[old_routes.len() + new];
         let kept = groups[old];
-        groups
-            .iter_mut()
-            .filter(|group| **group == joined)
-            .for_each(|group| *group = kept);
+        for group in groups.iter_mut().filter(|group| **group == joined) {
+            *group = kept;
+        }
     }
     let (old_groups, new_groups) = groups.split_at(old_routes.len());
     let vanished = (0..old_routes.len())

@@ -15,12 +15,12 @@ pub struct Share {
 /// Runs the Mann-Whitney test that `after` is slower. Samples in one bucket count as ties.
 pub fn shift(before: &Histogram, after: &Histogram) -> f64 {
     let mut buckets: BTreeMap<u64, (f64, f64)> = BTreeMap::new();
-    before
-        .buckets()
-        .for_each(|(top, count)| buckets.entry(top).or_default().0 = count as f64);
-    after
-        .buckets()
-        .for_each(|(top, count)| buckets.entry(top).or_default().1 = count as f64);
+    for (top, count) in before.buckets() {
+        buckets.entry(top).or_default().0 = count as f64;
+    }
+    for (top, count) in after.buckets() {
+        buckets.entry(top).or_default().1 = count as f64;
+    }
     let mut faster_before = 0.0;
     let mut wins = 0.0;
     for (old, new) in buckets.into_values() {

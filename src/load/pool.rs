@@ -264,7 +264,9 @@ fn supervise(
         }
         if must_stop && !shared.stopped.swap(true, Relaxed) {
             lock(&shared.pacer).stop(offset);
-            workers.iter().for_each(|worker| worker.thread().unpark());
+            for worker in workers {
+                worker.thread().unpark();
+            }
         }
         if is_idle && (must_stop || is_counted_out || offset >= end || workers.is_empty()) {
             return measured_cpu.share(WATCH_EVERY);

@@ -77,9 +77,9 @@ impl Sender {
 
     /// Leaves the pass that is under way out of the figures.
     pub fn discount_pass(&mut self) {
-        self.pass
-            .iter_mut()
-            .for_each(|pass| pass.is_measured = false);
+        if let Some(pass) = &mut self.pass {
+            pass.is_measured = false;
+        }
     }
 
     /// Sends request `index` of the plan. Its latency counts from `now`, which is `elapsed` into the load.
@@ -169,9 +169,9 @@ impl Sender {
                 workload.plan.routes[request.route]
             );
         }
-        self.pass
-            .iter_mut()
-            .for_each(|pass| pass.captured = std::mem::take(&mut captured));
+        if let Some(pass) = &mut self.pass {
+            pass.captured = captured;
+        }
         exchange
     }
 

@@ -195,7 +195,9 @@ impl Shared<'_> {
             self.measured.try_lock().ok()
         };
         if let Some(mut measured) = measured {
-            held.drain(..).for_each(|sample| measured.record(sample));
+            for sample in held.drain(..) {
+                measured.record(sample);
+            }
         }
     }
 }

@@ -50,12 +50,14 @@ fn balanced(requests: &[Request], is_chosen: fn(&Request) -> bool) -> Vec<f64> {
     };
     let chosen = || requests.iter().filter(|request| is_chosen(request));
     let mut twins: HashMap<(usize, u32), f64> = HashMap::new();
-    chosen()
-        .filter_map(answer)
-        .for_each(|answer| *twins.entry(answer).or_default() += 1.0);
+    for answer in chosen().filter_map(answer) {
+        *twins.entry(answer).or_default() += 1.0;
+    }
     let place = |request: &Request| answer(request).map_or(1.0, |answer| 1.0 / twins[&answer]);
     let mut sizes: BTreeMap<usize, f64> = BTreeMap::new();
-    chosen().for_each(|request| *sizes.entry(request.route).or_default() += place(request));
+    for request in chosen() {
+        *sizes.entry(request.route).or_default() += place(request);
+    }
     let answers: f64 = sizes.values().sum();
     let share = |request: &Request| match is_chosen(request) {
         true => place(request) * (0.5 / sizes.len() as f64 / sizes[&request.route] + 0.5 / answers),

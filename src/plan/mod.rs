@@ -172,10 +172,9 @@ impl Plan {
     /// Shares the load among the requests.
     pub fn mixed(mut self, mix: Mix) -> Plan {
         let weights = mix::weights(&self.requests, mix);
-        self.requests
-            .iter_mut()
-            .zip(weights)
-            .for_each(|(request, weight)| request.weight = weight);
+        for (request, weight) in self.requests.iter_mut().zip(weights) {
+            request.weight = weight;
+        }
         Plan {
             mix: Some(mix),
             ..self
@@ -203,9 +202,9 @@ impl Plan {
             .map(|request| request.weight as f64)
             .sum();
         let mut shares = vec![0.0; self.routes.len()];
-        self.requests
-            .iter()
-            .for_each(|request| shares[request.route] += request.weight as f64 / total);
+        for request in &self.requests {
+            shares[request.route] += request.weight as f64 / total;
+        }
         shares
     }
 
@@ -233,9 +232,9 @@ impl Plan {
     /// Counts the URLs of each route.
     pub fn route_sizes(&self) -> Vec<usize> {
         let mut sizes = vec![0; self.routes.len()];
-        self.requests
-            .iter()
-            .for_each(|request| sizes[request.route] += 1);
+        for request in &self.requests {
+            sizes[request.route] += 1;
+        }
         sizes
     }
 }
@@ -289,9 +288,9 @@ mod tests {
             .collect();
         let plan = Plan::of(&targets.iter().map(String::as_str).collect::<Vec<_>>());
         let mut follows = [[0; 10]; 10];
-        plan.requests
-            .windows(2)
-            .for_each(|pair| follows[pair[0].route][pair[1].route] += 1);
+        for pair in plan.requests.windows(2) {
+            follows[pair[0].route][pair[1].route] += 1;
+        }
         assert!(
             follows.iter().flatten().all(|&times| times < 10),
             "{follows:?}"

@@ -132,7 +132,9 @@ impl Table {
             .position(|column| column.heading() == heading)
         {
             self.columns.remove(index);
-            self.rows.iter_mut().for_each(|row| drop(row.remove(index)));
+            for row in &mut self.rows {
+                row.remove(index);
+            }
         }
         self
     }

@@ -116,13 +116,13 @@ impl Terminal {
     pub fn error(&self, error: &Error) {
         self.line("error: ", Tone::Bad, &error.to_string());
         if let Error::WithOutput { output, .. } = error {
-            output.lines().for_each(|line| {
+            for line in output.lines() {
                 self.line(
                     "  | ",
                     Tone::Faint,
                     &secrets::mask_content(&line.replace('\t', "  ")),
-                )
-            });
+                );
+            }
         }
     }
 

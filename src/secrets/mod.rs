@@ -30,7 +30,9 @@ impl Secret {
         let parts = text
             .split(';')
             .filter_map(|part| part.trim().split_once([' ', '=']));
-        parts.for_each(|(_, part)| hide_if_token(part));
+        for (_, part) in parts {
+            hide_if_token(part);
+        }
         Secret(text.into())
     }
 

@@ -45,8 +45,8 @@ struct Watch {
     samples: BTreeMap<usize, CpuSamples>,
     memory: MemoryUse,
     /// What each thread had run and waited when it was last seen, and the growth of both over all threads.
-    threads: HashMap<i32, [Duration; 2]>,
-    scheduled: [Duration; 2],
+    threads: HashMap<i32, procfs::Scheduled>,
+    scheduled: procfs::Scheduled,
     yardsticks: Vec<Duration>,
 }
 
@@ -133,7 +133,7 @@ impl<'a> Meter<'a> {
         let cpu_ms = (processes.cpu_time() - clock).as_secs_f64() * 1e3;
         let each = (requests > before && !processes.has_lost_time)
             .then(|| cpu_ms / (requests - before) as f64);
-        let [ran, waited] = watch.scheduled;
+        let procfs::Scheduled { ran, waited } = watch.scheduled;
         watch.yardsticks.sort();
         let used = ServerUse {
             processes: processes.names(),
@@ -196,9 +196,8 @@ impl<'a> Meter<'a> {
         let threads: HashMap<_, _> = pids.into_iter().flat_map(procfs::scheduling).collect();
         for (thread, times) in &threads {
             let earlier = watch.threads.get(thread).copied().unwrap_or_default();
-            (0..2).for_each(|kind| {
-                watch.scheduled[kind] += times[kind].saturating_sub(earlier[kind])
-            });
+            watch.scheduled.ran += times.ran.saturating_sub(earlier.ran);
+            watch.scheduled.waited += times.waited.saturating_sub(earlier.waited);
         }
         watch.threads = threads;
         if watch.yardsticks.len() < 1000 {

@@ -215,7 +215,7 @@ impl Processes {
     }
 
     /// Returns the time that each thread has run, and the time that it has waited for a core.
-    pub fn scheduling(&self) -> HashMap<i32, [Duration; 2]> {
+    pub fn scheduling(&self) -> HashMap<i32, procfs::Scheduled> {
         self.members
             .keys()
             .copied()

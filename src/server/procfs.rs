@@ -238,14 +238,23 @@ pub fn own_wait() -> Duration {
     )
 }
 
-/// Returns, for each thread of a process, the time that it has run and the time that it has waited for a core.
-pub fn scheduling(pid: i32) -> impl Iterator<Item = (i32, [Duration; 2])> {
+/// The time that threads have run, and the time that they have waited for a core.
+#[derive(Clone, Copy, Default)]
+pub struct Scheduled {
+    pub ran: Duration,
+    pub waited: Duration,
+}
+
+/// Returns each thread of a process with its times.
+pub fn scheduling(pid: i32) -> impl Iterator<Item = (i32, Scheduled)> {
     numbered(&format!("/proc/{pid}/task")).filter_map(move |thread| {
         let text = fs::read_to_string(format!("/proc/{pid}/task/{thread}/schedstat")).ok()?;
         let mut times = text
             .split(' ')
             .map(|nanos| nanos.parse().ok().map(Duration::from_nanos));
-        Some((thread, [times.next()??, times.next()??]))
+        let ran = times.next()??;
+        let waited = times.next()??;
+        Some((thread, Scheduled { ran, waited }))
     })
 }
 

@@ -228,10 +228,9 @@ fn supervise(command: &mut Command) {
     let is_gone = || reaper.is_finished() && !os::signal(-group, 0);
     let send = |signal| {
         let strays = procfs::trees(procfs::all(), |stat| stat.parent == own);
-        strays
-            .iter()
-            .filter(|stray| stray.group != group)
-            .for_each(|stray| _ = os::signal(stray.pid, signal));
+        for stray in strays.iter().filter(|stray| stray.group != group) {
+            os::signal(stray.pid, signal);
+        }
         os::signal(-group, signal);
     };
     let began = Instant::now();

@@ -137,12 +137,12 @@ impl Offered {
     /// Decides which kind of sign-in the given secrets are for.
     pub fn choose(self, options: &Options, warnings: &mut Vec<Warning>) -> Result<Credentials> {
         // Those that go unused are masked too.
-        self.password
-            .iter()
-            .for_each(|raw| drop(Secret::password(&raw.text)));
-        self.token
-            .iter()
-            .for_each(|raw| drop(Secret::token(&raw.text)));
+        if let Some(raw) = &self.password {
+            Secret::password(&raw.text);
+        }
+        if let Some(raw) = &self.token {
+            Secret::token(&raw.text);
+        }
         let named = options.auth_type.one(auth_type)?.flatten();
         let user = options.auth_username.text().zip(self.password.as_ref());
         let user = user.map(|(name, raw)| Account {

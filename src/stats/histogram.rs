@@ -61,9 +61,9 @@ impl Histogram {
 
     /// Adds another histogram without loss.
     pub fn merge(&mut self, other: &Histogram) {
-        other
-            .buckets()
-            .for_each(|(nanos, count)| self.add(nanos, count));
+        for (nanos, count) in other.buckets() {
+            self.add(nanos, count);
+        }
         self.sum = self.sum.saturating_add(other.sum);
         (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
     }
@@ -205,9 +205,9 @@ mod tests {
             .map(|_| 10f64.powf(4.0 + 7.0 * rng.f64()) as u64)
             .collect();
         let mut histogram = Histogram::fine();
-        nanos
-            .iter()
-            .for_each(|&nanos| histogram.record(Duration::from_nanos(nanos)));
+        for &nanos in &nanos {
+            histogram.record(Duration::from_nanos(nanos));
+        }
         (nanos, histogram)
     }
 

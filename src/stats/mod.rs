@@ -1,6 +1,7 @@
 //! What the load stage measures. Its size does not depend on the number of requests, and the
 //! measurements of parts merge into those of the whole.
 
+mod both;
 mod calls;
 mod count;
 mod errors;
@@ -18,6 +19,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+pub use self::both::Both;
 pub use self::calls::{CallKind, CallReader, Calls, UNREAD, Use, is_stand_in, newly_repeats};
 pub use self::count::Count;
 pub use self::errors::{Cause, Errors, Occurrences, SlowRequest, Slowest};
@@ -140,9 +142,9 @@ impl Measurements {
         let failures = u64::from(sample.fault.is_some());
         let nanos = timing.map_or(0, |timing| timing.latency.as_nanos() as u64);
         self.routes[sample.route].record(failures > 0, timing);
-        sample.server_timing.iter().for_each(|(name, millis)| {
-            self.routes[sample.route].add_server_timing(name, (1, *millis))
-        });
+        for (name, millis) in &sample.server_timing {
+            self.routes[sample.route].add_server_timing(name, (1, *millis));
+        }
         self.urls[url].merge(&UrlTally {
             requests: 1,
             failures,
@@ -193,38 +195,30 @@ impl Measurements {
             .map(|(own, other)| own + other);
         self.missed += other.missed;
         // Each shard took the same census, so the figures of one stand for all.
-        other
-            .queries
-            .iter()
-            .for_each(|(&route, own)| _ = self.queries.entry(route).or_insert_with(|| own.clone()));
-        other
-            .flows
-            .iter()
-            .for_each(|(&flow, tally)| self.flows.entry(flow).or_default().merge(tally));
-        other
-            .content
-            .iter()
-            .for_each(|content| self.content.get_or_insert_default().merge(content));
-        self.routes
-            .iter_mut()
-            .zip(&other.routes)
-            .for_each(|(own, other)| own.merge(other));
-        self.urls
-            .iter_mut()
-            .zip(&other.urls)
-            .for_each(|(own, other)| own.merge(other));
-        other
-            .status_codes
-            .iter()
-            .for_each(|(&status, count)| *self.status_codes.entry(status).or_default() += count);
-        other
-            .errors
-            .iter()
-            .for_each(|(cause, &seen)| self.errors.add(cause.clone(), seen));
-        other
-            .slowest
-            .iter()
-            .for_each(|&request| self.slowest.add(request));
+        for (&route, own) in &other.queries {
+            self.queries.entry(route).or_insert_with(|| own.clone());
+        }
+        for (&flow, tally) in &other.flows {
+            self.flows.entry(flow).or_default().merge(tally);
+        }
+        if let Some(content) = &other.content {
+            self.content.get_or_insert_default().merge(content);
+        }
+        for (own, other) in self.routes.iter_mut().zip(&other.routes) {
+            own.merge(other);
+        }
+        for (own, other) in self.urls.iter_mut().zip(&other.urls) {
+            own.merge(other);
+        }
+        for (&status, count) in &other.status_codes {
+            *self.status_codes.entry(status).or_default() += count;
+        }
+        for (cause, &seen) in other.errors.iter() {
+            self.errors.add(cause.clone(), seen);
+        }
+        for &request in other.slowest.iter() {
+            self.slowest.add(request);
+        }
         self.timeline.merge(&other.timeline, offset);
         // The hardest-pressed machine is the one that limits the run.
         let own = &mut self.generator;
@@ -310,9 +304,9 @@ mod tests {
                 parts[part].record(sample(sample_seed));
             }
             let mut merged = parts.remove(0);
-            parts
-                .iter()
-                .for_each(|part| merged.merge(part, Duration::ZERO));
+            for part in &parts {
+                merged.merge(part, Duration::ZERO);
+            }
             assert!(merged == whole, "seed {seed}");
             assert!(whole.timeline.points.len() <= MAX_POINTS);
         }

@@ -56,10 +56,9 @@ impl Tally {
         if let Some(timing) = timing {
             self.latency.record(timing.latency);
             self.corrected_latency.record(timing.corrected);
-            timing
-                .first_byte
-                .into_iter()
-                .for_each(|time| self.first_byte.record(time));
+            if let Some(time) = timing.first_byte {
+                self.first_byte.record(time);
+            }
         }
     }
 
@@ -70,10 +69,9 @@ impl Tally {
         self.latency.merge(&other.latency);
         self.corrected_latency.merge(&other.corrected_latency);
         self.first_byte.merge(&other.first_byte);
-        other
-            .server_timing
-            .iter()
-            .for_each(|(name, &sum)| self.add_server_timing(name, sum));
+        for (name, &sum) in &other.server_timing {
+            self.add_server_timing(name, sum);
+        }
     }
 
     /// Adds so many responses and milliseconds under one name of `Server-Timing`.
@@ -96,7 +94,9 @@ impl Tally {
     /// Joins several routes.
     pub fn sum<'a>(parts: impl Iterator<Item = &'a Tally>) -> Tally {
         let mut total = Tally::default();
-        parts.for_each(|part| total.merge(part));
+        for part in parts {
+            total.merge(part);
+        }
         total
     }
 

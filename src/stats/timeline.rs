@@ -102,6 +102,8 @@ impl Timeline {
 
 fn sum(points: &[Point]) -> Point {
     let mut total = Point::default();
-    points.iter().for_each(|point| total.merge(point));
+    for point in points {
+        total.merge(point);
+    }
     total
 }

@@ -7,9 +7,10 @@
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
-use super::pairing::{NEW, OLD, Paired, Pairing, Status, Step};
+use super::pairing::{Paired, Pairing, Status, Step};
 use crate::judge::changed_code::{Cause, PathStep, Place};
 use crate::judge::significance::median;
+use crate::stats::Both;
 
 /// Two starts of one build differ by up to this ratio in the time of one call.
 const NOISE: f64 = 1.2;
@@ -75,11 +76,14 @@ pub fn blame(pairing: &Pairing, added_ms: f64) -> Blame {
 fn cause(function: &Paired) -> Cause {
     Cause {
         place: Place::new(&function.name, &function.file, function.line),
-        calls_before: function.calls[OLD].round() as u64,
-        calls_after: function.calls[NEW].round() as u64,
+        calls_before: function.calls.old.round() as u64,
+        calls_after: function.calls.new.round() as u64,
         is_edited: function.status == Status::Edited,
     }
 }
+
+/// A time of one function, in parts by the function that each is charged to.
+type ByOwner<T> = BTreeMap<Option<usize>, T>;
 
 struct Accounts<'a> {
     pairing: &'a Pairing,
@@ -92,49 +96,39 @@ struct Accounts<'a> {
 impl<'a> Accounts<'a> {
     fn of(pairing: &'a Pairing) -> Accounts<'a> {
         let is_only_called_more = only_called_more(pairing);
-        let owners = pairing
-            .trees
-            .each_ref()
-            .map(|tree| owners(pairing, tree, &is_only_called_more));
-        // For each function, its own time in each build under each owner.
-        let mut times: Vec<BTreeMap<Option<usize>, [f64; 2]>> =
-            vec![BTreeMap::new(); pairing.functions.len()];
-        for build in [OLD, NEW] {
-            for (step, &owner) in pairing.trees[build].iter().zip(&owners[build]) {
-                times[step.function].entry(owner).or_default()[build] += step.own_ms;
-            }
+        let trees = pairing.trees.as_ref();
+        let owners = trees.map(|tree| owners(pairing, tree, &is_only_called_more));
+        let mut times: Vec<ByOwner<Both<f64>>> = vec![BTreeMap::new(); pairing.functions.len()];
+        for (step, &owner) in trees.old.iter().zip(&owners.old) {
+            times[step.function].entry(owner).or_default().old += step.own_ms;
         }
+        for (step, &owner) in trees.new.iter().zip(&owners.new) {
+            times[step.function].entry(owner).or_default().new += step.own_ms;
+        }
+
         let noise = noise(pairing);
-        let mut savings = BTreeMap::new();
-        let mut shares: Vec<BTreeMap<Option<usize>, f64>> = Vec::new();
+        let mut shares: Vec<ByOwner<f64>> = Vec::new();
         for (function, by_owner) in pairing.functions.iter().zip(&times) {
-            let shared = share_among_owners(function, by_owner, &noise);
-            for (owner, &gain) in shared.iter().filter(|(_, gain)| **gain < 0.0) {
-                if let Some(owner) = *owner {
-                    *savings.entry(owner).or_default() -= gain;
-                }
-            }
-            shares.push(shared);
+            shares.push(share_among_owners(function, by_owner, &noise));
         }
-        let gain_of = |(step, &owner): (&Step, &Option<usize>)| {
-            let (gain, whole_ms) = (
-                shares[step.function][&owner],
-                times[step.function][&owner][NEW],
-            );
-            (
-                owner,
-                if gain > 0.0 && whole_ms > 0.0 {
-                    gain * step.own_ms / whole_ms
-                } else {
-                    0.0
-                },
-            )
-        };
-        let gains = pairing.trees[NEW]
-            .iter()
-            .zip(&owners[NEW])
-            .map(gain_of)
-            .collect();
+        let mut savings = BTreeMap::new();
+        for (&owner, &gain) in shares.iter().flatten() {
+            if let Some(owner) = owner
+                && gain < 0.0
+            {
+                *savings.entry(owner).or_default() -= gain;
+            }
+        }
+        let mut gains = Vec::new();
+        for (step, &owner) in trees.new.iter().zip(&owners.new) {
+            let gain = shares[step.function][&owner];
+            let whole_ms = times[step.function][&owner].new;
+            if gain > 0.0 && whole_ms > 0.0 {
+                gains.push((owner, gain * step.own_ms / whole_ms));
+            } else {
+                gains.push((owner, 0.0));
+            }
+        }
         Accounts {
             pairing,
             gains,
@@ -159,7 +153,7 @@ impl<'a> Accounts<'a> {
 
     /// Returns the path through `cause` on which most of its charge lies.
     fn path(&self, cause: usize, total_ms: f64) -> Vec<PathStep> {
-        let (tree, functions) = (&self.pairing.trees[NEW], &self.pairing.functions);
+        let (tree, functions) = (&self.pairing.trees.new, &self.pairing.functions);
         let own: Vec<f64> = self
             .gains
             .iter()
@@ -188,7 +182,7 @@ impl<'a> Accounts<'a> {
 
     /// Follows the calls with most of the `own` times from the root, and lists each function once.
     fn heaviest_path(&self, cause: usize, own: &[f64]) -> Vec<usize> {
-        let (tree, functions) = (&self.pairing.trees[NEW], &self.pairing.functions);
+        let (tree, functions) = (&self.pairing.trees.new, &self.pairing.functions);
         let within = times_within(tree, own);
         let mut path = Vec::new();
         let mut at: Option<usize> = None;
@@ -217,7 +211,7 @@ fn telling_callees(
     has_most: impl Fn(usize) -> bool,
 ) -> Vec<usize> {
     let is_called_more =
-        |&callee: &usize| functions[callee].calls[NEW] > functions[callee].calls[OLD];
+        |&callee: &usize| functions[callee].calls.new > functions[callee].calls.old;
     let callees = &callees[callees.iter().position(is_called_more).unwrap_or(0)..];
     let mut picked = callees[..callees.len().min(MOST_STEPS)].to_vec();
     let is_telling =
@@ -237,10 +231,10 @@ fn is_doubtful(pairing: &Pairing, cause: usize, path: &[PathStep]) -> bool {
     let mut from_cause = path
         .iter()
         .skip_while(|step| step.call.place.function != pairing.functions[cause].name);
-    let [before, after] = total_times(pairing).map(|totals| totals[cause]);
+    let times = total_times(pairing).map(|totals| totals[cause]);
     pairing.functions[cause].status == Status::Same
         && from_cause.all(|step| step.call.calls_after <= step.call.calls_before)
-        && after < SURE_RATIO * before
+        && times.new < SURE_RATIO * times.old
 }
 
 /// Shares what `function` gained in itself among its owners, by what it gained under each.
@@ -248,12 +242,15 @@ fn is_doubtful(pairing: &Pairing, cause: usize, path: &[PathStep]) -> bool {
 /// Time that only moved from one owner to another, as under a new wrapper, is no gain.
 fn share_among_owners(
     function: &Paired,
-    by_owner: &BTreeMap<Option<usize>, [f64; 2]>,
+    by_owner: &ByOwner<Both<f64>>,
     noise: &Range<f64>,
-) -> BTreeMap<Option<usize>, f64> {
-    let own_ms = [OLD, NEW].map(|build| by_owner.values().map(|times| times[build]).sum());
+) -> ByOwner<f64> {
+    let own_ms = Both {
+        old: by_owner.values().map(|times| times.old).sum(),
+        new: by_owner.values().map(|times| times.new).sum(),
+    };
     let gain = gain_without_noise(function.calls, own_ms, noise);
-    let part = |times: &[f64; 2]| ((times[NEW] - times[OLD]) * gain.signum()).max(0.0);
+    let part = |times: &Both<f64>| ((times.new - times.old) * gain.signum()).max(0.0);
     let parts: f64 = by_owner.values().map(part).sum();
     let share = |times| {
         if parts > 0.0 {
@@ -272,16 +269,18 @@ fn share_among_owners(
 ///
 /// A busy machine slows all the code of one build alike, and none of its waits.
 fn noise(pairing: &Pairing) -> Range<f64> {
-    let mut own_ms = vec![[0.0; 2]; pairing.functions.len()];
-    for build in [OLD, NEW] {
-        for step in &pairing.trees[build] {
-            own_ms[step.function][build] += step.own_ms;
+    let own_ms = pairing.trees.as_ref().map(|tree| {
+        let mut own_ms = vec![0.0; pairing.functions.len()];
+        for step in tree {
+            own_ms[step.function] += step.own_ms;
         }
-    }
+        own_ms
+    });
     let mut ratios = Vec::new();
-    for (function, [before, after]) in pairing.functions.iter().zip(own_ms) {
-        if function.calls[OLD] == function.calls[NEW] && before > 0.0 && after > 0.0 {
-            ratios.push(after / before);
+    for (index, function) in pairing.functions.iter().enumerate() {
+        let Both { old, new } = own_ms.as_ref().map(|own_ms| own_ms[index]);
+        if function.calls.old == function.calls.new && old > 0.0 && new > 0.0 {
+            ratios.push(new / old);
         }
     }
     let has_enough = ratios.len() >= FEWEST_FOR_DRIFT;
@@ -290,20 +289,21 @@ fn noise(pairing: &Pairing) -> Range<f64> {
 }
 
 /// Counts have no noise and times do. So a call that takes about as long as it did is taken to take just as long.
-fn gain_without_noise(calls: [f64; 2], own_ms: [f64; 2], noise: &Range<f64>) -> f64 {
+fn gain_without_noise(calls: Both<f64>, own_ms: Both<f64>, noise: &Range<f64>) -> f64 {
     // Node does not count the calls of native code.
-    let calls = if calls == [0.0; 2] { [1.0; 2] } else { calls };
-    let [before, after] = [OLD, NEW].map(|build| own_ms[build] / calls[build]);
-    if noise.contains(&(after / before)) {
-        (calls[NEW] - calls[OLD]) * after
+    let is_counted = calls.old > 0.0 || calls.new > 0.0;
+    let calls = calls.map(|calls| if is_counted { calls } else { 1.0 });
+    let each_ms = own_ms.zip(calls).map(|(own_ms, calls)| own_ms / calls);
+    if noise.contains(&(each_ms.new / each_ms.old)) {
+        (calls.new - calls.old) * each_ms.new
     } else {
-        own_ms[NEW] - own_ms[OLD]
+        own_ms.new - own_ms.old
     }
 }
 
 /// Returns for each build the time within each function, its callees' included.
-fn total_times(pairing: &Pairing) -> [Vec<f64>; 2] {
-    pairing.trees.each_ref().map(|tree| {
+fn total_times(pairing: &Pairing) -> Both<Vec<f64>> {
+    pairing.trees.as_ref().map(|tree| {
         let own: Vec<f64> = tree.iter().map(|step| step.own_ms).collect();
         totals_by_function(tree, &own, pairing.functions.len())
     })
@@ -313,12 +313,15 @@ fn total_times(pairing: &Pairing) -> [Vec<f64>; 2] {
 fn only_called_more(pairing: &Pairing) -> Vec<bool> {
     let totals = total_times(pairing);
     let is_only_called_more = |(index, function): (usize, &Paired)| {
-        let [before, after] = function.calls;
+        let Both {
+            old: before,
+            new: after,
+        } = function.calls;
         if before == 0.0 {
             return function.status != Status::Edited;
         }
-        let gain = totals[NEW][index] - totals[OLD][index];
-        let gain_of_the_same_calls = before * totals[NEW][index] / after - totals[OLD][index];
+        let gain = totals.new[index] - totals.old[index];
+        let gain_of_the_same_calls = before * totals.new[index] / after - totals.old[index];
         after > before && 2.0 * gain_of_the_same_calls < gain
     };
     pairing
@@ -388,7 +391,7 @@ mod tests {
     /// with `*` is edited, one with `+` is in a changed file, and one with `_` is the runtime's.
     fn blamed(old: &[(&str, f64, f64)], new: &[(&str, f64, f64)], added_ms: f64) -> Blame {
         let mut pairing = Pairing::default();
-        for (build, paths) in [old, new].into_iter().enumerate() {
+        for (is_new, paths) in [(false, old), (true, new)] {
             for (path, calls, own_ms) in paths {
                 let (callers, name) = path.rsplit_once(' ').unwrap_or(("", path));
                 let known = pairing
@@ -412,12 +415,18 @@ mod tests {
                         line: 1,
                         status,
                         is_own: true,
-                        calls: [0.0; 2],
+                        calls: Both::default(),
                     });
                 }
-                pairing.functions[function].calls[build] += calls;
+                let counted = &mut pairing.functions[function].calls;
+                let (count, tree) = if is_new {
+                    (&mut counted.new, &mut pairing.trees.new)
+                } else {
+                    (&mut counted.old, &mut pairing.trees.old)
+                };
+                *count += calls;
                 let parent = paths.iter().position(|other| other.0 == callers);
-                pairing.trees[build].push(Step {
+                tree.push(Step {
                     parent,
                     function,
                     own_ms: *own_ms,

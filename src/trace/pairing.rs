@@ -1,6 +1,6 @@
 //! The functions of two profiles, paired by file and name so that moved lines and new versions do not part them.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,10 +9,7 @@ use super::code::Code;
 use super::files::{Files, is_in_package};
 use super::profile::Profile;
 use super::recording::Function;
-
-/// The index of each build in an array of two.
-pub const OLD: usize = 0;
-pub const NEW: usize = 1;
+use crate::stats::Both;
 
 /// What the change did to a function.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -34,7 +31,7 @@ pub struct Paired {
     pub line: u32,
     pub status: Status,
     pub is_own: bool,
-    pub calls: [f64; 2],
+    pub calls: Both<f64>,
 }
 
 /// One path of calls in one build.
@@ -49,26 +46,13 @@ pub struct Step {
 #[derive(Default)]
 pub struct Pairing {
     pub functions: Vec<Paired>,
-    pub trees: [Vec<Step>; 2],
+    pub trees: Both<Vec<Step>>,
 }
 
 impl Pairing {
     /// Pairs the old build's profile and the new one's. `code` is what git knows of the change, if anything.
-    pub fn of(profiles: [&Profile; 2], files: [&Files; 2], code: Option<&Code>) -> Pairing {
-        let paths = profiles.map(paths_of);
-        let new_paths: BTreeMap<String, &Path> = paths[NEW]
-            .iter()
-            .map(|&path| (files[NEW].name(path), path))
-            .collect();
-        let successors: HashMap<&Path, &Path> = paths[OLD]
-            .iter()
-            .filter_map(|&old| {
-                Some((
-                    old,
-                    successor(&files[OLD].name(old), old, &new_paths, code.is_none())?,
-                ))
-            })
-            .collect();
+    pub fn of(profiles: Both<&Profile>, files: Both<&Files>, code: Option<&Code>) -> Pairing {
+        let successors = successors(profiles, files, code.is_none());
         let is_known = |new: &Path| code.is_some() && !is_in_package(new);
         let differing: BTreeSet<&Path> = successors
             .iter()
@@ -76,55 +60,95 @@ impl Pairing {
             .map(|(_, &new)| new)
             .collect();
 
-        let mut pairing = Pairing::default();
-        let mut by_key: HashMap<(PathBuf, String, u32), usize> = HashMap::new();
-        for build in [NEW, OLD] {
-            let mut numbers: HashMap<&Arc<Function>, usize> = HashMap::new();
-            let mut functions = Vec::from_iter(profiles[build].functions());
-            // Functions that share a name share an entry, which is then the first one's in every run.
-            functions.sort_by_key(|function| function.line);
-            for function in functions {
-                if numbers.contains_key(function) {
-                    continue;
-                }
-                let in_new = if build == OLD {
-                    as_in_new_build(function, &successors, code)
-                } else {
-                    (**function).clone()
-                };
-                let line = if in_new.name.is_empty() {
-                    in_new.line
-                } else {
-                    0
-                };
-                let number = *by_key
-                    .entry((in_new.file.clone(), in_new.name.clone(), line))
-                    .or_insert(pairing.functions.len());
-                if number == pairing.functions.len() {
-                    pairing.functions.push(unchanged(function, files[build]));
-                }
-                let paired = &mut pairing.functions[number];
-                paired.calls[build] += profiles[build].calls.get(function).unwrap_or(&0.0);
-                let status = status(
-                    function,
-                    profiles[NEW],
-                    code,
-                    differing.contains(&*function.file),
-                );
-                if build == NEW && status > paired.status {
-                    (paired.status, paired.line) = (status, function.line);
-                }
-                numbers.insert(function, number);
+        // The new build comes first, so that a function is shown where that build has it.
+        let mut list = FunctionList::default();
+        let mut numbers: Both<Numbers> = Both::default();
+        for function in distinct_functions(profiles.new) {
+            let number = list.number_of((**function).clone(), || unchanged(function, files.new));
+            numbers.new.insert(function, number);
+            let paired = &mut list.functions[number];
+            paired.calls.new += profiles.new.calls.get(function).unwrap_or(&0.0);
+            let is_in_differing_file = differing.contains(&*function.file);
+            let status = status(function, profiles.new, code, is_in_differing_file);
+            if status > paired.status {
+                paired.status = status;
+                paired.line = function.line;
             }
-            let steps = profiles[build].nodes.iter().map(|node| Step {
-                parent: node.parent,
-                function: numbers[&node.function],
-                own_ms: node.own_ms,
-            });
-            pairing.trees[build] = steps.collect();
         }
-        pairing
+        for function in distinct_functions(profiles.old) {
+            let in_new = as_in_new_build(function, &successors, code);
+            let number = list.number_of(in_new, || unchanged(function, files.old));
+            numbers.old.insert(function, number);
+            list.functions[number].calls.old += profiles.old.calls.get(function).unwrap_or(&0.0);
+        }
+        Pairing {
+            functions: list.functions,
+            trees: profiles
+                .zip(numbers)
+                .map(|(profile, numbers)| tree(profile, &numbers)),
+        }
     }
+}
+
+/// The place of each function of one build in the list of both.
+type Numbers<'a> = HashMap<&'a Arc<Function>, usize>;
+
+#[derive(Default)]
+struct FunctionList {
+    functions: Vec<Paired>,
+    /// Each is found by its file and its name. Only a function without a name goes by its line too.
+    numbers: HashMap<(PathBuf, String, Option<u32>), usize>,
+}
+
+impl FunctionList {
+    /// Returns the number of `function`, and first lists it as `entry` if it is not yet known.
+    fn number_of(&mut self, function: Function, entry: impl FnOnce() -> Paired) -> usize {
+        let line = function.name.is_empty().then_some(function.line);
+        let key = (function.file, function.name, line);
+        *self.numbers.entry(key).or_insert_with(|| {
+            self.functions.push(entry());
+            self.functions.len() - 1
+        })
+    }
+}
+
+/// Returns the functions in the order of their lines, so that those which share a name have the first one's entry in every run.
+fn distinct_functions(profile: &Profile) -> Vec<&Arc<Function>> {
+    let mut seen = HashSet::new();
+    let mut functions = Vec::from_iter(
+        profile
+            .functions()
+            .filter(|&function| seen.insert(function)),
+    );
+    functions.sort_by_key(|function| function.line);
+    functions
+}
+
+fn tree(profile: &Profile, numbers: &Numbers) -> Vec<Step> {
+    let steps = profile.nodes.iter().map(|node| Step {
+        parent: node.parent,
+        function: numbers[&node.function],
+        own_ms: node.own_ms,
+    });
+    steps.collect()
+}
+
+/// Returns the new build's version of each file of the old build that has one.
+fn successors<'a>(
+    profiles: Both<&'a Profile>,
+    files: Both<&Files>,
+    may_have_moved: bool,
+) -> HashMap<&'a Path, &'a Path> {
+    let paths = profiles.map(paths_of);
+    let named = paths.new.iter().map(|&path| (files.new.name(path), path));
+    let new_paths = BTreeMap::from_iter(named);
+    let mut successors = HashMap::new();
+    for old in paths.old {
+        if let Some(new) = successor(&files.old.name(old), old, &new_paths, may_have_moved) {
+            successors.insert(old, new);
+        }
+    }
+    successors
 }
 
 fn paths_of(profile: &Profile) -> BTreeSet<&Path> {
@@ -202,7 +226,7 @@ fn unchanged(function: &Function, files: &Files) -> Paired {
             Status::Same
         },
         is_own: !function.is_runtime && !is_in_package(&function.file),
-        calls: [0.0; 2],
+        calls: Both::default(),
     }
 }
 

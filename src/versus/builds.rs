@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::both::Both;
 use super::rule::{Failure, Pair, PairCalls, Shown};
+use crate::stats::Both;
 
 /// What a pair is sent for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

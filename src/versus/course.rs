@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use super::both::Both;
 use super::builds::{Builds, Progress, Purpose};
 use super::record::{Record, Sweep};
 use super::rule::{
     self, Evidence, Need, PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, Round, Sample, Standard, Suspicion,
     TimeLeft, Verdict,
 };
+use crate::stats::Both;
 
 /// What follows the samples of one start.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,20 +64,14 @@ impl Course {
     /// Samples one start of the builds, until a fresh start is needed or the comparison is over.
     pub fn run_start(&mut self, builds: &mut impl Builds) -> Next {
         self.starts += 1;
-        let is_first_start = std::mem::take(&mut self.awaits_count);
-        if is_first_start {
+        let mut is_warm = false;
+        if self.awaits_count {
+            self.awaits_count = false;
             self.count(builds);
+            is_warm = true;
         } else {
-            let can_suspects_wait = self.standard(builds).time_left == TimeLeft::Ample;
-            if can_suspects_wait || self.suspects(builds).is_empty() {
-                self.take_first_answers(builds);
-            }
-            if !self.least_warm_up.is_zero() {
-                self.warm_up(builds, &self.working_routes());
-            }
-            self.confirm(builds);
+            self.use_fresh_start(builds);
         }
-        let mut is_warm = is_first_start;
         if self.awaits_trace {
             self.screen(builds, &mut is_warm);
             self.awaits_trace = false;
@@ -123,6 +117,18 @@ impl Course {
     /// Ends the comparison with the samples that it has.
     pub fn stop(&mut self) {
         self.record.time_left = TimeLeft::None;
+    }
+
+    /// Takes the samples that a start was made for: first answers, and a round of each suspect.
+    fn use_fresh_start(&mut self, builds: &mut impl Builds) {
+        let can_suspects_wait = self.standard(builds).time_left == TimeLeft::Ample;
+        if can_suspects_wait || self.suspects(builds).is_empty() {
+            self.take_first_answers(builds);
+        }
+        if !self.least_warm_up.is_zero() {
+            self.warm_up(builds, &self.working_routes());
+        }
+        self.confirm(builds);
     }
 
     /// Compares the answers and the calls of each route's first URL, which also warms the builds up.

@@ -1,6 +1,5 @@
 //! Two builds: `sample` sends both the same requests, `rule` decides, and `explain` says what differs.
 
-mod both;
 mod builds;
 mod course;
 mod explain;
@@ -10,7 +9,6 @@ mod sample;
 #[cfg(test)]
 mod simulation;
 
-pub use self::both::Both;
 pub use self::course::{Course, Next};
 pub use self::explain::{Circumstances, new_scans, statement_text, unexplained, verdict};
 pub use self::record::Record;

@@ -214,7 +214,7 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
-    use crate::versus::Both;
+    use crate::stats::Both;
     use crate::versus::builds::Progress;
     use crate::versus::rule::Verdict;
 

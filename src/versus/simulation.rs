@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::both::Both;
 use super::builds::{Attempt, Builds, Observation, Progress, Purpose, Turn};
 use super::course::{Course, Next};
 use super::record::Record;
 use super::rule::{self, Evidence, Pair, Suspicion, Verdict};
+use crate::stats::Both;
 
 const URLS: usize = 4;
 const DURATION_MS: f64 = 120_000.0;

@@ -9,10 +9,10 @@ use super::scratch::Scratch;
 use super::tree::{self, Tree};
 use super::{names, sqlite};
 use crate::judge::{BuildFacts, Builds};
+use crate::stats::Both;
 use crate::text::error::{Error, Result, refuse};
 use crate::text::warning::Warning;
 use crate::trace::{Change, FileKind};
-use crate::versus::Both;
 
 /// So many of the entries that a tree lacks are named.
 const MOST_NAMED: usize = 8;

@@ -88,11 +88,10 @@ impl Place {
             .map(Relay::databases)
             .unwrap_or_default();
         let named = self.copy.clone().or(database.name.clone());
-        named
-            .clone()
-            .filter(|name| asked.contains(name))
-            .or(asked.first().cloned())
-            .or(named)
+        match named {
+            Some(name) if asked.is_empty() || asked.contains(&name) => Some(name),
+            _ => asked.first().cloned(),
+        }
     }
 
     /// Fails if `app` has a copy of the database, and makes for the original all the same.

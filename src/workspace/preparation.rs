@@ -19,9 +19,9 @@ use super::tree::Tree;
 use crate::database::{self, Relay};
 use crate::os::interrupt;
 use crate::settings::{Database, Destination, Redis, Server};
+use crate::stats::Both;
 use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result, refuse};
-use crate::versus::Both;
 
 /// All that was made for the builds. Dropping it takes that away, in the order of the fields.
 pub struct Workspace<'a> {

@@ -14,8 +14,8 @@ use super::place::{Place, is_same_server};
 use super::{packages, sqlite};
 use crate::server::{self, Process};
 use crate::settings::{Server, ServiceUrl};
+use crate::stats::Both;
 use crate::text::caveat::Caveat;
-use crate::versus::Both;
 
 /// What a server is for.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -22,12 +22,12 @@ use crate::plan::Plan;
 use crate::report::{self, Terminal};
 use crate::saved::Report;
 use crate::settings::Settings;
-use crate::stats::{CallKind, Measurements};
+use crate::stats::{Both, CallKind, Measurements};
 use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
 use crate::text::notation::{counted, nearest};
 use crate::text::warning::{SIGN_IN, Warning, texts};
-use crate::versus::{self, Both, Circumstances, Counted, Course, Sampling, Traces};
+use crate::versus::{self, Circumstances, Counted, Course, Sampling, Traces};
 use crate::workspace::{Checkout, Workspace};
 
 /// A sign-in form links a few pages, such as one for a lost password, and they are not the app either.

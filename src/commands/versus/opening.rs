@@ -9,9 +9,9 @@ use crate::os::interrupt;
 use crate::plan::Plan;
 use crate::report::Terminal;
 use crate::settings::{Build, Settings, TokenSource};
+use crate::stats::Both;
 use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
-use crate::versus::Both;
 use crate::workspace::{Checkout, Footprint, Opened, Place, Watch, Workspace};
 
 /// All that it takes to open the builds.

@@ -6,8 +6,9 @@ use crate::database::plans;
 use crate::judge::route_verdict::Difference;
 use crate::plan::Plan;
 use crate::settings::Database;
+use crate::stats::Both;
 use crate::text::warning::Warning;
-use crate::versus::{self, Both, Counted, statement_text};
+use crate::versus::{self, Counted, statement_text};
 use crate::workspace::Place;
 
 /// The full scans that each route has gained, and what could not be checked.

@@ -8,9 +8,9 @@ use crate::plan::Plan;
 use crate::report::Terminal;
 use crate::secrets;
 use crate::settings::{Build, Settings};
+use crate::stats::Both;
 use crate::text::error::{Error, Result};
 use crate::text::notation::shorten;
-use crate::versus::Both;
 use crate::workspace::Place;
 
 /// One start of one build.

@@ -9,10 +9,10 @@ use crate::commands::instance::Instance;
 use crate::database::Relay;
 use crate::os::interrupt;
 use crate::secrets;
-use crate::stats::CallReader;
+use crate::stats::{Both, CallReader};
 use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
-use crate::versus::{Both, Course, Duet, Next, Running, Sampling, Side};
+use crate::versus::{Course, Duet, Next, Running, Sampling, Side};
 use crate::workspace::{Footprint, Place};
 
 /// The writes get one part in so many of `--duration`, on top of it.

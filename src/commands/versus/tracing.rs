@@ -8,10 +8,11 @@ use super::start::{Start, Starter, cause};
 use crate::commands::instance::Instance;
 use crate::os::interrupt;
 use crate::settings::{Launch, Settings};
+use crate::stats::Both;
 use crate::text::notation::{counted, some_of};
 use crate::text::warning::Warning;
 use crate::trace::{Code, Files, Probes, Runtime};
-use crate::versus::{self, Both, Record, Sampling, TracedSide, Tracer, Traces};
+use crate::versus::{self, Record, Sampling, TracedSide, Tracer, Traces};
 use crate::workspace::{Checkout, Place, Scratch};
 
 /// The requests of one traced start may take one part in so many of `--duration`, and at least the second time.

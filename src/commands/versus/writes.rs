@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::plan::{Plan, Untested};
+use crate::stats::Both;
 use crate::text::caveat::Caveat;
-use crate::versus::{Both, Record};
+use crate::versus::Record;
 
 /// Adds the writes to the coverage of the old plan, and returns the caveat for those that went untested.
 pub fn account(

@@ -139,7 +139,11 @@ impl Bundle<'_> {
     fn rewrite(&mut self, value: &mut Value, file: &Url) {
         self.values += 1;
         match value {
-            Value::Array(items) => items.iter_mut().for_each(|item| self.rewrite(item, file)),
+            Value::Array(items) => {
+                for item in items.iter_mut() {
+                    self.rewrite(item, file);
+                }
+            }
             Value::Object(fields) => {
                 for (key, field) in fields {
                     match field {

@@ -118,9 +118,9 @@ pub fn locate(
                     .take(leads_left)
                     .collect();
                 leads_left -= own.len();
-                own.into_iter()
-                    .rev()
-                    .for_each(|lead| queue.push_front(lead));
+                for lead in own.into_iter().rev() {
+                    queue.push_front(lead);
+                }
             }
         }
         (url, content) = loop {

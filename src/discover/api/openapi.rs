@@ -43,9 +43,9 @@ impl Description {
         for write in self.writes.iter().filter(|write| write.bodies.is_empty()) {
             skipped.add_with_detail(&write.operation.route(), Reason::Method, &write.method);
         }
-        self.streams
-            .iter()
-            .for_each(|route| skipped.add(route, Reason::Stream));
+        for route in &self.streams {
+            skipped.add(route, Reason::Stream);
+        }
     }
 }
 
@@ -316,10 +316,9 @@ impl<'a> Api<'a> {
             .find(|values| !values.is_empty())
             .unwrap_or_default();
         if described.get("content").is_some() {
-            documented
-                .iter_mut()
-                .filter(|value| !value.is_string())
-                .for_each(|value| *value = value.to_string().into());
+            for value in documented.iter_mut().filter(|value| !value.is_string()) {
+                *value = value.to_string().into();
+            }
         }
         Parameter {
             name: text(&described["name"]),

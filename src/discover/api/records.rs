@@ -42,10 +42,11 @@ impl Record {
             Value::String(text) if (1..=LONGEST_VALUE).contains(&text.len()) => {
                 self.0.push((name.into(), value.clone()))
             }
-            Value::Array(items) if depth > 0 => items
-                .iter()
-                .take(1)
-                .for_each(|item| self.add(name, item, depth)),
+            Value::Array(items) if depth > 0 => {
+                if let Some(item) = items.first() {
+                    self.add(name, item, depth);
+                }
+            }
             Value::Object(members) if depth < 3 => {
                 for (key, member) in members.iter().filter(|(key, _)| !is_secret_name(key)) {
                     // JSON:API and Relay wrap a record's own fields.

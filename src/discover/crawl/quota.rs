@@ -12,11 +12,13 @@ pub fn allot(targets: &[&str], places: usize) -> Vec<bool> {
     }
     let mut templates = path_templates(targets.iter().copied());
     // However many ways its keys combine, a path's queries share one turn.
-    templates
+    for (template, _) in templates
         .iter_mut()
         .zip(targets)
         .filter(|(_, target)| target.contains('?'))
-        .for_each(|(template, _)| *template += "/?");
+    {
+        *template += "/?";
+    }
     let mut order = take_turns(templates.iter().map(String::as_str).enumerate().collect());
     let mut seen = HashSet::new();
     let is_first_of_route: Vec<bool> = templates
@@ -28,7 +30,9 @@ pub fn allot(targets: &[&str], places: usize) -> Vec<bool> {
         order.sort_by_key(|&index| !is_first_of_route[index]);
     }
     let mut kept = vec![false; targets.len()];
-    order[..places].iter().for_each(|&index| kept[index] = true);
+    for &index in &order[..places] {
+        kept[index] = true;
+    }
     kept
 }
 

@@ -174,16 +174,16 @@ impl Results {
             let mut seen: HashSet<String> =
                 self.pages.iter().map(|page| page.target.clone()).collect();
             self.unopened.retain(|target| seen.insert(target.clone()));
-            self.unopened
-                .iter()
-                .for_each(|target| self.skipped.add(target, Reason::SidePage));
+            for target in &self.unopened {
+                self.skipped.add(target, Reason::SidePage);
+            }
         }
     }
 
     /// Takes pages out of the plan, and lists them as skipped.
     pub fn drop_pages(&mut self, reason: Reason, is_dropped: impl FnMut(&mut Request) -> bool) {
-        self.pages
-            .extract_if(.., is_dropped)
-            .for_each(|page| self.skipped.add(&page.target, reason));
+        for page in self.pages.extract_if(.., is_dropped) {
+            self.skipped.add(&page.target, reason);
+        }
     }
 }

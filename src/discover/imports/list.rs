@@ -136,7 +136,9 @@ impl List<'_, '_> {
                     request,
                     body_has_gaps: false,
                 });
-                body.into_iter().try_for_each(|body| self.set_body(body))?;
+                if let Some(body) = body {
+                    self.set_body(body)?;
+                }
             }
             Line::BodyFile(file) => self.set_body(Body::File(file))?,
             Line::Header(text) => {

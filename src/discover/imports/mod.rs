@@ -170,9 +170,9 @@ impl Imports {
         let mut found = merge_repeats(self.found);
         if found.len() > settings.discovery.max_urls {
             found.sort_by_key(|found| std::cmp::Reverse(found.weight));
-            found
-                .drain(settings.discovery.max_urls..)
-                .for_each(|found| self.skipped.add(&found.target, Reason::MaxUrls));
+            for found in found.drain(settings.discovery.max_urls..) {
+                self.skipped.add(&found.target, Reason::MaxUrls);
+            }
         }
         let found = self.steps.join(found);
         let mut warnings = self.warnings;

@@ -47,10 +47,9 @@ pub fn commands(text: &str) -> Vec<(usize, String)> {
                 quotes = Quotes::default();
             }
         }
-        line.trim_end()
-            .chars()
-            .chain(['\n'])
-            .for_each(|c| quotes.take(c));
+        for c in line.trim_end().chars().chain(['\n']) {
+            quotes.take(c);
+        }
         goes_on = quotes.open.is_some() || line.trim_end().ends_with(['\\', '^']);
     }
     commands

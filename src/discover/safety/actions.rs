@@ -322,12 +322,12 @@ mod tests {
             /pages/add/home/article/3/ /pages/3/copy/ /admin/bulk/page/move/ /repo/_edit/main/a.md";
         let pages = "/news/1 /editions/2 /blog/new-kettles /new-york /wp-admin/edit.php?post_type=page /edit-comments.php /credit \
             /session/new /docs/add.html /search?q=edit /list?sort=new /new/arrivals /address /docs/copy /films/move";
-        forms
-            .split_whitespace()
-            .for_each(|target| assert!(is_action(target, true), "{target}"));
-        pages
-            .split_whitespace()
-            .for_each(|target| assert!(!is_action(target, true), "{target}"));
+        for target in forms.split_whitespace() {
+            assert!(is_action(target, true), "{target}");
+        }
+        for target in pages.split_whitespace() {
+            assert!(!is_action(target, true), "{target}");
+        }
     }
 
     #[test]

@@ -69,9 +69,9 @@ pub fn own_parts(sketches: &[Option<&Sketch>]) -> Vec<Part> {
 
 fn count<'a>(parts: impl Iterator<Item = &'a [u32]>) -> HashMap<u32, usize> {
     let mut counts = HashMap::new();
-    parts
-        .flatten()
-        .for_each(|&feature| *counts.entry(feature).or_default() += 1);
+    for &feature in parts.flatten() {
+        *counts.entry(feature).or_default() += 1;
+    }
     counts
 }
 
@@ -136,7 +136,9 @@ impl<'a> Sibling<'a> {
         pages: impl Iterator<Item = (String, &'a [u32])>,
     ) -> Sibling<'a> {
         let mut by_rest: BTreeMap<String, Vec<&[u32]>> = BTreeMap::new();
-        pages.for_each(|(rest, part)| by_rest.entry(rest).or_default().push(part));
+        for (rest, part) in pages {
+            by_rest.entry(rest).or_default().push(part);
+        }
         let answers = by_rest
             .into_iter()
             .take(MOST_PAGES)
@@ -253,7 +255,9 @@ pub fn group(siblings: &[Sibling]) -> Vec<Vec<usize>> {
         None => sets.push(proposed),
     }
     sets.retain(|set| set.len() > 1);
-    sets.iter_mut().for_each(|set| set.sort_unstable());
+    for set in &mut sets {
+        set.sort_unstable();
+    }
     sets.sort_by_key(|set| (std::cmp::Reverse(set.len()), set[0]));
     sets
 }

@@ -115,10 +115,9 @@ fn derive(
         .collect();
     let mut names = path::templates(targets.iter().copied(), parts, reasons);
     let mut groups: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
-    names
-        .iter()
-        .enumerate()
-        .for_each(|(index, name)| groups.entry(name).or_default().push(index));
+    for (index, name) in names.iter().enumerate() {
+        groups.entry(name).or_default().push(index);
+    }
     let groups: Vec<_> = groups
         .into_values()
         .filter(|group| group.iter().any(|&index| targets[index].contains('?')))
@@ -129,10 +128,9 @@ fn derive(
             .map(|&index| (targets[index], parts.get(index).and_then(Option::as_deref)))
             .unzip();
         let queries = query::templates(&own, &parts, &names[group[0]], reasons);
-        group
-            .into_iter()
-            .zip(queries)
-            .for_each(|(index, query)| names[index] += &query);
+        for (index, query) in group.into_iter().zip(queries) {
+            names[index] += &query;
+        }
     }
     sets::drop_needless_members(&mut names[..requests.len()], parts);
     let name = |(request, derived): (&Request, String)| match &request.name {
@@ -177,9 +175,9 @@ fn keep_baseline_names(names: &mut [String], requests: &[Request], baseline: Bas
 
 fn join_the_smallest(names: Vec<String>, wanted: &[&str]) -> (Vec<String>, usize) {
     let mut sizes: HashMap<&str, usize> = HashMap::new();
-    names
-        .iter()
-        .for_each(|name| *sizes.entry(name).or_default() += 1);
+    for name in &names {
+        *sizes.entry(name).or_default() += 1;
+    }
     if sizes.len() <= MAX_ROUTES {
         return (names, 0);
     }

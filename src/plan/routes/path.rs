@@ -108,9 +108,9 @@ impl Namer<'_> {
                 .extend(members);
         }
         for (label, members) in children {
-            members
-                .iter()
-                .for_each(|&(index, _)| self.names[index].extend(["/", &label]));
+            for &(index, _) in &members {
+                self.names[index].extend(["/", &label]);
+            }
             let takes_any_name =
                 is_program_page(&label) || is_tool(&label) && self.are_pages(&members);
             self.name_level(members, depth + 1, takes_any_name);

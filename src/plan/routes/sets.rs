@@ -19,12 +19,12 @@ pub fn without_members(name: &str) -> String {
     let name = name.replace(RELEASED_OPENING, OPENING);
     let mut parts = name.split(OPENING);
     let mut plain = parts.next().unwrap_or_default().to_owned();
-    parts.for_each(|part| {
+    for part in parts {
         plain.extend([
             "{slug}",
             part.split_once('}').map_or(part, |(_, rest)| rest),
-        ])
-    });
+        ]);
+    }
     plain
 }
 

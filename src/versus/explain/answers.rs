@@ -4,8 +4,8 @@ use super::layout::Layout;
 use super::shape::{Loss, Shape};
 use crate::extract::page_kind::Media;
 use crate::judge::route_verdict::DifferenceKind as Kind;
+use crate::stats::Both;
 use crate::text::notation::{bytes, count, shorten};
-use crate::versus::both::Both;
 use crate::versus::rule::Shown;
 
 /// A body must change by this many bytes, besides doubling or halving.

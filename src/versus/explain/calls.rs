@@ -5,9 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::database::counterparts;
 use crate::judge::route_verdict::{Difference, DifferenceKind as Kind};
 use crate::settings::Metric;
-use crate::stats::{CallKind, Calls, Use, is_stand_in, newly_repeats};
+use crate::stats::{Both, CallKind, Calls, Use, is_stand_in, newly_repeats};
 use crate::text::notation::{count, counted, shorten};
-use crate::versus::both::Both;
 use crate::versus::rule::{CallTime, PairCalls, Shown};
 use crate::versus::sample::RouteTrace;
 

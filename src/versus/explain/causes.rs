@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use crate::judge::changed_code::{Cause, PathStep, Place};
 use crate::judge::route_verdict::DifferenceKind;
 use crate::judge::significance::{median, percent};
+use crate::stats::Both;
 use crate::text::notation::{change, count, counted, some_of};
 use crate::trace::Blame;
-use crate::versus::both::Both;
 use crate::versus::record::Record;
 use crate::versus::rule::{self, Evidence, Shown, Standard, Suspicion, Verdict};
 

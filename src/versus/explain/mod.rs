@@ -15,10 +15,9 @@ pub use self::causes::{Unexplained, more_work, unexplained};
 pub use self::layout::Layout;
 pub use self::scans::new_scans;
 pub use self::summary::{Circumstances, verdict};
-use super::both::Both;
 use super::rule::Shown;
 use crate::extract::page_kind::Media;
-use crate::stats::Calls;
+use crate::stats::{Both, Calls};
 
 /// Returns the differences that one pair shows in its bodies and in its calls of each kind.
 pub fn differences(

@@ -6,8 +6,7 @@ use crate::judge::route_verdict::{Outcome, RouteVerdict};
 use crate::judge::significance::median;
 use crate::plan::Plan;
 use crate::settings::Metric;
-use crate::stats::Calls;
-use crate::versus::both::Both;
+use crate::stats::{Both, Calls};
 use crate::versus::sample::{Counts, Newcomer, RouteTrace};
 
 /// Returns the row of a new route. It is slower if it repeats a call that no route of the old build does.

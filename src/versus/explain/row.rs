@@ -5,9 +5,8 @@ use crate::judge::route_verdict::{Difference, DifferenceKind, Outcome, RouteVerd
 use crate::judge::significance::percent;
 use crate::plan::Plan;
 use crate::settings::Metric;
-use crate::stats::Tally;
+use crate::stats::{Both, Tally};
 use crate::text::notation::{count, millis};
-use crate::versus::both::Both;
 use crate::versus::rule::{self, Evidence, Failure, Finding, Standard, Suspicion, Verdict};
 use crate::versus::sample::RouteTrace;
 

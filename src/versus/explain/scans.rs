@@ -6,7 +6,7 @@ use super::calls::statement_text;
 use crate::database::counterparts;
 use crate::database::plans::{FullScan, Purpose};
 use crate::judge::route_verdict::{Difference, DifferenceKind};
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// The full scans of each statement that could be planned.
 pub type Scans<'a> = BTreeMap<&'a str, Vec<FullScan>>;

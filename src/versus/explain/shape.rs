@@ -58,17 +58,17 @@ impl Shape {
             Value::Number(_) => "a number",
             Value::String(_) => "a string",
             Value::Array(items) => {
-                items
-                    .iter()
-                    .for_each(|item| self.add(item, format!("{path}[]"), Some(&path)));
+                for item in items {
+                    self.add(item, format!("{path}[]"), Some(&path));
+                }
                 LIST
             }
             Value::Object(fields) => {
                 // A key that is an id or a date is a value too.
                 let dot = if path.is_empty() { "" } else { "." };
-                fields.iter().for_each(|(key, field)| {
-                    self.add(field, format!("{path}{dot}{}", label(key)), Some(&path))
-                });
+                for (key, field) in fields {
+                    self.add(field, format!("{path}{dot}{}", label(key)), Some(&path));
+                }
                 OBJECT
             }
         };

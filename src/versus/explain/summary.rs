@@ -9,11 +9,10 @@ use crate::judge::route_verdict::{Difference, DifferenceKind, Outcome, RouteVerd
 use crate::judge::significance::percent;
 use crate::judge::{self, Change, Check, Comparison, Finding, Run, Subject};
 use crate::plan::Plan;
-use crate::stats::{CallKind, Measurements};
+use crate::stats::{Both, CallKind, Measurements};
 use crate::text::caveat::Caveat;
 use crate::text::notation::{counted, some_of};
 use crate::text::warning::texts;
-use crate::versus::both::Both;
 use crate::versus::record::Record;
 use crate::versus::rule::{self, Doubt, Evidence, Standard, Verdict};
 use crate::versus::sample::{Counted, Traces};

@@ -9,7 +9,7 @@ use super::estimate::Estimate;
 use super::finding::Finding;
 use crate::judge::significance::median;
 use crate::settings::Metric;
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// The time of one of the new build's calls in one pair.
 pub struct CallTime {

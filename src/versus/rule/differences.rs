@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::constants::CONFIRMATIONS;
 use crate::judge::route_verdict::{Difference, DifferenceKind};
 use crate::settings::Metric;
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// A difference that one pair shows.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -2,7 +2,7 @@
 
 use super::constants::{FEWEST_PAIRS, INTERVAL_TAIL, TRIM};
 use crate::judge::significance::critical_t;
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// A change, as the natural logarithm of new over old.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,6 +86,11 @@ impl Estimate {
     /// Runs Student's one-sided test that the change is above `null`, at the level `alpha`.
     pub fn is_above(&self, null: f64, alpha: f64) -> bool {
         self.change - null > self.margin(alpha)
+    }
+
+    /// Runs the same test that the change is below `null`.
+    pub fn is_below(&self, null: f64, alpha: f64) -> bool {
+        null - self.change > self.margin(alpha)
     }
 
     /// Returns the milliseconds that the new build takes more.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::constants::REPEATS;
 use super::standard::{Standard, TimeLeft};
 use crate::judge::significance::sign_test;
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// The way in which a build failed.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -4,7 +4,7 @@ use super::constants::FLOOR_MS;
 use super::estimate::Estimate;
 use super::pair::Pair;
 use crate::settings::Metric;
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// The change in one metric, and the most that may pass.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,9 +35,9 @@ impl Finding {
         self.estimate.low() > self.limit
     }
 
-    /// Reports whether its whole interval is past the limit in the other direction.
-    pub fn is_surely_faster(&self) -> bool {
-        self.estimate.high() < -self.limit
+    /// Reports whether the change is past the limit in the other direction, at the level `alpha`.
+    pub fn is_faster(&self, alpha: f64) -> bool {
+        self.estimate.is_below(-self.limit, alpha)
     }
 }
 

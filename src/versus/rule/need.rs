@@ -8,7 +8,7 @@ use super::screen::{Screening, may_have_slower_tail, wants_burst};
 use super::standard::Standard;
 use super::trial::Suspicion;
 use super::verdict::{Verdict, has_only_slow_first_answers, verdict};
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// One sample of the screen.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::constants::{FAR_FLOOR_MS, STALL};
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// What one request, or one burst, cost each build.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

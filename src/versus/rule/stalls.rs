@@ -4,7 +4,7 @@ use super::constants::ROUND_PAIRS;
 use super::estimate::Estimate;
 use super::pair::Pair;
 use crate::judge::significance::sign_test;
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// The stalls among some pairs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -39,6 +39,11 @@ impl Standard {
         }
     }
 
+    /// Returns the level of the test that a route is faster, which no trial confirms.
+    pub fn faster_alpha(&self) -> f64 {
+        FALSE_ALARMS / self.routes.max(1) as f64
+    }
+
     /// Returns the level of the test of a route's failures, which every route takes again and again.
     pub fn failure_alpha(&self) -> f64 {
         FALSE_ALARMS / (self.routes.max(1) * MOST_ROUNDS) as f64

@@ -5,7 +5,7 @@ use super::need::Urgency;
 use super::*;
 use crate::judge::route_verdict::DifferenceKind;
 use crate::settings::Metric;
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 const STANDARD: Standard = Standard {
     tolerance: 1.1,
@@ -89,6 +89,16 @@ fn failed(manner: Manner, times: usize) -> Evidence {
         });
     }
     evidence
+}
+
+#[test]
+fn a_route_is_faster_only_beyond_chance_for_the_whole_set_of_routes() {
+    let is_faster = |ratios: [f64; 4]| {
+        let evidence = screened(4, |number| ratios[number]);
+        matches!(verdict(&evidence, &STANDARD), Verdict::Faster(_))
+    };
+    assert!(!is_faster([0.7, 0.8, 0.75, 0.85]));
+    assert!(is_faster([0.2, 0.22, 0.21, 0.19]));
 }
 
 #[test]

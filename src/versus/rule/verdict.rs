@@ -9,7 +9,7 @@ use super::standard::Standard;
 use super::trial::{Doubt, Ruling, Suspicion};
 use crate::judge::route_verdict::DifferenceKind;
 use crate::settings::Metric;
-use crate::versus::both::Both;
+use crate::stats::Both;
 
 /// What the evidence of a route shows so far.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,7 +68,7 @@ pub fn verdict(evidence: &Evidence, standard: &Standard) -> Verdict {
         .differences
         .confirmed()
         .any(|own| own.difference.kind == DifferenceKind::Content);
-    if finding.is_surely_faster() && !has_lost_content {
+    if finding.is_faster(standard.faster_alpha()) && !has_lost_content {
         Verdict::Faster(finding)
     } else {
         Verdict::Unchanged(finding)

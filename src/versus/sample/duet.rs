@@ -8,9 +8,8 @@ use crate::http::{Fault, FaultKind};
 use crate::os::{interrupt, sync::lock};
 use crate::secrets;
 use crate::server::{App, Processes};
-use crate::stats::Calls;
+use crate::stats::{Both, Calls};
 use crate::text::notation::{counted, shorten, some_of};
-use crate::versus::both::Both;
 use crate::versus::builds::{Attempt, Builds, Observation, Progress, Purpose, Turn};
 use crate::versus::explain;
 use crate::versus::rule::{Failure, Manner, Pair, STALL};
@@ -257,7 +256,8 @@ impl<'a, 'plan> Duet<'a, 'plan> {
             side.burst(url, *burst_size, sampler)
         });
         interrupt::sleep_until(sent + *gap * *burst_size as u32);
-        if interrupt::requested() {
+        let is_local = |time: &Result<Duration, Fault>| matches!(time, Err(fault) if fault.kind == FaultKind::Local);
+        if interrupt::requested() || is_local(&times.old) || is_local(&times.new) {
             return Observation::bare(url, Attempt::Void);
         }
         if let Both {

@@ -6,7 +6,7 @@ use super::duet::{Duet, millis};
 use super::newcomers::Newcomer;
 use super::sampling::Sampling;
 use crate::os::interrupt;
-use crate::versus::both::Both;
+use crate::stats::Both;
 use crate::versus::builds::Builds;
 use crate::versus::rule::{PARTS_OF_A_RUN, REPEATS};
 

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::http::Fault;
+use crate::http::{Fault, FaultKind};
 use crate::load::{Exchange, Sampler, Sender, Workload};
 use crate::os::{self, sync::lock};
 use crate::server::{self, App, Processes, SETTLE};
@@ -100,14 +100,24 @@ impl<'a> Side<'a> {
             Sender::new(workload.site).send(workload, index, sampler, began, Duration::ZERO)
         };
         let exchanges: Vec<Exchange> = thread::scope(|threads| {
-            let senders: Vec<_> = (0..size)
-                .flat_map(|_| thread::Builder::new().spawn_scoped(threads, send))
-                .collect();
-            senders
-                .into_iter()
-                .flat_map(|sender| sender.join())
-                .collect()
-        });
+            let mut senders = Vec::new();
+            for _ in 0..size {
+                // A smaller burst would be quicker, and so no match for the other build's.
+                let sender = thread::Builder::new().spawn_scoped(threads, send);
+                senders.push(sender.map_err(|error| {
+                    Fault::new(
+                        FaultKind::Local,
+                        format!("no thread could be started: {error}"),
+                    )
+                })?);
+            }
+            Ok::<_, Fault>(
+                senders
+                    .into_iter()
+                    .flat_map(|sender| sender.join())
+                    .collect(),
+            )
+        })?;
         let (waited, cpu) = self.spent(&before);
         let whole = exchanges
             .iter()
@@ -157,7 +167,7 @@ impl<'a> Side<'a> {
         threads
             .into_iter()
             .flatten()
-            .map(|(thread, [_ran, waited])| (thread, waited))
+            .map(|(thread, times)| (thread, times.waited))
             .collect()
     }
 

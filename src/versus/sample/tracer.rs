@@ -8,8 +8,8 @@ use super::traced_side::{Order, Traced, TracedSide};
 use super::traces::Traces;
 use super::url_count::UrlCount;
 use crate::os::interrupt;
+use crate::stats::Both;
 use crate::trace::{self, Mode, Pairing, Profile, Recording};
-use crate::versus::both::Both;
 use crate::versus::explain::{self, Unexplained};
 use crate::versus::record::Record;
 use crate::versus::rule::{ENOUGH_URLS, REPEATS, ROUND_PAIRS, SCREEN_PAIRS};
@@ -178,12 +178,14 @@ impl<'a, 'plan> Tracer<'a, 'plan> {
                     ));
                 }
             }
-            let Both { old, new } =
+            let profiles =
                 recordings.map(|recordings| Profile::of(&recordings, requests, route.is_tail));
             let Traces { files, code, .. } = &*self.traces;
-            let pairing = Pairing::of([&old, &new], [&files.old, &files.new], code.as_ref());
-            self.traces.routes.entry(route.index).or_default().blame =
-                Some(trace::blame(&pairing, new.shown_of(route.added_ms)));
+            let pairing = Pairing::of(profiles.as_ref(), files.as_ref(), code.as_ref());
+            self.traces.routes.entry(route.index).or_default().blame = Some(trace::blame(
+                &pairing,
+                profiles.new.shown_of(route.added_ms),
+            ));
         }
     }
 

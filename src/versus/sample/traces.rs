@@ -6,9 +6,8 @@ use std::sync::Arc;
 use super::sampling::Counts;
 use crate::database::counterparts;
 use crate::judge::changed_code::{ChangedCode, Place};
-use crate::stats::{CallKind, Count};
+use crate::stats::{Both, CallKind, Count};
 use crate::trace::{Blame, Code, Files, Function, Recording};
-use crate::versus::both::Both;
 use crate::versus::rule::Likeness;
 
 /// What the probes showed of one route.

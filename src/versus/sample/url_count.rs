@@ -2,9 +2,8 @@
 
 use super::traced_side::Traced;
 use super::traces::Traces;
-use crate::stats::Calls;
+use crate::stats::{Both, Calls};
 use crate::trace::{Recording, Work};
-use crate::versus::both::Both;
 use crate::versus::explain;
 use crate::versus::rule::{Differences, Evidence};
 

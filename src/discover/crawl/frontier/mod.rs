@@ -330,9 +330,9 @@ impl<'a> Frontier<'a> {
             budget -= usize::from(fits);
             !fits
         };
-        queued
-            .extract_if(.., is_over)
-            .for_each(|job| self.leave_out(&job, reason));
+        for job in queued.extract_if(.., is_over) {
+            self.leave_out(&job, reason);
+        }
         queued
     }
 
