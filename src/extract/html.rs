@@ -5,6 +5,7 @@ use std::convert::Infallible;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use html5gum::{Emitter, State, Tokenizer};
+use memchr::{memchr, memmem};
 use url::Url;
 
 use super::html_reader::Unread;
@@ -133,7 +134,11 @@ fn charset(content_type: &str) -> Option<&'static Encoding> {
 }
 
 fn meta_charset(content: &[u8]) -> Option<&'static Encoding> {
-    let text = String::from_utf8_lossy(content);
+    // No tag after the last mention can name an encoding, and searching is much cheaper than tokenizing.
+    let mention = memmem::find_iter(&content.to_ascii_lowercase(), b"charset").last()?;
+    let tag_end = mention + memchr(b'>', &content[mention..]).unwrap_or(0);
+    let next_tag = memchr(b'<', &content[tag_end..]).map(|offset| tag_end + offset);
+    let text = String::from_utf8_lossy(&content[..next_tag.unwrap_or(content.len())]);
     let mut found = None;
     Document {
         text,
