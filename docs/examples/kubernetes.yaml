@@ -36,7 +36,7 @@ spec:
         fsGroup: 65534
       containers:
         - name: shard
-          image: lobster:0.3.0 # built from the Dockerfile beside this file
+          image: lobster:0.4.0 # built from the Dockerfile beside this file
           command: [sh, -c]
           args:
             - |
@@ -70,7 +70,7 @@ spec:
         fsGroup: 65534
       containers:
         - name: merge
-          image: lobster:0.3.0
+          image: lobster:0.4.0
           command: [sh, -c]
           # A report appears whole or not at all, so one that exists is ready.
           args:
