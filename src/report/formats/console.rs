@@ -1,5 +1,6 @@
 //! The summary on the console fills one screen for an ordinary site, with the verdict last.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use crate::report::sections::{self, Outcome};
@@ -15,6 +16,12 @@ const GAP: &str = "  ";
 const NARROWEST: usize = 14;
 /// Where the output is not a terminal.
 const WIDEST: usize = 200;
+/// These columns give way, in this order, before two names are cut to the same text.
+const MINOR_COLUMNS: [&str; 4] = ["Server-Timing", "First byte", "p90", "p99"];
+/// These follow if the table is still too wide.
+const SPARE_COLUMNS: [&str; 6] = ["Requests", "Kind", "mean", "Sent", "Success", "p50"];
+/// No line ends between a figure and one of these.
+const UNITS: [&str; 6] = ["ms", "s", "B", "KiB", "MiB", "MB"];
 
 /// Returns the blocks of a load's summary that come before the ending.
 pub fn blocks(report: &Report, verbosity: Verbosity, style: Style) -> Vec<String> {
@@ -117,7 +124,7 @@ pub fn urls(report: &Report) -> String {
 pub fn wrap(text: &str, indent: usize, style: Style) -> String {
     let mut wrapped = String::new();
     let mut column = indent;
-    for word in printable(text).split(' ') {
+    for word in unbroken_words(&printable(text)) {
         let length = word.chars().count();
         if column > indent && style.width.is_some_and(|width| column + 1 + length > width) {
             wrapped += &format!("\n{:indent$}", "");
@@ -126,10 +133,23 @@ pub fn wrap(text: &str, indent: usize, style: Style) -> String {
             wrapped.push(' ');
             column += 1;
         }
-        wrapped += word;
+        wrapped += &word;
         column += length;
     }
     wrapped
+}
+
+/// Splits a text at its spaces, apart from those before a unit.
+fn unbroken_words(text: &str) -> Vec<String> {
+    let mut words: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        let is_unit = UNITS.contains(&word.trim_end_matches(['.', ',', ';', ')']));
+        match words.last_mut() {
+            Some(figure) if is_unit => *figure += &format!(" {word}"),
+            _ => words.push(word.into()),
+        }
+    }
+    words
 }
 
 /// Writes labelled lines.
@@ -154,18 +174,13 @@ pub fn draw(mut table: Table, style: Style) -> String {
         return String::new();
     }
     let room = style.width.unwrap_or(WIDEST);
-    for spare in [
-        "Server-Timing",
-        "First byte",
-        "p90",
-        "p99",
-        "Requests",
-        "Kind",
-        "mean",
-        "Sent",
-        "Success",
-        "p50",
-    ] {
+    for minor in MINOR_COLUMNS {
+        let widths = fit(&table, room);
+        if span(&widths) > room || confuses_names(&table, widths[0]) {
+            table = table.without(minor);
+        }
+    }
+    for spare in SPARE_COLUMNS {
         if span(&fit(&table, room)) > room {
             table = table.without(spare);
         }
@@ -236,6 +251,13 @@ fn fit(table: &Table, room: usize) -> Vec<usize> {
     widths
 }
 
+/// Reports whether two different cells of the first column read the same at `width`.
+fn confuses_names(table: &Table, width: usize) -> bool {
+    let names: HashSet<&str> = table.rows.iter().map(|row| row[0].text.as_str()).collect();
+    let shown: HashSet<String> = names.iter().map(|name| shorten(name, width)).collect();
+    shown.len() < names.len()
+}
+
 fn span(widths: &[usize]) -> usize {
     widths.iter().sum::<usize>() + GAP.len() * (widths.len() - 1)
 }
@@ -244,6 +266,34 @@ fn span(widths: &[usize]) -> usize {
 mod tests {
     use super::*;
     use crate::judge::sample::Finished;
+    use crate::report::table::Cell;
+
+    #[test]
+    fn a_figure_keeps_its_unit_on_its_line() {
+        let style = Style {
+            width: Some(16),
+            colour: false,
+        };
+        assert_eq!(
+            wrap("It grew to 7.18 ms.", 0, style),
+            "It grew to\n7.18 ms."
+        );
+    }
+
+    #[test]
+    fn a_minor_column_gives_way_before_two_routes_read_the_same() {
+        let columns = [Column::Name("Route"), Column::Figure("First byte")];
+        let rows = ["/departments/fishing", "/departments/clothing"]
+            .map(|route| vec![Cell::text(route), Cell::millis(Some(1.0))]);
+        let style = Style {
+            width: Some(26),
+            colour: false,
+        };
+        assert_eq!(
+            draw(Table::new("Routes", &columns, rows), style),
+            "Route\n/departments/fishing\n/departments/clothing\n"
+        );
+    }
 
     #[test]
     fn tables_fit_a_narrow_terminal() {
