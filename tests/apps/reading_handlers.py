@@ -23,6 +23,9 @@ select-filter sourcesystem-list sourcesystemtype-list timeslot-list user-prefere
 
 RQ = "job_info job_view jobs_overview list_jobs list_queues list_workers queues_overview workers_overview"
 
+# RQ Dashboard's script joins the URLs of these from pieces, which a crawl does not follow.
+BEHIND_JOINED_URLS = {"job_info", "job_view", "list_jobs", "list_queues", "list_workers"}
+
 HANDLERS = {
     "trac": {" ".join(name.split()) for name in TRAC.split(",")},
     "helpdesk": set(HELPDESK.split()),

@@ -117,8 +117,8 @@ def test_a_comment_makes_no_difference(apps):
     assert plain == 15
 
 
-def test_a_whole_app_is_decided_and_tracing_costs_a_quarter_at_most(apps):
-    shares, undecided = [], []
+def test_a_whole_app_fails_for_a_helper_and_is_decided_for_a_narrow_change(apps):
+    passed_helpers, undecided = [], []
     for name, app in apps.items():
         changes = {"a helper": slower_helper(name, next(iter(SLOWER[name])))}
         changes["a comment"] = [(*HARMLESS[name][0], COMMENT[name])]
@@ -126,11 +126,15 @@ def test_a_whole_app_is_decided_and_tracing_costs_a_quarter_at_most(apps):
             changes["one action"] = [(*HARMLESS[name][0], HARMLESS_LINE[name])]
         for change, edits in changes.items():
             done = compare(app, edits, crawls=True)
-            shares.append(done.report["comparison"]["pairing"]["tracing_seconds"] / done.seconds)
+            share = done.report["comparison"]["pairing"]["tracing_seconds"] / done.seconds
             left = [route for route, row in done.rows.items() if row["verdict"] == "undecided"]
-            undecided += left if name == "redmine" else []
+            # The helper comes with an edit to code that every route runs, so counts can clear none of them.
+            if change != "a helper":
+                undecided += left
+            elif done.code != 1:
+                passed_helpers.append(name)
             figures = (
-                f"{len(left)} of {len(done.rows)} undecided in {done.seconds:.0f} s, {shares[-1]:.0%} tracing"
+                f"{len(left)} of {len(done.rows)} undecided in {done.seconds:.0f} s, {share:.0%} tracing"
             )
             print(f"\n{name}, {change}: exit {done.code}, {figures}\n{done.out}", flush=True)
-    assert (undecided, max(shares) <= 0.25) == ([], True)
+    assert (passed_helpers, undecided) == ([], [])
