@@ -1,4 +1,8 @@
 //! The tokens of SQL, as far as they tell values from all else. A text that was cut off is safe too.
+//!
+//! A value must stay hidden in a text that is cut off, is not UTF-8, or is read by the connection's own rules for
+//! quotes, and no crate does that. `sqlparser` takes only whole UTF-8 text, `sql_lexer` always reads a backslash as
+//! an escape, and `sqlformat` keeps its tokenizer private.
 
 use std::borrow::Cow;
 

@@ -1,4 +1,7 @@
 //! Statements without their values.
+//!
+//! Comments are dropped. The name of a temporary table, and the end of a name from six digits or eight hex digits
+//! on, become `?` as values do.
 
 use std::sync::{Arc, LazyLock};
 

@@ -1,4 +1,14 @@
 //! Makes one HTTP exchange, and is the only one that names ureq's crates.
+//!
+//! There are two clients. A ureq `Agent` makes every request of the crawl, of sign-in and of waiting for the app.
+//! It runs over Lobster's own `Connector`, so both share one way to dial, one TLS set-up and one deadline. ureq
+//! refuses some answers that browsers take, such as folded header lines, so the transport reads each head as the
+//! load does and hands ureq a tidy form of it.
+//!
+//! An `Agent` builds a request and a map of headers for every exchange, and locks a shared pool. So the load has a
+//! client that sends bytes that were built once, on a connection that its worker owns, and takes the time of the
+//! first byte. The pairs of `versus`, the census and a flow's trial pass use it too, since they must measure what
+//! the load would. `wire_tests.rs` runs one table of answers against both clients.
 
 mod backoff;
 mod client;

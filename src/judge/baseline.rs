@@ -1,5 +1,13 @@
 //! Compares a run with a baseline. A regression is worse by more than the tolerance, by more than
 //! a floor, and by more than chance explains.
+//!
+//! Chance is judged by Mann-Whitney for p50, by Fisher's exact test for failures and for the slow requests behind
+//! p95 and p99, and for CPU time by the spread of the ratios, URL by URL. One pause of a shared machine delays many
+//! requests together, so 0.2 s worth of slow requests is not held against the tail.
+//!
+//! Two runs meet different machines. A slower machine is told from a slower build by CPU time, by how the other
+//! routes moved, and by how long the server waited for a core. A latency that the wait may explain is a caveat,
+//! unless even the route's quickest requests slowed by more.
 
 use super::Run;
 use super::capacity::{Capacity, Limit};

@@ -1,4 +1,7 @@
 //! The search for the highest rate that holds says which rate to try next, and whether a step held.
+//!
+//! The rate is doubled until a step fails, the gap is halved, and the answer is run once more to confirm it. Each
+//! lone failure is tried again, in case it was a hiccup.
 
 pub use super::steps::{Capacity, GaveWay, Limit, Step};
 

@@ -1,4 +1,10 @@
 //! A `Plan` becomes `Measurements`: workers drain a channel of requests through one pacer.
+//!
+//! A worker reserves a turn from the pacer, sleeps until it is due, takes a request from the channel that one
+//! feeder fills, sends it and records it. A request without variables allocates nothing, and takes one send and
+//! one receive. A worker that finds the statistics locked keeps its sample for later. Histograms are kept for
+//! each route, never for each URL or worker. At an unlimited rate with the CPU full, a worker yields once before
+//! it reads a response, which costs less than a sleep.
 
 mod aftermath;
 mod body;

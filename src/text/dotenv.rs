@@ -1,6 +1,8 @@
 //! `.env` files, in the syntax that the dotenv libraries of Node, Python, Ruby and PHP have in common.
 //!
 //! Each library has extras of its own, so a line that is no assignment is passed over.
+//!
+//! `dotenvy` refuses such lines, and does not say where a value stands.
 
 use std::collections::HashMap;
 use std::ops::Range;

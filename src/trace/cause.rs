@@ -3,6 +3,9 @@
 //! The time that each function gained in itself is charged to one function on its path of calls: the innermost that
 //! does more in each call than it did. A leaf that is merely called more often passes the charge to its caller, and
 //! an entry point is charged with nothing that a function within it accounts for.
+//!
+//! An edited function is charged before one that is the same, and one that is the same and makes the same calls is
+//! named only if its time grew by half. The language's own library is blamed only if it was upgraded.
 
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;

@@ -1,6 +1,19 @@
 //! Lobster's end of the probes of one build: a private folder with their files, and a socket in it.
 //!
 //! Each process of the app connects. Lobster sends it a line, and it answers with a line of JSON.
+//!
+//! | line | answer |
+//! | --- | --- |
+//! | `take off`, `take count` or `take time` | `{functions, calls, nodes, uses}` since the last take; the word says what to record from now on |
+//! | `outline PATH` | `[name, first line, last line]` for each function of that file, or `null` |
+//!
+//! `functions` describes each function once, as `[file, line, name, is_runtime]`, and its place in that order is
+//! its number. `calls` has `[number, calls]`. `nodes` is the tree of timed calls, as
+//! `[parent, number, own nanoseconds]`, with the `sampled_share` of all time if those come from samples. `uses` has
+//! `[kind, text, file, line, calls, rows, nanoseconds]` for statements and round trips.
+//!
+//! A probe uses only its runtime's standard library: `sys.setprofile` in Python, `TracePoint` in Ruby, and V8's
+//! precise coverage and sampling profiler in Node.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};

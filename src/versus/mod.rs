@@ -1,4 +1,8 @@
 //! Two builds: `sample` sends both the same requests, `rule` decides, and `explain` says what differs.
+//!
+//! `course` takes the steps of the rule against the trait `Builds`, which `sample` implements for real servers and
+//! `simulation` for seeded noise. A new kind of call needs a `CallKind`, a `CallReader`, and its words in
+//! `explain/calls.rs`.
 
 mod builds;
 mod course;

@@ -1,5 +1,21 @@
 //! A route is one kind of work, such as `/products/{id}`. Its name depends on the set of URLs and never
 //! on their order, because targets and baselines refer to it.
+//!
+//! The spelling of the URLs proposes the routes, and `likeness` then splits or joins them by their answers.
+//!
+//! | URLs | route |
+//! | --- | --- |
+//! | a number, UUID, hash or long random token | `/products/{id}`, `/app.{id}.js`, `/+show/+{id}` |
+//! | `2024-05-01` or `2024-05` | `/archive/{date}` |
+//! | 10 or more siblings; 20 if most are single words; 25 right under the root | `/blog/{slug}` |
+//! | a script, or a wiki's program | its name stays: `/wp-admin/users.php`, `/wiki/Special:Search` |
+//! | a query, separated by `&` or `;` | its keys, sorted: `/search?lang&q` |
+//! | a key that picks the handler | its value stays: `/index.php?action=history&title` |
+//! | a key that sorts, filters or pages | it makes no new route: `/books?sort=year&page=2` is `/books` |
+//! | an export | its filters make no new route: `/query?format=csv` |
+//! | one handler at every depth, or a marked tool for any page | `/tree/{path}`, `/+history/{path}` |
+//!
+//! A few single-word pages and sections keep their names beside a large set.
 
 mod likeness;
 pub mod path;

@@ -4,7 +4,7 @@
 require 'rbconfig'
 require 'socket'
 
-# Lobster's probe for Ruby. docs/architecture.md describes what it is asked and what it answers.
+# Lobster's probe for Ruby. src/trace/probes.rs describes what it is asked and what it answers.
 module LobsterProbe
   MOST_FUNCTIONS = 100_000
   MOST_NODES = 200_000

@@ -1,4 +1,4 @@
-// Lobster's probe for Node. docs/architecture.md describes what it is asked and what it answers.
+// Lobster's probe for Node. src/trace/probes.rs describes what it is asked and what it answers.
 "use strict";
 
 const fs = require("node:fs");

@@ -1,4 +1,4 @@
-"""Lobster's probe for Python. docs/architecture.md describes what it is asked and what it answers."""
+"""Lobster's probe for Python. src/trace/probes.rs describes what it is asked and what it answers."""
 
 from __future__ import annotations
 
