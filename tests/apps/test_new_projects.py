@@ -33,7 +33,7 @@ def begin_branch(app):
     app.sh(f"git add -A && {GIT} commit -qm Start && git checkout -qb work")
 
 
-def check_recipe(app, heading, *routes):
+def check_recipe(app, heading, *routes, full_scans=0):
     manual = (ROOT / "docs/recipes.md").read_text()
     recipe = re.search(rf"(?s)\n## {heading}\n.*?```sh\n(.*?)\n```", manual)[1]
     before, saved = app.sh(STATE), app.folder.parent / "run.json"
@@ -45,7 +45,8 @@ def check_recipe(app, heading, *routes):
         report = json.loads(saved.read_text())
         slower = [row["route"] for row in report["comparison"]["routes"] if row["verdict"] == "slower"]
         assert not report["comparison"]["new_routes"]
-        assert (sorted(slower), report["caveats"]) == (list(routes), [])
+        assert sorted(slower) == list(routes)
+        assert ["reads a whole table" in caveat for caveat in report["caveats"]] == [True] * full_scans
     assert app.sh(STATE) == before
 
 
@@ -172,6 +173,6 @@ def test_fastapi_with_alembic_and_redis(folder):
         app.sh(".venv/bin/alembic upgrade head")
         begin_branch(app)
         revise(app, "b", "drop index loan_member")
-        check_recipe(app, "FastAPI", "/loans")
+        check_recipe(app, "FastAPI", "/loans", full_scans=1)
         assert database.query("select version_num from alembic_version") == "a\n"
         assert app.sh(f"redis-cli -p {port} dbsize") == "0\n"
