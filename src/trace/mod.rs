@@ -1,5 +1,6 @@
 //! The probes that Python, Node and Ruby load, the calls that they count, and what those show of a change.
 
+mod background;
 mod cause;
 mod code;
 mod comments;

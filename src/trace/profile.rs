@@ -3,11 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::background::without_background;
 use super::recording::{Function, Node, Recording};
 use crate::judge::significance::median;
-
-/// What a request does begins with a function that is called at least this often for each request.
-const LEAST_CALLS: f64 = 0.5;
 
 /// The calls and the times of one request.
 #[derive(Default)]
@@ -22,13 +20,23 @@ impl Profile {
     ///
     /// A profile `keeps_stalls` if rare long times are what is sought.
     pub fn of(recordings: &[Recording], requests: usize, keeps_stalls: bool) -> Profile {
-        let mut profile = Profile::default();
+        let shares = recordings.iter().filter_map(|own| own.sampled_share);
+        let mut profile = Profile {
+            sampled_share: median(shares),
+            ..Profile::default()
+        };
+        let is_sampled = profile.sampled_share.is_some();
+        let trees = if is_sampled || keeps_stalls {
+            Vec::from_iter(recordings.iter().map(|own| own.nodes.clone()))
+        } else {
+            without_background(recordings, requests)
+        };
         let mut known = HashMap::new();
         // The time of each path in each recording.
         let mut times_ms: Vec<Vec<f64>> = Vec::new();
-        for (turn, recording) in recordings.iter().enumerate() {
+        for (turn, tree) in trees.iter().enumerate() {
             let mut merged: Vec<usize> = Vec::new();
-            for node in &recording.nodes {
+            for node in tree {
                 let parent = node.parent.map(|parent| merged[parent]);
                 let index = *known
                     .entry((parent, node.function.clone()))
@@ -45,12 +53,6 @@ impl Profile {
                 merged.push(index);
             }
         }
-        profile.sampled_share = median(
-            recordings
-                .iter()
-                .filter_map(|recording| recording.sampled_share),
-        );
-        let is_sampled = profile.sampled_share.is_some();
         for (node, times_ms) in profile.nodes.iter_mut().zip(times_ms) {
             node.own_ms = usual_ms(times_ms, is_sampled, keeps_stalls) / requests as f64;
         }
@@ -59,28 +61,7 @@ impl Profile {
         for (function, calls) in warmest.into_iter().flat_map(|recording| &recording.calls) {
             *profile.calls.entry(function.clone()).or_default() += *calls as f64 / requests as f64;
         }
-        if !is_sampled && !keeps_stalls {
-            profile.leave_out_background();
-        }
         profile
-    }
-
-    /// Takes the time from the calls that begin in few of the requests, such as a supervisor's loop that wakes each second.
-    fn leave_out_background(&mut self) {
-        let mut is_background: Vec<bool> = Vec::new();
-        for node in &mut self.nodes {
-            let own = match node.parent {
-                Some(parent) => is_background[parent],
-                None => self
-                    .calls
-                    .get(&node.function)
-                    .is_none_or(|&calls| calls < LEAST_CALLS),
-            };
-            if own {
-                node.own_ms = 0.0;
-            }
-            is_background.push(own);
-        }
     }
 
     /// Returns how much of `time_ms` it would show. A sampler that waits for a core takes fewer samples.
@@ -112,38 +93,6 @@ fn usual_ms(times_ms: Vec<f64>, is_sampled: bool, keeps_stalls: bool) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn a_loop_that_wakes_now_and_then_is_no_part_of_a_request() {
-        let function = |name: &str| {
-            Arc::new(Function {
-                name: name.into(),
-                ..Function::default()
-            })
-        };
-        let node = |parent, name| Node {
-            parent,
-            function: function(name),
-            own_ms: 100.0,
-        };
-        let recording = Recording {
-            calls: vec![
-                (function("handle"), 10),
-                (function("tick"), 1),
-                (function("sleep"), 11),
-            ],
-            nodes: vec![
-                node(None, "handle"),
-                node(Some(0), "sleep"),
-                node(None, "tick"),
-                node(Some(2), "sleep"),
-            ],
-            ..Recording::default()
-        };
-        let profile = Profile::of(&[recording], 10, false);
-        let times_ms = Vec::from_iter(profile.nodes.iter().map(|node| node.own_ms));
-        assert_eq!(times_ms, [10.0, 10.0, 0.0, 0.0]);
-    }
 
     #[test]
     fn stalls_are_left_out_unless_they_are_sought_and_rare_samples_stay() {
