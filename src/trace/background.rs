@@ -5,6 +5,7 @@
 //! the recording did.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::recording::{Function, Node, Recording};
 
@@ -24,16 +25,14 @@ pub fn without_background(recordings: &[Recording], requests: usize) -> Vec<Vec<
         .collect()
 }
 
-fn called_for_most(recording: &Recording, requests: usize) -> HashSet<&Function> {
-    let calls = recording.calls.iter();
-    calls
-        .filter(|(_, calls)| *calls as f64 >= LEAST_CALLS * requests as f64)
-        .map(|(function, _)| &**function)
-        .collect()
+fn called_for_most(recording: &Recording, requests: usize) -> HashSet<Arc<Function>> {
+    let mut calls = recording.calls_per_request(requests);
+    calls.retain(|_, calls| *calls >= LEAST_CALLS);
+    calls.into_keys().collect()
 }
 
 /// Keeps the trees whose root is `usual`. The largest tree holds the requests, so it loses only its unusual callers.
-fn from_usual_functions(nodes: &[Node], usual: &HashSet<&Function>) -> Vec<Node> {
+fn from_usual_functions(nodes: &[Node], usual: &HashSet<Arc<Function>>) -> Vec<Node> {
     let mut roots: Vec<usize> = Vec::new();
     let mut sizes = vec![0; nodes.len()];
     for (index, node) in nodes.iter().enumerate() {
@@ -49,7 +48,7 @@ fn from_usual_functions(nodes: &[Node], usual: &HashSet<&Function>) -> Vec<Node>
     for (node, root) in nodes.iter().zip(roots) {
         let parent = node.parent.and_then(|parent| places[parent]);
         let may_be_root = node.parent.is_none() || Some(root) == largest;
-        if parent.is_some() || may_be_root && usual.contains(&*node.function) {
+        if parent.is_some() || may_be_root && usual.contains(&node.function) {
             places.push(Some(kept.len()));
             kept.push(Node {
                 parent,
@@ -64,8 +63,6 @@ fn from_usual_functions(nodes: &[Node], usual: &HashSet<&Function>) -> Vec<Node>
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
 
     /// Each path comes after that of its caller, with the calls of its last function.
@@ -119,6 +116,12 @@ mod tests {
             kept_paths(&[recording(&paths)], 10),
             [["handle", "handle sleep", "handle fill_cache", "log"]]
         );
+    }
+
+    #[test]
+    fn requests_that_several_workers_share_are_kept() {
+        let workers = recording(&[("handle", 7), ("handle", 7), ("handle", 6)]);
+        assert_eq!(kept_paths(&[workers], 20), [["handle"; 3]]);
     }
 
     #[test]

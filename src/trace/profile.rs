@@ -58,8 +58,8 @@ impl Profile {
         }
         // A cold worker and a timer only add calls.
         let warmest = recordings.iter().min_by_key(|recording| recording.work());
-        for (function, calls) in warmest.into_iter().flat_map(|recording| &recording.calls) {
-            *profile.calls.entry(function.clone()).or_default() += *calls as f64 / requests as f64;
+        if let Some(warmest) = warmest {
+            profile.calls = warmest.calls_per_request(requests);
         }
         profile
     }

@@ -1,6 +1,6 @@
 //! What the probes of one build recorded between two takes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -51,6 +51,18 @@ pub struct Recording {
 }
 
 impl Recording {
+    /// Returns the calls of each function in all processes, for one of its `requests`.
+    pub fn calls_per_request(&self, requests: usize) -> HashMap<Arc<Function>, f64> {
+        let mut totals: HashMap<Arc<Function>, f64> = HashMap::new();
+        for (function, calls) in &self.calls {
+            *totals.entry(function.clone()).or_default() += *calls as f64;
+        }
+        for calls in totals.values_mut() {
+            *calls /= requests as f64;
+        }
+        totals
+    }
+
     /// Counts the calls of all functions.
     pub fn work(&self) -> u64 {
         self.calls
