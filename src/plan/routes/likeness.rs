@@ -5,6 +5,7 @@
 //! | spelling proposes | evidence in the answers | result |
 //! | --- | --- | --- |
 //! | apart | three are built alike, or two whose names are not words | joined |
+//! | apart | sections whose pages of the same name are built alike, but for one in five | joined, as above |
 //! | together | some that are built alike have features that no other has | split off, together |
 //! | together | a word's answer has features that no other has, or most words' answers differ | the word keeps its name |
 //! | together | most are phrases, each with an answer of its own that is unlike the usual one | those keep their names |
@@ -25,6 +26,8 @@ const ALIKE_WORDS: f64 = 0.9;
 const AKIN: f64 = 0.5;
 /// One feature of its own may come from a page's content, as the class `category-travel` does.
 const OWN_FEATURES: usize = 2;
+/// Of so many pages that two sections both have, one may differ by its content, as an empty list does from a full one.
+const PAGES_FOR_ONE_ODD: usize = 5;
 /// Each sibling is compared with this many kinds at most, and by this many pages, which keeps the time linear.
 const MOST_KINDS: usize = 64;
 const MOST_PAGES: usize = 32;
@@ -156,10 +159,12 @@ impl<'a> Sibling<'a> {
             .answers
             .iter()
             .filter_map(|(rest, own)| likeness(own, other.answers.get(rest)?));
-        let likenesses: Vec<f64> = both.collect();
+        let mut likenesses: Vec<f64> = both.collect();
         // Two sections may each have a page of one name, and be nothing alike in the others.
         let is_mostly_compared =
             2 * likenesses.len() >= self.answers.len().min(other.answers.len());
+        likenesses.sort_by(|a, b| b.total_cmp(a));
+        likenesses.truncate(likenesses.len() - likenesses.len() / PAGES_FOR_ONE_ODD);
         let least = if is_word(self.name) || is_word(other.name) {
             ALIKE_WORDS
         } else {
@@ -360,4 +365,34 @@ pub fn explain(place: &str, siblings: &[Sibling], sets: &[Vec<usize>]) -> Vec<St
         ));
     }
     reasons
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Reports whether two sections are alike if `odd` of their `pages` have nothing in common.
+    fn are_sections_alike(pages: u32, odd: u32) -> bool {
+        let section = |name, own: [u32; 2]| Sibling {
+            name,
+            is_proposed: false,
+            answers: (0..pages)
+                .map(|page| {
+                    (
+                        page.to_string(),
+                        if page < odd { own } else { [1, 2] }.into(),
+                    )
+                })
+                .collect(),
+        };
+        section("orchard", [3, 4]).is_like(&section("quarry", [5, 6]))
+    }
+
+    #[test]
+    fn one_odd_page_in_five_does_not_part_two_sections() {
+        assert!(are_sections_alike(5, 1));
+        assert!(are_sections_alike(10, 2));
+        assert!(!are_sections_alike(4, 1));
+        assert!(!are_sections_alike(5, 2));
+    }
 }
