@@ -31,7 +31,7 @@ pub enum FileKind {
     Source,
     /// Code that the app runs reads it, so what it changes shows in that code's calls.
     Template,
-    /// A test or a document, which matters only if a request runs it.
+    /// A test, a document or a log, which matters only if a request runs it.
     Aside,
     /// Settings, a migration or a list of packages, which may slow any route without one more call.
     Other,

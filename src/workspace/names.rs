@@ -56,7 +56,7 @@ const ROLES: [(Role, &str); 6] = [
 /// These have no role, wherever they are.
 const ASIDE: &str = "test/ tests/ spec/ __tests__/ test_*.py *_test.py tests.py conftest.py *.test.* *.spec.* *_test.rb *_spec.rb \
                      doc/ docs/ examples/ .github/ __pycache__/ migrations/__init__.py versions/__init__.py \
-                     readme* changelog* license* *.md .keep .gitkeep .gitignore";
+                     readme* changelog* license* *.md *.log .keep .gitkeep .gitignore";
 /// The app's code reads these, and no runtime does.
 const TEMPLATES: &str = "*.html *.jinja *.jinja2 *.j2 *.hbs *.ejs *.pug *.njk *.mustache *.liquid *.haml *.slim \
                          *.builder *.jbuilder *.css";
@@ -172,6 +172,14 @@ mod tests {
             Some(Role::Source),
             "app/migrate/view.py api/versions/v2.py app/page.tsx shop/__init__.py shop/contest_view.py",
         );
+    }
+
+    #[test]
+    fn a_log_is_no_setting() {
+        let kind = |path: &str| file_kind(Path::new(path));
+        assert_eq!(kind("log/production.log"), FileKind::Aside);
+        assert_eq!(kind("config/log.yml"), FileKind::Other);
+        assert_eq!(kind("app/log/views.py"), FileKind::Source);
     }
 
     #[test]
