@@ -3,6 +3,7 @@
 import shlex
 import sys
 
+import pytest
 from rig.lobster import lobster
 
 APP = """import os, sys, time
@@ -17,6 +18,19 @@ class Page(BaseHTTPRequestHandler):
         self.send_header("Content-Type", "text/html")
         self.end_headers()
         self.wfile.write(b"<a href=/orders>Orders</a> <a href=/hours>Hours</a>")
+HTTPServer(("127.0.0.1", int(os.environ["PORT"])), Page).serve_forever()
+"""
+# Ten siblings make one route, and nine do not.
+SHOP = """import os, sys, time
+from http.server import *
+linked, served = ([f"/shop/item-{letter}" for letter in "abcdefghij"[: int(count)]] for count in sys.argv[1:])
+class Page(BaseHTTPRequestHandler):
+    def do_GET(self):
+        time.sleep(0.005)
+        self.send_response(200 if self.path in ("/", *served) else 404)
+        self.send_header("Content-Type", "text/html")
+        self.end_headers()
+        self.wfile.write("".join(f"<a href={path}>Item</a>" for path in linked).encode())
 HTTPServer(("127.0.0.1", int(os.environ["PORT"])), Page).serve_forever()
 """
 
@@ -43,6 +57,17 @@ def test_a_request_that_ends_the_new_build_is_failing():
     run = versus("cache.append(1); NEW and len(cache) > 3 and os._exit(7)").exits(1)
     assert "the app ended" in orders_row(run)["detail"]
     assert "the new build ended" in run.report["caveats"][0]
+
+
+@pytest.mark.parametrize(("old_pages", "new_routes"), [(10, []), (9, ["/shop/{slug}"])])
+def test_a_route_that_the_crawls_name_differently_is_new_only_if_the_old_build_lacks_a_page(
+    old_pages, new_routes
+):
+    start = f"{sys.executable} -c {shlex.quote(SHOP)}"
+    builds = ["--start-old", f"{start} 9 {old_pages}", "--start-new", f"{start} 10 10"]
+    run = lobster("versus", *builds, "--tolerance", 100, "--concurrency", 1, "--no-trace").exits(0)
+    rows = run.report["comparison"]["routes"]
+    assert [row["route"] for row in rows if row["verdict"] == "new"] == new_routes
 
 
 def test_a_regression_behind_a_cache_is_a_caveat():

@@ -87,7 +87,10 @@ impl<'a> Circumstances<'a> {
             let trace = self.traces.and_then(|traces| traces.of(index));
             let mut row = newcomers::row(&plan.routes[index], newcomer, &counts, trace, plan);
             row.differences.extend_from_slice(self.scans_of(index));
-            rows.push(row);
+            let has_finding = row.verdict != Outcome::New || !row.differences.is_empty();
+            if has_finding || !newcomer.is_renamed() {
+                rows.push(row);
+            }
         }
         rows
     }

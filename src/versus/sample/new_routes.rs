@@ -55,6 +55,7 @@ impl Duet<'_, '_> {
             if new.refusal.is_some() || interrupt::requested() {
                 return;
             }
+            newcomer.fails_on_old |= old.fault.is_some();
             if new.fault.is_none() {
                 newcomer.latencies_ms.push(millis(new.latency));
                 self.sampling

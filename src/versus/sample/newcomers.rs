@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use crate::plan::routes::{self, Naming};
 use crate::plan::{Plan, Request};
 use crate::versus::rule::Failure;
 
@@ -15,13 +16,24 @@ pub struct Newcomer {
     pub latencies_ms: Vec<f64>,
     /// How a URL failed, if it did so every time.
     pub failure: Option<Failure>,
+    /// Whether the old build's crawl found other URLs of it, and gave their route another name.
+    pub has_old_urls: bool,
+    /// Whether a URL that was asked did not work on the old build.
+    pub fails_on_old: bool,
+}
+
+impl Newcomer {
+    /// Reports whether the old build has the route too. The answers have a say in names, so two crawls may differ.
+    pub fn is_renamed(&self) -> bool {
+        self.has_old_urls && !self.fails_on_old
+    }
 }
 
 /// Adds to the `old` plan the routes that only the `new` one has, with some of their requests at no weight.
 pub fn add_new_routes(old: &mut Plan, new: &Plan) -> BTreeMap<usize, Newcomer> {
     let mut newcomers = BTreeMap::new();
-    // The two crawls may name one page differently, since the answers have a say in the names.
     let known: HashSet<String> = old.requests.iter().map(Request::label).collect();
+    let shared_routes = routes_of_known_urls(new, &known);
     for (index, name) in new.routes.iter().enumerate() {
         let is_asked = |request: &&Request| {
             request.route == index
@@ -35,7 +47,11 @@ pub fn add_new_routes(old: &mut Plan, new: &Plan) -> BTreeMap<usize, Newcomer> {
             continue;
         }
         requests.sort_by_key(|request| request.crawl_fault().is_none());
-        let (route, mut newcomer) = (old.routes.len(), Newcomer::default());
+        let mut newcomer = Newcomer {
+            has_old_urls: shared_routes.contains(name),
+            ..Newcomer::default()
+        };
+        let route = old.routes.len();
         old.routes.push(name.clone());
         for request in requests.into_iter().take(MOST_URLS) {
             newcomer.urls.push(old.requests.len());
@@ -48,6 +64,17 @@ pub fn add_new_routes(old: &mut Plan, new: &Plan) -> BTreeMap<usize, Newcomer> {
         newcomers.insert(route, newcomer);
     }
     newcomers
+}
+
+/// Returns the routes that the `known` URLs of `plan` would be in, had they not kept their names from the old plan.
+fn routes_of_known_urls(plan: &Plan, known: &HashSet<String>) -> HashSet<String> {
+    let names = routes::assign(&plan.requests, &Naming::default()).names;
+    names
+        .into_iter()
+        .zip(&plan.requests)
+        .filter(|(_, request)| known.contains(&request.label()))
+        .map(|(name, _)| name)
+        .collect()
 }
 
 #[cfg(test)]
