@@ -248,7 +248,8 @@ impl Course {
             }
             need => need,
         };
-        self.record.routes.iter().map(need).collect()
+        let routes = &self.record.routes;
+        rule::most_pressing(routes, routes.iter().map(need).collect())
     }
 
     fn take_sample(

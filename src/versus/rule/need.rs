@@ -45,6 +45,27 @@ impl Need {
     }
 }
 
+/// Returns the `needs` of `routes`, without those that can wait while another route needs the time.
+///
+/// A route can wait once both its counts and its times have cleared it. On a large app, one sweep of such
+/// routes may take all the time that the route with the changed code has.
+pub fn most_pressing(routes: &[Evidence], mut needs: Vec<Need>) -> Vec<Need> {
+    let can_wait = |route: &Evidence, need: Need| {
+        matches!(need, Need::Sample(_, Urgency::Cleared))
+            && route.is_alike()
+            && !route.has_unsent_urls()
+    };
+    let is_pressing = |(route, &need)| need != Need::Nothing && !can_wait(route, need);
+    if routes.iter().zip(&needs).any(is_pressing) {
+        for (route, need) in routes.iter().zip(&mut needs) {
+            if can_wait(route, *need) {
+                *need = Need::Nothing;
+            }
+        }
+    }
+    needs
+}
+
 /// Returns what a route needs next.
 pub fn need(evidence: &Evidence, standard: &Standard) -> Need {
     if evidence.is_closed {
@@ -146,4 +167,38 @@ pub fn is_warm(before_ms: Both<f64>, now_ms: Both<f64>) -> bool {
     let has_gained = gain(before_ms.old, now_ms.old) > START_SPREAD
         || gain(before_ms.new, now_ms.new) > START_SPREAD;
     !has_gained
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SEARCH: Need = Need::Sample(Sample::Burst, Urgency::Cleared);
+
+    fn route(likeness: Likeness, turns: usize) -> Evidence {
+        Evidence {
+            urls: vec![0, 1],
+            turns,
+            likeness,
+            ..Evidence::default()
+        }
+    }
+
+    #[test]
+    fn a_route_that_its_counts_clear_waits_for_the_others() {
+        let routes = [route(Likeness::Likely, 4), route(Likeness::Unknown, 4)];
+        let leaning = Need::Sample(Sample::Turn, Urgency::Leaning);
+        for other in [leaning, Need::Round(Suspicion::Time, 8), SEARCH] {
+            let needs = most_pressing(&routes, vec![SEARCH, other]);
+            assert_eq!(needs, [Need::Nothing, other]);
+        }
+        let needs = most_pressing(&routes, vec![SEARCH, Need::Nothing]);
+        assert_eq!(needs, [SEARCH, Need::Nothing]);
+    }
+
+    #[test]
+    fn a_route_with_an_unsent_url_does_not_wait() {
+        let routes = [route(Likeness::Likely, 1), route(Likeness::Unknown, 4)];
+        assert_eq!(most_pressing(&routes, vec![SEARCH; 2]), [SEARCH; 2]);
+    }
 }
