@@ -9,10 +9,11 @@ mod safety;
 mod sign_in;
 mod visit;
 
-pub use self::context::{Context, Discovered, Progress};
 use url::Url;
 
 pub use self::api::Security;
+pub use self::context::{Context, Discovered, Progress};
+pub use self::crawl::SecondLook;
 use self::imports::Imports;
 use self::safety::Scope;
 use crate::http::{self};

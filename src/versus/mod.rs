@@ -17,5 +17,6 @@ pub use self::course::{Course, Next};
 pub use self::explain::{Circumstances, new_scans, statement_text, unexplained, verdict};
 pub use self::record::Record;
 pub use self::sample::{
-    Counted, Duet, Running, Sampling, Side, TracedSide, Tracer, Traces, add_new_routes, new_record,
+    Counted, Duet, Running, Sampling, Side, TracedSide, Tracer, Traces, add_new_routes,
+    add_overlooked_routes, new_record,
 };

@@ -180,3 +180,18 @@ if NEW:
         route["route"]: route["database"]["queries"] for route in run.report["routes"] if route["database"]
     }["/plain"] == 6
     versus(servers["postgres"], start(folder, lines.replace("1 / 0", "0")), "--accept", "/loop").exits(0)
+
+
+@pytest.mark.parametrize(("writes", "is_compared"), [(1, True), (1000, False)])
+def test_a_page_that_wrote_in_the_old_builds_crawl_is_compared_only_if_it_has_stopped(
+    servers, folder, writes, is_compared
+):
+    lines = f"""views = []
+def notice():
+    views.append(1)
+    ask("update author set name = name where id = %s", 0 if NEW or len(views) > {writes} else 1)
+PAGES.update({{"/desk": lambda: ask(BY_ID), "/?notice=1": notice}})
+BY_ID = {BY_ID!r}"""
+    run = versus(servers["postgres"], start(folder, lines)).exits(0)
+    assert run.report["skipped_totals"]
+    assert (rows(run)["/?notice"]["pairs"] > 0) == is_compared

@@ -33,6 +33,22 @@ class Page(BaseHTTPRequestHandler):
         self.wfile.write("".join(f"<a href={path}>Item</a>" for path in linked).encode())
 HTTPServer(("127.0.0.1", int(os.environ["PORT"])), Page).serve_forever()
 """
+# It answers any path. It links /hours once its second argument exists, and the new build makes its third.
+LATE_LINK = """import os, sys, time
+from http.server import *
+NEW = sys.argv[1] == "new"
+NEW and open(sys.argv[3], "w")
+class Page(BaseHTTPRequestHandler):
+    def do_GET(self):
+        time.sleep(0.05 if NEW and self.path == "/hours" else 0.005)
+        self.send_response(200)
+        self.send_header("Content-Type", "text/html")
+        self.end_headers()
+        if self.path == "/":
+            self.wfile.write(b"<a href=/orders>Orders</a>" + b"<a href=/hours>Hours</a>" * os.path.exists(sys.argv[2]))
+        self.wfile.write(f"<h1>{self.path}</h1>".encode())
+HTTPServer(("127.0.0.1", int(os.environ["PORT"])), Page).serve_forever()
+"""
 
 
 def versus(orders, *flags, env=None):
@@ -68,6 +84,21 @@ def test_a_route_that_the_crawls_name_differently_is_new_only_if_the_old_build_l
     run = lobster("versus", *builds, "--tolerance", 100, "--concurrency", 1, "--no-trace").exits(0)
     rows = run.report["comparison"]["routes"]
     assert [row["route"] for row in rows if row["verdict"] == "new"] == new_routes
+
+
+@pytest.mark.parametrize(("awaited", "verdict", "code"), [("started", "slower", 1), ("never", "new", 0)])
+def test_a_route_that_only_the_second_crawl_finds_is_compared_if_the_old_build_links_it(
+    folder, awaited, verdict, code
+):
+    start = f"{sys.executable} -c {shlex.quote(LATE_LINK)}"
+    builds = [
+        "--start-old",
+        f"{start} old {folder / awaited}",
+        "--start-new",
+        f"{start} new / {folder}/started",
+    ]
+    run = lobster("versus", *builds, "--tolerance", 100, "--concurrency", 1, "--no-trace").exits(code)
+    assert {row["route"]: row["verdict"] for row in run.report["comparison"]["routes"]}["/hours"] == verdict
 
 
 def test_a_regression_behind_a_cache_is_a_caveat():

@@ -4,7 +4,8 @@ use std::time::Instant;
 
 use url::Url;
 
-use crate::commands::session::Session;
+use crate::commands::session::{Session, with_context};
+use crate::discover::SecondLook;
 use crate::os::interrupt;
 use crate::plan::Plan;
 use crate::report::Terminal;
@@ -12,6 +13,7 @@ use crate::settings::{Build, Settings, TokenSource};
 use crate::stats::Both;
 use crate::text::caveat::Caveat;
 use crate::text::error::{Error, Result};
+use crate::versus;
 use crate::workspace::{Checkout, Footprint, Opened, Place, Watch, Workspace};
 
 /// All that it takes to open the builds.
@@ -91,7 +93,16 @@ impl Opening<'_> {
                 .caveats
                 .push(Caveat::SameAddress { origin }.to_string());
         }
+        self.take_second_look(old, &new.session.plan);
         Ok(new)
+    }
+
+    /// Gives the `old` build's plan the routes that it has too, and that only the `new` one's crawl found.
+    fn take_second_look(&self, old: &mut Session, new: &Plan) {
+        with_context(self.settings, &old.instance, self.terminal, |context| {
+            let mut look = SecondLook::new(context, &old.plan.origin, new);
+            versus::add_overlooked_routes(&mut old.plan, new, |request| look.find(request));
+        });
     }
 
     fn open(

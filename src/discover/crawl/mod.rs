@@ -10,6 +10,7 @@ mod job;
 mod pool;
 mod quota;
 mod results;
+mod second_look;
 mod seeds;
 mod side_pages;
 mod start;
@@ -18,6 +19,7 @@ mod write_watch;
 use url::Url;
 
 use self::frontier::Frontier;
+pub use self::second_look::SecondLook;
 use self::start::Start;
 use super::safety::Scope;
 use super::{Context, Discovered, page_writes};

@@ -56,11 +56,7 @@ impl<'a> WriteWatch<'a> {
         if !self.harmless.contains_key(&family) {
             thread::sleep(SETTLE);
         }
-        let table = self
-            .changed_tables()
-            .into_iter()
-            .find(|table| !self.usual_tables.contains(table));
-        let Some(table) = table else {
+        let Some(table) = self.unusual_table() else {
             self.harmless
                 .entry(family)
                 .or_default()
@@ -72,6 +68,17 @@ impl<'a> WriteWatch<'a> {
             table,
             siblings: self.harmless.remove(&family).unwrap_or_default(),
         })
+    }
+
+    /// Reports whether the one URL that was fetched since the last look has written.
+    pub fn sees_write(&self) -> bool {
+        thread::sleep(SETTLE);
+        self.unusual_table().is_some()
+    }
+
+    fn unusual_table(&self) -> Option<String> {
+        let mut tables = self.changed_tables().into_iter();
+        tables.find(|table| !self.usual_tables.contains(table))
     }
 
     fn changed_tables(&self) -> Vec<String> {

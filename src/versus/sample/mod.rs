@@ -13,7 +13,7 @@ mod url_count;
 mod writes;
 
 pub use self::duet::Duet;
-pub use self::newcomers::{Newcomer, add_new_routes};
+pub use self::newcomers::{Newcomer, add_new_routes, add_overlooked_routes};
 pub use self::sampling::{Counted, Counts, Sampling, new_record};
 pub use self::side::{Running, Side};
 pub use self::traced_side::TracedSide;

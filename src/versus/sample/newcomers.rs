@@ -29,11 +29,43 @@ impl Newcomer {
     }
 }
 
+/// Adds to the `old` plan the routes that its crawl passed over, so that they are compared like the rest.
+///
+/// `find_on_old` returns a request of the `new` plan as the old build has it, if it does.
+pub fn add_overlooked_routes<'a>(
+    old: &mut Plan,
+    new: &'a Plan,
+    mut find_on_old: impl FnMut(&'a Request) -> Option<Request>,
+) {
+    for (name, requests) in routes_of_new_plan_alone(old, new) {
+        let found: Option<Vec<Request>> = requests.into_iter().map(&mut find_on_old).collect();
+        if let Some(requests) = found {
+            add_route(old, name, requests, 1);
+        }
+    }
+}
+
 /// Adds to the `old` plan the routes that only the `new` one has, with some of their requests at no weight.
 pub fn add_new_routes(old: &mut Plan, new: &Plan) -> BTreeMap<usize, Newcomer> {
     let mut newcomers = BTreeMap::new();
-    let known: HashSet<String> = old.requests.iter().map(Request::label).collect();
-    let shared_routes = routes_of_known_urls(new, &known);
+    let shared_routes = routes_of_known_urls(new, &labels(old));
+    for (name, requests) in routes_of_new_plan_alone(old, new) {
+        let first_url = old.requests.len();
+        let route = add_route(old, name, requests.into_iter().cloned().collect(), 0);
+        let newcomer = Newcomer {
+            urls: (first_url..old.requests.len()).collect(),
+            has_old_urls: shared_routes.contains(name),
+            ..Newcomer::default()
+        };
+        newcomers.insert(route, newcomer);
+    }
+    newcomers
+}
+
+/// Returns each route that the `old` plan lacks, with the requests to ask of it. Those that failed come first.
+fn routes_of_new_plan_alone<'a>(old: &Plan, new: &'a Plan) -> Vec<(&'a str, Vec<&'a Request>)> {
+    let known = labels(old);
+    let mut routes = Vec::new();
     for (index, name) in new.routes.iter().enumerate() {
         let is_asked = |request: &&Request| {
             request.route == index
@@ -47,23 +79,28 @@ pub fn add_new_routes(old: &mut Plan, new: &Plan) -> BTreeMap<usize, Newcomer> {
             continue;
         }
         requests.sort_by_key(|request| request.crawl_fault().is_none());
-        let mut newcomer = Newcomer {
-            has_old_urls: shared_routes.contains(name),
-            ..Newcomer::default()
-        };
-        let route = old.routes.len();
-        old.routes.push(name.clone());
-        for request in requests.into_iter().take(MOST_URLS) {
-            newcomer.urls.push(old.requests.len());
-            old.requests.push(Request {
-                route,
-                weight: 0,
-                ..request.clone()
-            });
-        }
-        newcomers.insert(route, newcomer);
+        requests.truncate(MOST_URLS);
+        routes.push((name.as_str(), requests));
     }
-    newcomers
+    routes
+}
+
+/// Adds a route to `plan`, and returns its index.
+fn add_route(plan: &mut Plan, name: &str, requests: Vec<Request>, weight: u64) -> usize {
+    let route = plan.routes.len();
+    plan.routes.push(name.into());
+    for request in requests {
+        plan.requests.push(Request {
+            route,
+            weight,
+            ..request
+        });
+    }
+    route
+}
+
+fn labels(plan: &Plan) -> HashSet<String> {
+    plan.requests.iter().map(Request::label).collect()
 }
 
 /// Returns the routes that the `known` URLs of `plan` would be in, had they not kept their names from the old plan.
