@@ -45,7 +45,9 @@ class Page(BaseHTTPRequestHandler):
         self.send_header("Content-Type", "text/html")
         self.end_headers()
         if self.path == "/":
-            self.wfile.write(b"<a href=/orders>Orders</a>" + b"<a href=/hours>Hours</a>" * os.path.exists(sys.argv[2]))
+            self.wfile.write(b"<a href=/orders>Orders</a>")
+        if self.path == "/" and os.path.exists(sys.argv[2]):
+            self.wfile.write(b"<a href=/hours>Hours</a>")
         self.wfile.write(f"<h1>{self.path}</h1>".encode())
 HTTPServer(("127.0.0.1", int(os.environ["PORT"])), Page).serve_forever()
 """
