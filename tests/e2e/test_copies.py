@@ -183,8 +183,9 @@ def under_way(database, folder, moment):
         else f"{MARIADB} $DB_NAME -e 'do sleep(90)'"
     )
     words = ["versus", "--base", "main", "--start", SERVE, "--database", "URL", "--isolate"]
+    # Lobster leaves a signal ignored, as SIGHUP is if the tests run under nohup.
     process = subprocess.Popen(
-        [BINARY, *words, "--setup", f"touch {folder}/began; {wait}"],
+        ["env", "--default-signal=HUP", BINARY, *words, "--setup", f"touch {folder}/began; {wait}"],
         cwd=project.folder,
         env={**direct_environment(), "URL": database.url, "TMPDIR": str(temporary)},
         start_new_session=True,
