@@ -5,8 +5,7 @@ use std::time::Duration;
 use super::builds::{Builds, Progress, Purpose};
 use super::record::{Record, Sweep};
 use super::rule::{
-    self, Evidence, Need, PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, Round, Sample, Standard, Suspicion,
-    TimeLeft, Verdict,
+    self, Evidence, Need, PARTS_OF_A_RUN, ROUND_PAIRS, Round, Sample, Standard, Suspicion, TimeLeft,
 };
 use crate::stats::Both;
 
@@ -288,12 +287,14 @@ impl Course {
         }
     }
 
-    /// Gives each suspect one round, with a pair of a cleared route after each sweep of the suspects.
+    /// Gives each suspect one round, with a pair of a control after each sweep of the suspects.
     fn confirm(&mut self, builds: &mut impl Builds) {
         let mut suspects = self.suspects(builds);
         let routes: Vec<usize> = suspects.iter().map(|suspect| suspect.route).collect();
-        let mut controls = self.controls(builds).into_iter().cycle();
         let standard = self.standard(builds);
+        let mut controls = rule::controls(&self.record.routes, &standard)
+            .into_iter()
+            .cycle();
         let until = builds
             .time_left()
             .saturating_sub(2 * self.part_of_the_run());
@@ -371,25 +372,6 @@ impl Course {
             }
         }
         suspects
-    }
-
-    /// Returns the cleared routes whose pairs were steadiest.
-    fn controls(&mut self, builds: &impl Builds) -> Vec<usize> {
-        let standard = self.standard(builds);
-        let mut cleared = Vec::new();
-        for (route, evidence) in self.record.routes.iter().enumerate() {
-            if let Verdict::Unchanged(finding) | Verdict::Faster(finding) =
-                rule::verdict(evidence, &standard)
-            {
-                cleared.push((finding.estimate.std_err, route));
-            }
-        }
-        cleared.sort_by(|a, b| a.0.total_cmp(&b.0));
-        cleared
-            .into_iter()
-            .take(REPEATS)
-            .map(|(_, route)| route)
-            .collect()
     }
 
     fn working_routes(&self) -> Vec<usize> {

@@ -6,8 +6,8 @@
 //!    latency less the wait for a core. A route's change is the trimmed mean of their logarithms. The route is
 //!    cleared when its interval is within the tolerance, and is a suspect when more pairs will not clear it. CPU
 //!    time clears only a route whose time is mostly that. The screen convicts nothing.
-//! 3. Confirm. A suspect gets rounds of fresh pairs, each at a fresh start if that is quick enough, with cleared
-//!    routes measured in between. A round does not count if they slowed too, or if the new build was still warming
+//! 3. Confirm. A suspect gets rounds of fresh pairs, each at a fresh start if that is quick enough, with
+//!    controls measured in between. A round does not count if they slowed too, or if the new build was still warming
 //!    up. The suspect is slower when two or more rounds put its interval past the tolerance, and Student's test puts
 //!    it beyond chance. One round is enough at a fresh start for twice the time. After the last round, or when time
 //!    is out, a change that is beyond chance need only be estimated past the tolerance.
@@ -16,6 +16,7 @@
 
 mod call_times;
 mod constants;
+mod controls;
 mod differences;
 mod estimate;
 mod evidence;
@@ -34,6 +35,7 @@ mod verdict;
 
 pub use self::call_times::{CallTime, PairCalls};
 pub use self::constants::{ENOUGH_URLS, PARTS_OF_A_RUN, REPEATS, ROUND_PAIRS, SCREEN_PAIRS, STALL};
+pub use self::controls::controls;
 pub use self::differences::{Differences, Shown};
 pub use self::evidence::{Evidence, Likeness};
 pub use self::failures::{Failure, Manner};

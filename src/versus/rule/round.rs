@@ -1,4 +1,4 @@
-//! A round is one series of fresh pairs of a suspect, beside pairs of routes that were cleared.
+//! A round is one series of fresh pairs of a suspect, beside pairs of routes that look unchanged.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +17,7 @@ pub struct Round {
     /// How many pairs are to count. It is fixed before the first is sent.
     pub wanted: usize,
     pub pairs: Vec<Pair>,
-    /// The pairs of cleared routes that were sent in between.
+    /// The pairs of the controls that were sent in between.
     pub controls: Vec<Pair>,
 }
 

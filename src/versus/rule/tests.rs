@@ -181,6 +181,18 @@ fn a_round_whose_controls_slowed_too_convicts_nobody() {
 }
 
 #[test]
+fn routes_that_look_unchanged_are_controls_where_few_are_cleared() {
+    let cleared = || screened(20, |_| 1.0);
+    let slowed_of_late = screened(20, |number| if number < 14 { 1.0 } else { 1.4 });
+    let leaning = screened(5, |_| 1.3);
+    let unmeasured = screened(0, |_| 1.0);
+    let mut routes = vec![slowed_of_late, leaning, unmeasured, cleared()];
+    assert_eq!(controls(&routes, &STANDARD), [3, 0]);
+    routes.extend([cleared(), cleared()]);
+    assert_eq!(controls(&routes, &STANDARD), [3, 4, 5]);
+}
+
+#[test]
 fn with_one_start_a_small_shared_move_is_a_doubt_and_hides_no_route() {
     let standard = Standard {
         tolerance: 1.03,

@@ -33,7 +33,7 @@ pub enum Doubt {
     NearTolerance,
     /// It moved no more than all routes of one start may.
     SharedMove,
-    /// The cleared routes beside it slowed too.
+    /// The controls beside it slowed too.
     SlowSpell,
 }
 
