@@ -118,16 +118,44 @@ impl Course {
         self.record.time_left = TimeLeft::None;
     }
 
-    /// Takes the samples that a start was made for: first answers, and a round of each suspect.
+    /// Takes the samples that a start was made for: first answers, the screen of the routes that run
+    /// changed code, and a round of each suspect.
     fn use_fresh_start(&mut self, builds: &mut impl Builds) {
-        let can_suspects_wait = self.standard(builds).time_left == TimeLeft::Ample;
-        if can_suspects_wait || self.suspects(builds).is_empty() {
+        let has_ample_time = self.standard(builds).time_left == TimeLeft::Ample;
+        let is_any_route_waiting =
+            !self.suspects(builds).is_empty() || !self.samples_of_changed_routes(builds).is_empty();
+        if has_ample_time || !is_any_route_waiting {
             self.take_first_answers(builds);
         }
         if !self.least_warm_up.is_zero() {
             self.warm_up(builds, &self.working_routes());
         }
+        self.screen_changed_routes(builds);
         self.confirm(builds);
+    }
+
+    fn screen_changed_routes(&mut self, builds: &mut impl Builds) {
+        let mut samples = self.samples_of_changed_routes(builds);
+        let routes: Vec<usize> = samples.iter().map(|&(route, _)| route).collect();
+        self.warm_up(builds, &routes);
+        while !samples.is_empty() && !builds.time_left().is_zero() {
+            builds.note_progress(Progress::Screening {
+                open: samples.len(),
+                suspects: &[],
+            });
+            let mut sweep = Sweep::default();
+            for (route, sample) in samples {
+                if !builds.time_left().is_zero() {
+                    self.take_sample(builds, &mut sweep, route, sample);
+                }
+            }
+            samples = self.samples_of_changed_routes(builds);
+        }
+    }
+
+    fn samples_of_changed_routes(&mut self, builds: &impl Builds) -> Vec<(usize, Sample)> {
+        let standard = self.standard(builds);
+        rule::samples_of_changed_routes(&self.record.routes, &standard)
     }
 
     /// Compares the answers and the calls of each route's first URL, which also warms the builds up.

@@ -14,7 +14,7 @@ use crate::text::caveat::Caveat;
 use crate::text::notation::{counted, some_of};
 use crate::text::warning::texts;
 use crate::versus::record::Record;
-use crate::versus::rule::{self, Doubt, Evidence, Standard, Verdict};
+use crate::versus::rule::{self, Doubt, Evidence, Likeness, Standard, Verdict};
 use crate::versus::sample::{Counted, Traces};
 
 /// What the samples do not show of a comparison.
@@ -155,6 +155,8 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
     let checks = std::iter::once(comparison.check())
         .chain(undecided_check(&routes, lost_build.as_ref()))
         .collect();
+    // A caveat names only its first few routes.
+    routes.sort_by_key(|route| route.evidence.likeness != Likeness::Changed);
     let caveats = [
         Vec::from_iter(lost_build),
         Vec::from_iter(comparison.changed_code.as_ref().and_then(caveat_of_code)),

@@ -39,6 +39,8 @@ pub const MOST_PAIRS: usize = 200;
 pub const MOST_ROUNDS: usize = 8;
 /// A route with more URLs is judged by so many of them.
 pub const ENOUGH_URLS: usize = 50;
+/// A change is narrow if at most one route in so many runs it. The rest can then wait for those.
+pub const NARROW_CHANGE: usize = 8;
 /// What happens so many times in a row is taken for no accident: a failure, a slow URL, a slow burst or
 /// a slow first answer. A round has as many controls.
 pub const REPEATS: usize = 3;

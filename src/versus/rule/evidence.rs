@@ -15,6 +15,8 @@ use super::trial::{Suspicion, Trial};
 /// How sure it is, from the calls that were counted, that a route does the same on both builds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd, Serialize, Deserialize)]
 pub enum Likeness {
+    /// It runs changed code.
+    Changed,
     #[default]
     Unknown,
     /// It makes the same calls and runs no changed code, but some changed code may run now and then.
@@ -100,7 +102,7 @@ impl Evidence {
         match self.likeness {
             Likeness::Sure if finding.estimate.pairs >= ROUND_PAIRS => !finding.is_surely_over(),
             Likeness::Sure | Likeness::Likely => !finding.is_over(),
-            Likeness::Unknown => false,
+            Likeness::Changed | Likeness::Unknown => false,
         }
     }
 

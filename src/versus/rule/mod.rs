@@ -40,7 +40,9 @@ pub use self::differences::{Differences, Shown};
 pub use self::evidence::{Evidence, Likeness};
 pub use self::failures::{Failure, Manner};
 pub use self::finding::Finding;
-pub use self::need::{Need, Sample, is_warm, most_pressing, need, wants_first_answer};
+pub use self::need::{
+    Need, Sample, is_warm, most_pressing, need, samples_of_changed_routes, wants_first_answer,
+};
 pub use self::pair::Pair;
 pub use self::round::Round;
 pub use self::standard::{Standard, TimeLeft};

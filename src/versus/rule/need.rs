@@ -1,7 +1,7 @@
 //! What to sample next of a route, from its evidence.
 
 use super::constants::{
-    FAR_SLOWER, MOST_PAIRS, REPEATS, ROUND_PAIRS, SCREEN_PAIRS, STALL, START_SPREAD,
+    FAR_SLOWER, MOST_PAIRS, NARROW_CHANGE, REPEATS, ROUND_PAIRS, SCREEN_PAIRS, STALL, START_SPREAD,
 };
 use super::evidence::{Evidence, Likeness};
 use super::screen::{Screening, may_have_slower_tail, wants_burst};
@@ -64,6 +64,27 @@ pub fn most_pressing(routes: &[Evidence], mut needs: Vec<Need>) -> Vec<Need> {
         }
     }
     needs
+}
+
+/// Returns the next sample of each route that runs a narrow change and is not yet screened.
+///
+/// These come before all others, since on a large app an even share of the time is too little to convict.
+pub fn samples_of_changed_routes(routes: &[Evidence], standard: &Standard) -> Vec<(usize, Sample)> {
+    let is_changed = |route: &usize| routes[*route].likeness == Likeness::Changed;
+    let changed: Vec<usize> = (0..routes.len()).filter(is_changed).collect();
+    if changed.len() * NARROW_CHANGE > routes.len() {
+        return Vec::new();
+    }
+    let mut samples = Vec::new();
+    for route in changed {
+        if let Need::Sample(sample, Urgency::Leaning | Urgency::Open) =
+            need(&routes[route], standard)
+            && routes[route].turns < SCREEN_PAIRS
+        {
+            samples.push((route, sample));
+        }
+    }
+    samples
 }
 
 /// Returns what a route needs next.

@@ -193,6 +193,27 @@ fn routes_that_look_unchanged_are_controls_where_few_are_cleared() {
 }
 
 #[test]
+fn only_the_open_routes_of_a_narrow_change_are_screened_first() {
+    let changed = |pairs, ratio: fn(usize) -> f64| Evidence {
+        likeness: Likeness::Changed,
+        ..screened(pairs, ratio)
+    };
+    let noisy = |number| if number % 2 == 0 { 0.5 } else { 2.0 };
+    let mut routes = vec![
+        changed(4, |_| 1.3),
+        changed(8, |_| 1.0),
+        changed(SCREEN_PAIRS, noisy),
+    ];
+    routes.resize(24, screened(4, |_| 1.3));
+    assert_eq!(
+        samples_of_changed_routes(&routes, &STANDARD),
+        [(0, Sample::Turn)]
+    );
+    routes.pop();
+    assert_eq!(samples_of_changed_routes(&routes, &STANDARD), []);
+}
+
+#[test]
 fn with_one_start_a_small_shared_move_is_a_doubt_and_hides_no_route() {
     let standard = Standard {
         tolerance: 1.03,

@@ -117,10 +117,9 @@ impl Traces {
         let Some((code, trace)) = self.code.as_ref().zip(self.of(route)) else {
             return Likeness::Unknown;
         };
-        if !self.is_same(route)
-            || code.has_unseen_changes()
-            || trace.functions.iter().any(|own| code.touches(own))
-        {
+        if trace.functions.iter().any(|own| code.touches(own)) {
+            Likeness::Changed
+        } else if !self.is_same(route) || code.has_unseen_changes() {
             Likeness::Unknown
         } else if code.has_all_run() {
             Likeness::Sure
