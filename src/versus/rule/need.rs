@@ -66,9 +66,10 @@ pub fn most_pressing(routes: &[Evidence], mut needs: Vec<Need>) -> Vec<Need> {
     needs
 }
 
-/// Returns the next sample of each route that runs a narrow change and is not yet screened.
+/// Returns the next sample of each route that runs a narrow change, until it has had `SCREEN_PAIRS`.
 ///
 /// These come before all others, since on a large app an even share of the time is too little to convict.
+/// A cleared one gets them too, since a few noisy pairs may have cleared it.
 pub fn samples_of_changed_routes(routes: &[Evidence], standard: &Standard) -> Vec<(usize, Sample)> {
     let is_changed = |route: &usize| routes[*route].likeness == Likeness::Changed;
     let changed: Vec<usize> = (0..routes.len()).filter(is_changed).collect();
@@ -77,8 +78,7 @@ pub fn samples_of_changed_routes(routes: &[Evidence], standard: &Standard) -> Ve
     }
     let mut samples = Vec::new();
     for route in changed {
-        if let Need::Sample(sample, Urgency::Leaning | Urgency::Open) =
-            need(&routes[route], standard)
+        if let Need::Sample(sample, _) = need(&routes[route], standard)
             && routes[route].turns < SCREEN_PAIRS
         {
             samples.push((route, sample));

@@ -193,7 +193,7 @@ fn routes_that_look_unchanged_are_controls_where_few_are_cleared() {
 }
 
 #[test]
-fn only_the_open_routes_of_a_narrow_change_are_screened_first() {
+fn only_the_routes_of_a_narrow_change_get_their_pairs_first() {
     let changed = |pairs, ratio: fn(usize) -> f64| Evidence {
         likeness: Likeness::Changed,
         ..screened(pairs, ratio)
@@ -207,7 +207,7 @@ fn only_the_open_routes_of_a_narrow_change_are_screened_first() {
     routes.resize(24, screened(4, |_| 1.3));
     assert_eq!(
         samples_of_changed_routes(&routes, &STANDARD),
-        [(0, Sample::Turn)]
+        [(0, Sample::Turn), (1, Sample::Turn)]
     );
     routes.pop();
     assert_eq!(samples_of_changed_routes(&routes, &STANDARD), []);
