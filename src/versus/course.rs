@@ -122,33 +122,29 @@ impl Course {
     /// changed code, and a round of each suspect.
     fn use_fresh_start(&mut self, builds: &mut impl Builds) {
         let has_ample_time = self.standard(builds).time_left == TimeLeft::Ample;
-        let is_any_route_waiting =
-            !self.suspects(builds).is_empty() || !self.samples_of_changed_routes(builds).is_empty();
+        let samples = self.samples_of_changed_routes(builds);
+        let is_any_route_waiting = !samples.is_empty() || !self.suspects(builds).is_empty();
         if has_ample_time || !is_any_route_waiting {
             self.take_first_answers(builds);
         }
-        if !self.least_warm_up.is_zero() {
-            self.warm_up(builds, &self.working_routes());
-        }
+        let routes_to_warm = if self.least_warm_up.is_zero() {
+            samples.iter().map(|&(route, _)| route).collect()
+        } else {
+            self.working_routes()
+        };
+        self.warm_up(builds, &routes_to_warm);
         self.screen_changed_routes(builds);
         self.confirm(builds);
     }
 
     fn screen_changed_routes(&mut self, builds: &mut impl Builds) {
         let mut samples = self.samples_of_changed_routes(builds);
-        let routes: Vec<usize> = samples.iter().map(|&(route, _)| route).collect();
-        self.warm_up(builds, &routes);
         while !samples.is_empty() && !builds.time_left().is_zero() {
             builds.note_progress(Progress::Screening {
                 open: samples.len(),
                 suspects: &[],
             });
-            let mut sweep = Sweep::default();
-            for (route, sample) in samples {
-                if !builds.time_left().is_zero() {
-                    self.take_sample(builds, &mut sweep, route, sample);
-                }
-            }
+            self.take_samples(builds, samples);
             samples = self.samples_of_changed_routes(builds);
         }
     }
@@ -243,22 +239,14 @@ impl Course {
             if !std::mem::replace(is_warm, true) {
                 self.warm_up(builds, &open);
             }
-            let mut due = routes_with(&needs, |need| need.is_due(number));
+            let due = samples_due(&needs, number);
             if !due.is_empty() {
                 builds.note_progress(Progress::Screening {
                     open: open.len(),
                     suspects: &suspects,
                 });
             }
-            self.random.shuffle(&mut due);
-            let mut sweep = Sweep::default();
-            for route in due {
-                if let Need::Sample(sample, _) = needs[route]
-                    && !builds.time_left().is_zero()
-                {
-                    self.take_sample(builds, &mut sweep, route, sample);
-                }
-            }
+            self.take_samples(builds, due);
         }
     }
 
@@ -279,22 +267,24 @@ impl Course {
         rule::most_pressing(routes, routes.iter().map(need).collect())
     }
 
-    fn take_sample(
-        &mut self,
-        builds: &mut impl Builds,
-        sweep: &mut Sweep,
-        route: usize,
-        sample: Sample,
-    ) {
-        let evidence = &self.record.routes[route];
-        let (url, purpose) = match sample {
-            Sample::Turn => (evidence.url_of_turn(evidence.turns), Purpose::Screen),
-            Sample::Repeat(url) => (Some(url), Purpose::Repeat),
-            Sample::Burst => (evidence.working_url(), Purpose::Burst),
-        };
-        let pair = url.and_then(|url| self.record.take(builds, sweep, url, purpose));
-        if sample == Sample::Burst {
-            self.record.routes[route].bursts.extend(pair);
+    /// Sends one sweep with a sample of each route, in random order.
+    fn take_samples(&mut self, builds: &mut impl Builds, mut samples: Vec<(usize, Sample)>) {
+        self.random.shuffle(&mut samples);
+        let mut sweep = Sweep::default();
+        for (route, sample) in samples {
+            if builds.time_left().is_zero() {
+                return;
+            }
+            let evidence = &self.record.routes[route];
+            let (url, purpose) = match sample {
+                Sample::Turn => (evidence.url_of_turn(evidence.turns), Purpose::Screen),
+                Sample::Repeat(url) => (Some(url), Purpose::Repeat),
+                Sample::Burst => (evidence.working_url(), Purpose::Burst),
+            };
+            let pair = url.and_then(|url| self.record.take(builds, &mut sweep, url, purpose));
+            if sample == Sample::Burst {
+                self.record.routes[route].bursts.extend(pair);
+            }
         }
     }
 
@@ -447,4 +437,10 @@ fn routes_with(needs: &[Need], is_chosen: impl Fn(&Need) -> bool) -> Vec<usize> 
     (0..needs.len())
         .filter(|&route| is_chosen(&needs[route]))
         .collect()
+}
+
+/// Returns the routes that have a sample in sweep number `sweep` of the screen, each with its sample.
+fn samples_due(needs: &[Need], sweep: usize) -> Vec<(usize, Sample)> {
+    let due = |(route, need): (usize, &Need)| Some((route, need.sample_in(sweep)?));
+    needs.iter().enumerate().filter_map(due).collect()
 }

@@ -10,7 +10,7 @@ use fastrand::Rng;
 use super::builds::{Attempt, Builds, Observation, Progress, Purpose, Turn};
 use super::course::{Course, Next};
 use super::record::Record;
-use super::rule::{self, Evidence, Pair, Suspicion, Verdict};
+use super::rule::{self, Evidence, Likeness, Pair, Suspicion, Verdict};
 use crate::stats::Both;
 
 const URLS: usize = 4;
@@ -23,6 +23,8 @@ struct Setting {
     routes: usize,
     quickest_ms: f64,
     can_restart: bool,
+    /// Whether a start with probes tells which routes run changed code.
+    is_traced: bool,
     tolerance_percent: f64,
 }
 
@@ -30,6 +32,7 @@ const SMALL: Setting = Setting {
     routes: 8,
     quickest_ms: 3.0,
     can_restart: true,
+    is_traced: false,
     tolerance_percent: 10.0,
 };
 const ONE_START: Setting = Setting {
@@ -41,6 +44,12 @@ const LARGE: Setting = Setting {
     routes: 65,
     quickest_ms: 15.0,
     ..SMALL
+};
+/// An even share of its time is too little to convict a route of a small change.
+const HUGE: Setting = Setting {
+    routes: 130,
+    is_traced: true,
+    ..LARGE
 };
 const STRICT: Setting = Setting {
     tolerance_percent: 5.0,
@@ -218,10 +227,15 @@ fn compare(seed: u64, setting: Setting, change: Change) -> Vec<Verdict> {
         setting.tolerance_percent,
     );
     let mut course = Course::new(record, machine.time_left(), Duration::ZERO, rng);
-    machine.start();
-    while course.run_start(&mut machine) == Next::Restart {
-        machine.now_ms += RESTART_MS;
+    course.awaits_trace = setting.is_traced;
+    loop {
         machine.start();
+        match course.run_start(&mut machine) {
+            Next::Done => break,
+            Next::Restart => {}
+            Next::Trace => note_changed_routes(&mut course.record, change),
+        }
+        machine.now_ms += RESTART_MS;
     }
     let standard = course.record.standard();
     course
@@ -230,6 +244,14 @@ fn compare(seed: u64, setting: Setting, change: Change) -> Vec<Verdict> {
         .iter()
         .map(|route| rule::verdict(route, &standard))
         .collect()
+}
+
+fn note_changed_routes(record: &mut Record, change: Change) {
+    for (route, evidence) in record.routes.iter_mut().enumerate() {
+        if change(route, 1) != 1.0 {
+            evidence.likeness = Likeness::Changed;
+        }
+    }
 }
 
 fn slower_routes(verdicts: &[Verdict]) -> Vec<usize> {
@@ -291,6 +313,11 @@ fn a_slower_route_is_named_alone() {
     assert!(named_alone(10, ONE_START, Suspicion::Time, |_, _| 1.25) >= 9);
     assert_eq!(named_alone(3, LARGE, Suspicion::Time, |_, _| 5.0), 3);
     assert!(named_alone(20, SMALL, Suspicion::Tail, one_in_eight) >= 18);
+}
+
+#[test]
+fn the_one_changed_route_of_a_huge_site_gets_the_time_that_it_needs() {
+    assert!(named_alone(10, HUGE, Suspicion::Time, |_, _| 1.25) >= 9);
 }
 
 #[test]

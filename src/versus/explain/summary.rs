@@ -155,8 +155,6 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
     let checks = std::iter::once(comparison.check())
         .chain(undecided_check(&routes, lost_build.as_ref()))
         .collect();
-    // A caveat names only its first few routes.
-    routes.sort_by_key(|route| route.evidence.likeness != Likeness::Changed);
     let caveats = [
         Vec::from_iter(lost_build),
         Vec::from_iter(comparison.changed_code.as_ref().and_then(caveat_of_code)),
@@ -172,12 +170,11 @@ pub fn verdict(record: &Record, circumstances: Circumstances, run: Run) -> judge
     }
 }
 
+/// Returns the names of the chosen routes. Those that run changed code lead, as a caveat names only a few.
 fn names(routes: &[Route], is_chosen: impl Fn(&Route) -> bool) -> Vec<String> {
-    routes
-        .iter()
-        .filter(|route| is_chosen(route))
-        .map(|route| route.name.into())
-        .collect()
+    let mut chosen: Vec<&Route> = routes.iter().filter(|route| is_chosen(route)).collect();
+    chosen.sort_by_key(|route| route.evidence.likeness != Likeness::Changed);
+    chosen.iter().map(|route| route.name.into()).collect()
 }
 
 /// Returns the check that fails when too little was compared for a pass to mean anything.
@@ -296,4 +293,32 @@ fn caveats_of_verdicts(routes: &[Route], standard: &Standard) -> Vec<Caveat> {
 
 fn listed(names: Vec<String>) -> Option<String> {
     (!names.is_empty()).then(|| some_of(&names))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn routes_that_run_changed_code_are_named_first() {
+        let evidence = |likeness| Evidence {
+            likeness,
+            ..Evidence::default()
+        };
+        let (unknown, changed) = (evidence(Likeness::Unknown), evidence(Likeness::Changed));
+        let tally = Default::default();
+        let route = |(name, evidence)| Route {
+            name,
+            evidence,
+            verdict: Verdict::Hopeless,
+            full_scans: &[],
+            trace: None,
+            tallies: Both {
+                old: &tally,
+                new: &tally,
+            },
+        };
+        let routes = [("/a", &unknown), ("/b", &changed), ("/c", &unknown)].map(route);
+        assert_eq!(names(&routes, |_| true), ["/b", "/a", "/c"]);
+    }
 }

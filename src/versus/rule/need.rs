@@ -39,9 +39,12 @@ pub enum Need {
 }
 
 impl Need {
-    /// Reports whether sweep number `sweep` of the screen has a sample for it.
-    pub fn is_due(self, sweep: usize) -> bool {
-        matches!(self, Need::Sample(_, urgency) if sweep.is_multiple_of(urgency as usize))
+    /// Returns the sample that is due in sweep number `sweep` of the screen.
+    pub fn sample_in(self, sweep: usize) -> Option<Sample> {
+        match self {
+            Need::Sample(sample, urgency) if sweep.is_multiple_of(urgency as usize) => Some(sample),
+            _ => None,
+        }
     }
 }
 
