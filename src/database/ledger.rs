@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::background::Background;
 use super::example::Example;
@@ -51,14 +51,21 @@ pub struct Ledger {
 /// A statement that the server is answering.
 pub struct Running {
     pub statement: Statement,
-    pub began: Instant,
+    began: Instant,
     pub rows: u64,
+}
+
+/// A statement that the server has answered.
+pub struct Finished {
+    statement: Statement,
+    time: Duration,
+    rows: u64,
 }
 
 /// What a protocol's reader has found on one connection, until the ledger takes it.
 #[derive(Default)]
 pub struct Findings {
-    pub finished: Vec<Running>,
+    pub finished: Vec<Finished>,
     /// The first values of prepared statements of MySQL, as literals.
     pub values: Vec<(Arc<str>, Vec<String>)>,
     pub trouble: Option<Trouble>,
@@ -70,14 +77,20 @@ pub struct Findings {
 
 /// The reader of one connection in one protocol.
 pub trait Conversation: Send {
-    /// Reads bytes that the app sent.
+    /// Reads bytes from the app, which `arrived` at the relay at that time.
     fn read_request(
         &mut self,
         bytes: &[u8],
+        arrived: Instant,
         ledger: &std::sync::Mutex<Ledger>,
     ) -> Result<(), Unreadable>;
-    /// Reads bytes that the database sent.
-    fn read_answer(&mut self, bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable>;
+    /// Reads bytes from the database, which `arrived` at the relay at that time.
+    fn read_answer(
+        &mut self,
+        bytes: &[u8],
+        arrived: Instant,
+        found: &mut Findings,
+    ) -> Result<(), Unreadable>;
     /// Returns what the end of the connection shows.
     fn trouble_at_end(&self) -> Option<Trouble> {
         None
@@ -91,6 +104,20 @@ impl Running {
             statement,
             began,
             rows: 0,
+        }
+    }
+
+    /// Takes the time before `ended` off the clock, as the server spent it on the statement ahead.
+    pub fn follow(&mut self, ended: Instant) {
+        self.began = self.began.max(ended);
+    }
+
+    /// Stops the clock at `ended`.
+    pub fn finish(self, ended: Instant) -> Finished {
+        Finished {
+            statement: self.statement,
+            time: ended.saturating_duration_since(self.began),
+            rows: self.rows,
         }
     }
 }
@@ -147,9 +174,9 @@ impl Ledger {
                 example.bind(&literals);
             }
         }
-        for Running {
+        for Finished {
             statement,
-            began,
+            time,
             rows,
         } in std::mem::take(&mut found.finished)
         {
@@ -172,32 +199,46 @@ impl Ledger {
                 statement.kind == Kind::Write,
                 calls,
                 rows,
-                began.elapsed(),
+                time,
             );
         }
     }
 }
 
-/// Plays a conversation for a test, in pieces of `size` bytes. `true` marks what the app sends.
+/// Plays a conversation for a test, in pieces of `size` bytes, and returns its statements.
+///
+/// `true` marks what the app sends. Each turn arrives a second after the one before.
 #[cfg(test)]
-pub fn play(
+pub fn play_calls(
     mut reader: impl Conversation,
     script: &[(bool, Vec<u8>)],
     size: usize,
-) -> Result<String, Unreadable> {
+) -> Result<Calls, Unreadable> {
     let ledger = std::sync::Mutex::<Ledger>::default();
     let mut found = Findings::default();
+    let mut arrived = Instant::now();
     for (is_request, bytes) in script {
+        arrived += Duration::from_secs(1);
         for piece in bytes.chunks(size) {
             if *is_request {
-                reader.read_request(piece, &ledger)?
+                reader.read_request(piece, arrived, &ledger)?
             } else {
-                reader.read_answer(piece, &mut found)?
+                reader.read_answer(piece, arrived, &mut found)?
             }
             ledger.lock().unwrap().take(&mut found);
         }
     }
-    let lines = ledger.into_inner().unwrap().queries.by_name.into_iter();
+    Ok(ledger.into_inner().unwrap().queries)
+}
+
+/// Returns the counts of [`play_calls`] as text.
+#[cfg(test)]
+pub fn play(
+    reader: impl Conversation,
+    script: &[(bool, Vec<u8>)],
+    size: usize,
+) -> Result<String, Unreadable> {
+    let lines = play_calls(reader, script, size)?.by_name.into_iter();
     Ok(lines
         .map(|(sql, used)| format!("{sql}: {} calls, {} rows", used.calls, used.rows))
         .collect::<Vec<_>>()

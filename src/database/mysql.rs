@@ -201,7 +201,12 @@ impl Mysql {
 }
 
 impl Conversation for Mysql {
-    fn read_request(&mut self, mut bytes: &[u8], ledger: &Mutex<Ledger>) -> Result<(), Unreadable> {
+    fn read_request(
+        &mut self,
+        mut bytes: &[u8],
+        arrived: Instant,
+        ledger: &Mutex<Ledger>,
+    ) -> Result<(), Unreadable> {
         let kept = if self.state.has_signed_in {
             LONGEST_TEXT
         } else {
@@ -213,7 +218,8 @@ impl Conversation for Mysql {
                 &mut self.is_continued[0],
                 number(packet, 0..3) as usize == FULL,
             ) {
-                self.state.request(packet[3], &packet[HEADER..], ledger)?;
+                self.state
+                    .request(packet[3], &packet[HEADER..], arrived, ledger)?;
             }
         }
         if self.state.pending.len() > MOST_PENDING {
@@ -223,12 +229,18 @@ impl Conversation for Mysql {
         }
     }
 
-    fn read_answer(&mut self, mut bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable> {
+    fn read_answer(
+        &mut self,
+        mut bytes: &[u8],
+        arrived: Instant,
+        found: &mut Findings,
+    ) -> Result<(), Unreadable> {
         let frame = |header: &[u8]| Some(frame(header, 24));
         while let Some(packet) = self.answers.next(&mut bytes, HEADER, frame)? {
             let is_full = number(packet, 0..3) as usize == FULL;
             if !std::mem::replace(&mut self.is_continued[1], is_full) {
-                self.state.answer(&packet[HEADER..], is_full, found);
+                self.state
+                    .answer(&packet[HEADER..], is_full, arrived, found);
             }
         }
         Ok(())
@@ -249,6 +261,7 @@ impl State {
         &mut self,
         sequence: u8,
         packet: &[u8],
+        arrived: Instant,
         ledger: &Mutex<Ledger>,
     ) -> Result<(), Unreadable> {
         if !std::mem::replace(&mut self.has_answered_greeting, true) {
@@ -272,7 +285,6 @@ impl State {
         else {
             return Ok(());
         };
-        let now = Instant::now();
         let command = match command {
             0x03 => {
                 let text = if self.has(QUERY_ATTRIBUTES) {
@@ -286,7 +298,7 @@ impl State {
                 Command::Query(
                     statements
                         .into_iter()
-                        .map(|one| Running::new(one, now))
+                        .map(|one| Running::new(one, arrived))
                         .collect(),
                 )
             }
@@ -314,7 +326,7 @@ impl State {
                 Command::Execute(Execute {
                     id,
                     is_fetch: command == 0x1c,
-                    began: now,
+                    began: arrived,
                     rest,
                 })
             }
@@ -340,7 +352,7 @@ impl State {
         Ok(())
     }
 
-    fn answer(&mut self, packet: &[u8], is_full: bool, found: &mut Findings) {
+    fn answer(&mut self, packet: &[u8], is_full: bool, arrived: Instant, found: &mut Findings) {
         let first = packet.first().copied();
         if !self.has_signed_in {
             self.has_signed_in = first == Some(0);
@@ -360,19 +372,21 @@ impl State {
         match (self.phase, first) {
             // MariaDB reports progress in the form of an error.
             (_, Some(0xff)) if number(packet, 1..3) == 0xffff => {}
-            (_, Some(0xff)) => self.end_result(0, found),
-            (Phase::Start | Phase::Upload, _) => self.begin_answer(packet, found),
+            (_, Some(0xff)) => self.end_result(0, arrived, found),
+            (Phase::Start | Phase::Upload, _) => self.begin_answer(packet, arrived, found),
             (Phase::Definitions { left, has_rows }, _) => {
-                self.pass_definitions(left - 1, has_rows, found)
+                self.pass_definitions(left - 1, has_rows, arrived, found)
             }
             (Phase::EndOfDefinitions, _) if number(packet, 3..5) & CURSOR_EXISTS != 0 => {
-                self.end_result(0, found)
+                self.end_result(0, arrived, found)
             }
             (Phase::EndOfDefinitions, _) => self.phase = Phase::Rows,
             (Phase::Rows, Some(0xfe)) if !is_full && self.has(DEPRECATE_EOF) => {
-                self.end_with_ok(packet, found)
+                self.end_with_ok(packet, arrived, found)
             }
-            (Phase::Rows, Some(0xfe)) if !is_full => self.end_result(number(packet, 3..5), found),
+            (Phase::Rows, Some(0xfe)) if !is_full => {
+                self.end_result(number(packet, 3..5), arrived, found)
+            }
             (Phase::Rows, _) => {
                 if let Some(Command::Query(running)) = self.pending.front_mut()
                     && let Some(first) = running.front_mut()
@@ -410,7 +424,7 @@ impl State {
         ));
     }
 
-    fn begin_answer(&mut self, mut packet: &[u8], found: &mut Findings) {
+    fn begin_answer(&mut self, mut packet: &[u8], arrived: Instant, found: &mut Findings) {
         match (self.pending.front(), packet.first()) {
             (Some(Command::Prepare(statement)), _) => {
                 let parameters = number(packet, 7..9) as usize;
@@ -426,49 +440,58 @@ impl State {
                 self.pass_definitions(
                     with_end(number(packet, 5..7)) + with_end(number(packet, 7..9)),
                     false,
+                    arrived,
                     found,
                 );
             }
             (Some(Command::Fields), first) if first != Some(&0xfe) => {}
-            (Some(Command::Query(_)), Some(0)) => self.end_with_ok(packet, found),
+            (Some(Command::Query(_)), Some(0)) => self.end_with_ok(packet, arrived, found),
             (Some(Command::Query(_)), Some(0xfb)) => self.phase = Phase::Upload,
             (Some(Command::Query(_)), _) => {
                 let columns = take_number(&mut packet);
                 let is_left_out = self.has(OPTIONAL_METADATA) && packet.first() == Some(&0);
-                self.pass_definitions(if is_left_out { 0 } else { columns }, true, found);
+                self.pass_definitions(if is_left_out { 0 } else { columns }, true, arrived, found);
             }
-            _ => self.end_result(0, found),
+            _ => self.end_result(0, arrived, found),
         }
     }
 
-    fn pass_definitions(&mut self, left: u64, has_rows: bool, found: &mut Findings) {
+    fn pass_definitions(
+        &mut self,
+        left: u64,
+        has_rows: bool,
+        arrived: Instant,
+        found: &mut Findings,
+    ) {
         self.phase = match left {
-            0 if !has_rows => return self.end_result(0, found),
+            0 if !has_rows => return self.end_result(0, arrived, found),
             0 if self.has(DEPRECATE_EOF) => Phase::Rows,
             0 => Phase::EndOfDefinitions,
             _ => Phase::Definitions { left, has_rows },
         };
     }
 
-    fn end_with_ok(&mut self, packet: &[u8], found: &mut Findings) {
+    fn end_with_ok(&mut self, packet: &[u8], arrived: Instant, found: &mut Findings) {
         let mut rest = &packet[1..];
         let _rows_and_id = [take_number(&mut rest), take_number(&mut rest)];
         let status = number(rest, 0..2);
         self.session.dialect.has_escapes = status & NO_BACKSLASH_ESCAPES == 0;
         self.session.dialect.has_ansi_quotes = status & ANSI_QUOTES != 0;
-        self.end_result(status, found);
+        self.end_result(status, arrived, found);
     }
 
-    fn end_result(&mut self, status: u64, found: &mut Findings) {
+    fn end_result(&mut self, status: u64, arrived: Instant, found: &mut Findings) {
         self.phase = Phase::Start;
         let has_more = status & MORE_RESULTS != 0;
         // A procedure gives several results, which all belong to the one statement.
         if let Some(Command::Query(running)) = self.pending.front_mut()
             && (!has_more || running.len() > 1)
         {
-            found.finished.extend(running.pop_front());
+            if let Some(answered) = running.pop_front() {
+                found.finished.push(answered.finish(arrived));
+            }
             if let Some(next) = running.front_mut() {
-                next.began = Instant::now();
+                next.follow(arrived);
             }
         }
         if !has_more {
@@ -480,7 +503,7 @@ impl State {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::database::ledger::play;
+    use crate::database::ledger::{play, play_calls};
 
     const OK: &[u8] = b"\0\0\0\x02\0\0\0";
     const EOF: &[u8] = b"\xfe\0\0\x02\0";
@@ -546,6 +569,13 @@ mod tests {
                 assert_eq!(play(Mysql::new(!0), &script, size).unwrap(), wanted);
             }
         }
+    }
+
+    #[test]
+    fn a_statement_takes_the_time_from_its_request_to_its_answer() {
+        let calls = play_calls(Mysql::new(!0), &prepared(), 1000).unwrap();
+        let seconds = calls.by_name.values().map(|used| used.time.as_secs_f64());
+        assert_eq!(seconds.collect::<Vec<_>>(), [1.0]);
     }
 
     #[test]

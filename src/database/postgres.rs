@@ -105,7 +105,12 @@ pub fn frame(header: &[u8], kept: usize) -> Option<Frame> {
 }
 
 impl Conversation for Postgres {
-    fn read_request(&mut self, mut bytes: &[u8], ledger: &Mutex<Ledger>) -> Result<(), Unreadable> {
+    fn read_request(
+        &mut self,
+        mut bytes: &[u8],
+        arrived: Instant,
+        ledger: &Mutex<Ledger>,
+    ) -> Result<(), Unreadable> {
         // Of a `Bind` only the two names are read, and of a password nothing.
         let kept = |kind| match kind {
             b'Q' | b'P' => LONGEST_TEXT,
@@ -116,7 +121,8 @@ impl Conversation for Postgres {
             .requests
             .next(&mut bytes, HEADER, |header| frame(header, kept(header[0])))?
         {
-            self.state.request(message[0], &message[HEADER..], ledger);
+            self.state
+                .request(message[0], &message[HEADER..], arrived, ledger);
         }
         if self.state.pending.len() > MOST_PENDING {
             Err(Unreadable)
@@ -125,20 +131,26 @@ impl Conversation for Postgres {
         }
     }
 
-    fn read_answer(&mut self, mut bytes: &[u8], found: &mut Findings) -> Result<(), Unreadable> {
+    fn read_answer(
+        &mut self,
+        mut bytes: &[u8],
+        arrived: Instant,
+        found: &mut Findings,
+    ) -> Result<(), Unreadable> {
         let kept = |kind| if matches!(kind, b'S' | b'E') { 400 } else { 0 };
         while let Some(message) = self
             .answers
             .next(&mut bytes, HEADER, |header| frame(header, kept(header[0])))?
         {
-            self.state.answer(message[0], &message[HEADER..], found);
+            self.state
+                .answer(message[0], &message[HEADER..], arrived, found);
         }
         Ok(())
     }
 }
 
 impl State {
-    fn request(&mut self, kind: u8, body: &[u8], ledger: &Mutex<Ledger>) {
+    fn request(&mut self, kind: u8, body: &[u8], arrived: Instant, ledger: &Mutex<Ledger>) {
         let mut fields = body.split(|&byte| byte == 0);
         let (first, second) = (
             fields.next().unwrap_or_default(),
@@ -148,7 +160,7 @@ impl State {
             b'Q' => {
                 for statement in self.session.read(first, &[], ledger) {
                     self.pending
-                        .push_back(Some(Running::new(statement, Instant::now())));
+                        .push_back(Some(Running::new(statement, arrived)));
                 }
                 self.pending.push_back(None);
                 self.was_extended = false;
@@ -178,7 +190,7 @@ impl State {
                     None => Statement::unknown(),
                 };
                 self.pending
-                    .push_back(Some(Running::new(statement, Instant::now())));
+                    .push_back(Some(Running::new(statement, arrived)));
                 self.was_extended = true;
             }
             b'C' if first.starts_with(b"S") => self.session.deallocate(&first[1..]),
@@ -188,7 +200,7 @@ impl State {
         }
     }
 
-    fn answer(&mut self, kind: u8, body: &[u8], found: &mut Findings) {
+    fn answer(&mut self, kind: u8, body: &[u8], arrived: Instant, found: &mut Findings) {
         match kind {
             b'D' | b'd' => {
                 if let Some(Some(running)) = self.pending.front_mut() {
@@ -196,11 +208,11 @@ impl State {
                 }
             }
             b'C' | b'I' | b's' | b'E' => {
-                found
-                    .finished
-                    .extend(self.pending.pop_front_if(|next| next.is_some()).flatten());
+                if let Some(Some(running)) = self.pending.pop_front_if(|next| next.is_some()) {
+                    found.finished.push(running.finish(arrived));
+                }
                 if let Some(Some(next)) = self.pending.front_mut() {
-                    next.began = Instant::now();
+                    next.follow(arrived);
                 }
                 let says = |text: &str| memchr::memmem::find(body, text.as_bytes()).is_some();
                 if kind == b'E'
@@ -231,7 +243,7 @@ impl State {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::database::ledger::play;
+    use crate::database::ledger::{play, play_calls};
 
     /// Each message is its kind and its body, with `|` between messages and `~` for a zero.
     fn script(turns: &[&str]) -> Vec<(bool, Vec<u8>)> {
@@ -298,6 +310,14 @@ mod tests {
                 );
             }
         }
+    }
+
+    #[test]
+    fn a_statement_takes_the_time_from_its_request_or_the_answer_ahead_to_its_own() {
+        let turns = ["Qselect a from t; select b from t~", "C", "H", "C|Z"];
+        let calls = play_calls(Postgres::default(), &script(&turns), 1000).unwrap();
+        let seconds = calls.by_name.values().map(|used| used.time.as_secs_f64());
+        assert_eq!(seconds.collect::<Vec<_>>(), [1.0, 2.0]);
     }
 
     #[test]

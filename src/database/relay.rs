@@ -332,6 +332,8 @@ impl Shared {
                 Ok(0) | Err(_) => break,
                 Ok(length) => length,
             };
+            // Sending wakes the other side, which may then do all its work before this thread runs again.
+            let arrived = Instant::now();
             if let Some(guard) = &mut guard {
                 let checked = guard.check(&buffer[..length]);
                 if !self.admits(guard, checked) {
@@ -345,7 +347,7 @@ impl Shared {
             let sent = SockRef::from(to)
                 .send_with_flags(&buffer[..length], libc::MSG_DONTWAIT)
                 .unwrap_or(0);
-            self.parse(&mut held, &buffer[..length], is_request);
+            self.parse(&mut held, &buffer[..length], arrived, is_request);
             drop((held, parsing));
             if to.write_all(&buffer[sent..length]).is_err() {
                 let _ = from.shutdown(Shutdown::Both);
@@ -362,15 +364,16 @@ impl Shared {
         &self,
         reader: &mut Option<(Box<dyn Conversation>, Findings)>,
         bytes: &[u8],
+        arrived: Instant,
         is_request: bool,
     ) {
         let Some((conversation, found)) = reader else {
             return;
         };
         let read = if is_request {
-            conversation.read_request(bytes, &self.ledger)
+            conversation.read_request(bytes, arrived, &self.ledger)
         } else {
-            conversation.read_answer(bytes, found)
+            conversation.read_answer(bytes, arrived, found)
         };
         if !found.finished.is_empty() || found.trouble.is_some() {
             lock(&self.ledger).take(found);

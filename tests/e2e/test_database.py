@@ -1,5 +1,6 @@
 """The relay between real drivers and real databases."""
 
+import os
 import sys
 
 import pytest
@@ -56,6 +57,23 @@ def test_a_query_in_a_loop_fails_each_gate(postgresql, folder):
     lobster("--start", old, *load, "--output", folder / "old.json").exits(0)
     lobster("--start", new, *load, "--output", folder / "new.json").exits(1)
     assert "queries" in run([BINARY, "compare", "old.json", "new.json"], cwd=folder).exits(1).out
+
+
+def test_a_query_keeps_its_time_when_the_database_takes_the_core_from_the_relay(folder):
+    spin = "create function spin(int) returns void language plpgsql as $$ declare began timestamptz := "
+    spin += "clock_timestamp(); begin while clock_timestamp() < began + '1 ms' loop end loop; end $$"
+    (folder / "app.py").write_text(SHOP.replace("TIMES", "1").replace("mod(%s, 4711)", "spin(%s)"))
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    try:
+        with postgres() as database:
+            database.query(spin)
+            flags = ("--database", database.url, "--requests", 3, "--rate", 50, "--target", "error_rate=0")
+            done = lobster("--start", f"{sys.executable} {folder}/app.py", *flags).exits(0)
+    finally:
+        os.sched_setaffinity(0, cores)
+    # Noise can only add to the millisecond for which the query spins.
+    assert done.report["routes"][0]["database"]["time_ms"] >= 1
 
 
 def test_an_app_that_goes_round_the_relay_is_told_so(postgresql):

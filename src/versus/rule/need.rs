@@ -81,8 +81,8 @@ pub fn samples_of_changed_routes(routes: &[Evidence], standard: &Standard) -> Ve
     }
     let mut samples = Vec::new();
     for route in changed {
-        if let Need::Sample(sample, _) = need(&routes[route], standard)
-            && routes[route].turns < SCREEN_PAIRS
+        if routes[route].turns < SCREEN_PAIRS
+            && let Need::Sample(sample, _) = need(&routes[route], standard)
         {
             samples.push((route, sample));
         }
