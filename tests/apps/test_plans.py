@@ -114,10 +114,12 @@ def compare(app, migration, line):
     return report["comparison"]["routes"][0], report["routes"][0]["database"]
 
 
-def added_ms(before, after):
+def added_ms(before, after, is_line):
+    if not is_line:
+        return after["time_ms"] - before["time_ms"]
+    # A report lists only the slowest statements, so quick ones of both builds can seem new too.
     known = {one["sql"] for one in before["statements"]}
-    new = [one["time_ms"] for one in after["statements"] if one["sql"] not in known]
-    return sum(new) if new else after["time_ms"] - before["time_ms"]
+    return max((one["time_ms"] for one in after["statements"] if one["sql"] not in known), default=0)
 
 
 def scans(row):
@@ -136,9 +138,10 @@ def test_full_scans_on_small_data_agree_with_the_time_on_large():
             assert said.pop("unchanged") == []
             fill(database, FILLED[name])
             for change, found in said.items():
-                row, after = compare(app, *changes[change])
+                migration, line = changes[change]
+                row, after = compare(app, migration, line)
                 before = row["database_before"]["time_ms"]
-                added = added_ms(row["database_before"], after)
+                added = added_ms(row["database_before"], after, is_line=bool(line))
                 agreed += (added >= max(3, before / 4)) == bool(found)
                 print(f"\n{name}, {change}: {before:.1f} ms grew by {added:.1f} ms; said {found}", flush=True)
     print(f"{agreed} of 10 agree")
