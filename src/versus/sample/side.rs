@@ -36,10 +36,13 @@ pub struct Reading {
     pub settled: Instant,
 }
 
+/// The time that each thread has waited for a core, by its id.
+type Waits = HashMap<i32, Duration>;
+
 /// The server's clocks before a request.
 struct Clocks {
     cpu: Option<Duration>,
-    waits: HashMap<i32, Duration>,
+    waits: Waits,
 }
 
 impl<'a> Side<'a> {
@@ -71,7 +74,8 @@ impl<'a> Side<'a> {
             .sender
             .send(self.workload, index, sampler, now, now - began);
         let own_wait = server::own_wait().saturating_sub(own_wait);
-        let (waited, cpu) = self.spent(&before);
+        let waited = waited_between(&before.waits, &self.waits());
+        let cpu = self.cpu_since(&before);
         let own_time = match cpu {
             Some(cpu) => less_waiting(exchange.latency, waited + own_wait, cpu),
             None => exchange.latency,
@@ -118,7 +122,8 @@ impl<'a> Side<'a> {
                     .collect(),
             )
         })?;
-        let (waited, cpu) = self.spent(&before);
+        let waited = waited_in_burst(&before.waits, self.waits());
+        let cpu = self.cpu_since(&before);
         let whole = exchanges
             .iter()
             .map(|exchange| exchange.latency)
@@ -158,8 +163,7 @@ impl<'a> Side<'a> {
         Some(processes.cpu_time()).filter(|_| !processes.has_lost_time)
     }
 
-    /// Returns the time that each thread has waited for a core.
-    fn waits(&self) -> HashMap<i32, Duration> {
+    fn waits(&self) -> Waits {
         let threads = self
             .running
             .processes
@@ -178,23 +182,51 @@ impl<'a> Side<'a> {
         }
     }
 
-    /// Returns the time that the server has waited for a core since `before`, and its CPU time.
-    fn spent(&self, before: &Clocks) -> (Duration, Option<Duration>) {
-        let mut waited = Duration::ZERO;
-        for (thread, so_far) in self.waits() {
-            waited += so_far.saturating_sub(before.waits.get(&thread).copied().unwrap_or_default());
-        }
+    /// Returns the server's CPU time since `before`.
+    fn cpu_since(&self, before: &Clocks) -> Option<Duration> {
         // The pause also keeps what one build does after its answer out of the other's time.
         thread::sleep(SETTLE);
-        let cpu = before
-            .cpu
-            .zip(self.cpu_time())
-            .map(|(before, after)| after - before);
-        (waited, cpu)
+        Some(self.cpu_time()? - before.cpu?)
     }
+}
+
+/// Returns the time that the threads of `after` have waited for a core since `before`.
+fn waited_between(before: &Waits, after: &Waits) -> Duration {
+    let mut waited = Duration::ZERO;
+    for (thread, so_far) in after {
+        waited += so_far.saturating_sub(before.get(thread).copied().unwrap_or_default());
+    }
+    waited
+}
+
+/// Like [`waited_between`], but leaves out the threads that began in between.
+///
+/// A thread that serves one connection ends with it, so only chance decides how many can still be read.
+fn waited_in_burst(before: &Waits, mut after: Waits) -> Duration {
+    after.retain(|thread, _| before.contains_key(thread));
+    waited_between(before, &after)
 }
 
 /// Threads can wait at the same time, so the result is kept from falling under the time of the work.
 fn less_waiting(latency: Duration, waited: Duration, work: Duration) -> Duration {
     latency.saturating_sub(waited).max(work.min(latency))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn waits(millis: &[(i32, u64)]) -> Waits {
+        let wait = |&(thread, millis)| (thread, Duration::from_millis(millis));
+        millis.iter().map(wait).collect()
+    }
+
+    #[test]
+    fn a_burst_has_waited_as_long_whether_or_not_its_threads_have_ended() {
+        let before = waits(&[(1, 10)]);
+        let (ended, lingering) = (waits(&[(1, 12)]), waits(&[(1, 12), (2, 7)]));
+        assert_eq!(waited_between(&before, &lingering).as_millis(), 9);
+        assert_eq!(waited_in_burst(&before, lingering).as_millis(), 2);
+        assert_eq!(waited_in_burst(&before, ended).as_millis(), 2);
+    }
 }
